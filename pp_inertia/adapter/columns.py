@@ -1,0 +1,96 @@
+"""Reads columns of pandapower tables as clean arrays, recording what cannot be read."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.errors import Faults, InputError, listing
+
+if TYPE_CHECKING:
+    Net: TypeAlias = Any
+    """A pandapowerNet. pandapower ships no type information."""
+else:
+    from pandapower import pandapowerNet as Net
+
+
+def check_net(net: Net) -> None:
+    """Refuse what is not a pandapower net with buses."""
+    if not isinstance(net, dict) or not isinstance(net.get("bus"), pd.DataFrame):
+        raise InputError(f"Expected a pandapower net, not {type(net).__name__}. To read a file, use load_grid(path).")
+    if net["bus"].empty:
+        raise InputError("The net has no buses.")
+    if not net["bus"].index.is_unique:
+        twice = net["bus"].index[net["bus"].index.duplicated()]
+        raise InputError(f"bus rows {listing(twice)}: the index occurs twice. Give every bus its own index.")
+
+
+class Table:
+    """One table of a net; an absent table is an empty one, and an absent column is all blank."""
+
+    def __init__(self, net: Net, name: str, faults: Faults) -> None:
+        frame = net.get(name)
+        self.frame: pd.DataFrame = frame if isinstance(frame, pd.DataFrame) else pd.DataFrame()
+        self.name, self.faults, self.buses = name, faults, net["bus"].index
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def refuse(self, rows: Bools, cause: str, remedy: str) -> None:
+        if rows.any():
+            self.faults.add(self.name, self.frame.index[rows], cause, remedy)
+
+    def numbers(self, column: str, blank: float = np.nan) -> Floats:
+        if column not in self.frame or not len(self):
+            return np.full(len(self), blank)
+        cells = self.frame[column]
+        if cells.dtype.kind not in "fiub":
+            cells = cells.astype(object).where(cells.notna() & (cells.astype(str) != ""))
+            parsed = pd.to_numeric(cells, errors="coerce")
+            wrong = (parsed.isna() & cells.notna()).to_numpy()
+            self.refuse(wrong, f"{column} is not a number ({listing(map(repr, cells[wrong]), 3)})", "Enter a number")
+            cells = parsed
+        values: Floats = cells.to_numpy(dtype=float, na_value=np.nan)
+        return np.where(np.isnan(values), blank, values)
+
+    def flags(self, column: str, *, absent: bool, blank: bool | None = None) -> Bools:
+        """A column of True and False. A blank cell is a fault unless `blank` says what it means."""
+        if column not in self.frame or not len(self):
+            return np.full(len(self), absent)
+        cells = self.frame[column]
+        if cells.dtype == bool:
+            return np.array(cells)
+        cells = cells.astype(object)
+        if blank is not None:
+            cells = cells.where(cells.notna(), blank)
+        known = cells.isin([True, False]).to_numpy()
+        self.refuse(~known, f"{column} is neither True nor False", "Set it to one of the two")
+        return np.array(cells.where(known, False), dtype=bool)
+
+    def texts(self, column: str) -> Labels:
+        """Strings, and None for blank cells. A whole number reads as 7, not 7.0."""
+        cells = self.frame[column].tolist() if column in self.frame else [None] * len(self)
+        return np.array([as_text(cell) for cell in cells], dtype=object)
+
+    def bus_positions(self, column: str, matters: Bools) -> Ints:
+        """Where each row's bus is in net.bus, or −1. A missing bus is a fault in the rows that matter."""
+        if not len(self):
+            return np.zeros(0, dtype=int)
+        labels = self.frame[column] if column in self.frame else pd.Series(np.nan, self.frame.index)
+        position: Ints = self.buses.get_indexer(labels)
+        wrong = (position < 0) & matters
+        self.refuse(
+            wrong,
+            f"{column} {listing(labels[wrong].unique())} is not in net.bus",
+            "Name a bus that exists, or drop the row",
+        )
+        return position
+
+
+def as_text(cell: object) -> str | None:
+    if isinstance(cell, str):
+        return cell if cell.strip() else None
+    if cell is None or pd.isna(cell) is True:
+        return None
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -1,0 +1,143 @@
+"""The table net.inertia_event: creating its rows, and reading them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.anchors import locate
+from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.tables import append, new_rows
+from pp_inertia.adapter.units import UNIT_TABLES
+from pp_inertia.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.errors import Faults, listing
+
+TABLE = "inertia_event"
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Disturbances. A positive p_mw is a loss of generation; NaN stands for the output of the unit that trips."""
+
+    index: Ints
+    name: Labels
+    bus: Ints
+    """Position in net.bus."""
+    p_mw: Floats
+    et: Labels
+    element: Floats
+    unit: Ints
+    """Position among the units, or −1."""
+
+    def take(self, rows: Bools | Ints) -> Events:
+        return Events(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def create_event(
+    net: Net,
+    bus: int | None = None,
+    p_mw: float | None = None,
+    *,
+    et: str | None = None,
+    element: int | None = None,
+    name: str | None = None,
+    in_service: bool = True,
+    index: int | None = None,
+) -> int:
+    """Add a disturbance to net.inertia_event, and return its index.
+
+    Give `bus` and `p_mw` for a power step; a positive step is a loss of generation. Give `et` and `element`, such
+    as "gen" and 3, for the trip of a unit, which also takes its inertia away. A trip's `p_mw` defaults to the
+    unit's output at the time of the run.
+    """
+    columns = {"name": name, "bus": bus, "p_mw": p_mw, "et": et, "element": element, "in_service": in_service}
+    rows = new_rows(net, TABLE, 1, columns, None if index is None else [index])
+    append(net, TABLE, with_buses(net, rows, TABLE), event_columns)
+    return int(rows.index[0])
+
+
+def single_event(net: Net, bus: int | None, p_mw: float | None, et: str | None, element: int | None) -> Events:
+    """An event that is not kept in the net."""
+    rows = pd.DataFrame([{"bus": bus, "p_mw": p_mw, "et": et, "element": element}])
+    faults = Faults()
+    events = read_events({**net, TABLE: with_buses(net, rows, "event")}, faults, [])
+    faults.check()
+    assert events
+    return events
+
+
+def with_buses(net: Net, rows: pd.DataFrame, source: str) -> pd.DataFrame:
+    """The rows, checked, with the bus of a trip taken from its unit where none is given."""
+    faults = Faults()
+    table = Table({"bus": net["bus"], source: rows}, source, faults)
+    home = _check_trips(net, table, np.ones(len(rows), dtype=bool))
+    bus = rows["bus"].astype(object).where(rows["bus"].notna(), home)
+    table.refuse(~np.isnan(home) & (bus != home).to_numpy(), "the unit that trips is at another bus", "Leave bus out")
+    table.refuse(
+        bus.isna().to_numpy() & pd.isna(table.texts("et")), "bus is missing", "Enter it, or name a unit that trips"
+    )
+    event_columns(table)
+    faults.check()
+    return rows.assign(bus=bus)
+
+
+def event_columns(table: Table) -> dict[str, Any]:
+    active, et, p_mw = table.flags("in_service", absent=True), table.texts("et"), table.numbers("p_mw")
+    table.refuse(
+        active & (np.isinf(p_mw) | (np.isnan(p_mw) & pd.isna(et))),
+        "p_mw is missing or infinite",
+        "Enter the size of the step",
+    )
+    return {
+        "name": table.texts("name"),
+        "p_mw": p_mw,
+        "et": et,
+        "element": table.numbers("element"),
+        "in_service": active,
+    }
+
+
+def _check_trips(net: Net, table: Table, matters: Bools) -> Floats:
+    """The bus of each unit that trips; NaN for a step."""
+    et, element = table.texts("et"), table.numbers("element")
+    table.refuse(
+        matters & (pd.isna(et) != np.isnan(element)),
+        "only one of et and element is given",
+        "Enter both for a trip, or neither",
+    )
+    unknown = matters & ~pd.isna(et) & ~np.isin(et, UNIT_TABLES)
+    table.refuse(
+        unknown, f"et {listing(map(repr, set(et[unknown])))} is no unit table", f"Use one of {', '.join(UNIT_TABLES)}"
+    )
+    home = np.full(len(table), np.nan)
+    for name in UNIT_TABLES:
+        if (mine := (et == name) & ~np.isnan(element)).any():
+            buses = net[name]["bus"]
+            home[mine] = buses[~buses.index.duplicated()].reindex(element[mine])
+            table.refuse(
+                matters & mine & np.isnan(home), f"its element is not in net.{name}", "Name a unit that exists"
+            )
+    return home
+
+
+def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
+    """The rows in service, with `unit` still unset; None if the net lists no events at all."""
+    table = Table(net, TABLE, faults)
+    if not len(table):
+        return None
+    columns = event_columns(table)
+    active = columns.pop("in_service")
+    bus, home = locate(net, table, active, notes), _check_trips(net, table, active)
+    table.refuse(
+        active & (bus >= 0) & ~np.isnan(home) & (net["bus"].index.get_indexer(home) != bus),
+        "the unit that trips is not at the event's bus, so it was moved or the units were renumbered",
+        "Create the event again",
+    )
+    if not active.any():
+        table.refuse(
+            ~active, "no event is in service", "Put one in service, or drop the rows to get the trip of every unit"
+        )
+    return Events(index=table.frame.index.to_numpy(), bus=bus, unit=np.full(len(table), -1), **columns).take(active)

@@ -1,0 +1,165 @@
+"""From a pandapower net to its swing model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net, check_net
+from pp_inertia.adapter.plausibility import refuse_assumptions, unit_notes
+from pp_inertia.adapter.units import Units, read_units
+from pp_inertia.adapter.wiring import Wiring, flat_wiring, power_flow_wiring
+from pp_inertia.arrays import Bools, Floats, Ints, ratio
+from pp_inertia.checks import one_of, positive
+from pp_inertia.dynamics.grid import Machines, SwingGrid
+from pp_inertia.errors import Faults, InputError, listing, rows_of
+
+TAU_S = 0.1
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """How a net is turned into a swing model; `run_market` documents each."""
+
+    model: str
+    linearise: str = "flat"
+    strict: bool = False
+    tau_s: float = TAU_S
+
+    def __post_init__(self) -> None:
+        one_of("model", self.model, ("bus", "machine"))
+        one_of("linearise", self.linearise, ("flat", "power_flow"))
+        object.__setattr__(self, "tau_s", positive("tau_s", self.tau_s))
+        object.__setattr__(self, "strict", bool(self.strict))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A swing model with the labels that tie it to the net."""
+
+    grid: SwingGrid
+    units: Units
+    buses: pd.Index
+    options: ModelOptions
+    notes: list[str]
+    """What the user should know about the data."""
+    negative: list[str]
+
+    def with_grid(self, grid: SwingGrid) -> Model:
+        return replace(self, grid=grid)
+
+    def node_labels(self) -> pd.Index:
+        """Bus indices in the bus model. In the machine model 'gen 3' for a machine and 'bus 7' for a bus."""
+        grid, buses = self.grid, self.buses[self.grid.node_bus]
+        if self.options.model == "bus":
+            return pd.Index(buses, name="bus")
+        behind = np.isfinite(grid.machines.link[grid.node_unit])
+        return pd.Index(
+            np.where(behind, self.units.label[grid.node_unit], [f"bus {bus}" for bus in buses]), name="node"
+        )
+
+    def instability(self) -> str | None:
+        """Why the reduced Laplacian is not positive semidefinite, if it is not."""
+        if not self.grid.unstable_modes:
+            return None
+        return (
+            f"The reduced Laplacian has negative eigenvalues ({self.grid.unstable_modes}), so the swing model is "
+            f"unstable. Check the negative branch weights of {'; '.join(self.negative) or 'the machines'}."
+        )
+
+    def positions(self, buses: object, what: str) -> Ints:
+        """Where these energised buses are in net.bus."""
+        labels = pd.Index(np.atleast_1d(np.asarray(buses, dtype=object)))
+        found = self.buses.get_indexer(labels)
+        if (found < 0).any():
+            raise InputError(f"{what}: bus {listing(map(repr, labels[found < 0]))} is not in net.bus. Use bus indices.")
+        if not self.grid.live[found].all():
+            dead = listing(labels[~self.grid.live[found]])
+            raise InputError(f"{what}: bus {dead} is out of service or has no source. Name energised buses only.")
+        return np.asarray(found)
+
+    def disturbed(self, buses: Sequence[int] | str | None) -> Ints:
+        """The positions of the nodes' buses, of "all" energised buses, or of those listed."""
+        if isinstance(buses, str):
+            one_of("buses", buses, ["all"])
+            return np.flatnonzero(self.grid.live)
+        return np.unique(self.grid.node_bus if buses is None else self.positions(buses, "buses"))
+
+
+def read_model(
+    net: Net, options: ModelOptions, faults: Faults | None = None, switched_on: Mapping[str, pd.Index] | None = None
+) -> Model:
+    """Raises the net's faults together with those already in `faults`. The net is not changed."""
+    check_net(net)
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(net.get(name), Real) and 0 < net[name] < np.inf):
+            raise InputError(f"net.{name} is {net.get(name)!r}. Set it to a positive number.")
+    faults = faults or Faults()
+    units, wiring = read_units(net, faults, switched_on), flat_wiring(net, faults)
+    running = units.in_service & wiring.in_service[units.bus]
+    machine_model = options.model == "machine"
+    if options.strict:
+        refuse_assumptions(units, running, machine_model, faults)
+    faults.check()
+    if options.linearise == "power_flow":
+        wiring = power_flow_wiring(net, wiring, faults)
+    machines = _machines(units, wiring, float(net["f_hz"]), options)
+    grid = SwingGrid(float(net["f_hz"]), wiring.branches, wiring.point, machines, running)
+    if not grid.live.any():
+        raise InputError(
+            "The net has no source: no gen, ext_grid, sgen or storage in service has inertia or droop. Put one in "
+            "service, or enter h_s and sn_mva for the units that form the grid."
+        )
+    if (unsupplied := grid.live & np.isnan(wiring.voltage)).any():
+        raise InputError(
+            f"{rows_of('bus', net['bus'].index[unsupplied])}: the power flow leaves this island out, as it has no "
+            'slack. Make one of its gens a slack, or use linearise="flat".'
+        )
+    notes = unit_notes(units, running & grid.live[units.bus], machine_model) + _grid_notes(
+        net, grid, units, wiring.in_service
+    )
+    model = Model(grid, units, net["bus"].index, options, notes, wiring.negative)
+    notes.extend(filter(None, [model.instability()]))
+    return model
+
+
+def _machines(units: Units, wiring: Wiring, f_hz: float, options: ModelOptions) -> Machines:
+    # A converter with droop alone acts like the inertia m = τ·d of its power measurement (section II-A).
+    measured = units.generating & ~units.stiff & (units.inertia_mws == 0)
+    inertia = np.where(measured, options.tau_s * units.damping_mw_per_hz * f_hz / 2, units.inertia_mws)
+    link = np.full(len(inertia), np.inf)
+    if options.model == "machine":
+        # E·V·cos(δ − θ)/x′ = V²/x′ + Q for a constant voltage E behind the reactance.
+        link = ratio(units.sn_mva * wiring.voltage[units.bus] ** 2, units.xds_pu, np.inf) + _reactive(units, wiring)
+        link[np.isnan(link)] = np.inf
+    bus, governed = np.maximum(units.bus, 0), units.generating & ~measured
+    return Machines(bus, inertia, units.damping_mw_per_hz, link, units.generating, governed, units.stiff)
+
+
+def _reactive(units: Units, wiring: Wiring) -> Floats:
+    reactive = np.zeros(len(units.et))
+    for et, values in wiring.reactive.items():
+        reactive[units.et == et] = values.reindex(units.element[units.et == et]).fillna(0.0)
+    return reactive
+
+
+def _grid_notes(net: Net, grid: SwingGrid, units: Units, in_service: Bools) -> list[str]:
+    notes = []
+    if (stiff := grid.running & units.stiff).any():
+        notes.append(
+            f"{rows_of('ext_grid', units.element[stiff])}: no rating and no inertia, so taken as a stiff bus whose "
+            "frequency never moves. If it stands for a machine or a finite system, enter sn_mva and h_s."
+        )
+    stranded = np.zeros(len(in_service), dtype=bool)
+    stranded[units.bus[grid.running]] = True
+    if (stranded := stranded & ~grid.live).any():
+        notes.append(f"{rows_of('bus', net['bus'].index[stranded])}: in an island with no source, and left out.")
+    xward = net.get("xward")
+    if xward is not None and xward["in_service"].any():
+        rows = rows_of("xward", xward.index[xward["in_service"].astype(bool)])
+        notes.append(f"{rows}: counted as load. If the network behind it has inertia, add a gen for it.")
+    return notes

@@ -1,0 +1,27 @@
+"""Finds buses and units by the names that users type."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+def loosely(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+class Names(Generic[T]):
+    """Looks a name up exactly, and failing that without regard to case and spacing."""
+
+    def __init__(self, names: Iterable[str | None], things: Iterable[T]) -> None:
+        self._exact: dict[str, list[T]] = defaultdict(list)
+        self._loose: dict[str, list[T]] = defaultdict(list)
+        for name, thing in zip(names, things, strict=True):
+            if name is not None:
+                self._exact[name].append(thing)
+                self._loose[loosely(name)].append(thing)
+
+    def find(self, text: str) -> list[T]:
+        return self._exact.get(text) or self._loose.get(loosely(text), [])

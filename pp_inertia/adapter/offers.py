@@ -1,0 +1,196 @@
+"""The table net.inertia_offer: creating its rows, and reading them as bids."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pp_inertia.adapter.anchors import locate
+from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.tables import append, new_rows
+from pp_inertia.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.errors import Faults, InputError, listing
+from pp_inertia.market.bids import Bids, Curve
+
+TABLE = "inertia_offer"
+COLUMNS = (
+    "name",
+    "owner",
+    "bus",
+    "capacity_mws",
+    "price_per_mws",
+    "price_slope_per_mws2",
+    "true_price_per_mws",
+    "in_service",
+)
+
+
+def create_offer(
+    net: Net,
+    bus: int,
+    capacity_mws: float,
+    price_per_mws: float,
+    *,
+    owner: str | None = None,
+    name: str | None = None,
+    price_slope_per_mws2: float = 0.0,
+    true_price_per_mws: float | None = None,
+    in_service: bool = True,
+    index: int | None = None,
+) -> int:
+    """Add one step of a bid to net.inertia_offer, and return its index.
+
+    The row asks price·μ + ½·slope·μ² for an award 0 ≤ μ ≤ capacity, in MW·s. Rows with the same `owner` are paid
+    as one bidder; a row without one is its own owner. Only the centralised benchmark reads `true_price_per_mws`.
+    """
+    rows = create_offers(
+        net,
+        [bus],
+        capacity_mws,
+        price_per_mws,
+        owner=owner,
+        name=name,
+        price_slope_per_mws2=price_slope_per_mws2,
+        true_price_per_mws=true_price_per_mws,
+        in_service=in_service,
+        index=None if index is None else [index],
+    )
+    return int(rows[0])
+
+
+def create_offers(
+    net: Net,
+    buses: ArrayLike,
+    capacity_mws: ArrayLike,
+    price_per_mws: ArrayLike,
+    *,
+    owner: str | Sequence[str | None] | None = None,
+    name: str | Sequence[str | None] | None = None,
+    price_slope_per_mws2: ArrayLike = 0.0,
+    true_price_per_mws: ArrayLike | None = None,
+    in_service: ArrayLike = True,
+    index: Sequence[int] | None = None,
+) -> Ints:
+    """Like `create_offer` for many rows. Each argument is one value for all, or one for each of `buses`."""
+    values = (name, owner, buses, capacity_mws, price_per_mws, price_slope_per_mws2, true_price_per_mws, in_service)
+    rows = new_rows(net, TABLE, np.size(buses), dict(zip(COLUMNS, values, strict=True)), index)
+    append(net, TABLE, rows, offer_columns)
+    return np.asarray(rows.index)
+
+
+def offer_columns(table: Table) -> dict[str, Any]:
+    """The typed columns of an offer table, bus aside. Faults count only in rows that are in service."""
+    active = table.flags("in_service", absent=True)
+    columns: dict[str, Any] = {"name": table.texts("name"), "owner": table.texts("owner"), "in_service": active}
+    for column in ("capacity_mws", "price_per_mws", "price_slope_per_mws2", "true_price_per_mws"):
+        known = len(table.faults.found)
+        values = columns[column] = table.numbers(column, 0.0 if column == "price_slope_per_mws2" else np.nan)
+        if column != "true_price_per_mws" and len(table.faults.found) == known:
+            table.refuse(active & np.isnan(values), f"{column} is missing", "Enter it")
+        table.refuse(
+            active & ((values < 0) | np.isinf(values)),
+            f"{column} is negative or infinite",
+            "Enter a finite value of zero or more",
+        )
+    _check_spellings(table, columns["owner"], active)
+    return columns
+
+
+def _check_spellings(table: Table, owner: Labels, active: Bools) -> None:
+    spellings: dict[str, list[str]] = {}
+    for text in dict.fromkeys(owner[active]):
+        if text is not None:
+            plain = "".join(
+                c for c in unicodedata.normalize("NFKC", text).casefold() if unicodedata.category(c)[0] not in "ZC"
+            )
+            spellings.setdefault(plain, []).append(text)
+    for variants in spellings.values():
+        if len(variants) > 1:
+            table.refuse(
+                active & np.isin(owner, variants),
+                f"the owners {listing(map(repr, variants))} differ only in case or spacing, "
+                "and would be paid as competitors",
+                "Spell one owner one way, or give different owners clearly different names",
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """Every row of the table. A row out of service has no capacity."""
+
+    index: pd.Index
+    name: Labels
+    owners: Labels
+    """The label of each owner code, sorted."""
+    bus: Ints
+    """Position in net.bus."""
+    bids: Bids
+    true_price: Floats
+    """NaN where none is given."""
+
+    def truthful(self) -> Bids | None:
+        """The bids at their true prices, or None if those are the bids."""
+        price = np.where(np.isnan(self.true_price), self.bids.price, self.true_price)
+        return None if np.array_equal(price, self.bids.price) else replace(self.bids, price=price)
+
+    def with_curves(self, curves: Mapping[int, Curve]) -> Offers:
+        """These rows bid a convex expression in place of their price and slope."""
+        rows = self.index.get_indexer(list(curves))
+        for label, row in zip(curves, rows, strict=True):
+            if row < 0:
+                raise InputError(f"bid_curves: {label!r} is not an index of net.{TABLE}.")
+            _check_curve(label, curves[label], float(self.bids.capacity[row]))
+        plain = ~np.isin(np.arange(len(self.index)), rows)
+        by_row = dict(zip(rows.tolist(), curves.values(), strict=True))
+        bids = replace(self.bids, price=self.bids.price * plain, slope=self.bids.slope * plain, curves=by_row)
+        return replace(self, bids=bids, true_price=np.where(plain, self.true_price, np.nan))
+
+
+def _check_curve(label: int, curve: Curve, capacity: float) -> None:
+    import cvxpy as cp
+
+    try:
+        expression = curve(cp.Variable(nonneg=True))
+        convex = expression.is_convex() and expression.size == 1
+        at_zero, nearby = (float(curve(cp.Constant(x)).value) for x in (0.0, 1e-6 * capacity))
+    except Exception as error:
+        raise InputError(f"bid_curves[{label}] must map a cvxpy scalar to a cvxpy expression ({error!r}).") from error
+    if not convex or abs(at_zero) > 1e-12 or not nearby >= at_zero:
+        raise InputError(f"bid_curves[{label}] must be convex by cvxpy's rules, zero at zero, and never decrease.")
+
+
+def read_offers(net: Net, faults: Faults, notes: list[str]) -> Offers:
+    table = Table(net, TABLE, faults)
+    columns = offer_columns(table)
+    table.refuse(table.frame.index.duplicated(), "the index occurs twice", "Give every row its own index")
+    active = columns["in_service"]
+    bus = locate(net, table, active, notes)
+    owners, code = np.unique(_owner_labels(table.frame.index, columns["owner"], columns["name"]), return_inverse=True)
+    capacity, price, slope = (
+        np.where(active, columns[c], 0.0) for c in ("capacity_mws", "price_per_mws", "price_slope_per_mws2")
+    )
+    true_price = np.where(active, columns["true_price_per_mws"], np.nan)
+    return Offers(
+        table.frame.index, columns["name"], owners, bus, Bids(capacity, price, slope, code, len(owners)), true_price
+    )
+
+
+def _owner_labels(index: pd.Index, owner: Labels, name: Labels) -> Labels:
+    """A row with no owner goes by its name if nothing else does, and otherwise by its index."""
+    labels, alone = owner.copy(), np.flatnonzero(pd.isna(owner))
+    used = Counter([*set(owner), *name[alone]])
+    for row in alone:
+        label = name[row]
+        if label is None or used[label] > 1:
+            label = f"offer {index[row]}"
+            while used[label]:
+                label += "'"
+        labels[row] = label
+    return labels

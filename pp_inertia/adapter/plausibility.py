@@ -1,0 +1,94 @@
+"""Says what was assumed about the units, and which of their data are hard to believe."""
+
+import numpy as np
+
+from pp_inertia.adapter import typical
+from pp_inertia.adapter.units import GIVEN, NONE, TYPICAL, UNIT_TABLES, Units
+from pp_inertia.arrays import Bools
+from pp_inertia.errors import Faults, count, rows_of
+
+CORRECT = "To correct unit data, edit the sheet from `pp-inertia inspect --write-units` or unit_data(net)."
+
+
+def _rows(units: Units, which: Bools) -> str:
+    return "; ".join(rows_of(et, units.element[mine]) for et in UNIT_TABLES if (mine := which & (units.et == et)).any())
+
+
+def _gaps(units: Units, machine_model: bool) -> dict[str, tuple[Bools, str]]:
+    """For each quantity, the units whose value is assumed, and the columns that would give it."""
+    by_rating = ~np.isin(units.inertia_origin, ["inertia_mws"]) & (units.inertia_mws > 0)
+    by_rating |= (units.damping_origin != "damping_mw_per_hz") & (units.damping_mw_per_hz > 0)
+    by_rating |= machine_model & (units.xds_pu > 0) & ((units.inertia_mws > 0) | (units.damping_mw_per_hz > 0))
+    return {
+        "inertia": (units.inertia_origin == TYPICAL, "h_s or inertia_mws"),
+        "droop": (units.damping_origin == TYPICAL, "droop_percent or damping_mw_per_hz"),
+        "rating": (by_rating & (units.sn_origin != GIVEN) & (units.sn_origin != NONE), "sn_mva"),
+        "reactance": (machine_model & (units.xds_origin == TYPICAL), "xds_pu"),
+    }
+
+
+def _sizeless(units: Units) -> Bools:
+    sizeless: Bools = (units.et == "gen") & (units.inertia_origin == NONE)
+    return sizeless
+
+
+def refuse_assumptions(units: Units, running: Bools, machine_model: bool, faults: Faults) -> None:
+    """For strict runs: every assumed value is a fault."""
+    gaps = _gaps(units, machine_model)
+    gaps["inertia"] = (gaps["inertia"][0] | units.lookalike | _sizeless(units), gaps["inertia"][1])
+    for quantity, (which, columns) in gaps.items():
+        for et in UNIT_TABLES:
+            rows = units.element[which & running & (units.et == et)]
+            faults.add(et, rows, f"no {quantity} is given, and a strict run assumes none", f"Enter {columns}")
+
+
+def unit_notes(units: Units, running: Bools, machine_model: bool) -> list[str]:
+    """One line for all that was assumed, and one for each kind of doubtful data."""
+    values = {
+        "inertia": f"H by type, else {typical.H_S} s",
+        "droop": f"{typical.DROOP_PERCENT:g} %",
+        "rating": "from power limits",
+        "reactance": f"{typical.XDS_PU} pu",
+    }
+    assumed = [
+        f"{quantity} of {count(int((which & running).sum()), 'unit')} ({values[quantity]})"
+        for quantity, (which, _) in _gaps(units, machine_model).items()
+        if (which & running).any()
+    ]
+    notes = [f"Assumed: {', '.join(assumed)}."] if assumed else []
+    counted = running & (units.inertia_mws > 0)
+    lookalike_mw = np.nansum(units.sn_mva[units.lookalike & running])
+    doubts = [
+        (units.placeholder & counted, "sn_mva is a placeholder and was ignored"),
+        (_inflated(units, running), "the rating looks like a placeholder, which overstates inertia"),
+        (
+            counted & units.generating & (units.sn_origin == GIVEN) & (np.abs(units.p_mw) > 1.2 * units.sn_mva),
+            "the output is well above sn_mva, which may be a placeholder",
+        ),
+        (counted & units.generating & (units.h_s > 30), "an inertia constant above 30 s is implausible"),
+        (
+            running & (units.damping_origin == "droop_percent") & (units.droop_percent < 0.5),
+            "droop_percent is below 0.5, but 5 means 5 %",
+        ),
+        (running & (units.xds_pu > 3), "xds_pu is above 3, but is in per unit, not percent"),
+        (running & _sizeless(units), "no rating and no output, so no inertia is counted"),
+        (
+            running & units.lookalike,
+            f"counted as converters with no inertia, though controllable sgens with no type are often machines "
+            f"of a converted case ({lookalike_mw:,.0f} MW); enter h_s, 0 if they are converters",
+        ),
+    ]
+    notes += [f"{_rows(units, which)}: {doubt}." for which, doubt in doubts if which.any()]
+    return [*notes, CORRECT] if notes else []
+
+
+def _inflated(units: Units, running: Bools) -> Bools:
+    """Ratings from a limit of all nines, or from one that alone exceeds the whole load and is shared by many."""
+    from_limit = (
+        running & (units.inertia_mws > 0) & (units.sn_origin == "max_p_mw") & (units.inertia_origin != "inertia_mws")
+    )
+    load = -np.nansum(units.p_mw[running & ~units.generating])
+    sizes, repeats = np.unique(units.sn_mva[from_limit], return_counts=True)
+    suspect = sizes[((sizes > load) & (repeats >= 3) & (load > 0)) | np.isin(sizes, [9999, 99999, 999999])]
+    inflated: Bools = from_limit & np.isin(units.sn_mva, suspect)
+    return inflated

@@ -1,0 +1,52 @@
+"""Adds rows to the plugin's own input tables."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.anchors import ROW_COLUMN, mark_buses
+from pp_inertia.adapter.columns import Net, Table, check_net
+from pp_inertia.errors import Faults, InputError, listing
+
+
+def new_rows(net: Net, name: str, size: int, columns: Mapping[str, Any], index: Sequence[int] | None) -> pd.DataFrame:
+    """A frame of `size` rows from scalars and sequences, indexed so that it can follow the net's table."""
+    check_net(net)
+    taken = Table(net, name, Faults()).frame.index
+    first = int(taken.max()) + 1 if len(taken) else 0
+    labels = pd.Index(np.arange(first, first + size) if index is None else list(index), dtype=None if size else int)
+    if labels.dtype.kind not in "iu" or len(labels) != size or not labels.is_unique or labels.isin(taken).any():
+        raise InputError(f"{name}: index {listing(labels)} must give each new row a whole number that is not in use.")
+    for column, values in columns.items():
+        if np.ndim(values) and len(values) != size:
+            raise InputError(f"{name}: {column} has {len(values)} values for {size} rows. Give one, or one per row.")
+    cells = {column: list(values) if np.ndim(values) else [values] * size for column, values in columns.items()}
+    return pd.DataFrame(cells, index=labels)
+
+
+def append(
+    net: Net, name: str, rows: pd.DataFrame, clean: Callable[[Table], Mapping[str, Any]], *, replace: bool = False
+) -> None:
+    """Check the rows with `clean`, which returns their typed columns, and only then change the net."""
+    faults = Faults()
+    table = Table({"bus": net["bus"], name: rows}, name, faults)
+    position = table.bus_positions("bus", np.ones(len(rows), dtype=bool))
+    columns = clean(table)
+    faults.check()
+    rows = rows.assign(**columns, bus=net["bus"].index.to_numpy()[position])
+    rows[ROW_COLUMN] = mark_buses(net, position)
+    old = Table(net, name, faults).frame
+    if replace or not len(old):
+        net[name] = rows
+        return
+    # Column by column, so that pandas has no say in the type of a column that is blank on one side.
+    blank = dict.fromkeys((*old.columns, *rows.columns), np.nan)
+    joined = {
+        column: np.concatenate(
+            [np.asarray(part[column]) if column in part else np.full(len(part), fill) for part in (old, rows)]
+        )
+        for column, fill in blank.items()
+    }
+    net[name] = pd.DataFrame(joined, index=old.index.append(rows.index))

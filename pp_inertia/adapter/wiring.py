@@ -1,0 +1,146 @@
+"""The susceptance of every branch. pandapower does the conversion, on a copy; its private attributes are read here."""
+
+from __future__ import annotations
+
+import copy
+import importlib.util
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower.converter.pypower import to_ppc
+from pandapower.pypower.idx_brch import BR_R, BR_STATUS, BR_X, F_BUS, SHIFT, T_BUS, TAP
+from pandapower.pypower.idx_bus import VA, VM
+
+from pp_inertia.adapter.branches import TERMINALS, sound_branches
+from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.dynamics.kron import Branches
+from pp_inertia.errors import Faults, InputError, rows_of
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Arrays by bus are in the order of net.bus."""
+
+    branches: Branches
+    point: Ints
+    in_service: Bools
+    negative: list[str]
+    """The rows whose branches have a negative weight."""
+    voltage: Floats
+    """pu; NaN where a power flow left the bus unsupplied."""
+    reactive: dict[str, pd.Series] = field(default_factory=dict)
+    """Mvar fed in by each unit, by table; empty without a power flow."""
+
+
+@contextmanager
+def quiet_pandapower() -> Iterator[None]:
+    """Its warnings here are about its own internals, or about values that we check and report by row."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def flat_wiring(net: Net, faults: Faults) -> Wiring:
+    """Weights 1/(x·tap), as in rundcpp. Faulty rows are recorded and left out."""
+    buses = Table(net, "bus", faults)
+    in_service, voltage = buses.flags("in_service", absent=True), buses.numbers("vn_kv")
+    rated = np.isfinite(voltage) & (voltage > 0)
+    buses.refuse(in_service & ~rated, "vn_kv is missing or not positive", "Enter the rated voltage")
+    in_service &= rated
+
+    # Only buses and branches go to pandapower, with a slack on a lone bus of its own, so that no island is dropped
+    # and no set point is questioned. Buses are renumbered from 0, since it allocates by the largest index.
+    bare, size = _copy(net, rows=False), len(buses)
+    bare["bus"] = pd.DataFrame(
+        {"vn_kv": np.append(np.where(rated, voltage, 1), 1.0), "in_service": np.append(in_service, True)}
+    )
+    bare["ext_grid"] = pd.DataFrame(
+        {"bus": [size], "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
+    )
+    for name, frame in sound_branches(net, faults).items():
+        for column in TERMINALS.get(name, ["bus"]):
+            frame[column] = buses.buses.get_indexer(frame[column])
+        bare[name] = frame
+    switch = bare["switch"]
+    switch["element"] = np.where(
+        switch["et"] == "b", buses.buses.get_indexer(switch["element"]), switch["element"]
+    ).astype(int)
+    try:
+        with quiet_pandapower():
+            to_ppc(bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf")
+    except Exception as error:  # pandapower raises anything from UserWarning to KeyError for bad data
+        faults.check()
+        raise InputError(
+            f"pandapower cannot convert the net's branches ({error!r}). See pandapower.diagnostic(net)."
+        ) from error
+    branch = bare["_ppc"]["branch"].real
+    with np.errstate(all="ignore"):
+        weight = bare["sn_mva"] / (branch[:, BR_X] * _tap(branch))
+    return _wiring(bare, np.arange(size), in_service, weight, np.ones(size), faults)
+
+
+def power_flow_wiring(net: Net, flat: Wiring, faults: Faults) -> Wiring:
+    """Weights V_i·V_j·Im(Y_ij)·cos(θ_i − θ_j) at the solution of runpp."""
+    solved = _copy(net, rows=True)
+    try:
+        with quiet_pandapower():
+            pp.runpp(solved, calculate_voltage_angles=True, numba=importlib.util.find_spec("numba") is not None)
+    except Exception as error:
+        raise InputError(
+            f'linearise="power_flow" needs a power flow, but runpp failed ({error}). '
+            'Mend the net until runpp converges, or use linearise="flat".'
+        ) from error
+    branch, bus = solved["_ppc"]["branch"].real, solved["_ppc"]["bus"]
+    start, end = bus[branch[:, F_BUS].astype(int)], bus[branch[:, T_BUS].astype(int)]
+    with np.errstate(all="ignore"):
+        susceptance = branch[:, BR_X] / (branch[:, BR_R] ** 2 + branch[:, BR_X] ** 2) / _tap(branch)
+    angle = np.radians(start[:, VA] - end[:, VA] - branch[:, SHIFT])
+    weight = solved["sn_mva"] * start[:, VM] * end[:, VM] * susceptance * np.cos(angle)
+    voltage = solved["res_bus"]["vm_pu"].reindex(net["bus"].index).to_numpy()
+    wiring = _wiring(solved, net["bus"].index.to_numpy(), flat.in_service, np.nan_to_num(weight), voltage, faults)
+    for name, sign in (("gen", 1), ("sgen", 1), ("ext_grid", 1), ("storage", -1)):
+        wiring.reactive[name] = sign * solved[f"res_{name}"]["q_mvar"]
+    return wiring
+
+
+def _tap(branch: Floats) -> Floats:
+    return np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
+
+
+def _copy(net: Net, *, rows: bool) -> Net:
+    """A net that pandapower may write to. Without `rows`, its element tables are empty."""
+    twin = copy.copy(net)
+    for key, value in net.items():
+        if isinstance(value, pd.DataFrame) and not key.startswith("_"):
+            if rows or "characteristic" in key:
+                twin[key] = value.copy()
+            elif len(value):
+                twin[key] = value.iloc[:0].copy()
+    twin["_pd2ppc_lookups"] = dict.fromkeys(["bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc"])
+    twin["_ppc"] = twin["_is_elements"] = None
+    return twin
+
+
+def _wiring(converted: Net, labels: Ints, in_service: Bools, weight: Floats, voltage: Floats, faults: Faults) -> Wiring:
+    ppc, lookups = converted["_ppc"], converted["_pd2ppc_lookups"]
+    point = lookups["bus"][labels].astype(int)
+    start, end = (ppc["branch"][:, side].real.astype(int) for side in (F_BUS, T_BUS))
+    dead = np.zeros(len(ppc["bus"]), dtype=bool)
+    dead[point[~in_service]] = True
+    used = (ppc["branch"][:, BR_STATUS].real == 1) & ~dead[start] & ~dead[end] & (start != end) & (weight != 0)
+    negative = []
+    for name, (first, last) in lookups["branch"].items():
+        if name in TERMINALS:
+            rows = np.resize(converted[name].index, last - first)  # a three-winding transformer has three branches
+            mine, values = used[first:last], weight[first:last]
+            cause = "its reactance or tap ratio is zero or not a number"
+            faults.add(name, np.unique(rows[mine & ~np.isfinite(values)]), cause, "Check its impedance and tap data")
+            negative += [rows_of(name, np.unique(rows[mine & (values < 0)]))] if (mine & (values < 0)).any() else []
+    used &= np.isfinite(weight)
+    return Wiring(Branches(len(dead), start[used], end[used], weight[used]), point, in_service, negative, voltage)

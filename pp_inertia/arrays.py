@@ -1,0 +1,23 @@
+"""Names for the array types that the numerical code passes around."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+Labels = NDArray[np.object_]
+
+
+def sum_by(group: Ints, values: Floats | Bools, groups: int) -> Floats:
+    """Add up `values` within each of the groups 0 … groups − 1."""
+    return np.bincount(group, weights=values, minlength=groups).astype(float, copy=False)
+
+
+def ratio(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Floats:
+    """top / bottom where bottom is positive, and `otherwise` elsewhere."""
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
+    np.divide(top, bottom, out=out, where=bottom > 0)
+    return out

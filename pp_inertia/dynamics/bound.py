@@ -1,0 +1,54 @@
+"""Remark 1: a bound on the squared H2 norm that is convex in the inertia.
+
+A disturbance of unit strength with the share column a has a·aᵀ ≼ D·‖a‖²/d, where d is the least eigenvalue of D.
+Noise with the covariance D leaves the state with the covariance ½·diag(L†, M⁻¹). So
+
+    norm ≤ ‖a‖²/(2d) · (tr L†Q₁ + tr M⁻¹Q₂),
+
+where Q₁ and Q₂ are the weights on angles and on frequencies. This holds for full M, D and Q as well.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_inertia.arrays import Floats, Ints
+from pp_inertia.dynamics.effective import Mass
+from pp_inertia.dynamics.grid import SwingGrid
+from pp_inertia.dynamics.swing import Swing
+
+
+@dataclass(frozen=True)
+class BoundTerms:
+    """One island's bound is floor + Σ_j weights_j·(c_jᵀE⁻¹c_j) over the `columns` c_j, with E in MW·s."""
+
+    floor: float
+    columns: Floats
+    weights: Floats
+
+    def value(self, mass: Mass) -> float:
+        return self.floor + float(self.weights @ (self.columns * mass.solve(self.columns)).sum(axis=0))
+
+
+def bound_terms(grid: SwingGrid, q: Floats, buses: Ints) -> dict[int, BoundTerms]:
+    """By island, for disturbances at these buses. The floor is infinite if D is singular."""
+    largest_share = float(
+        (grid.shares(buses) ** 2).sum(axis=0).max(initial=1.0)
+    )  # above 1 only with negative reactances
+    terms, n = {}, len(grid.residual)
+    for number, swing in Swing.of(grid, np.zeros(len(grid.point))).islands(grid):
+        damping = np.linalg.eigvalsh(swing.D)
+        if damping[0] <= 1e-12 * damping[-1]:
+            terms[number] = BoundTerms(np.inf, np.zeros((n, 0)), np.zeros(0))
+            continue
+        scale, first = largest_share / (2 * float(damping[0])), int(swing.floating)
+        # Q₁ ignores a common shift, so fixing one angle gives the same trace as the pseudo-inverse.
+        angles = np.ix_(swing.nodes[first:], swing.nodes[first:])
+        floor = scale * float(np.trace(np.linalg.solve(swing.L[first:, first:], q[angles])))
+        speeds = q[np.ix_(n + swing.nodes, n + swing.nodes)]
+        diagonal = np.array_equal(speeds, np.diag(speeds.diagonal()))
+        values, vectors = (speeds.diagonal(), np.eye(len(speeds))) if diagonal else np.linalg.eigh(speeds)
+        columns = np.zeros((n, len(values)))
+        columns[swing.nodes] = vectors
+        terms[number] = BoundTerms(floor, columns, scale * np.pi * grid.f_hz * np.maximum(values, 0.0))
+    return terms

@@ -1,0 +1,179 @@
+"""The swing model of a grid: which points are nodes, and what inertia and damping they have."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pp_inertia.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.dynamics.kron import Branches, Kron, Reduction, Thinned
+
+
+@dataclass(frozen=True)
+class Machines:
+    """The dynamic data of every unit, loads included."""
+
+    bus: Ints
+    inertia: Floats
+    """MW·s."""
+    damping: Floats
+    """MW/Hz."""
+    link: Floats
+    """MW/rad between the unit's own node and its bus; infinite if it sits on the bus."""
+    generating: Bools
+    governed: Bools
+    """The units whose damping comes from a governor, and may lag."""
+    stiff: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class SwingGrid:
+    """Buses are numbered 0, 1, … here. Fused buses share a point, and a bus out of service has a point to itself."""
+
+    f_hz: float
+    branches: Branches
+    point: Ints
+    """The point of each bus."""
+    machines: Machines
+    running: Bools
+    """The units in service."""
+    parent: SwingGrid | None = field(default=None, repr=False)
+    """A grid with more units running, whose reduction this one reuses."""
+
+    def with_running(self, running: Bools) -> SwingGrid:
+        """This grid under another unit commitment."""
+        if np.array_equal(running, self.running):
+            return self
+        grid = replace(self, running=running, parent=self)
+        same_frame = np.array_equal(grid.stiff_point, self.stiff_point) and np.array_equal(grid.live, self.live)
+        return grid if same_frame and not (running & ~self.running).any() else replace(grid, parent=None)
+
+    @cached_property
+    def island(self) -> Ints:
+        """The island of each bus."""
+        return self.branches.island[self.point]
+
+    @cached_property
+    def sources(self) -> Bools:
+        """The running units that can hold an island's frequency."""
+        units = self.machines
+        return self.running & (units.stiff | (units.generating & (units.inertia > 0)))
+
+    @cached_property
+    def sources_by_island(self) -> Ints:
+        return np.bincount(self.island[self.machines.bus[self.sources]], minlength=self.branches.island.max() + 1)
+
+    @cached_property
+    def live(self) -> Bools:
+        """The buses in an island that has a source."""
+        return self.sources_by_island[self.island] > 0
+
+    @cached_property
+    def stiff_point(self) -> Bools:
+        stiff = np.zeros(self.branches.points, dtype=bool)
+        stiff[self.point[self.machines.bus[self.running & self.machines.stiff]]] = True
+        return stiff
+
+    @cached_property
+    def stiff(self) -> Bools:
+        """The buses whose frequency an external grid holds."""
+        return self.stiff_point[self.point]
+
+    @cached_property
+    def spinning(self) -> Bools:
+        """The units whose inertia counts."""
+        return self.running & self.live[self.machines.bus] & (self.machines.inertia > 0)
+
+    @cached_property
+    def _layout(self) -> tuple[Ints, Ints, Ints]:
+        """Each node's point and first unit, and each unit's node. Unit u's own point is branches.points + u."""
+        units = self.machines
+        behind = np.isfinite(units.link)
+        members = np.flatnonzero(self.spinning & (behind | ~self.stiff[units.bus]))
+        members = members[np.argsort(units.bus[members], kind="stable")]
+        points = np.where(behind[members], self.branches.points + members, self.point[units.bus[members]])
+        points, first, node = np.unique(points, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        node_of_unit = np.full(len(units.bus), -1)
+        node_of_unit[members] = np.argsort(order)[node]
+        return points[order], members[first[order]], node_of_unit
+
+    @property
+    def node_unit(self) -> Ints:
+        """The first unit of each node. Nodes are in the order of their buses."""
+        return self._layout[1]
+
+    @property
+    def node_of_unit(self) -> Ints:
+        """−1 for a unit that is part of no node."""
+        return self._layout[2]
+
+    @cached_property
+    def node_bus(self) -> Ints:
+        return self.machines.bus[self.node_unit]
+
+    @cached_property
+    def node_of_bus(self) -> Ints:
+        """−1 for a bus that is not itself a node."""
+        points = self._layout[0]
+        on_bus = np.flatnonzero(points < self.branches.points)
+        node = np.full(self.branches.points, -1)
+        node[points[on_bus]] = on_bus
+        return node[self.point]
+
+    def by_node(self, values: Floats) -> Floats:
+        """Add up a value per unit into a value per node."""
+        members = self.node_of_unit >= 0
+        return sum_by(self.node_of_unit[members], values[members], len(self.node_unit))
+
+    @cached_property
+    def residual(self) -> Floats:
+        """Each node's inertia in MW·s."""
+        return self.by_node(self.machines.inertia)
+
+    def damping(self, values: Floats) -> Floats:
+        """The matrix over the nodes of a damping per unit. A unit that is part of no node acts through its bus."""
+        loose = self.running & (self.node_of_unit < 0)
+        by_bus = sum_by(self.machines.bus[loose], values[loose], len(self.point))
+        buses = np.flatnonzero(by_bus)
+        shares = self.shares(buses)
+        return np.diag(self.by_node(values)) + (shares * by_bus[buses]) @ shares.T
+
+    @cached_property
+    def _kron(self) -> Kron:
+        wired, nodes = self.branches, self._layout[0].copy()
+        behind = np.flatnonzero(nodes >= wired.points)
+        nodes[behind] = wired.points + np.arange(len(behind))
+        branches = Branches(
+            wired.points + len(behind),
+            np.concatenate([wired.start, nodes[behind]]),
+            np.concatenate([wired.end, self.point[self.node_bus[behind]]]),
+            np.concatenate([wired.weight, self.machines.link[self.node_unit[behind]]]),
+        )
+        passive = (self.sources_by_island[wired.island] > 0) & ~self.stiff_point
+        return Kron(branches, nodes, np.setdiff1d(np.flatnonzero(passive), nodes))
+
+    @cached_property
+    def reduction(self) -> Reduction:
+        if self.parent is not None:
+            theirs = self.parent.node_of_unit[self.node_unit]
+            if (np.diff(theirs) > 0).all():
+                return Thinned(self.parent.reduction, np.isin(np.arange(len(self.parent.node_unit)), theirs))
+        return self._kron
+
+    def shares(self, buses: Ints) -> Floats:
+        """Nodes by these buses."""
+        return self.reduction.shares[:, self.point[buses]]
+
+    @cached_property
+    def references(self) -> Ints:
+        """One node of each island that has no stiff bus. Its angle can be fixed without changing any flow."""
+        islands, first = np.unique(self.island[self.node_bus], return_index=True)
+        return first[~np.isin(islands, self.island[self.stiff])]
+
+    @cached_property
+    def unstable_modes(self) -> int:
+        """How many negative eigenvalues L has. Negative reactances are ordinary, as long as this is zero."""
+        return self._kron.unstable_modes(self.references)

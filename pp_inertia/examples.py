@@ -1,0 +1,20 @@
+"""The bundled grids."""
+
+from pathlib import Path
+
+from pp_inertia.adapter.columns import Net
+from pp_inertia.files.grid import load_grid
+
+# A wheel holds the folder inside the package; a checkout holds it beside the package.
+_PACKAGE = Path(__file__).parent
+GRIDS = _PACKAGE / "grids" if (_PACKAGE / "grids").is_dir() else _PACKAGE.parent / "grids"
+
+
+def three_region() -> Net:
+    """The paper's 12-bus grid with its 15 offers."""
+    return load_grid(GRIDS / "three_region.json")
+
+
+def windy_case39() -> Net:
+    """The New England 39-bus system with wind in place of four plants, and illustrative offers from batteries."""
+    return load_grid(GRIDS / "windy_case39.json")

@@ -1,0 +1,63 @@
+"""Finds the buses that a sheet names, by index or by name."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.names import Names
+from pp_inertia.arrays import Floats
+from pp_inertia.errors import Faults, listing
+from pp_inertia.files.sheet import Column
+
+BUS_COLUMNS = (
+    Column("bus", "text", ["node"]),
+    Column("bus_index", "text", ["bus idx"]),
+    Column("bus_name", "text"),
+)
+
+
+def whole_number(text: str) -> int | None:
+    """4 for '4' and '4.0', but not for '4.000', which may be four thousand."""
+    match = re.fullmatch(r"(\d{1,18})([.,]0{1,2})?", text)
+    return int(match[1]) if match else None
+
+
+def resolve_buses(net: Net, sheet: pd.DataFrame, source: str, faults: Faults) -> Floats:
+    """The index of each row's bus, and NaN where the row names none."""
+    index = set(net["bus"].index.tolist())
+    names = Names(Table(net, "bus", faults).texts("name"), net["bus"].index.tolist())
+    result = np.full(len(sheet), np.nan)
+    wrong = defaultdict[tuple[str, str], dict[int, str]](dict)
+    for column in ("bus_index", "bus_name", "bus"):
+        for at, text in enumerate(sheet.get(column, ())):
+            if text is None:
+                continue
+            number = whole_number(text)
+            by_index = [number] if column != "bus_name" and number in index else []
+            by_name = [] if column == "bus_index" else names.find(text) or names.find(str(number or text))
+            found = set(by_index + by_name)
+            if not np.isnan(result[at]):
+                problem = (
+                    None
+                    if result[at] in found
+                    else ("is not the bus that the row's other column names", "Keep one of the columns")
+                )
+            elif not found:
+                problem = ("is not in net.bus", "Use the index or the name of a bus")
+            elif len(found) > 1 and by_index:
+                problem = (
+                    "is the index of one bus and the name of another",
+                    "Rename the column to bus_index or bus_name",
+                )
+            elif len(found) > 1:
+                problem = ("is the name of several buses", "Use the index of the one that is meant")
+            else:
+                problem, result[at] = None, found.pop()
+            if problem:
+                wrong[f"{column} {{}} {problem[0]}", problem[1]][sheet.index[at]] = text
+    for (cause, remedy), rows in wrong.items():
+        faults.add(source, rows, cause.format(listing(map(repr, dict.fromkeys(rows.values())), 3)), remedy)
+    return result

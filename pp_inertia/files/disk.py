@@ -1,0 +1,128 @@
+"""Bytes and text from disk, within stated limits; and writes that happen whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import re
+import secrets
+import shutil
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from pp_inertia.errors import InputError, warn
+
+PathLike = str | os.PathLike[str]
+
+MOST_BYTES = 500_000_000
+"""Of a file, and of a workbook once unpacked. case9241pegase takes 5 MB."""
+MOST_ROWS = 2_000_000
+"""Of one table or sheet."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            large = os.fstat(file.fileno()).st_size > MOST_BYTES
+            data = b"" if large else file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}. Check the path.") from error
+    if large or len(data) > MOST_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB.")
+    if not data.strip():
+        raise InputError(f"{path} is empty.")
+    return data
+
+
+def is_workbook(data: bytes, path: Path) -> bool:
+    """Whether this is an xlsx file, whatever its name. Other packed and binary formats are refused."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or password-protected Excel file. Save it as plain .xlsx.")
+    if data.startswith(b"\x1f\x8b"):
+        raise InputError(f"{path} is compressed. Unpack it first.")
+    if not data.startswith(b"PK\x03\x04"):
+        return False
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+    except zipfile.BadZipFile as error:
+        raise InputError(f"{path} is a truncated or damaged workbook. Save or copy it again.") from error
+    if not any(member.filename == "xl/workbook.xml" for member in members):
+        raise InputError(f"{path} is an archive, but no .xlsx workbook. Unpack it, or save it as .xlsx.")
+    if sum(member.file_size for member in members) > MOST_BYTES:
+        raise InputError(f"{path} unpacks to more than the limit of {MOST_BYTES // 10**6} MB.")
+    return True
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """Text by its byte-order mark, or else as `encoding`, UTF-16, UTF-8 or Windows-1252, in that order."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and b"\0" in data[:200]:
+        even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+        encoding = "utf-16-le" if odd > 4 * even else "utf-16-be" if even > 4 * odd else None
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError as error:
+        raise InputError(f"There is no encoding {encoding!r}. Try a name such as cp1250.") from error
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(
+                f"{path} is not valid {encoding} text; it may be truncated. Save it again as UTF-8."
+            ) from error
+        text = _western(data, path)
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file.")
+    return text.lstrip("\ufeff")
+
+
+def _western(data: bytes, path: Path) -> str:
+    """A code page is not marked in the file. Runs of accented letters show that it is not the Western one."""
+    text = data.decode("cp1252", errors="replace")
+    if "\0" not in text:
+        if "\ufffd" in text or re.search(r"[^\x00-\x7f]{4}", text):
+            raise InputError(
+                f"{path} is neither UTF-8 nor Western Windows text. Save it as UTF-8, or name its code page with "
+                "encoding (--encoding), such as cp1251."
+            )
+        warn(
+            [f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, set encoding (--encoding)."]
+        )
+    return text
+
+
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """Write every file beside its target, and only then move them all into place."""
+    drafts: dict[Path, Path] = {}
+    path = None
+    try:
+        for path, data in contents.items():
+            target = path.resolve()
+            if target.exists() and not target.is_file():
+                raise InputError(f"{path} is not a regular file. Name a file to write.")
+            drafts[target] = target.with_name(f".{secrets.token_hex(6)}.tmp")
+            with drafts[target].open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, drafts[target])
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror or error}. Check the folder, and close the file."
+        ) from error
+    finally:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()

@@ -1,0 +1,1 @@
+"""The market engine: bids, solvers and payment rules on plain arrays, all inertia in MW·s."""

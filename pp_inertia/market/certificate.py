@@ -1,0 +1,45 @@
+"""Proves how far an allocation can be from the optimum, whoever found it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pp_inertia.arrays import Floats
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.problem import Goal, TradeOff, dual_value, shortfall
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """lower ≤ the optimum ≤ upper."""
+
+    lower: float
+    upper: float
+
+    @property
+    def gap(self) -> float:
+        if not np.isfinite(self.upper - self.lower):
+            return np.inf
+        return abs(self.upper - self.lower) / self.upper if self.upper > 0 else 0.0
+
+
+def objective(bids: Bids, goal: Goal, award: Floats, inertia: Floats) -> float:
+    """The objective at an allocation; infinite if it breaks a guarantee that has no shortfall price."""
+    cost = float(bids.cost(award).sum())
+    if isinstance(goal, TradeOff):
+        return cost + goal.weight / float(inertia.min())
+    short = float(shortfall(goal.required, inertia).sum())
+    return cost + goal.shortfall_price * short if short else cost
+
+
+def bounds(bids: Bids, goal: Goal, award: Floats, inertia: Floats, multiplier: Floats, price: Floats) -> Bounds:
+    """Bounds from any allocation and any multipliers between 0 and the shortfall price.
+
+    `price` is Σ_j multiplier_j·∂h_j/∂award for each row. Each h_j is concave, so its tangent plane at the
+    allocation lies above it, and the Lagrangian of the problem with tangent planes is minimised row by row.
+    """
+    upper = objective(bids, goal, award, inertia)
+    # No optimum spends more than `upper` on one row. That keeps a huge capacity from magnifying rounding in `price`.
+    affordable = np.divide(upper, bids.price, out=np.full(len(bids), np.inf), where=bids.price > 0)
+    surplus = replace(bids, capacity=np.minimum(bids.capacity, affordable)).surplus(price)
+    return Bounds(max(dual_value(goal, inertia, multiplier) + float(price @ award - surplus.sum()), 0.0), upper)

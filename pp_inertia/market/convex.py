@@ -1,0 +1,157 @@
+"""The general market, solved by cvxpy: any convex bid, any coupling."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from pp_inertia.arrays import Floats, sum_by
+from pp_inertia.errors import SolverError
+from pp_inertia.market.certificate import bounds, objective
+from pp_inertia.market.merit import Floors, dispatch, supply_ramps
+from pp_inertia.market.network import Network
+from pp_inertia.market.newton import Point
+from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Guarantee, Optimum, TradeOff, shortfall
+from pp_inertia.market.profiles import Profiles
+from pp_inertia.market.staircase import Staircase
+
+DUST = 1e-7
+"""An award within this fraction of the market's size from a bound is the solver's noise."""
+
+
+class ConvexMarket(CoupledMarket[Coupling, Goal]):
+    """Accurate to the cone solver's tolerance. With bid curves no gap can be certified."""
+
+    solver = "cvxpy"
+
+    def _solve(self) -> Optimum:
+        bids, goal = self.bids, self.goal
+        point = solve_with_cvxpy(self)
+        award = self._cleaned(point.award)
+        inertia = self.inertia(award)
+        target = goal.required if isinstance(goal, Guarantee) else np.full(len(inertia), inertia.min())
+        multiplier = np.where(inertia < target * (1 + 1e-5), point.multiplier, 0.0)
+        price = self.coupling.worth(self.placed(award), multiplier)[self.site]
+        if bids.curves:
+            return Optimum(award, price, target, multiplier, objective(bids, goal, award, inertia), np.nan)
+        proof = bounds(bids, goal, award, inertia, multiplier, price)
+        return Optimum(award, price, target, multiplier, proof.upper, proof.gap)
+
+    def _cleaned(self, award: Floats) -> Floats:
+        """Without dust, with ties split by capacity, and lifted where the solver's tolerance left a guarantee unmet."""
+        bids = self.bids
+        dust = DUST * np.minimum(bids.capacity, award.max(initial=0.0))
+        award = np.where(award <= dust, 0.0, np.where(bids.capacity - award <= dust, bids.capacity, award))
+        plain = np.setdiff1d(np.arange(len(bids)), list(bids.curves))
+        rows = supply_ramps(bids.take(plain), self.site[plain], self.coupling.sites)
+        placed = sum_by(rows.curve, award[plain], rows.curves)
+        award[plain] = dispatch(rows, Staircase(rows), placed, DUST * placed)
+        if isinstance(self.goal, Guarantee):
+            required = self.goal.required
+            grazed = self.inertia(award) > required * (1 - 10 * DUST)
+            if np.isinf(self.goal.shortfall_price):
+                grazed[:] = True
+            for room in ((bids.capacity - award) * (award > 0), bids.capacity - award):
+                room = np.minimum(room, required.max())
+                for lift in (0.0, *np.logspace(-11, -4, 15)):
+                    if not shortfall(required, self.inertia(award + lift * room))[grazed].any():
+                        return np.asarray(award + lift * room)
+            if np.isinf(self.goal.shortfall_price):
+                raise SolverError("cvxpy's allocation misses the guarantee. Look for bids of absurd size.")
+        return award
+
+
+def solve_with_cvxpy(market: CoupledMarket[Any, Any]) -> Point:
+    """Solve a feasible market as a cone programme. Inertia and money are scaled to be near one."""
+    bids, goal = market.bids, market.goal
+    residual = market.inertia(np.zeros(len(bids)))
+    if isinstance(goal, Guarantee) and not shortfall(goal.required, residual).any():
+        return Point(np.zeros(len(bids)), np.zeros(len(residual)))
+    unit = float(goal.required.max() if isinstance(goal, Guarantee) else residual.min())
+    guess = np.minimum(bids.capacity, unit)
+    money = float(np.median(costs)) if len(costs := bids.cost(guess)[bids.cost(guess) > 0]) else 1.0
+
+    # A spare row keeps cvxpy's variables from being empty.
+    x = cp.Variable(len(bids) + 1, nonneg=True)
+    capacity, price, slope = (np.append(values, 0.0) for values in (bids.capacity, bids.price, bids.slope))
+    gather = sparse.csr_array(
+        (np.ones(len(bids)), (market.site, np.arange(len(bids)))), (market.coupling.sites, x.size)
+    )
+    cost = (price * unit) @ x + sum(curve(x[row] * unit) for row, curve in bids.curves.items())
+    if slope.any():
+        cost += cp.sum_squares(cp.multiply(np.sqrt(slope / 2) * unit, x))
+    inertia, constraints = _inertia(market.coupling, gather @ x, unit)
+    if isinstance(goal, TradeOff):
+        level = cp.Variable()
+        cost, demand = cost + goal.weight / unit * cp.inv_pos(level), inertia >= level
+    elif np.isfinite(goal.shortfall_price):
+        short = cp.Variable(len(residual), nonneg=True)
+        cost, demand = cost + goal.shortfall_price * unit * cp.sum(short), inertia + short >= goal.required / unit
+    else:
+        demand = inertia >= goal.required / unit
+    _run(cp.Problem(cp.Minimize(cost / money), [x <= capacity / unit, demand, *constraints]))
+    multiplier = np.clip(demand.dual_value * money / unit, 0.0, getattr(goal, "shortfall_price", np.inf))
+    return Point(np.clip(x.value[:-1] * unit, 0.0, bids.capacity), multiplier)
+
+
+def _run(problem: Any) -> None:
+    """Ask for more digits than Clarabel can always give, then for fewer."""
+    for tolerance in (1e-11, 1e-9, 1e-8):
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(solver=cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
+        except cp.SolverError:
+            continue
+        if problem.status == cp.OPTIMAL:
+            return
+    raise SolverError(f"cvxpy found no optimum (status: {problem.status}). Look for bids of absurd size.")
+
+
+def _at_least_square_over(bound: Any, top: Any, bottom: Any) -> Any:
+    """bound ≥ top² / bottom, entry by entry."""
+    bound, top, bottom = (cp.vec(term, order="F") for term in (bound, top, bottom))
+    return cp.SOC(bound + bottom, cp.vstack([2 * top, bound - bottom]), axis=0)
+
+
+def _inertia(coupling: Coupling, placed: Any, unit: float) -> tuple[Any, list[Any]]:
+    """An expression that can rise to the coupling's inertia and no higher, in multiples of `unit`."""
+    if isinstance(coupling, Floors):
+        return coupling.residual / unit + placed, []
+    if isinstance(coupling, Profiles):
+        # H ≤ 1 / Σ w/h is the same as Σ w·H²/h ≤ H.
+        h, constraints = _inertia(coupling.base, placed, unit)
+        profile, event = np.nonzero(coupling.weights)
+        blended, terms = cp.Variable(len(coupling.weights)), cp.Variable(len(profile))
+        add = sparse.csr_array((coupling.weights[profile, event], (profile, np.arange(len(profile)))))
+        return blended, [*constraints, _at_least_square_over(terms, blended[profile], h[event]), add @ terms <= blended]
+    assert isinstance(coupling, Network)
+    return _network_inertia(coupling, placed, unit)
+
+
+def _network_inertia(network: Network, placed: Any, unit: float) -> tuple[Any, list[Any]]:
+    """The dual of min xᵀMx: h = max 2α − ‖α·a + β·d − V·z‖² under M0⁻¹ − Σ z²/placed."""
+    sites, events = network.va.shape
+    z, terms = cp.Variable((sites, events)), cp.Variable((sites, events))
+    alpha, beta = cp.Variable(events), cp.Variable(events)
+    # Coordinates of V, a and d in an orthonormal basis of V's span, and what is left of a and d outside it.
+    values, vectors = np.linalg.eigh(network.vv * unit)
+    kept = values > 1e-13 * values.max(initial=0.0)
+    v = (vectors[:, kept] * np.sqrt(values[kept])).T
+    project = (vectors[:, kept] / np.sqrt(values[kept])).T * unit
+    a = project @ network.va
+    d = np.zeros_like(a) if network.vd is None else project @ network.vd
+    dd = np.sqrt(np.maximum(network.dd * unit - (d * d).sum(axis=0), 0.0))
+    ad = np.divide(network.ad * unit - (a * d).sum(axis=0), dd, out=np.zeros(events), where=dd > 1e-7)
+    aa = np.sqrt(np.maximum(network.aa * unit - (a * a).sum(axis=0) - ad**2, 0.0))
+    norm = cp.sum(cp.square(a @ cp.diag(alpha) + d @ cp.diag(beta) - v @ z), axis=0)
+    norm += cp.square(cp.multiply(aa, alpha)) + cp.square(cp.multiply(ad, alpha) + cp.multiply(dd, beta))
+    h = cp.Variable(events)
+    return h, [
+        _at_least_square_over(terms, z, cp.outer(placed, np.ones(events))),
+        h <= 2 * alpha - norm - cp.sum(terms, axis=0) - network.lost / unit,
+    ]

@@ -1,0 +1,52 @@
+"""Core payments: no set of owners earns more than the market would lose without it.
+
+Among such profits with the greatest total, these are the nearest to VCG's (Karaca and Kamgarpour, arXiv 1811.09646).
+The sets that matter are found one at a time, by constraint generation.
+"""
+
+import numpy as np
+from scipy.optimize import linprog, nnls
+
+from pp_inertia.arrays import Floats
+from pp_inertia.errors import SolverError
+from pp_inertia.market.coalitions import Coalitions
+from pp_inertia.market.problem import Market
+from pp_inertia.workers import single_threaded_blas
+
+
+def core_profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, bool]:
+    """Each owner's profit, from finite VCG profits; and whether the search finished before the deadline."""
+    if market.substitutes or np.count_nonzero(vcg) < 2:
+        return vcg, True
+    with single_threaded_blas():
+        coalitions, winners, profit = Coalitions(market, vcg), market.winners, vcg.copy()
+        while True:
+            finding = coalitions.search(profit[winners], deadline, largest=False)
+            if finding.members is None:
+                return profit, finding.complete
+            known = {
+                key: worth for key, worth in coalitions.worth.items() if worth < vcg[winners] @ np.frombuffer(key, bool)
+            }
+            sets = np.array([np.frombuffer(key, bool) for key in known], dtype=float)
+            profit[winners] = _nearest(vcg[winners], sets, np.array(list(known.values())))
+
+
+def _nearest(vcg: Floats, sets: Floats, worth: Floats) -> Floats:
+    """Of the profits 0 ≤ u ≤ vcg with sets·u ≤ worth and the greatest total, the nearest to vcg.
+
+    Projecting vcg + pull·1 on that polytope gives exactly this point once the pull is large enough, and the
+    linear programme says when it is.
+    """
+    scale, n = vcg.max(), len(vcg)
+    vcg, worth = vcg / scale, worth / scale
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    total = -linprog(-np.ones(n), sets, worth, bounds=np.column_stack([np.zeros(n), vcg]), options=tight).fun
+    A, b = np.vstack([sets, np.eye(n), -np.eye(n)]), np.concatenate([worth, vcg, np.zeros(n)])
+    for pull in 4.0 ** np.arange(10):
+        # The shortest step into a polytope is a non-negative least-squares problem (Lawson and Hanson, chapter 23).
+        system, unit = np.vstack([-A.T, (A @ (vcg + pull) - b) / pull]), np.append(np.zeros(n), 1.0)
+        residual = system @ nnls(system, unit, maxiter=30 * len(b))[0] - unit
+        profit = np.clip(vcg + pull - pull * residual[:n] / residual[n], 0.0, vcg)
+        if profit.sum() >= total - 1e-9 and (sets @ profit <= worth + 1e-8).all():
+            return np.asarray(scale * profit)
+    raise SolverError("The core payments could not be projected accurately. Please report this market.")

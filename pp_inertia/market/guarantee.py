@@ -1,0 +1,78 @@
+"""The guarantee (18) on independent floors, solved exactly."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pp_inertia.arrays import Bools, Floats, sum_by
+from pp_inertia.market.merit import Floors, Stakes, dispatch, supply_ramps
+from pp_inertia.market.problem import ROUNDING, CoupledMarket, Guarantee, Optimum, shortfall
+from pp_inertia.market.regulatory import fraction_by_floor
+from pp_inertia.market.staircase import Ramps, Staircase
+
+
+class FloorMarket(CoupledMarket[Floors, Guarantee]):
+    """By (21) each site buys what it lacks, in merit order."""
+
+    solver = "exact"
+
+    @property
+    def substitutes(self) -> bool:
+        # Each site buys one good at a convex cost, so an absence only makes the other owners there more valuable.
+        return True
+
+    @cached_property
+    def _need(self) -> Floats:
+        return shortfall(self.goal.required, self.coupling.residual)
+
+    @cached_property
+    def _slack(self) -> Floats:
+        return ROUNDING * self.goal.required
+
+    @cached_property
+    def _rows(self) -> Ramps:
+        # Capacity far beyond the need changes no price, and would cost digits when it is subtracted again.
+        useful = replace(self.bids, capacity=np.minimum(self.bids.capacity, 2 * self._need[self.site]))
+        return supply_ramps(useful, self.site, self.coupling.sites)
+
+    @cached_property
+    def _supply(self) -> Staircase:
+        rows = self._rows
+        if np.isfinite(self.goal.shortfall_price):
+            # Falling short is one more offer at each site, large enough for any need.
+            price = np.full(rows.curves, self.goal.shortfall_price)
+            rows = Ramps(
+                np.concatenate([rows.curve, np.arange(rows.curves)]),
+                rows.curves,
+                np.concatenate([rows.start, price]),
+                np.concatenate([rows.end, price]),
+                np.concatenate([rows.height, 2 * self._need]),
+            )
+        return Staircase(rows)
+
+    @cached_property
+    def _stakes(self) -> Stakes:
+        return Stakes.of(self._rows, self.bids, self.optimum.award)
+
+    def _solve(self) -> Optimum:
+        sites = self.coupling.sites
+        award = dispatch(supply_ramps(self.bids, self.site, sites), self._supply, self._need, self._slack)
+        price, _ = self._supply.invert(np.arange(sites), self._need, self._slack)
+        objective = float(self.bids.cost(award).sum())
+        if np.isfinite(self.goal.shortfall_price):
+            objective += self.goal.shortfall_price * float(shortfall(self.goal.required, self.inertia(award)).sum())
+        return Optimum(award, price[self.site], self.goal.required, price, objective)
+
+    def contributions(self) -> tuple[Floats, float]:
+        stakes = self._stakes
+        rise, _ = stakes.replacement(self._supply, self._need[stakes.site], self._slack[stakes.site])
+        return sum_by(stakes.owner, np.maximum(rise, 0.0), self.bids.owners), 0.0
+
+    def pivotal(self) -> Bools:
+        stakes = self._stakes
+        spare = self.placed(self._rows.height) - self._need + self._slack
+        return sum_by(stakes.owner, stakes.capacity > spare[stakes.site], self.bids.owners) > 0
+
+    def regulatory(self) -> Floats:
+        return fraction_by_floor(self._need, self.placed(self.bids.capacity))[self.site] * self.bids.capacity

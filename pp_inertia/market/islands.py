@@ -1,0 +1,86 @@
+"""Independent markets, one for each island, seen as one. Only the owners tie them together."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.problem import Market, Optimum
+
+
+def _join(arrays: list[Floats]) -> Floats:
+    return np.concatenate([np.zeros(0), *arrays])
+
+
+@dataclass(frozen=True, eq=False)
+class Islands(Market):
+    """Each part is the market of some rows of `bids`; a row in no part gets nothing. Constraints are concatenated."""
+
+    bids: Bids
+    parts: list[tuple[Ints, Market]]
+
+    def __post_init__(self) -> None:
+        solvers = sorted({market.solver for _, market in self.parts})
+        object.__setattr__(self, "solver", "+".join(solvers) or "exact")
+
+    def _by_row(self, values: Callable[[Market], Floats]) -> Floats:
+        joined = np.zeros(len(self.bids))
+        for rows, market in self.parts:
+            joined[rows] = values(market)
+        return joined
+
+    def _solve(self) -> Optimum:
+        optima = [market.optimum for _, market in self.parts]
+        return Optimum(
+            award=self._by_row(lambda market: market.optimum.award),
+            price=self._by_row(lambda market: market.optimum.price),
+            target=_join([optimum.target for optimum in optima]),
+            multiplier=_join([optimum.multiplier for optimum in optima]),
+            objective=sum(optimum.objective for optimum in optima),
+            gap=float(np.max([0.0, *(optimum.gap for optimum in optima)])),
+        )
+
+    def value(self) -> tuple[float, float]:
+        values, gaps = zip((0.0, 0.0), *(market.value() for _, market in self.parts), strict=True)
+        return sum(values), float(np.max(gaps))
+
+    def rebid(self, bids: Bids) -> Market:
+        return Islands(bids, [(rows, market.rebid(bids.take(rows))) for rows, market in self.parts])
+
+    def inertia(self, award: Floats) -> Floats:
+        return _join([market.inertia(award[rows]) for rows, market in self.parts])
+
+    def missing(self, capacity: Floats) -> Floats:
+        return _join([market.missing(capacity[rows]) for rows, market in self.parts])
+
+    def regulatory(self) -> Floats:
+        return self._by_row(lambda market: market.regulatory())
+
+    def dual(self) -> tuple[float, Floats]:
+        constant, price = 0.0, np.zeros(len(self.bids))
+        for rows, market in self.parts:
+            part, price[rows] = market.dual()
+            constant += part
+        return constant, price
+
+    @property
+    def substitutes(self) -> bool:
+        return all(market.substitutes for _, market in self.parts)
+
+    @property
+    def feasible(self) -> bool:
+        return all(market.feasible for _, market in self.parts)
+
+    def contributions(self) -> tuple[Floats, float]:
+        rises, gaps = zip(
+            (np.zeros(self.bids.owners), 0.0), *(market.contributions() for _, market in self.parts), strict=True
+        )
+        return np.sum(rises, axis=0), float(np.max(gaps))
+
+    def pivotal(self) -> Bools:
+        pivotal = np.zeros(self.bids.owners, dtype=bool)
+        for _, market in self.parts:
+            pivotal |= market.pivotal()
+        return pivotal

@@ -1,0 +1,83 @@
+"""Independent floors, each filled from its own offers in merit order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_inertia.arrays import Bools, Floats, Ints, ratio, sum_by
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.staircase import Ramps, Staircase
+
+
+@dataclass(frozen=True)
+class Floors:
+    """(12): constraint i has its residual inertia plus whatever is placed at site i."""
+
+    residual: Floats
+
+    @property
+    def sites(self) -> int:
+        return len(self.residual)
+
+    def inertia(self, placed: Floats) -> Floats:
+        return self.residual + placed
+
+    def worth(self, placed: Floats, multiplier: Floats) -> Floats:
+        return multiplier
+
+
+def supply_ramps(bids: Bids, site: Ints, sites: int) -> Ramps:
+    """Each row's supply over price."""
+    return Ramps(site, sites, bids.price, bids.price + bids.slope * bids.capacity, bids.capacity)
+
+
+def dispatch(rows: Ramps, supply: Staircase, need: Floats, slack: Floats) -> Floats:
+    """The cheapest awards that add up to each site's need. Rows tied at the margin share by capacity."""
+    knot = supply.knot(np.arange(rows.curves), need - slack)
+    price = supply.x[knot]
+    award = rows.each(supply.x[np.maximum(knot - 1, supply.first)]) * (knot > supply.first)[rows.curve]
+    # Interpolating quantities, first along the ramps and then up the step, stays exact however flat a ramp is.
+    for bound in (rows.each(price, before=True), rows.each(price)):
+        rest = need - sum_by(rows.curve, award, rows.curves)
+        room = sum_by(rows.curve, bound - award, rows.curves)
+        part = np.where(rest <= slack, 0.0, np.where(room <= rest + slack, 1.0, ratio(rest, room)))[rows.curve]
+        award = np.where(part == 1.0, bound, award + part * (bound - award))
+    return award
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """One entry for each owner at each site where it has an award: the only supply curves that its absence changes."""
+
+    owner: Ints
+    site: Ints
+    supply: Ramps
+
+    @classmethod
+    def of(cls, rows: Ramps, bids: Bids, award: Floats) -> Stakes:
+        mine = np.flatnonzero(bids.by_owner(award)[bids.owner] > 0)
+        keys, stake = np.unique(rows.curve[mine].astype(np.int64) * bids.owners + bids.owner[mine], return_inverse=True)
+        mine, stake = mine[order := np.argsort(stake)], stake[order]
+        site, owner = np.divmod(keys, max(bids.owners, 1))
+        supply = Ramps(stake, len(keys), rows.start[mine], rows.end[mine], rows.height[mine])
+        return cls(owner, site, supply).keep(sum_by(stake, award[mine], len(keys)) > 0)
+
+    def keep(self, stakes: Bools) -> Stakes:
+        if stakes.all():
+            return self
+        return Stakes(self.owner[stakes], self.site[stakes], self.supply.keep(stakes))
+
+    @property
+    def capacity(self) -> Floats:
+        return sum_by(self.supply.curve, self.supply.height, self.supply.curves)
+
+    def replacement(self, supply: Staircase, need: Floats, slack: Floats) -> tuple[Floats, Floats]:
+        """How much each stake's absence raises the cost of `need` at its site, and the marginal price.
+
+        By duality the cost of a need q is p·q − ∫supply dp at the clearing price p, so no curve is built again.
+        """
+        price, area = supply.invert(self.site, need, slack)
+        price_without, area_without = supply.invert(self.site, need, slack, self.supply)
+        return (price_without - price) * need - (area_without - area), price_without - price

@@ -1,0 +1,207 @@
+"""What every market is: bids, a goal, and a coupling that says how awards turn into inertia.
+
+Equation numbers throughout the engine are those of Poolla, Bolognani, Li and Dörfler,
+"A Market Mechanism for Virtual Inertia".
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from pp_inertia.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.regulatory import smallest_fraction
+from pp_inertia.workers import progress
+
+ROUNDING = 1e-11
+"""A constraint missed by less than this fraction is met: 0.1 + 0.2 MW·s must cover a need of 0.3."""
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """(18): each constraint's inertia reaches `required`, or falls short at `shortfall_price` per MW·s."""
+
+    required: Floats
+    shortfall_price: float = np.inf
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    """(14): minimise weight / (the least inertia of any constraint) + the bids' cost."""
+
+    weight: float
+
+
+Goal = Guarantee | TradeOff
+
+
+def shortfall(target: Floats, inertia: Floats) -> Floats:
+    """The MW·s by which each constraint misses its target."""
+    return np.where(inertia < target * (1 - ROUNDING), target - inertia, 0.0)
+
+
+def dual_value(goal: Goal, inertia: Floats, multiplier: Floats) -> float:
+    """The goal's part of the Lagrangian, minimised over the level or the shortfall."""
+    if isinstance(goal, TradeOff):
+        return float(2 * np.sqrt(goal.weight * multiplier.sum()) - multiplier @ inertia)
+    return float(multiplier @ (goal.required - inertia))
+
+
+class Coupling(Protocol):
+    """The inertia of each constraint: concave and non-decreasing in the MW·s placed at each site."""
+
+    @property
+    def sites(self) -> int: ...
+
+    def inertia(self, placed: Floats) -> Floats:
+        """h(placed), one value per constraint."""
+
+    def worth(self, placed: Floats, multiplier: Floats) -> Floats:
+        """Σ_j multiplier_j · ∇h_j(placed), one value per site."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A solved market."""
+
+    award: Floats
+    """MW·s bought from each row."""
+    price: Floats
+    """What one more MW·s at each row's site is worth."""
+    target: Floats
+    """The inertia aimed at for each constraint: the guarantee, or the level that the trade-off chose."""
+    multiplier: Floats
+    """What one more MW·s for each constraint is worth."""
+    objective: float
+    gap: float = 0.0
+    """A proven bound on the objective's relative error; NaN where none can be proven."""
+
+
+class Market(ABC):
+    """What payment rules and audits may ask of a market, whichever solver is behind it."""
+
+    bids: Bids
+    solver: str
+
+    @abstractmethod
+    def _solve(self) -> Optimum: ...
+
+    @abstractmethod
+    def rebid(self, bids: Bids) -> Market:
+        """The same market with other prices and capacities in the same rows."""
+
+    @abstractmethod
+    def inertia(self, award: Floats) -> Floats:
+        """The inertia of each constraint under an allocation."""
+
+    @abstractmethod
+    def missing(self, capacity: Floats) -> Floats:
+        """The MW·s that each constraint would lack if all of `capacity` were bought."""
+
+    @abstractmethod
+    def regulatory(self) -> Floats:
+        """The allocation in which offers that serve the same constraints give the same fraction of capacity."""
+
+    @abstractmethod
+    def dual(self) -> tuple[float, Floats]:
+        """A constant and a price for each row that bound the optimum from below for any bids in these rows.
+
+        The bound is the constant less what all rows could earn at these prices. It is tight for this market's bids.
+        """
+
+    @property
+    def substitutes(self) -> bool:
+        """Whether it is certain that owners together are missed at least as much as the sum of each alone."""
+        return False
+
+    @property
+    @abstractmethod
+    def feasible(self) -> bool:
+        """Whether an optimum exists."""
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The efficient allocation, (14) or (18). The market must be feasible."""
+        return self._solve()
+
+    def value(self) -> tuple[float, float]:
+        """The optimal objective, infinite if there is none, and its relative gap."""
+        return (self.optimum.objective, self.optimum.gap) if self.feasible else (np.inf, 0.0)
+
+    @cached_property
+    def winners(self) -> Ints:
+        """The owners with an award."""
+        return np.flatnonzero(self.bids.by_owner(self.optimum.award) > 0)
+
+    def contributions(self) -> tuple[Floats, float]:
+        """For each owner, the optimum without it (15) minus the optimum; and the largest gap of those solves."""
+        rise, gaps = np.zeros(self.bids.owners), [0.0]
+        for owner, (value, gap) in zip(
+            self.winners, progress(self._values_without_each(), len(self.winners), "payments"), strict=True
+        ):
+            rise[owner] = max(value - self.optimum.objective, 0.0)
+            gaps.append(gap)
+        return rise, float(np.max(gaps))
+
+    def _values_without_each(self) -> Iterable[tuple[float, float]]:
+        return (self.rebid(self.bids.without([owner])).value() for owner in self.winners)
+
+    def pivotal(self) -> Bools:
+        """The winners in whose absence more of the guarantee would be out of reach."""
+        pivotal = np.zeros(self.bids.owners, dtype=bool)
+        unavoidable = self.missing(self.bids.capacity) + ROUNDING * self.optimum.target
+        for owner in self.winners:
+            pivotal[owner] = (self.missing(self.bids.without([owner]).capacity) > unavoidable).any()
+        return pivotal
+
+
+C = TypeVar("C", bound=Coupling)
+G = TypeVar("G", bound=Goal)
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledMarket(Market, Generic[C, G]):
+    """A market with one goal and one coupling. Row k places its award at `site[k]`."""
+
+    bids: Bids
+    site: Ints
+    coupling: C
+    goal: G
+
+    def rebid(self, bids: Bids) -> Market:
+        return replace(self, bids=bids)
+
+    def placed(self, award: Floats) -> Floats:
+        """The MW·s at each site."""
+        return sum_by(self.site, award, self.coupling.sites)
+
+    def inertia(self, award: Floats) -> Floats:
+        return self.coupling.inertia(self.placed(award))
+
+    def missing(self, capacity: Floats) -> Floats:
+        reach = self.inertia(capacity)
+        return shortfall(self.goal.required, reach) if isinstance(self.goal, Guarantee) else np.zeros_like(reach)
+
+    @cached_property
+    def feasible(self) -> bool:
+        hard = isinstance(self.goal, Guarantee) and np.isinf(self.goal.shortfall_price)
+        return not (hard and self.missing(self.bids.capacity).any())
+
+    def dual(self) -> tuple[float, Floats]:
+        award, multiplier = self.optimum.award, self._joint_multiplier()
+        price = self.coupling.worth(self.placed(award), multiplier)[self.site]
+        return dual_value(self.goal, self.inertia(award), multiplier) + float(price @ award), price
+
+    def _joint_multiplier(self) -> Floats:
+        return self.optimum.multiplier
+
+    def regulatory(self) -> Floats:
+        capacity = self.placed(self.bids.capacity)
+        fraction = smallest_fraction(lambda f: self.coupling.inertia(f * capacity), self.optimum.target, ROUNDING)
+        return fraction * self.bids.capacity

@@ -1,0 +1,69 @@
+"""Disturbance profiles: constraints on Σ_j π_j / h_j, as in (7), rather than on each h_j."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from pp_inertia.arrays import Floats, Ints
+from pp_inertia.market.merit import Floors
+from pp_inertia.market.network import Expansion, Network
+
+B = TypeVar("B", Floors, Network)
+
+
+@dataclass(frozen=True)
+class Profiles(Generic[B]):
+    """Row p of `weights` has the inertia 1 / Σ_j weights_pj / h_j: a harmonic mean, so it is concave like h."""
+
+    base: B
+    weights: Floats
+
+    @property
+    def sites(self) -> int:
+        return self.base.sites
+
+    def _blend(self, h: Floats) -> tuple[Floats, Floats]:
+        """Each profile's inertia, and its derivative by each h."""
+        inertia = 1 / (self.weights @ (1 / h))
+        return inertia, self.weights * (inertia[:, None] / h) ** 2
+
+    def inertia(self, placed: Floats) -> Floats:
+        return self._blend(self.base.inertia(placed))[0]
+
+    def base_multiplier(self, placed: Floats, multiplier: Floats) -> Floats:
+        """What one more MW·s of each h is worth."""
+        return multiplier @ self._blend(self.base.inertia(placed))[1]
+
+    def worth(self, placed: Floats, multiplier: Floats) -> Floats:
+        return self.base.worth(placed, self.base_multiplier(placed, multiplier))
+
+
+class NetworkProfiles(Profiles[Network]):
+    """Profiles over a network, with what Newton's method needs."""
+
+    def select(self, profiles: Ints) -> NetworkProfiles:
+        return NetworkProfiles(self.base, self.weights[profiles])
+
+    def absorb(self, placed: Floats, sites: Ints) -> NetworkProfiles:
+        return NetworkProfiles(self.base.absorb(placed, sites), self.weights)
+
+    def gradient(self, placed: Floats, constraints: Ints) -> Floats:
+        h = self.base.inertia(placed)
+        return self.base.gradient(placed, np.arange(len(h))) @ self._blend(h)[1][constraints].T
+
+    def expand(self, placed: Floats) -> Expansion:
+        inner = self.base.expand(placed)
+        inertia, chain = self._blend(inner.inertia)
+        gradient = inner.gradient @ chain.T
+
+        def curvature(multiplier: Floats) -> Floats:
+            weight = multiplier @ chain
+            matrix: Floats = inner.curvature(weight)
+            matrix += (inner.gradient * (2 * weight / inner.inertia)) @ inner.gradient.T
+            matrix -= (gradient * (2 * multiplier / inertia)) @ gradient.T
+            return matrix
+
+        return Expansion(inertia, gradient, curvature)

@@ -1,0 +1,24 @@
+"""Picks the fastest solver that can clear a market."""
+
+from pp_inertia.arrays import Ints
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.guarantee import FloorMarket
+from pp_inertia.market.merit import Floors
+from pp_inertia.market.network import Network
+from pp_inertia.market.network_market import NetworkMarket
+from pp_inertia.market.problem import Coupling, Goal, Guarantee, Market
+from pp_inertia.market.profiles import NetworkProfiles
+from pp_inertia.market.tradeoff import LevelMarket
+
+
+def make_market(bids: Bids, site: Ints, coupling: Coupling, goal: Goal) -> Market:
+    """The market in which row k of `bids` places its award at `site[k]` of the coupling."""
+    if not bids.curves and isinstance(coupling, Floors):
+        if isinstance(goal, Guarantee):
+            return FloorMarket(bids, site, coupling, goal)
+        return LevelMarket(bids, site, coupling, goal)
+    if not bids.curves and isinstance(coupling, Network | NetworkProfiles):
+        return NetworkMarket(bids, site, coupling, goal)
+    from pp_inertia.market.convex import ConvexMarket  # cvxpy takes half a second to import
+
+    return ConvexMarket(bids, site, coupling, goal)

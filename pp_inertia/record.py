@@ -1,0 +1,104 @@
+"""net.res_inertia_run: the one-row table through which a result explains itself."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from importlib.metadata import PackageNotFoundError, version
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net, check_net
+from pp_inertia.adapter.model import ModelOptions
+from pp_inertia.checks import one_of, positive
+from pp_inertia.errors import InputError
+from pp_inertia.market.payments import RULES
+from pp_inertia.requirements import Requirement, check_requirement, from_json, to_json
+
+TABLE = "res_inertia_run"
+FORMAT_VERSION = 1
+
+try:
+    VERSION = version("pp_inertia")
+except PackageNotFoundError:
+    VERSION = "unknown"
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Everything that a run is told besides the net."""
+
+    requirement: Requirement
+    options: ModelOptions
+    payment: str = "vcg"
+    shortfall_price: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        requirement: Requirement,
+        payment: str = "vcg",
+        shortfall_price_per_mws: float | None = None,
+        model: str | None = None,
+        **options: str | bool | float,
+    ) -> Terms:
+        """From the public functions' arguments, checked."""
+        requirement = check_requirement(requirement)
+        price = (
+            None if shortfall_price_per_mws is None else positive("shortfall_price_per_mws", shortfall_price_per_mws)
+        )
+        chosen = ModelOptions(requirement.default_model if model is None else model, **options)  # type: ignore[arg-type]
+        return cls(requirement, chosen, one_of("payment", payment, RULES), price)
+
+    def columns(self) -> dict[str, object]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "pp_inertia_version": VERSION,
+            "requirement": to_json(self.requirement),
+            "payment": self.payment,
+            "shortfall_price_per_mws": self.shortfall_price or np.nan,
+            **asdict(self.options),
+        }
+
+
+def has_result(net: Net) -> bool:
+    return isinstance(net.get(TABLE), pd.DataFrame) and not net[TABLE].empty
+
+
+def stored_terms(net: Net) -> Terms:
+    """The terms of the net's last run."""
+    check_net(net)
+    if not has_result(net):
+        raise InputError("The net holds no market result. Clear a market first, with run_market or `pp-inertia clear`.")
+    row = net[TABLE].iloc[0]
+    try:
+        if int(row["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"The result is from the newer pp_inertia {row['pp_inertia_version']}. Upgrade to read it."
+            )
+        price = float(row["shortfall_price_per_mws"])
+        options = {"linearise": row["linearise"], "strict": bool(row["strict"]), "tau_s": float(row["tau_s"])}
+        return Terms.of(
+            from_json(row["requirement"]), row["payment"], None if np.isnan(price) else price, row["model"], **options
+        )
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"net.{TABLE} is damaged ({error!r}). Clear the market again, naming the requirement."
+        ) from error
+
+
+def terms_to_repeat(net: Net) -> Terms:
+    """The stored terms, if they still mean what they meant."""
+    terms = stored_terms(net)
+    if net[TABLE]["bid_curves"].iloc[0]:
+        raise InputError("The last run had bid_curves, which a net cannot store. Pass them and the requirement again.")
+    requirement = terms.requirement
+    by_bus = (
+        isinstance(getattr(requirement, "buses", None), tuple) or getattr(requirement, "profiles", None) is not None
+    )
+    by_bus |= isinstance(getattr(requirement, "output", None), np.ndarray)
+    if by_bus and not net["res_bus_inertia"].index.equals(net["bus"].index):
+        raise InputError("The stored requirement names buses, and the net's buses have changed since. Pass it again.")
+    return terms

@@ -1,0 +1,98 @@
+"""Reads a cleared net back: its result tables joined with the inputs that explain them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia import record
+from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.offers import read_offers
+from pp_inertia.arrays import sum_by
+from pp_inertia.errors import Faults, InputError
+from pp_inertia.requirements import Requirement, limit_of
+
+TABLES = (
+    "res_inertia_offer",
+    "res_inertia_owner",
+    "res_bus_inertia",
+    "res_inertia_event",
+    "res_inertia_summary",
+    "res_inertia_unit",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Copies of a net's result tables. `offers` also has each row's bid, and `buses` each bus's name."""
+
+    requirement: Requirement
+    met: bool | None
+    """Whether the market meets the guarantee; None under a trade-off."""
+    summary: pd.DataFrame
+    offers: pd.DataFrame
+    owners: pd.DataFrame
+    buses: pd.DataFrame
+    events: pd.DataFrame
+    units: pd.DataFrame
+    run: pd.Series
+    """The options, the solver and its gap."""
+    notes: list[str]
+    """What was assumed or left out."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Everything as named tables, for `save_tables`."""
+        run = pd.DataFrame(
+            {"setting": [*self.run.index, *["note"] * len(self.notes)], "value": [*self.run, *self.notes]}
+        )
+        names = ("offers", "owners", "summary", "buses", "events", "units")
+        return {name: getattr(self, name) for name in names} | {"run": run}
+
+
+def read_result(net: Net) -> Result:
+    """The result of the net's last `run_market`. Refuses one that no longer fits the net's buses and offers."""
+    terms, faults = record.stored_terms(net), Faults()
+    if missing := [name for name in TABLES if not isinstance(net.get(name), pd.DataFrame)]:
+        raise InputError(f"The result lacks net.{missing[0]}. Clear the market again.")
+    offers = read_offers(net, faults, [])
+    faults.check()
+    awards, owners, buses, events, summary, units = (net[name].copy() for name in TABLES)
+    run = net[record.TABLE].iloc[0]
+    fits = all(
+        len(a) == len(b) and a.isin(b).all() for a, b in ((awards.index, offers.index), (buses.index, net["bus"].index))
+    )
+    if fits:
+        awards, buses = awards.loc[offers.index], buses.loc[net["bus"].index]
+        award = awards["inertia_mws"].to_numpy(dtype=float)
+        won = award > 0
+        fits = (
+            bool((award <= offers.bids.capacity * (1 + 1e-9)).all())
+            and np.allclose(sum_by(offers.bus[won], award[won], len(buses)), buses["procured_mws"])
+            and (run["bid_curves"] or np.allclose(offers.bids.cost(award), awards["cost"], rtol=1e-4))
+            and set(offers.owners) == set(owners.index.astype(str))
+        )
+    if not fits:
+        raise InputError("The net's buses or offers have changed since its market was cleared. Clear it again.")
+    bids = {
+        "name": offers.name,
+        "owner": offers.owners[offers.bids.owner],
+        "bus": pd.array(net["bus"].index.to_numpy(), dtype="Int64").take(offers.bus, allow_fill=True),
+        "capacity_mws": offers.bids.capacity,
+        "price_per_mws": offers.bids.price,
+        "price_slope_per_mws2": offers.bids.slope,
+    }
+    buses.insert(0, "name", Table(net, "bus", faults).texts("name"))
+    return Result(
+        requirement=terms.requirement,
+        met=None if limit_of(terms.requirement) is None else bool(summary.at["market", "shortfall_mws"] == 0),
+        summary=summary.rename_axis("allocation"),
+        offers=pd.DataFrame(bids, index=offers.index).join(awards).rename_axis("offer"),
+        owners=owners.rename_axis("owner"),
+        buses=buses.rename_axis("bus"),
+        events=events.rename_axis("event"),
+        units=units,
+        run=run.drop("notes"),
+        notes=run["notes"].splitlines() if isinstance(run["notes"], str) else [],
+    )

@@ -1,0 +1,94 @@
+"""Clears a formulated market and pays its winners, or explains why that cannot be done."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_inertia.adapter.contingencies import event_names
+from pp_inertia.arrays import Bools, Floats
+from pp_inertia.errors import ClearingError, listing
+from pp_inertia.formulation import Formulation
+from pp_inertia.market.payments import Payments, pay
+from pp_inertia.market.problem import shortfall
+from pp_inertia.requirements import limit_of
+
+SHORTFALL_OPTION = "shortfall_price_per_mws (--shortfall-price)"
+SUMMARY_COLUMNS = ("inertia_mws", "cost", "payment", "shortfall_mws", "worst_case")
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement:
+    formulation: Formulation
+    award: Floats
+    cost: Floats
+    payments: Payments
+    pivotal: Bools
+    regulatory: Floats
+    regulatory_cost: Floats
+
+    def summary_row(self, award: Floats, cost: Floats, payment: Floats) -> tuple[float, ...]:
+        """The SUMMARY_COLUMNS of an allocation."""
+        formulation = self.formulation
+        inertia = formulation.market.inertia(award)
+        guaranteed = limit_of(formulation.requirement) is not None
+        short = shortfall(formulation.market.optimum.target, inertia).sum() if guaranteed else 0.0
+        worst = np.fmax.reduce(formulation.performance(inertia), initial=0.0)
+        return float(award.sum()), float(cost.sum()), float(payment.sum()), float(short), float(worst)
+
+
+def settle(formulation: Formulation, rule: str) -> Settlement:
+    market = formulation.market
+    require_feasible(formulation)
+    pivotal = market.pivotal()
+    if rule in ("vcg", "core") and np.isinf(formulation.shortfall_price) and pivotal.any():
+        raise ClearingError(_pivotal_message(formulation, pivotal))
+    award, regulatory = market.optimum.award, market.regulatory()
+    cost, regulatory_cost = market.bids.cost(award), market.bids.cost(regulatory)
+    return Settlement(formulation, award, cost, pay(market, rule), pivotal, regulatory, regulatory_cost)
+
+
+def require_feasible(formulation: Formulation) -> None:
+    market = formulation.market
+    if not market.feasible:
+        offered = (
+            "with every offer bought in full" if market.bids.capacity.any() else "and the net has no offers in service"
+        )
+        raise ClearingError(
+            f"The guarantee cannot be met, {offered}: {_where_missing(formulation, market.bids.capacity, 6)}. "
+            f"Add offers there, relax the limit, or let it fall short at a price with {SHORTFALL_OPTION}."
+        )
+
+
+def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
+    bids, owners = formulation.market.bids, np.flatnonzero(pivotal)
+    lines = [
+        f"without {formulation.study.offers.owners[owner]!r}, "
+        f"{_where_missing(formulation, bids.without([owner]).capacity, 2)}"
+        for owner in owners[:8]
+    ]
+    lines += [f"and {len(owners) - 8:,} more owners"] if len(owners) > 8 else []
+    return (
+        "The guarantee depends on pivotal owners, whose VCG payment has no bound:\n- "
+        + "\n- ".join(lines)
+        + f"\nAdd competing offers, relax the limit, or bound the payments with {SHORTFALL_OPTION}."
+    )
+
+
+def _where_missing(formulation: Formulation, capacity: Floats, most: int) -> str:
+    missing, study = formulation.market.missing(capacity), formulation.study
+    names = None if study.events is None else event_names(study.events)
+    places = []
+    for constraint in np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]:
+        criterion = formulation.leading[constraint]
+        bus = formulation.criteria.bus[criterion]
+        place = f"bus {study.model.buses[bus]}" if bus >= 0 else "a weighted sum over the buses"
+        if names is not None:
+            place = f"event {names[criterion]!r} at {place}"
+        places.append(f"{place} lacks {_amount(missing[constraint])} MW·s")
+    return listing(places, most)
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.1f}" if value >= 1 else f"{value:.2g}"

@@ -1,0 +1,93 @@
+"""Everything that a market needs from a net, read once into arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net, Table, check_net
+from pp_inertia.adapter.contingencies import Contingencies
+from pp_inertia.adapter.events import Events, read_events
+from pp_inertia.adapter.model import Model, ModelOptions, read_model
+from pp_inertia.adapter.offers import TABLE, Offers, read_offers
+from pp_inertia.arrays import Bools, Floats, Ints, Labels, sum_by
+from pp_inertia.dynamics.grid import SwingGrid
+from pp_inertia.errors import Faults, rows_of
+from pp_inertia.requirements import Requirement, Rocof
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """One operating point. Events and areas are read only for a RoCoF requirement."""
+
+    model: Model
+    offers: Offers
+    notes: list[str]
+    contingencies: Contingencies | None = None
+    events: Events | None = None
+    left_out: Labels | None = None
+    """For each event, why it makes no demand, or None."""
+    area: Ints | None = None
+    """For the system and zone scopes, the floor that each bus belongs to."""
+
+    @property
+    def grid(self) -> SwingGrid:
+        return self.model.grid
+
+    def placed(self, award: Floats) -> Floats:
+        """MW·s at each bus."""
+        won = award > 0
+        return sum_by(self.offers.bus[won], award[won], len(self.model.buses))
+
+    def operated(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Study:
+        """The study with another commitment and dispatch. `known` marks slacks whose p_mw is to be believed."""
+        events, left_out = self.contingencies.events(grid, p_mw, known) if self.contingencies else (None, None)
+        return replace(self, model=self.model.with_grid(grid), events=events, left_out=left_out)
+
+
+def read_study(
+    net: Net, requirement: Requirement, options: ModelOptions, switched_on: Mapping[str, pd.Index] | None = None
+) -> Study:
+    """The study at the net's own operating point. With `switched_on`, call `operated` to give it one."""
+    check_net(net)
+    faults, notes = Faults(), list[str]()
+    offers = read_offers(net, faults, notes)
+    listed = read_events(net, faults, notes) if isinstance(requirement, Rocof) else None
+    model = read_model(net, options, faults, switched_on)
+    if (stranded := (offers.bids.capacity > 0) & ~model.grid.live[offers.bus]).any():
+        notes.append(f"{rows_of(TABLE, offers.index[stranded])}: the bus is not energised, so nothing is bought there.")
+    study = Study(model, offers, model.notes + notes)
+    if not isinstance(requirement, Rocof):
+        return study
+    contingencies = Contingencies.read(net, model, listed)
+    study = replace(study, contingencies=contingencies)
+    if requirement.scope != "bus":
+        study = replace(study, area=model.grid.island if requirement.scope == "system" else _zones(net, study))
+    if switched_on is None:
+        study = study.operated(model.grid, model.units.p_mw)
+        assert study.events is not None
+        assert study.left_out is not None
+        study.notes.extend(contingencies.notes(study.events, study.left_out))
+    return study
+
+
+def _zones(net: Net, study: Study) -> Ints:
+    """One area for each zone of each island. Buses with no zone form areas too, but must be idle."""
+    grid, faults = study.grid, Faults()
+    table = Table(net, "bus", faults)
+    zone = pd.factorize(table.texts("zone"))[0]
+    assert study.contingencies
+    events = study.contingencies.candidates
+    used = np.zeros(len(zone), dtype=bool)
+    used[grid.machines.bus[grid.spinning]] = used[study.offers.bus[study.offers.bids.capacity > 0]] = True
+    used[events.bus[(events.unit < 0) | grid.running[events.unit]]] = True
+    table.refuse(
+        used & grid.live & (zone < 0),
+        "zone is blank, but a unit, offer or event is there",
+        "Enter the zone, or use another scope",
+    )
+    faults.check()
+    return np.unique(grid.island * (zone.max() + 2) + zone + 1, return_inverse=True)[1]

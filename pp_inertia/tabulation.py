@@ -1,0 +1,127 @@
+"""Builds the result tables of a settled market."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.contingencies import STIFF, event_names
+from pp_inertia.arrays import Floats, sum_by
+from pp_inertia.dynamics.effective import Mass
+from pp_inertia.dynamics.grid import SwingGrid
+from pp_inertia.formulation import Formulation
+from pp_inertia.market.problem import shortfall
+from pp_inertia.requirements import limit_of
+from pp_inertia.settlement import SUMMARY_COLUMNS, Settlement
+
+BINDING = 1e-7
+"""An event whose inertia is within this fraction of its need binds."""
+
+
+def market_tables(settled: Settlement) -> dict[str, pd.DataFrame]:
+    """Every res_* table but the record of the run."""
+    formulation, offers = settled.formulation, settled.formulation.study.offers
+    bids, award, payments = offers.bids, settled.award, settled.payments
+    central, central_cost = award, settled.cost
+    if truthful := offers.truthful():
+        central = formulation.market.rebid(truthful).optimum.award
+        central_cost = truthful.cost(central)
+    nothing = np.zeros(len(bids))
+    summary = {
+        "none": settled.summary_row(nothing, nothing, nothing),
+        "regulatory": settled.summary_row(settled.regulatory, settled.regulatory_cost, settled.regulatory_cost),
+        "centralised": settled.summary_row(central, central_cost, central_cost),
+        "market": settled.summary_row(award, settled.cost, payments.rows),
+    }
+    by_offer = {"inertia_mws": award, "cost": settled.cost, "payment": payments.rows}
+    by_owner = {column: bids.by_owner(values) for column, values in by_offer.items()}
+    by_offer |= {
+        "regulatory_mws": settled.regulatory,
+        "regulatory_cost": settled.regulatory_cost,
+        "centralised_mws": central,
+    }
+    return {
+        "res_inertia_offer": pd.DataFrame(by_offer, index=offers.index.astype(int)),
+        "res_inertia_owner": pd.DataFrame(
+            {**by_owner, "profit": payments.profit, "pivotal": settled.pivotal},
+            index=pd.Index(offers.owners, name="owner", dtype=object),
+        ),
+        "res_bus_inertia": _bus_table(formulation, award),
+        "res_inertia_event": event_table(formulation, award),
+        "res_inertia_summary": pd.DataFrame(summary.values(), index=list(summary), columns=SUMMARY_COLUMNS),
+        "res_inertia_unit": formulation.study.model.units.frame(formulation.study.model.buses),
+    }
+
+
+def residual_columns(grid: SwingGrid) -> dict[str, Floats]:
+    """What each bus has before anything is bought."""
+    units, buses = grid.machines, len(grid.point)
+    return {
+        "residual_mws": sum_by(units.bus, units.inertia * grid.spinning, buses),
+        "damping_mw_per_hz": sum_by(units.bus, units.damping * (grid.running & grid.live[units.bus]), buses),
+        "effective_before_mws": Mass(grid, np.zeros(buses)).at_buses(),
+    }
+
+
+def _bus_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
+    study, market, criteria = formulation.study, formulation.market, formulation.criteria
+    grid, placed = study.grid, study.placed(award)
+    before, mass, target = residual_columns(grid), Mass(grid, placed), market.optimum.target
+
+    need = formulation.by_criterion(target) if limit_of(formulation.requirement) is None else formulation.need
+    held = (criteria.bus >= 0) & (formulation.constraint >= 0)
+    required = np.full(grid.branches.points, np.nan)
+    np.fmax.at(required, grid.point[criteria.bus[held]], need[held])
+    # Each constraint's shortfall stands at one bus, so that the column adds up to the summary's.
+    at, short = criteria.bus[formulation.leading], shortfall(target, market.inertia(award))
+    price = sum((part.prices(mass) for part in formulation.parts), np.zeros(len(placed)))
+    columns = {
+        "residual_mws": before["residual_mws"],
+        "procured_mws": placed,
+        "effective_before_mws": before["effective_before_mws"],
+        "effective_mws": mass.at_buses() if placed.any() else before["effective_before_mws"],
+        "required_mws": required[grid.point],
+        "shortfall_mws": sum_by(at[at >= 0], short[at >= 0], len(placed)),
+        "damping_mw_per_hz": before["damping_mw_per_hz"],
+        "price_per_mws": np.where(grid.live, price, np.nan),
+    }
+    return pd.DataFrame(columns, index=study.model.buses.copy())
+
+
+def event_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
+    """Empty unless the requirement is on RoCoF."""
+    study, events = formulation.study, formulation.study.events
+    if events is None:
+        return pd.DataFrame(columns=list(_EVENT_TYPES), index=pd.Index([], dtype=int)).astype(_EVENT_TYPES)
+    applies, need = formulation.criteria.applies, formulation.need
+    before, after = (formulation.market.inertia(allocation) for allocation in (np.zeros(len(award)), award))
+    inertia = formulation.by_criterion(after)
+    stiff = applies & (formulation.constraint < 0) & (need > 0)
+    assert study.left_out is not None
+    columns = {
+        "name": event_names(events),
+        "bus": study.model.buses.to_numpy()[events.bus],
+        "et": events.et,
+        "element": events.element,
+        "p_mw": events.p_mw,
+        "required_mws": np.where(applies, need, np.nan),
+        "inertia_before_mws": np.where(applies & (need > 0), formulation.by_criterion(before), np.nan),
+        "inertia_after_mws": np.where(applies & (need > 0), inertia, np.nan),
+        "rocof_before_hz_per_s": formulation.performance(before),
+        "rocof_after_hz_per_s": formulation.performance(after),
+        "shortfall_mws": shortfall(need + formulation.lost, inertia + formulation.lost),
+        "binding": inertia <= need * (1 + BINDING),
+        "note": np.where(stiff, np.array(STIFF, dtype=object), study.left_out),
+    }
+    return pd.DataFrame(columns, index=events.index).astype(_EVENT_TYPES)
+
+
+_EVENT_TYPES = {
+    "name": object,
+    "bus": int,
+    "et": object,
+    **dict.fromkeys(["element", "p_mw", "required_mws", "inertia_before_mws", "inertia_after_mws"], float),
+    **dict.fromkeys(["rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws"], float),
+    "binding": bool,
+    "note": object,
+}

@@ -1,0 +1,36 @@
+"""Cores and progress bars for long runs."""
+
+import os
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+T = TypeVar("T")
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def progress(items: Iterable[T], total: int | None, label: str) -> Iterable[T]:
+    """`items`, with a bar on stderr once they have taken two seconds, and only on a terminal."""
+    bar: Iterable[T] = tqdm(items, total=total, desc=label, delay=2, leave=False, disable=None, unit="")
+    return bar
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that the controller finds it)
+
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Keep BLAS on one thread: on matrices of a few hundred rows its threads cost more than they give."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit

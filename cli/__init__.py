@@ -1,0 +1,1 @@
+"""The pp-inertia command. It parses, calls the public interface, and prints."""

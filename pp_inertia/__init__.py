@@ -18,6 +18,8 @@ __all__ = [
     "PrimaryEffort",
     "Rocof",
     "SolverError",
+    "audit_market",
+    "cost_curve",
     "create_event",
     "create_offer",
     "create_offers",
@@ -27,33 +29,53 @@ __all__ = [
     "load_events",
     "load_grid",
     "load_offers",
+    "load_schedule",
     "load_units",
+    "plot_awards",
+    "plot_cost_curve",
+    "plot_frequency",
+    "plot_inertia",
+    "plot_map",
+    "plot_payments",
+    "plot_schedule",
     "read_result",
     "reduce_network",
     "run_market",
+    "run_schedule",
     "save_grid",
     "save_tables",
     "set_unit_data",
     "simulate",
     "state_space",
     "three_region",
+    "timeseries_run",
     "unit_data",
     "windy_case39",
+    "write_report",
 ]
 
 _HOMES = {
     "adapter.events": ["create_event"],
     "adapter.offers": ["create_offer", "create_offers"],
     "adapter.unit_sheet": ["set_unit_data", "unit_data"],
+    "audit": ["audit_market"],
+    "curve": ["cost_curve"],
     "examples": ["three_region", "windy_case39"],
     "files.export": ["save_tables"],
     "files.grid": ["load_grid", "save_grid"],
     "files.inputs": ["load_events", "load_offers", "load_units"],
     "inspection": ["inspect_net", "reduce_network"],
     "norms": ["h2_norm_squared", "h2_worst_case", "state_space"],
+    "report.map": ["plot_map"],
+    "report.market_plots": ["plot_awards", "plot_inertia", "plot_payments"],
+    "report.page": ["write_report"],
+    "report.series_plots": ["plot_cost_curve", "plot_frequency", "plot_schedule"],
     "requirements": ["H2Bound", "PrimaryEffort", "Rocof"],
     "result": ["read_result"],
     "run": ["run_market"],
+    "schedule.results": ["load_schedule"],
+    "schedule.run": ["run_schedule"],
+    "schedule.timeseries": ["timeseries_run"],
     "simulation": ["simulate"],
 }
 
@@ -61,15 +83,24 @@ if TYPE_CHECKING:
     from pp_inertia.adapter.events import create_event
     from pp_inertia.adapter.offers import create_offer, create_offers
     from pp_inertia.adapter.unit_sheet import set_unit_data, unit_data
+    from pp_inertia.audit import audit_market
+    from pp_inertia.curve import cost_curve
     from pp_inertia.examples import three_region, windy_case39
     from pp_inertia.files.export import save_tables
     from pp_inertia.files.grid import load_grid, save_grid
     from pp_inertia.files.inputs import load_events, load_offers, load_units
     from pp_inertia.inspection import inspect_net, reduce_network
     from pp_inertia.norms import h2_norm_squared, h2_worst_case, state_space
+    from pp_inertia.report.map import plot_map
+    from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
+    from pp_inertia.report.page import write_report
+    from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency, plot_schedule
     from pp_inertia.requirements import H2Bound, PrimaryEffort, Rocof
     from pp_inertia.result import read_result
     from pp_inertia.run import run_market
+    from pp_inertia.schedule.results import load_schedule
+    from pp_inertia.schedule.run import run_schedule
+    from pp_inertia.schedule.timeseries import timeseries_run
     from pp_inertia.simulation import simulate
 else:
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from pp_inertia.adapter.contingencies import event_names
 from pp_inertia.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.criteria import Blend, Criteria, criteria_of
 from pp_inertia.dynamics.effective import Mass, Probes, ends_a_node, lost_inertia, probes
 from pp_inertia.errors import ClearingError
+from pp_inertia.lazy import cached_property
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.merit import Floors
 from pp_inertia.market.network import Network, distinct_sites
@@ -102,6 +103,23 @@ class Formulation:
         held = np.flatnonzero(self.constraint >= 0)
         held = held[np.argsort(-np.nan_to_num(self.need + self.lost)[held], kind="stable")]
         return held[np.unique(self.constraint[held], return_index=True)[1]]
+
+    @cached_property
+    def places(self) -> list[str]:
+        """Each constraint in words."""
+        study, criteria = self.study, self.criteria
+        buses = [
+            f"bus {study.model.buses[bus]}" if bus >= 0 else "a weighted sum over the buses"
+            for bus in criteria.bus[self.leading]
+        ]
+        if study.events is None:
+            return buses
+        return [
+            f"event {name!r} at {bus}" for name, bus in zip(event_names(study.events)[self.leading], buses, strict=True)
+        ]
+
+    def worst_case(self, by_constraint: Floats) -> float:
+        return float(np.fmax.reduce(self.performance(by_constraint), initial=0.0))
 
     def by_criterion(self, by_constraint: Floats) -> Floats:
         """Each criterion's inertia, from the constraints'; infinite where no part holds it."""

@@ -13,6 +13,7 @@ from pp_inertia.adapter.offers import read_offers
 from pp_inertia.arrays import sum_by
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.requirements import Requirement, limit_of
+from pp_inertia.wording import decision
 
 TABLES = (
     "res_inertia_offer",
@@ -41,6 +42,9 @@ class Result:
     """The options, the solver and its gap."""
     notes: list[str]
     """What was assumed or left out."""
+
+    def __str__(self) -> str:
+        return "\n".join(decision(self))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Everything as named tables, for `save_tables`."""

@@ -18,11 +18,9 @@ from pp_inertia.formulation import formulate
 from pp_inertia.market.bids import Curve
 from pp_inertia.record import Terms
 from pp_inertia.requirements import H2Bound, Requirement
-from pp_inertia.settlement import settle
+from pp_inertia.settlement import UNPROVEN, settle
 from pp_inertia.study import Study, read_study
 from pp_inertia.tabulation import market_tables
-
-UNPROVEN = "The search for core payments was cut short: they hold against every coalition found, but are not proven."
 
 
 def run_market(

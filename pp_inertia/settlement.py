@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.adapter.contingencies import event_names
 from pp_inertia.arrays import Bools, Floats
 from pp_inertia.errors import ClearingError, listing
 from pp_inertia.formulation import Formulation
@@ -15,6 +14,7 @@ from pp_inertia.market.problem import shortfall
 from pp_inertia.requirements import limit_of
 
 SHORTFALL_OPTION = "shortfall_price_per_mws (--shortfall-price)"
+UNPROVEN = "The search for core payments was cut short: they hold against every coalition found, but are not proven."
 SUMMARY_COLUMNS = ("inertia_mws", "cost", "payment", "shortfall_mws", "worst_case")
 
 
@@ -34,8 +34,13 @@ class Settlement:
         inertia = formulation.market.inertia(award)
         guaranteed = limit_of(formulation.requirement) is not None
         short = shortfall(formulation.market.optimum.target, inertia).sum() if guaranteed else 0.0
-        worst = np.fmax.reduce(formulation.performance(inertia), initial=0.0)
-        return float(award.sum()), float(cost.sum()), float(payment.sum()), float(short), float(worst)
+        return (
+            float(award.sum()),
+            float(cost.sum()),
+            float(payment.sum()),
+            float(short),
+            formulation.worst_case(inertia),
+        )
 
 
 def settle(formulation: Formulation, rule: str) -> Settlement:
@@ -77,17 +82,9 @@ def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
 
 
 def _where_missing(formulation: Formulation, capacity: Floats, most: int) -> str:
-    missing, study = formulation.market.missing(capacity), formulation.study
-    names = None if study.events is None else event_names(study.events)
-    places = []
-    for constraint in np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]:
-        criterion = formulation.leading[constraint]
-        bus = formulation.criteria.bus[criterion]
-        place = f"bus {study.model.buses[bus]}" if bus >= 0 else "a weighted sum over the buses"
-        if names is not None:
-            place = f"event {names[criterion]!r} at {place}"
-        places.append(f"{place} lacks {_amount(missing[constraint])} MW·s")
-    return listing(places, most)
+    missing = formulation.market.missing(capacity)
+    worst_first = np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]
+    return listing((f"{formulation.places[c]} lacks {_amount(missing[c])} MW·s" for c in worst_first), most)
 
 
 def _amount(value: float) -> str:

@@ -42,6 +42,11 @@ class Study:
         won = award > 0
         return sum_by(self.offers.bus[won], award[won], len(self.model.buses))
 
+    def event_notes(self) -> list[str]:
+        if self.contingencies is None or self.events is None or self.left_out is None:
+            return []
+        return self.contingencies.notes(self.events, self.left_out)
+
     def operated(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Study:
         """The study with another commitment and dispatch. `known` marks slacks whose p_mw is to be believed."""
         events, left_out = self.contingencies.events(grid, p_mw, known) if self.contingencies else (None, None)
@@ -68,9 +73,7 @@ def read_study(
         study = replace(study, area=model.grid.island if requirement.scope == "system" else _zones(net, study))
     if switched_on is None:
         study = study.operated(model.grid, model.units.p_mw)
-        assert study.events is not None
-        assert study.left_out is not None
-        study.notes.extend(contingencies.notes(study.events, study.left_out))
+        study.notes.extend(study.event_notes())
     return study
 
 

@@ -134,6 +134,7 @@ class Offers:
     bids: Bids
     true_price: Floats
     """NaN where none is given."""
+    in_service: Bools
 
     def truthful(self) -> Bids | None:
         """The bids at their true prices, or None if those are the bids."""
@@ -178,7 +179,13 @@ def read_offers(net: Net, faults: Faults, notes: list[str]) -> Offers:
     )
     true_price = np.where(active, columns["true_price_per_mws"], np.nan)
     return Offers(
-        table.frame.index, columns["name"], owners, bus, Bids(capacity, price, slope, code, len(owners)), true_price
+        table.frame.index,
+        columns["name"],
+        owners,
+        bus,
+        Bids(capacity, price, slope, code, len(owners)),
+        true_price,
+        active,
     )
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from pp_inertia.adapter import typical
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.arrays import Bools, Floats, Ints, Labels, ratio
 from pp_inertia.errors import Faults
+from pp_inertia.lazy import cached_property
 
 GENERATING = ("gen", "ext_grid", "sgen", "storage")
 UNIT_TABLES = (*GENERATING, "motor", "load")

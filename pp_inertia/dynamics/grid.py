@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from pp_inertia.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.dynamics.kron import Branches, Kron, Reduction, Thinned
+from pp_inertia.lazy import cached_property
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.sparse.linalg import splu
 
 from pp_inertia.arrays import Bools, Floats, Ints
 from pp_inertia.errors import InputError
+from pp_inertia.lazy import cached_property
 
 
 @dataclass(frozen=True)

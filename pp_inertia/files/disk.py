@@ -9,7 +9,7 @@ import re
 import secrets
 import shutil
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pp_inertia.errors import InputError, warn
@@ -100,7 +100,7 @@ def _western(data: bytes, path: Path) -> str:
     return text
 
 
-def write_files(contents: Mapping[Path, bytes]) -> None:
+def write_files(contents: Mapping[Path, bytes | Iterable[bytes]]) -> None:
     """Write every file beside its target, and only then move them all into place."""
     drafts: dict[Path, Path] = {}
     path = None
@@ -111,7 +111,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 raise InputError(f"{path} is not a regular file. Name a file to write.")
             drafts[target] = target.with_name(f".{secrets.token_hex(6)}.tmp")
             with drafts[target].open("xb") as file:
-                file.write(data)
+                file.writelines([data] if isinstance(data, bytes) else data)
                 file.flush()
                 os.fsync(file.fileno())
             if target.exists():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import re
 import unicodedata
@@ -79,6 +80,9 @@ class SheetReader:
     def numbers(self, kinds: Mapping[int, str], *, one_column: bool = False) -> dict[int, Floats]:
         """These columns, read together, since they tell each other's decimal mark. `one_column` if they are alike."""
         columns = {at: self.column(at) for at in kinds}
+        if self.cells.delimiter == "," and self.decimal != ",":
+            with contextlib.suppress(TypeError, ValueError):  # the usual case, and some thirty times faster
+                return {at: np.array([float(cell) for cell in cells]) for at, cells in columns.items()}
         shown = {at: marks_shown(cells) for at, cells in columns.items()}
         sheet, values = set[str]().union(*shown.values()), {}
         for at, cells in columns.items():

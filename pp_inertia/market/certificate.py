@@ -1,12 +1,21 @@
 """Proves how far an allocation can be from the optimum, whoever found it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pp_inertia.arrays import Floats
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.problem import Goal, TradeOff, dual_value, shortfall
+from pp_inertia.market.problem import CoupledMarket, Goal, TradeOff, dual_value, shortfall
+
+
+@dataclass(frozen=True)
+class Point:
+    """An allocation, and a multiplier for each constraint."""
+
+    award: Floats
+    multiplier: Floats
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,29 @@ class Bounds:
         if not np.isfinite(self.upper - self.lower):
             return np.inf
         return abs(self.upper - self.lower) / self.upper if self.upper > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Proven:
+    """A point with its inertia, the price at each row, and the bounds that these prove."""
+
+    point: Point
+    inertia: Floats
+    price: Floats
+    bounds: Bounds
+
+
+def prove(market: CoupledMarket[Any, Any], point: Point) -> Proven:
+    inertia = market.inertia(point.award)
+    price = market.coupling.worth(market.placed(point.award), point.multiplier)[market.site]
+    return Proven(
+        point, inertia, price, bounds(market.bids, market.goal, point.award, inertia, point.multiplier, price)
+    )
+
+
+def target(goal: Goal, inertia: Floats) -> Floats:
+    """What each constraint aims at, given the inertia of a near-optimal allocation."""
+    return np.full(len(inertia), inertia.min()) if isinstance(goal, TradeOff) else goal.required
 
 
 def objective(bids: Bids, goal: Goal, award: Floats, inertia: Floats) -> float:

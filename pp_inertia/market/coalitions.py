@@ -8,7 +8,8 @@ on the profits. So most sets are ruled out with no solve, and later searches reu
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,81 +17,118 @@ from pp_inertia.arrays import Bools, Floats
 from pp_inertia.market.problem import Market
 
 TOLERANCE = 1e-7
-"""An excess below this fraction of the bill is rounding."""
+"""An excess below this fraction of the VCG bill is rounding."""
 
+RELAXED = 7
+"""With more open owners than this, a relaxation seldom rules anything out."""
 
-@dataclass(frozen=True)
-class Finding:
-    members: Bools | None
-    """Over the market's winners; None if no set has an excess."""
-    excess: float
-    complete: bool
-    """False if time ran out first."""
+PROBED = 48
+"""How many of the sharpest cuts are asked whether they decide an owner."""
 
 
 class Coalitions:
-    """The sets of one market's winners. A loser adds no profit to a set, and can only make it more needed."""
+    """The sets of one market's winners. A loser adds no profit to a set, and can only make it more needed.
 
-    def __init__(self, market: Market, vcg: Floats) -> None:
-        self.market, self.winners = market, market.winners
-        self.tolerance = TOLERANCE * (market.optimum.objective + float(vcg[np.isfinite(vcg)].sum()))
-        self.worth: dict[bytes, float] = {}
-        """For each set solved so far, how much the optimum rises without it."""
-        self._base, self._gain = np.zeros(0), np.zeros((0, len(self.winners)))
-        self._cut(market)
+    The caller may lower or raise `profit`, and raise `to_beat`, between the findings of a sweep.
+    """
 
-    def _cut(self, solved: Market) -> None:
-        constant, price = solved.dual()
+    def __init__(self, market: Market, vcg: Floats, deadline: float) -> None:
+        self.market, self.deadline = market, deadline
+        self.owners = np.flatnonzero(vcg > 0)
+        self.profit = vcg[self.owners]
+        self.bill = market.optimum.objective + float(self.profit.sum())
+        self.to_beat = TOLERANCE * self.bill
+        self.cut_short = False
+        # Cut c says: without S the optimum rises by at least base[c] + gain[c]·S. `solved[c]` is where it came from.
+        self._base, self._gain = np.zeros(64), np.zeros((64, len(self.owners)))
+        self._solved: list[Market] = []
+        self._hints: list[Bools] = []
+        self._table_for: Floats | None = None
+        self._add_cut(market, *self._cut(market, np.inf))
+
+    def _cut(self, market: Market, enough: float) -> tuple[float, Floats]:
+        constant, price = market.dual(enough)
         surplus = self.market.bids.by_owner(self.market.bids.surplus(price))
-        self._base = np.append(self._base, constant - surplus.sum() - self.market.optimum.objective)
-        self._gain = np.vstack([self._gain, surplus[self.winners]])
+        return constant - surplus.sum() - self.market.optimum.objective, surplus[self.owners]
 
-    def solve(self, members: Bools) -> float:
-        """How much the optimum rises without these winners."""
-        key = members.tobytes()
-        if key not in self.worth:
-            without = self.market.rebid(self.market.bids.without(self.winners[members]))
-            self.worth[key] = max(without.value()[0] - self.market.optimum.objective, 0.0)
-            if without.feasible:
-                self._cut(without)
-        return self.worth[key]
+    def _add_cut(self, market: Market, base: float, gain: Floats) -> None:
+        row = len(self._solved)
+        if row == len(self._base):
+            self._base, self._gain, self._table_for = np.tile(self._base, 2), np.tile(self._gain, (2, 1)), None
+        self._base[row], self._gain[row] = base, gain
+        self._solved.append(market)
+        if self._table_for is not None:
+            self._table[row] = self._rows(slice(row, row + 1))
 
-    def search(self, profit: Floats, deadline: float, *, largest: bool) -> Finding:
-        """A set with an excess, given the winners' profits: the first one found, or the `largest`."""
-        best: Bools | None = None
-        to_beat = self.tolerance
-        stack = [(np.zeros(len(profit), dtype=bool), profit > 0)]
-        while stack:
-            if time.monotonic() > deadline:
-                break
-            members, open_ = stack.pop()
-            if not (node := self._narrow(profit, members, open_, to_beat)):
+    def _rows(self, cuts: slice) -> Floats:
+        """By each cut: what an owner adds to the excess as a member, the most it can add while open, and the rest."""
+        adds = self.profit - self._gain[cuts]
+        return np.hstack([adds, np.maximum(adds, 0.0), -self._base[cuts, None]])
+
+    def look_near(self, sets: Bools) -> None:
+        """Try the sets that differ from these rows by one owner before going on. Excesses come in clusters."""
+        self._hints = list(
+            np.unique((sets[:, None] ^ np.eye(len(self.owners), dtype=bool)).reshape(-1, sets.shape[1]), axis=0)
+        )
+
+    def sweep(self) -> Iterator[tuple[Bools, float]]:
+        """Each set found with an excess above `to_beat`, and how much the optimum rises without it."""
+        nobody = np.zeros(len(self.owners), dtype=bool)
+        stack = [(nobody, ~nobody)]
+        while stack or self._hints:
+            if time.monotonic() > self.deadline:
+                self.cut_short = True
+                return
+            node = self._narrow(*((self._hints.pop(), nobody) if self._hints else stack.pop()))
+            if node and 1 < node[1].sum() <= RELAXED:
+                self._relax(*node)
+                node = self._narrow(*node[:2])
+            if not node:
                 continue
-            members, open_, lean = node
+            members, open_, sharpest = node
             if open_.any():
-                pick = np.arange(len(profit)) == np.argmax(np.where(open_, profit, -1.0))
+                # Cuts say least about an owner whose profit lies far above its earnings at marginal prices.
+                pick = np.arange(len(open_)) == np.argmax(np.where(open_, self.profit - self._gain[0], -np.inf))
                 inside, outside = (members | pick, open_ & ~pick), (members, open_ & ~pick)
-                stack += [outside, inside] if lean[pick] > 0 else [inside, outside]
-            elif members.any() and (excess := float(profit[members].sum()) - self.solve(members)) > to_beat:
-                best, to_beat = members, excess + self.tolerance
-                if not largest:
-                    return Finding(best, excess, True)
-        return Finding(best, to_beat - self.tolerance, not stack)
+                stack += [outside, inside] if (self.profit > self._gain[sharpest])[pick] else [inside, outside]
+            elif (rise := self._rise(members, self._solved[sharpest])) < self.profit @ members - self.to_beat:
+                yield members, rise
 
-    def _narrow(
-        self, profit: Floats, members: Bools, open_: Bools, to_beat: float
-    ) -> tuple[Bools, Bools, Floats] | None:
-        """Decide the open owners that the cuts decide. None if no set here can beat `to_beat`."""
+    def _relax(self, members: Bools, open_: Bools, sharpest: int) -> None:
+        """Add the cut of the market in which each open owner's profit is spread over its capacity, as a price."""
+        bids, markup = self.market.bids.without(self.owners[members]), np.zeros(self.market.bids.owners)
+        markup[self.owners[open_]] = self.profit[open_] / bids.by_owner(bids.capacity)[self.owners[open_]]
+        relaxed = self._solved[sharpest].rebid(replace(bids, price=bids.price + markup[bids.owner]))
+        if relaxed.feasible:
+            self._add_cut(relaxed, *self._cut(relaxed, 0.0))
+
+    def _rise(self, members: Bools, nearby: Market) -> float:
+        """The rise without these owners, or a lower bound on it that already rules the set out."""
+        without, needed = nearby.rebid(self.market.bids.without(self.owners[members])), float(self.profit @ members)
+        if not without.feasible:  # and so is every larger set
+            self._add_cut(nearby, self.bill * (1 - int(members.sum())), self.bill * members)
+            return np.inf
+        base, gain = self._cut(without, self.market.optimum.objective + needed)
+        self._add_cut(without, base, gain)
+        if (bound := base + float(gain @ members)) >= needed:
+            return bound
+        return max(without.value()[0] - self.market.optimum.objective, 0.0)
+
+    def _narrow(self, members: Bools, open_: Bools) -> tuple[Bools, Bools, int] | None:
+        """Decide the open owners that the cuts decide, and name the sharpest cut. None if no set here can do."""
+        if self._table_for is not self.profit:
+            self._table, self._table_for = self._rows(slice(None)), self.profit
+        table = self._table[: len(self._solved)]
         while True:
-            # By each cut, an owner adds at most `adds` to the excess.
-            adds = profit - self._gain
-            most = adds @ members + np.maximum(adds[:, open_], 0.0).sum(axis=1) - self._base
-            if most.min() <= to_beat:
+            room = table @ np.concatenate([members, open_, [1.0]]) - self.to_beat
+            sharpest = int(room.argmin())
+            if room[sharpest] <= 0:
                 return None
-            decides = (most[:, None] - np.abs(adds) <= to_beat) & open_
-            needed, useless = (decides & (adds > 0)).any(axis=0), (decides & (adds <= 0)).any(axis=0)
+            cuts = np.argpartition(room, min(PROBED, len(room) - 1))[:PROBED]
+            adds, room = table[cuts, : len(members)], room[cuts, None]
+            needed, useless = (adds >= room).any(axis=0) & open_, (adds <= -room).any(axis=0) & open_
             if (needed & useless).any():
                 return None
             if not (needed | useless).any():
-                return members, open_, adds[most.argmin()]
-            members, open_ = members | needed, open_ & ~needed & ~useless
+                return members, open_, sharpest
+            members, open_ = members | needed, open_ & ~(needed | useless)

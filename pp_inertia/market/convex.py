@@ -11,10 +11,9 @@ from scipy import sparse
 
 from pp_inertia.arrays import Floats, sum_by
 from pp_inertia.errors import SolverError
-from pp_inertia.market.certificate import bounds, objective
+from pp_inertia.market.certificate import Point, bounds, objective, target
 from pp_inertia.market.merit import Floors, dispatch, supply_ramps
 from pp_inertia.market.network import Network
-from pp_inertia.market.newton import Point
 from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Guarantee, Optimum, TradeOff, shortfall
 from pp_inertia.market.profiles import Profiles
 from pp_inertia.market.staircase import Staircase
@@ -33,13 +32,13 @@ class ConvexMarket(CoupledMarket[Coupling, Goal]):
         point = solve_with_cvxpy(self)
         award = self._cleaned(point.award)
         inertia = self.inertia(award)
-        target = goal.required if isinstance(goal, Guarantee) else np.full(len(inertia), inertia.min())
-        multiplier = np.where(inertia < target * (1 + 1e-5), point.multiplier, 0.0)
+        aim = target(goal, inertia)
+        multiplier = np.where(inertia < aim * (1 + 1e-5), point.multiplier, 0.0)
         price = self.coupling.worth(self.placed(award), multiplier)[self.site]
         if bids.curves:
-            return Optimum(award, price, target, multiplier, objective(bids, goal, award, inertia), np.nan)
+            return Optimum(award, price, aim, multiplier, objective(bids, goal, award, inertia), np.nan)
         proof = bounds(bids, goal, award, inertia, multiplier, price)
-        return Optimum(award, price, target, multiplier, proof.upper, proof.gap)
+        return Optimum(award, price, aim, multiplier, proof.upper, proof.gap)
 
     def _cleaned(self, award: Floats) -> Floats:
         """Without dust, with ties split by capacity, and lifted where the solver's tolerance left a guarantee unmet."""

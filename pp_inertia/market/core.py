@@ -7,7 +7,7 @@ The sets that matter are found one at a time, by constraint generation.
 import numpy as np
 from scipy.optimize import linprog, nnls
 
-from pp_inertia.arrays import Floats
+from pp_inertia.arrays import Bools, Floats, Ints
 from pp_inertia.errors import SolverError
 from pp_inertia.market.coalitions import Coalitions
 from pp_inertia.market.problem import Market
@@ -19,16 +19,33 @@ def core_profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, 
     if market.substitutes or np.count_nonzero(vcg) < 2:
         return vcg, True
     with single_threaded_blas():
-        coalitions, winners, profit = Coalitions(market, vcg), market.winners, vcg.copy()
-        while True:
-            finding = coalitions.search(profit[winners], deadline, largest=False)
-            if finding.members is None:
-                return profit, finding.complete
-            known = {
-                key: worth for key, worth in coalitions.worth.items() if worth < vcg[winners] @ np.frombuffer(key, bool)
-            }
-            sets = np.array([np.frombuffer(key, bool) for key in known], dtype=float)
-            profit[winners] = _nearest(vcg[winners], sets, np.array(list(known.values())))
+        search, sets, rises = Coalitions(market, vcg, deadline), list[Bools](), list[float]()
+        known = -1
+        while len(sets) > known:  # until a whole sweep finds nothing
+            known = len(sets)
+            for members, rise in search.sweep():
+                sets.append(members)
+                rises.append(rise)
+                search.profit = _nearest(vcg[search.owners], np.array(sets, dtype=float), np.array(rises))
+                search.look_near(np.array(sets)[np.array(sets) @ search.profit >= np.array(rises) - search.to_beat])
+    profit = vcg.copy()
+    profit[search.owners] = search.profit
+    return profit, not search.cut_short
+
+
+def strongest_coalition(market: Market, vcg: Floats, deadline: float) -> tuple[Ints, float, bool]:
+    """The owners whose VCG profits together exceed their worth by most, that excess, and whether it is proven."""
+    owners, excess = np.arange(0), 0.0
+    if market.substitutes or np.count_nonzero(vcg) < 2:
+        return owners, excess, True
+    with single_threaded_blas():
+        search = Coalitions(market, vcg, deadline)
+        margin = search.to_beat
+        for members, rise in search.sweep():
+            owners, excess = search.owners[members], float(search.profit @ members) - rise
+            search.to_beat = excess + margin
+            search.look_near(members[None, :])
+    return owners, excess, not search.cut_short
 
 
 def _nearest(vcg: Floats, sets: Floats, worth: Floats) -> Floats:

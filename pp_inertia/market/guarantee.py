@@ -1,11 +1,11 @@
 """The guarantee (18) on independent floors, solved exactly."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from pp_inertia.arrays import Bools, Floats, sum_by
+from pp_inertia.lazy import cached_property
 from pp_inertia.market.merit import Floors, Stakes, dispatch, supply_ramps
 from pp_inertia.market.problem import ROUNDING, CoupledMarket, Guarantee, Optimum, shortfall
 from pp_inertia.market.regulatory import fraction_by_floor

@@ -58,10 +58,10 @@ class Islands(Market):
     def regulatory(self) -> Floats:
         return self._by_row(lambda market: market.regulatory())
 
-    def dual(self) -> tuple[float, Floats]:
+    def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
         constant, price = 0.0, np.zeros(len(self.bids))
         for rows, market in self.parts:
-            part, price[rows] = market.dual()
+            part, price[rows] = market.dual(enough if len(self.parts) == 1 else np.inf)
             constant += part
         return constant, price
 

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from pp_inertia.arrays import Floats, Ints
 
@@ -25,8 +26,8 @@ class Expansion:
     inertia: Floats
     gradient: Floats
     """∂h_j/∂placed_k, sites by constraints."""
-    curvature: Callable[[Floats], Floats]
-    """λ ↦ −∇²(Σ_j λ_j h_j), which is positive semidefinite."""
+    curvature: Callable[[Floats], Callable[[Ints | slice], Floats]]
+    """λ ↦ (sites ↦ those rows of −∇²Σ_j λ_j h_j). The whole matrix is positive semidefinite."""
 
 
 def _dot(left: Floats, right: Floats) -> Floats:
@@ -70,72 +71,62 @@ class Network:
             self.vv, self.va[:, events], vd, self.aa[events], self.ad[events], self.dd[events], self.lost[events]
         )
 
-    def absorb(self, placed: Floats, sites: Ints, *, square: bool = True) -> Network:
-        """The network in which `placed` is part of M, seen from `sites` alone. Without `square`, vv is left empty."""
-        used, events = np.flatnonzero(placed), len(self.aa)
-        columns = self.va if self.vd is None else np.hstack([self.va, self.vd])
-        rows = self.vv[used]
-        across = rows[:, sites]
-        solved = _solve(rows[:, used], placed[used], np.hstack([columns[used], across]) if square else columns[used])
-        solved *= placed[used, None]
-        products = columns[sites] - across.T @ solved[:, : columns.shape[1]]
-        vv = self.vv[np.ix_(sites, sites)] - across.T @ solved[:, columns.shape[1] :] if square else np.zeros((0, 0))
-        return self._updated(vv, products, columns[used], solved[:, : events * (1 if self.vd is None else 2)])
+    def _whiten(self, placed: Floats) -> Callable[[Floats], Floats]:
+        """Woodbury's identity: once `placed` is added to M, a product xy becomes xy − whiten(vx)ᵀ·whiten(vy)."""
+        used = np.flatnonzero(placed)
+        if not len(used):
+            return lambda products: products[:0]
+        root = np.sqrt(placed[used])
+        matrix = self.vv[used][:, used] * root * root[:, None]
+        matrix.flat[:: len(used) + 1] += 1.0
+        factor = dtrtri(dpotrf(matrix.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0] * root
+        return lambda products: factor @ products[used]
 
-    def _updated(self, vv: Floats, products: Floats, before: Floats, weighted: Floats) -> Network:
-        n = len(self.aa)
-        aa = self.aa - _dot(before[:, :n], weighted[:, :n])
-        if self.vd is None:
-            return Network(vv, products, None, aa, self.ad, self.dd, self.lost)
-        ad, dd = self.ad - _dot(before[:, :n], weighted[:, n:]), self.dd - _dot(before[:, n:], weighted[:, n:])
-        return Network(vv, products[:, :n], products[:, n:], aa, ad, dd, self.lost)
-
-    def _minimum(self) -> tuple[Floats, Floats]:
-        """min xᵀMx for each event, and g_kj = v_kᵀx_j at the minimiser. ∂h_j/∂placed_k is g_kj²."""
-        if self.vd is None:
-            return 1 / self.aa, self.va / self.aa
-        lean = self.ad / self.dd
-        minimum = 1 / (self.aa - self.ad * lean)
-        return minimum, (self.va - self.vd * lean) * minimum
+    def _events_after(self, ra: Floats, rd: Floats | None) -> tuple[Floats, Floats, Floats]:
+        """aa, ad and dd after the update."""
+        if rd is None:
+            return self.aa - _dot(ra, ra), self.ad, self.dd
+        return self.aa - _dot(ra, ra), self.ad - _dot(ra, rd), self.dd - _dot(rd, rd)
 
     def inertia(self, placed: Floats) -> Floats:
-        return self.absorb(placed, np.arange(0), square=False)._minimum()[0] - self.lost
+        whiten = self._whiten(placed)
+        aa, ad, dd = self._events_after(whiten(self.va), None if self.vd is None else whiten(self.vd))
+        return 1 / (aa - ad * ad / dd) - self.lost
 
-    def gradient(self, placed: Floats, constraints: Ints) -> Floats:
-        """∂h_j/∂placed_k for these constraints, sites by constraints."""
-        return self.select(constraints).absorb(placed, np.arange(self.sites), square=False)._minimum()[1] ** 2
+    def absorb(self, placed: Floats, sites: Ints) -> Network:
+        """The network in which `placed` is part of M, seen from `sites` alone."""
+        whiten = self._whiten(placed)
+        rv, ra, rd = whiten(self.vv[:, sites]), whiten(self.va), None if self.vd is None else whiten(self.vd)
+        vd = None if self.vd is None else self.vd[sites] - rv.T @ rd
+        vv, va = self.vv[np.ix_(sites, sites)] - rv.T @ rv, self.va[sites] - rv.T @ ra
+        return Network(vv, va, vd, *self._events_after(ra, rd), self.lost)
 
     def worth(self, placed: Floats, multiplier: Floats) -> Floats:
         binding = np.flatnonzero(multiplier)
-        return self.gradient(placed, binding) @ multiplier[binding]
+        return self.select(binding).expand(placed).gradient @ multiplier[binding]
 
     def expand(self, placed: Floats) -> Expansion:
-        """Value, gradient and curvature, for a point at which most sites are in use."""
-        sites = self.sites
-        columns = np.hstack([self.vv, self.va] if self.vd is None else [self.vv, self.va, self.vd])
-        solved = _solve(self.vv, placed, columns)
-        here = self._updated(
-            solved[:, :sites], solved[:, sites:], columns[:, sites:], solved[:, sites:] * placed[:, None]
-        )
-        minimum, g = here._minimum()
-        gradient = g * g
+        """With g_kj = v_kᵀx_j at the minimiser x_j, the gradient is g²."""
+        whiten = self._whiten(placed)
+        rv, ra, rd = whiten(self.vv), whiten(self.va), None if self.vd is None else whiten(self.vd)
+        aa, ad, dd = self._events_after(ra, rd)
+        minimum, g, vd = 1 / (aa - ad * ad / dd), self.va - rv.T @ ra, None
+        if self.vd is not None:
+            vd = self.vd - rv.T @ rd
+            g -= vd * (ad / dd)
+        g *= minimum
 
-        def curvature(multiplier: Floats) -> Floats:
-            twice = 2 * multiplier
-            matrix: Floats = ((g * twice) @ g.T) * here.vv - (gradient * (twice / minimum)) @ gradient.T
-            if here.vd is not None:
-                trips = g * here.vd
-                matrix -= (trips * (twice / here.dd)) @ trips.T
-            return matrix
+        def curvature(multiplier: Floats) -> Callable[[Ints | slice], Floats]:
+            """2·(GΛGᵀ)∘(VᵀM⁻¹V), less what each event's constraints on x take out of M⁻¹."""
+            binding = np.flatnonzero(multiplier)
+            bound = g[:, binding]
+            outer = bound * np.sqrt(2 * multiplier[binding])
+            less = outer * bound / np.sqrt(minimum[binding])
+            if vd is not None:
+                less = np.hstack([less, outer * vd[:, binding] / np.sqrt(dd[binding])])
+            return lambda k: (outer[k] @ outer.T) * (self.vv[k] - rv[:, k].T @ rv) - less[k] @ less.T
 
-        return Expansion(minimum - self.lost, gradient, curvature)
-
-
-def _solve(vv: Floats, placed: Floats, columns: Floats) -> Floats:
-    """(I + vv·diag(placed))⁻¹ columns: products with the sites under M⁻¹ once `placed` is added to M."""
-    matrix = vv * placed
-    matrix.flat[:: len(placed) + 1] += 1.0
-    return np.linalg.solve(matrix, columns)
+        return Expansion(minimum - self.lost, g * g, curvature)
 
 
 def distinct_sites(v: Floats) -> tuple[Floats, Ints]:

@@ -1,28 +1,31 @@
-"""The market with offers and events at any bus: Newton's method, a certificate, and exact zeros for the losers."""
+"""The market with offers and events at any bus. Whichever method finds the optimum, a certificate must prove it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import product
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pp_inertia.arrays import Bools, Floats, ratio
 from pp_inertia.errors import SolverError
+from pp_inertia.lazy import cached_property
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.certificate import Bounds
+from pp_inertia.market.certificate import Point, Proven, prove, target
+from pp_inertia.market.interior_point import InteriorPoint
 from pp_inertia.market.merit import dispatch, supply_ramps
-from pp_inertia.market.newton import Point, Smooth
-from pp_inertia.market.problem import ROUNDING, CoupledMarket, Goal, Guarantee, Market, Optimum, TradeOff, dual_value
+from pp_inertia.market.newton import refine
+from pp_inertia.market.problem import CoupledMarket, Goal, Guarantee, Market, Optimum, TradeOff, dual_value, shortfall
+from pp_inertia.market.profiles import Smooth
 from pp_inertia.market.staircase import Staircase
-from pp_inertia.market.working_set import GAP, Proven, prove, search, target
 from pp_inertia.workers import cores, single_threaded_blas
 
+GAP = 1e-9
+"""A payment is the difference of two large optima, so each must be proven to this relative error."""
+
 FALLBACK_GAP = 1e-6
-"""The most that is accepted, and then reported, where neither Newton's method nor cvxpy proves GAP."""
+"""The most that is accepted, and then reported, where no method proves GAP."""
 
 THREADED = 150
 """From this many sites on, a solve spends its time in BLAS, outside Python's lock, and threads pay."""
@@ -30,85 +33,91 @@ THREADED = 150
 
 @dataclass(frozen=True, eq=False)
 class NetworkMarket(CoupledMarket[Smooth, Goal]):
-    """`near` is the solution of a market with similar bids, from which the search starts."""
+    """`near` solves a market with similar bids, and the search starts there."""
 
-    near: Proven | None = None
+    near: Point | None = None
     solver = "newton"
+    _guesses: list[Proven] = field(default_factory=list, init=False, repr=False)
+    """What searches on these bids have reached so far."""
 
     def rebid(self, bids: Bids) -> Market:
-        return replace(self, bids=bids, near=self.__dict__.get("_solution", self.near))
+        return replace(self, bids=bids, near=self._guesses[-1].point if self._guesses else self.near)
 
     def value(self) -> tuple[float, float]:
-        return (self._estimate.bounds.upper, self._estimate.bounds.gap) if self.feasible else (np.inf, 0.0)
+        return (self._solution.bounds.upper, self._solution.bounds.gap) if self.feasible else (np.inf, 0.0)
 
-    def dual(self) -> tuple[float, Floats]:
-        found = self._estimate
+    def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
+        if self.near and not self._guesses:
+            with np.errstate(all="ignore"):
+                self._guesses.append(refine(self, self.near, GAP / 10, enough=enough))
+        found = self._guesses[-1] if self._guesses and self._guesses[-1].bounds.lower > enough else self._solution
         gain = dual_value(self.goal, found.inertia, found.point.multiplier)
         return gain + float(found.price @ found.point.award), found.price
 
     @cached_property
-    def _estimate(self) -> Proven:
-        """Proven as well as `_solution`, but with dust left in the awards."""
-        return self._solution if "_solution" in self.__dict__ else self._search(GAP / 2)
-
-    def _search(self, tolerance: float) -> Proven:
-        found = search(self, self.near, tolerance)
-        if found.bounds.gap > GAP:
-            from pp_inertia.market.convex import solve_with_cvxpy
-
-            other = self._snap(prove(self, solve_with_cvxpy(self)), FALLBACK_GAP)
-            found = min(found, other, key=lambda proven: proven.bounds.gap)
-        if found.bounds.gap > FALLBACK_GAP:
+    def _solution(self) -> Proven:
+        best = None
+        with np.errstate(all="ignore"):  # A method that breaks down fails its certificate.
+            for found in self._attempts():
+                best = found if best is None or found.bounds.gap < best.bounds.gap else best
+                if best.bounds.gap <= GAP:
+                    break
+        assert best
+        if best.bounds.gap > FALLBACK_GAP:
             raise SolverError(
-                f"Neither Newton's method nor cvxpy could prove an optimum (gap {found.bounds.gap:.1e}). Look for "
+                f"Neither Newton's method nor cvxpy could prove an optimum (gap {best.bounds.gap:.1e}). Look for "
                 "prices or capacities of absurd size, or for a limit that the offers can only just reach."
             )
-        return found
+        self._guesses.append(best)
+        return best
 
-    @cached_property
-    def _solution(self) -> Proven:
-        with single_threaded_blas():
-            found = self._search(1e-12)
-            return self._snap(found, max(GAP, found.bounds.gap))
+    def _attempts(self) -> Iterator[Proven]:
+        """Ever slower and safer ways to the optimum."""
+        bids, goal = self.bids, self.goal
+        yield from self._guesses
+        if self.near and self.near.multiplier.any():
+            yield refine(self, self.near, GAP / 10)
+        free = np.where((bids.price == 0) & (bids.slope == 0), bids.capacity, 0.0)
+        inertia = self.inertia(free)
+        if np.array_equal(free, bids.capacity) or (
+            isinstance(goal, Guarantee) and not shortfall(goal.required, inertia).any()
+        ):
+            yield prove(self, Point(free, self._multipliers_without_costs(inertia)))
+        for cautious in (False, True):
+            for point, dust in self._interior_points(cautious):
+                yield refine(self, point, 1e-14, dust)
+            yield prove(self, point)
+        from pp_inertia.market.convex import solve_with_cvxpy
+
+        point = solve_with_cvxpy(self)
+        yield refine(self, point, 1e-14, 1e-6)
+        yield prove(self, point)
+
+    def _multipliers_without_costs(self, inertia: Floats) -> Floats:
+        if isinstance(self.goal, Guarantee):
+            return np.where(shortfall(self.goal.required, inertia) > 0, self.goal.shortfall_price, 0.0)
+        return np.where(np.arange(len(inertia)) == inertia.argmin(), self.goal.weight / inertia**2, 0.0)
+
+    def _interior_points(self, cautious: bool) -> Iterator[tuple[Point, float]]:
+        """A rough optimum and then a fine one, among the rows with capacity and the constraints that can bind."""
+        bids, goal, rows = self.bids, self.goal, np.flatnonzero(self.bids.capacity)
+        residual = self.inertia(np.zeros(len(bids)))
+        watched = np.flatnonzero(residual <= target(goal, self.inertia(bids.capacity)))
+        sites, site = np.unique(self.site[rows], return_inverse=True)
+        coupling = self.coupling.select(watched).absorb(np.zeros(self.coupling.sites), sites)
+        goal = replace(goal, required=goal.required[watched]) if isinstance(goal, Guarantee) else goal
+        method = InteriorPoint(bids.take(rows), site, coupling, goal)
+        for tolerance, dust in ((5e-3, 3e-3), (1e-12, 1e-7)):
+            part, point = method.run(tolerance, cautious=cautious), Point(np.zeros(len(bids)), np.zeros(len(residual)))
+            point.award[rows], point.multiplier[watched] = np.nan_to_num(part.award), np.nan_to_num(part.multiplier)
+            yield point, dust
 
     def _solve(self) -> Optimum:
-        found = self._solution
-        aim = target(self.goal, found.inertia)
-        award = self._in_merit_order(self._without_idle_gifts(found, aim))
+        with single_threaded_blas():
+            found = self._solution
+            aim = target(self.goal, found.inertia)
+            award = self._in_merit_order(self._without_idle_gifts(found, aim))
         return Optimum(award, found.price, aim, found.point.multiplier, found.bounds.upper, found.bounds.gap)
-
-    def _snap(self, found: Proven, allowed: float) -> Proven:
-        """Put rows that are within dust of a bound exactly on it, if the result can still be proven."""
-        bids, (award, multiplier) = self.bids, (found.point.award, found.point.multiplier)
-        aim = target(self.goal, found.inertia)
-        size = np.minimum(bids.capacity, aim.max(initial=0.0))
-        # At an interior point one of a bound's distance and its multiplier is tiny; compare them as fractions.
-        binding = ratio(multiplier, np.full(len(aim), multiplier.max(initial=0.0))) > np.abs(found.inertia / aim - 1)
-        binding &= found.inertia < aim * (1 + 1e-4)
-        short = ~binding & (found.inertia < aim)
-        for dust, close in product((1e-5, 1e-7, 1e-9, 1e-11, 0.0), (1e-9, 1e-6, 0.0)):
-            snapped = np.where(award <= dust * size, 0.0, award)
-            snapped = np.where(bids.capacity - award <= dust * size, bids.capacity, snapped)
-            snapped = self._restore(snapped, binding & (np.abs(found.inertia / aim - 1) < close), aim)
-            trial = prove(self, Point(snapped, np.where(binding | short, multiplier, 0.0)))
-            proof = Bounds(max(trial.bounds.lower, found.bounds.lower), trial.bounds.upper)
-            if proof.gap <= allowed:
-                return replace(trial, bounds=proof)
-        return found
-
-    def _restore(self, award: Floats, binding: Bools, aim: Floats) -> Floats:
-        """The least change to the rows between their bounds that makes the binding constraints hold exactly."""
-        constraints, capacity = np.flatnonzero(binding), self.bids.capacity
-        rows = np.flatnonzero((award > 0) & (award < capacity))
-        if not (len(rows) and len(constraints)):
-            return award
-        room = np.minimum(award, capacity - award)[rows]
-        gradient = self.coupling.gradient(self.placed(award), constraints)[self.site[rows]].T * room
-        inverse = np.linalg.pinv(gradient / aim[constraints, None], rcond=1e-9)
-        for _ in range(2):
-            miss = 1 - (self.inertia(award) / aim)[constraints]
-            award[rows] = np.clip(award[rows] + room * (inverse @ miss), 0.0, capacity[rows])
-        return award
 
     def _without_idle_gifts(self, found: Proven, aim: Floats) -> Floats:
         """Free offers that change no cost give only what is needed, as evenly as the network allows."""
@@ -125,8 +134,10 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
 
     def _in_merit_order(self, award: Floats) -> Floats:
         """The same MW·s at every site, with ties split by capacity."""
+        if len(np.unique(self.site)) == len(self.site):
+            return award
         rows, placed = supply_ramps(self.bids, self.site, self.coupling.sites), self.placed(award)
-        return dispatch(rows, Staircase(rows), placed, 0.01 * ROUNDING * placed)
+        return dispatch(rows, Staircase(rows), placed, 1e-13 * placed)
 
     def _values_without_each(self) -> Iterator[tuple[float, float]]:
         markets = (self.rebid(self.bids.without([owner])) for owner in self.winners)

@@ -1,188 +1,94 @@
-"""A primal-dual interior-point method (Mehrotra's predictor and corrector) for markets on a network.
+"""Newton's method on the optimality conditions of a network market, from a point near the optimum.
 
-    minimise   Σ_k bid_k(x_k) + P·Σ_j s_j            or   Σ_k bid_k(x_k) + weight / t
-    such that  h_j(x) + s_j − w_j = required_j       or   h_j(x) − w_j = t
-               x, u = capacity − x, w, s ≥ 0         with multipliers z_x, z_u, λ, ρ = P − λ
+The conditions pair each variable with a residual that is zero unless the variable is on a bound:
 
-Each step solves one symmetric system with a row per site; the offers at a site are eliminated first.
+    award x in [0, capacity]                 marginal bid − Σ_j λ_j·∂h_j/∂x
+    multiplier λ in [0, shortfall price]     h − required, or h − t
+    level t > 0, for a trade-off             Σλ − weight / t²
+
+Each step solves their linearisation, bounds included (Josephy's method). So losers get exactly zero, and a market
+without one owner takes a handful of steps from the market with it.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
 
-from pp_inertia.arrays import Floats, Ints, sum_by
-from pp_inertia.market.bids import Bids
-from pp_inertia.market.certificate import bounds
-from pp_inertia.market.network import Expansion, Network
-from pp_inertia.market.problem import Goal, Guarantee, TradeOff
-from pp_inertia.market.profiles import NetworkProfiles
+from pp_inertia.arrays import Floats, Ints
+from pp_inertia.market.certificate import Point, Proven, bounds
+from pp_inertia.market.network import Expansion
+from pp_inertia.market.pivoting import follow_path
+from pp_inertia.market.problem import CoupledMarket, Goal, Guarantee, TradeOff
+from pp_inertia.market.profiles import Smooth
 
-Smooth = Network | NetworkProfiles
-Step = tuple[Floats, Floats, float]
+STEPS = 16
 
 
-@dataclass(frozen=True)
-class Point:
-    """An allocation with multipliers: where a search starts or ends."""
+def refine(
+    market: CoupledMarket[Smooth, Goal], start: Point, tolerance: float, dust: float = 1e-12, enough: float = np.inf
+) -> Proven:
+    """The best point reached. `dust` is the fraction below which the start counts as lying on a bound.
 
-    award: Floats
-    multiplier: Floats
-
-
-@dataclass(frozen=True)
-class Start:
-    """A first guess, and by how much its objective may be off."""
-
-    point: Point
-    error: float
-
-
-class InteriorPoint:
-    """One run. `primal` stacks (x, u, w, s) and `dual` stacks (z_x, z_u, λ, ρ); s and ρ exist only with a price P."""
-
-    def __init__(self, bids: Bids, site: Ints, coupling: Smooth, goal: Goal, start: Start) -> None:
-        self.bids, self.site, self.coupling, self.goal = bids, site, coupling, goal
-        n, m = len(bids), len(start.point.multiplier)
-        self.penalty = goal.shortfall_price if isinstance(goal, Guarantee) else np.inf
-        self.soft = bool(np.isfinite(self.penalty))
-        self.x, self.u, self.w, self.s = slice(n), slice(n, 2 * n), slice(2 * n, 2 * n + m), slice(2 * n + m, None)
-        self._centre(start)
-
-    def _centre(self, start: Start) -> None:
-        """Move the guess inside, so that every product of a variable and its multiplier is about the same."""
-        bids, goal, (x, lam) = self.bids, self.goal, (start.point.award, start.point.multiplier)
-        nu = start.error / (len(x) + len(lam))
-        here = self.coupling.expand(sum_by(self.site, x, self.coupling.sites))
-        self.level = float(here.inertia.min())
-        target = goal.required if isinstance(goal, Guarantee) else np.full(len(lam), self.level)
-        marginal, worth = bids.price + bids.slope * x, (here.gradient @ lam)[self.site]
-        margin = np.minimum(
-            nu / (np.abs(marginal - worth) + 0.2 * np.maximum(marginal, worth) + 1e-300), 0.3 * bids.capacity
-        )
-        margin = np.minimum(margin, target.max())
-        x = np.clip(x, margin, bids.capacity - margin)
-        u = bids.capacity - x
-        surplus = here.inertia - target
-        lam = np.minimum(np.maximum(lam, nu / (np.abs(surplus) + 0.05 * target)), 0.9 * self.penalty)
-        primal = [x, u, np.maximum(surplus, nu / lam)]
-        dual = [np.maximum(marginal - worth, nu / x), np.maximum(worth - marginal, nu / u), lam]
-        if self.soft:
-            primal.append(nu / (self.penalty - lam))
-            dual.append(self.penalty - lam)
-        self.primal, self.dual = np.concatenate(primal), np.concatenate(dual)
-
-    def run(self, tolerance: float, *, constant: float = 0.0, cautious: bool = False) -> Point:
-        """Iterate until the certified gap, relative to the objective plus `constant`, is within `tolerance`.
-
-        Returns the best point seen, which the caller must verify. `cautious` takes short, well-centred steps.
-        """
-        best, best_gap, stalled = None, np.inf, 0
-        for _ in range(300 if cautious else 50):
-            x, lam = self.primal[self.x], np.minimum(self.dual[self.w], self.penalty)
-            here = self.coupling.expand(sum_by(self.site, x, self.coupling.sites))
-            price = (here.gradient @ lam)[self.site]
-            slackness = float(self.primal @ self.dual)
-            scale = constant + float(self.bids.price @ x + lam @ here.inertia)
-            if slackness <= 100 * tolerance * (scale + self._penalties()):
-                proof = bounds(self.bids, self.goal, x, here.inertia, lam, price)
-                gap = abs(proof.upper - proof.lower) / (proof.upper + constant) if np.isfinite(proof.upper) else np.inf
-                stalled += gap >= best_gap
-                if gap <= best_gap:
-                    best, best_gap = Point(np.minimum(x, self.bids.capacity), lam), gap
-                if gap <= tolerance or stalled > 8:
-                    break
-            if not self._step(here, price, slackness, cautious):
-                break
-        return best or Point(np.minimum(x, self.bids.capacity), lam)
-
-    def _penalties(self) -> float:
-        return self.penalty * float(self.primal[self.s].sum()) if self.soft else 0.0
-
-    def _step(self, here: Expansion, price: Floats, slackness: float, cautious: bool) -> bool:
-        direction = self._linearise(here, price)
-        if direction is None:
-            return False
-        mean = slackness / len(self.primal)
-        if cautious:
-            step = direction(np.full(len(self.primal), 0.4 * mean))
-            length = min(1.0, 0.7 * self._room(step))
-        else:
-            step = direction(np.zeros(len(self.primal)))
-            length = min(1.0, self._room(step))
-            progress = float((self.primal + length * step[0]) @ (self.dual + length * step[1])) / slackness
-            step = direction(max(progress**2, 1e-4) * mean - length * step[0] * step[1])
-            length = min(1.0, max(0.99, 1 - progress) * 0.9999 * self._room(step))
-        if not length > 0:
-            return False
-        self.primal, self.dual = self.primal + length * step[0], self.dual + length * step[1]
-        self.level += length * step[2]
-        return True
-
-    def _room(self, step: Step) -> float:
-        """The step length at which the first variable reaches zero."""
-        shrink = min((step[0] / self.primal).min(), (step[1] / self.dual).min(), 2 * step[2] / max(self.level, 1e-300))
-        return float(-1 / min(shrink, -1e-300))
-
-    def _linearise(self, here: Expansion, price: Floats) -> Callable[[Floats], Step] | None:
-        """Factorise the Newton system. The result maps the wanted products primal·dual to the step towards them."""
-        primal, dual, site, sites, goal = self.primal, self.dual, self.site, self.coupling.sites, self.goal
-        x, u, w, s = self.x, self.u, self.w, self.s
-        lam, stiffness = dual[w], dual / primal
-        give = 1 / (self.bids.slope + stiffness[x] + stiffness[u])
-        site_give = np.bincount(site, give, sites)
-        share = give / site_give[site]
-        theta = 1 / (1 / stiffness[w] + 1 / stiffness[s]) if self.soft else stiffness[w]
-        gain = price - self.bids.price - self.bids.slope * primal[x]
-
-        gradient, diagonal = here.gradient, 1 / site_give
-        if isinstance(goal, TradeOff):
-            # The level t is one more site, which takes from every constraint.
-            gradient = np.vstack([gradient, np.full(len(lam), -1.0)])
-            diagonal = np.append(diagonal, 2 * lam.sum() / self.level)
-            lack, level_gain = self.level - here.inertia, [goal.weight / self.level**2 - lam.sum()]
-        else:
-            lack, level_gain = goal.required - here.inertia, []
-        weighted = gradient * theta
-        matrix = weighted @ gradient.T
-        matrix[:sites, :sites] += here.curvature(lam)
-        matrix.flat[:: len(matrix) + 1] += diagonal
-        factor = _cholesky(matrix)
-        if factor is None:
-            return None
-
-        def direction(products: Floats) -> Step:
-            pull, push = products / primal, products / dual
-            b = gain + pull[x] - pull[u]
-            c = lack + push[w] - push[s] if self.soft else lack + push[w]
-            site_b = np.bincount(site, share * b, sites)
-            right = (np.append(site_b, level_gain) if level_gain else site_b) + weighted @ c
-            move = dpotrs(factor, right)[0]
-            dx = share * move[site] + give * (b - site_b[site])
-            dlam = theta * (c - move @ gradient)
-            parts = [dx, -dx, push[w] - primal[w] - dlam / stiffness[w]]
-            if self.soft:
-                parts.append(push[s] - primal[s] + dlam / stiffness[s])
-            dprimal = np.concatenate(parts)
-            ddual = pull - dual - stiffness * dprimal
-            ddual[w] = dlam
-            if self.soft:
-                ddual[s] = -dlam
-            return dprimal, ddual, float(move[-1]) if level_gain else 0.0
-
-        return direction
+    The search also ends once a step has proven the optimum to be above `enough`.
+    """
+    bids, goal, best = market.bids, market.goal, None
+    x, lam, level = start.award, start.multiplier, None
+    size = np.minimum(bids.capacity, goal.required.max() if isinstance(goal, Guarantee) else x.max(initial=0.0))
+    ceiling = goal.shortfall_price if isinstance(goal, Guarantee) else np.inf
+    for _ in range(STEPS):
+        x = np.where(x <= dust * size, 0.0, np.where(bids.capacity - x <= dust * size, bids.capacity, x))
+        lam = np.where(lam <= dust * lam.max(), 0.0, np.where(lam >= (1 - dust) * ceiling, ceiling, lam))
+        here = market.coupling.expand(market.placed(x))
+        price = (here.gradient @ lam)[market.site]
+        found = Proven(Point(x, lam), here.inertia, price, bounds(bids, goal, x, here.inertia, lam, price))
+        if best and found.bounds.lower > enough:
+            return found
+        stalled = best is not None and best.bounds.gap < min(1e-10, 4 * found.bounds.gap)
+        if best is None or found.bounds.gap <= best.bounds.gap:
+            best = found
+        if best.bounds.gap <= tolerance or stalled or not lam.any():
+            break
+        level = level or float(here.inertia @ lam / lam.sum())
+        stepped = _step(market, here, found, level, ceiling)
+        if stepped is None or not np.isfinite(stepped).all():
+            break
+        x, lam, dust = stepped[: len(x)], stepped[len(x) : len(x) + len(lam)], 3e-12
+        level = max(float(stepped[-1]), level / 4) if isinstance(goal, TradeOff) else level
+    assert best
+    return best
 
 
-def _cholesky(matrix: Floats) -> Floats | None:
-    """Near the optimum rounding can make the matrix indefinite; the least swelling of its diagonal mends that."""
-    for swelling in (1e-15, 1e-13, 1e-11, 1e-8, None):
-        factor, failed = dpotrf(matrix.T, clean=False)
-        if not failed:
-            return np.asarray(factor)
-        if swelling:
-            matrix.flat[:: len(matrix) + 1] *= 1 + swelling
-    return None
+def _step(
+    market: CoupledMarket[Smooth, Goal], here: Expansion, at: Proven, level: float, ceiling: float
+) -> Floats | None:
+    bids, goal, site = market.bids, market.goal, market.site
+    x, lam, gradient = at.point.award, at.point.multiplier, here.gradient
+    n, m, marginal, typical = len(x), len(lam), bids.price + bids.slope * x, float(lam.max())
+    z, upper, f = [x, lam], [bids.capacity, np.full(m, ceiling)], [marginal - at.price]
+    # Scaled so that a variable's natural size and its residual's natural size become equal.
+    scale = [
+        np.sqrt(level / np.maximum(np.maximum(marginal, at.price), 1e-6 * typical)),
+        np.full(m, np.sqrt(typical / level)),
+    ]
+    if isinstance(goal, TradeOff):
+        f += [here.inertia - level, np.array([lam.sum() - goal.weight / level**2])]
+        z, upper, scale = [*z, np.array([level])], [*upper, np.array([np.inf])], [*scale, np.sqrt([level / typical])]
+    else:
+        f.append(here.inertia - goal.required)
+    curvature, s, top = here.curvature(lam), np.concatenate(scale), np.concatenate(upper)
+
+    def columns(which: Ints) -> Floats:
+        rows, is_offer = np.zeros((len(which), len(s))), which < n
+        offers, constraints = np.flatnonzero(is_offer), np.flatnonzero(~is_offer & (which < n + m))
+        if len(offers):
+            k = which[offers]
+            rows[offers, :n], rows[offers, n : n + m] = curvature(site[k])[:, site], gradient[site[k]]
+            rows[offers, k] += bids.slope[k]
+        if len(constraints):
+            rows[constraints, :n], rows[constraints, n + m :] = -gradient.T[which[constraints] - n][:, site], 1.0
+        if len(offers) + len(constraints) < len(which):
+            rows[which == n + m, n:] = np.append(np.full(m, -1.0), 2 * lam.sum() / level)
+        rows *= s
+        rows *= s[which, None]
+        return rows
+
+    y = follow_path(np.concatenate(z) / s, np.concatenate(f) * s, top / s, columns)
+    return None if y is None else np.where(y >= top / s, top, np.maximum(y * s, 0.0))

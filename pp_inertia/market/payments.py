@@ -36,7 +36,9 @@ def pay(market: Market, rule: str, seconds: float = CORE_SECONDS) -> Payments:
         return Payments(cost + margin, bids.by_owner(margin), optimum.gap)
     profit, gap = vcg_profits(market)
     proven = True
-    if rule == "core":
+    if rule == "core" and np.isinf(profit).any():
+        profit = np.where(np.isinf(profit), np.inf, np.nan)  # no greatest total exists
+    elif rule == "core":
         profit, proven = core_profits(market, profit, time.monotonic() + seconds)
     # A row gets its cost plus its share, by award, of its owner's profit.
     share = ratio(optimum.award, bids.by_owner(optimum.award)[bids.owner])

@@ -9,12 +9,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from pp_inertia.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.regulatory import smallest_fraction
 from pp_inertia.workers import progress
@@ -109,10 +109,11 @@ class Market(ABC):
         """The allocation in which offers that serve the same constraints give the same fraction of capacity."""
 
     @abstractmethod
-    def dual(self) -> tuple[float, Floats]:
+    def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
         """A constant and a price for each row that bound the optimum from below for any bids in these rows.
 
-        The bound is the constant less what all rows could earn at these prices. It is tight for this market's bids.
+        The bound is the constant less what all rows could earn at these prices. For this market's bids it is tight,
+        unless it is above `enough`.
         """
 
     @property
@@ -193,7 +194,7 @@ class CoupledMarket(Market, Generic[C, G]):
         hard = isinstance(self.goal, Guarantee) and np.isinf(self.goal.shortfall_price)
         return not (hard and self.missing(self.bids.capacity).any())
 
-    def dual(self) -> tuple[float, Floats]:
+    def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
         award, multiplier = self.optimum.award, self._joint_multiplier()
         price = self.coupling.worth(self.placed(award), multiplier)[self.site]
         return dual_value(self.goal, self.inertia(award), multiplier) + float(price @ award), price

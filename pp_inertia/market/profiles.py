@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -50,20 +51,22 @@ class NetworkProfiles(Profiles[Network]):
     def absorb(self, placed: Floats, sites: Ints) -> NetworkProfiles:
         return NetworkProfiles(self.base.absorb(placed, sites), self.weights)
 
-    def gradient(self, placed: Floats, constraints: Ints) -> Floats:
-        h = self.base.inertia(placed)
-        return self.base.gradient(placed, np.arange(len(h))) @ self._blend(h)[1][constraints].T
-
     def expand(self, placed: Floats) -> Expansion:
         inner = self.base.expand(placed)
         inertia, chain = self._blend(inner.inertia)
         gradient = inner.gradient @ chain.T
 
-        def curvature(multiplier: Floats) -> Floats:
+        def curvature(multiplier: Floats) -> Callable[[Ints | slice], Floats]:
             weight = multiplier @ chain
-            matrix: Floats = inner.curvature(weight)
-            matrix += (inner.gradient * (2 * weight / inner.inertia)) @ inner.gradient.T
-            matrix -= (gradient * (2 * multiplier / inertia)) @ gradient.T
-            return matrix
+            base = inner.curvature(weight)
+            more, less = (
+                inner.gradient * np.sqrt(2 * weight / inner.inertia),
+                gradient * np.sqrt(2 * multiplier / inertia),
+            )
+            return lambda k: base(k) + more[k] @ more.T - less[k] @ less.T
 
         return Expansion(inertia, gradient, curvature)
+
+
+Smooth = Network | NetworkProfiles
+"""The couplings that have a curvature, and so suit Newton's method."""

@@ -4,12 +4,11 @@ The only unknown is the level t = min m. The objective is F(t) = weight / t + Σ
 merit-order cost at site i. F is convex, and Σ_i C_i′ is a staircase in t.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy.optimize import brentq
 
 from pp_inertia.arrays import Bools, Floats, Ints, ratio, sum_by
+from pp_inertia.lazy import cached_property
 from pp_inertia.market.line_search import minimise_convex
 from pp_inertia.market.merit import Floors, Stakes, dispatch, supply_ramps
 from pp_inertia.market.problem import ROUNDING, CoupledMarket, Optimum, TradeOff

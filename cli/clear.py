@@ -1,0 +1,151 @@
+"""demo, clear and report: the commands that end in a cleared net."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pp_inertia as ppi
+
+from . import options as shared
+from .display import say, show, show_json
+from .options import FILE, Files
+from .outputs import check_outputs, wrote
+
+output = click.option(
+    "-o", "--output", type=FILE, metavar="FILE", help="Write the net with its results as pandapower JSON."
+)
+
+
+@click.command()
+@click.argument("example", type=click.Choice(["three_region", "windy_case39"]), default="three_region")
+@output
+@shared.export
+@shared.report
+@shared.rows
+@shared.as_json
+def demo(example: str, **outputs: Any) -> None:
+    """Clear a bundled example.
+
+    three_region is the paper's case: 12 buses, 15 offers, and a guarantee on primary control effort. windy_case39 has
+    wind farms, illustrative offers from batteries, and a RoCoF limit of 1 Hz/s after the loss of any infeed.
+
+    \b
+    Examples:
+      pp-inertia demo
+      pp-inertia demo windy_case39 -o result.json --report report.html
+    """
+    check_outputs([], net=outputs["output"], tables=outputs["export"], report=outputs["report"])
+    if example == "three_region":
+        ppi.run_market(net := ppi.three_region(), ppi.PrimaryEffort(pi_tot=9, limit=0.29))
+    else:
+        ppi.run_market(net := ppi.windy_case39(), ppi.Rocof(1.0))
+    _deliver(net, **outputs)
+
+
+@click.command()
+@shared.requirement
+@shared.files("offers", "events")
+@shared.options("payment", "shortfall", "linearise")
+@output
+@shared.export
+@shared.report
+@shared.rows
+@shared.as_json
+def clear(files: Files, requirement: shared.Requirement | None, options: dict[str, Any], **outputs: Any) -> None:
+    """Clear the market on a grid.
+
+    GRID is a pandapower JSON or Excel file, or a MATPOWER case. With no requirement, a result file is cleared again
+    as it was before.
+
+    \b
+    Examples:
+      pp-inertia clear grid.json --offers offers.csv --rocof 1
+      pp-inertia clear grid.json --offers offers.csv --pi-tot 9 --limit 0.29 -o result.json
+      pp-inertia clear grid.json --rocof 0.5 --scope system --shortfall-price 50 --export result.xlsx
+    """
+    check_outputs(files.sheets, net=outputs["output"])
+    check_outputs([files.grid, *files.sheets], tables=outputs["export"], report=outputs["report"])
+    net = files.load()
+    if options or not len(net.get("res_inertia_run", ())):
+        shared.needed(requirement)
+    if files.events and requirement and not isinstance(requirement, ppi.Rocof):
+        raise click.UsageError("--events goes with --rocof.")
+    ppi.run_market(net, requirement, **options)
+    _deliver(net, **outputs)
+
+
+@click.command()
+@click.argument("result", type=FILE)
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    metavar="FILE",
+    default="report.html",
+    show_default=True,
+    help="The HTML file to write.",
+)
+def report(result: Path, output: Path) -> None:
+    """Write an HTML report on a result.
+
+    RESULT is a file from clear -o, or a folder from schedule -o.
+
+    \b
+    Example:
+      pp-inertia report result.json -o report.html
+    """
+    check_outputs([result], report=output)
+    ppi.write_report(ppi.load_schedule(result) if result.is_dir() else ppi.load_grid(result), output)
+    wrote(output)
+
+
+def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | None, rows: int, as_json: bool) -> None:
+    """Files come first, so that a closed pipe cannot lose them, and the one that may replace the input comes last."""
+    result, written = ppi.read_result(net), []
+    if report:
+        ppi.write_report(net, report)
+        written.append(report)
+    if export:
+        written += ppi.save_tables(result.tables(), export)
+    if output:
+        ppi.save_grid(net, output)
+        written.append(output)
+    if as_json:
+        show_json(
+            {
+                "requirement": str(result.requirement),
+                "met": result.met,
+                **result.tables(),
+                "run": result.run,
+                "notes": result.notes,
+            }
+        )
+    else:
+        say(result)
+        worst = "worst RoCoF\nHz/s" if isinstance(result.requirement, ppi.Rocof) else "worst case"
+        show("Allocations", result.summary.rename(columns={"worst_case": worst}))
+        owners = result.owners.query("inertia_mws > 0").sort_values("payment", ascending=False, kind="stable")
+        show("Winners", owners, rows=rows)
+        buses = result.buses.query("procured_mws > 0 or shortfall_mws > 0").sort_values(
+            ["shortfall_mws", "procured_mws"], ascending=False
+        )
+        show(
+            "Buses with an award or a shortfall",
+            buses,
+            ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"],
+            rows,
+        )
+        events = result.events.sort_values(
+            ["binding", "rocof_before_hz_per_s"], ascending=False, kind="stable"
+        ).rename_axis(None)
+        show(
+            "RoCoF of the worst events",
+            events,
+            ["name", "bus", "p_mw", "rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws", "binding"],
+            rows,
+        )
+    if written:
+        wrote(*written)

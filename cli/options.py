@@ -1,0 +1,186 @@
+"""Options that several commands share. Each group arrives in the command as one argument."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import pp_inertia as ppi
+
+if TYPE_CHECKING:
+    Requirement = ppi.PrimaryEffort | ppi.Rocof | ppi.H2Bound
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FILE = click.Path(path_type=Path)
+
+
+def _group(argument: str, build: Callable[..., object], *options: Decorator) -> Decorator:
+    """Adds the options, and passes `build(their values)` to the command as `argument`."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def gathered(**values: Any) -> Any:
+            mine = {name: values.pop(name) for name in inspect.signature(build).parameters if name in values}
+            return command(**values, **{argument: build(**mine)})
+
+        for option in reversed(options):
+            gathered = option(gathered)  # type: ignore[assignment]
+        return gathered
+
+    return decorate
+
+
+@dataclass(frozen=True)
+class Files:
+    """The grid and the sheets that go with it."""
+
+    grid: Path
+    units: Path | None
+    events: Path | None = None
+    offers: Path | None = None
+    f_hz: float | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @property
+    def sheets(self) -> list[Path | None]:
+        return [self.units, self.events, self.offers]
+
+    def load(self) -> Any:
+        net = ppi.load_grid(self.grid, f_hz=self.f_hz, encoding=self.encoding)
+        for path, load in zip(self.sheets, (ppi.load_units, ppi.load_events, ppi.load_offers), strict=True):
+            if path:
+                load(net, path, decimal=self.decimal, encoding=self.encoding)
+        return net
+
+
+def files(*sheets: str) -> Decorator:
+    helps = {
+        "offers": "Sheet of offers (CSV or xlsx), in place of the net's own.",
+        "events": "Sheet of events, in place of the net's own or N-1.",
+        "units": "Sheet of corrected unit data, as from inspect --write-units.",
+    }
+    return _group(
+        "files",
+        Files,
+        click.argument("grid", type=FILE),
+        *(click.option(f"--{sheet}", type=FILE, metavar="FILE", help=helps[sheet]) for sheet in (*sheets, "units")),
+        click.option("--f-hz", type=float, help="Rated frequency, in place of the file's."),
+        click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of the sheets, if it is in doubt."),
+        click.option("--encoding", metavar="NAME", help="Code page of files that are not Unicode, such as cp1250."),
+    )
+
+
+def _requirement(
+    rocof: float | None,
+    scope: Any,
+    pi_tot: float | None,
+    limit: float | None,
+    weight: float | None,
+    all_buses: bool,
+    h2_bound: str | None,
+) -> Requirement | None:
+    effort = (pi_tot, limit, weight, all_buses or None, h2_bound) != (None,) * 5
+    if rocof is not None and effort:
+        raise click.UsageError("Give one requirement: --rocof, or --pi-tot with its options.")
+    if rocof is not None:
+        return ppi.Rocof(rocof, scope or "bus")
+    if scope:
+        raise click.UsageError("--scope goes with --rocof.")
+    if not effort:
+        return None
+    if pi_tot is None or (limit is None) == (weight is None):
+        raise click.UsageError("Give --pi-tot with either --limit or --weight.")
+    if h2_bound and all_buses:
+        raise click.UsageError("--all-buses does not go with --h2-bound.")
+    if h2_bound:
+        return ppi.H2Bound(pi_tot, limit, weight=weight, output=h2_bound)
+    return ppi.PrimaryEffort(pi_tot, limit, weight=weight, buses="all" if all_buses else None)
+
+
+requirement = _group(
+    "requirement",
+    _requirement,
+    click.option("--rocof", type=float, metavar="HZ_PER_S", help="Limit on the initial RoCoF after each event."),
+    click.option("--scope", type=click.Choice(["bus", "zone", "system"]), help="Where --rocof holds.  [default: bus]"),
+    click.option("--pi-tot", type=float, help="Total disturbance strength, for the paper's primary effort."),
+    click.option("--limit", type=float, help="With --pi-tot: guarantee this worst case."),
+    click.option("--weight", type=float, help="With --pi-tot: trade the worst case against cost with this weight."),
+    click.option("--all-buses", is_flag=True, help="With --pi-tot: disturb every bus, not only the nodes."),
+    click.option(
+        "--h2-bound",
+        type=click.Choice(["frequency", "primary_effort", "coherency"]),
+        help="With --pi-tot: use the bound on this H2 norm.",
+    ),
+)
+
+
+def needed(requirement: Requirement | None) -> Requirement:
+    if requirement is None:
+        raise click.UsageError("Give a requirement, such as --rocof 1, or --pi-tot 9 --limit 0.29.")
+    return requirement
+
+
+def _given(
+    payment: str | None = None,
+    shortfall_price_per_mws: float | None = None,
+    model: str | None = None,
+    linearise: str | None = None,
+    strict: bool = False,
+    tau_s: float | None = None,
+) -> dict[str, Any]:
+    """Only the options that were set, so that the library's defaults are the only defaults."""
+    return {name: value for name, value in locals().items() if value is not None and value is not False}
+
+
+_OPTIONS = {
+    "payment": click.option(
+        "--payment", type=click.Choice(["vcg", "core", "nodal", "pay_as_bid"]), help="Payment rule.  [default: vcg]"
+    ),
+    "shortfall": click.option(
+        "--shortfall-price",
+        "shortfall_price_per_mws",
+        type=float,
+        metavar="PER_MWS",
+        help="Let the guarantee fall short at this price.",
+    ),
+    "linearise": click.option(
+        "--linearise", type=click.Choice(["flat", "power_flow"]), help="Branch weights.  [default: flat]"
+    ),
+}
+
+
+def options(*names: str) -> Decorator:
+    default = "machine for --rocof, else bus" if "shortfall" in names else "machine"
+    return _group(
+        "options",
+        _given,
+        *(_OPTIONS[name] for name in names),
+        click.option(
+            "--model",
+            type=click.Choice(["bus", "machine"]),
+            help=f"Units on their buses, or behind their reactances.  [default: {default}]",
+        ),
+        click.option("--strict", is_flag=True, help="Refuse to assume typical unit data."),
+        click.option(
+            "--tau",
+            "tau_s",
+            type=float,
+            metavar="S",
+            help="Time constant of converters with droop alone.  [default: 0.1]",
+        ),
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON for scripts, in place of tables.")
+export = click.option("--export", type=FILE, metavar="FILE", help="Write the tables as .xlsx, or as .csv files.")
+report = click.option("--report", type=FILE, metavar="FILE", help="Write an HTML report.")
+rows = click.option(
+    "--rows", type=click.IntRange(min=1), default=15, show_default=True, help="Rows to print of each table."
+)

@@ -1,0 +1,105 @@
+"""The schedule command."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pp_inertia as ppi
+
+from . import options as shared
+from .display import say, show, show_json
+from .options import FILE
+from .outputs import check_outputs, wrote
+
+TABLES = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
+
+
+@click.command()
+@click.option(
+    "--in-service", type=FILE, metavar="FILE", help="Sheet of the unit commitment: a row per period, a column per unit."
+)
+@click.option("--p-mw", type=FILE, metavar="FILE", help="Sheet of the units' and loads' active power.")
+@click.option("--capacity-mws", type=FILE, metavar="FILE", help="Sheet of the offers' capacities, a column per offer.")
+@click.option("--price-per-mws", type=FILE, metavar="FILE", help="Sheet of the offers' prices.")
+@click.option("--period", metavar="LENGTH", help="Such as 5min, or 'variable'.  [default: the step between times]")
+@click.option("--timezone", metavar="NAME", help="Zone of times without a UTC offset, such as Europe/Berlin.")
+@click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2030.")
+@shared.requirement
+@shared.files("offers", "events")
+@shared.options("payment", "shortfall")
+@click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores, for a long run]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=FILE,
+    metavar="FOLDER",
+    help="Write Parquet results here as they come; resume from here.",
+)
+@shared.export
+@shared.report
+@shared.rows
+@shared.as_json
+def schedule(
+    files: shared.Files,
+    requirement: shared.Requirement | None,
+    options: dict[str, Any],
+    export: Path | None,
+    report: Path | None,
+    rows: int,
+    as_json: bool,
+    **arguments: Any,
+) -> None:
+    """Clear the market period after period.
+
+    Prices are per MW·s and hour. If a period does not clear, the others are still written, and the exit code is 3.
+
+    \b
+    Examples:
+      pp-inertia schedule grid.json --in-service commitment.csv --p-mw dispatch.csv --rocof 1 --report day.html
+      pp-inertia schedule grid.json --p-mw year.csv --rocof 1 -o year --scheduler tcp://127.0.0.1:8786
+    """
+    requirement = shared.needed(requirement)
+    if not any(arguments[table] for table in TABLES):
+        raise click.UsageError("Give at least one of --in-service, --p-mw, --capacity-mws and --price-per-mws.")
+    check_outputs([files.grid, *files.sheets, *(arguments[table] for table in TABLES)], tables=export, report=report)
+    found = ppi.run_schedule(
+        files.load(), requirement, decimal=files.decimal, encoding=files.encoding, **arguments, **options
+    )
+    written = [*filter(None, [arguments["folder"]]), *(found.export(export) if export else [])]
+    if report:
+        ppi.write_report(found, report)
+        written.append(report)
+    periods = found.periods
+    failed = periods[periods["status"] != "cleared"]
+    if as_json:
+        show_json(
+            {"requirement": str(requirement), "periods": periods, "settlement": found.settlement, "notes": found.notes}
+        )
+    else:
+        say(found)
+        show("Settlement", found.settlement.sort_values("payment", ascending=False, kind="stable"), rows=rows)
+        dearest = periods[periods["inertia_mws"] > 0].sort_values("payment", ascending=False, kind="stable")
+        show(
+            "Dearest periods",
+            dearest,
+            ["residual_mws", "inertia_mws", "payment", "worst_case_before", "worst_case"],
+            rows,
+        )
+        short = periods[(periods["status"] != "cleared") | (periods["shortfall_mws"] > 0)]
+        show(
+            "Periods that fall short or did not clear",
+            short,
+            ["status", "residual_mws", "shortfall_mws", "worst_case_before"],
+            rows,
+        )
+    if written:
+        wrote(*written)
+    if len(failed):
+        raise ppi.ClearingError(
+            f"{len(failed):,} of {len(periods):,} periods did not clear. The note of each says why."
+        )

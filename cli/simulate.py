@@ -1,0 +1,96 @@
+"""The simulate command."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pp_inertia as ppi
+
+from . import options as shared
+from .display import say, show, show_json
+from .outputs import check_outputs, wrote
+
+FIGURES = {
+    "initial_rocof_hz_per_s": ("initial RoCoF at the bus, Hz/s", ".4f"),
+    "window_rocof_hz_per_s": ("RoCoF over the window at the bus, Hz/s", ".4f"),
+    "worst_window_rocof_hz_per_s": ("RoCoF over the window at any bus, Hz/s", ".4f"),
+    "fastest_machine": ("fastest machine", ""),
+    "fastest_rocof_hz_per_s": ("its RoCoF, Hz/s", ".4f"),
+    "nadir_hz": ("nadir of the centre of inertia, Hz", ".4f"),
+    "nadir_time_s": ("its time, s", ".2f"),
+    "worst_nadir_hz": ("nadir at any bus, Hz", ".4f"),
+    "settled_hz": ("settled frequency, Hz", ".4f"),
+}
+
+
+@click.command()
+@click.option("--bus", type=int, help="Index of the bus of a power step.")
+@click.option("--p-mw", type=float, help="Size of the step; positive for a loss of generation.")
+@click.option("--trip", metavar="UNIT", help="Trip a unit instead, given by table and index, as in gen:3.")
+@click.option("--duration", "duration_s", default=10.0, show_default=True, metavar="S", help="Time to simulate.")
+@click.option("--step", "step_s", default=0.01, show_default=True, metavar="S", help="Time between samples.")
+@click.option(
+    "--window", "window_s", default=0.5, show_default=True, metavar="S", help="Window over which RoCoF is averaged."
+)
+@click.option("--governor", "governor_s", type=float, metavar="S", help="Lag of the governors.  [default: none]")
+@shared.files()
+@shared.options("linearise")
+@shared.export
+@shared.rows
+@shared.as_json
+def simulate(
+    files: shared.Files,
+    options: dict[str, Any],
+    trip: str | None,
+    export: Path | None,
+    rows: int,
+    as_json: bool,
+    **event: Any,
+) -> None:
+    """Simulate the frequency after a power step or a trip.
+
+    If GRID is a result file, the regulatory allocation and the market's are simulated too.
+
+    \b
+    Examples:
+      pp-inertia simulate result.json --bus 8 --p-mw 500
+      pp-inertia simulate result.json --trip gen:3 --governor 5 --export frequency.xlsx
+    """
+    if trip:
+        if not (unit := re.fullmatch(r"([a-z_]+)[ :.](\d+)", trip.strip())):
+            raise click.UsageError("--trip takes a table and an index, as in gen:3. The inspect command lists them.")
+        event |= {"et": unit[1], "element": int(unit[2])}
+    elif event["bus"] is None or event["p_mw"] is None:
+        raise click.UsageError("Give --bus with --p-mw, or --trip.")
+    check_outputs([files.grid, *files.sheets], tables=export)
+    found = ppi.simulate(files.load(), **event, **options)
+    tables = {"summary": found.summary, "peak_power_mw": found.peak_power_mw}
+    if export:
+        traces = {"centre_hz": found.centre_hz, **{f"{name}_hz": frame for name, frame in found.frequency_hz.items()}}
+        wrote(*ppi.save_tables(tables | traces, export))
+    if as_json:
+        show_json({"bus": found.bus, "p_mw": found.p_mw, **tables})
+        return
+    say(
+        f"{f'Trip of {trip}' if trip else 'Step'} at bus {found.bus}: {found.p_mw:,.1f} MW. The window is {event['window_s']:g} s."
+    )
+    figures = found.summary.apply(
+        lambda column: column.map(
+            lambda value: format(value or "" if column.dtype == object else value, FIGURES[column.name][1])
+        )
+    )
+    show(
+        "Frequency",
+        figures[list(FIGURES)]
+        .T.rename({name: label for name, (label, _) in FIGURES.items()})
+        .rename_axis(index="figure", columns=None),
+    )
+    if "market" in found.peak_power_mw:
+        show(
+            "Peak power of each winning offer, MW",
+            found.peak_power_mw.query("market > 0").sort_values("market", ascending=False),
+            ["market"],
+            rows,
+        )

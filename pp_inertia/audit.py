@@ -1,0 +1,219 @@
+"""audit_market: what each payment rule costs, and where it can be gamed."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.model import TAU_S
+from pp_inertia.arrays import Floats, Ints, Labels
+from pp_inertia.checks import positive
+from pp_inertia.errors import InputError, count, listing, warn
+from pp_inertia.formulation import Formulation, formulate
+from pp_inertia.market.concentration import concentration
+from pp_inertia.market.core import strongest_coalition
+from pp_inertia.market.misreports import Deviations, OutOfTime
+from pp_inertia.market.payments import RULES, Payments, pay
+from pp_inertia.market.problem import ROUNDING, Market
+from pp_inertia.record import Terms
+from pp_inertia.requirements import Requirement
+from pp_inertia.settlement import require_feasible
+from pp_inertia.study import read_study
+from pp_inertia.workers import progress, single_threaded_blas
+
+
+@dataclass(frozen=True)
+class Coalition:
+    """The owners whose VCG profits together exceed by most what the market would lose without them all."""
+
+    owners: tuple[str, ...]
+    """Empty if VCG is in the core."""
+    gain: float
+    """What they earn by bidding apart, beyond what one owner of all their offers would."""
+    proven: bool
+    """False if the search was cut short, or a pivotal owner leaves it without meaning."""
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """An infinite payment is that of a pivotal owner with no shortfall price."""
+
+    bills: pd.DataFrame
+    """By rule, and for the regulatory one: cost, payment, profit, exceeds_value, proven."""
+    value: float
+    """What the inertia bought is worth: the fall in the weighted worst case, or in the shortfall penalty.
+    Infinite for a guarantee that has no shortfall price."""
+    owners: pd.DataFrame
+    """Each owner's award, cost, whether it is pivotal, and its payment under each rule."""
+    concentration: pd.DataFrame
+    """For each constraint that needs inertia, how much it depends on its largest supplier."""
+    gains: pd.DataFrame
+    """By owner and rule, the best gain found from a lone misreport; NaN where time ran out."""
+    profit_curves: pd.DataFrame
+    """The true profit at every misreport tried: owner, rule, strategy, factor, profit."""
+    coalition: Coalition
+    notes: list[str]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Everything as named tables, for `save_tables`."""
+        found = self.coalition
+        coalition = pd.DataFrame([{"owners": ", ".join(found.owners), "gain": found.gain, "proven": found.proven}])
+        names = ("bills", "owners", "concentration", "gains", "profit_curves")
+        return {name: getattr(self, name) for name in names} | {"coalition": coalition}
+
+
+def audit_market(
+    net: Net,
+    requirement: Requirement,
+    *,
+    shortfall_price_per_mws: float | None = None,
+    owners: Sequence[str] | None = None,
+    time_limit_s: float = 120.0,
+    model: str | None = None,
+    linearise: str = "flat",
+    strict: bool = False,
+    tau_s: float = TAU_S,
+) -> Audit:
+    """Compare the payment rules on the net's offers, taken as true costs. The net is not changed.
+
+    `owners` limits the search for misreports to these owners. `time_limit_s` limits the searches together; what
+    they leave undone is marked. The other options are those of `run_market`.
+    """
+    terms = Terms.of(
+        requirement, "vcg", shortfall_price_per_mws, model, linearise=linearise, strict=strict, tau_s=tau_s
+    )
+    seconds, study = positive("time_limit_s", time_limit_s), read_study(net, requirement, terms.options)
+    formulation, labels = formulate(study, requirement, terms.shortfall_price), study.offers.owners
+    searched = _codes(labels, owners)
+    require_feasible(formulation)
+    market, start = formulation.market, time.monotonic()
+    with single_threaded_blas():
+        payments = {rule: pay(market, rule, seconds / 2) for rule in RULES}
+        vcg = payments["vcg"].profit
+        coalition = Coalition((), np.nan, False)
+        if np.isfinite(vcg).all():
+            members, gain, proven = strongest_coalition(market, vcg, start + 0.7 * seconds)
+            coalition = Coalition(tuple(labels[members]), gain, proven)
+        gains, curves = _misreports(market, payments, labels, searched, start + seconds)
+
+    award, bids = market.optimum.award, market.bids
+    cost = bids.by_owner(bids.cost(award))
+    value = market.rebid(bids.without(np.arange(bids.owners))).value()[0] - market.optimum.objective + cost.sum()
+    by_owner = {"inertia_mws": bids.by_owner(award), "cost": cost, "pivotal": market.pivotal()}
+    by_owner |= {f"payment_{rule}": cost + paid.profit for rule, paid in payments.items()}
+    notes = study.notes + _limits(payments["core"], coalition, gains, labels[np.isinf(vcg)])
+    warn(notes)
+    return Audit(
+        bills=_bills(market, payments, value),
+        value=float(value),
+        owners=pd.DataFrame(by_owner, pd.Index(labels, name="owner", dtype=object)),
+        concentration=concentration_table(formulation),
+        gains=gains,
+        profit_curves=curves,
+        coalition=coalition,
+        notes=notes,
+    )
+
+
+def _codes(labels: Labels, owners: Sequence[str] | None) -> Ints:
+    if owners is None:
+        return np.arange(len(labels))
+    names = pd.Index([owners] if isinstance(owners, str) else list(owners), dtype=object)
+    codes = pd.Index(labels).get_indexer(names)
+    if (codes < 0).any():
+        raise InputError(f"owners: no offer belongs to {listing(map(repr, names[codes < 0]))}. Use {listing(labels)}.")
+    return np.asarray(np.unique(codes))
+
+
+def _bills(market: Market, payments: dict[str, Payments], value: float) -> pd.DataFrame:
+    cost, regulatory = (float(market.bids.cost(award).sum()) for award in (market.optimum.award, market.regulatory()))
+    bills = pd.DataFrame(
+        {
+            "cost": [cost] * len(payments) + [regulatory],
+            "payment": [cost + np.nansum(paid.profit) for paid in payments.values()] + [regulatory],
+            "proven": [paid.proven for paid in payments.values()] + [True],
+        },
+        pd.Index([*payments, "regulatory"], name="rule"),
+    )
+    bills.insert(2, "profit", bills["payment"] - bills["cost"])
+    bills.insert(3, "exceeds_value", bills["payment"] > value * (1 + 1e-7))
+    return bills
+
+
+def concentration_table(formulation: Formulation) -> pd.DataFrame:
+    """The most dependent constraint comes first."""
+    found, optimum = concentration(formulation.market), formulation.market.optimum
+    columns = {
+        "need_mws": found.need,
+        "binding": optimum.multiplier > 0,
+        "hhi": found.hhi,
+        "largest_owner": np.append(formulation.study.offers.owners, np.array([None]))[found.largest],
+        "largest_share": found.share,
+        "residual_supply_index": found.residual_supply,
+    }
+    table = pd.DataFrame(columns, pd.Index(formulation.places, name="constraint", dtype=object))
+    return table[found.need > ROUNDING * optimum.target].sort_values("residual_supply_index", kind="stable")
+
+
+def _misreports(
+    market: Market, payments: dict[str, Payments], labels: Labels, owners: Ints, deadline: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Owners with most at stake come first, and the core, which is by far the slowest rule, comes last."""
+    vcg = payments["vcg"].profit
+    tolerance = 1e-6 * (market.optimum.objective + vcg[np.isfinite(vcg)].sum())
+    at_stake: Floats = np.nan_to_num(vcg)
+    searches = {
+        int(o): Deviations(market, int(o), deadline, tolerance)
+        for o in owners[np.argsort(-at_stake[owners], kind="stable")]
+    }
+    jobs = [(owner, rule) for owner in searches for rule in RULES if rule != "core"]
+    jobs += [(owner, "core") for owner in searches if np.isfinite(vcg).all() and payments["core"].proven]
+    best: dict[tuple[int, str], tuple[float, str | None, float]] = {}
+    with contextlib.suppress(OutOfTime):
+        for owner, rule in progress(jobs, len(jobs), "misreports"):
+            searches[owner].profits[rule, "price", 1.0] = searches[owner].profits[rule, "capacity", 1.0] = (
+                0.0 if rule == "vcg" else float(payments[rule].profit[owner])
+            )
+            best[owner, rule] = searches[owner].best(rule)
+    gains = pd.DataFrame(
+        [
+            (labels[o], rule, payments[rule].profit[o], *best.get((o, rule), (np.nan, None, np.nan)))
+            for o in owners
+            for rule in RULES
+        ],
+        columns=["owner", "rule", "truthful_profit", "gain", "strategy", "factor"],
+    )
+    curves = pd.DataFrame(
+        [
+            (labels[owner], *tried, profit + (vcg[owner] if tried[0] == "vcg" else 0.0))
+            for owner in owners
+            for tried, profit in sorted(searches[owner].profits.items())
+        ],
+        columns=["owner", "rule", "strategy", "factor", "profit"],
+    )
+    return gains.set_index(["owner", "rule"]), curves
+
+
+def _limits(core: Payments, coalition: Coalition, gains: pd.DataFrame, unbounded: Labels) -> list[str]:
+    if len(unbounded):
+        return [f"Pivotal: {listing(unbounded)}. VCG and core payments have no bound without a shortfall price."]
+    undone = [
+        *([] if core.proven else ["the core payments are not proven"]),
+        *([] if coalition.proven else ["a stronger coalition may exist"]),
+        *(
+            [f"{count(int(left), 'search', 'searches')} for misreports did not finish"]
+            if (left := gains["gain"].isna().sum())
+            else []
+        ),
+    ]
+    return (
+        [f"Time ran out: {'; '.join(undone)}. Raise time_limit_s (--time-limit), or name fewer owners."]
+        if undone
+        else []
+    )

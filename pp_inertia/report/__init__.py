@@ -1,0 +1,1 @@
+"""Plots and HTML reports. matplotlib and Jinja are imported only when one is made."""

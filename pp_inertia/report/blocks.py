@@ -1,0 +1,113 @@
+"""The pieces of a report page. The template escapes all their text."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_ROWS = 2000
+"""Of a table of results. Tables of assumptions are never cut."""
+
+
+@dataclass(frozen=True)
+class Text:
+    lines: list[str]
+    kind: str = "text"
+    """"text" for paragraphs, "list" for bullets, "flags" for bullets that stand out."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    description: str
+    kind: str = "picture"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. Each cell is its text, and the number to sort it by if it has one."""
+
+    caption: str
+    headers: list[tuple[str, bool]]
+    """Each label, and whether its column is numeric."""
+    rows: list[list[tuple[str, str | None]]]
+    kind: str = "table"
+
+
+Block = Text | Picture | Grid
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    verdict: str
+    good: bool
+    lead: list[str]
+    sections: list[Section] = field(default_factory=list)
+
+
+def picture(draw: Callable[[Axes], object], description: str, height: float = 3.7) -> Picture:
+    """As an image, so that no text in it can become markup."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with (
+        rc_context({"svg.fonttype": "none", "svg.hashsalt": "pp_inertia", "text.usetex": False}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        figure, stream = Figure(figsize=(9, height), layout="constrained"), io.BytesIO()
+        draw(figure.add_subplot())
+        figure.savefig(stream, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+    return Picture("data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode(), description)
+
+
+def table(frame: pd.DataFrame, columns: Mapping[str, str], caption: str, most: int | None = MOST_ROWS) -> Grid:
+    """`columns` maps the columns to show, or the index's name, to their labels. Blank columns are left out."""
+    if most and len(frame) > most:
+        frame, caption = frame.iloc[:most], f"{caption} (the first {most:,} of {len(frame):,}; the export has all)"
+    frame = frame.reset_index()
+    shown = [
+        name for name in columns if name in frame and (frame[name].notna() & (frame[name].astype(str) != "")).any()
+    ]
+    cells = [_cells(frame[name], name) for name in shown]
+    headers = [(columns[name], frame[name].dtype.kind in "fiu") for name in shown]
+    return Grid(caption, headers, [list(row) for row in zip(*cells, strict=True)])
+
+
+def _cells(column: pd.Series, name: str) -> list[tuple[str, str | None]]:
+    if column.dtype.kind == "b":
+        return [("yes" if cell else "no", None) for cell in column]
+    if column.dtype.kind != "f":
+        return [
+            ("", None) if pd.isna(cell) else (str(cell), str(cell) if column.dtype.kind in "iu" else None)
+            for cell in column
+        ]
+    sizes = np.abs(column[np.isfinite(column) & (column != 0)])
+    decimals = int(np.clip(3 - math.floor(math.log10(sizes.median())), 0, 8)) if len(sizes) else 0
+    decimals = max(decimals, 2) if name.endswith(("cost", "payment", "profit")) else decimals
+    return [
+        ("", None)
+        if math.isnan(cell)
+        else ("∞", "1e308")
+        if math.isinf(cell)
+        else (f"{cell:,.{decimals}f}", f"{cell:.9g}")
+        for cell in column
+    ]

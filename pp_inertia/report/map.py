@@ -1,0 +1,92 @@
+"""The grid as a map."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pp_inertia.adapter.columns import Net
+from pp_inertia.checks import one_of
+from pp_inertia.report.layout import coordinates, edges
+from pp_inertia.report.style import COLOURS, axes
+from pp_inertia.result import read_result
+from pp_inertia.wording import mws
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLOURINGS = {
+    "effective": ("effective_mws", "Effective inertia after the market (MW·s)"),
+    "effective_before": ("effective_before_mws", "Effective inertia before the market (MW·s)"),
+    "price": ("price_per_mws", "Value of one more MW·s"),
+}
+LABELLED = 60
+"""Up to this many buses, each shows its index."""
+
+
+def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", branches: bool = True) -> Axes:
+    """The buses coloured by "effective" or "effective_before" inertia or by "price", with a ring for each award.
+
+    Buses are at the net's coordinates if it has them, so the map can go on axes from pandapower.plotting; then
+    pass `branches=False`.
+    """
+    column, label = COLOURINGS[one_of("colour", colour, COLOURINGS)]
+    buses, ax = read_result(net).buses, axes(ax)
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LogNorm, Normalize
+    from matplotlib.lines import Line2D
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    pairs, values, placed = edges(net), buses[column].to_numpy(dtype=float), buses["procured_mws"].to_numpy(dtype=float)
+    xy, dense, size = coordinates(net, pairs), len(buses) > 500, float(np.clip(4000 / len(buses), 3, 110))
+    if branches:
+        ax.add_collection(
+            LineCollection(
+                list(xy[pairs]), colors="#b4b4b4", linewidths=0.3 if dense else 1, zorder=1, rasterized=dense
+            )
+        )
+    finite = np.isfinite(values)
+    ax.scatter(*xy[~finite].T, s=size, c="white", edgecolors="#777777", linewidths=0.6, zorder=20, rasterized=dense)
+    if finite.any():
+        low, high = np.percentile(values[finite], [0.5, 99.5] if dense else [0, 100])
+        logarithmic = colour != "price" and high > 20 * low > 0
+        norm = LogNorm(low, high) if logarithmic else Normalize(0 if colour == "price" else low, high or 1.0)
+        # What needs attention is dark, and drawn last: little inertia, or a high price.
+        order = np.flatnonzero(finite)[np.argsort(values[finite] * (1 if colour == "price" else -1))]
+        dots = ax.scatter(*xy[order].T, s=size, c=values[order], norm=norm, linewidths=0, zorder=20, rasterized=dense)
+        dots.set_cmap("viridis_r" if colour == "price" else "viridis")
+        bar = ax.figure.colorbar(
+            dots, ax=ax, label=label, shrink=0.8, format=FuncFormatter(lambda value, _: f"{value:,.10g}")
+        )
+        if logarithmic:
+            bar.ax.yaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+
+    won, keys = placed > 0, []
+    if won.any():
+        largest = float(np.clip(12_000 / won.sum(), 60, 700))
+        rings = 1.5 * size + largest * placed[won] / placed.max()
+        ax.scatter(
+            *xy[won].T,
+            s=rings,
+            facecolors="none",
+            edgecolors=COLOURS["alert"],
+            linewidths=0.6 if dense else 1.6,
+            zorder=21,
+            rasterized=dense,
+        )
+        text = f"Award (largest ring: {mws(placed.max())})"
+        keys.append(Line2D([], [], ls="", marker="o", ms=10, mfc="none", mec=COLOURS["alert"], mew=1.6, label=text))
+    if not finite.all():
+        keys.append(Line2D([], [], ls="", marker="o", mfc="white", mec="#777777", label="Stiff or not energised"))
+    if keys:
+        ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False, fontsize="small")
+    if len(buses) <= LABELLED:
+        radius = np.full(len(buses), size)
+        radius[won] = rings if won.any() else size
+        for bus, point, offset in zip(buses.index, xy, 0.36 * np.sqrt(radius) + 1, strict=True):
+            ax.annotate(str(bus), point, (offset, offset), textcoords="offset points", fontsize="small", zorder=22)
+    ax.margins(0.07)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    return ax

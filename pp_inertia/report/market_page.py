@@ -1,0 +1,369 @@
+"""What the report on a cleared net says."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net, as_text
+from pp_inertia.audit import concentration_table
+from pp_inertia.curve import curve_of
+from pp_inertia.errors import InputError, count, listing
+from pp_inertia.formulation import Formulation, formulate
+from pp_inertia.inspection import inspect_net
+from pp_inertia.record import Terms, stored_terms
+from pp_inertia.report.blocks import Block, Page, Section, Text, picture, table
+from pp_inertia.report.map import plot_map
+from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
+from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
+from pp_inertia.report.style import COLOURS, LABELS
+from pp_inertia.requirements import Rocof, limit_of
+from pp_inertia.result import Result, read_result
+from pp_inertia.simulation import simulate
+from pp_inertia.study import read_study
+from pp_inertia.wording import RULE_NAMES, decision, money
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GOVERNOR_S, DURATION_S = 5.0, 10.0
+CURVE_OFFERS = 120
+"""A cost curve clears sixteen markets, so with more offers than this only the exact solver draws one."""
+DOMINANT_SHARE, HIGH_MARKUP, CONCENTRATED_HHI, THIN_SUPPLY = 0.4, 2.0, 2500, 1.2
+
+MONEY = {"inertia_mws": "Inertia (MW·s)", "cost": "Accepted bids", "payment": "Payment"}
+
+
+def market_page(net: Net) -> Page:
+    result, terms = read_result(net), stored_terms(net)
+    formulation = formulate(read_study(net, terms.requirement, terms.options), terms.requirement, terms.shortfall_price)
+    _require_same_grid(formulation, result)
+    verdict = {True: "The requirement is met", False: "The requirement is not met", None: "Trade-off cleared"}[
+        result.met
+    ]
+    sections = [
+        _comparison(net, result),
+        _maps(net, result),
+        _awards(net, result),
+        _events(result),
+        _frequency(net, result, terms),
+        _market_power(result, formulation),
+        _cost_curve(result, formulation, terms),
+        _assumptions(result, float(net["f_hz"])),
+    ]
+    name = as_text(net.get("name"))
+    title = f"Inertia market: {name}" if name else "Inertia market"
+    return Page(
+        title, verdict, result.met is not False, decision(result), [section for section in sections if section.blocks]
+    )
+
+
+def _require_same_grid(formulation: Formulation, result: Result) -> None:
+    """Parts of the report are computed anew, so the net must still be the one that was cleared."""
+    market, stored = formulation.market, result.summary["worst_case"].replace(np.inf, np.nan)
+    for row, award in (
+        ("none", np.zeros(len(market.bids))),
+        ("market", result.offers["inertia_mws"].to_numpy(dtype=float)),
+    ):
+        now = formulation.worst_case(market.inertia(award))
+        if not np.isclose(now if np.isfinite(now) else np.nan, stored[row], rtol=1e-6, equal_nan=True):
+            raise InputError(
+                "The net's grid, units or events have changed since its market was cleared. Clear it again."
+            )
+
+
+def _comparison(net: Net, result: Result) -> Section:
+    worst = "Worst RoCoF (Hz/s)" if isinstance(result.requirement, Rocof) else "Worst case"
+    columns = {
+        "allocation": "Allocation",
+        **MONEY,
+        "shortfall_mws": "Shortfall (MW·s)",
+        "worst_case": worst,
+        "true_worst_case": "True norm",
+    }
+    caption = "Money is in the offers' currency. Centralised is a planner who knows the true costs"
+    return Section(
+        "The allocations compared",
+        [
+            table(result.summary.rename(LABELS), columns, caption),
+            picture(lambda ax: plot_inertia(net, ax), "Inertia before and after the market"),
+        ],
+    )
+
+
+def _maps(net: Net, result: Result) -> Section:
+    blocks: list[Block] = [
+        Text(
+            [
+                "Effective inertia is what a disturbance at a bus meets in its first instant. Dark buses are the weak ones."
+            ]
+        ),
+        picture(lambda ax: plot_map(net, ax), "Map of effective inertia and awards", 5.2),
+    ]
+    if (result.buses["price_per_mws"] > 0).any():
+        blocks += [
+            Text(
+                [
+                    "The price at a bus is what one more MW·s there would save. Dark buses are where new offers are worth most."
+                ]
+            ),
+            picture(lambda ax: plot_map(net, ax, colour="price"), "Map of prices and awards", 5.2),
+        ]
+    return Section("Map", blocks)
+
+
+def _awards(net: Net, result: Result) -> Section:
+    owners, offers = (
+        frame[frame["inertia_mws"] > 0].sort_values("inertia_mws", ascending=False, kind="stable")
+        for frame in (result.owners, result.offers)
+    )
+    if offers.empty:
+        return Section("Awards", [])
+    bid = {
+        "name": "Offer",
+        "owner": "Owner",
+        "bus": "Bus",
+        "capacity_mws": "Offered (MW·s)",
+        "price_per_mws": "Bid per MW·s",
+    }
+    return Section(
+        "Awards",
+        [
+            table(
+                owners,
+                {"owner": "Owner", **MONEY, "profit": "Profit"},
+                f"{len(owners):,} of {count(len(result.owners), 'owner')} won",
+            ),
+            table(offers, bid | MONEY, f"{len(offers):,} of {count(len(result.offers), 'offer')} won"),
+            picture(lambda ax: plot_awards(net, ax), "Awards by owner under each allocation"),
+            picture(lambda ax: plot_payments(net, ax), "Average bid and payment of each winner"),
+        ],
+    )
+
+
+def _events(result: Result) -> Section:
+    if result.events.empty:
+        buses = result.buses[result.buses["effective_mws"] <= result.buses["required_mws"] * (1 + 1e-7)]
+        columns = {
+            "bus": "Bus",
+            "name": "Name",
+            "effective_before_mws": "Before (MW·s)",
+            "effective_mws": "After (MW·s)",
+        }
+        columns |= {"shortfall_mws": "Shortfall (MW·s)", "price_per_mws": "Price per MW·s"}
+        return Section(
+            "Binding buses", [table(buses, columns, "These buses set how much is bought")] if len(buses) else []
+        )
+    events = result.events.sort_values(["binding", "rocof_after_hz_per_s"], ascending=False, kind="stable")
+    binding = events.loc[events["binding"], "name"]
+    columns = {"name": "Event", "bus": "Bus", "p_mw": "Size (MW)", "rocof_before_hz_per_s": "RoCoF before (Hz/s)"}
+    columns |= {
+        "rocof_after_hz_per_s": "RoCoF after (Hz/s)",
+        "shortfall_mws": "Shortfall (MW·s)",
+        "binding": "Binds",
+        "note": "Note",
+    }
+    lead = f"Binding, and so setting how much is bought: {listing(binding)}." if len(binding) else "No event binds."
+    return Section(
+        "Binding events", [Text([lead]), table(events, columns, f"{count(len(events), 'event')}, binding ones first")]
+    )
+
+
+def _frequency(net: Net, result: Result, terms: Terms) -> Section:
+    options = asdict(terms.options)
+    try:
+        events = result.events.rename(columns={"rocof_before_hz_per_s": "rocof_hz_per_s"})
+        events = (events if len(events) else inspect_net(net, **options).events).loc[lambda e: e["note"].isna()]
+        if events.empty:
+            raise InputError("there is no event that moves the frequency.")
+        event = events.iloc[int(events["rocof_hz_per_s"].fillna(np.inf).argmax())]
+        trip = (
+            {"et": event["et"], "element": int(event["element"])}
+            if event["et"] in net and event["et"] not in ("dcline", "vsc")
+            else {}
+        )
+        simulation = simulate(
+            net,
+            event["bus"],
+            event["p_mw"],
+            governor_s=GOVERNOR_S,
+            duration_s=DURATION_S,
+            step_s=0.02,
+            **trip,
+            **options,
+        )
+    except InputError as error:
+        return Section("Frequency response", [Text([f"Not simulated: {error}"])])
+    columns = {
+        "allocation": "Allocation",
+        "initial_rocof_hz_per_s": "Initial RoCoF (Hz/s)",
+        "window_rocof_hz_per_s": "RoCoF over 500 ms (Hz/s)",
+    }
+    columns |= {
+        "fastest_machine": "Fastest machine",
+        "fastest_rocof_hz_per_s": "Its RoCoF (Hz/s)",
+        "nadir_hz": "Nadir (Hz)",
+    }
+    which = (
+        "The worst event"
+        if len(result.events)
+        else "The requirement names no event, so this shows the worst loss of one infeed, which"
+    )
+    lead = (
+        f"{which} is {event['name']}. The model is linear, its governors lag by an assumed {GOVERNOR_S:g} s, and its "
+        "machines have no damper windings, so their swings fade more slowly than real ones."
+    )
+    caption = f"RoCoF at bus {simulation.bus}; nadir of the centre of inertia within {DURATION_S:g} s"
+    return Section(
+        "Frequency response",
+        [
+            Text([lead]),
+            picture(lambda ax: plot_frequency(simulation, ax), "Frequency after the worst event"),
+            table(simulation.summary.rename(LABELS), columns, caption),
+        ],
+    )
+
+
+def _market_power(result: Result, formulation: Formulation) -> Section:
+    owners, summary = result.owners, result.summary
+    if not summary.at["market", "inertia_mws"]:
+        return Section("Market power", [])
+    local = pd.DataFrame() if result.run["bid_curves"] else concentration_table(formulation)
+    tight = local[local["binding"]] if len(local) else pd.DataFrame(columns=["hhi", "residual_supply_index"])
+    findings = {
+        "Pivotal, so that the requirement cannot do without them": owners.index[owners["pivotal"]],
+        f"Supplying over {DOMINANT_SHARE:.0%} of all inertia bought": owners.index[
+            owners["inertia_mws"] > DOMINANT_SHARE * owners["inertia_mws"].sum()
+        ],
+        f"Paid over {HIGH_MARKUP:g} times their accepted bids": owners.index[
+            owners["payment"] > HIGH_MARKUP * owners["cost"]
+        ],
+        f"Supply is concentrated (HHI above {CONCENTRATED_HHI:,}) for": tight.index[tight["hhi"] > CONCENTRATED_HHI],
+        f"Without its largest owner, supply is under {THIN_SUPPLY:g} times the need for": tight.index[
+            tight["residual_supply_index"] < THIN_SUPPLY
+        ],
+    }
+    flags = [f"{finding}: {listing(names, 8)}." for finding, names in findings.items() if len(names)]
+    if (extra := summary.at["market", "payment"] - summary.at["regulatory", "payment"]) > 1e-9 * summary.at[
+        "market", "payment"
+    ]:
+        flags.append(f"The market pays {money(extra)} more than the regulatory rule would.")
+    blocks: list[Block] = [
+        Text(flags, "flags")
+        if flags
+        else Text(["No owner is pivotal or dominant, and no binding constraint is concentrated."])
+    ]
+    if len(tight):
+        columns = {
+            "constraint": "Binding constraint",
+            "need_mws": "Need (MW·s)",
+            "largest_owner": "Largest owner",
+            "largest_share": "Its share of supply",
+        }
+        columns |= {"hhi": "HHI", "residual_supply_index": "Others' supply ÷ need"}
+        blocks.append(table(tight, columns, "Concentration of the offered supply. An HHI of 10,000 is a monopoly"))
+    return Section(
+        "Market power",
+        [*blocks, Text(["The command pp-inertia audit also searches for gainful misreports and coalitions."])],
+    )
+
+
+def _cost_curve(result: Result, formulation: Formulation, terms: Terms) -> Section:
+    quick = result.run["solver"] == "exact" or (result.run["solver"] == "newton" and len(result.offers) <= CURVE_OFFERS)
+    if not quick or not result.offers["capacity_mws"].any():
+        return Section("Choosing the limit", [])
+    terms = replace(terms, payment="vcg") if terms.payment == "core" else terms
+    curve, limit = (
+        curve_of(formulation.study, terms),
+        limit_of(terms.requirement) or result.summary.at["market", "worst_case"],
+    )
+
+    def draw(ax: Axes) -> None:
+        plot_cost_curve(curve, ax).set_xlabel(
+            "Limit (Hz/s)" if isinstance(terms.requirement, Rocof) else "Limit on the worst case"
+        )
+        ax.axvline(limit, color=COLOURS["alert"], linestyle=":")
+
+    lead = f"The same offers cleared at other limits, with {RULE_NAMES[terms.payment]} payments. The dotted line is this result."
+    return Section(
+        "Choosing the limit",
+        [Text([lead]), picture(draw, "Cost and payments over the limit")] if len(curve) > 1 else [],
+    )
+
+
+def model_lines(run: pd.Series) -> list[str]:
+    """The options of a run in words."""
+    price = run["shortfall_price_per_mws"]
+    return [
+        "Each unit swings behind its transient reactance (machine model)."
+        if run["model"] == "machine"
+        else "Each unit swings with its bus (bus model).",
+        "Branches are weighted by 1/x at rated voltage."
+        if run["linearise"] == "flat"
+        else "Branches are linearised at the power flow.",
+        f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",
+        "There is no shortfall price."
+        if pd.isna(price)
+        else f"A shortfall costs {price:g} per MW·s; that penalty is in no figure above.",
+    ]
+
+
+def _assumptions(result: Result, f_hz: float) -> Section:
+    gap = result.run["gap"]
+    proof = (
+        "is exact"
+        if result.run["solver"] == "exact"
+        else "is not certified"
+        if np.isnan(gap)
+        else f"is proven to a relative error of {max(gap, 1e-16):.0e}"
+    )
+    lines = [
+        f"Rated frequency is {f_hz:g} Hz.",
+        *model_lines(result.run),
+        f"The optimum {proof} (pp_inertia {result.run['pp_inertia_version']}).",
+    ]
+    units = result.units[result.units["in_service"]]
+    origins = [
+        "inertia_origin",
+        "damping_origin",
+        "sn_origin",
+        *(["xds_origin"] if result.run["model"] == "machine" else []),
+    ]
+    words = dict(zip(origins, ["inertia", "droop", "rating", "reactance"], strict=False))
+    counted = (units["inertia_mws"] > 0) | (units["damping_mw_per_hz"] > 0)
+    assumed = (
+        units[origins]
+        .eq("typical")
+        .assign(sn_origin=counted & (units["et"] != "load") & ~units["sn_origin"].isin(["given", "none"]))
+    )
+    units = units.assign(
+        unit=units["et"] + " " + units["element"].astype(str),
+        assumed=[
+            ", ".join(words[c] for c, yes in zip(origins, row, strict=True) if yes)
+            for row in assumed[origins].to_numpy()
+        ],
+    )
+    columns = {
+        "unit": "Unit",
+        "name": "Name",
+        "bus": "Bus",
+        "sn_mva": "Rating (MVA)",
+        "h_s": "H (s)",
+        "inertia_mws": "Inertia (MW·s)",
+    }
+    columns |= {
+        "damping_mw_per_hz": "Damping (MW/Hz)",
+        **({"xds_pu": "x′ (pu)"} if "xds_origin" in origins else {}),
+        "assumed": "Assumed",
+    }
+    caption = f"{count(int(counted.sum()), 'unit')} with inertia or damping" + (
+        f"; {(~counted).sum():,} more in service count with none" if not counted.all() else ""
+    )
+    notes = Text(result.notes, "flags") if result.notes else Text(["All unit data were given; none were assumed."])
+    return Section(
+        "Data and assumptions",
+        [notes, Text(lines, "list"), *([table(units[counted], columns, caption, most=None)] if counted.any() else [])],
+    )

@@ -1,0 +1,75 @@
+"""What all plots share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from pp_inertia.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+COLOURS = {
+    "none": "#8c8c8c",
+    "market": "#0072b2",
+    "regulatory": "#e69f00",
+    "centralised": "#56b4e9",
+    "alert": "#d55e00",
+}
+LABELS = {"none": "Nothing bought", "regulatory": "Regulatory rule", "centralised": "Centralised", "market": "Market"}
+
+MOST_BARS = 30
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new figure."""
+    if ax is None:
+        require("matplotlib", "report", "Plotting")
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(8, 4.2), layout="constrained")[1]
+    return ax
+
+
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
+    """Labels, a light grid, and a legend above the plot, where it hides no data."""
+    from matplotlib.ticker import FuncFormatter
+
+    handles, labels = ax.get_legend_handles_labels()
+    columns = 2 if sum(map(len, labels)) > 75 else max(len(labels), 1)
+    if handles:
+        ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            borderaxespad=0.2,
+            borderpad=0,
+            fontsize="small",
+        )
+    ax.set_title(title, loc="left", pad=8 + 14 * -(-len(labels) // columns), fontsize="medium", fontweight="bold")
+    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    ax.grid(axis="y", color="#e4e4e4")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(text: object, most: int = 18) -> str:
+    """Users' text as a label: short, on one line, and never read as mathematics."""
+    words = "".join(character if character.isprintable() else " " for character in str(text))
+    return (words if len(words) <= most else words[: most - 1] + "…").replace("$", r"\$")
+
+
+def name_bars(ax: Axes, names: Iterable[object]) -> None:
+    labels = [literal(name) for name in names]
+    crowded = len(labels) * (max(map(len, labels), default=0) + 1) > 75
+    ax.set_xticks(
+        range(len(labels)),
+        labels,
+        rotation=45 if crowded else 0,
+        ha="right" if crowded else "center",
+        rotation_mode="anchor",
+    )

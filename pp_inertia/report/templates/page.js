@@ -1,0 +1,19 @@
+const names = new Intl.Collator(undefined, { numeric: true });
+
+function compare(a, b) {
+  const [x, y] = [a.dataset.value, b.dataset.value];
+  if (x === undefined && y === undefined) return names.compare(a.textContent, b.textContent);
+  return Number(x ?? -Infinity) - Number(y ?? -Infinity);
+}
+
+for (const header of document.querySelectorAll("th")) {
+  header.addEventListener("click", () => {
+    const table = header.closest("table");
+    const direction = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+    for (const other of table.querySelectorAll("th")) other.removeAttribute("aria-sort");
+    header.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+    const column = header.cellIndex;
+    const rows = [...table.tBodies[0].rows].sort((a, b) => direction * compare(a.cells[column], b.cells[column]));
+    table.tBodies[0].replaceChildren(...rows);
+  });
+}

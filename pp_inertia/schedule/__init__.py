@@ -1,0 +1,1 @@
+"""Markets period after period."""

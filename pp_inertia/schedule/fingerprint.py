@@ -1,0 +1,54 @@
+"""Digests that tell whether two runs, or two periods, have the same inputs."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from pp_inertia.arrays import Ints
+from pp_inertia.schedule.inputs import Inputs
+from pp_inertia.schedule.period import Plan
+
+
+def _digest(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray) and part.dtype != object:
+            for start in range(0, len(part), 4096):
+                digest.update(np.ascontiguousarray(part[start : start + 4096], dtype=float).tobytes())
+        else:
+            digest.update(repr(part.tolist() if isinstance(part, np.ndarray) else part).encode())
+        digest.update(b"|")
+    return digest.hexdigest()[:32]
+
+
+def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
+    """Of everything that the results depend on, by the name under which the user knows it."""
+    study, offers = plan.study, plan.study.offers
+    grid, units, contingencies = study.grid, study.model.units, study.contingencies
+    wiring = (grid.branches.start, grid.branches.end, grid.branches.weight, grid.point, study.model.buses.to_numpy())
+    bids = (offers.bids.capacity, offers.bids.price, offers.bids.slope, offers.bids.owner, offers.in_service)
+    return {
+        "grid": _digest(grid.f_hz, *wiring, study.area),
+        "units": _digest(*vars(grid.machines).values(), grid.running, units.p_mw, units.p_factor, units.slack_weight),
+        "events": _digest(*vars(contingencies.candidates).values(), contingencies.fixed) if contingencies else "",
+        "offers": _digest(*bids, offers.bus, offers.owners, offers.name, offers.index.to_numpy()),
+        "requirement or options": _digest(plan.terms.columns()),
+        "times": _digest(str(inputs.index.dtype), inputs.index.astype("int64").to_numpy(), inputs.hours),
+        **{
+            kind: _digest(plan.targets[kind], inputs.series[kind].values) if kind in inputs.series else ""
+            for kind in ("in_service", "p_mw", "capacity_mws", "price_per_mws")
+        },
+    }
+
+
+def first_twins(inputs: Inputs, periods: Ints) -> Ints:
+    """For each of these periods, the first among them with the same inputs."""
+    first: dict[bytes, int] = {}
+
+    def twins() -> Iterator[int]:
+        for period in periods.tolist():
+            row = b"".join(series.values[period].tobytes() for series in inputs.series.values())
+            yield first.setdefault(hashlib.blake2b(row, digest_size=16).digest(), period)
+
+    return np.fromiter(twins(), dtype=int, count=len(periods))

@@ -1,0 +1,118 @@
+"""Clears single periods. This is the work that goes to other processes and machines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pp_inertia.arrays import Floats, Ints
+from pp_inertia.errors import ClearingError, InertiaError, InputError
+from pp_inertia.formulation import Formulation, formulate
+from pp_inertia.record import Terms
+from pp_inertia.requirements import limit_of
+from pp_inertia.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
+from pp_inertia.study import Study
+from pp_inertia.workers import single_threaded_blas
+
+PERIOD_COLUMNS = (
+    *SUMMARY_COLUMNS,
+    "regulatory_mws",
+    "regulatory_cost",
+    "residual_mws",
+    "shortfall_before_mws",
+    "worst_case_before",
+    "gap",
+)
+OFFER_COLUMNS = ("inertia_mws", "cost", "payment", "price_per_mws", "regulatory_mws", "regulatory_cost", "pivotal")
+MONEY = ("cost", "payment", "regulatory_cost")
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """One period, with money per hour."""
+
+    status: str
+    note: str
+    figures: Floats
+    """PERIOD_COLUMNS."""
+    offers: Floats
+    """OFFER_COLUMNS by offers."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What all periods share. The study's grid has every unit that ever runs, so its reduction serves them all."""
+
+    study: Study
+    terms: Terms
+    targets: dict[str, Ints]
+    """For each table over time, the unit or offer that each column sets."""
+
+    def clear(self, rows: dict[str, Floats]) -> list[Cleared]:
+        """`rows` holds some periods of each table."""
+        with single_threaded_blas():
+            return [self._clear(dict(zip(rows, row, strict=True))) for row in zip(*rows.values(), strict=True)]
+
+    def _set(self, row: dict[str, Floats], kind: str, standing: Floats, factor: Floats | float = 1.0) -> Floats:
+        values = standing.astype(float)
+        if kind in row:
+            values[self.targets[kind]] = row[kind] * factor
+        return values
+
+    def _formulate(self, row: dict[str, Floats]) -> Formulation:
+        study, units, bids = self.study, self.study.model.units, self.study.offers.bids
+        grid = study.grid.with_running((self._set(row, "in_service", study.grid.running) > 0) & study.grid.running)
+        if not grid.live.any():
+            raise InputError("No unit in service has inertia or droop, so the grid has no source.")
+        dispatched, known = self.targets.get("p_mw", np.arange(0)), np.zeros(len(units.p_mw), dtype=bool)
+        known[dispatched] = True
+        study = study.operated(grid, self._set(row, "p_mw", units.p_mw, units.p_factor[dispatched]), known)
+        if "capacity_mws" in row or "price_per_mws" in row:
+            capacity = self._set(row, "capacity_mws", bids.capacity) * study.offers.in_service
+            bids = replace(bids, capacity=capacity, price=self._set(row, "price_per_mws", bids.price))
+            study = replace(study, offers=replace(study.offers, bids=bids))
+        return formulate(study, self.terms.requirement, self.terms.shortfall_price)
+
+    def _clear(self, row: dict[str, Floats]) -> Cleared:
+        figures = dict.fromkeys(PERIOD_COLUMNS, np.nan)
+        offers = np.full((len(OFFER_COLUMNS), len(self.study.offers.bids)), np.nan)
+        status, notes = "invalid", []
+        try:
+            formulation = self._formulate(row)
+            study, status = formulation.study, "infeasible"
+            notes, market = study.event_notes(), formulation.market
+            nothing = np.zeros(len(market.bids))
+            figures["residual_mws"] = float(study.grid.machines.inertia @ study.grid.spinning)
+            figures["worst_case_before"] = formulation.worst_case(market.inertia(nothing))
+            figures["shortfall_before_mws"] = (
+                0.0 if limit_of(self.terms.requirement) is None else market.missing(nothing).sum()
+            )
+            if market.feasible:
+                status = "pivotal"
+            else:
+                figures["shortfall_mws"] = market.missing(market.bids.capacity).sum()
+            settled = settle(formulation, self.terms.payment)
+        except InertiaError as error:
+            status = (
+                status if isinstance(error, ClearingError) else "invalid" if isinstance(error, InputError) else "failed"
+            )
+            return Cleared(status, " ".join([str(error), *notes]), np.array(list(figures.values())), offers)
+        paid, bids = settled.payments, market.bids
+        figures.update(zip(SUMMARY_COLUMNS, settled.summary_row(settled.award, settled.cost, paid.rows), strict=True))
+        figures.update(
+            regulatory_mws=settled.regulatory.sum(), regulatory_cost=settled.regulatory_cost.sum(), gap=paid.gap
+        )
+        price = np.where(bids.capacity > 0, market.optimum.price, np.nan)
+        offers[:] = (
+            settled.award,
+            settled.cost,
+            paid.rows,
+            price,
+            settled.regulatory,
+            settled.regulatory_cost,
+            settled.pivotal[bids.owner],
+        )
+        return Cleared(
+            "cleared", " ".join(notes + [UNPROVEN] * (not paid.proven)), np.array(list(figures.values())), offers
+        )

@@ -1,0 +1,109 @@
+"""Where a schedule's results are kept: in memory, or in a folder of Parquet files from which a run can resume.
+
+A folder holds schedule.json, and for each batch of periods offers/N.parquet and periods/N.parquet. Each file appears
+whole or not at all, and the periods file comes last, so a batch is done exactly if that one exists.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pp_inertia.errors import InputError
+from pp_inertia.extras import require
+from pp_inertia.files.disk import write_files
+
+MANIFEST = "schedule.json"
+FORMAT_VERSION = 1
+
+
+class Store:
+    """Batches in memory."""
+
+    def __init__(self, manifest: dict[str, Any]) -> None:
+        self.manifest = manifest
+        self._frames: dict[tuple[str, int], pd.DataFrame] = {}
+
+    @property
+    def batches(self) -> int:
+        return -(-int(self.manifest["periods"]) // int(self.manifest["batch_size"]))
+
+    def done(self, batch: int) -> bool:
+        return ("periods", batch) in self._frames
+
+    def put(self, table: str, batch: int, frame: pd.DataFrame) -> None:
+        self._frames[table, batch] = frame
+
+    def get(self, table: str, batch: int) -> pd.DataFrame:
+        return self._frames[table, batch]
+
+    def read(self, table: str) -> Iterator[pd.DataFrame]:
+        return (self.get(table, batch) for batch in range(self.batches))
+
+
+class FolderStore(Store):
+    def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
+        super().__init__(manifest)
+        self.folder = folder
+
+    @classmethod
+    def open(cls, folder: Path) -> FolderStore:
+        require("pyarrow", "parquet", "Keeping a schedule in a folder")
+        try:
+            store = cls(folder, json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
+            newer, _ = store.manifest["format_version"] > FORMAT_VERSION, store.batches
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{folder} holds no schedule: its {MANIFEST} is missing or damaged.") from error
+        if newer:
+            raise InputError(f"{folder} is from a newer pp_inertia. Upgrade to read it.")
+        return store
+
+    @classmethod
+    def begin(cls, folder: Path, manifest: dict[str, Any]) -> FolderStore:
+        """A new run's store, or that of an earlier run with the same inputs."""
+        require("pyarrow", "parquet", "Keeping a schedule in a folder")
+        try:
+            if (folder / MANIFEST).exists():
+                store = cls.open(folder)
+                if changed := [
+                    part
+                    for part, mark in manifest["inputs"].items()
+                    if store.manifest.get("inputs", {}).get(part) != mark
+                ]:
+                    raise InputError(
+                        f"{folder} holds a run with other inputs (changed: {', '.join(changed)}), so it cannot be "
+                        "resumed. Use a new folder, or delete this one."
+                    )
+            elif folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+                raise InputError(f"{folder} is not empty, and holds no schedule. Use a new folder.")
+            else:
+                folder.mkdir(parents=True, exist_ok=True)
+                store = cls(folder, {"format_version": FORMAT_VERSION, **manifest})
+                write_files({folder / MANIFEST: json.dumps(store.manifest, indent=1).encode()})
+            for table in ("periods", "offers"):
+                (folder / table).mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be used as a folder: {error.strerror or error}.") from error
+        return store
+
+    def _path(self, table: str, batch: int) -> Path:
+        return self.folder / table / f"{batch:06d}.parquet"
+
+    def done(self, batch: int) -> bool:
+        return self._path("periods", batch).exists() and self._path("offers", batch).exists()
+
+    def put(self, table: str, batch: int, frame: pd.DataFrame) -> None:
+        write_files({self._path(table, batch): frame.to_parquet(index=False)})
+
+    def get(self, table: str, batch: int) -> pd.DataFrame:
+        try:
+            return pd.read_parquet(self._path(table, batch))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self._path(table, batch)} is missing or damaged. Delete it if it exists, and run the schedule "
+                "again: it resumes."
+            ) from error

@@ -73,7 +73,8 @@ def audit(
     )
     if coalition.owners:
         say(
-            f"Under VCG, {', '.join(coalition.owners)} together get {coalition.gain:,.2f} more than one owner of all their offers would."
+            f"Under VCG, {', '.join(coalition.owners)} together get {coalition.gain:,.2f} "
+            "more than one owner of all their offers would."
         )
     elif coalition.proven:
         say("No set of owners gets more under VCG than it would as one owner: VCG is in the core.")

@@ -54,8 +54,10 @@ def inspect(
         show_json({"f_hz": net.f_hz, **tables, "notes": found.notes})
         return
     say(
-        f"{len(found.buses):,} of {len(net.bus):,} buses are energised, at {net.f_hz:g} Hz. Nodes, the buses with inertia: "
-        f"{len(found.nodes):,}. Inertia: {found.buses['residual_mws'].sum():,.0f} MW·s. Damping: {found.buses['damping_mw_per_hz'].sum():,.0f} MW/Hz."
+        f"{len(found.buses):,} of {len(net.bus):,} buses are energised, at {net.f_hz:g} Hz. "
+        f"Nodes, the buses with inertia: {len(found.nodes):,}. "
+        f"Inertia: {found.buses['residual_mws'].sum():,.0f} MW·s. "
+        f"Damping: {found.buses['damping_mw_per_hz'].sum():,.0f} MW/Hz."
     )
     trips = [f"{et}:{element:.0f}" if et else None for et, element in found.events[["et", "element"]].to_numpy()]
     show(

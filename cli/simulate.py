@@ -74,7 +74,8 @@ def simulate(
         show_json({"bus": found.bus, "p_mw": found.p_mw, **tables})
         return
     say(
-        f"{f'Trip of {trip}' if trip else 'Step'} at bus {found.bus}: {found.p_mw:,.1f} MW. The window is {event['window_s']:g} s."
+        f"{f'Trip of {trip}' if trip else 'Step'} at bus {found.bus}: {found.p_mw:,.1f} MW. "
+        f"The window is {event['window_s']:g} s."
     )
     figures = found.summary.apply(
         lambda column: column.map(

@@ -18,6 +18,5 @@ def sum_by(group: Ints, values: Floats | Bools, groups: int) -> Floats:
 
 def ratio(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """top / bottom where bottom is positive, and `otherwise` elsewhere."""
-    out = np.full(np.broadcast(top, bottom).shape, otherwise)
-    np.divide(top, bottom, out=out, where=bottom > 0)
-    return out
+    positive = bottom > 0
+    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)

@@ -54,8 +54,9 @@ def decision(result: Result) -> list[str]:
     difference = market["payment"] - regulatory["payment"]
     compared = f"{money(abs(difference))} {'more' if difference > 0 else 'less'} than that"
     lines.append(
-        f"The regulatory rule, which takes the same fraction of every offer, would buy {mws(regulatory['inertia_mws'])} "
-        f"for {money(regulatory['payment'])}. The market pays {'the same' if abs(difference) <= 1e-9 * market['payment'] else compared}."
+        f"The regulatory rule, which takes the same fraction of every offer, would buy "
+        f"{mws(regulatory['inertia_mws'])} for {money(regulatory['payment'])}. "
+        f"The market pays {'the same' if abs(difference) <= 1e-9 * market['payment'] else compared}."
     )
     return lines
 
@@ -73,7 +74,8 @@ def schedule_decision(schedule: Schedule) -> list[str]:
     if buying := int((cleared["inertia_mws"] > 0).sum()):
         cost, paid, regulatory = (money(cleared[column].sum()) for column in ("cost", "payment", "regulatory_cost"))
         lines.append(
-            f"The market buys inertia in {count(buying, 'period')}, at most {mws(cleared['inertia_mws'].max())}. The accepted "
-            f"bids come to {cost}, and the {RULE_NAMES[schedule.run['payment']]} payments to {paid}. The regulatory rule would pay {regulatory}."
+            f"The market buys inertia in {count(buying, 'period')}, at most {mws(cleared['inertia_mws'].max())}. "
+            f"The accepted bids come to {cost}, and the {RULE_NAMES[schedule.run['payment']]} payments to {paid}. "
+            f"The regulatory rule would pay {regulatory}."
         )
     return lines if buying else [*lines, "Nothing is bought."]

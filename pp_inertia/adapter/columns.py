@@ -1,6 +1,6 @@
 """Reads columns of pandapower tables as clean arrays, recording what cannot be read."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,8 @@ import pandas as pd
 from pp_inertia.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, InputError, listing
 
-if TYPE_CHECKING:
-    Net: TypeAlias = Any
-    """A pandapowerNet. pandapower ships no type information."""
-else:
-    from pandapower import pandapowerNet as Net
+Net: TypeAlias = Any
+"""A pandapowerNet. pandapower ships no type information."""
 
 
 def check_net(net: Net) -> None:

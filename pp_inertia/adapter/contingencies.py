@@ -114,7 +114,8 @@ class Contingencies:
         for row in np.flatnonzero(slack & (np.abs(events.p_mw) > 1.1 * self.units.sn_mva[events.unit])):
             notes.append(
                 f"The slack {self.units.label[events.unit[row]]} trips at {events.p_mw[row]:,.0f} MW, beyond its "
-                f"rating of {self.units.sn_mva[events.unit[row]]:,.0f} MVA. Check that generation and load balance."
+                f"rating of {self.units.sn_mva[events.unit[row]]:,.0f} MVA. That is the balance of generation and load "
+                'without losses: check the dispatch, or count the losses with linearise="power_flow".'
             )
         return notes
 

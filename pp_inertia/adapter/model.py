@@ -107,6 +107,9 @@ def read_model(
     faults.check()
     if options.linearise == "power_flow":
         wiring = power_flow_wiring(net, wiring, faults)
+        # The slacks' output is now known, losses included.
+        output = np.where(np.isnan(units.slack_weight), units.p_mw, _solved(units, wiring, "p_mw"))
+        units = replace(units, p_mw=output, slack_weight=np.full(len(output), np.nan))
     machines = _machines(units, wiring, float(net["f_hz"]), options)
     grid = SwingGrid(float(net["f_hz"]), wiring.branches, wiring.point, machines, running)
     if not grid.live.any():
@@ -134,17 +137,20 @@ def _machines(units: Units, wiring: Wiring, f_hz: float, options: ModelOptions) 
     link = np.full(len(inertia), np.inf)
     if options.model == "machine":
         # E·V·cos(δ − θ)/x′ = V²/x′ + Q for a constant voltage E behind the reactance.
-        link = ratio(units.sn_mva * wiring.voltage[units.bus] ** 2, units.xds_pu, np.inf) + _reactive(units, wiring)
+        link = ratio(units.sn_mva * wiring.voltage[units.bus] ** 2, units.xds_pu, np.inf) + _solved(
+            units, wiring, "q_mvar"
+        )
         link[np.isnan(link)] = np.inf
     bus, governed = np.maximum(units.bus, 0), units.generating & ~measured
     return Machines(bus, inertia, units.damping_mw_per_hz, link, units.generating, governed, units.stiff)
 
 
-def _reactive(units: Units, wiring: Wiring) -> Floats:
-    reactive = np.zeros(len(units.et))
-    for et, values in wiring.reactive.items():
-        reactive[units.et == et] = values.reindex(units.element[units.et == et]).fillna(0.0)
-    return reactive
+def _solved(units: Units, wiring: Wiring, column: str) -> Floats:
+    """What each generating unit feeds in by the power flow; zero without one."""
+    solved = np.zeros(len(units.et))
+    for et, infeed in wiring.infeed.items():
+        solved[units.et == et] = infeed[column].reindex(units.element[units.et == et]).fillna(0.0)
+    return solved
 
 
 def _grid_notes(net: Net, grid: SwingGrid, units: Units, in_service: Bools) -> list[str]:

@@ -1,4 +1,7 @@
-"""The susceptance of every branch. pandapower does the conversion, on a copy; its private attributes are read here."""
+"""The susceptance of every branch. pandapower does the conversion, on a copy; its private attributes are read here.
+
+pandapower is imported inside the functions, so that the workers of a schedule start without it.
+"""
 
 from __future__ import annotations
 
@@ -10,17 +13,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
-from pandapower.converter.pypower import to_ppc
-from pandapower.pypower.idx_brch import BR_R, BR_STATUS, BR_X, F_BUS, SHIFT, T_BUS, TAP
-from pandapower.pypower.idx_bus import VA, VM
 
 from pp_inertia.adapter.branches import TERMINALS, sound_branches
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.kron import Branches
 from pp_inertia.errors import Faults, InputError, rows_of
+
+
+# Columns of MATPOWER's branch and bus matrices
+F_BUS, T_BUS, BR_R, BR_X, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 8, 9, 10
+VM, VA = 7, 8
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,8 @@ class Wiring:
     """The rows whose branches have a negative weight."""
     voltage: Floats
     """pu; NaN where a power flow left the bus unsupplied."""
-    reactive: dict[str, pd.Series] = field(default_factory=dict)
-    """Mvar fed in by each unit, by table; empty without a power flow."""
+    infeed: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """p_mw and q_mvar fed in by each unit, by table; empty without a power flow."""
 
 
 @contextmanager
@@ -48,6 +52,8 @@ def quiet_pandapower() -> Iterator[None]:
 
 def flat_wiring(net: Net, faults: Faults) -> Wiring:
     """Weights 1/(x·tap), as in rundcpp. Faulty rows are recorded and left out."""
+    from pandapower.converter.pypower import to_ppc
+
     buses = Table(net, "bus", faults)
     in_service, voltage = buses.flags("in_service", absent=True), buses.numbers("vn_kv")
     rated = np.isfinite(voltage) & (voltage > 0)
@@ -87,10 +93,12 @@ def flat_wiring(net: Net, faults: Faults) -> Wiring:
 
 def power_flow_wiring(net: Net, flat: Wiring, faults: Faults) -> Wiring:
     """Weights V_i·V_j·Im(Y_ij)·cos(θ_i − θ_j) at the solution of runpp."""
+    from pandapower import runpp
+
     solved = _copy(net, rows=True)
     try:
         with quiet_pandapower():
-            pp.runpp(solved, calculate_voltage_angles=True, numba=importlib.util.find_spec("numba") is not None)
+            runpp(solved, calculate_voltage_angles=True, numba=importlib.util.find_spec("numba") is not None)
     except Exception as error:
         raise InputError(
             f'linearise="power_flow" needs a power flow, but runpp failed ({error}). '
@@ -105,7 +113,7 @@ def power_flow_wiring(net: Net, flat: Wiring, faults: Faults) -> Wiring:
     voltage = solved["res_bus"]["vm_pu"].reindex(net["bus"].index).to_numpy()
     wiring = _wiring(solved, net["bus"].index.to_numpy(), flat.in_service, np.nan_to_num(weight), voltage, faults)
     for name, sign in (("gen", 1), ("sgen", 1), ("ext_grid", 1), ("storage", -1)):
-        wiring.reactive[name] = sign * solved[f"res_{name}"]["q_mvar"]
+        wiring.infeed[name] = sign * solved[f"res_{name}"][["p_mw", "q_mvar"]]
     return wiring
 
 

@@ -28,7 +28,8 @@ _ZONES = {
 }
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?:(?P<compact>(?:19|20)\d{6})|(?P<a>\d{1,4}|[a-z]{3,9})\.?(?P<mark>[-/. ])(?P<b>\d{1,2}|[a-z]{3,9})[,.]?[-/. ](?P<c>\d{1,4}))"
+    r"(?:(?P<compact>(?:19|20)\d{6})|"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})\.?(?P<mark>[-/. ])(?P<b>\d{1,2}|[a-z]{3,9})[,.]?[-/. ](?P<c>\d{1,4}))"
     r"(?:(?:t|,? )(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]m)?"
     r" ?(?P<zone>[a-z]{1,4})?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?)?"
 )

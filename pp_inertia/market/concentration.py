@@ -28,7 +28,7 @@ def concentration(market: Market) -> Concentration:
     residual, reach = market.inertia(np.zeros(len(bids))), market.inertia(bids.capacity)
     total, squares, most = (np.zeros(len(reach)) for _ in range(3))
     largest = np.full(len(reach), -1)
-    for owner in np.flatnonzero(bids.by_owner(bids.capacity)):
+    for owner in np.flatnonzero(bids.by_owner(bids.capacity)).tolist():
         supply = np.maximum(reach - market.inertia(bids.without([owner]).capacity), 0.0)
         largest[supply > most] = owner
         total, squares, most = total + supply, squares + supply**2, np.maximum(most, supply)

@@ -1,11 +1,13 @@
 """The guarantee (18) on independent floors, solved exactly."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pp_inertia.arrays import Bools, Floats, sum_by
 from pp_inertia.lazy import cached_property
+from pp_inertia.market.bids import Bids
 from pp_inertia.market.merit import Floors, Stakes, dispatch, supply_ramps
 from pp_inertia.market.problem import ROUNDING, CoupledMarket, Guarantee, Optimum, shortfall
 from pp_inertia.market.regulatory import fraction_by_floor
@@ -59,20 +61,59 @@ class FloorMarket(CoupledMarket[Floors, Guarantee]):
         sites = self.coupling.sites
         award = dispatch(supply_ramps(self.bids, self.site, sites), self._supply, self._need, self._slack)
         price, _ = self._supply.invert(np.arange(sites), self._need, self._slack)
+        return self._optimum_at(award, price)
+
+    def _optimum_at(self, award: Floats, price: Floats) -> Optimum:
         objective = float(self.bids.cost(award).sum())
         if np.isfinite(self.goal.shortfall_price):
             objective += self.goal.shortfall_price * float(shortfall(self.goal.required, self.inertia(award)).sum())
         return Optimum(award, price[self.site], self.goal.required, price, objective)
 
-    def contributions(self) -> tuple[Floats, float]:
+    @cached_property
+    def _rise(self) -> Floats:
         stakes = self._stakes
         rise, _ = stakes.replacement(self._supply, self._need[stakes.site], self._slack[stakes.site])
-        return sum_by(stakes.owner, np.maximum(rise, 0.0), self.bids.owners), 0.0
+        return sum_by(stakes.owner, np.maximum(rise, 0.0), self.bids.owners)
 
-    def pivotal(self) -> Bools:
+    @cached_property
+    def _pivotal(self) -> Bools:
         stakes = self._stakes
         spare = self.placed(self._rows.height) - self._need + self._slack
         return sum_by(stakes.owner, stakes.capacity > spare[stakes.site], self.bids.owners) > 0
 
+    def contributions(self) -> tuple[Floats, float]:
+        return self._rise, 0.0
+
+    def pivotal(self) -> Bools:
+        return self._pivotal
+
     def regulatory(self) -> Floats:
         return fraction_by_floor(self._need, self.placed(self.bids.capacity))[self.site] * self.bids.capacity
+
+
+def solve_together(markets: Sequence[FloorMarket]) -> None:
+    """Solve feasible markets with one shortfall price as a single market, and hand each its part of the answer.
+
+    A small market costs little but numpy's overhead for each call, which is paid here once for all.
+    """
+    rows, sites, owners = (
+        np.cumsum([0, *sizes])
+        for sizes in zip(*((len(m.bids), m.coupling.sites, m.bids.owners) for m in markets), strict=True)
+    )
+    bids = Bids(
+        np.concatenate([market.bids.capacity for market in markets]),
+        np.concatenate([market.bids.price for market in markets]),
+        np.concatenate([market.bids.slope for market in markets]),
+        np.concatenate([market.bids.owner + first for market, first in zip(markets, owners, strict=False)]),
+        int(owners[-1]),
+    )
+    joint = FloorMarket(
+        bids,
+        np.concatenate([market.site + first for market, first in zip(markets, sites, strict=False)]),
+        Floors(np.concatenate([market.coupling.residual for market in markets])),
+        replace(markets[0].goal, required=np.concatenate([market.goal.required for market in markets])),
+    )
+    for at, market in enumerate(markets):
+        row, site, owner = (slice(edges[at], edges[at + 1]) for edges in (rows, sites, owners))
+        optimum = market._optimum_at(joint.optimum.award[row], joint.optimum.multiplier[site])
+        vars(market).update(optimum=optimum, _rise=joint._rise[owner], _pivotal=joint._pivotal[owner])

@@ -97,7 +97,7 @@ class Network:
         """The network in which `placed` is part of M, seen from `sites` alone."""
         whiten = self._whiten(placed)
         rv, ra, rd = whiten(self.vv[:, sites]), whiten(self.va), None if self.vd is None else whiten(self.vd)
-        vd = None if self.vd is None else self.vd[sites] - rv.T @ rd
+        vd = None if self.vd is None or rd is None else self.vd[sites] - rv.T @ rd
         vv, va = self.vv[np.ix_(sites, sites)] - rv.T @ rv, self.va[sites] - rv.T @ ra
         return Network(vv, va, vd, *self._events_after(ra, rd), self.lost)
 
@@ -111,7 +111,7 @@ class Network:
         rv, ra, rd = whiten(self.vv), whiten(self.va), None if self.vd is None else whiten(self.vd)
         aa, ad, dd = self._events_after(ra, rd)
         minimum, g, vd = 1 / (aa - ad * ad / dd), self.va - rv.T @ ra, None
-        if self.vd is not None:
+        if self.vd is not None and rd is not None:
             vd = self.vd - rv.T @ rd
             g -= vd * (ad / dd)
         g *= minimum

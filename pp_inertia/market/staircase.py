@@ -6,6 +6,7 @@ A supply curve is such a sum (MW·s over price), and so is the marginal cost of 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,6 +61,20 @@ def _prefix_sums(values: Floats, first: Ints, lengths: Ints) -> Floats:
     return sums
 
 
+def _order(curve: Ints, x: Floats) -> Ints:
+    """Sorts by curve and then by x, in blocks of whole curves that fit the processor's cache.
+
+    `curve` should have the narrowest integer type, which lets numpy use its radix sort.
+    """
+    order = np.argsort(curve, kind="stable")
+    curve, x = curve[order], x[order]
+    edges = [*np.unique(np.searchsorted(curve, curve[::16_384])), len(curve)]
+    for block in (slice(*pair) for pair in pairwise(edges)):
+        by_x = np.argsort(x[block])
+        order[block] = order[block][by_x[np.argsort(curve[block][by_x], kind="stable")]]
+    return order
+
+
 class Staircase:
     """Many curves as sorted knots. Every curve has a knot at x = 0, and none lies below that.
 
@@ -75,9 +90,7 @@ class Staircase:
 
         curve = np.concatenate([curve, curve[sloped], np.arange(ramps.curves)])
         x = np.concatenate([start, end[sloped], zeros])
-        order = np.argsort(x)
-        # The narrowest integer type lets numpy use its radix sort.
-        order = order[np.argsort(curve.astype(np.min_scalar_type(ramps.curves))[order], kind="stable")]
+        order = _order(curve.astype(np.min_scalar_type(ramps.curves)), x)
         height[sloped] = 0.0
         jump = np.concatenate([height, np.zeros(len(sloped)), zeros])[order]
         x, curve = x[order], curve[order]

@@ -91,7 +91,7 @@ class LevelMarket(CoupledMarket[Floors, TradeOff]):
     def _prices(self, level: float) -> Floats:
         """One more MW·s at a site displaces its dearest award, or lifts the level with every other site following."""
         below, above = self._margins(level)
-        return np.clip(self.goal.weight / level**2 - (above.sum() - above), below, above)
+        return np.asarray(np.clip(self.goal.weight / level**2 - (above.sum() - above), below, above))
 
     def _joint_multiplier(self) -> Floats:
         """Where several sites are at a step at once, their prices alone add up to less than the level's gain."""

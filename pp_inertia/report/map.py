@@ -46,15 +46,19 @@ def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", bra
                 list(xy[pairs]), colors="#b4b4b4", linewidths=0.3 if dense else 1, zorder=1, rasterized=dense
             )
         )
-    finite = np.isfinite(values)
-    ax.scatter(*xy[~finite].T, s=size, c="white", edgecolors="#777777", linewidths=0.6, zorder=20, rasterized=dense)
+    finite, (x, y) = np.isfinite(values), xy.T
+    ax.scatter(
+        x[~finite], y[~finite], s=size, c="white", edgecolors="#777777", linewidths=0.6, zorder=20, rasterized=dense
+    )
     if finite.any():
         low, high = np.percentile(values[finite], [0.5, 99.5] if dense else [0, 100])
         logarithmic = colour != "price" and high > 20 * low > 0
         norm = LogNorm(low, high) if logarithmic else Normalize(0 if colour == "price" else low, high or 1.0)
         # What needs attention is dark, and drawn last: little inertia, or a high price.
         order = np.flatnonzero(finite)[np.argsort(values[finite] * (1 if colour == "price" else -1))]
-        dots = ax.scatter(*xy[order].T, s=size, c=values[order], norm=norm, linewidths=0, zorder=20, rasterized=dense)
+        dots = ax.scatter(
+            x[order], y[order], s=size, c=values[order], norm=norm, linewidths=0, zorder=20, rasterized=dense
+        )
         dots.set_cmap("viridis_r" if colour == "price" else "viridis")
         bar = ax.figure.colorbar(
             dots, ax=ax, label=label, shrink=0.8, format=FuncFormatter(lambda value, _: f"{value:,.10g}")
@@ -67,7 +71,8 @@ def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", bra
         largest = float(np.clip(12_000 / won.sum(), 60, 700))
         rings = 1.5 * size + largest * placed[won] / placed.max()
         ax.scatter(
-            *xy[won].T,
+            x[won],
+            y[won],
             s=rings,
             facecolors="none",
             edgecolors=COLOURS["alert"],

@@ -98,7 +98,8 @@ def _maps(net: Net, result: Result) -> Section:
     blocks: list[Block] = [
         Text(
             [
-                "Effective inertia is what a disturbance at a bus meets in its first instant. Dark buses are the weak ones."
+                "Effective inertia is what a disturbance at a bus meets in its first instant. "
+                "Dark buses are the weak ones."
             ]
         ),
         picture(lambda ax: plot_map(net, ax), "Map of effective inertia and awards", 5.2),
@@ -107,7 +108,8 @@ def _maps(net: Net, result: Result) -> Section:
         blocks += [
             Text(
                 [
-                    "The price at a bus is what one more MW·s there would save. Dark buses are where new offers are worth most."
+                    "The price at a bus is what one more MW·s there would save. "
+                    "Dark buses are where new offers are worth most."
                 ]
             ),
             picture(lambda ax: plot_map(net, ax, colour="price"), "Map of prices and awards", 5.2),
@@ -287,7 +289,7 @@ def _cost_curve(result: Result, formulation: Formulation, terms: Terms) -> Secti
         )
         ax.axvline(limit, color=COLOURS["alert"], linestyle=":")
 
-    lead = f"The same offers cleared at other limits, with {RULE_NAMES[terms.payment]} payments. The dotted line is this result."
+    lead = f"The same offers at other limits, with {RULE_NAMES[terms.payment]} payments. This result is dotted."
     return Section(
         "Choosing the limit",
         [Text([lead]), picture(draw, "Cost and payments over the limit")] if len(curve) > 1 else [],

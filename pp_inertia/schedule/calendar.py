@@ -88,8 +88,8 @@ def hours_of(index: pd.Index, period: str | timedelta | None, notes: list[str]) 
         hint = f" {CLOCK_CHANGE}" if index.tz is None and steps[at] == length + HOUR else ""
         raise InputError(
             f"There is a gap or an uneven step between {index[at]} and {index[at + 1]}: periods last "
-            f'{length / HOUR * 60:g} minutes. Add the missing rows, or set period (--period) to "variable" so that each '
-            f"lasts until the next.{hint}"
+            f'{length / HOUR * 60:g} minutes. Add the missing rows, or set period (--period) to "variable" so that '
+            f"each lasts until the next.{hint}"
         )
     hours = np.asarray(steps / HOUR, dtype=float)
     return np.append(hours, hours[-1])

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -19,8 +20,8 @@ from pp_inertia.workers import cores
 
 Batch = dict[str, Floats]
 
-WORTH_WORKERS_S = 8.0
-"""Workers take some seconds to start, so by default they start only if this much work is left."""
+WORTH_WORKERS_S = 3.0
+"""Workers take a second to start, so by default they start only if this much work is left."""
 RESTARTS = 3
 
 _plan: Plan | None = None
@@ -46,7 +47,7 @@ def results(
     for done, batch in enumerate(batches if workers in (None, 1) else (), start=1):
         yield plan.clear(batch)
         spent = time.monotonic() - start
-        if workers is None and cores() > 1 and spent > 0.5 and spent / done * (total - done) > WORTH_WORKERS_S:
+        if workers is None and cores() > 1 and spent > 0.2 and spent / done * (total - done) > WORTH_WORKERS_S:
             break
     yield from _on_local_cores(plan, batches, workers or cores())
 
@@ -77,9 +78,7 @@ def _on_local_cores(plan: Plan, batches: Iterator[Batch], workers: int) -> Itera
 
         pool = ProcessPoolExecutor(workers, initializer=_adopt, initargs=(plan,))
         try:
-            yield from _in_order(
-                lambda batch, pool=pool: pool.submit(_clear_adopted, batch), pending, batches, 3 * workers
-            )  # type: ignore[misc]
+            yield from _in_order(partial(pool.submit, _clear_adopted), pending, batches, 3 * workers)
             return
         except BrokenExecutor:
             continue

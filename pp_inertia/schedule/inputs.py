@@ -70,7 +70,7 @@ class _Columns:
 
     def find(self, header: object) -> set[Key]:
         if isinstance(header, tuple):
-            text, named = " ".join(map(str, header)), []
+            text, named = " ".join(map(str, header)), list[Key]()
         else:
             text = as_text(header) or ""
             named = self.names.find(text.strip())

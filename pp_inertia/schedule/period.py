@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.arrays import Bools, Floats, Ints
 from pp_inertia.errors import ClearingError, InertiaError, InputError
 from pp_inertia.formulation import Formulation, formulate
+from pp_inertia.market.guarantee import FloorMarket, solve_together
 from pp_inertia.record import Terms
 from pp_inertia.requirements import limit_of
 from pp_inertia.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
@@ -51,10 +52,27 @@ class Plan:
 
     def clear(self, rows: dict[str, Floats]) -> list[Cleared]:
         """`rows` holds some periods of each table."""
+        periods, cleared = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)], []
+        # Floors on a system or zone are so small that they are best solved many at a time.
+        block = 1 if self.study.area is None else 128
         with single_threaded_blas():
-            return [self._clear(dict(zip(rows, row, strict=True))) for row in zip(*rows.values(), strict=True)]
+            for first in range(0, len(periods), block):
+                formulations = [self._attempt(row) for row in periods[first : first + block]]
+                markets = [
+                    part.market for f in formulations if block > 1 and isinstance(f, Formulation) for part in f.parts
+                ]
+                if floors := [market for market in markets if isinstance(market, FloorMarket) and market.feasible]:
+                    solve_together(floors)
+                cleared += [self._clear(formulation) for formulation in formulations]
+        return cleared
 
-    def _set(self, row: dict[str, Floats], kind: str, standing: Floats, factor: Floats | float = 1.0) -> Floats:
+    def _attempt(self, row: dict[str, Floats]) -> Formulation | InertiaError:
+        try:
+            return self._formulate(row)
+        except InertiaError as error:
+            return error
+
+    def _set(self, row: dict[str, Floats], kind: str, standing: Floats | Bools, factor: Floats | float = 1.0) -> Floats:
         values = standing.astype(float)
         if kind in row:
             values[self.targets[kind]] = row[kind] * factor
@@ -74,12 +92,13 @@ class Plan:
             study = replace(study, offers=replace(study.offers, bids=bids))
         return formulate(study, self.terms.requirement, self.terms.shortfall_price)
 
-    def _clear(self, row: dict[str, Floats]) -> Cleared:
+    def _clear(self, formulation: Formulation | InertiaError) -> Cleared:
         figures = dict.fromkeys(PERIOD_COLUMNS, np.nan)
         offers = np.full((len(OFFER_COLUMNS), len(self.study.offers.bids)), np.nan)
         status, notes = "invalid", []
         try:
-            formulation = self._formulate(row)
+            if isinstance(formulation, InertiaError):
+                raise formulation
             study, status = formulation.study, "infeasible"
             notes, market = study.event_notes(), formulation.market
             nothing = np.zeros(len(market.bids))

@@ -92,7 +92,7 @@ def run_schedule(
 def _plan(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     commitment = inputs.series.get("in_service")
     ever = (
-        [key for key, on in zip(commitment.keys, commitment.values.any(axis=0), strict=True) if on]
+        [key for key, on in zip(commitment.keys, commitment.values.max(axis=0), strict=True) if on]
         if commitment
         else []
     )
@@ -183,6 +183,7 @@ def _trouble(periods: pd.DataFrame) -> list[str]:
     ):
         if len(rows):
             notes.append(
-                f"{count(len(rows), 'period')} of {len(periods):,} {what}. The first, {rows.index[0]}: {rows['note'].iloc[0]}"
+                f"{count(len(rows), 'period')} of {len(periods):,} {what}. "
+                f"The first, {rows.index[0]}: {rows['note'].iloc[0]}"
             )
     return notes

@@ -1,0 +1,78 @@
+"""Markets with offers and events at any bus, against a cvxpy cone model that is solved again for each winner."""
+
+import resource
+import sys
+import time
+
+import numpy as np
+
+import pp_inertia as ppi
+from pp_inertia.market.payments import pay
+from pp_inertia.study import Study
+
+from .cases import SHORTFALL_PRICE, formulation, network_case, study
+from .timing import seconds, verdict
+
+
+def cone_baseline(read: Study, winners: list[int]) -> tuple[float, list[float]]:
+    """The time for all solves, and their optima.
+
+    1 / (aᵀM⁻¹a) ≥ h if and only if h·a = y + V·z with Σ y²/m0 + Σ z²/μ ≤ h for some y and z.
+    """
+    import cvxpy as cp
+
+    assert read.events
+    start, bids, required = time.perf_counter(), read.offers.bids, read.grid.f_hz * read.events.p_mw / 2
+    unit, shape = required.mean(), (len(bids), len(required))
+    a, v = read.grid.shares(read.events.bus), read.grid.shares(read.offers.bus)
+    award, short, capacity = cp.Variable(shape[0]), cp.Variable(shape[1], nonneg=True), cp.Parameter(shape[0])
+    z, bound, h = cp.Variable(shape), cp.Variable(shape), required / unit - short
+    y = cp.multiply(np.sqrt(unit / read.grid.residual)[:, None], a @ cp.diag(h) - v @ z)
+    spread, flat_bound, flat_z = (cp.vec(term, order="F") for term in (cp.outer(award, np.ones(shape[1])), bound, z))
+    spare = h - cp.sum(bound, axis=0)
+    constraints = [
+        award <= capacity,
+        cp.SOC(flat_bound + spread, cp.vstack([2 * flat_z, flat_bound - spread]), axis=0),
+        cp.SOC(spare + 1, cp.vstack([2 * y, cp.reshape(spare - 1, (1, shape[1]), order="F")]), axis=0),
+    ]
+    problem, optima = cp.Problem(cp.Minimize(bids.price @ award + SHORTFALL_PRICE * cp.sum(short)), constraints), []
+    for absent in [[], *([winner] for winner in winners)]:
+        capacity.value = bids.without(absent).capacity / unit
+        optima.append(unit * problem.solve(cp.CLARABEL))
+    return time.perf_counter() - start, optima
+
+
+def against_cvxpy(case: str, offers: int, events: int) -> None:
+    read = study(network_case(case, offers, events))
+    ours, market = seconds(lambda: pay(formulation(read).market, "vcg"), 5), formulation(read).market
+    theirs, optima = cone_baseline(read, market.winners.tolist())
+    profit, optimum = pay(market, "vcg").profit[market.winners], market.optimum.objective
+    print(f"{case}, {offers} offers, {events} events, {len(profit)} winners: {ours:.3f} s, cvxpy {theirs:.0f} s")
+    difference = np.abs(np.append(0.0, profit) + optimum - optima) / optima
+    print(f"  relative difference of the optima: median {np.median(difference):.0e}, largest {difference.max():.0e}")
+    verdict("times faster", theirs / ours, at_least=1000)
+
+
+def large() -> None:
+    net = network_case("case9241pegase", 500, 500)
+    market = formulation(study(net)).market
+    fresh = [market.rebid(market.bids) for _ in range(3)]
+    first = seconds(lambda: fresh.pop().optimum)
+    winners, payments = len(market.winners), seconds(lambda: pay(market, "vcg"), 2)
+    print(f"case9241pegase, 500 offers, 500 events, {winners} winners: all payments {payments:.1f} s")
+    verdict("first clearing in s", first, at_most=0.84)
+    verdict("payments over first clearing", payments / first, at_most=25)
+
+    del net["inertia_event"]
+    limit = 0.55 * ppi.inspect_net(net).events["rocof_hz_per_s"].max()
+    elapsed = seconds(lambda: ppi.run_market(net, ppi.Rocof(limit), shortfall_price_per_mws=SHORTFALL_PRICE), 1)
+    events, winners = net.res_inertia_event, (net.res_inertia_offer["inertia_mws"] > 0).sum()
+    print(f"  run_market under N-1: {len(events):,} events, {winners} winners, {elapsed:.1f} s")
+    verdict("peak memory in GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, at_most=2)
+
+
+if __name__ == "__main__":
+    large()
+    if "--no-baseline" not in sys.argv:
+        against_cvxpy("case118", 50, 118)
+        against_cvxpy("case300", 100, 100)

@@ -151,7 +151,9 @@ _OPTIONS = {
         help="Let the guarantee fall short at this price.",
     ),
     "linearise": click.option(
-        "--linearise", type=click.Choice(["flat", "power_flow"]), help="Branch weights.  [default: flat]"
+        "--linearise",
+        type=click.Choice(["flat", "power_flow", "ac"]),
+        help="How the network is linearised.  [default: flat]",
     ),
 }
 

@@ -148,7 +148,8 @@ def _bills(market: Market, payments: dict[str, Payments], value: float) -> pd.Da
 
 def concentration_table(formulation: Formulation) -> pd.DataFrame:
     """The most dependent constraint comes first."""
-    found, optimum = concentration(formulation.market), formulation.market.optimum
+    with single_threaded_blas():
+        found, optimum = concentration(formulation.market), formulation.market.optimum
     columns = {
         "need_mws": found.need,
         "binding": optimum.multiplier > 0,

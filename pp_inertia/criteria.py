@@ -54,7 +54,7 @@ def _rocof(study: Study) -> Criteria:
     """RoCoF = f0·|ΔP| / (2h)."""
     grid, events = study.grid, study.events
     assert events is not None
-    burden = grid.f_hz * np.abs(events.p_mw) / 2
+    burden = grid.f_hz * np.abs(events.p_mw * grid.loss_factor[events.bus]) / 2
     applies = pd.isna(study.left_out)
     return Criteria(grid.island[events.bus], burden, np.zeros(len(burden)), events.bus, events.unit, applies)
 

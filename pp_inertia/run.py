@@ -48,7 +48,8 @@ def run_market(
             payment of a pivotal owner. A trade-off has nothing to fall short of.
         model: "bus" puts each unit on its bus, "machine" behind its transient reactance. The default is "machine"
             for `Rocof` and "bus" otherwise.
-        linearise: "flat" weights a branch by 1/x; "power_flow" linearises at the solution of runpp.
+        linearise: "flat" weights a branch by 1/x; "power_flow" weights it at the solution of runpp; "ac" also lets
+            voltages move and counts marginal losses, and is the most accurate for RoCoF.
         strict: Refuse to assume typical unit data.
         tau_s: The power measurement time constant of units that have droop but no inertia.
         bid_curves: By offer index, a function from a cvxpy scalar, the award in MW·s, to a convex expression for

@@ -11,9 +11,11 @@ from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.events import single_event
 from pp_inertia.adapter.model import TAU_S, Model, ModelOptions
+from pp_inertia.adapter.units import Units
 from pp_inertia.allocations import COLUMNS, stable_model
 from pp_inertia.arrays import Floats, sum_by
 from pp_inertia.checks import positive
+from pp_inertia.dynamics.effective import probes
 from pp_inertia.dynamics.response import Response, step_response
 from pp_inertia.errors import InputError
 from pp_inertia.record import has_result
@@ -83,7 +85,9 @@ def simulate(
     after = read.with_grid(
         read.grid.with_running(read.grid.running & (np.arange(len(read.units.et)) != events.unit[0]))
     )
-    grid = after.grid
+    grid, drawn = after.grid, size * float(read.grid.loss_factor[at])
+    # The same column as in the market, so that both see the same event under every linearisation.
+    share = probes(read.grid, events.bus, events.unit).a[read.grid.node_of_unit[grid.node_unit], 0]
 
     awards = pd.DataFrame({"bus": [], "none": []}).astype({"bus": int})
     if has_result(net):
@@ -96,8 +100,11 @@ def simulate(
     index, offer_at = pd.Index(times, name="time_s"), awards.pop("at").to_numpy()
     summary, frequency, centre, peak = {}, {}, {}, {}
     for name, award in awards.items():
-        response = step_response(grid, sum_by(offer_at, award.to_numpy(), len(read.buses)), at, size, times, governor_s)
+        response = step_response(
+            grid, sum_by(offer_at, award.to_numpy(), len(read.buses)), at, share, drawn, times, governor_s
+        )
         shares = grid.reduction.shares[response.nodes][:, grid.point]
+        shares[:, grid.point == grid.point[at]] = share[response.nodes, None]
         deviation = np.where(grid.live, response.frequency @ shares, np.nan)
         summary[name] = _figures(after, response, deviation, response.rocof @ shares[:, at], at, size, times, window)
         frequency[name] = pd.DataFrame(grid.f_hz + deviation, index, pd.Index(read.buses, name="bus"))
@@ -141,8 +148,12 @@ def _figures(
         "nadir_time_s": times[lowest],
         "worst_nadir_hz": f_hz + sign * np.nanmin(sign * deviation),
         "settled_hz": f_hz + response.settled,
-        "fastest_machine": model.units.label[model.grid.node_unit[response.nodes[by_node.argmax()]]]
+        "fastest_machine": _named(model.units, model.grid.node_unit[response.nodes[by_node.argmax()]])
         if len(by_node)
         else None,
         "fastest_rocof_hz_per_s": by_node.max(initial=0.0),
     }
+
+
+def _named(units: Units, unit: int) -> str:
+    return f"{units.name[unit]} ({units.label[unit]})" if units.name[unit] else str(units.label[unit])

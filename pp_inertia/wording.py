@@ -54,7 +54,7 @@ def decision(result: Result) -> list[str]:
     difference = market["payment"] - regulatory["payment"]
     compared = f"{money(abs(difference))} {'more' if difference > 0 else 'less'} than that"
     lines.append(
-        f"The regulatory rule, which takes the same fraction of every offer, would buy "
+        f"The regulatory rule, which takes the same fraction of each competing offer, would buy "
         f"{mws(regulatory['inertia_mws'])} for {money(regulatory['payment'])}. "
         f"The market pays {'the same' if abs(difference) <= 1e-9 * market['payment'] else compared}."
     )

@@ -10,21 +10,23 @@ from pp_inertia.market.bids import Bids
 from pp_inertia.market.problem import Guarantee, TradeOff
 
 
-def _solve(cost, inertia, constraints, goal):
+def _solve(cost, demands, constraints, goal):
+    """`demands` turns the inertia asked of each constraint into cvxpy constraints."""
     if isinstance(goal, TradeOff):
         level = cp.Variable()
-        cost, constraints = cost + goal.weight * cp.inv_pos(level), [*constraints, inertia >= level]
+        cost, asked = cost + goal.weight * cp.inv_pos(level), lambda _: level
     elif np.isfinite(goal.shortfall_price):
         short = cp.Variable(len(goal.required), nonneg=True)
-        cost = cost + goal.shortfall_price * cp.sum(short)
-        constraints = [*constraints, inertia + short >= goal.required]
+        cost, asked = cost + goal.shortfall_price * cp.sum(short), lambda j: goal.required[j] - short[j]
     else:
-        constraints = [*constraints, inertia >= goal.required]
-    problem = cp.Problem(cp.Minimize(cost), constraints)
-    for tolerance in (1e-11, 1e-10, 1e-9, 1e-8):
+        asked = goal.required.__getitem__
+    problem = cp.Problem(cp.Minimize(cost), [*constraints, *demands(asked)])
+    for tolerance in (1e-11, 1e-10, 1e-9, 1e-8, 1e-7):
         with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver=cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
+            # The data are near one already, and Clarabel's own scaling costs it two digits here.
+            tight = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tolerance)
+            problem.solve(cp.CLARABEL, warm_start=False, equilibrate_enable=False, **tight)
         if problem.status in (cp.OPTIMAL, cp.INFEASIBLE):
             break
     return problem.value
@@ -37,7 +39,8 @@ def _bids(bids):
 
 def floor_optimum(bids, site, residual, goal):
     award, cost, constraints = _bids(bids)
-    return _solve(cost, residual + (site == np.arange(len(residual))[:, None]) @ award, constraints, goal)
+    inertia = residual + (site == np.arange(len(residual))[:, None]) @ award
+    return _solve(cost, lambda asked: [inertia >= asked(slice(None))], constraints, goal)
 
 
 def cone_optimum(bids, events, goal):
@@ -45,19 +48,17 @@ def cone_optimum(bids, events, goal):
 
     1 / (aᵀM⁻¹a) ≥ h holds if and only if h·a = y + V·z with Σ y²/m0 + Σ z²/μ ≤ h for some y and z.
     """
-    award, cost, constraints = _bids(bids)
-    h = cp.Variable(len(events))
     live = np.flatnonzero(bids.capacity > 0)
-    for j, (residual, v, a) in enumerate(events):
-        if not len(live):
-            constraints.append(h[j] <= 1 / (a**2 / residual).sum())
-            continue
-        z, bound = cp.Variable(len(live)), cp.Variable(len(live))
-        constraints += [
-            cp.SOC(bound + award[live], cp.vstack([2 * z, bound - award[live]]), axis=0),
-            cp.sum_squares(cp.multiply(residual**-0.5, h[j] * a - v[:, live] @ z)) + cp.sum(bound) <= h[j],
-        ]
-    return _solve(cost, h, constraints, goal)
+    award, cost, constraints = _bids(bids.take(live))
+
+    def demands(asked):
+        for j, (residual, v, a) in enumerate(events):
+            h, z, bound = asked(j), cp.Variable(len(live)), cp.Variable(len(live))
+            y, spare = cp.multiply(residual**-0.5, h * a - v[:, live] @ z), h - cp.sum(bound)
+            yield cp.SOC(bound + award, cp.vstack([2 * z, bound - award]), axis=0)
+            yield cp.SOC(spare + 1, cp.hstack([2 * y, cp.reshape(spare - 1, (1,), order="F")]))
+
+    return _solve(cost, demands, constraints, goal)
 
 
 def dense_inertia(residual, v, a, award):

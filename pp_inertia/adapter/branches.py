@@ -35,7 +35,8 @@ def sound_branches(net: Net, faults: Faults) -> dict[str, pd.DataFrame]:
             table.refuse(wrong & active, cause, remedy)
             keep &= ~wrong
         table.refuse(table.frame.index.duplicated(), "the index occurs twice", "Give every row its own index")
-        tables[name] = table.frame[keep & ~table.frame.index.duplicated()].assign(in_service=True)
+        tables[name] = table.frame.take(np.flatnonzero(keep & ~table.frame.index.duplicated()))
+        tables[name]["in_service"] = True
     return {**tables, "switch": _sound_switches(net, tables, faults)}
 
 

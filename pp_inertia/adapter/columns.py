@@ -42,13 +42,13 @@ class Table:
         if column not in self.frame or not len(self):
             return np.full(len(self), blank)
         cells = self.frame[column]
-        if cells.dtype.kind not in "fiub":
+        try:
+            values: Floats = cells.to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError):
             cells = cells.astype(object).where(cells.notna() & (cells.astype(str) != ""))
-            parsed = pd.to_numeric(cells, errors="coerce")
-            wrong = (parsed.isna() & cells.notna()).to_numpy()
+            values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+            wrong = np.isnan(values) & cells.notna().to_numpy()
             self.refuse(wrong, f"{column} is not a number ({listing(map(repr, cells[wrong]), 3)})", "Enter a number")
-            cells = parsed
-        values: Floats = cells.to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isnan(values), blank, values)
 
     def flags(self, column: str, *, absent: bool, blank: bool | None = None) -> Bools:
@@ -77,6 +77,8 @@ class Table:
         labels = self.frame[column] if column in self.frame else pd.Series(np.nan, self.frame.index)
         position: Ints = self.buses.get_indexer(labels)
         wrong = (position < 0) & matters
+        if not wrong.any():
+            return position
         self.refuse(
             wrong,
             f"{column} {listing(labels[wrong].unique())} is not in net.bus",

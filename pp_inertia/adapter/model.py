@@ -15,6 +15,7 @@ from pp_inertia.adapter.units import Units, read_units
 from pp_inertia.adapter.wiring import Wiring, flat_wiring, power_flow_wiring
 from pp_inertia.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.checks import one_of, positive
+from pp_inertia.dynamics.ac import OperatingPoint
 from pp_inertia.dynamics.grid import Machines, SwingGrid
 from pp_inertia.errors import Faults, InputError, listing, rows_of
 
@@ -32,7 +33,7 @@ class ModelOptions:
 
     def __post_init__(self) -> None:
         one_of("model", self.model, ("bus", "machine"))
-        one_of("linearise", self.linearise, ("flat", "power_flow"))
+        one_of("linearise", self.linearise, ("flat", "power_flow", "ac"))
         object.__setattr__(self, "tau_s", positive("tau_s", self.tau_s))
         object.__setattr__(self, "strict", bool(self.strict))
 
@@ -105,13 +106,17 @@ def read_model(
     if options.strict:
         refuse_assumptions(units, running, machine_model, faults)
     faults.check()
-    if options.linearise == "power_flow":
+    if options.linearise != "flat":
         wiring = power_flow_wiring(net, wiring, faults)
         # The slacks' output is now known, losses included.
         output = np.where(np.isnan(units.slack_weight), units.p_mw, _solved(units, wiring, "p_mw"))
         units = replace(units, p_mw=output, slack_weight=np.full(len(output), np.nan))
     machines = _machines(units, wiring, float(net["f_hz"]), options)
-    grid = SwingGrid(float(net["f_hz"]), wiring.branches, wiring.point, machines, running)
+    ac = None
+    if options.linearise == "ac" and wiring.solution:
+        power = _solved(units, wiring, "p_mw") + 1j * _solved(units, wiring, "q_mvar")
+        ac = OperatingPoint(*wiring.solution, power, ratio(units.sn_mva, units.xds_pu))
+    grid = SwingGrid(float(net["f_hz"]), wiring.branches, wiring.point, machines, running, ac)
     if not grid.live.any():
         raise InputError(
             "The net has no source: no gen, ext_grid, sgen or storage in service has inertia or droop. Put one in "

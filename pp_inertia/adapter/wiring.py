@@ -10,14 +10,17 @@ import importlib.util
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pp_inertia.adapter.branches import TERMINALS, sound_branches
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.kron import Branches
 from pp_inertia.errors import Faults, InputError, rows_of
 
@@ -40,6 +43,8 @@ class Wiring:
     """pu; NaN where a power flow left the bus unsupplied."""
     infeed: dict[str, pd.DataFrame] = field(default_factory=dict)
     """p_mw and q_mvar fed in by each unit, by table; empty without a power flow."""
+    solution: tuple[Any, Phasors] | None = None
+    """A power flow's admittance matrix in MVA, and its voltages, over the points."""
 
 
 @contextmanager
@@ -62,10 +67,9 @@ def flat_wiring(net: Net, faults: Faults) -> Wiring:
 
     # Only buses and branches go to pandapower, with a slack on a lone bus of its own, so that no island is dropped
     # and no set point is questioned. Buses are renumbered from 0, since it allocates by the largest index.
+    # All count as in service, so that the converted branches stay in the order of their tables.
     bare, size = _copy(net, rows=False), len(buses)
-    bare["bus"] = pd.DataFrame(
-        {"vn_kv": np.append(np.where(rated, voltage, 1), 1.0), "in_service": np.append(in_service, True)}
-    )
+    bare["bus"] = pd.DataFrame({"vn_kv": np.append(np.where(rated, voltage, 1), 1.0), "in_service": True})
     bare["ext_grid"] = pd.DataFrame(
         {"bus": [size], "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
     )
@@ -77,18 +81,20 @@ def flat_wiring(net: Net, faults: Faults) -> Wiring:
     switch["element"] = np.where(
         switch["et"] == "b", buses.buses.get_indexer(switch["element"]), switch["element"]
     ).astype(int)
+    dead = np.flatnonzero(~in_service)
+    bare["switch"] = switch[(switch["et"] != "b") | ~(switch["bus"].isin(dead) | switch["element"].isin(dead))]
     try:
         with quiet_pandapower():
-            to_ppc(bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf")
+            ppc = to_ppc(bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf")
     except Exception as error:  # pandapower raises anything from UserWarning to KeyError for bad data
         faults.check()
         raise InputError(
             f"pandapower cannot convert the net's branches ({error!r}). See pandapower.diagnostic(net)."
         ) from error
-    branch = bare["_ppc"]["branch"].real
+    branch = ppc["branch"].real
     with np.errstate(all="ignore"):
         weight = bare["sn_mva"] / (branch[:, BR_X] * _tap(branch))
-    return _wiring(bare, np.arange(size), in_service, weight, np.ones(size), faults)
+    return _wiring(bare, ppc, np.arange(size), in_service, weight, np.ones(size), faults)
 
 
 def power_flow_wiring(net: Net, flat: Wiring, faults: Faults) -> Wiring:
@@ -101,7 +107,7 @@ def power_flow_wiring(net: Net, flat: Wiring, faults: Faults) -> Wiring:
             runpp(solved, calculate_voltage_angles=True, numba=importlib.util.find_spec("numba") is not None)
     except Exception as error:
         raise InputError(
-            f'linearise="power_flow" needs a power flow, but runpp failed ({error}). '
+            f"This linearisation needs a power flow, but runpp failed ({error}). "
             'Mend the net until runpp converges, or use linearise="flat".'
         ) from error
     branch, bus = solved["_ppc"]["branch"].real, solved["_ppc"]["bus"]
@@ -111,10 +117,16 @@ def power_flow_wiring(net: Net, flat: Wiring, faults: Faults) -> Wiring:
     angle = np.radians(start[:, VA] - end[:, VA] - branch[:, SHIFT])
     weight = solved["sn_mva"] * start[:, VM] * end[:, VM] * susceptance * np.cos(angle)
     voltage = solved["res_bus"]["vm_pu"].reindex(net["bus"].index).to_numpy()
-    wiring = _wiring(solved, net["bus"].index.to_numpy(), flat.in_service, np.nan_to_num(weight), voltage, faults)
+    wiring = _wiring(
+        solved, solved["_ppc"], net["bus"].index.to_numpy(), flat.in_service, np.nan_to_num(weight), voltage, faults
+    )
     for name, sign in (("gen", 1), ("sgen", 1), ("ext_grid", 1), ("storage", -1)):
         wiring.infeed[name] = sign * solved[f"res_{name}"][["p_mw", "q_mvar"]]
-    return wiring
+    admittance = solved["_ppc"]["internal"].get("Ybus")
+    admittance = sparse.csr_matrix(admittance if sparse.issparse(admittance) else (0, 0), dtype=complex, copy=True)
+    admittance.resize(len(bus), len(bus))  # buses that are not supplied come last
+    phasors = np.nan_to_num(bus[:, VM], nan=1.0) * np.exp(1j * np.radians(np.nan_to_num(bus[:, VA])))
+    return replace(wiring, solution=(solved["sn_mva"] * admittance, phasors))
 
 
 def _tap(branch: Floats) -> Floats:
@@ -122,24 +134,32 @@ def _tap(branch: Floats) -> Floats:
 
 
 def _copy(net: Net, *, rows: bool) -> Net:
-    """A net that pandapower may write to. Without `rows`, its element tables are empty."""
+    """A net that pandapower may write to. Without `rows`, all tables but those of buses and branches are empty."""
     twin = copy.copy(net)
     for key, value in net.items():
         if isinstance(value, pd.DataFrame) and not key.startswith("_"):
             if rows or "characteristic" in key:
                 twin[key] = value.copy()
-            elif len(value):
+            elif len(value) and not key.startswith("res_") and key not in ("bus", *TERMINALS):
                 twin[key] = value.iloc[:0].copy()
     twin["_pd2ppc_lookups"] = dict.fromkeys(["bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc"])
     twin["_ppc"] = twin["_is_elements"] = None
     return twin
 
 
-def _wiring(converted: Net, labels: Ints, in_service: Bools, weight: Floats, voltage: Floats, faults: Faults) -> Wiring:
-    ppc, lookups = converted["_ppc"], converted["_pd2ppc_lookups"]
+def _wiring(
+    converted: Net,
+    ppc: dict[str, Any],
+    labels: Ints,
+    in_service: Bools,
+    weight: Floats,
+    voltage: Floats,
+    faults: Faults,
+) -> Wiring:
+    lookups = converted["_pd2ppc_lookups"]
     point = lookups["bus"][labels].astype(int)
     start, end = (ppc["branch"][:, side].real.astype(int) for side in (F_BUS, T_BUS))
-    dead = np.zeros(len(ppc["bus"]), dtype=bool)
+    dead = np.zeros(max(len(ppc["bus"]), point.max() + 1), dtype=bool)  # a bus with no branch may come after the last
     dead[point[~in_service]] = True
     used = (ppc["branch"][:, BR_STATUS].real == 1) & ~dead[start] & ~dead[end] & (start != end) & (weight != 0)
     negative = []

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pp_inertia.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.dynamics.ac import OperatingPoint
 from pp_inertia.dynamics.kron import Branches, Kron, Reduction, Thinned
 from pp_inertia.lazy import cached_property
 
@@ -39,6 +40,8 @@ class SwingGrid:
     machines: Machines
     running: Bools
     """The units in service."""
+    ac: OperatingPoint | None = None
+    """If given, the network is linearised around it, in place of the branches' weights."""
     parent: SwingGrid | None = field(default=None, repr=False)
     """A grid with more units running, whose reduction this one reuses."""
 
@@ -142,18 +145,42 @@ class SwingGrid:
         return np.diag(self.by_node(values)) + (shares * by_bus[buses]) @ shares.T
 
     @cached_property
-    def _kron(self) -> Kron:
+    def _points(self) -> tuple[Ints, Ints, Ints]:
+        """The point of each node, the passive points, and the nodes that get a point of their own."""
         wired, nodes = self.branches, self._layout[0].copy()
         behind = np.flatnonzero(nodes >= wired.points)
         nodes[behind] = wired.points + np.arange(len(behind))
+        passive = (self.sources_by_island[wired.island] > 0) & ~self.stiff_point
+        return nodes, np.setdiff1d(np.flatnonzero(passive), nodes), behind
+
+    def _ac_network(self, ac: OperatingPoint) -> tuple[OperatingPoint, Ints]:
+        """With the machines' own points, and the passive coordinates. A source holds the voltage of its node."""
+        nodes, passive, behind = self._points
+        network = ac.with_machines(self.node_unit[behind], self.point[self.node_bus[behind]])
+        free = np.append(passive, nodes[self.by_node(self.sources.astype(float)) == 0])
+        return network, np.append(passive, len(network.voltage) + free)
+
+    @cached_property
+    def _kron(self) -> Kron:
+        wired, (nodes, passive, behind) = self.branches, self._points
+        if self.ac:
+            network, passive = self._ac_network(self.ac)
+            return Kron(network.jacobian(lossless=True), nodes, passive)
         branches = Branches(
             wired.points + len(behind),
             np.concatenate([wired.start, nodes[behind]]),
             np.concatenate([wired.end, self.point[self.node_bus[behind]]]),
             np.concatenate([wired.weight, self.machines.link[self.node_unit[behind]]]),
         )
-        passive = (self.sources_by_island[wired.island] > 0) & ~self.stiff_point
-        return Kron(branches, nodes, np.setdiff1d(np.flatnonzero(passive), nodes))
+        return Kron(branches.susceptance(), nodes, passive)
+
+    @cached_property
+    def loss_factor(self) -> Floats:
+        """For each bus, the MW that the sources pick up for one MW drawn there: 1 unless losses are modelled."""
+        if not self.ac:
+            return np.ones(len(self.point))
+        network, passive = self._ac_network(self.ac)
+        return network.loss_factors(passive)[self.point]
 
     @cached_property
     def reduction(self) -> Reduction:

@@ -67,12 +67,8 @@ class Kron(Reduction):
     BLOCK = 32
     """Right-hand sides per solve: few enough to stay in the processor's cache."""
 
-    def __init__(self, branches: Branches, nodes: Ints, passive: Ints) -> None:
-        self.branches, self.nodes, self.passive = branches, nodes, passive
-
-    @cached_property
-    def _matrix(self) -> Any:
-        return self.branches.susceptance()
+    def __init__(self, matrix: Any, nodes: Ints, passive: Ints) -> None:
+        self._matrix, self.nodes, self.passive = matrix, nodes, passive
 
     def _factorise(self, points: Ints, pivoting: float) -> Any:
         block = self._matrix[points][:, points].tocsc()
@@ -85,7 +81,7 @@ class Kron(Reduction):
             ) from error
 
     def _shares(self) -> Floats:
-        shares = np.zeros((len(self.nodes), self.branches.points))
+        shares = np.zeros((len(self.nodes), self._matrix.shape[0]))
         shares[np.arange(len(self.nodes)), self.nodes] = 1.0
         if len(self.passive) and len(self.nodes):
             factor, coupling = self._factorise(self.passive, 0.01), -self._matrix[self.nodes][:, self.passive]
@@ -105,7 +101,7 @@ class Kron(Reduction):
         `references` holds one node of each island that has no stiff bus. A symmetric matrix has as many negative
         eigenvalues as negative pivots, and those of B are those of B_pp plus those of L (Haynsworth).
         """
-        if not (self.branches.weight < 0).any():
+        if not (sparse.triu(self._matrix, k=1).data > 0).any():  # no weight is negative
             return 0
 
         def negative(points: Ints) -> int:

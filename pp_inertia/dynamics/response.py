@@ -31,9 +31,9 @@ class Response:
 
 
 def step_response(
-    grid: SwingGrid, placed: Floats, bus: int, p_mw: float, times: Floats, governor_s: float | None
+    grid: SwingGrid, placed: Floats, bus: int, share: Floats, p_mw: float, times: Floats, governor_s: float | None
 ) -> Response:
-    """After the loss of p_mw at a bus at time zero. `times` start at zero and are evenly spaced.
+    """After the loss of p_mw at a bus, which the nodes feel by `share`. `times` are evenly spaced from zero.
 
     With `governor_s`, the droop of generating units follows frequency through a first-order lag.
     """
@@ -41,7 +41,7 @@ def step_response(
     if grid.island[bus] not in swings:  # nothing but stiff buses
         return Response(np.arange(0), np.zeros((len(times), 0)), np.zeros((len(times), 0)), np.zeros(len(times)), 0.0)
     swing = swings[grid.island[bus]]
-    n, step = len(swing.M), -p_mw * grid.shares(np.array([bus]))[swing.nodes]
+    n, step = len(swing.M), -p_mw * share[swing.nodes, None]
     lagged = grid.by_node(grid.machines.damping * grid.machines.governed)[swing.nodes] / (2 * np.pi)
     governors = np.flatnonzero(lagged) if governor_s else np.arange(0)
 

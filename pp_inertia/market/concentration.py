@@ -24,12 +24,13 @@ class Concentration:
 
 
 def concentration(market: Market) -> Concentration:
+    """Only the entries of constraints with a need have a meaning."""
     bids = market.bids
-    residual, reach = market.inertia(np.zeros(len(bids))), market.inertia(bids.capacity)
+    residual, reach = market.reach(np.zeros(len(bids))), market.reach(bids.capacity)
     total, squares, most = (np.zeros(len(reach)) for _ in range(3))
     largest = np.full(len(reach), -1)
     for owner in np.flatnonzero(bids.by_owner(bids.capacity)).tolist():
-        supply = np.maximum(reach - market.inertia(bids.without([owner]).capacity), 0.0)
+        supply = np.maximum(reach - market.reach(bids.without([owner]).capacity), 0.0)
         largest[supply > most] = owner
         total, squares, most = total + supply, squares + supply**2, np.maximum(most, supply)
     need = market.optimum.target - residual

@@ -103,7 +103,9 @@ def _run(problem: Any) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(solver=cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
+                problem.solve(
+                    cp.CLARABEL, warm_start=False, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance
+                )
         except cp.SolverError:
             continue
         if problem.status == cp.OPTIMAL:

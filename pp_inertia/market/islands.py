@@ -52,6 +52,9 @@ class Islands(Market):
     def inertia(self, award: Floats) -> Floats:
         return _join([market.inertia(award[rows]) for rows, market in self.parts])
 
+    def reach(self, capacity: Floats) -> Floats:
+        return _join([market.reach(capacity[rows]) for rows, market in self.parts])
+
     def missing(self, capacity: Floats) -> Floats:
         return _join([market.missing(capacity[rows]) for rows, market in self.parts])
 

@@ -100,6 +100,10 @@ class Market(ABC):
     def inertia(self, award: Floats) -> Floats:
         """The inertia of each constraint under an allocation."""
 
+    def reach(self, capacity: Floats) -> Floats:
+        """Like `inertia`, but may stay at the residual for a constraint that needs nothing."""
+        return self.inertia(capacity)
+
     @abstractmethod
     def missing(self, capacity: Floats) -> Floats:
         """The MW·s that each constraint would lack if all of `capacity` were bought."""
@@ -186,7 +190,7 @@ class CoupledMarket(Market, Generic[C, G]):
         return self.coupling.inertia(self.placed(award))
 
     def missing(self, capacity: Floats) -> Floats:
-        reach = self.inertia(capacity)
+        reach = self.reach(capacity)
         return shortfall(self.goal.required, reach) if isinstance(self.goal, Guarantee) else np.zeros_like(reach)
 
     @cached_property

@@ -8,6 +8,7 @@ from pp_inertia.market.network import Network
 from pp_inertia.market.network_market import NetworkMarket
 from pp_inertia.market.problem import Coupling, Goal, Guarantee, Market
 from pp_inertia.market.profiles import NetworkProfiles
+from pp_inertia.market.screening import Screened
 from pp_inertia.market.tradeoff import LevelMarket
 
 
@@ -18,6 +19,8 @@ def make_market(bids: Bids, site: Ints, coupling: Coupling, goal: Goal) -> Marke
             return FloorMarket(bids, site, coupling, goal)
         return LevelMarket(bids, site, coupling, goal)
     if not bids.curves and isinstance(coupling, Network | NetworkProfiles):
+        if isinstance(goal, Guarantee):
+            return Screened.of(bids, site, coupling, goal)
         return NetworkMarket(bids, site, coupling, goal)
     from pp_inertia.market.convex import ConvexMarket  # cvxpy takes half a second to import
 

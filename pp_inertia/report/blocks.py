@@ -16,7 +16,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_ROWS = 2000
+MOST_ROWS = 1000
 """Of a table of results. Tables of assumptions are never cut."""
 
 
@@ -36,12 +36,12 @@ class Picture:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table. Each cell is its text, and the number to sort it by if it has one."""
+    """A table."""
 
     caption: str
     headers: list[tuple[str, bool]]
     """Each label, and whether its column is numeric."""
-    rows: list[list[tuple[str, str | None]]]
+    rows: list[list[str]]
     kind: str = "table"
 
 
@@ -64,19 +64,24 @@ class Page:
 
 
 def picture(draw: Callable[[Axes], object], description: str, height: float = 3.7) -> Picture:
-    """As an image, so that no text in it can become markup."""
+    """As an image, so that no text in it can become markup: SVG, or PNG for a plot of thousands of points."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
+    from PIL import Image
 
-    with (
-        rc_context({"svg.fonttype": "none", "svg.hashsalt": "pp_inertia", "text.usetex": False}),
-        warnings.catch_warnings(),
-    ):
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "pp_inertia", "text.usetex": False}
+    with rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
         figure, stream = Figure(figsize=(9, height), layout="constrained"), io.BytesIO()
-        draw(figure.add_subplot())
-        figure.savefig(stream, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-    return Picture("data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode(), description)
+        draw(ax := figure.add_subplot())
+        if any(collection.get_rasterized() for collection in ax.collections):
+            figure.savefig(full := io.BytesIO(), format="png", dpi=170)
+            kind = "png"
+            Image.open(full).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(stream, kind)
+        else:
+            kind = "svg+xml"
+            figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return Picture(f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}", description)
 
 
 def table(frame: pd.DataFrame, columns: Mapping[str, str], caption: str, most: int | None = MOST_ROWS) -> Grid:
@@ -92,22 +97,15 @@ def table(frame: pd.DataFrame, columns: Mapping[str, str], caption: str, most: i
     return Grid(caption, headers, [list(row) for row in zip(*cells, strict=True)])
 
 
-def _cells(column: pd.Series, name: str) -> list[tuple[str, str | None]]:
+def _cells(column: pd.Series, name: str) -> list[str]:
     if column.dtype.kind == "b":
-        return [("yes" if cell else "no", None) for cell in column]
+        return ["yes" if cell else "no" for cell in column]
     if column.dtype.kind != "f":
-        return [
-            ("", None) if pd.isna(cell) else (str(cell), str(cell) if column.dtype.kind in "iu" else None)
-            for cell in column
-        ]
+        return ["" if pd.isna(cell) else str(cell) for cell in column]
     sizes = np.abs(column[np.isfinite(column) & (column != 0)])
     decimals = int(np.clip(3 - math.floor(math.log10(sizes.median())), 0, 8)) if len(sizes) else 0
-    decimals = max(decimals, 2) if name.endswith(("cost", "payment", "profit")) else decimals
-    return [
-        ("", None)
-        if math.isnan(cell)
-        else ("∞", "1e308")
-        if math.isinf(cell)
-        else (f"{cell:,.{decimals}f}", f"{cell:.9g}")
-        for cell in column
-    ]
+    if name.endswith(("cost", "payment", "profit")):
+        decimals = 2 if decimals <= 3 else decimals
+    elif name.endswith("hz_per_s"):
+        decimals = 3
+    return ["" if math.isnan(cell) else "∞" if math.isinf(cell) else f"{cell:,.{decimals}f}" for cell in column]

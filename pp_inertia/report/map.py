@@ -21,6 +21,8 @@ COLOURINGS = {
     "effective_before": ("effective_before_mws", "Effective inertia before the market (MW·s)"),
     "price": ("price_per_mws", "Value of one more MW·s"),
 }
+RINGS = 100
+"""More would hide the colours."""
 LABELLED = 60
 """Up to this many buses, each shows its index."""
 
@@ -52,8 +54,10 @@ def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", bra
     )
     if finite.any():
         low, high = np.percentile(values[finite], [0.5, 99.5] if dense else [0, 100])
-        logarithmic = colour != "price" and high > 20 * low > 0
-        norm = LogNorm(low, high) if logarithmic else Normalize(0 if colour == "price" else low, high or 1.0)
+        if colour == "price":  # On a large grid a few dear buses would leave all others in one colour.
+            low = high / 1000 if dense and high > 20 * np.median(values[finite]) else 0.0
+        logarithmic = high > 20 * low > 0
+        norm = LogNorm(low, high, clip=True) if logarithmic else Normalize(low, high or 1.0)
         # What needs attention is dark, and drawn last: little inertia, or a high price.
         order = np.flatnonzero(finite)[np.argsort(values[finite] * (1 if colour == "price" else -1))]
         dots = ax.scatter(
@@ -66,7 +70,7 @@ def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", bra
         if logarithmic:
             bar.ax.yaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
 
-    won, keys = placed > 0, []
+    won, keys = (placed > 0) & (buses["procured_mws"].rank(method="first", ascending=False) <= RINGS).to_numpy(), []
     if won.any():
         largest = float(np.clip(12_000 / won.sum(), 60, 700))
         rings = 1.5 * size + largest * placed[won] / placed.max()
@@ -76,11 +80,12 @@ def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", bra
             s=rings,
             facecolors="none",
             edgecolors=COLOURS["alert"],
-            linewidths=0.6 if dense else 1.6,
+            linewidths=0.9 if dense else 1.6,
             zorder=21,
             rasterized=dense,
         )
-        text = f"Award (largest ring: {mws(placed.max())})"
+        which = "Award" if won.sum() == (placed > 0).sum() else f"The {RINGS} largest of {(placed > 0).sum():,} awards"
+        text = f"{which} (largest ring: {mws(placed.max())})"
         keys.append(Line2D([], [], ls="", marker="o", ms=10, mfc="none", mec=COLOURS["alert"], mew=1.6, label=text))
     if not finite.all():
         keys.append(Line2D([], [], ls="", marker="o", mfc="white", mec="#777777", label="Stiff or not energised"))

@@ -34,6 +34,11 @@ CURVE_OFFERS = 120
 """A cost curve clears sixteen markets, so with more offers than this only the exact solver draws one."""
 DOMINANT_SHARE, HIGH_MARKUP, CONCENTRATED_HHI, THIN_SUPPLY = 0.4, 2.0, 2500, 1.2
 
+LINEARISATIONS = {
+    "flat": "Branches are weighted by 1/x at rated voltage, and losses are left out.",
+    "power_flow": "Branches are weighted at the power flow, with voltages held and marginal losses left out.",
+    "ac": "The AC network is linearised at the power flow, with marginal losses and constant-power loads.",
+}
 MONEY = {"inertia_mws": "Inertia (MW·s)", "cost": "Accepted bids", "payment": "Payment"}
 
 
@@ -95,6 +100,7 @@ def _comparison(net: Net, result: Result) -> Section:
 
 
 def _maps(net: Net, result: Result) -> Section:
+    height = 5.2 if len(result.buses) < 200 else 7.5
     blocks: list[Block] = [
         Text(
             [
@@ -102,7 +108,7 @@ def _maps(net: Net, result: Result) -> Section:
                 "Dark buses are the weak ones."
             ]
         ),
-        picture(lambda ax: plot_map(net, ax), "Map of effective inertia and awards", 5.2),
+        picture(lambda ax: plot_map(net, ax), "Map of effective inertia and awards", height),
     ]
     if (result.buses["price_per_mws"] > 0).any():
         blocks += [
@@ -112,7 +118,7 @@ def _maps(net: Net, result: Result) -> Section:
                     "Dark buses are where new offers are worth most."
                 ]
             ),
-            picture(lambda ax: plot_map(net, ax, colour="price"), "Map of prices and awards", 5.2),
+            picture(lambda ax: plot_map(net, ax, colour="price"), "Map of prices and awards", height),
         ]
     return Section("Map", blocks)
 
@@ -208,6 +214,7 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
         "fastest_machine": "Fastest machine",
         "fastest_rocof_hz_per_s": "Its RoCoF (Hz/s)",
         "nadir_hz": "Nadir (Hz)",
+        "settled_hz": "Settles at (Hz)",
     }
     which = (
         "The worst event"
@@ -218,6 +225,8 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
         f"{which} is {event['name']}. The model is linear, its governors lag by an assumed {GOVERNOR_S:g} s, and its "
         "machines have no damper windings, so their swings fade more slowly than real ones."
     )
+    if simulation.summary["nadir_time_s"].max() >= DURATION_S:
+        lead += " Frequency is still moving at the end: this grid has little droop for an event of this size."
     caption = f"RoCoF at bus {simulation.bus}; nadir of the centre of inertia within {DURATION_S:g} s"
     return Section(
         "Frequency response",
@@ -236,7 +245,7 @@ def _market_power(result: Result, formulation: Formulation) -> Section:
     local = pd.DataFrame() if result.run["bid_curves"] else concentration_table(formulation)
     tight = local[local["binding"]] if len(local) else pd.DataFrame(columns=["hhi", "residual_supply_index"])
     findings = {
-        "Pivotal, so that the requirement cannot do without them": owners.index[owners["pivotal"]],
+        "Pivotal, as no other offers can make up for them": owners.index[owners["pivotal"]],
         f"Supplying over {DOMINANT_SHARE:.0%} of all inertia bought": owners.index[
             owners["inertia_mws"] > DOMINANT_SHARE * owners["inertia_mws"].sum()
         ],
@@ -303,9 +312,7 @@ def model_lines(run: pd.Series) -> list[str]:
         "Each unit swings behind its transient reactance (machine model)."
         if run["model"] == "machine"
         else "Each unit swings with its bus (bus model).",
-        "Branches are weighted by 1/x at rated voltage."
-        if run["linearise"] == "flat"
-        else "Branches are linearised at the power flow.",
+        LINEARISATIONS[run["linearise"]],
         f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",
         "There is no shortfall price."
         if pd.isna(price)

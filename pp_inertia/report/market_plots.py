@@ -89,7 +89,7 @@ def plot_awards(net: Net, ax: Axes | None = None) -> Axes:
     result, ax = read_result(net), axes(ax)
     columns = {"regulatory": "regulatory_mws", "market": "inertia_mws", "centralised": "centralised_mws"}
     awards = result.offers.groupby("owner", sort=False)[list(columns.values())].sum()
-    awards, xlabel = _owners(awards, awards.max(axis=1))
+    awards, xlabel = _owners(awards, awards["inertia_mws"])
     for at, (row, column) in enumerate(columns.items()):
         label = f"{LABELS[row]} (cost {money(result.summary.at[row, 'cost'])})"
         ax.bar(np.arange(len(awards)) + 0.27 * (at - 1), awards[column], 0.27, color=COLOURS[row], label=label)

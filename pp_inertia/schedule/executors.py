@@ -22,6 +22,8 @@ Batch = dict[str, Floats]
 
 WORTH_WORKERS_S = 3.0
 """Workers take a second to start, so by default they start only if this much work is left."""
+TRIAL_S = 0.2
+"""How long to work alone before judging that."""
 RESTARTS = 3
 
 _plan: Plan | None = None
@@ -47,7 +49,7 @@ def results(
     for done, batch in enumerate(batches if workers in (None, 1) else (), start=1):
         yield plan.clear(batch)
         spent = time.monotonic() - start
-        if workers is None and cores() > 1 and spent > 0.2 and spent / done * (total - done) > WORTH_WORKERS_S:
+        if workers is None and cores() > 1 and spent > TRIAL_S and spent / done * (total - done) > WORTH_WORKERS_S:
             break
     yield from _on_local_cores(plan, batches, workers or cores())
 

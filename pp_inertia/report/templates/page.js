@@ -1,9 +1,12 @@
 const names = new Intl.Collator(undefined, { numeric: true });
 
+function value(cell) {
+  const text = cell.textContent.replaceAll(",", "");
+  return text === "" ? -Number.MAX_VALUE : text === "∞" ? Number.MAX_VALUE : Number(text);
+}
+
 function compare(a, b) {
-  const [x, y] = [a.dataset.value, b.dataset.value];
-  if (x === undefined && y === undefined) return names.compare(a.textContent, b.textContent);
-  return Number(x ?? -Infinity) - Number(y ?? -Infinity);
+  return a.classList.contains("n") ? value(a) - value(b) : names.compare(a.textContent, b.textContent);
 }
 
 for (const header of document.querySelectorAll("th")) {

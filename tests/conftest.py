@@ -1,0 +1,27 @@
+import copy
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import pp_inertia as ppi
+
+matplotlib.use("Agg")
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def bundled():
+    return {"three_region": ppi.three_region(), "windy": ppi.windy_case39()}
+
+
+@pytest.fixture
+def net(bundled):
+    """The paper's grid."""
+    return copy.deepcopy(bundled["three_region"])
+
+
+@pytest.fixture
+def windy(bundled):
+    return copy.deepcopy(bundled["windy"])

@@ -1,0 +1,80 @@
+"""Small nets, and ways to compare nets."""
+
+import copy
+from functools import cache
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+import pp_inertia as ppi
+
+SWING = 50 * np.pi
+"""MW·s in one unit of the paper's inertia."""
+
+PAPER = ppi.PrimaryEffort(pi_tot=9, limit=0.29)
+
+assumes = pytest.mark.filterwarnings("ignore::pp_inertia.InertiaWarning")
+"""For tests on nets that have no dynamic data, or other things to note."""
+
+
+@cache
+def _empty():
+    return pp.create_empty_network()
+
+
+def line(net, start, end, x_ohm=10.0):
+    return pp.create_line_from_parameters(net, start, end, 1.0, 0.1, x_ohm, 0.0, 1.0)
+
+
+def machine(net, bus, inertia_mws, p_mw=0.0, **data):
+    data = {"sn_mva": 500.0, "damping_mw_per_hz": 100.0, "xds_pu": 0.3, **data}
+    return pp.create_gen(net, bus, p_mw, inertia_mws=float(inertia_mws), **data)
+
+
+def chain(buses, machines=None):
+    """Buses 0, 1, … in a row at 110 kV, with a machine of the given MW·s at some."""
+    net = copy.deepcopy(_empty())
+    pp.create_buses(net, buses, 110.0)
+    for bus in range(1, buses):
+        line(net, bus - 1, bus)
+    for bus, inertia in (machines or {}).items():
+        machine(net, bus, inertia)
+    return net
+
+
+def meshed(seed, buses=8, offers=9, owners=4):
+    """A ring with chords, four machines, a wind farm, a load, and offers at any bus."""
+    rng, net = np.random.default_rng(seed), chain(buses)
+    net.line["x_ohm_per_km"] = rng.uniform(3, 30, len(net.line))
+    for start, end in [(0, buses - 1), (1, buses - 3), (2, buses - 2)]:
+        line(net, start, end, rng.uniform(3, 30))
+    for bus in rng.choice(buses, 4, replace=False):
+        machine(net, bus, rng.uniform(800, 3000), rng.uniform(60, 160), xds_pu=rng.uniform(0.2, 0.4))
+    pp.create_sgen(net, rng.integers(buses), 90.0, type="wind")
+    pp.create_load(net, rng.integers(buses), net.gen["p_mw"].sum() + 90.0)
+    names = [f"owner {number}" for number in rng.integers(0, owners, offers)]
+    bids = rng.uniform(500, 2000, offers), rng.choice([1.0, 2.0, 3.5, rng.uniform(1, 5)], offers)
+    slope = rng.choice([0.0, 1e-3], offers)
+    ppi.create_offers(net, rng.integers(0, buses, offers), *bids, owner=names, price_slope_per_mws2=slope)
+    return net
+
+
+def tables(net, *, results=True):
+    """A deep copy of a net's tables."""
+    return {
+        name: frame.copy(deep=True)
+        for name, frame in net.items()
+        if isinstance(frame, pd.DataFrame) and (results or "inertia" not in name or not name.startswith("res_"))
+    }
+
+
+def assert_same_tables(first, second):
+    assert first.keys() == second.keys()
+    for name in first:
+        pd.testing.assert_frame_equal(first[name], second[name], check_exact=True, obj=name)
+
+
+def market_row(net):
+    return net.res_inertia_summary.loc["market"]

@@ -1,0 +1,146 @@
+"""The command line, as a user and as a script see it."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pandapower as pp
+import pandapower.networks as pn
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from pp_inertia.cli.main import main
+from pp_inertia.examples import GRIDS
+
+PAPER = "--pi-tot 9 --limit 0.29"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(GRIDS, tmp_path, dirs_exist_ok=True)
+    shutil.copy("three_region.json", "grid.json")
+
+    def run(command, code=0):
+        result = CliRunner().invoke(main, command, catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return run
+
+
+def market(result):
+    return json.loads(result.stdout)["summary"][-1]
+
+
+def test_the_demo_prints_the_papers_figures_with_units(run):
+    result = run("demo")
+    assert all(text in result.stdout for text in ("It is met", "160.25", "284.43", "342.67", "MW·s"))
+    assert not result.stderr
+    assert "G39" in run("demo windy_case39").stdout
+
+
+def test_help_answers_without_importing_pandapower():
+    script = "import sys\nfrom pp_inertia.cli.main import main\n"
+    script += "for name in [[], *([name] for name in main.commands)]: main([*name, '--help'], standalone_mode=False)\n"
+    script += "assert not {'pandapower', 'pandas', 'numpy', 'cvxpy'} & set(sys.modules)"
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert output.count("Example") == 8
+
+
+def test_a_console_with_a_legacy_code_page():
+    command = [sys.executable, "-c", "from pp_inertia.cli.main import main; main(['demo'])"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, check=True)
+    assert b"284.43" in done.stdout
+
+
+def test_clear_writes_a_file_that_pandapower_opens_and_that_clears_again(run):
+    first = market(run(f"clear grid.json --offers three_region_offers.csv {PAPER} --payment nodal -o grid.json --json"))
+    assert first["payment"] == pytest.approx(240.2515, abs=5e-5)
+    assert pp.from_json("grid.json").res_inertia_summary.at["market", "payment"] == pytest.approx(first["payment"])
+    assert market(run("clear grid.json --json")) == pytest.approx(first)
+
+
+def test_from_a_bare_case_through_the_units_sheet_to_a_report(run):
+    pp.to_json(pn.case39(), "case39.json")
+    assert "Assumed: inertia of 10 units" in run("inspect case39.json --write-units units.csv").stdout
+    pd.read_csv("units.csv").assign(h_s=2.1).to_csv("units.csv", index=False)
+    found = json.loads(run("inspect case39.json --units units.csv --strict --json").stdout)
+    assert sum(node["inertia_mws"] for node in found["nodes"]) == pytest.approx(2.1 * 7367)
+    assert "event 'gen 8' at bus 38 lacks" in run("clear case39.json --units units.csv --rocof 1", 3).stderr
+    pd.DataFrame({"bus_index": [3, 3, 15, 15], "capacity_mws": 90_000, "price_per_mws": [1, 2, 3, 4]}).to_csv(
+        "bids.csv", index=False
+    )
+    run("clear case39.json --units units.csv --offers bids.csv --rocof 1 -o result.json --export result.xlsx")
+    assert pd.read_excel("result.xlsx", "summary")["worst_case"].iloc[-1] == pytest.approx(1)
+    assert "Wrote report.html" in run("report result.json").stderr
+
+
+def test_notes_go_to_stderr_and_leave_json_clean(run):
+    pp.to_json(pn.case9(), "case9.json")
+    result = run("clear case9.json --rocof 9 --json")
+    assert result.stderr.startswith("Note: Assumed")
+    assert json.loads(result.stdout)["met"] is True
+
+
+def test_events_simulate_and_audit(run):
+    pd.DataFrame({"bus": [8], "p_mw": [500]}).to_csv("events.csv", index=False)
+    assert market(run("clear grid.json --events events.csv --rocof 2 -o result.json --json"))[
+        "inertia_mws"
+    ] == pytest.approx(4250)
+    found = json.loads(run("simulate result.json --bus 8 --p-mw 500 --json --export traces.xlsx").stdout)
+    assert [row["initial_rocof_hz_per_s"] for row in found["summary"]] == pytest.approx([6.25, 2, 2])
+    assert "nadir" in run("simulate result.json --trip gen:1 --governor 5").stdout
+    assert "12a, 4c together get 5.56 more" in run("audit grid.json --pi-tot 9 --weight 500 --cost-curve").stdout
+    assert len(json.loads(run(f"audit grid.json {PAPER} --owner 4c --json --export audit.csv").stdout)["gains"]) == 4
+    assert market(run("clear grid.json --pi-tot 9 --limit 1.2 --h2-bound frequency --json"))["true_worst_case"] < 1.2
+
+
+def test_a_schedule_with_periods_that_fail_still_writes_the_others(run):
+    command = "schedule windy_case39.json --in-service windy_case39_commitment.csv --p-mw windy_case39_dispatch.csv"
+    assert len(json.loads(run(f"{command} --rocof 1 --json").stdout)["periods"]) == 24
+    result = run(f"{command} --rocof 0.4 -o day --export day.csv", 3)
+    assert "did not clear" in result.stderr
+    assert {"cleared", "infeasible"} <= set(pd.read_csv("day.csv")["status"])
+    assert "Wrote day.html" in run("report day -o day.html").stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "code", "message"),
+    [
+        (f"clear nowhere.json {PAPER}", 2, "No such file"),
+        (f"clear three_region_offers.csv {PAPER}", 2, "is not JSON"),
+        ("clear grid.json", 2, "Give a requirement"),
+        ("clear grid.json --pi-tot 9", 2, "either --limit or --weight"),
+        (f"clear grid.json {PAPER} --rocof 1", 2, "one requirement"),
+        (f"clear grid.json {PAPER} --scope zone", 2, "--scope goes with --rocof"),
+        ("clear grid.json --rocof nan", 2, "finite number"),
+        (f"clear grid.json {PAPER} -o nowhere/result.json", 2, "cannot be written"),
+        (f"clear grid.json {PAPER} -o result.txt", 2, "must end in .json"),
+        (f"clear grid.json {PAPER} --offers three_region_offers.csv --export three_region.csv", 2, "could replace"),
+        ("clear grid.json --pi-tot 9 --limit 0.1 -o grid.json", 3, "--shortfall-price"),
+        ("clear grid.json --offers monopoly.csv --pi-tot 9 --limit 0.29 -o grid.json", 3, "pivotal"),
+        ("report grid.json", 2, "no market result"),
+        ("simulate grid.json --bus 4", 2, "--p-mw"),
+        ("schedule grid.json --rocof 1", 2, "at least one of"),
+    ],
+)
+def test_errors_go_to_stderr_with_their_exit_code_and_touch_no_file(run, tmp_path, command, code, message):
+    pd.read_csv("three_region_offers.csv").assign(owner="acme").to_csv("monopoly.csv", index=False)
+    before = {path: path.read_bytes() for path in tmp_path.glob("*.*")}
+    result = run(command, code)
+    assert message in result.stderr
+    assert not result.stdout
+    assert {path: path.read_bytes() for path in tmp_path.glob("*.*")} == before
+
+
+def test_users_text_cannot_steer_the_terminal(run):
+    offers = pd.read_csv("three_region_offers.csv")
+    offers.loc[5, "owner"] = "[bold]x\x1b[2J\u202e"
+    offers.to_csv("offers.csv", index=False)
+    output = run(f"clear grid.json --offers offers.csv {PAPER}").output
+    assert r"[bold]x\x1b[2J\u202e" in output
+    assert "\x1b" not in output

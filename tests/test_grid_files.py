@@ -1,0 +1,241 @@
+"""Grid files: what loads, what is refused, and that loading runs nothing."""
+
+import json
+import os
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandapower.control
+import pandapower.networks as pn
+import pandas as pd
+import pytest
+from nets import PAPER, assert_same_tables, assumes, market_row, tables
+from scipy.io import savemat
+
+import pp_inertia as ppi
+from pp_inertia.files import disk, grid_json
+
+CASE = """function mpc = tiny
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+\t1\t3\t0\t0\t0\t0\t1\t1\t0\t110\t1\t1.1\t0.9;
+\t2\t2\t0\t0\t0\t0\t1\t1\t0\t110\t1\t1.1\t0.9;
+\t3\t1\t90\t0\t0\t0\t1\t1\t0\t110\t1\t1.1\t0.9;
+];
+mpc.gen = [
+\t1\t50\t0\t99\t-99\t1\t100\t1\t100\t0\t0\t0\t0\t0\t0\t0\t0\t0\t0\t0\t0;
+\t2\t40\t0\t99\t-99\t1\t100\t1\t80\t0\t0\t0\t0\t0\t0\t0\t0\t0\t0\t0\t0;
+];
+mpc.branch = [
+\t1\t3\t0.01\t0.1\t0\t100\t0\t0\t0\t0\t1\t-360\t360;
+\t2\t3\t0.01\t0.3\t0\t100\t0\t0\t0\t0\t1\t-360\t360;
+];
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "grid.json"
+
+
+@pytest.fixture
+def trap(tmp_path, monkeypatch):
+    """A module that the file will name, and that nothing may import."""
+    (tmp_path / "authors_code.py").write_text("class Mine:\n    pass\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    yield {"_module": "authors_code", "_class": "Mine", "_object": '{"gain": 3}'}
+    assert "authors_code" not in sys.modules
+
+
+def clears(net):
+    ppi.run_market(net, PAPER)
+    return market_row(net)["payment"] == pytest.approx(284.43, abs=0.005)
+
+
+@pytest.mark.parametrize("case", ["example_multivoltage", "case39", "mv_oberrhein"])
+@pytest.mark.filterwarnings("ignore")
+def test_the_decoder_gives_what_pandapowers_gives(case, path):
+    pp.to_json(getattr(pn, case)(), str(path))
+    ours, theirs = ppi.load_grid(path), pp.from_json(str(path))
+    for name, frame in tables(theirs).items():
+        if len(frame) and "object" not in frame:
+            pd.testing.assert_frame_equal(
+                ours[name].drop(columns="geo", errors="ignore"), frame.drop(columns="geo", errors="ignore"), obj=name
+            )
+    assert (ours.f_hz, ours.sn_mva, ours.std_types) == (theirs.f_hz, theirs.sn_mva, theirs.std_types)
+
+
+@assumes
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_any_usual_encoding(net, path, encoding):
+    net.name = "Zürich"
+    path.write_bytes(json.dumps(json.loads(pp.to_json(net)), ensure_ascii=False).encode(encoding))
+    assert (loaded := ppi.load_grid(path)).name == "Zürich"
+    assert clears(loaded)
+
+
+def test_a_net_saved_by_pandapower_2(net, path):
+    document = json.loads(pp.to_json(net))
+    entries = document["_object"]
+    del entries["format_version"]
+    entries["version"] = "2.8.0"
+    for name in [name for name in entries if any(part in name for part in ("_dc", "vsc", "ssc", "svc", "tcsc"))]:
+        del entries[name]
+    old = {
+        "bus": net.bus.drop(columns="geo"),
+        "trafo": net.trafo.drop(columns=["tap_changer_type", "tap_dependency_table"], errors="ignore").assign(
+            tap_phase_shifter=False
+        ),
+        "bus_geodata": pd.DataFrame({"x": 1.0 * net.bus.index, "y": 2.0, "coords": None}, net.bus.index),
+    }
+    entries |= {name: json.loads(json.dumps(frame, cls=pp.io_utils.PPJSONEncoder)) for name, frame in old.items()}
+    path.write_text(json.dumps({**document, "_object": json.dumps(entries)}))
+    assert clears(loaded := ppi.load_grid(path))
+    assert json.loads(loaded.bus.at[4, "geo"])["coordinates"] == [4, 2]
+
+
+def test_objects_are_never_imported_and_are_written_back(net, path, trap):
+    pandapower.control.ConstControl(net, "load", "p_mw", [0])
+    net.controller.loc[1] = [trap, *net.controller.iloc[0, 1:]]
+    net.bus["note"] = [trap, json.dumps(trap), [trap], *[None] * 9]
+    net["extra"], net.std_types["line"]["odd"] = trap, {"inner": trap}
+    path.write_text(pp.to_json(net))
+    assert clears(loaded := ppi.load_grid(path))
+    ppi.save_grid(loaded, path)
+    before, after = (json.loads(text)["_object"] for text in (pp.to_json(net), path.read_text()))
+    for name in ("extra", "std_types", "controller", "bus"):
+        assert after[name] == before[name]
+
+
+def test_pandapowers_own_controllers_come_back_to_life_from_the_output(net, path):
+    pandapower.control.ConstControl(net, "load", "p_mw", [0])
+    path.write_text(pp.to_json(net))
+    ppi.save_grid(ppi.load_grid(path), path)
+    assert isinstance(pp.from_json(str(path)).controller.at[0, "object"], pandapower.control.ConstControl)
+
+
+def test_a_table_that_names_a_path_is_not_read(net, path, tmp_path):
+    (other := tmp_path / "other.json").write_text(net.gen.to_json(orient="split"))
+    document = json.loads(pp.to_json(net))
+    document["_object"]["gen"]["_object"] = str(other)
+    path.write_text(json.dumps(document))
+    with pytest.raises(ppi.InputError, match="table gen is not JSON"):
+        ppi.load_grid(path)
+
+
+def test_a_blank_flag_in_a_file_is_not_taken_for_false(net, path):
+    path.write_text(pp.to_json(net).replace("1.0,true,", "1.0,null,", 1))
+    with pytest.raises(ppi.InputError, match="row 0: in_service is neither True nor False"):
+        ppi.inspect_net(ppi.load_grid(path))
+
+
+def test_pandapower_excel_without_importing(net, tmp_path, trap):
+    net.controller.loc[0, ["object", "in_service", "recycle"]] = [trap, True, False]
+    pp.to_excel(net, str(tmp_path / "grid.xlsx"))
+    assert clears(loaded := ppi.load_grid(tmp_path / "grid.xlsx"))
+    assert loaded.controller.at[0, "object"] == trap
+
+
+@assumes
+def test_a_result_survives_pandapower_excel(net, tmp_path):
+    ppi.run_market(net, PAPER)
+    pp.to_excel(net, str(tmp_path / "grid.xlsx"))
+    ppi.run_market(loaded := ppi.load_grid(tmp_path / "grid.xlsx"))
+    assert str(ppi.read_result(loaded)) == str(ppi.read_result(net))
+
+
+@assumes
+@pytest.mark.parametrize("ending", ["m", "mat"])
+def test_matpower(tmp_path, ending):
+    (tmp_path / "tiny.m").write_text(CASE)
+    matrices = {
+        name: np.array([row.split() for row in CASE.split(f"mpc.{name} = [")[1].split("]")[0].split(";")[:-1]], float)
+        for name in ("bus", "gen", "branch")
+    }
+    savemat(tmp_path / "tiny.mat", {"mpc": {"version": "2", "baseMVA": 100.0, **matrices}})
+    with pytest.warns(ppi.InertiaWarning, match="50 Hz is assumed"):
+        ppi.load_grid(tmp_path / f"tiny.{ending}")
+    net = ppi.load_grid(tmp_path / f"tiny.{ending}", f_hz=60)
+    assert net.f_hz == 60
+    assert ppi.reduce_network(net).laplacian.to_numpy() == pytest.approx(100 / 0.4 * np.array([[1, -1], [-1, 1]]))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("grid.json", b" \n", "is empty"),
+        ("grid.json", b'{"_module": "pandapower.auxiliary", "_cla', "truncated"),
+        ("grid.json", b"{}", "no pandapower net"),
+        ("grid.json", b"[1, 2]", "no pandapower net"),
+        ("grid.json", b"bus,capacity\n", "is not JSON"),
+        ("grid.json", b"[" * 100 + b"]" * 100, "nested deeper than the limit"),
+        ("grid.json", b"[" * 100_000, "nested deeper than the limit"),
+        ("grid.json", pickle.dumps({"bus": 1}), "is a pickle"),
+        ("grid.p", pickle.dumps({"bus": 1}, 0), "is a pickle"),
+        (
+            "grid.json",
+            b'{"bus": {"_module": "pandas", "_class": "DataFrame", "_object": "[]"}}',
+            "table bus is damaged",
+        ),
+        ("grid.json", b'{"bus": {"_module": "os", "_class": "system", "_object": "ls"}}', "bus is not a table"),
+        ("tiny.m", CASE[:-40].encode(), "no complete table mpc.branch"),
+        ("tiny.m", CASE.encode() + b"mpc.branch(:, 4) = mpc.branch(:, 4) / 121;", "MATLAB code"),
+        ("tiny.mat", b"not a matrix", "cannot be read as a MATPOWER case"),
+    ],
+    ids=range(14),
+)
+def test_bad_files_name_the_cause(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ppi.InputError, match=message):
+        ppi.load_grid(tmp_path / name)
+
+
+def test_missing_files_and_files_beyond_the_limits(net, path, monkeypatch):
+    with pytest.raises(ppi.InputError, match="No such file"):
+        ppi.load_grid(path)
+    with path.open("wb") as file:
+        file.truncate(disk.MOST_BYTES + 1)
+    with pytest.raises(ppi.InputError, match="limit of 500 MB"):
+        ppi.load_grid(path)
+    ppi.save_grid(net, path)
+    monkeypatch.setattr(grid_json, "MOST_ROWS", 11)
+    with pytest.raises(ppi.InputError, match="table bus has more than the limit of 11 rows"):
+        ppi.load_grid(path)
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "No space left on device")])
+def test_an_interrupted_write_leaves_the_old_file_whole(net, path, monkeypatch, failure):
+    path.write_text("old")
+
+    def fail(_):
+        raise failure
+
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises((KeyboardInterrupt, ppi.InputError)):
+        ppi.save_grid(net, path)
+    assert (list(path.parent.iterdir()), path.read_text()) == ([path], "old")
+
+
+def test_saving_keeps_a_link_and_its_permissions(net, path):
+    (real := path.with_name("real.json")).touch(0o600)
+    path.symlink_to(real)
+    before = tables(net)
+    ppi.save_grid(net, path)
+    assert (path.is_symlink(), real.stat().st_mode & 0o777) == (True, 0o600)
+    assert clears(ppi.load_grid(real))
+    assert_same_tables(tables(net), before)
+
+
+def test_results_stored_in_format_1_still_open():
+    stored = Path(__file__).parent / "stored"
+    net = ppi.load_grid(stored / "result_1.json")
+    assert ppi.read_result(net).owners.at["4c", "payment"] == pytest.approx(100)
+    ppi.run_market(net)
+    assert market_row(net)["payment"] == pytest.approx(284.43, abs=0.005)
+    schedule = ppi.load_schedule(stored / "schedule_1")
+    assert schedule.periods["payment"].tolist() == pytest.approx([284.43 / 2] * 2, abs=0.005)
+    assert schedule.settlement.at["4c", "payment"] == pytest.approx(100)

@@ -1,0 +1,212 @@
+"""The engine against cvxpy models written from the definitions, and Theorem 1."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markets import floor_market, network_market
+
+from pp_inertia.errors import SolverError
+from pp_inertia.market import network_market as newton_market
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.certificate import Point, objective, prove
+from pp_inertia.market.convex import ConvexMarket
+from pp_inertia.market.guarantee import FloorMarket, solve_together
+from pp_inertia.market.merit import Floors
+from pp_inertia.market.network import Network
+from pp_inertia.market.payments import pay
+from pp_inertia.market.problem import Guarantee, TradeOff
+from pp_inertia.market.solvers import make_market
+
+seeds = st.integers(0, 10**6)
+
+
+def simple(capacity, price, goal, residual=(1.0,), site=None, slope=0.0):
+    n = len(capacity)
+    bids = Bids(np.array(capacity, float), np.array(price, float), np.zeros(n) + slope, np.arange(n), n)
+    return make_market(bids, np.array(site or [0] * n), Floors(np.array(residual)), goal)
+
+
+def assert_matches_reference(market, reference):
+    optimum, (profit, gap) = reference(market.bids), market.contributions()
+    assert market.optimum.objective == pytest.approx(optimum, rel=1e-6, abs=1e-7)
+    award = market.optimum.award
+    assert objective(market.bids, market.goal, award, market.inertia(award)) == pytest.approx(
+        optimum, rel=1e-6, abs=1e-7
+    )
+    assert max(gap, market.optimum.gap) <= 1e-9
+    for owner in range(market.bids.owners):
+        without = reference(market.bids.without([owner]))
+        if np.isinf(without):
+            assert np.isinf(profit[owner])
+            assert market.pivotal()[owner]
+        else:
+            assert profit[owner] == pytest.approx(without - optimum, abs=1e-6 * max(without, 0.1))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_exact_solver_matches_cvxpy(seed):
+    market, reference = floor_market(seed)
+    assert market.solver == "exact"
+    assert_matches_reference(market, reference)
+
+
+@pytest.mark.parametrize("wide", [False, True], ids=["ties", "prices over six orders"])
+@pytest.mark.parametrize("seed", range(25))
+def test_newton_matches_a_cone_model(seed, wide):
+    market, reference = network_market(seed, wide=wide)
+    assert market.solver == "newton"
+    assert_matches_reference(market, reference)
+
+
+@given(seeds)
+def test_all_payments_at_once_equal_clearing_again(seed):
+    market, _ = floor_market(seed)
+    again = [market.rebid(market.bids.without([owner])).value()[0] for owner in range(market.bids.owners)]
+    assert market.contributions()[0] == pytest.approx(np.array(again) - market.optimum.objective, abs=1e-9)
+
+
+@pytest.mark.parametrize("trade_off", [False, True])
+def test_payments_in_a_large_market_equal_clearing_again(trade_off):
+    rng, rows, nodes = np.random.default_rng(1), 40_000, 300
+    slope = rng.choice([0.0, 1.0], rows)
+    bids = Bids(rng.uniform(0, 2, rows), rng.uniform(1, 9, rows), slope, rng.integers(0, 9000, rows), 9000)
+    goal = TradeOff(4.0 * nodes * 60**2) if trade_off else Guarantee(np.full(nodes, 60.0))
+    market = make_market(bids, rng.integers(0, nodes, rows), Floors(rng.uniform(1, 30, nodes)), goal)
+    profit = market.contributions()[0]
+    for owner in market.winners[:5]:
+        without = market.rebid(bids.without([owner])).optimum.objective
+        assert profit[owner] == pytest.approx(without - market.optimum.objective, abs=1e-8)
+
+
+@pytest.mark.parametrize("make", [floor_market, network_market])
+@given(seed=seeds)
+def test_theorem_1(make, seed):
+    """No misreport gains, no profit is negative, and no allocation that a misreport leads to is better."""
+    market, rng = make(seed)[0], np.random.default_rng(seed)
+    truth, paid = market.bids, pay(market, "vcg")
+    assert (paid.profit >= 0).all()
+    for owner in np.flatnonzero(np.isfinite(paid.profit)):
+        mine = truth.owner == owner
+        lie = replace(
+            truth,
+            price=np.where(mine, truth.price * rng.uniform(0, 3, len(mine)), truth.price),
+            slope=np.where(mine, truth.slope * rng.uniform(0, 3, len(mine)), truth.slope),
+            capacity=np.where(mine, truth.capacity * rng.choice([1, 1, 0.5], len(mine)), truth.capacity),
+        )
+        lied = market.rebid(lie)
+        award, slack = lied.optimum.award, 1e-8 * max(market.optimum.objective + paid.profit[owner], 1)
+        assert (pay(lied, "vcg").rows - truth.cost(award))[mine].sum() <= paid.profit[owner] + slack
+        assert objective(truth, market.goal, award, market.inertia(award)) >= market.optimum.objective - slack
+
+
+@pytest.mark.parametrize("make", [floor_market, network_market])
+@given(seed=seeds)
+def test_row_order_changes_nothing(make, seed):
+    market = make(seed)[0]
+    order = np.random.default_rng(seed).permutation(len(market.bids))
+    shuffled = make_market(market.bids.take(order), market.site[order], market.coupling, market.goal)
+    assert shuffled.optimum.award == pytest.approx(market.optimum.award[order], abs=1e-6)
+    assert pay(shuffled, "vcg").rows == pytest.approx(pay(market, "vcg").rows[order], rel=1e-6, abs=1e-6)
+
+
+@given(seeds)
+def test_a_price_is_what_one_more_mws_saves(seed):
+    market, step = floor_market(seed)[0], 1e-6
+    for site, price in enumerate(market.optimum.multiplier):
+        more = Floors(market.coupling.residual + step * (np.arange(market.coupling.sites) == site))
+        saved = market.optimum.objective - replace(market, coupling=more).optimum.objective
+        assert price == pytest.approx(saved / step, rel=1e-4, abs=1e-4)
+
+
+@given(seeds)
+def test_losers_get_exactly_zero_and_the_cheap_exactly_their_capacity(seed):
+    market = network_market(seed, size=3)[0]
+    bids, optimum = market.bids, market.optimum
+    assert not optimum.award[bids.price > optimum.price * (1 + 1e-6)].any()
+    cheap = bids.price + bids.slope * bids.capacity < optimum.price * (1 - 1e-6) - 1e-9
+    assert np.array_equal(optimum.award[cheap], bids.capacity[cheap])
+
+
+@given(seeds)
+def test_the_certificate_brackets_the_optimum_from_any_point(seed):
+    market, rng = network_market(seed)[0], np.random.default_rng(seed)
+    multiplier = np.minimum(rng.uniform(0, 5, len(market.optimum.target)), getattr(market.goal, "shortfall_price", 9))
+    proof = prove(market, Point(market.bids.capacity * rng.random(len(market.bids)), multiplier)).bounds
+    assert proof.lower - 1e-9 <= market.optimum.objective <= proof.upper + 1e-9
+
+
+@pytest.mark.parametrize("make", [floor_market, network_market])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_general_solver_agrees_with_the_fast_ones(make, seed):
+    fast = make(seed)[0]
+    general = ConvexMarket(fast.bids, fast.site, fast.coupling, fast.goal)
+    assert general.optimum.objective == pytest.approx(fast.optimum.objective, rel=1e-6, abs=1e-7)
+
+
+def test_newton_falls_back_to_cvxpy_and_then_fails_loudly(monkeypatch):
+    expected = network_market(3)[0].optimum.objective
+
+    def lost(self, *_, **__):
+        return Point(0.5 * self.bids.capacity, np.zeros(self.w.stop - self.w.start))
+
+    monkeypatch.setattr(newton_market.InteriorPoint, "run", lost)
+    assert network_market(3)[0].optimum.objective == pytest.approx(expected, rel=1e-9)
+    monkeypatch.setattr(cp.Problem, "solve", lambda *_, **__: None)
+    with pytest.raises(SolverError):
+        _ = network_market(3)[0].optimum
+
+
+def test_threads_give_the_same_payments(monkeypatch):
+    serial = network_market(6, owners=12, size=5)[0].contributions()[0]
+    monkeypatch.setattr(newton_market, "THREADED", 0)
+    assert np.count_nonzero(serial) > 2
+    assert np.array_equal(network_market(6, owners=12, size=5)[0].contributions()[0], serial)
+
+
+def test_markets_solved_together_equal_those_solved_alone():
+    def markets():
+        made = (floor_market(seed)[0] for seed in range(40))
+        return [replace(m, goal=Guarantee(m.goal.required, 6.0)) for m in made if isinstance(m, FloorMarket)]
+
+    solve_together(together := markets())
+    for joint, alone in zip(together, markets(), strict=True):
+        assert pay(joint, "vcg").rows == pytest.approx(pay(alone, "vcg").rows, abs=1e-12)
+        assert np.array_equal(joint.pivotal(), alone.pivotal())
+
+
+def test_ties_split_by_capacity():
+    market = simple([10, 30, 5], [2, 2, 1], Guarantee(np.array([14.0])))
+    assert market.optimum.award == pytest.approx([2, 6, 5])
+
+
+@pytest.mark.parametrize("network", [False, True])
+def test_free_offers_give_only_what_is_needed(network):
+    market = simple([10, 30], [0, 0], Guarantee(np.array([5.0])))
+    if network:
+        market = make_market(market.bids, market.site, Network.of(np.ones(1), np.eye(1), np.eye(1)), market.goal)
+    assert market.optimum.award == pytest.approx([1, 3])
+
+
+@pytest.mark.parametrize("network", [False, True])
+def test_capacity_that_just_meets_the_need_is_enough(network):
+    market = simple([0.1, 0.2, 0.3], [1, 2, 9], Guarantee(np.array([1.3])))
+    if network:
+        market = make_market(market.bids, market.site, Network.of(np.ones(1), np.eye(1), np.eye(1)), market.goal)
+    assert market.optimum.award.tolist() == [0.1, 0.2, 0.0]
+    assert pay(market, "vcg").rows == pytest.approx([0.9, 1.8, 0])
+    assert market.rebid(market.bids.without([2])).optimum.award == pytest.approx([0.1, 0.2, 0.0])
+
+
+def test_a_huge_capacity_or_a_flat_slope_costs_no_digits():
+    goal, slope = Guarantee(np.array([4.0, 1.001])), [0, 1e-15, 1e-13, 0, 0]
+    market = simple([1e15, 2, 5, 1, 1], [7, 1, 2, 3, 4], goal, (1.0, 1.0), [0, 0, 0, 1, 1], slope)
+    assert market.optimum.award == pytest.approx([0, 2, 1, 0.001, 0], rel=1e-11)
+    assert pay(market, "vcg").rows == pytest.approx([0, 4, 7, 0.004, 0], rel=1e-11)
+
+
+def test_an_offer_at_the_shortfall_price_is_taken():
+    assert simple([2], [5], Guarantee(np.array([4.0]), 5.0)).optimum.award == pytest.approx([2])

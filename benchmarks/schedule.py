@@ -1,4 +1,7 @@
-"""run_schedule against a loop of run_market, on a grid with 118 buses, 158 units and 30 offers."""
+"""run_schedule against a loop of run_market, on a grid with 118 buses, 158 units and 30 offers.
+
+Name a scope, system or bus, as an argument to run a whole year of it too.
+"""
 
 import copy
 import resource
@@ -65,10 +68,11 @@ if __name__ == "__main__":
         )
         verdict("times faster", looped / ours, at_least=target)
         longer = seconds(partial(schedule, net, scope, tables(net, 5760)), 1)
+        print(f"  5,760 periods: {longer:.1f} s")
         verdict("time for ten times the periods", longer / ours, at_most=11)
-    if "--no-year" not in sys.argv:
+    if scopes := [scope for scope in SCOPES if scope in sys.argv]:
         year = tables(net, 105_120)
-        for scope in SCOPES:
+        for scope in scopes:
             with tempfile.TemporaryDirectory() as folder:
                 elapsed = seconds(partial(schedule, net, scope, year, folder=folder), 1)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

@@ -22,6 +22,9 @@ from pp_inertia.market.solvers import make_market
 from pp_inertia.requirements import Requirement, limit_of
 from pp_inertia.study import Study
 
+NEWTON_NODES = 300
+"""Newton's method is dense. Beyond this many nodes, a blend that sits wholly on nodes goes to the sparse cvxpy."""
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
@@ -206,7 +209,8 @@ class Formulation:
         node, offer_node = columns.argmax(axis=0), grid.node_of_bus[self.study.offers.bus[rows]]
         coupling: Profiles[Floors] | NetworkProfiles
         if (
-            (offer_node >= 0).all()
+            len(node) > NEWTON_NODES
+            and (offer_node >= 0).all()
             and np.array_equal(columns, np.eye(len(columns))[:, node])
             and len(set(node)) == len(node)
         ):

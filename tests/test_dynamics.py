@@ -70,7 +70,7 @@ def test_the_norm_agrees_with_python_control_and_stays_below_the_bound(net, outp
 @assumes
 def test_a_large_grid_agrees_with_python_control():
     net = pn.case300()
-    pi = {bus: 1.0 for bus in net.bus.index[::7]}
+    pi = dict.fromkeys(net.bus.index[::7], 1.0)
     assert ppi.h2_norm_squared(net, pi, output="coherency") == pytest.approx(
         control_norm(ppi.state_space(net, pi, output="coherency")), rel=1e-6
     )

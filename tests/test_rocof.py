@@ -223,3 +223,11 @@ def test_offers_on_one_spur_tie_by_capacity():
     ppi.run_market(net, ppi.Rocof(1.0))
     award = net.res_inertia_offer["inertia_mws"]
     assert (award / award.sum()).tolist() == pytest.approx([1 / 8, 2 / 8, 5 / 8], rel=1e-12)
+
+
+@pytest.mark.parametrize("margin", [1e-6, 1e-9, 1e-10, 1e-12])
+def test_a_limit_that_the_grid_all_but_meets(windy, margin):
+    limit = ppi.inspect_net(windy).events["rocof_hz_per_s"].max() * (1 - margin)
+    ppi.run_market(windy, ppi.Rocof(limit))
+    assert market_row(windy)["worst_case"] <= limit * (1 + 1e-11)
+    assert market_row(windy)["inertia_mws"] < 1e5 * margin

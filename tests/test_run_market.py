@@ -11,6 +11,7 @@ from nets import PAPER, SWING, assert_same_tables, assumes, chain, market_row, t
 from scipy.optimize import minimize
 
 import pp_inertia as ppi
+from pp_inertia import formulation
 
 
 def level(mws):
@@ -124,10 +125,12 @@ def test_a_curve_must_be_a_convex_cost(net, curve):
         ppi.run_market(net, PAPER, bid_curves={0: curve})
 
 
-def test_one_profile_for_each_node_is_the_papers_set(net):
+@pytest.mark.parametrize(("solver", "nodes"), [("newton", 300), ("cvxpy", 0)])
+def test_one_profile_for_each_node_is_the_papers_set(net, monkeypatch, solver, nodes):
+    monkeypatch.setattr(formulation, "NEWTON_NODES", nodes)
     nodes = ppi.reduce_network(net).nodes.index
     ppi.run_market(net, ppi.PrimaryEffort(profiles=pd.DataFrame(9 * np.eye(9), columns=nodes), limit=0.29))
-    assert net.res_inertia_run.at[0, "solver"] == "cvxpy"
+    assert net.res_inertia_run.at[0, "solver"] == solver
     assert market_row(net)[["cost", "payment"]].tolist() == pytest.approx([160.2515, 284.4300], abs=1e-4)
     assert set(net.res_inertia_owner.query("inertia_mws == 0").index) == {"2b", "4e", "8c", "12b"}
 

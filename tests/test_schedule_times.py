@@ -115,3 +115,8 @@ def test_rows_out_of_order_are_sorted_and_numbered_periods_need_a_length(run):
 def test_times_that_cannot_be_trusted(run, times, options, message):
     with pytest.raises(ppi.InputError, match=message):
         run(*times, **options)
+
+
+def test_a_column_of_remarks_is_pointed_out(run):
+    with pytest.warns(ppi.InertiaWarning, match="'Remarks' is not used"):
+        assert len(run("2030-01-01;checked", "2030-01-02;", header="time;Remarks;G1")) == 2

@@ -127,6 +127,8 @@ REFUSED = [
     (HEADER, "a header, but no rows"),
     ("4,1500,0.25\n", "none of the first 50 rows is a header"),
     ("", "is empty"),
+    (CLEAN.encode() + b"caf\xe9,4,1,1\n", "UTF-8 with stray bytes"),
+    (CLEAN.replace("acme", "ac\0me"), "not a text file"),
     (b"\x89PNG\x00\x00\x00\x00", "not a text file"),
     (b"PK\x03\x04 cut", "truncated or damaged workbook"),
     (b"\xd0\xcf\x11\xe0 old", "Save it as plain .xlsx"),

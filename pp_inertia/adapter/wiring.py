@@ -24,7 +24,6 @@ from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.kron import Branches
 from pp_inertia.errors import Faults, InputError, rows_of
 
-
 # Columns of MATPOWER's branch and bus matrices
 F_BUS, T_BUS, BR_R, BR_X, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 8, 9, 10
 VM, VA = 7, 8

@@ -67,7 +67,7 @@ def is_workbook(data: bytes, path: Path) -> bool:
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     """Text by its byte-order mark, or else as `encoding`, UTF-16, UTF-8 or Windows-1252, in that order."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 5:
         even, odd = data[:200:2].count(0), data[1:200:2].count(0)
         encoding = "utf-16-le" if odd > 4 * even else "utf-16-be" if even > 4 * odd else None
     try:
@@ -89,6 +89,8 @@ def _western(data: bytes, path: Path) -> str:
     """A code page is not marked in the file. Runs of accented letters show that it is not the Western one."""
     text = data.decode("cp1252", errors="replace")
     if "\0" not in text:
+        if re.search(rb"[\xc2\xc3][\x80-\xbf]", data):  # an accented letter in UTF-8
+            raise InputError(f"{path} is UTF-8 with stray bytes of another encoding. Save it again as UTF-8.")
         if "\ufffd" in text or re.search(r"[^\x00-\x7f]{4}", text):
             raise InputError(
                 f"{path} is neither UTF-8 nor Western Windows text. Save it as UTF-8, or name its code page with "

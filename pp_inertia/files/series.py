@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import as_text
-from pp_inertia.errors import InputError
+from pp_inertia.errors import InputError, warn
 from pp_inertia.extras import require
 from pp_inertia.files.buses import whole_number
 from pp_inertia.files.cells import read_cells
-from pp_inertia.files.sheet import SheetReader, squash
+from pp_inertia.files.sheet import FLAGS, SheetReader, squash
 from pp_inertia.files.times import parse_times
 
 _TIME_HEADERS = ("time", "timestamp", "datetime", "date", "period", "start", "hour", "timeutc", "snapshot")
@@ -51,6 +51,10 @@ def read_series(
     used = [
         at for at in range(len(header)) if at not in clock[:2] and (header[at] is not None or any(reader.column(at)))
     ]
+    # A column of remarks names nothing and holds no digit; anything else that is unknown is refused later.
+    remarks = [at for at in used if not known(str(header[at])) and not any(map(_is_value, reader.column(at)))]
+    warn(f"{cells.source}: the column {header[at]!r} is not used." for at in remarks)
+    used = [at for at in used if at not in remarks]
     if kind == "in_service":
         values = {at: np.array(reader.flags(at, blank=None), dtype=float) for at in used}
     else:
@@ -62,6 +66,10 @@ def read_series(
     else:
         index = parse_times(stamps, reader.index, cells.source, dayfirst)
     return pd.DataFrame(values, index).set_axis([as_text(header[at]) or "" for at in used], axis=1)
+
+
+def _is_value(cell: Any) -> bool:
+    return str(cell).casefold() in FLAGS or any(map(str.isdigit, str(cell)))
 
 
 def _join(day: Any, hour: Any) -> str:

@@ -24,12 +24,14 @@ class Bounds:
 
     lower: float
     upper: float
+    noise: float
+    """What rounding the inertias in their last digits does to either bound. It matters if next to nothing is needed."""
 
     @property
     def gap(self) -> float:
         if not np.isfinite(self.upper - self.lower):
             return np.inf
-        return abs(self.upper - self.lower) / self.upper if self.upper > 0 else 0.0
+        return max(abs(self.upper - self.lower) - self.noise, 0.0) / self.upper if self.upper > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -74,4 +76,5 @@ def bounds(bids: Bids, goal: Goal, award: Floats, inertia: Floats, multiplier: F
     # No optimum spends more than `upper` on one row. That keeps a huge capacity from magnifying rounding in `price`.
     affordable = np.divide(upper, bids.price, out=np.full(len(bids), np.inf), where=bids.price > 0)
     surplus = replace(bids, capacity=np.minimum(bids.capacity, affordable)).surplus(price)
-    return Bounds(max(dual_value(goal, inertia, multiplier) + float(price @ award - surplus.sum()), 0.0), upper)
+    lower = max(dual_value(goal, inertia, multiplier) + float(price @ award - surplus.sum()), 0.0)
+    return Bounds(lower, upper, 4e-15 * float(multiplier @ inertia))

@@ -129,7 +129,10 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
         sites, site = np.unique(self.site[rows], return_inverse=True)
         even = replace(bids.take(rows), slope=ratio(1.0, bids.capacity[rows]))
         coupling = self.coupling.absorb(self.placed(award), sites)
-        award[rows] = NetworkMarket(even, site, coupling, Guarantee(np.minimum(aim, found.inertia))).optimum.award
+        try:
+            award[rows] = NetworkMarket(even, site, coupling, Guarantee(np.minimum(aim, found.inertia))).optimum.award
+        except SolverError:  # This only breaks a tie, and what was found is optimal too.
+            return found.point.award
         return award
 
     def _in_merit_order(self, award: Floats) -> Floats:

@@ -1,0 +1,54 @@
+"""The examples in the README and the manual run, in order, and their links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from matplotlib import pyplot
+
+from pp_inertia.cli.main import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    """Python blocks, and shell blocks of pp-inertia commands. Blocks marked bash set up, and are not run."""
+    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "grids", "grids")
+    names = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, names)
+            continue
+        for line in code.replace("\\\n", " ").splitlines():
+            program, *arguments = shlex.split(line.partition(" > ")[0])
+            result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+            assert (program, result.exit_code) == ("pp-inertia", 0), result.output
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_pages_and_headings(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), flags=re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_option_is_in_the_manual():
+    manual = " ".join(page.read_text() for page in PAGES).replace("_", "-")
+    options = [
+        option.opts for command in main.commands.values() for option in command.params if option.opts[0][0] == "-"
+    ]
+    assert [names for names in options if not any(name in manual for name in names)] == []

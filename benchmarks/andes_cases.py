@@ -77,7 +77,7 @@ def rebuild(ss: Any) -> Any:
     mva, line, machines = ss.config.mva, ss.Line, ss.GENCLS
     net = pp.create_empty_network(f_hz=ss.config.freq, sn_mva=mva)
     pp.create_buses(net, ss.Bus.n, KV, index=ss.Bus.idx.v)
-    for k in np.flatnonzero(line.u.v):
+    for k in np.flatnonzero(line.u.v).tolist():
         start, end, z = line.bus1.v[k], line.bus2.v[k], complex(line.r.v[k], line.x.v[k])
         if line.tap.v[k] == 1:
             pp.create_impedance(net, start, end, z.real, z.imag, mva)

@@ -239,3 +239,24 @@ def test_results_stored_in_format_1_still_open():
     schedule = ppi.load_schedule(stored / "schedule_1")
     assert schedule.periods["payment"].tolist() == pytest.approx([284.43 / 2] * 2, abs=0.005)
     assert schedule.settlement.at["4c", "payment"] == pytest.approx(100)
+
+
+@pytest.mark.parametrize("kind", ["Characteristic", "SplineCharacteristic"])
+def test_tap_dependent_impedances_of_pandapower_2(net, path, kind):
+    curve = getattr(pandapower.control, kind)(net, np.array([-2, 0, 2]), [12.0, 15.0, 25.0])
+    net.trafo = net.trafo.drop(columns="tap_dependency_table").assign(
+        tap_dependent_impedance=True,
+        vk_percent_characteristic=curve.index,
+        vkr_percent_characteristic=None,
+        tap_pos=1.0,
+    )
+    path.write_text(pp.to_json(net))
+    laplacian = ppi.reduce_network(ppi.load_grid(path)).laplacian
+    pd.testing.assert_frame_equal(laplacian, ppi.reduce_network(net).laplacian)
+    assert laplacian.at[2, 2] < 0.9 * ppi.reduce_network(ppi.three_region()).laplacian.at[2, 2]
+
+
+def test_a_name_that_looks_like_a_marker_stays_a_text(net, path, trap):
+    for net.name in ("my_module", json.dumps(trap)):
+        ppi.save_grid(net, path)
+        assert ppi.load_grid(path).name == net.name

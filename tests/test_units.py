@@ -191,3 +191,9 @@ def test_a_bad_correction_changes_nothing(net, row, message):
     with pytest.raises(ppi.InputError, match=message):
         ppi.set_unit_data(net, pd.DataFrame([{"name": "G1", "h_s": 1.0}, {"h_s": 3.0, **row}]))
     assert_same_tables(tables(net), before)
+
+
+def test_a_table_that_is_not_numbered_is_refused(net):
+    net.gen.index = net.gen["name"]
+    with pytest.raises(ppi.InputError, match="index of net.gen is not made of whole numbers"):
+        ppi.inspect_net(net)

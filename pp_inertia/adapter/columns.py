@@ -18,6 +18,11 @@ def check_net(net: Net) -> None:
         raise InputError(f"Expected a pandapower net, not {type(net).__name__}. To read a file, use load_grid(path).")
     if net["bus"].empty:
         raise InputError("The net has no buses.")
+    for name in ("bus", "gen", "sgen", "ext_grid", "storage", "motor", "load", "inertia_offer", "inertia_event"):
+        if isinstance(table := net.get(name), pd.DataFrame) and len(table) and table.index.inferred_type != "integer":
+            raise InputError(
+                f"The index of net.{name} is not made of whole numbers. Number its rows, as pandapower does."
+            )
     if not net["bus"].index.is_unique:
         twice = net["bus"].index[net["bus"].index.duplicated()]
         raise InputError(f"bus rows {listing(twice)}: the index occurs twice. Give every bus its own index.")

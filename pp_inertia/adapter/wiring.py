@@ -18,6 +18,7 @@ import pandas as pd
 from scipy import sparse
 
 from pp_inertia.adapter.branches import TERMINALS, sound_branches
+from pp_inertia.adapter.characteristics import with_curves
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.ac import Phasors
@@ -141,6 +142,8 @@ def _copy(net: Net, *, rows: bool) -> Net:
                 twin[key] = value.copy()
             elif len(value) and not key.startswith("res_") and key not in ("bus", *TERMINALS):
                 twin[key] = value.iloc[:0].copy()
+    if "object" in twin.get("characteristic", ()):
+        twin["characteristic"] = with_curves(twin["characteristic"])
     twin["_pd2ppc_lookups"] = dict.fromkeys(["bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc"])
     twin["_ppc"] = twin["_is_elements"] = None
     return twin

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import io
+import json
 import re
 import tempfile
 from collections.abc import Iterator
@@ -54,7 +56,12 @@ def save_grid(net: Net, path: PathLike) -> None:
     """Write the net as pandapower JSON. If the write fails or is interrupted, an existing file stays whole."""
     check_net(net)
     with _converting(Path(path), "written as JSON"):
-        text = pp.to_json(net)
+        # pandapower parses any text that holds "_module" as JSON; quoting it once more keeps it a text.
+        twin = copy.copy(net)
+        twin.update(
+            {key: json.dumps(value) for key, value in net.items() if isinstance(value, str) and "_module" in value}
+        )
+        text = pp.to_json(twin)
     write_files({Path(path): text.encode()})
 
 

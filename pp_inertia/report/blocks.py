@@ -16,6 +16,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MONEY = {"inertia_mws": "Inertia (MW·s)", "cost": "Accepted bids", "payment": "Payment"}
 MOST_ROWS = 1000
 """Of a table of results. Tables of assumptions are never cut."""
 

@@ -15,7 +15,8 @@ from pp_inertia.errors import InputError, count, listing
 from pp_inertia.formulation import Formulation, formulate
 from pp_inertia.inspection import inspect_net
 from pp_inertia.record import Terms, stored_terms
-from pp_inertia.report.blocks import Block, Page, Section, Text, picture, table
+from pp_inertia.report.assumptions import assumptions
+from pp_inertia.report.blocks import MONEY, Block, Page, Section, Text, picture, table
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
 from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
@@ -34,13 +35,6 @@ CURVE_OFFERS = 120
 """A cost curve clears sixteen markets, so with more offers than this only the exact solver draws one."""
 DOMINANT_SHARE, HIGH_MARKUP, CONCENTRATED_HHI, THIN_SUPPLY = 0.4, 2.0, 2500, 1.2
 
-LINEARISATIONS = {
-    "flat": "Branches are weighted by 1/x at rated voltage, and losses are left out.",
-    "power_flow": "Branches are weighted at the power flow, with voltages held and marginal losses left out.",
-    "ac": "The AC network is linearised at the power flow, with marginal losses and constant-power loads.",
-}
-MONEY = {"inertia_mws": "Inertia (MW·s)", "cost": "Accepted bids", "payment": "Payment"}
-
 
 def market_page(net: Net) -> Page:
     result, terms = read_result(net), stored_terms(net)
@@ -57,7 +51,7 @@ def market_page(net: Net) -> Page:
         _frequency(net, result, terms),
         _market_power(result, formulation),
         _cost_curve(result, formulation, terms),
-        _assumptions(result, float(net["f_hz"])),
+        assumptions(result, float(net["f_hz"])),
     ]
     name = as_text(net.get("name"))
     title = f"Inertia market: {name}" if name else "Inertia market"
@@ -302,77 +296,4 @@ def _cost_curve(result: Result, formulation: Formulation, terms: Terms) -> Secti
     return Section(
         "Choosing the limit",
         [Text([lead]), picture(draw, "Cost and payments over the limit")] if len(curve) > 1 else [],
-    )
-
-
-def model_lines(run: pd.Series) -> list[str]:
-    """The options of a run in words."""
-    price = run["shortfall_price_per_mws"]
-    return [
-        "Each unit swings behind its transient reactance (machine model)."
-        if run["model"] == "machine"
-        else "Each unit swings with its bus (bus model).",
-        LINEARISATIONS[run["linearise"]],
-        f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",
-        "There is no shortfall price."
-        if pd.isna(price)
-        else f"A shortfall costs {price:g} per MW·s; that penalty is in no figure above.",
-    ]
-
-
-def _assumptions(result: Result, f_hz: float) -> Section:
-    gap = result.run["gap"]
-    proof = (
-        "is exact"
-        if result.run["solver"] == "exact"
-        else "is not certified"
-        if np.isnan(gap)
-        else f"is proven to a relative error of {max(gap, 1e-16):.0e}"
-    )
-    lines = [
-        f"Rated frequency is {f_hz:g} Hz.",
-        *model_lines(result.run),
-        f"The optimum {proof} (pp_inertia {result.run['pp_inertia_version']}).",
-    ]
-    units = result.units[result.units["in_service"]]
-    origins = [
-        "inertia_origin",
-        "damping_origin",
-        "sn_origin",
-        *(["xds_origin"] if result.run["model"] == "machine" else []),
-    ]
-    words = dict(zip(origins, ["inertia", "droop", "rating", "reactance"], strict=False))
-    counted = (units["inertia_mws"] > 0) | (units["damping_mw_per_hz"] > 0)
-    assumed = (
-        units[origins]
-        .eq("typical")
-        .assign(sn_origin=counted & (units["et"] != "load") & ~units["sn_origin"].isin(["given", "none"]))
-    )
-    units = units.assign(
-        unit=units["et"] + " " + units["element"].astype(str),
-        assumed=[
-            ", ".join(words[c] for c, yes in zip(origins, row, strict=True) if yes)
-            for row in assumed[origins].to_numpy()
-        ],
-    )
-    columns = {
-        "unit": "Unit",
-        "name": "Name",
-        "bus": "Bus",
-        "sn_mva": "Rating (MVA)",
-        "h_s": "H (s)",
-        "inertia_mws": "Inertia (MW·s)",
-    }
-    columns |= {
-        "damping_mw_per_hz": "Damping (MW/Hz)",
-        **({"xds_pu": "x′ (pu)"} if "xds_origin" in origins else {}),
-        "assumed": "Assumed",
-    }
-    caption = f"{count(int(counted.sum()), 'unit')} with inertia or damping" + (
-        f"; {(~counted).sum():,} more in service count with none" if not counted.all() else ""
-    )
-    notes = Text(result.notes, "flags") if result.notes else Text(["All unit data were given; none were assumed."])
-    return Section(
-        "Data and assumptions",
-        [notes, Text(lines, "list"), *([table(units[counted], columns, caption, most=None)] if counted.any() else [])],
     )

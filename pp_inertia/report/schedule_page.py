@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from pp_inertia.report.blocks import Block, Page, Section, Text, picture, table
-from pp_inertia.report.market_page import MONEY, model_lines
+from pp_inertia.report.assumptions import model_lines, notes_block
+from pp_inertia.report.blocks import MONEY, Block, Page, Section, Text, picture, table
 from pp_inertia.report.series_plots import plot_schedule
 from pp_inertia.requirements import Rocof
 from pp_inertia.schedule.results import Schedule
@@ -33,7 +33,7 @@ def schedule_page(schedule: Schedule) -> Page:
     columns = {"time": "Time", "residual_mws": "Residual (MW·s)", **MONEY, "regulatory_cost": "Regulatory cost"}
     columns |= {"worst_case_before": worst.format("before"), "worst_case": worst.format("after")}
     trouble = {"time": "Time", "status": "Status", "shortfall_mws": "Shortfall (MW·s)", "note": "Why"}
-    notes = Text(schedule.notes, "flags") if schedule.notes else Text(["All unit data were given; none were assumed."])
+    notes = notes_block(schedule.notes)
     sections = [
         Section("Over time", plots),
         Section(

@@ -1,9 +1,11 @@
 """Grid files: what loads, what is refused, and that loading runs nothing."""
 
+import gc
 import json
 import os
 import pickle
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +51,14 @@ def trap(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     yield {"_module": "authors_code", "_class": "Mine", "_object": '{"gain": 3}'}
     assert "authors_code" not in sys.modules
+
+
+def to_excel(net, path):
+    """Older versions of pandapower leave the file open."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResourceWarning)
+        pp.to_excel(net, str(path))
+        gc.collect()
 
 
 def clears(net):
@@ -135,7 +145,7 @@ def test_a_blank_flag_in_a_file_is_not_taken_for_false(net, path):
 
 def test_pandapower_excel_without_importing(net, tmp_path, trap):
     net.controller.loc[0, ["object", "in_service", "recycle"]] = [trap, True, False]
-    pp.to_excel(net, str(tmp_path / "grid.xlsx"))
+    to_excel(net, tmp_path / "grid.xlsx")
     assert clears(loaded := ppi.load_grid(tmp_path / "grid.xlsx"))
     assert loaded.controller.at[0, "object"] == trap
 
@@ -143,7 +153,7 @@ def test_pandapower_excel_without_importing(net, tmp_path, trap):
 @assumes
 def test_a_result_survives_pandapower_excel(net, tmp_path):
     ppi.run_market(net, PAPER)
-    pp.to_excel(net, str(tmp_path / "grid.xlsx"))
+    to_excel(net, tmp_path / "grid.xlsx")
     ppi.run_market(loaded := ppi.load_grid(tmp_path / "grid.xlsx"))
     assert str(ppi.read_result(loaded)) == str(ppi.read_result(net))
 

@@ -26,6 +26,7 @@ from pp_inertia.files.grid_json import is_object, net_entries, parse
 
 # pandapower's Excel reader hands these columns to its JSON decoder.
 _ENCODED_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
+_NO_TABLES = re.compile(r"dtypes|parameters|.*_std_types|.*_profiles")
 
 
 def load_grid(path: PathLike, *, f_hz: float | None = None, encoding: str | None = None) -> Net:
@@ -101,7 +102,10 @@ def _from_excel(data: bytes, path: Path) -> Net:
             raise InputError(f"{path} is a workbook, but no pandapower net: it has no sheet named bus.")
         encoded = {name: sheet[sheet.columns.intersection(_ENCODED_COLUMNS)] for name, sheet in sheets.items()}
         plain = {name: sheet.drop(columns=encoded[name].columns) for name, sheet in sheets.items()}
-        entries = dict(from_dict_of_dfs(plain))
+        net = pp.create_empty_network()
+        # Older versions of the converter fail on a table that the net does not have yet.
+        net.update({name: pd.DataFrame() for name in plain if name not in net and not _NO_TABLES.fullmatch(name)})
+        entries = dict(from_dict_of_dfs(plain, net))
         for name, columns in encoded.items():
             for column, cells in columns.items() if isinstance(entries.get(name), pd.DataFrame) else ():
                 texts = [cell if isinstance(cell, str) else None for cell in cells]

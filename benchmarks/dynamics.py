@@ -14,14 +14,18 @@ from .timing import seconds, verdict
 
 
 def worst_case_norm() -> None:
-    """One norm for each node's bus. python-control gets the model with its rigid mode already removed."""
+    """One norm for each node's bus. python-control gets the model with its rigid mode already removed.
+
+    control.norm gives up on a single input, whose Gramian is singular, so this calls the solver behind it.
+    """
     net = pandapower.networks.case1354pegase()
     ours = seconds(lambda: ppi.h2_worst_case(net, 1.0, output="frequency"))
     A, B, C, _ = (matrix.to_numpy() for matrix in ppi.state_space(net, output="frequency"))
     relative = np.eye(len(A))[1:]
     relative[: len(A) // 2 - 1, 0] = -1
     start = time.perf_counter()
-    norms = [control.norm(control.ss(relative @ A[:, 1:], relative @ b[:, None], C[:, 1:], 0), 2) ** 2 for b in B.T]
+    A, B, C = relative @ A[:, 1:], relative @ B, C[:, 1:]
+    norms = [np.trace(C @ control.lyap(A, np.outer(b, b)) @ C.T) for b in B.T]
     theirs = time.perf_counter() - start
     difference = np.abs(ppi.h2_worst_case(net, 1.0, output="frequency").by_bus / norms - 1).max()
     print(f"Worst-case H2 norm on case1354pegase, {len(norms)} buses: {ours:.2f} s, python-control {theirs:.0f} s")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,9 @@ from pp_inertia.dynamics.response import Response, step_response
 from pp_inertia.errors import InputError
 from pp_inertia.record import has_result
 from pp_inertia.result import read_result
+from pp_inertia.workers import single_threaded_blas
 
+THREADED_NODES = 200
 MOST_SAMPLES = 100_000_000
 """Times multiplied by buses: 800 MB for each allocation."""
 
@@ -99,17 +102,20 @@ def simulate(
     awards = awards.drop(columns="bus").assign(at=read.positions(awards["bus"], "The result"))
     index, offer_at = pd.Index(times, name="time_s"), awards.pop("at").to_numpy()
     summary, frequency, centre, peak = {}, {}, {}, {}
-    for name, award in awards.items():
-        response = step_response(
-            grid, sum_by(offer_at, award.to_numpy(), len(read.buses)), at, share, drawn, times, governor_s
-        )
-        shares = grid.reduction.shares[response.nodes][:, grid.point]
-        shares[:, grid.point == grid.point[at]] = share[response.nodes, None]
-        deviation = np.where(grid.live, response.frequency @ shares, np.nan)
-        summary[name] = _figures(after, response, deviation, response.rocof @ shares[:, at], at, size, times, window)
-        frequency[name] = pd.DataFrame(grid.f_hz + deviation, index, pd.Index(read.buses, name="bus"))
-        centre[name] = grid.f_hz + response.centre
-        peak[name] = award * 2 / grid.f_hz * np.abs(response.rocof @ shares[:, offer_at]).max(axis=0)
+    with single_threaded_blas() if len(grid.residual) < THREADED_NODES else nullcontext():
+        for name, award in awards.items():
+            response = step_response(
+                grid, sum_by(offer_at, award.to_numpy(), len(read.buses)), at, share, drawn, times, governor_s
+            )
+            shares = grid.reduction.shares[response.nodes][:, grid.point]
+            shares[:, grid.point == grid.point[at]] = share[response.nodes, None]
+            deviation = np.where(grid.live, response.frequency @ shares, np.nan)
+            summary[name] = _figures(
+                after, response, deviation, response.rocof @ shares[:, at], at, size, times, window
+            )
+            frequency[name] = pd.DataFrame(grid.f_hz + deviation, index, pd.Index(read.buses, name="bus"))
+            centre[name] = grid.f_hz + response.centre
+            peak[name] = award * 2 / grid.f_hz * np.abs(response.rocof @ shares[:, offer_at]).max(axis=0)
     return Simulation(
         bus=int(read.buses[at]),
         p_mw=size,

@@ -4,7 +4,7 @@ import copy
 
 import pandapower as pp
 import pytest
-from nets import PAPER, assumes, chain, market_row
+from nets import PAPER, assumes, chain, machine, market_row
 from pandapower import toolbox
 
 import pp_inertia as ppi
@@ -86,6 +86,42 @@ def test_events_follow_their_bus_and_notice_a_renumbered_unit(net):
     toolbox.reindex_elements(net, "gen", lookup={1: 2, 2: 1})
     with pytest.raises(ppi.InputError, match="inertia_event row 1: the unit that trips is not at the event's bus"):
         ppi.inspect_net(net)
+
+
+@pytest.fixture
+def plant():
+    """Gens 1 and 2 share a bus, and the event trips gen 1."""
+    net = chain(2, {0: 9000})
+    machine(net, 1, 1000, 100)
+    machine(net, 1, 2000, 200)
+    ppi.create_event(net, et="gen", element=1)
+    return net
+
+
+def swap(net):
+    toolbox.reindex_elements(net, "gen", lookup={1: 2, 2: 1})
+
+
+def drop_and_close_the_gap(net):
+    net.gen = net.gen.drop(1).reset_index(drop=True)
+
+
+@pytest.mark.parametrize("saved", [False, True])
+@pytest.mark.parametrize("change", [swap, drop_and_close_the_gap])
+def test_a_trip_never_passes_to_another_unit_on_its_bus(plant, change, saved):
+    net = pp.from_json_string(pp.to_json(plant)) if saved else plant
+    assert ppi.inspect_net(net).events["p_mw"].tolist() == [100]
+    change(net)
+    with pytest.raises(ppi.InputError, match="row 0: its element is now the index of another unit"):
+        ppi.inspect_net(net)
+
+
+def test_a_trip_outlives_new_units_and_may_be_edited(plant):
+    new = machine(plant, 1, 500, 50)
+    ppi.create_event(plant, et="gen", element=new)
+    ppi.create_event(plant, 0, 10)
+    plant.inertia_event.loc[0, "element"] = 2
+    assert ppi.inspect_net(plant).events.sort_index()["p_mw"].tolist() == [200, 50, 10]
 
 
 def test_a_stored_requirement_that_names_buses_is_not_repeated_after_a_renumbering(net):

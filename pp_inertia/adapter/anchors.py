@@ -2,7 +2,7 @@
 
 The toolbox carries extra columns of net.bus along, but does not update bus numbers in tables that it does not know.
 So creating an offer or event marks each bus with a key, "<stamp>:<index at that time>", and stores
-"<bus key>@<bus as entered>" in the row.
+"<bus key>@<bus as entered>" in the row. The unit of a trip is marked in the same way.
 """
 
 import hashlib
@@ -11,28 +11,53 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.arrays import Bools, Ints, Labels
+from pp_inertia.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, rows_of
 
-BUS_COLUMN = "inertia_key"
+KEY_COLUMN = "inertia_key"
 ROW_COLUMN = "bus_key"
+UNIT_COLUMN = "unit_key"
 
 
-def mark_buses(net: Net, positions: Ints) -> Labels:
-    """Give a key to each bus that lacks one, and return the anchors for rows at these buses."""
-    buses = Table(net, "bus", Faults())
-    keys, index = buses.texts(BUS_COLUMN), buses.frame.index
+def mark(net: Net, name: str, positions: Ints) -> Labels:
+    """Give a key to each row of this table that lacks one, and return the anchors of the rows at `positions`."""
+    table = Table(net, name, Faults())
+    keys, index = table.texts(KEY_COLUMN), table.frame.index
     # Twins from a merge keep their keys until a new row needs one of them.
     fresh = pd.isna(keys) | (pd.Index(keys).duplicated(keep=False) & np.isin(np.arange(len(keys)), positions))
     if fresh.any():
-        identity = repr((net.get("name"), index.tolist(), buses.texts("name").tolist(), keys.tolist()))
+        identity = repr((net.get("name"), index.tolist(), table.texts("name").tolist(), keys.tolist()))
         stamp = hashlib.sha256(identity.encode()).hexdigest()[:8]
         # A twin's old key stays as an alias, so that rows which hold it remain ambiguous.
-        keys[fresh] = [f"{stamp}:{bus} {old or ''}".strip() for bus, old in zip(index[fresh], keys[fresh], strict=True)]
-        net["bus"][BUS_COLUMN] = keys
+        keys[fresh] = [f"{stamp}:{row} {old or ''}".strip() for row, old in zip(index[fresh], keys[fresh], strict=True)]
+        net[name][KEY_COLUMN] = keys
     return np.array(
-        [f"{key.split()[0]}@{bus}" for key, bus in zip(keys[positions], index[positions], strict=True)], dtype=object
+        [f"{key.split()[0]}@{row}" for key, row in zip(keys[positions], index[positions], strict=True)], dtype=object
     )
+
+
+def mark_units(net: Net, et: Labels, element: Floats) -> Labels:
+    """The anchor of each trip's unit, and None for a step."""
+    anchors = np.full(len(et), None, dtype=object)
+    for name in set(et) - {None}:
+        position = {label: at for at, label in enumerate(net[name].index.tolist())}
+        marks = mark(net, name, np.array([position[label] for label in element[et == name].tolist()]))
+        anchors[et == name] = [f"{anchor}@{name}" for anchor in marks]
+    return anchors
+
+
+def displaced_units(net: Net, table: Table) -> Bools:
+    """The trips whose index now belongs to another unit. An edited et or element is believed."""
+    displaced, anchors = np.zeros(len(table), dtype=bool), table.texts(UNIT_COLUMN)
+    et, element = table.texts("et"), table.texts("element")
+    for name in set(et[~pd.isna(anchors)]) - {None}:
+        units = Table(net, name, Faults())
+        held = dict(zip(map(str, units.frame.index), units.texts(KEY_COLUMN), strict=True))
+        for row in np.flatnonzero((et == name) & ~pd.isna(anchors)):
+            key, _, entered = anchors[row].partition("@")
+            if entered == f"{element[row]}@{name}" and element[row] in held:
+                displaced[row] = key not in (held[element[row]] or "").split()
+    return displaced
 
 
 def locate(net: Net, table: Table, matters: Bools, notes: list[str]) -> Ints:
@@ -43,7 +68,7 @@ def locate(net: Net, table: Table, matters: Bools, notes: list[str]) -> Ints:
     if not anchored.any():
         return position
     index, homes, moved = net["bus"].index, dict[str, int](), False
-    for at, (bus, keys) in enumerate(zip(index.tolist(), Table(net, "bus", Faults()).texts(BUS_COLUMN), strict=True)):
+    for at, (bus, keys) in enumerate(zip(index.tolist(), Table(net, "bus", Faults()).texts(KEY_COLUMN), strict=True)):
         for key in (keys or "").split():
             homes[key] = -2 if key in homes else at
             moved |= key.partition(":")[2] != str(bus)

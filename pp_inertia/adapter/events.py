@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.anchors import locate
+from pp_inertia.adapter.anchors import displaced_units, locate
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.tables import append, new_rows
 from pp_inertia.adapter.units import UNIT_TABLES
@@ -131,9 +131,15 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
     columns = event_columns(table)
     active = columns.pop("in_service")
     bus, home = locate(net, table, active, notes), _check_trips(net, table, active)
+    elsewhere = (bus >= 0) & ~np.isnan(home) & (net["bus"].index.get_indexer(home) != bus)
     table.refuse(
-        active & (bus >= 0) & ~np.isnan(home) & (net["bus"].index.get_indexer(home) != bus),
+        active & elsewhere,
         "the unit that trips is not at the event's bus, so it was moved or the units were renumbered",
+        "Create the event again",
+    )
+    table.refuse(
+        active & ~elsewhere & displaced_units(net, table),
+        "its element is now the index of another unit, so the units were renumbered or replaced",
         "Create the event again",
     )
     if not active.any():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.anchors import ROW_COLUMN, mark_buses
+from pp_inertia.adapter.anchors import ROW_COLUMN, UNIT_COLUMN, mark, mark_units
 from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.errors import Faults, InputError, listing
 
@@ -36,7 +36,9 @@ def append(
     columns = clean(table)
     faults.check()
     rows = rows.assign(**columns, bus=net["bus"].index.to_numpy()[position])
-    rows[ROW_COLUMN] = mark_buses(net, position)
+    rows[ROW_COLUMN] = mark(net, "bus", position)
+    if "et" in columns:
+        rows[UNIT_COLUMN] = mark_units(net, columns["et"], columns["element"])
     old = Table(net, name, faults).frame
     if replace or not len(old):
         net[name] = rows

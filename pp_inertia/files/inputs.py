@@ -44,6 +44,7 @@ EVENT_COLUMNS = (
     Column("unit", "text", ["unit name"]),
     _IN_SERVICE,
     Column("bus_key", "ignored"),
+    Column("unit_key", "ignored"),
 )
 UNIT_COLUMNS = (
     *_UNIT,

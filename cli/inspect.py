@@ -41,8 +41,8 @@ def inspect(
       pp-inertia inspect grid.json --write-units units.xlsx
       pp-inertia inspect grid.json --units units.xlsx
     """
-    check_outputs([files.grid, *files.sheets, export], tables=write_units)
-    check_outputs([files.grid, *files.sheets], tables=export)
+    check_outputs([files.grid, *files.sheets], tables=write_units)
+    check_outputs([files.grid, *files.sheets, write_units], tables=export)
     net = files.load()
     if write_units:  # first, as the sheet is also the way to mend data that the inspection refuses
         wrote(*ppi.save_tables({"units": ppi.unit_data(net)}, write_units))

@@ -43,16 +43,17 @@ def audit(
 ) -> None:
     """Compare payment rules, and search for ways to game them.
 
-    The offers are taken as true costs.
+    The offers are taken as true costs. With no requirement, the run that a result file records is audited.
 
     \b
     Examples:
+      pp-inertia audit result.json
       pp-inertia audit grid.json --offers offers.csv --rocof 1
       pp-inertia audit grid.json --pi-tot 9 --weight 500 --cost-curve --export audit.xlsx
     """
-    requirement = shared.needed(requirement)
     check_outputs([files.grid, *files.sheets], tables=export)
     net = files.load()
+    requirement = shared.needed_or_stored(requirement, options, net)
     found = ppi.audit_market(net, requirement, owners=owners or None, time_limit_s=time_limit_s, **options)
     tables = found.tables() | ({"cost_curve": ppi.cost_curve(net, requirement, **options)} if cost_curve else {})
     if export:
@@ -62,7 +63,7 @@ def audit(
             {**tables, "coalition": dataclasses.asdict(found.coalition), "value": found.value, "notes": found.notes}
         )
         return
-    say(f"Requirement: {requirement}.")
+    say(f"Requirement: {found.requirement}.")
     if math.isfinite(found.value):
         say(f"The inertia bought is worth {found.value:,.2f}.")
     pivotal, coalition = found.owners.index[found.owners["pivotal"]], found.coalition

@@ -69,11 +69,7 @@ def clear(files: Files, requirement: shared.Requirement | None, options: dict[st
     check_outputs(files.sheets, net=outputs["output"])
     check_outputs([files.grid, *files.sheets], tables=outputs["export"], report=outputs["report"])
     net = files.load()
-    if options or not len(net.get("res_inertia_run", ())):
-        shared.needed(requirement)
-    if files.events and requirement and not isinstance(requirement, ppi.Rocof):
-        raise click.UsageError("--events goes with --rocof.")
-    ppi.run_market(net, requirement, **options)
+    ppi.run_market(net, shared.needed_or_stored(requirement, options, net), **options)
     _deliver(net, **outputs)
 
 

@@ -127,6 +127,11 @@ def needed(requirement: Requirement | None) -> Requirement:
     return requirement
 
 
+def needed_or_stored(requirement: Requirement | None, options: dict[str, Any], net: Any) -> Requirement | None:
+    """None stands for the run that a result file records, with all its options."""
+    return requirement if not options and len(net.get("res_inertia_run", ())) else needed(requirement)
+
+
 def _given(
     payment: str | None = None,
     shortfall_price_per_mws: float | None = None,

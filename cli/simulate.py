@@ -51,7 +51,8 @@ def simulate(
 ) -> None:
     """Simulate the frequency after a power step or a trip.
 
-    If GRID is a result file, the regulatory allocation and the market's are simulated too.
+    If GRID is a result file, the regulatory allocation and the market's are simulated too, and the --model,
+    --linearise and --tau that its run set are the defaults.
 
     \b
     Examples:

@@ -21,7 +21,7 @@ from pp_inertia.market.core import strongest_coalition
 from pp_inertia.market.misreports import Deviations, OutOfTime
 from pp_inertia.market.payments import RULES, Payments, pay
 from pp_inertia.market.problem import ROUNDING, Market
-from pp_inertia.record import Terms
+from pp_inertia.record import given_or_stored
 from pp_inertia.requirements import Requirement
 from pp_inertia.settlement import require_feasible
 from pp_inertia.study import read_study
@@ -44,6 +44,7 @@ class Coalition:
 class Audit:
     """An infinite payment is that of a pivotal owner with no shortfall price."""
 
+    requirement: Requirement
     bills: pd.DataFrame
     """By rule, and for the regulatory one: cost, payment, profit, exceeds_value, proven."""
     value: float
@@ -70,7 +71,7 @@ class Audit:
 
 def audit_market(
     net: Net,
-    requirement: Requirement,
+    requirement: Requirement | None = None,
     *,
     shortfall_price_per_mws: float | None = None,
     owners: Sequence[str] | None = None,
@@ -83,13 +84,20 @@ def audit_market(
     """Compare the payment rules on the net's offers, taken as true costs. The net is not changed.
 
     `owners` limits the search for misreports to these owners. `time_limit_s` limits the searches together; what
-    they leave undone is marked. The other options are those of `run_market`.
+    they leave undone is marked. The other arguments are those of `run_market`: with no requirement, the net's last
+    run is audited.
     """
-    terms = Terms.of(
-        requirement, "vcg", shortfall_price_per_mws, model, linearise=linearise, strict=strict, tau_s=tau_s
+    terms = given_or_stored(
+        net,
+        requirement,
+        shortfall_price_per_mws=shortfall_price_per_mws,
+        model=model,
+        linearise=linearise,
+        strict=strict,
+        tau_s=tau_s,
     )
-    seconds, study = positive("time_limit_s", time_limit_s), read_study(net, requirement, terms.options)
-    formulation, labels = formulate(study, requirement, terms.shortfall_price), study.offers.owners
+    seconds, study = positive("time_limit_s", time_limit_s), read_study(net, terms.requirement, terms.options)
+    formulation, labels = formulate(study, terms.requirement, terms.shortfall_price), study.offers.owners
     searched = _codes(labels, owners)
     require_feasible(formulation)
     market, start = formulation.market, time.monotonic()
@@ -110,6 +118,7 @@ def audit_market(
     notes = study.notes + _limits(payments["core"], coalition, gains, labels[np.isinf(vcg)])
     warn(notes)
     return Audit(
+        requirement=terms.requirement,
         bills=_bills(market, payments, value),
         value=float(value),
         owners=pd.DataFrame(by_owner, pd.Index(labels, name="owner", dtype=object)),

@@ -15,7 +15,7 @@ from pp_inertia.errors import ClearingError, warn
 from pp_inertia.formulation import Formulation, formulate
 from pp_inertia.market.payments import pay
 from pp_inertia.market.problem import shortfall
-from pp_inertia.record import Terms
+from pp_inertia.record import Terms, given_or_stored
 from pp_inertia.requirements import Requirement, Rocof
 from pp_inertia.study import Study, read_study
 from pp_inertia.workers import progress
@@ -26,7 +26,7 @@ COLUMNS = ["inertia_mws", "cost", "payment", "regulatory_cost", "shortfall_mws",
 
 def cost_curve(
     net: Net,
-    requirement: Requirement,
+    requirement: Requirement | None = None,
     limits: Sequence[float] | None = None,
     *,
     payment: str = "vcg",
@@ -39,13 +39,20 @@ def cost_curve(
     """Clear the requirement as a guarantee at each of several limits. The net is not changed.
 
     By default the limits run from what the grid meets unaided almost to the best that the offers can reach. The
-    options are those of `run_market`. `status` is "cleared", "pivotal" (the payment is infinite), "unproven" (core
-    payments cut short) or "infeasible".
+    other arguments are those of `run_market`: with no requirement, the net's last run is varied. `status` is
+    "cleared", "pivotal" (the payment is infinite), "unproven" (core payments cut short) or "infeasible".
     """
-    terms = Terms.of(
-        requirement, payment, shortfall_price_per_mws, model, linearise=linearise, strict=strict, tau_s=tau_s
+    terms = given_or_stored(
+        net,
+        requirement,
+        payment=payment,
+        shortfall_price_per_mws=shortfall_price_per_mws,
+        model=model,
+        linearise=linearise,
+        strict=strict,
+        tau_s=tau_s,
     )
-    study = read_study(net, requirement, terms.options)
+    study = read_study(net, terms.requirement, terms.options)
     curve = curve_of(study, terms, None if limits is None else [positive("limits", limit) for limit in limits])
     warn(study.notes)
     return curve

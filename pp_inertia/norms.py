@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.model import TAU_S, ModelOptions
 from pp_inertia.allocations import Allocation, by_bus, placed_by, stable_model
 from pp_inertia.checks import positive
 from pp_inertia.dynamics.bound import bound_terms
@@ -19,6 +18,7 @@ from pp_inertia.dynamics.h2 import norms_at
 from pp_inertia.dynamics.outputs import Output, weight_matrix
 from pp_inertia.dynamics.swing import Swing
 from pp_inertia.errors import InputError
+from pp_inertia.record import inherited_options
 
 
 class StateSpace(NamedTuple):
@@ -49,17 +49,17 @@ def state_space(
     *,
     output: Output = "primary_effort",
     allocation: Allocation = None,
-    model: str = "bus",
-    linearise: str = "flat",
+    model: str | None = None,
+    linearise: str | None = None,
     strict: bool = False,
-    tau_s: float = TAU_S,
+    tau_s: float | None = None,
 ) -> StateSpace:
     """The swing model with the state (θ, ω). The arguments are those of `h2_norm_squared`.
 
     There is one input for each bus of `pi`, scaled by √π; without `pi`, one in MW at each node's bus. CᵀC is the
     output's weight Q. A has a zero eigenvalue for each island with no stiff bus, which C does not see.
     """
-    read = stable_model(net, ModelOptions(model, linearise, strict, tau_s))
+    read = stable_model(net, inherited_options(net, "bus", model, linearise, strict, tau_s))
     grid, nodes = read.grid, read.node_labels()
     strength = pd.Series(1.0, np.unique(grid.node_bus)) if pi is None else by_bus(read, pi, "pi")
     shares = grid.shares(strength.index.to_numpy()) * np.sqrt(strength.to_numpy())
@@ -86,10 +86,10 @@ def h2_norm_squared(
     *,
     output: Output = "primary_effort",
     allocation: Allocation = None,
-    model: str = "bus",
-    linearise: str = "flat",
+    model: str | None = None,
+    linearise: str | None = None,
     strict: bool = False,
-    tau_s: float = TAU_S,
+    tau_s: float | None = None,
 ) -> float:
     """The squared H2 norm from disturbances to an output, by a Lyapunov equation.
 
@@ -100,11 +100,12 @@ def h2_norm_squared(
             dict of weights for several of these, or your own matrix Q over the states of `state_space`.
         allocation: The virtual inertia to count: "none", "regulatory", "centralised", "market", or MW·s by bus.
             The default is "market" if the net holds a result, and "none" otherwise.
-        model, linearise, strict, tau_s: As for `run_market`.
+        model, linearise, strict, tau_s: As for `run_market`, with the bus model as the default. Where the net's
+            last run set model, linearise or tau_s, that is the default.
 
     The primary effort is Σ π/(2m): half of the paper's (7), and so half of what `PrimaryEffort` reports.
     """
-    read = stable_model(net, ModelOptions(model, linearise, strict, tau_s))
+    read = stable_model(net, inherited_options(net, "bus", model, linearise, strict, tau_s))
     strength, placed = by_bus(read, pi, "pi"), placed_by(net, read, allocation)
     norms = norms_at(read.grid, placed, weight_matrix(read.grid, output), strength.index.to_numpy())
     return float(norms @ strength.to_numpy())
@@ -117,13 +118,14 @@ def h2_worst_case(
     buses: Sequence[int] | str | None = None,
     output: Output = "primary_effort",
     allocation: Allocation = None,
-    model: str = "bus",
-    linearise: str = "flat",
+    model: str | None = None,
+    linearise: str | None = None,
     strict: bool = False,
-    tau_s: float = TAU_S,
+    tau_s: float | None = None,
 ) -> WorstCase:
     """The worst `h2_norm_squared` over all π ≥ 0 with Σπ ≤ pi_tot, at the nodes or at `buses` (a list, or "all")."""
-    pi_tot, read = positive("pi_tot", pi_tot), stable_model(net, ModelOptions(model, linearise, strict, tau_s))
+    pi_tot = positive("pi_tot", pi_tot)
+    read = stable_model(net, inherited_options(net, "bus", model, linearise, strict, tau_s))
     grid, placed = read.grid, placed_by(net, read, allocation)
     at = read.disturbed(buses)
     if not len(at):

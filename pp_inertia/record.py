@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import PackageNotFoundError, version
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.model import ModelOptions
+from pp_inertia.adapter.model import TAU_S, ModelOptions
 from pp_inertia.checks import one_of, positive
 from pp_inertia.errors import InputError
 from pp_inertia.market.payments import RULES
@@ -17,6 +18,14 @@ from pp_inertia.requirements import Requirement, check_requirement, from_json, t
 
 TABLE = "res_inertia_run"
 FORMAT_VERSION = 1
+DEFAULTS = {
+    "payment": "vcg",
+    "shortfall_price_per_mws": None,
+    "model": None,
+    "linearise": "flat",
+    "strict": False,
+    "tau_s": TAU_S,
+}
 
 try:
     VERSION = version("pp_inertia")
@@ -89,7 +98,30 @@ def stored_terms(net: Net) -> Terms:
         ) from error
 
 
-def terms_to_repeat(net: Net) -> Terms:
+def given_or_stored(net: Net, requirement: Requirement | None, **options: Any) -> Terms:
+    """The terms of a call. With no requirement they are those of the net's last run."""
+    if requirement is not None:
+        return Terms.of(requirement, **options)
+    if any(value != DEFAULTS[name] for name, value in options.items()):
+        raise InputError("Options need a requirement. To keep the stored one, pass read_result(net).requirement.")
+    return _terms_to_repeat(net)
+
+
+def inherited_options(
+    net: Net, usual_model: str, model: str | None, linearise: str | None, strict: bool, tau_s: float | None
+) -> ModelOptions:
+    """What is None follows the net's last run, so that an analysis of a result sees the grid that its market saw."""
+    check_net(net)
+    last = ModelOptions(usual_model)
+    if has_result(net):
+        terms = stored_terms(net)
+        chosen = terms.options.model != terms.requirement.default_model
+        last = terms.options if chosen else replace(terms.options, model=usual_model)
+    given: dict[str, Any] = {"model": model, "linearise": linearise, "strict": strict, "tau_s": tau_s}
+    return replace(last, **{name: value for name, value in given.items() if value is not None})
+
+
+def _terms_to_repeat(net: Net) -> Terms:
     """The stored terms, if they still mean what they meant."""
     terms = stored_terms(net)
     if net[TABLE]["bid_curves"].iloc[0]:

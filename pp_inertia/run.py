@@ -13,10 +13,9 @@ from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.model import TAU_S
 from pp_inertia.dynamics.h2 import norms_at
 from pp_inertia.dynamics.outputs import weight_matrix
-from pp_inertia.errors import InputError, warn
+from pp_inertia.errors import warn
 from pp_inertia.formulation import formulate
 from pp_inertia.market.bids import Curve
-from pp_inertia.record import Terms
 from pp_inertia.requirements import H2Bound, Requirement
 from pp_inertia.settlement import UNPROVEN, settle
 from pp_inertia.study import Study, read_study
@@ -59,22 +58,16 @@ def run_market(
         InputError: The net or an argument is wrong.
         ClearingError: The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price.
     """
-    if requirement is not None:
-        terms = Terms.of(
-            requirement, payment, shortfall_price_per_mws, model, linearise=linearise, strict=strict, tau_s=tau_s
-        )
-    elif (payment, shortfall_price_per_mws, model, linearise, strict, tau_s, bid_curves) != (
-        "vcg",
-        None,
-        None,
-        "flat",
-        False,
-        TAU_S,
-        None,
-    ):
-        raise InputError("Options need a requirement. To keep the stored one, pass read_result(net).requirement.")
-    else:
-        terms = record.terms_to_repeat(net)
+    terms = record.given_or_stored(
+        net,
+        requirement,
+        payment=payment,
+        shortfall_price_per_mws=shortfall_price_per_mws,
+        model=model,
+        linearise=linearise,
+        strict=strict,
+        tau_s=tau_s,
+    )
     study = read_study(net, terms.requirement, terms.options)
     if bid_curves:
         study = replace(study, offers=study.offers.with_curves(bid_curves))

@@ -11,7 +11,7 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.events import single_event
-from pp_inertia.adapter.model import TAU_S, Model, ModelOptions
+from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.units import Units
 from pp_inertia.allocations import COLUMNS, stable_model
 from pp_inertia.arrays import Floats, sum_by
@@ -19,7 +19,7 @@ from pp_inertia.checks import positive
 from pp_inertia.dynamics.effective import probes
 from pp_inertia.dynamics.response import Response, step_response
 from pp_inertia.errors import InputError
-from pp_inertia.record import has_result
+from pp_inertia.record import has_result, inherited_options
 from pp_inertia.result import read_result
 from pp_inertia.workers import single_threaded_blas
 
@@ -55,10 +55,10 @@ def simulate(
     step_s: float = 0.01,
     window_s: float = 0.5,
     governor_s: float | None = None,
-    model: str = "machine",
-    linearise: str = "flat",
+    model: str | None = None,
+    linearise: str | None = None,
     strict: bool = False,
-    tau_s: float = TAU_S,
+    tau_s: float | None = None,
 ) -> Simulation:
     """Simulate a power step or a unit's trip in the linear swing model.
 
@@ -70,11 +70,12 @@ def simulate(
         window_s: The window over which RoCoF is averaged, as relays do. A multiple of `step_s`.
         governor_s: The time constant with which the machines' droop follows frequency. Without it droop acts at
             once, as in the paper, and the centre of inertia does not overshoot.
-        model, linearise, strict, tau_s: As for `run_market`.
+        model, linearise, strict, tau_s: As for `run_market`, with the machine model as the default. Where the net's
+            last run set model, linearise or tau_s, that is the default.
     """
     times, window = _times(duration_s, step_s, window_s)
     governor_s = None if governor_s is None else positive("governor_s", governor_s)
-    read = stable_model(net, ModelOptions(model, linearise, strict, tau_s))
+    read = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
     if len(times) * len(read.buses) > MOST_SAMPLES:
         raise InputError(
             f"{len(times):,} samples at {len(read.buses):,} buses are too many. Raise step_s or lower duration_s."

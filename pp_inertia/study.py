@@ -10,6 +10,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.contingencies import Contingencies
+from pp_inertia.adapter.events import TABLE as EVENTS
 from pp_inertia.adapter.events import Events, read_events
 from pp_inertia.adapter.model import Model, ModelOptions, read_model
 from pp_inertia.adapter.offers import TABLE, Offers, read_offers
@@ -66,6 +67,8 @@ def read_study(
         notes.append(f"{rows_of(TABLE, offers.index[stranded])}: the bus is not energised, so nothing is bought there.")
     study = Study(model, offers, model.notes + notes)
     if not isinstance(requirement, Rocof):
+        if len(net.get(EVENTS, ())):
+            study.notes.append("The events are not used, since only a RoCoF requirement has any.")
         return study
     contingencies = Contingencies.read(net, model, listed)
     study = replace(study, contingencies=contingencies)

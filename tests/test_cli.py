@@ -99,6 +99,30 @@ def test_events_simulate_and_audit(run):
     assert market(run("clear grid.json --pi-tot 9 --limit 1.2 --h2-bound frequency --json"))["true_worst_case"] < 1.2
 
 
+def test_simulate_and_audit_follow_the_run_that_a_result_records(run):
+    options = "--rocof 0.4 --shortfall-price 9 --linearise ac"
+    cleared = json.loads(run(f"clear windy_case39.json {options} -o result.json --json").stdout)
+    worst = max(cleared["events"], key=lambda event: event["rocof_after_hz_per_s"])
+    simulated = market(run(f"simulate result.json --trip {worst['et']}:{worst['element']:.0f} --json"))
+    assert simulated["initial_rocof_hz_per_s"] == pytest.approx(worst["rocof_after_hz_per_s"])
+    bills = json.loads(run("audit result.json --time-limit 0.1 --json").stdout)["bills"]
+    assert bills[0]["payment"] == pytest.approx(cleared["summary"][-1]["payment"])
+    assert "Give a requirement" in run("audit result.json --shortfall-price 5", 2).stderr
+
+
+@pytest.mark.parametrize("command", ["clear", "audit"])
+def test_events_that_the_requirement_does_not_use_get_a_note(run, command):
+    pd.DataFrame({"bus": [8], "p_mw": [500]}).to_csv("events.csv", index=False)
+    assert "events are not used" in run(f"{command} grid.json {PAPER} --events events.csv").stderr
+
+
+def test_an_export_spares_the_inputs_whatever_the_folder_is_called(run, tmp_path):
+    (tmp_path / "[q1]").mkdir()
+    shutil.copy("three_region_offers.csv", "[q1]/bids_owners.csv")
+    result = run(f"clear grid.json {PAPER} --offers [q1]/bids_owners.csv --export [q1]/bids.csv", 2)
+    assert "could replace bids_owners.csv" in result.stderr
+
+
 def test_a_schedule_with_periods_that_fail_still_writes_the_others(run):
     command = "schedule windy_case39.json --in-service windy_case39_commitment.csv --p-mw windy_case39_dispatch.csv"
     assert len(json.loads(run(f"{command} --rocof 1 --json").stdout)["periods"]) == 24
@@ -123,6 +147,8 @@ def test_a_schedule_with_periods_that_fail_still_writes_the_others(run):
         (f"clear grid.json {PAPER} --offers three_region_offers.csv --export three_region.csv", 2, "could replace"),
         ("clear grid.json --pi-tot 9 --limit 0.1 -o grid.json", 3, "--shortfall-price"),
         ("clear grid.json --offers monopoly.csv --pi-tot 9 --limit 0.29 -o grid.json", 3, "pivotal"),
+        ("inspect grid.json --write-units all_units.csv --export all.csv", 2, "could replace all_units.csv"),
+        ("audit grid.json", 2, "Give a requirement"),
         ("report grid.json", 2, "no market result"),
         ("simulate grid.json --bus 4", 2, "--p-mw"),
         ("schedule grid.json --rocof 1", 2, "at least one of"),

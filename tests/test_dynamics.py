@@ -153,6 +153,16 @@ def test_a_market_on_the_bound_against_a_general_optimiser(net, aim):
     assert worst.value < net.res_inertia_summary.at["none", "true_worst_case"]
 
 
+def test_analyses_follow_the_options_of_the_last_run_unless_given_their_own(net):
+    def worst(**options):
+        return ppi.h2_worst_case(net, 9, output="coherency", allocation="none", **options).value
+
+    flat, solved = worst(), worst(linearise="power_flow")
+    assert flat != pytest.approx(solved, rel=1e-3)
+    ppi.run_market(net, ppi.Rocof(9.0), linearise="power_flow")
+    assert [worst(), worst(linearise="flat")] == pytest.approx([solved, flat])
+
+
 def test_a_limit_below_what_inertia_can_reach_is_explained(net):
     floor = ppi.h2_worst_case(net, 9, output="coherency").bound
     with pytest.raises(ppi.ClearingError, match=f"{floor:.6g}, the part of the bound that no inertia can reduce"):
@@ -164,11 +174,10 @@ def test_a_limit_below_what_inertia_can_reach_is_explained(net):
 @pytest.mark.parametrize("linearise", ["flat", "power_flow", "ac"])
 @pytest.mark.parametrize("model", ["machine", "bus"])
 def test_the_simulated_initial_rocof_is_the_markets(windy, model, linearise):
-    options = {"model": model, "linearise": linearise}
-    ppi.run_market(windy, ppi.Rocof(1.0), shortfall_price_per_mws=9, **options)
+    ppi.run_market(windy, ppi.Rocof(1.0), shortfall_price_per_mws=9, model=model, linearise=linearise)
     for _, event in windy.res_inertia_event.iloc[[3, 5, 8]].iterrows():
         found = ppi.simulate(
-            windy, et=event["et"], element=event["element"], duration_s=2e-4, step_s=1e-5, window_s=1e-5, **options
+            windy, et=event["et"], element=event["element"], duration_s=2e-4, step_s=1e-5, window_s=1e-5
         )
         expected = event[["rocof_before_hz_per_s", "rocof_after_hz_per_s"]].tolist()
         assert found.summary["initial_rocof_hz_per_s"][["none", "market"]].tolist() == pytest.approx(expected, rel=1e-8)

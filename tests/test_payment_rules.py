@@ -215,6 +215,18 @@ def test_an_audit_that_runs_out_of_time_marks_what_is_missing():
     assert not audit.bills.at["core", "proven"]
 
 
+def test_the_audit_and_the_cost_curve_default_to_the_last_run():
+    net = two_nodes()
+    with pytest.raises(ppi.InputError, match="no market result"):
+        ppi.audit_market(net)
+    ppi.run_market(net, TWO_NODES, payment="core")
+    assert ppi.audit_market(net).bills["payment"][["vcg", "core"]].tolist() == pytest.approx([72, 40])
+    with pytest.raises(ppi.InputError, match="Options need a requirement"):
+        ppi.cost_curve(net, payment="nodal")
+    ppi.run_market(net, TWO_NODES, payment="pay_as_bid")
+    assert ppi.cost_curve(net, limits=[0.2]).at[0.2, "payment"] == pytest.approx(8)
+
+
 def test_the_cost_curve_is_run_market_at_each_limit(net):
     curve = ppi.cost_curve(net, PAPER, [0.1, 0.29, 2.0])
     assert curve["status"].tolist() == ["infeasible", "cleared", "cleared"]

@@ -213,7 +213,7 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
     which = (
         "The worst event"
         if len(result.events)
-        else "The requirement names no event, so this shows the worst loss of one infeed, which"
+        else "The requirement names no event, so this shows the grid's worst, which"
     )
     lead = (
         f"{which} is {event['name']}. The model is linear, its governors lag by an assumed {GOVERNOR_S:g} s, and its "

@@ -2,7 +2,7 @@
 
 import resource
 import sys
-import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,15 +14,15 @@ from .cases import SHORTFALL_PRICE, formulation, network_case, study
 from .timing import seconds, verdict
 
 
-def cone_baseline(read: Study, winners: list[int]) -> tuple[float, list[float]]:
-    """The time for all solves, and their optima.
+def cone_optima(read: Study, winners: list[int]) -> Iterator[float]:
+    """The optimum, and then that without each winner.
 
     1 / (aᵀM⁻¹a) ≥ h if and only if h·a = y + V·z with Σ y²/m0 + Σ z²/μ ≤ h for some y and z.
     """
     import cvxpy as cp
 
     assert read.events
-    start, bids, required = time.perf_counter(), read.offers.bids, read.grid.f_hz * read.events.p_mw / 2
+    bids, required = read.offers.bids, read.grid.f_hz * read.events.p_mw / 2
     unit, shape = required.mean(), (len(bids), len(required))
     a, v = read.grid.shares(read.events.bus), read.grid.shares(read.offers.bus)
     award, short, capacity = cp.Variable(shape[0]), cp.Variable(shape[1], nonneg=True), cp.Parameter(shape[0])
@@ -35,17 +35,20 @@ def cone_baseline(read: Study, winners: list[int]) -> tuple[float, list[float]]:
         cp.SOC(flat_bound + spread, cp.vstack([2 * flat_z, flat_bound - spread]), axis=0),
         cp.SOC(spare + 1, cp.vstack([2 * y, cp.reshape(spare - 1, (1, shape[1]), order="F")]), axis=0),
     ]
-    problem, optima = cp.Problem(cp.Minimize(bids.price @ award + SHORTFALL_PRICE * cp.sum(short)), constraints), []
+    problem = cp.Problem(cp.Minimize(bids.price @ award + SHORTFALL_PRICE * cp.sum(short)), constraints)
     for absent in [[], *([winner] for winner in winners)]:
         capacity.value = bids.without(absent).capacity / unit
-        optima.append(unit * problem.solve(cp.CLARABEL))
-    return time.perf_counter() - start, optima
+        yield unit * problem.solve(cp.CLARABEL)
 
 
 def against_cvxpy(case: str, offers: int, events: int) -> None:
     read = study(network_case(case, offers, events))
-    ours, market = seconds(lambda: pay(formulation(read).market, "vcg"), 5), formulation(read).market
-    theirs, optima = cone_baseline(read, market.winners.tolist())
+    market, optima, theirs, times = formulation(read).market, list[float](), 0.0, []
+    baseline = cone_optima(read, market.winners.tolist())
+    for _ in range(len(market.winners) + 1):  # in turns, so that both sides see the machine at the same speed
+        theirs += seconds(lambda: optima.append(next(baseline)), 1)
+        times.append(seconds(lambda: pay(formulation(read).market, "vcg"), 1))
+    ours = float(np.median(times))
     profit, optimum = pay(market, "vcg").profit[market.winners], market.optimum.objective
     print(f"{case}, {offers} offers, {events} events, {len(profit)} winners: {ours:.3f} s, cvxpy {theirs:.0f} s")
     difference = np.abs(np.append(0.0, profit) + optimum - optima) / optima

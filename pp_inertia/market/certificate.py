@@ -1,5 +1,6 @@
 """Proves how far an allocation can be from the optimum, whoever found it."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,7 +30,7 @@ class Bounds:
 
     @property
     def gap(self) -> float:
-        if not np.isfinite(self.upper - self.lower):
+        if not math.isfinite(self.upper - self.lower):
             return np.inf
         return max(abs(self.upper - self.lower) - self.noise, 0.0) / self.upper if self.upper > 0 else 0.0
 

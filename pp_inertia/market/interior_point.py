@@ -121,7 +121,7 @@ class InteriorPoint:
             lack, level_gain = goal.required - here.inertia, []
         weighted = gradient * np.sqrt(theta)
         matrix = weighted @ weighted.T
-        matrix[:sites, :sites] += here.curvature(lam)(slice(None))
+        matrix[:sites, :sites] += here.curvature(lam)(np.arange(sites))
         matrix.flat[:: len(matrix) + 1] += diagonal
         factor = _cholesky(matrix)
         if factor is None:

@@ -26,7 +26,7 @@ class Expansion:
     inertia: Floats
     gradient: Floats
     """∂h_j/∂placed_k, sites by constraints."""
-    curvature: Callable[[Floats], Callable[[Ints | slice], Floats]]
+    curvature: Callable[[Floats], Callable[[Ints], Floats]]
     """λ ↦ (sites ↦ those rows of −∇²Σ_j λ_j h_j). The whole matrix is positive semidefinite."""
 
 
@@ -66,21 +66,21 @@ class Network:
 
     def select(self, events: Ints) -> Network:
         """These events alone."""
-        vd = None if self.vd is None else self.vd[:, events]
+        vd = None if self.vd is None else self.vd.take(events, 1)
         return Network(
-            self.vv, self.va[:, events], vd, self.aa[events], self.ad[events], self.dd[events], self.lost[events]
+            self.vv, self.va.take(events, 1), vd, self.aa[events], self.ad[events], self.dd[events], self.lost[events]
         )
 
     def _whiten(self, placed: Floats) -> Callable[[Floats], Floats]:
         """Woodbury's identity: once `placed` is added to M, a product xy becomes xy − whiten(vx)ᵀ·whiten(vy)."""
-        used = np.flatnonzero(placed)
+        used = placed.nonzero()[0]
         if not len(used):
             return lambda products: products[:0]
         root = np.sqrt(placed[used])
-        matrix = self.vv[used][:, used] * root * root[:, None]
-        matrix.flat[:: len(used) + 1] += 1.0
+        matrix = self.vv.take(used, 0).take(used, 1) * root * root[:, None]
+        matrix.ravel()[:: len(used) + 1] += 1.0
         factor = dtrtri(dpotrf(matrix.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0] * root
-        return lambda products: factor @ products[used]
+        return lambda products: factor @ products.take(used, 0)
 
     def _events_after(self, ra: Floats, rd: Floats | None) -> tuple[Floats, Floats, Floats]:
         """aa, ad and dd after the update."""
@@ -116,15 +116,17 @@ class Network:
             g -= vd * (ad / dd)
         g *= minimum
 
-        def curvature(multiplier: Floats) -> Callable[[Ints | slice], Floats]:
+        def curvature(multiplier: Floats) -> Callable[[Ints], Floats]:
             """2·(GΛGᵀ)∘(VᵀM⁻¹V), less what each event's constraints on x take out of M⁻¹."""
-            binding = np.flatnonzero(multiplier)
-            bound = g[:, binding]
+            binding = multiplier.nonzero()[0]
+            bound = g.take(binding, 1)
             outer = bound * np.sqrt(2 * multiplier[binding])
             less = outer * bound / np.sqrt(minimum[binding])
             if vd is not None:
-                less = np.hstack([less, outer * vd[:, binding] / np.sqrt(dd[binding])])
-            return lambda k: (outer[k] @ outer.T) * (self.vv[k] - rv[:, k].T @ rv) - less[k] @ less.T
+                less = np.hstack([less, outer * vd.take(binding, 1) / np.sqrt(dd[binding])])
+            return lambda k: (
+                (outer.take(k, 0) @ outer.T) * (self.vv.take(k, 0) - rv.take(k, 1).T @ rv) - less.take(k, 0) @ less.T
+            )
 
         return Expansion(minimum - self.lost, g * g, curvature)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
 
 from pp_inertia.arrays import Floats, Ints
 
@@ -13,43 +14,54 @@ PROXIMAL = 1e-10
 def follow_path(z: Floats, f: Floats, upper: Floats, columns: Callable[[Ints], Floats]) -> Floats | None:
     """The y in [0, upper] at which F = f + J·(y − z) is zero, or else positive at 0, or negative at `upper`.
 
-    `columns(i)` gives J[:, i]ᵀ, and J + Jᵀ is positive semidefinite. z solves the problem for a shifted f. As the
-    shift is taken back, y moves along straight pieces, and at each corner one variable reaches or leaves a bound.
-    Returns None if rounding makes the path circle.
+    `columns(i)` gives J[:, i]ᵀ for rising i, and J + Jᵀ is positive semidefinite. z solves the problem for a shifted
+    f. As the shift is taken back, y moves along straight pieces, and at each corner one variable reaches or leaves a
+    bound. Returns None if rounding makes the path circle.
     """
-    y, n = z.copy(), len(z)
-    basis = np.flatnonzero((y > 0) & (y < upper))
-    side = np.where(y > 0, -1.0, 1.0) * (upper > 0)  # the sign that F must keep at a bound; 0 where it need not
-    side[basis] = 0.0
-    wrong = side * f < 0
+    n, at_zero, at_upper = len(z), z <= 0, z >= upper
+    side = np.subtract(at_zero, at_upper, dtype=float)  # the sign that F must keep at a bound; 0 where it need not
+    basis = (~(at_zero | at_upper)).nonzero()[0]
     # A variable that should leave its bound starts with some slack, so that they leave one by one, worst first.
-    value = np.where(wrong, side * np.abs(f[wrong]).max(initial=0.0), f * np.abs(side))
-    drift, left = f - value, 1.0
+    slack = side * f
+    slack[slack < 0] = -slack.min()
+    drift, y, left = f - side * slack, z.copy(), 1.0
     rows = np.empty((n, n))  # only the first len(basis) rows are ever touched
     rows[: len(basis)] = columns(basis)
+    # Each variable has one value that must stay between 0 and `top`: itself if it is basic, and else its slack.
+    never = np.full(n, np.inf)
+    value, top = slack, never.copy()
+    value[basis], top[basis] = z[basis], upper[basis]
     for _ in range(50 + 6 * n):
         size = len(basis)
-        block = rows[:size, basis].T
-        block.flat[:: size + 1] += PROXIMAL
-        move = np.linalg.solve(block, -drift[basis])
-        change = drift + move @ rows[:size]
-        # How far the path runs until each slack or basic variable reaches its bound.
-        distance, speed = side * value, -side * change
-        distance[basis], speed[basis] = np.where(move > 0, upper[basis] - y[basis], y[basis]), np.abs(move)
-        reach = np.divide(distance, speed, out=np.full(n, np.inf), where=speed > 1e-15)
+        move = _solve(rows[:size].take(basis, axis=1), -drift[basis])
+        rate = side * (drift + move @ rows[:size])
+        rate[basis] = move
+        speed = np.abs(rate)
+        reach = np.divide(np.where(rate > 0, top - value, value), speed, out=never.copy(), where=speed > 1e-15)
         corner = int(reach.argmin())
         length = min(max(float(reach[corner]), 0.0), left)
-        y[basis] += length * move
+        value += length * rate
         if length == left:
+            y[basis] = value[basis]
             return y
-        value += length * change
-        left, value[corner] = left - length, 0.0
+        left -= length
         if side[corner]:
-            side[corner], basis = 0.0, np.append(basis, corner)
+            value[corner], top[corner], side[corner] = y[corner], upper[corner], 0.0
+            basis = np.concatenate([basis, [corner]])
             rows[size] = columns(basis[-1:])[0]
         else:
-            at = int((basis == corner).argmax())
-            y[corner], side[corner] = (upper[corner], -1.0) if move[at] > 0 else (0.0, 1.0)
+            y[corner], side[corner] = (upper[corner], -1.0) if rate[corner] > 0 else (0.0, 1.0)
+            value[corner], top[corner], at = 0.0, np.inf, int((basis == corner).argmax())
             rows[at], basis[at] = rows[size - 1], basis[-1]
             basis = basis[:-1]
     return None
+
+
+def _solve(transposed: Floats, right: Floats) -> Floats:
+    """Straight through LAPACK: numpy's checks take as long as solving a basis of thirty."""
+    if not len(right):
+        return right
+    transposed.ravel()[:: len(right) + 1] += PROXIMAL
+    factors, pivots, _ = dgetrf(transposed.T, overwrite_a=True)
+    solved: Floats = dgetrs(factors, pivots, right)[0]
+    return solved

@@ -56,7 +56,7 @@ class NetworkProfiles(Profiles[Network]):
         inertia, chain = self._blend(inner.inertia)
         gradient = inner.gradient @ chain.T
 
-        def curvature(multiplier: Floats) -> Callable[[Ints | slice], Floats]:
+        def curvature(multiplier: Floats) -> Callable[[Ints], Floats]:
             weight = multiplier @ chain
             base = inner.curvature(weight)
             more, less = (

@@ -147,6 +147,14 @@ def test_the_general_solver_agrees_with_the_fast_ones(make, seed):
     assert general.optimum.objective == pytest.approx(fast.optimum.objective, rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.parametrize(("seed", "losers"), [(130, [0, 6]), (1454, [0])])
+def test_a_sloped_bid_that_starts_at_the_marginal_price_gets_exactly_nothing(seed, losers):
+    market, _ = network_market(seed)
+    assert market.optimum.price[losers] == pytest.approx(market.bids.price[losers])
+    assert market.bids.slope[losers].all()
+    assert not market.optimum.award[losers].any()
+
+
 def test_newton_falls_back_to_cvxpy_and_then_fails_loudly(monkeypatch):
     expected = network_market(3)[0].optimum.objective
 

@@ -76,10 +76,9 @@ class Network:
         used = placed.nonzero()[0]
         if not len(used):
             return lambda products: products[:0]
-        root = np.sqrt(placed[used])
-        matrix = self.vv.take(used, 0).take(used, 1) * root * root[:, None]
-        matrix.ravel()[:: len(used) + 1] += 1.0
-        factor = dtrtri(dpotrf(matrix.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0] * root
+        matrix = self.vv.take(used, 0).take(used, 1)
+        matrix.ravel()[:: len(used) + 1] += 1 / placed[used]
+        factor = dtrtri(dpotrf(matrix.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0]
         return lambda products: factor @ products.take(used, 0)
 
     def _events_after(self, ra: Floats, rd: Floats | None) -> tuple[Floats, Floats, Floats]:
@@ -88,10 +87,13 @@ class Network:
             return self.aa - _dot(ra, ra), self.ad, self.dd
         return self.aa - _dot(ra, ra), self.ad - _dot(ra, rd), self.dd - _dot(rd, rd)
 
+    def _minimum(self, aa: Floats, ad: Floats, dd: Floats) -> Floats:
+        return 1 / (aa if self.vd is None else aa - ad * ad / dd)
+
     def inertia(self, placed: Floats) -> Floats:
         whiten = self._whiten(placed)
-        aa, ad, dd = self._events_after(whiten(self.va), None if self.vd is None else whiten(self.vd))
-        return 1 / (aa - ad * ad / dd) - self.lost
+        after = self._events_after(whiten(self.va), None if self.vd is None else whiten(self.vd))
+        return self._minimum(*after) - self.lost
 
     def absorb(self, placed: Floats, sites: Ints) -> Network:
         """The network in which `placed` is part of M, seen from `sites` alone."""
@@ -110,7 +112,7 @@ class Network:
         whiten = self._whiten(placed)
         rv, ra, rd = whiten(self.vv), whiten(self.va), None if self.vd is None else whiten(self.vd)
         aa, ad, dd = self._events_after(ra, rd)
-        minimum, g, vd = 1 / (aa - ad * ad / dd), self.va - rv.T @ ra, None
+        minimum, g, vd = self._minimum(aa, ad, dd), self.va - rv.T @ ra, None
         if self.vd is not None and rd is not None:
             vd = self.vd - rv.T @ rd
             g -= vd * (ad / dd)

@@ -114,10 +114,21 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
 
     def _solve(self) -> Optimum:
         with single_threaded_blas():
-            found = self._solution
+            found = self._without_traces(self._solution)
             aim = target(self.goal, found.inertia)
             award = self._in_merit_order(self._without_idle_gifts(found, aim))
         return Optimum(award, found.price, aim, found.point.multiplier, found.bounds.upper, found.bounds.gap)
+
+    def _without_traces(self, found: Proven) -> Proven:
+        """A sloped bid that starts at the very price of its site keeps a trace of an award, the last step's error."""
+        award, capacity = found.point.award, self.bids.capacity
+        trace = (award > 0) & (award < capacity) & (award <= GAP * found.inertia.min())
+        if not trace.any():
+            return found
+        others = replace(self, bids=replace(self.bids, capacity=np.where(trace, 0.0, capacity)))
+        with np.errstate(all="ignore"):
+            clean = prove(self, refine(others, found.point, 1e-14).point)
+        return clean if clean.bounds.gap <= GAP else found
 
     def _without_idle_gifts(self, found: Proven, aim: Floats) -> Floats:
         """Free offers that change no cost give only what is needed, as evenly as the network allows."""

@@ -10,6 +10,8 @@ Each step solves their linearisation, bounds included (Josephy's method). So los
 without one owner takes a handful of steps from the market with it.
 """
 
+import math
+
 import numpy as np
 
 from pp_inertia.arrays import Floats, Ints
@@ -29,15 +31,18 @@ def refine(
 
     The search also ends once a step has proven the optimum to be above `enough`.
     """
-    bids, goal, best = market.bids, market.goal, None
-    x, lam, level = start.award, start.multiplier, None
-    size = np.minimum(bids.capacity, goal.required.max() if isinstance(goal, Guarantee) else x.max(initial=0.0))
+    bids, goal, best, n = market.bids, market.goal, None, len(market.bids)
+    z, level = np.concatenate([start.award, start.multiplier]), None
     ceiling = goal.shortfall_price if isinstance(goal, Guarantee) else np.inf
+    upper = np.concatenate([bids.capacity, np.full(len(z) - n, ceiling)])
+    size = np.minimum(upper, goal.required.max() if isinstance(goal, Guarantee) else start.award.max(initial=0.0))
     # A point that still misses the guarantee by this much is not worth the cost of a certificate.
     nearly = goal.required * (1 - 1e-8) if isinstance(goal, Guarantee) and enough == np.inf else 0.0
     for _ in range(STEPS):
-        x = np.where(x <= dust * size, 0.0, np.where(bids.capacity - x <= dust * size, bids.capacity, x))
-        lam = np.where(lam <= dust * lam.max(), 0.0, np.where(lam >= (1 - dust) * ceiling, ceiling, lam))
+        size[n:] = typical = min(float(z[n:].max()), ceiling)
+        margin = dust * size
+        z = np.where(z <= margin, 0.0, np.where(upper - z <= margin, upper, z))
+        x, lam = z[:n], z[n:]
         here = market.coupling.expand(market.placed(x))
         price = (here.gradient @ lam)[market.site]
         if not np.count_nonzero((here.inertia < nearly) & (lam < ceiling)):
@@ -49,35 +54,40 @@ def refine(
                 best = found
             if best.bounds.gap <= tolerance or stalled:
                 break
-        if not np.count_nonzero(lam):
+        if not typical > 0:
             break
         level = level or float(here.inertia @ lam / lam.sum())
-        stepped = _step(market, here, Point(x, lam), price, level, ceiling)
-        if stepped is None or not np.isfinite(stepped).all():
+        stepped = _step(market, here, z, upper, price, level, typical)
+        if stepped is None or not math.isfinite(stepped.sum()):
             break
-        x, lam, dust = stepped[: len(x)], stepped[len(x) : len(x) + len(lam)], 3e-12
+        z, dust = stepped[: len(z)], 3e-12
         level = max(float(stepped[-1]), level / 4) if isinstance(goal, TradeOff) else level
-    return best or prove(market, Point(x, lam))
+    return best or prove(market, Point(*np.split(np.clip(z, 0.0, upper), [n])))
 
 
 def _step(
-    market: CoupledMarket[Smooth, Goal], here: Expansion, at: Point, price: Floats, level: float, ceiling: float
+    market: CoupledMarket[Smooth, Goal],
+    here: Expansion,
+    z: Floats,
+    upper: Floats,
+    price: Floats,
+    level: float,
+    typical: float,
 ) -> Floats | None:
-    bids, goal, site = market.bids, market.goal, market.site
-    x, lam, gradient = at.award, at.multiplier, here.gradient
-    n, m, marginal, typical = len(x), len(lam), bids.price + bids.slope * x, float(lam.max())
-    z, upper, f = [x, lam], [bids.capacity, np.full(m, ceiling)], [marginal - price]
-    # Scaled so that a variable's natural size and its residual's natural size become equal.
-    scale = [
-        np.sqrt(level / np.maximum(np.maximum(marginal, price), 1e-6 * typical)),
-        np.full(m, np.sqrt(typical / level)),
-    ]
+    """The next awards and multipliers, and for a trade-off the level. `typical` is the size of a multiplier."""
+    bids, goal, site, gradient = market.bids, market.goal, market.site, here.gradient
+    n, m = len(price), len(here.inertia)
+    marginal, lam = bids.price + bids.slope * z[:n], z[n:]
     if isinstance(goal, TradeOff):
-        f += [here.inertia - level, np.array([lam.sum() - goal.weight / level**2])]
-        z, upper, scale = [*z, np.array([level])], [*upper, np.array([np.inf])], [*scale, np.sqrt([level / typical])]
+        f = np.concatenate([marginal - price, here.inertia - level, [lam.sum() - goal.weight / level**2]])
+        z, upper = np.append(z, level), np.append(upper, np.inf)
     else:
-        f.append(here.inertia - goal.required)
-    curvature, s, top = here.curvature(lam), np.concatenate(scale), np.concatenate(upper)
+        f = np.concatenate([marginal - price, here.inertia - goal.required])
+    # Scaled so that a variable's natural size and its residual's natural size become equal.
+    s = np.empty(len(z))
+    s[:n] = np.sqrt(level / np.maximum(np.maximum(marginal, price), 1e-6 * typical))
+    s[n : n + m], s[n + m :] = math.sqrt(typical / level), math.sqrt(level / typical)
+    curvature = here.curvature(lam)
 
     def columns(which: Ints) -> Floats:
         rows, (first, last) = np.zeros((len(which), len(s))), which.searchsorted((n, n + m)).tolist()
@@ -95,6 +105,5 @@ def _step(
         rows *= s[which][:, None]
         return rows
 
-    scaled_top = top / s
-    y = follow_path(np.concatenate(z) / s, np.concatenate(f) * s, scaled_top, columns)
-    return None if y is None else np.where(y >= scaled_top, top, np.maximum(y * s, 0.0))
+    y = follow_path(z / s, f * s, upper / s, columns)
+    return None if y is None else y * s

@@ -27,6 +27,9 @@ GAP = 1e-9
 FALLBACK_GAP = 1e-6
 """The most that is accepted, and then reported, where no method proves GAP."""
 
+POLISHED_GAP = 1e-14
+"""The aim where the awards matter and not only their cost: Newton's steps go on until rounding stops them."""
+
 THREADED = 150
 """From this many sites on, a solve spends its time in BLAS, outside Python's lock, and threads pay."""
 
@@ -85,12 +88,12 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
             yield prove(self, Point(free, self._multipliers_without_costs(inertia)))
         for cautious in (False, True):
             for point, dust in self._interior_points(cautious):
-                yield refine(self, point, 1e-14, dust)
+                yield refine(self, point, POLISHED_GAP, dust)
             yield prove(self, point)
         from pp_inertia.market.convex import solve_with_cvxpy
 
         point = solve_with_cvxpy(self)
-        yield refine(self, point, 1e-14, 1e-6)
+        yield refine(self, point, POLISHED_GAP, 1e-6)
         yield prove(self, point)
 
     def _multipliers_without_costs(self, inertia: Floats) -> Floats:
@@ -127,7 +130,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
             return found
         others = replace(self, bids=replace(self.bids, capacity=np.where(trace, 0.0, capacity)))
         with np.errstate(all="ignore"):
-            clean = prove(self, refine(others, found.point, 1e-14).point)
+            clean = prove(self, refine(others, found.point, POLISHED_GAP).point)
         return clean if clean.bounds.gap <= GAP else found
 
     def _without_idle_gifts(self, found: Proven, aim: Floats) -> Floats:

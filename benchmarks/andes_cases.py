@@ -10,7 +10,7 @@ import andes
 import numpy as np
 import pandapower as pp
 
-from pp_inertia.arrays import Floats
+from pp_inertia.common.arrays import Floats
 
 CASES = {"Kundur": ("kundur/kundur.raw", "kundur/kundur_gencls.dyr"), "WECC": ("wecc/wecc.raw", "wecc/wecc_gencls.dyr")}
 EVENT_S = 0.01

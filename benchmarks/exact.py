@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.merit import Floors
 from pp_inertia.market.payments import Payments, pay

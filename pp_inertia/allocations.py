@@ -8,8 +8,8 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.model import Model, ModelOptions, read_model
-from pp_inertia.arrays import Floats, sum_by
-from pp_inertia.checks import one_of
+from pp_inertia.common.arrays import Floats, sum_by
+from pp_inertia.common.checks import one_of
 from pp_inertia.errors import InputError, warn
 from pp_inertia.record import has_result
 from pp_inertia.result import read_result

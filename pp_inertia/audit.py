@@ -12,8 +12,9 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.model import TAU_S
-from pp_inertia.arrays import Floats, Ints, Labels
-from pp_inertia.checks import positive
+from pp_inertia.common.arrays import Floats, Ints, Labels
+from pp_inertia.common.checks import positive
+from pp_inertia.common.workers import progress, single_threaded_blas
 from pp_inertia.errors import InputError, count, listing, warn
 from pp_inertia.formulation import Formulation, formulate
 from pp_inertia.market.concentration import concentration
@@ -25,7 +26,6 @@ from pp_inertia.record import given_or_stored
 from pp_inertia.requirements import Requirement
 from pp_inertia.settlement import require_feasible
 from pp_inertia.study import read_study
-from pp_inertia.workers import progress, single_threaded_blas
 
 
 @dataclass(frozen=True)

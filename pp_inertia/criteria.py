@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.bound import bound_terms
 from pp_inertia.dynamics.outputs import weight_matrix
 from pp_inertia.errors import InputError, listing

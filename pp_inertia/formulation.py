@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.adapter.contingencies import event_names
-from pp_inertia.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.criteria import Blend, Criteria, criteria_of
 from pp_inertia.dynamics.effective import Mass, Probes, ends_a_node, lost_inertia, probes
 from pp_inertia.errors import ClearingError
-from pp_inertia.lazy import cached_property
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.merit import Floors
 from pp_inertia.market.network import Network, distinct_sites

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.allocations import Allocation, by_bus, placed_by, stable_model
-from pp_inertia.checks import positive
+from pp_inertia.common.checks import positive
 from pp_inertia.dynamics.bound import bound_terms
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.h2 import norms_at

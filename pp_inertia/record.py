@@ -11,7 +11,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.model import TAU_S, ModelOptions
-from pp_inertia.checks import one_of, positive
+from pp_inertia.common.checks import one_of, positive
 from pp_inertia.errors import InputError
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements import Requirement, check_requirement, from_json, to_json

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from pp_inertia.checks import one_of, positive
+from pp_inertia.common.checks import one_of, positive
 from pp_inertia.dynamics.outputs import Output, checked_output
 from pp_inertia.errors import InputError
 

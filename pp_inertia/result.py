@@ -10,7 +10,7 @@ import pandas as pd
 from pp_inertia import record
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.offers import read_offers
-from pp_inertia.arrays import sum_by
+from pp_inertia.common.arrays import sum_by
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.requirements import Requirement, limit_of
 from pp_inertia.wording import decision

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats
+from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import ClearingError, listing
 from pp_inertia.formulation import Formulation
 from pp_inertia.market.payments import Payments, pay

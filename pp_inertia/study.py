@@ -14,7 +14,7 @@ from pp_inertia.adapter.events import TABLE as EVENTS
 from pp_inertia.adapter.events import Events, read_events
 from pp_inertia.adapter.model import Model, ModelOptions, read_model
 from pp_inertia.adapter.offers import TABLE, Offers, read_offers
-from pp_inertia.arrays import Bools, Floats, Ints, Labels, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, rows_of
 from pp_inertia.requirements import Requirement, Rocof

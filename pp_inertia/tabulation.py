@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.contingencies import STIFF, event_names
-from pp_inertia.arrays import Floats, sum_by
+from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.formulation import Formulation

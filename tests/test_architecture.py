@@ -13,7 +13,8 @@ import pp_inertia as ppi
 ROOT = Path(__file__).parent.parent
 
 LAYERS = [
-    "arrays checks errors extras lazy workers",
+    "errors",
+    "common",
     "market dynamics",
     "adapter",
     "files requirements",
@@ -27,7 +28,7 @@ LAYERS = [
     "report",
 ]
 """A module imports only from its own package and from lower layers."""
-RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()} | {"checks": 0.5, "extras": 0.5}
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 
 
 def imports(path):
@@ -48,7 +49,7 @@ def imports(path):
 )
 def test_imports_point_down(name):
     package = ROOT / "pp_inertia" / name
-    used = {found for path in [*package.glob("*.py"), *package.parent.glob(f"{name}.py")] for found in imports(path)}
+    used = {found for path in [*package.rglob("*.py"), *package.parent.glob(f"{name}.py")] for found in imports(path)}
     inner = {found.split(".")[1] for found in used if found.startswith("pp_inertia.")} - {name}
     assert not {other for other in inner if RANK[other] >= RANK[name]}
     if name in ("market", "dynamics"):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, rows_of
 
 KEY_COLUMN = "inertia_key"

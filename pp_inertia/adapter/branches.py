@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.arrays import Bools, Floats
+from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import Faults
 
 TERMINALS = {

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, InputError, listing
 
 Net: TypeAlias = Any

@@ -11,7 +11,7 @@ from pp_inertia.adapter.events import TABLE, Events
 from pp_inertia.adapter.injections import dc_terminals, fixed_injection
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.units import UNIT_TABLES, Units
-from pp_inertia.arrays import Bools, Floats, Labels, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Labels, ratio, sum_by
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, listing, rows_of
 

@@ -12,7 +12,7 @@ from pp_inertia.adapter.anchors import displaced_units, locate
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.tables import append, new_rows
 from pp_inertia.adapter.units import UNIT_TABLES
-from pp_inertia.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, listing
 
 TABLE = "inertia_event"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.arrays import Floats, Ints, sum_by
+from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.dynamics.kron import Branches
 from pp_inertia.errors import Faults
 

@@ -13,8 +13,8 @@ from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.plausibility import refuse_assumptions, unit_notes
 from pp_inertia.adapter.units import Units, read_units
 from pp_inertia.adapter.wiring import Wiring, flat_wiring, power_flow_wiring
-from pp_inertia.arrays import Bools, Floats, Ints, ratio
-from pp_inertia.checks import one_of, positive
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
+from pp_inertia.common.checks import one_of, positive
 from pp_inertia.dynamics.ac import OperatingPoint
 from pp_inertia.dynamics.grid import Machines, SwingGrid
 from pp_inertia.errors import Faults, InputError, listing, rows_of

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from pp_inertia.adapter.anchors import locate
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.tables import append, new_rows
-from pp_inertia.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, InputError, listing
 from pp_inertia.market.bids import Bids, Curve
 

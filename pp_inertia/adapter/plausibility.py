@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_inertia.adapter import typical
 from pp_inertia.adapter.units import GIVEN, NONE, TYPICAL, UNIT_TABLES, Units
-from pp_inertia.arrays import Bools
+from pp_inertia.common.arrays import Bools
 from pp_inertia.errors import Faults, count, rows_of
 
 CORRECT = "To correct unit data, edit the sheet from `pp-inertia inspect --write-units` or unit_data(net)."

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pp_inertia.adapter import typical
 from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.arrays import Bools, Floats, Ints, Labels, ratio
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, ratio
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import Faults
-from pp_inertia.lazy import cached_property
 
 GENERATING = ("gen", "ext_grid", "sgen", "storage")
 UNIT_TABLES = (*GENERATING, "motor", "load")

@@ -20,7 +20,7 @@ from scipy import sparse
 from pp_inertia.adapter.branches import TERMINALS, sound_branches
 from pp_inertia.adapter.characteristics import with_curves
 from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.kron import Branches
 from pp_inertia.errors import Faults, InputError, rows_of

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from pp_inertia.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.dynamics.grid import SwingGrid
 
 

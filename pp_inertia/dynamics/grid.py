@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.ac import OperatingPoint
 from pp_inertia.dynamics.kron import Branches, Kron, Reduction, Thinned
-from pp_inertia.lazy import cached_property
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag, cholesky, schur, solve_triangular
 from scipy.linalg.lapack import dtrsyl
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.swing import Swing
 from pp_inertia.errors import InputError

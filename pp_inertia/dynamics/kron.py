@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import InputError
-from pp_inertia.lazy import cached_property
 
 
 @dataclass(frozen=True)

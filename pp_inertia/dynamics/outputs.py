@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pp_inertia.arrays import Floats
-from pp_inertia.checks import one_of, positive
+from pp_inertia.common.arrays import Floats
+from pp_inertia.common.checks import one_of, positive
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import InputError
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.swing import Swing
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.grid import SwingGrid
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.names import Names
-from pp_inertia.arrays import Floats
+from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, listing
 from pp_inertia.files.sheet import Column
 

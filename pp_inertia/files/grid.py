@@ -19,7 +19,7 @@ from pandapower.io_utils import from_dict_of_dfs
 
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.wiring import quiet_pandapower
-from pp_inertia.checks import positive
+from pp_inertia.common.checks import positive
 from pp_inertia.errors import InputError, warn
 from pp_inertia.files.disk import MOST_ROWS, PathLike, decode, is_workbook, read_bytes, write_files
 from pp_inertia.files.grid_json import is_object, net_entries, parse

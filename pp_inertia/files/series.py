@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import as_text
+from pp_inertia.common.extras import require
 from pp_inertia.errors import InputError, warn
-from pp_inertia.extras import require
 from pp_inertia.files.buses import whole_number
 from pp_inertia.files.cells import read_cells
 from pp_inertia.files.sheet import FLAGS, SheetReader, squash

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import as_text
-from pp_inertia.arrays import Floats
-from pp_inertia.checks import one_of
+from pp_inertia.common.arrays import Floats
+from pp_inertia.common.checks import one_of
 from pp_inertia.errors import Faults, InputError, listing, warn
 from pp_inertia.files.cells import Cells, read_cells
 from pp_inertia.files.disk import PathLike

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 
 Curve = Callable[[Any], Any]
 """Maps a cvxpy scalar, the award, to a convex expression that is zero at zero."""

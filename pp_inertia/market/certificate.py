@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.arrays import Floats
+from pp_inertia.common.arrays import Floats
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.problem import CoupledMarket, Goal, TradeOff, dual_value, shortfall
 

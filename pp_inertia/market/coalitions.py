@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats
+from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.market.problem import Market
 
 TOLERANCE = 1e-7

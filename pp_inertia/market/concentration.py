@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, Ints, ratio
+from pp_inertia.common.arrays import Floats, Ints, ratio
 from pp_inertia.market.problem import Market
 
 

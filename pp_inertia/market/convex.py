@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.arrays import Floats, sum_by
+from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.errors import SolverError
 from pp_inertia.market.certificate import Point, bounds, objective, target
 from pp_inertia.market.merit import Floors, dispatch, supply_ramps

@@ -7,11 +7,11 @@ The sets that matter are found one at a time, by constraint generation.
 import numpy as np
 from scipy.optimize import linprog, nnls
 
-from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import SolverError
 from pp_inertia.market.coalitions import Coalitions
 from pp_inertia.market.problem import Market
-from pp_inertia.workers import single_threaded_blas
 
 
 def core_profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, bool]:

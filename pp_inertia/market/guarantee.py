@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, sum_by
-from pp_inertia.lazy import cached_property
+from pp_inertia.common.arrays import Bools, Floats, sum_by
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.merit import Floors, Stakes, dispatch, supply_ramps
 from pp_inertia.market.problem import ROUNDING, CoupledMarket, Guarantee, Optimum, shortfall

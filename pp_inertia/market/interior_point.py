@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from pp_inertia.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.certificate import Point
 from pp_inertia.market.network import Expansion

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.problem import Market, Optimum
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.errors import SolverError
 
 

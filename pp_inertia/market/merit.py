@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.staircase import Ramps, Staircase
 

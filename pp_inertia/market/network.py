@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, ratio
+from pp_inertia.common.arrays import Bools, Floats, ratio
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.common.workers import cores, single_threaded_blas
 from pp_inertia.errors import SolverError
-from pp_inertia.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.certificate import Point, Proven, prove, target
 from pp_inertia.market.interior_point import InteriorPoint
@@ -19,7 +20,6 @@ from pp_inertia.market.newton import refine
 from pp_inertia.market.problem import CoupledMarket, Goal, Guarantee, Market, Optimum, TradeOff, dual_value, shortfall
 from pp_inertia.market.profiles import Smooth
 from pp_inertia.market.staircase import Staircase
-from pp_inertia.workers import cores, single_threaded_blas
 
 GAP = 1e-9
 """A payment is the difference of two large optima, so each must be proven to this relative error."""

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.market.certificate import Point, Proven, bounds, prove
 from pp_inertia.market.network import Expansion
 from pp_inertia.market.pivoting import follow_path

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.arrays import Floats, ratio
+from pp_inertia.common.arrays import Floats, ratio
 from pp_inertia.market.core import core_profits
 from pp_inertia.market.problem import Market
 from pp_inertia.market.vcg import vcg_profits

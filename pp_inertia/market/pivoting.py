@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 
 PROXIMAL = 1e-10
 """Added to J's diagonal. It makes every basis invertible, and its effect vanishes as Newton's steps shrink."""

@@ -13,11 +13,11 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints, sum_by
-from pp_inertia.lazy import cached_property
+from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.common.workers import progress
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.regulatory import smallest_fraction
-from pp_inertia.workers import progress
 
 ROUNDING = 1e-11
 """A constraint missed by less than this fraction is met: 0.1 + 0.2 MW·s must cover a need of 0.3."""

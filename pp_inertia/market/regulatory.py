@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from pp_inertia.arrays import Floats, ratio
+from pp_inertia.common.arrays import Floats, ratio
 
 
 def fraction_by_floor(need: Floats, capacity: Floats) -> Floats:

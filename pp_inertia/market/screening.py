@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.network_market import NetworkMarket
 from pp_inertia.market.problem import CoupledMarket, Guarantee, Market, Optimum, shortfall

@@ -1,6 +1,6 @@
 """Picks the fastest solver that can clear a market."""
 
-from pp_inertia.arrays import Ints
+from pp_inertia.common.arrays import Ints
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import FloorMarket
 from pp_inertia.market.merit import Floors

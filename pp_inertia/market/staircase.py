@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ merit-order cost at site i. F is convex, and Σ_i C_i′ is a staircase in t.
 import numpy as np
 from scipy.optimize import brentq
 
-from pp_inertia.arrays import Bools, Floats, Ints, ratio, sum_by
-from pp_inertia.lazy import cached_property
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.line_search import minimise_convex
 from pp_inertia.market.merit import Floors, Stakes, dispatch, supply_ramps
 from pp_inertia.market.problem import ROUNDING, CoupledMarket, Optimum, TradeOff

@@ -1,6 +1,6 @@
 """The Vickrey-Clarke-Groves payment (16)."""
 
-from pp_inertia.arrays import Floats
+from pp_inertia.common.arrays import Floats
 from pp_inertia.market.problem import Market
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from pp_inertia.adapter.branches import TERMINALS
 from pp_inertia.adapter.columns import Net
-from pp_inertia.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.kron import Branches
 
 PIVOTS = 50

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.checks import one_of
+from pp_inertia.common.checks import one_of
 from pp_inertia.report.layout import coordinates, edges
 from pp_inertia.report.style import COLOURS, axes
 from pp_inertia.result import read_result

@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 
 from pp_inertia.adapter.columns import Net
+from pp_inertia.common.extras import require
 from pp_inertia.errors import InertiaWarning
-from pp_inertia.extras import require
 from pp_inertia.files.disk import PathLike, write_files
 from pp_inertia.report.market_page import market_page
 from pp_inertia.report.schedule_page import schedule_page

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pp_inertia.checks import one_of
+from pp_inertia.common.checks import one_of
 from pp_inertia.report.style import COLOURS, LABELS, axes, finish
 from pp_inertia.requirements import Rocof, limit_of
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from pp_inertia.extras import require
+from pp_inertia.common.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

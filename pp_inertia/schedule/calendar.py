@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from pp_inertia.arrays import Floats
+from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import InputError, listing
 from pp_inertia.files.times import parse_times
 

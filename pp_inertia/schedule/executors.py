@@ -12,11 +12,11 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from pp_inertia.arrays import Floats
+from pp_inertia.common.arrays import Floats
+from pp_inertia.common.extras import require
+from pp_inertia.common.workers import cores
 from pp_inertia.errors import InputError, SolverError
-from pp_inertia.extras import require
 from pp_inertia.schedule.period import Cleared, Plan
-from pp_inertia.workers import cores
 
 Batch = dict[str, Floats]
 

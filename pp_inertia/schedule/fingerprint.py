@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_inertia.arrays import Ints
+from pp_inertia.common.arrays import Ints
 from pp_inertia.schedule.inputs import Inputs
 from pp_inertia.schedule.period import Plan
 

@@ -18,7 +18,7 @@ from pp_inertia.adapter.columns import Net, Table, as_text
 from pp_inertia.adapter.names import Names
 from pp_inertia.adapter.unit_sheet import Key, unit_names
 from pp_inertia.adapter.units import UNIT_TABLES
-from pp_inertia.arrays import Floats
+from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, InputError, listing
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.series import read_series

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_inertia.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import ClearingError, InertiaError, InputError
 from pp_inertia.formulation import Formulation, formulate
 from pp_inertia.market.guarantee import FloorMarket, solve_together
@@ -14,7 +15,6 @@ from pp_inertia.record import Terms
 from pp_inertia.requirements import limit_of
 from pp_inertia.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
 from pp_inertia.study import Study
-from pp_inertia.workers import single_threaded_blas
 
 PERIOD_COLUMNS = (
     *SUMMARY_COLUMNS,

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.files.disk import PathLike, write_files
 from pp_inertia.files.export import csv_text, save_tables
-from pp_inertia.lazy import cached_property
 from pp_inertia.requirements import Requirement, from_json
 from pp_inertia.schedule.store import FolderStore, Store
 from pp_inertia.wording import schedule_decision

@@ -14,7 +14,8 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.model import TAU_S
 from pp_inertia.adapter.units import UNIT_TABLES
-from pp_inertia.arrays import Floats
+from pp_inertia.common.arrays import Floats
+from pp_inertia.common.workers import progress
 from pp_inertia.errors import InputError, count, warn
 from pp_inertia.files.disk import PathLike
 from pp_inertia.record import Terms
@@ -26,7 +27,6 @@ from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cle
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.schedule.store import FolderStore, Store
 from pp_inertia.study import read_study
-from pp_inertia.workers import progress
 
 
 def run_schedule(

@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
+from pp_inertia.common.extras import require
 from pp_inertia.errors import InputError
-from pp_inertia.extras import require
 from pp_inertia.files.disk import write_files
 
 MANIFEST = "schedule.json"

@@ -1,0 +1,1 @@
+"""What every layer uses: array types, argument checks, extras and threads."""

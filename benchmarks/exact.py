@@ -11,10 +11,10 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.merit import Floors
 from pp_inertia.market.payments import Payments, pay
 from pp_inertia.market.problem import Goal, Guarantee, TradeOff
 from pp_inertia.market.solvers import make_market
+from pp_inertia.market.solvers.exact.merit import Floors
 
 from .timing import seconds, verdict
 

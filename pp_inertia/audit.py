@@ -17,10 +17,10 @@ from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress, single_threaded_blas
 from pp_inertia.errors import InputError, count, listing, warn
 from pp_inertia.formulation import Formulation, formulate
-from pp_inertia.market.concentration import concentration
-from pp_inertia.market.core import strongest_coalition
-from pp_inertia.market.misreports import Deviations, OutOfTime
+from pp_inertia.market.audit.concentration import concentration
+from pp_inertia.market.audit.misreports import Deviations, OutOfTime
 from pp_inertia.market.payments import RULES, Payments, pay
+from pp_inertia.market.payments.core import strongest_coalition
 from pp_inertia.market.problem import ROUNDING, Market
 from pp_inertia.record import given_or_stored
 from pp_inertia.requirements import Requirement

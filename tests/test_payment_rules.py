@@ -14,12 +14,12 @@ from scipy.optimize import linprog
 import pp_inertia as ppi
 from pp_inertia.market import payments
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.core import strongest_coalition
-from pp_inertia.market.merit import Floors
-from pp_inertia.market.network import Network
+from pp_inertia.market.couplings.network import Network
 from pp_inertia.market.payments import pay
+from pp_inertia.market.payments.core import strongest_coalition
 from pp_inertia.market.problem import Guarantee, TradeOff
 from pp_inertia.market.solvers import make_market
+from pp_inertia.market.solvers.exact.merit import Floors
 
 TWO_NODES = ppi.PrimaryEffort(pi_tot=1, weight=50)
 

@@ -10,16 +10,16 @@ from hypothesis import strategies as st
 from markets import floor_market, network_market
 
 from pp_inertia.errors import SolverError
-from pp_inertia.market import network_market as newton_market
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.certificate import Point, objective, prove
-from pp_inertia.market.convex import ConvexMarket
-from pp_inertia.market.guarantee import FloorMarket, solve_together
-from pp_inertia.market.merit import Floors
-from pp_inertia.market.network import Network
+from pp_inertia.market.couplings.network import Network
 from pp_inertia.market.payments import pay
 from pp_inertia.market.problem import Guarantee, TradeOff
 from pp_inertia.market.solvers import make_market
+from pp_inertia.market.solvers.certificate import Point, objective, prove
+from pp_inertia.market.solvers.cone import ConvexMarket
+from pp_inertia.market.solvers.exact.guarantee import FloorMarket, solve_together
+from pp_inertia.market.solvers.exact.merit import Floors
+from pp_inertia.market.solvers.newton import market as newton_market
 
 seeds = st.integers(0, 10**6)
 

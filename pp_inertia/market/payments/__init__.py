@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, ratio
-from pp_inertia.market.core import core_profits
+from pp_inertia.market.payments.core import core_profits
+from pp_inertia.market.payments.vcg import vcg_profits
 from pp_inertia.market.problem import Market
-from pp_inertia.market.vcg import vcg_profits
 
 RULES = ("vcg", "core", "nodal", "pay_as_bid")
 CORE_SECONDS = 120.0

@@ -2,14 +2,14 @@
 
 from pp_inertia.common.arrays import Ints
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.guarantee import FloorMarket
-from pp_inertia.market.merit import Floors
-from pp_inertia.market.network import Network
-from pp_inertia.market.network_market import NetworkMarket
+from pp_inertia.market.couplings.network import Network
+from pp_inertia.market.couplings.profiles import NetworkProfiles
 from pp_inertia.market.problem import Coupling, Goal, Guarantee, Market
-from pp_inertia.market.profiles import NetworkProfiles
-from pp_inertia.market.screening import Screened
-from pp_inertia.market.tradeoff import LevelMarket
+from pp_inertia.market.solvers.exact.guarantee import FloorMarket
+from pp_inertia.market.solvers.exact.merit import Floors
+from pp_inertia.market.solvers.exact.tradeoff import LevelMarket
+from pp_inertia.market.solvers.newton.market import NetworkMarket
+from pp_inertia.market.solvers.newton.screening import Screened
 
 
 def make_market(bids: Bids, site: Ints, coupling: Coupling, goal: Goal) -> Market:
@@ -22,6 +22,6 @@ def make_market(bids: Bids, site: Ints, coupling: Coupling, goal: Goal) -> Marke
         if isinstance(goal, Guarantee):
             return Screened.of(bids, site, coupling, goal)
         return NetworkMarket(bids, site, coupling, goal)
-    from pp_inertia.market.convex import ConvexMarket  # cvxpy takes half a second to import
+    from pp_inertia.market.solvers.cone import ConvexMarket  # cvxpy takes half a second to import
 
     return ConvexMarket(bids, site, coupling, goal)

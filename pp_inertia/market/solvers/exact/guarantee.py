@@ -8,10 +8,10 @@ import numpy as np
 from pp_inertia.common.arrays import Bools, Floats, sum_by
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.merit import Floors, Stakes, dispatch, supply_ramps
 from pp_inertia.market.problem import ROUNDING, CoupledMarket, Guarantee, Optimum, shortfall
 from pp_inertia.market.regulatory import fraction_by_floor
-from pp_inertia.market.staircase import Ramps, Staircase
+from pp_inertia.market.solvers.exact.merit import Floors, Stakes, dispatch, supply_ramps
+from pp_inertia.market.solvers.exact.staircase import Ramps, Staircase
 
 
 class FloorMarket(CoupledMarket[Floors, Guarantee]):

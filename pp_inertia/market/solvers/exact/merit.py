@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.staircase import Ramps, Staircase
+from pp_inertia.market.solvers.exact.staircase import Ramps, Staircase
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.optimize import linprog, nnls
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import SolverError
-from pp_inertia.market.coalitions import Coalitions
+from pp_inertia.market.payments.coalitions import Coalitions
 from pp_inertia.market.problem import Market
 
 

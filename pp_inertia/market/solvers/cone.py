@@ -11,12 +11,12 @@ from scipy import sparse
 
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.errors import SolverError
-from pp_inertia.market.certificate import Point, bounds, objective, target
-from pp_inertia.market.merit import Floors, dispatch, supply_ramps
-from pp_inertia.market.network import Network
+from pp_inertia.market.couplings.network import Network
+from pp_inertia.market.couplings.profiles import Profiles
 from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Guarantee, Optimum, TradeOff, shortfall
-from pp_inertia.market.profiles import Profiles
-from pp_inertia.market.staircase import Staircase
+from pp_inertia.market.solvers.certificate import Point, bounds, objective, target
+from pp_inertia.market.solvers.exact.merit import Floors, dispatch, supply_ramps
+from pp_inertia.market.solvers.exact.staircase import Staircase
 
 DUST = 1e-7
 """An award within this fraction of the market's size from a bound is the solver's noise."""

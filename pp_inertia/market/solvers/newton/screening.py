@@ -8,9 +8,9 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.network_market import NetworkMarket
+from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.problem import CoupledMarket, Guarantee, Market, Optimum, shortfall
-from pp_inertia.market.profiles import Smooth
+from pp_inertia.market.solvers.newton.market import NetworkMarket
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,11 +15,11 @@ import math
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
-from pp_inertia.market.certificate import Point, Proven, bounds, prove
-from pp_inertia.market.network import Expansion
-from pp_inertia.market.pivoting import follow_path
+from pp_inertia.market.couplings.network import Expansion
+from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.problem import CoupledMarket, Goal, Guarantee, TradeOff
-from pp_inertia.market.profiles import Smooth
+from pp_inertia.market.solvers.certificate import Point, Proven, bounds, prove
+from pp_inertia.market.solvers.newton.pivoting import follow_path
 
 STEPS = 16
 

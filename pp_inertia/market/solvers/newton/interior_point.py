@@ -16,10 +16,10 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.certificate import Point
-from pp_inertia.market.network import Expansion
+from pp_inertia.market.couplings.network import Expansion
+from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.problem import Goal, Guarantee, TradeOff
-from pp_inertia.market.profiles import Smooth
+from pp_inertia.market.solvers.certificate import Point
 
 Step = tuple[Floats, Floats, float]
 

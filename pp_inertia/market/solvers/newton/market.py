@@ -13,13 +13,13 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.common.workers import cores, single_threaded_blas
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.certificate import Point, Proven, prove, target
-from pp_inertia.market.interior_point import InteriorPoint
-from pp_inertia.market.merit import dispatch, supply_ramps
-from pp_inertia.market.newton import refine
+from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.problem import CoupledMarket, Goal, Guarantee, Market, Optimum, TradeOff, dual_value, shortfall
-from pp_inertia.market.profiles import Smooth
-from pp_inertia.market.staircase import Staircase
+from pp_inertia.market.solvers.certificate import Point, Proven, prove, target
+from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
+from pp_inertia.market.solvers.exact.staircase import Staircase
+from pp_inertia.market.solvers.newton.interior_point import InteriorPoint
+from pp_inertia.market.solvers.newton.steps import refine
 
 GAP = 1e-9
 """A payment is the difference of two large optima, so each must be proven to this relative error."""
@@ -90,7 +90,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
             for point, dust in self._interior_points(cautious):
                 yield refine(self, point, POLISHED_GAP, dust)
             yield prove(self, point)
-        from pp_inertia.market.convex import solve_with_cvxpy
+        from pp_inertia.market.solvers.cone import solve_with_cvxpy
 
         point = solve_with_cvxpy(self)
         yield refine(self, point, POLISHED_GAP, 1e-6)

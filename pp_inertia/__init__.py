@@ -62,8 +62,8 @@ _HOMES = {
     "curve": ["cost_curve"],
     "examples": ["three_region", "windy_case39"],
     "files.export": ["save_tables"],
-    "files.grid": ["load_grid", "save_grid"],
-    "files.inputs": ["load_events", "load_offers", "load_units"],
+    "files.grids": ["load_grid", "save_grid"],
+    "files.sheets.inputs": ["load_events", "load_offers", "load_units"],
     "inspection": ["inspect_net", "reduce_network"],
     "norms": ["h2_norm_squared", "h2_worst_case", "state_space"],
     "report.map": ["plot_map"],
@@ -87,8 +87,8 @@ if TYPE_CHECKING:
     from pp_inertia.curve import cost_curve
     from pp_inertia.examples import three_region, windy_case39
     from pp_inertia.files.export import save_tables
-    from pp_inertia.files.grid import load_grid, save_grid
-    from pp_inertia.files.inputs import load_events, load_offers, load_units
+    from pp_inertia.files.grids import load_grid, save_grid
+    from pp_inertia.files.sheets.inputs import load_events, load_offers, load_units
     from pp_inertia.inspection import inspect_net, reduce_network
     from pp_inertia.norms import h2_norm_squared, h2_worst_case, state_space
     from pp_inertia.report.map import plot_map

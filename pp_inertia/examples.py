@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.files.grid import load_grid
+from pp_inertia.files.grids import load_grid
 
 # A wheel holds the folder inside the package; a checkout holds it beside the package.
 _PACKAGE = Path(__file__).parent

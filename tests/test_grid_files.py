@@ -18,7 +18,8 @@ from nets import PAPER, assert_same_tables, assumes, market_row, tables
 from scipy.io import savemat
 
 import pp_inertia as ppi
-from pp_inertia.files import disk, grid_json
+from pp_inertia.files import disk
+from pp_inertia.files.grids import pandapower_json as grid_json
 
 CASE = """function mpc = tiny
 mpc.version = '2';

@@ -8,7 +8,7 @@ import pytest
 from nets import PAPER, assert_same_tables, assumes, tables
 
 import pp_inertia as ppi
-from pp_inertia.files import cells
+from pp_inertia.files.sheets import cells
 
 HEADER = "owner,bus,capacity_mws,price_per_mws\n"
 CLEAN = HEADER + "Müller,4,1500,0.25\nacme,8,2000.5,3\n"

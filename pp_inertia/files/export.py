@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from pp_inertia.errors import InputError
-from pp_inertia.files.cells import FORMULA_START
 from pp_inertia.files.disk import PathLike, write_files
+from pp_inertia.files.sheets.cells import FORMULA_START
 
 XLSX_ROWS = 1_048_576
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import InputError, listing
-from pp_inertia.files.times import parse_times
+from pp_inertia.files.sheets.times import parse_times
 
 HOUR = pd.Timedelta(hours=1)
 CLOCK_CHANGE = "If the clocks change there, name the zone with timezone (--timezone), such as Europe/Berlin."

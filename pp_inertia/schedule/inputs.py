@@ -21,7 +21,7 @@ from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, InputError, listing
 from pp_inertia.files.disk import PathLike
-from pp_inertia.files.series import read_series
+from pp_inertia.files.sheets.series import read_series
 from pp_inertia.schedule.calendar import common_index, hours_of, on_timeline
 
 Source: TypeAlias = pd.DataFrame | PathLike

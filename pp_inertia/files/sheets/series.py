@@ -13,10 +13,10 @@ import pandas as pd
 from pp_inertia.adapter.columns import as_text
 from pp_inertia.common.extras import require
 from pp_inertia.errors import InputError, warn
-from pp_inertia.files.buses import whole_number
-from pp_inertia.files.cells import read_cells
-from pp_inertia.files.sheet import FLAGS, SheetReader, squash
-from pp_inertia.files.times import parse_times
+from pp_inertia.files.sheets.buses import whole_number
+from pp_inertia.files.sheets.cells import read_cells
+from pp_inertia.files.sheets.sheet import FLAGS, SheetReader, squash
+from pp_inertia.files.sheets.times import parse_times
 
 _TIME_HEADERS = ("time", "timestamp", "datetime", "date", "period", "start", "hour", "timeutc", "snapshot")
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from pp_inertia.files.cells import Percent
+from pp_inertia.files.sheets.cells import Percent
 
 BLANKS = frozenset(["nan", "na", "n/a", "null", "none", "-", "–", "—"])
 _SIGNS = re.compile(r"^(?:[€$£]|eur|usd|gbp|chf)\s*|\s*(?:[€$£]|eur|usd|gbp|chf)$")

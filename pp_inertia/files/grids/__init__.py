@@ -22,7 +22,7 @@ from pp_inertia.adapter.wiring import quiet_pandapower
 from pp_inertia.common.checks import positive
 from pp_inertia.errors import InputError, warn
 from pp_inertia.files.disk import MOST_ROWS, PathLike, decode, is_workbook, read_bytes, write_files
-from pp_inertia.files.grid_json import is_object, net_entries, parse
+from pp_inertia.files.grids.pandapower_json import is_object, net_entries, parse
 
 # pandapower's Excel reader hands these columns to its JSON decoder.
 _ENCODED_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")

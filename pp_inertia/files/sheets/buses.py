@@ -10,7 +10,7 @@ from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.names import Names
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, listing
-from pp_inertia.files.sheet import Column
+from pp_inertia.files.sheets.sheet import Column
 
 BUS_COLUMNS = (
     Column("bus", "text", ["node"]),

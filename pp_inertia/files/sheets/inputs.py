@@ -10,9 +10,9 @@ from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.tables import append
 from pp_inertia.adapter.unit_sheet import apply_unit_data, find_units
 from pp_inertia.errors import Faults, InputError
-from pp_inertia.files.buses import BUS_COLUMNS, resolve_buses
 from pp_inertia.files.disk import PathLike
-from pp_inertia.files.sheet import Column, read_sheet
+from pp_inertia.files.sheets.buses import BUS_COLUMNS, resolve_buses
+from pp_inertia.files.sheets.sheet import Column, read_sheet
 
 _MWS = {
     "": 1.0,

@@ -18,9 +18,9 @@ from pp_inertia.adapter.columns import as_text
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import one_of
 from pp_inertia.errors import Faults, InputError, listing, warn
-from pp_inertia.files.cells import Cells, read_cells
 from pp_inertia.files.disk import PathLike
-from pp_inertia.files.numbers import marks_shown, number, settle_mark
+from pp_inertia.files.sheets.cells import Cells, read_cells
+from pp_inertia.files.sheets.numbers import marks_shown, number, settle_mark
 
 _TRUE = ("true", "yes", "y", "1", "1.0", "1,0", "on", "x", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar")
 _FALSE = ("false", "no", "n", "0", "0.0", "0,0", "off", "falsch", "nein", "faux", "non", "falso", "onwaar")

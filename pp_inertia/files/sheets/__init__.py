@@ -1,0 +1,1 @@
+"""Offers, events, unit data and tables over time, from CSV and xlsx."""

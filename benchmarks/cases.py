@@ -7,9 +7,9 @@ import pandapower.networks
 
 import pp_inertia as ppi
 from pp_inertia.adapter.model import ModelOptions
+from pp_inertia.adapter.study import Study, read_study
+from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.dynamics.effective import Mass
-from pp_inertia.formulation import Formulation, formulate
-from pp_inertia.study import Study, read_study
 
 LIMIT = ppi.Rocof(1.0)
 SHORTFALL_PRICE = 1000.0

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import pp_inertia as ppi
+from pp_inertia.adapter.study import Study
 from pp_inertia.market.payments import pay
-from pp_inertia.study import Study
 
 from .cases import SHORTFALL_PRICE, formulation, network_case, study
 from .timing import seconds, verdict

@@ -58,50 +58,50 @@ _HOMES = {
     "adapter.events": ["create_event"],
     "adapter.offers": ["create_offer", "create_offers"],
     "adapter.unit_sheet": ["set_unit_data", "unit_data"],
-    "audit": ["audit_market"],
-    "curve": ["cost_curve"],
+    "analysis.audit": ["audit_market"],
+    "analysis.cost_curve": ["cost_curve"],
     "examples": ["three_region", "windy_case39"],
     "files.export": ["save_tables"],
     "files.grids": ["load_grid", "save_grid"],
     "files.sheets.inputs": ["load_events", "load_offers", "load_units"],
-    "inspection": ["inspect_net", "reduce_network"],
-    "norms": ["h2_norm_squared", "h2_worst_case", "state_space"],
+    "analysis.inspection": ["inspect_net", "reduce_network"],
+    "analysis.norms": ["h2_norm_squared", "h2_worst_case", "state_space"],
     "report.map": ["plot_map"],
     "report.market_plots": ["plot_awards", "plot_inertia", "plot_payments"],
     "report.page": ["write_report"],
     "report.series_plots": ["plot_cost_curve", "plot_frequency", "plot_schedule"],
     "requirements": ["H2Bound", "PrimaryEffort", "Rocof"],
-    "result": ["read_result"],
-    "run": ["run_market"],
+    "results.read": ["read_result"],
+    "clearing.run": ["run_market"],
     "schedule.results": ["load_schedule"],
     "schedule.run": ["run_schedule"],
     "schedule.timeseries": ["timeseries_run"],
-    "simulation": ["simulate"],
+    "analysis.simulation": ["simulate"],
 }
 
 if TYPE_CHECKING:
     from pp_inertia.adapter.events import create_event
     from pp_inertia.adapter.offers import create_offer, create_offers
     from pp_inertia.adapter.unit_sheet import set_unit_data, unit_data
-    from pp_inertia.audit import audit_market
-    from pp_inertia.curve import cost_curve
+    from pp_inertia.analysis.audit import audit_market
+    from pp_inertia.analysis.cost_curve import cost_curve
+    from pp_inertia.analysis.inspection import inspect_net, reduce_network
+    from pp_inertia.analysis.norms import h2_norm_squared, h2_worst_case, state_space
+    from pp_inertia.analysis.simulation import simulate
+    from pp_inertia.clearing.run import run_market
     from pp_inertia.examples import three_region, windy_case39
     from pp_inertia.files.export import save_tables
     from pp_inertia.files.grids import load_grid, save_grid
     from pp_inertia.files.sheets.inputs import load_events, load_offers, load_units
-    from pp_inertia.inspection import inspect_net, reduce_network
-    from pp_inertia.norms import h2_norm_squared, h2_worst_case, state_space
     from pp_inertia.report.map import plot_map
     from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
     from pp_inertia.report.page import write_report
     from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency, plot_schedule
     from pp_inertia.requirements import H2Bound, PrimaryEffort, Rocof
-    from pp_inertia.result import read_result
-    from pp_inertia.run import run_market
+    from pp_inertia.results.read import read_result
     from pp_inertia.schedule.results import load_schedule
     from pp_inertia.schedule.run import run_schedule
     from pp_inertia.schedule.timeseries import timeseries_run
-    from pp_inertia.simulation import simulate
 else:
 
     def __getattr__(name: str) -> object:

@@ -11,7 +11,7 @@ from nets import PAPER, SWING, assert_same_tables, assumes, chain, market_row, t
 from scipy.optimize import minimize
 
 import pp_inertia as ppi
-from pp_inertia import formulation
+from pp_inertia.clearing import formulation
 
 
 def level(mws):

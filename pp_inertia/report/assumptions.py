@@ -5,7 +5,7 @@ import pandas as pd
 
 from pp_inertia.errors import count
 from pp_inertia.report.blocks import Section, Text, table
-from pp_inertia.result import Result
+from pp_inertia.results.read import Result
 
 LINEARISATIONS = {
     "flat": "Branches are weighted by 1/x at rated voltage, and losses are left out.",

@@ -10,8 +10,8 @@ from pp_inertia.adapter.columns import Net
 from pp_inertia.common.checks import one_of
 from pp_inertia.report.layout import coordinates, edges
 from pp_inertia.report.style import COLOURS, axes
-from pp_inertia.result import read_result
-from pp_inertia.wording import mws
+from pp_inertia.results.read import read_result
+from pp_inertia.results.wording import mws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

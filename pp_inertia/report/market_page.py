@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, as_text
-from pp_inertia.audit import concentration_table
-from pp_inertia.curve import curve_of
+from pp_inertia.adapter.study import read_study
+from pp_inertia.analysis.audit import concentration_table
+from pp_inertia.analysis.cost_curve import curve_of
+from pp_inertia.analysis.inspection import inspect_net
+from pp_inertia.analysis.simulation import simulate
+from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.errors import InputError, count, listing
-from pp_inertia.formulation import Formulation, formulate
-from pp_inertia.inspection import inspect_net
-from pp_inertia.record import Terms, stored_terms
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import MONEY, Block, Page, Section, Text, picture, table
 from pp_inertia.report.map import plot_map
@@ -22,10 +23,9 @@ from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payme
 from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
 from pp_inertia.report.style import COLOURS, LABELS
 from pp_inertia.requirements import Rocof, limit_of
-from pp_inertia.result import Result, read_result
-from pp_inertia.simulation import simulate
-from pp_inertia.study import read_study
-from pp_inertia.wording import RULE_NAMES, decision, money
+from pp_inertia.results.read import Result, read_result
+from pp_inertia.results.record import Terms, stored_terms
+from pp_inertia.results.wording import RULE_NAMES, decision, money
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.report.style import COLOURS, LABELS, MOST_BARS, axes, finish, name_bars
-from pp_inertia.result import Result, read_result
-from pp_inertia.wording import money, worst
+from pp_inertia.results.read import Result, read_result
+from pp_inertia.results.wording import money, worst
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

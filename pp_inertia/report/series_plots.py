@@ -14,8 +14,8 @@ from pp_inertia.requirements import Rocof, limit_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from pp_inertia.analysis.simulation import Simulation
     from pp_inertia.schedule.results import Schedule
-    from pp_inertia.simulation import Simulation
 
 MOST_STEPS = 800
 _SCHEDULE_VIEWS = {

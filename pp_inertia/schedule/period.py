@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pp_inertia.adapter.study import Study
+from pp_inertia.clearing.formulation import Formulation, formulate
+from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import ClearingError, InertiaError, InputError
-from pp_inertia.formulation import Formulation, formulate
 from pp_inertia.market.solvers.exact.guarantee import FloorMarket, solve_together
-from pp_inertia.record import Terms
 from pp_inertia.requirements import limit_of
-from pp_inertia.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
-from pp_inertia.study import Study
+from pp_inertia.results.record import Terms
 
 PERIOD_COLUMNS = (
     *SUMMARY_COLUMNS,

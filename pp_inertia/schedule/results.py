@@ -12,8 +12,8 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.files.disk import PathLike, write_files
 from pp_inertia.files.export import csv_text, save_tables
 from pp_inertia.requirements import Requirement, from_json
+from pp_inertia.results.wording import schedule_decision
 from pp_inertia.schedule.store import FolderStore, Store
-from pp_inertia.wording import schedule_decision
 
 
 class Schedule:

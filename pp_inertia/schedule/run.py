@@ -13,20 +13,20 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.model import TAU_S
+from pp_inertia.adapter.study import read_study
 from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import InputError, count, warn
 from pp_inertia.files.disk import PathLike
-from pp_inertia.record import Terms
 from pp_inertia.requirements import Requirement
+from pp_inertia.results.record import Terms
 from pp_inertia.schedule.executors import results
 from pp_inertia.schedule.fingerprint import first_twins, input_digests
 from pp_inertia.schedule.inputs import BY_UNIT, Inputs, Reading, Source, read_inputs
 from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.schedule.store import FolderStore, Store
-from pp_inertia.study import read_study
 
 
 def run_schedule(

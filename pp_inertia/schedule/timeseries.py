@@ -6,9 +6,9 @@ from typing import Any
 from pandapower.auxiliary import LoadflowNotConverged
 
 from pp_inertia.adapter.columns import Net
+from pp_inertia.clearing.run import run_market
 from pp_inertia.errors import ClearingError
 from pp_inertia.requirements import Requirement, check_requirement
-from pp_inertia.run import run_market
 
 
 class _StepNotCleared(ClearingError, LoadflowNotConverged):  # type: ignore[misc]

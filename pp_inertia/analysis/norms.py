@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.allocations import Allocation, by_bus, placed_by, stable_model
+from pp_inertia.analysis.allocations import Allocation, by_bus, placed_by, stable_model
 from pp_inertia.common.checks import positive
 from pp_inertia.dynamics.bound import bound_terms
 from pp_inertia.dynamics.effective import Mass
@@ -18,7 +18,7 @@ from pp_inertia.dynamics.h2 import norms_at
 from pp_inertia.dynamics.outputs import Output, weight_matrix
 from pp_inertia.dynamics.swing import Swing
 from pp_inertia.errors import InputError
-from pp_inertia.record import inherited_options
+from pp_inertia.results.record import inherited_options
 
 
 class StateSpace(NamedTuple):

@@ -10,15 +10,15 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.model import TAU_S
+from pp_inertia.adapter.study import Study, read_study
+from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import ClearingError, warn
-from pp_inertia.formulation import Formulation, formulate
 from pp_inertia.market.payments import pay
 from pp_inertia.market.problem import shortfall
-from pp_inertia.record import Terms, given_or_stored
 from pp_inertia.requirements import Requirement, Rocof
-from pp_inertia.study import Study, read_study
+from pp_inertia.results.record import Terms, given_or_stored
 
 POINTS = 16
 COLUMNS = ["inertia_mws", "cost", "payment", "regulatory_cost", "shortfall_mws", "status"]

@@ -13,15 +13,15 @@ from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.events import single_event
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.units import Units
-from pp_inertia.allocations import COLUMNS, stable_model
+from pp_inertia.analysis.allocations import COLUMNS, stable_model
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.dynamics.effective import probes
 from pp_inertia.dynamics.response import Response, step_response
 from pp_inertia.errors import InputError
-from pp_inertia.record import has_result, inherited_options
-from pp_inertia.result import read_result
+from pp_inertia.results.read import read_result
+from pp_inertia.results.record import has_result, inherited_options
 
 THREADED_NODES = 200
 MOST_SAMPLES = 100_000_000

@@ -12,20 +12,20 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.model import TAU_S
+from pp_inertia.adapter.study import read_study
+from pp_inertia.clearing.formulation import Formulation, formulate
+from pp_inertia.clearing.settlement import require_feasible
 from pp_inertia.common.arrays import Floats, Ints, Labels
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress, single_threaded_blas
 from pp_inertia.errors import InputError, count, listing, warn
-from pp_inertia.formulation import Formulation, formulate
 from pp_inertia.market.audit.concentration import concentration
 from pp_inertia.market.audit.misreports import Deviations, OutOfTime
 from pp_inertia.market.payments import RULES, Payments, pay
 from pp_inertia.market.payments.core import strongest_coalition
 from pp_inertia.market.problem import ROUNDING, Market
-from pp_inertia.record import given_or_stored
 from pp_inertia.requirements import Requirement
-from pp_inertia.settlement import require_feasible
-from pp_inertia.study import read_study
+from pp_inertia.results.record import given_or_stored
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.model import TAU_S, Model, ModelOptions, read_model
+from pp_inertia.adapter.study import read_study
+from pp_inertia.clearing.formulation import formulate
+from pp_inertia.clearing.tabulation import event_table, residual_columns
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import Faults, warn
-from pp_inertia.formulation import formulate
 from pp_inertia.requirements import Rocof
-from pp_inertia.study import read_study
-from pp_inertia.tabulation import event_table, residual_columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,18 +8,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pp_inertia import record
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.model import TAU_S
+from pp_inertia.adapter.study import Study, read_study
+from pp_inertia.clearing.formulation import formulate
+from pp_inertia.clearing.settlement import UNPROVEN, settle
+from pp_inertia.clearing.tabulation import market_tables
 from pp_inertia.dynamics.h2 import norms_at
 from pp_inertia.dynamics.outputs import weight_matrix
 from pp_inertia.errors import warn
-from pp_inertia.formulation import formulate
 from pp_inertia.market.bids import Curve
 from pp_inertia.requirements import H2Bound, Requirement
-from pp_inertia.settlement import UNPROVEN, settle
-from pp_inertia.study import Study, read_study
-from pp_inertia.tabulation import market_tables
+from pp_inertia.results import record
 
 
 def run_market(

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_inertia import record
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.offers import read_offers
 from pp_inertia.common.arrays import sum_by
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.requirements import Requirement, limit_of
-from pp_inertia.wording import decision
+from pp_inertia.results import record
+from pp_inertia.results.wording import decision
 
 TABLES = (
     "res_inertia_offer",

@@ -9,7 +9,7 @@ from pp_inertia.errors import count, listing
 from pp_inertia.requirements import Requirement, Rocof
 
 if TYPE_CHECKING:
-    from pp_inertia.result import Result
+    from pp_inertia.results.read import Result
     from pp_inertia.schedule.results import Schedule
 
 RULE_NAMES = {"vcg": "VCG", "core": "core", "nodal": "nodal-price", "pay_as_bid": "pay-as-bid"}

@@ -11,8 +11,8 @@ from pp_inertia.adapter.model import Model, ModelOptions, read_model
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.common.checks import one_of
 from pp_inertia.errors import InputError, warn
-from pp_inertia.record import has_result
-from pp_inertia.result import read_result
+from pp_inertia.results.read import read_result
+from pp_inertia.results.record import has_result
 
 COLUMNS = {"regulatory": "regulatory_mws", "centralised": "centralised_mws", "market": "inertia_mws"}
 

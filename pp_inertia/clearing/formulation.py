@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.adapter.contingencies import event_names
+from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.criteria import Blend, Criteria, criteria_of
 from pp_inertia.dynamics.effective import Mass, Probes, ends_a_node, lost_inertia, probes
 from pp_inertia.errors import ClearingError
 from pp_inertia.market.couplings.network import Network, distinct_sites
@@ -20,7 +20,7 @@ from pp_inertia.market.problem import Coupling, Goal, Guarantee, Market, TradeOf
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.solvers.exact.merit import Floors
 from pp_inertia.requirements import Requirement, limit_of
-from pp_inertia.study import Study
+from pp_inertia.requirements.criteria import Blend, Criteria, criteria_of
 
 NEWTON_NODES = 300
 """Newton's method is dense. Beyond this many nodes, a blend that sits wholly on nodes goes to the sparse cvxpy."""

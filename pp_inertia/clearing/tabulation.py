@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.contingencies import STIFF, event_names
+from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, Settlement
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.grid import SwingGrid
-from pp_inertia.formulation import Formulation
 from pp_inertia.market.problem import shortfall
 from pp_inertia.requirements import limit_of
-from pp_inertia.settlement import SUMMARY_COLUMNS, Settlement
 
 BINDING = 1e-7
 """An event whose inertia is within this fraction of its need binds."""

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.bound import bound_terms
 from pp_inertia.dynamics.outputs import weight_matrix
 from pp_inertia.errors import InputError, listing
 from pp_inertia.requirements import H2Bound, PrimaryEffort, Requirement, Rocof
-from pp_inertia.study import Study
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import ClearingError, listing
-from pp_inertia.formulation import Formulation
 from pp_inertia.market.payments import Payments, pay
 from pp_inertia.market.problem import shortfall
 from pp_inertia.requirements import limit_of

@@ -242,7 +242,7 @@ def test_saving_keeps_a_link_and_its_permissions(net, path):
 
 
 def test_results_stored_in_format_1_still_open():
-    stored = Path(__file__).parent / "stored"
+    stored = Path(__file__).parents[1] / "stored"
     net = ppi.load_grid(stored / "result_1.json")
     assert ppi.read_result(net).owners.at["4c", "payment"] == pytest.approx(100)
     ppi.run_market(net)

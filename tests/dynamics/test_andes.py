@@ -19,6 +19,6 @@ print(ppi.simulate(rebuild(system("Kundur")), 8, 50.0, linearise="ac").summary.i
 @pytest.mark.skipif(not find_spec("andes"), reason="ANDES is not installed")
 def test_the_initial_rocof_is_within_two_percent_of_andes():
     done = subprocess.run(
-        [sys.executable, "-c", SCRIPT], cwd=Path(__file__).parent.parent, capture_output=True, text=True, check=True
+        [sys.executable, "-c", SCRIPT], cwd=Path(__file__).parents[2], capture_output=True, text=True, check=True
     )
     assert float(done.stdout.split()[-1]) == pytest.approx(1, abs=0.02)

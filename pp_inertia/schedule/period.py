@@ -12,7 +12,7 @@ from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import ClearingError, InertiaError, InputError
-from pp_inertia.market.solvers.exact.guarantee import FloorMarket, solve_together
+from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
 from pp_inertia.requirements import limit_of
 from pp_inertia.results.record import Terms
 

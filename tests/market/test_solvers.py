@@ -17,7 +17,7 @@ from pp_inertia.market.problem import Guarantee, TradeOff
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.solvers.certificate import Point, objective, prove
 from pp_inertia.market.solvers.cone import ConvexMarket
-from pp_inertia.market.solvers.exact.guarantee import FloorMarket, solve_together
+from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
 from pp_inertia.market.solvers.exact.merit import Floors
 from pp_inertia.market.solvers.newton import market as newton_market
 

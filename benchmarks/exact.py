@@ -11,10 +11,13 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.payments import Payments, pay
-from pp_inertia.market.problem import Goal, Guarantee, TradeOff
+from pp_inertia.market.couplings.floors import Floors
+from pp_inertia.market.guarantee import Guarantee
+from pp_inertia.market.payments import pay
+from pp_inertia.market.payments.bill import Payments
+from pp_inertia.market.problem import Goal
 from pp_inertia.market.solvers import make_market
-from pp_inertia.market.solvers.exact.merit import Floors
+from pp_inertia.market.tradeoff import TradeOff
 
 from .timing import seconds, verdict
 

@@ -3,9 +3,9 @@
 import numpy as np
 from reference import cone_optimum, floor_optimum, random_bids, random_goal
 
+from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network, distinct_sites
 from pp_inertia.market.solvers import make_market
-from pp_inertia.market.solvers.exact.merit import Floors
 
 
 def floor_market(seed, owners=5):

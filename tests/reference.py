@@ -7,7 +7,8 @@ import cvxpy as cp
 import numpy as np
 
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.problem import Guarantee, TradeOff
+from pp_inertia.market.guarantee import Guarantee
+from pp_inertia.market.tradeoff import TradeOff
 
 
 def _solve(cost, demands, constraints, goal):

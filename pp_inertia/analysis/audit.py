@@ -21,9 +21,11 @@ from pp_inertia.common.workers import progress, single_threaded_blas
 from pp_inertia.errors import InputError, count, listing, warn
 from pp_inertia.market.audit.concentration import concentration
 from pp_inertia.market.audit.misreports import Deviations, OutOfTime
-from pp_inertia.market.payments import RULES, Payments, pay
+from pp_inertia.market.guarantee import ROUNDING
+from pp_inertia.market.payments import RULES, pay
+from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.payments.core import strongest_coalition
-from pp_inertia.market.problem import ROUNDING, Market
+from pp_inertia.market.problem import Market
 from pp_inertia.requirements import Requirement
 from pp_inertia.results.record import given_or_stored
 

@@ -15,8 +15,8 @@ from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import ClearingError, warn
+from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.payments import pay
-from pp_inertia.market.problem import shortfall
 from pp_inertia.requirements import Requirement, Rocof
 from pp_inertia.results.record import Terms, given_or_stored
 

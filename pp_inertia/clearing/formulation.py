@@ -13,12 +13,14 @@ from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.effective import Mass, Probes, ends_a_node, lost_inertia, probes
 from pp_inertia.errors import ClearingError
+from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network, distinct_sites
 from pp_inertia.market.couplings.profiles import NetworkProfiles, Profiles
+from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.islands import Islands
-from pp_inertia.market.problem import Coupling, Goal, Guarantee, Market, TradeOff
+from pp_inertia.market.problem import Coupling, Goal, Market
 from pp_inertia.market.solvers import make_market
-from pp_inertia.market.solvers.exact.merit import Floors
+from pp_inertia.market.tradeoff import TradeOff
 from pp_inertia.requirements import Requirement, limit_of
 from pp_inertia.requirements.criteria import Blend, Criteria, criteria_of
 

@@ -9,8 +9,9 @@ import numpy as np
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import ClearingError, listing
-from pp_inertia.market.payments import Payments, pay
-from pp_inertia.market.problem import shortfall
+from pp_inertia.market.guarantee import shortfall
+from pp_inertia.market.payments import RULES, pay
+from pp_inertia.market.payments.bill import Payments
 from pp_inertia.requirements import limit_of
 
 SHORTFALL_OPTION = "shortfall_price_per_mws (--shortfall-price)"
@@ -47,7 +48,7 @@ def settle(formulation: Formulation, rule: str) -> Settlement:
     market = formulation.market
     require_feasible(formulation)
     pivotal = market.pivotal()
-    if rule in ("vcg", "core") and np.isinf(formulation.shortfall_price) and pivotal.any():
+    if RULES[rule].unbounded_if_pivotal and np.isinf(formulation.shortfall_price) and pivotal.any():
         raise ClearingError(_pivotal_message(formulation, pivotal))
     award, regulatory = market.optimum.award, market.regulatory()
     cost, regulatory_cost = market.bids.cost(award), market.bids.cost(regulatory)

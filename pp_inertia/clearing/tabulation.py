@@ -11,7 +11,7 @@ from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, Settlement
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.grid import SwingGrid
-from pp_inertia.market.problem import shortfall
+from pp_inertia.market.guarantee import shortfall
 from pp_inertia.requirements import limit_of
 
 BINDING = 1e-7

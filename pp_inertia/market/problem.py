@@ -7,7 +7,6 @@ Equation numbers throughout the engine are those of Poolla, Bolognani, Li and D�
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
@@ -15,42 +14,12 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.common.workers import progress
 from pp_inertia.market.bids import Bids
+from pp_inertia.market.guarantee import ROUNDING, Guarantee, shortfall
 from pp_inertia.market.regulatory import smallest_fraction
-
-ROUNDING = 1e-11
-"""A constraint missed by less than this fraction is met: 0.1 + 0.2 MW·s must cover a need of 0.3."""
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    """(18): each constraint's inertia reaches `required`, or falls short at `shortfall_price` per MW·s."""
-
-    required: Floats
-    shortfall_price: float = np.inf
-
-
-@dataclass(frozen=True)
-class TradeOff:
-    """(14): minimise weight / (the least inertia of any constraint) + the bids' cost."""
-
-    weight: float
-
+from pp_inertia.market.tradeoff import TradeOff
 
 Goal = Guarantee | TradeOff
-
-
-def shortfall(target: Floats, inertia: Floats) -> Floats:
-    """The MW·s by which each constraint misses its target."""
-    return np.where(inertia < target * (1 - ROUNDING), target - inertia, 0.0)
-
-
-def dual_value(goal: Goal, inertia: Floats, multiplier: Floats) -> float:
-    """The goal's part of the Lagrangian, minimised over the level or the shortfall."""
-    if isinstance(goal, TradeOff):
-        return float(2 * np.sqrt(goal.weight * multiplier.sum()) - multiplier @ inertia)
-    return float(multiplier @ (goal.required - inertia))
 
 
 class Coupling(Protocol):
@@ -144,18 +113,9 @@ class Market(ABC):
         """The owners with an award."""
         return np.flatnonzero(self.bids.by_owner(self.optimum.award) > 0)
 
+    @abstractmethod
     def contributions(self) -> tuple[Floats, float]:
-        """For each owner, the optimum without it (15) minus the optimum; and the largest gap of those solves."""
-        rise, gaps = np.zeros(self.bids.owners), [0.0]
-        for owner, (value, gap) in zip(
-            self.winners, progress(self._values_without_each(), len(self.winners), "payments"), strict=True
-        ):
-            rise[owner] = max(value - self.optimum.objective, 0.0)
-            gaps.append(gap)
-        return rise, float(np.max(gaps))
-
-    def _values_without_each(self) -> Iterable[tuple[float, float]]:
-        return (self.rebid(self.bids.without([owner])).value() for owner in self.winners)
+        """What `vcg.by_clearing_again` gives, by the fastest way that this solver has."""
 
     def pivotal(self) -> Bools:
         """The winners in whose absence more of the guarantee would be out of reach."""
@@ -201,7 +161,7 @@ class CoupledMarket(Market, Generic[C, G]):
     def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
         award, multiplier = self.optimum.award, self._joint_multiplier()
         price = self.coupling.worth(self.placed(award), multiplier)[self.site]
-        return dual_value(self.goal, self.inertia(award), multiplier) + float(price @ award), price
+        return self.goal.dual_value(self.inertia(award), multiplier) + float(price @ award), price
 
     def _joint_multiplier(self) -> Floats:
         return self.optimum.multiplier

@@ -16,6 +16,7 @@ from pp_inertia.analysis.inspection import inspect_net
 from pp_inertia.analysis.simulation import simulate
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.errors import InputError, count, listing
+from pp_inertia.market.payments import RULES
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import MONEY, Block, Page, Section, Text, picture, table
 from pp_inertia.report.map import plot_map
@@ -25,7 +26,7 @@ from pp_inertia.report.style import COLOURS, LABELS
 from pp_inertia.requirements import Rocof, limit_of
 from pp_inertia.results.read import Result, read_result
 from pp_inertia.results.record import Terms, stored_terms
-from pp_inertia.results.wording import RULE_NAMES, decision, money
+from pp_inertia.results.wording import decision, money
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -292,7 +293,7 @@ def _cost_curve(result: Result, formulation: Formulation, terms: Terms) -> Secti
         )
         ax.axvline(limit, color=COLOURS["alert"], linestyle=":")
 
-    lead = f"The same offers at other limits, with {RULE_NAMES[terms.payment]} payments. This result is dotted."
+    lead = f"The same offers at other limits, with {RULES[terms.payment].title} payments. This result is dotted."
     return Section(
         "Choosing the limit",
         [Text([lead]), picture(draw, "Cost and payments over the limit")] if len(curve) > 1 else [],

@@ -6,13 +6,12 @@ import math
 from typing import TYPE_CHECKING
 
 from pp_inertia.errors import count, listing
+from pp_inertia.market.payments import RULES
 from pp_inertia.requirements import Requirement, Rocof
 
 if TYPE_CHECKING:
     from pp_inertia.results.read import Result
     from pp_inertia.schedule.results import Schedule
-
-RULE_NAMES = {"vcg": "VCG", "core": "core", "nodal": "nodal-price", "pay_as_bid": "pay-as-bid"}
 
 
 def money(value: float) -> str:
@@ -49,7 +48,7 @@ def decision(result: Result) -> list[str]:
     owners = count(int((result.owners["inertia_mws"] > 0).sum()), "owner")
     lines.append(
         f"The market buys {mws(market['inertia_mws'])} from {owners} at {where}. The accepted bids come to "
-        f"{money(market['cost'])}, and the {RULE_NAMES[result.run['payment']]} payments to {money(market['payment'])}."
+        f"{money(market['cost'])}, and the {RULES[result.run['payment']].title} payments to {money(market['payment'])}."
     )
     difference = market["payment"] - regulatory["payment"]
     compared = f"{money(abs(difference))} {'more' if difference > 0 else 'less'} than that"
@@ -75,7 +74,7 @@ def schedule_decision(schedule: Schedule) -> list[str]:
         cost, paid, regulatory = (money(cleared[column].sum()) for column in ("cost", "payment", "regulatory_cost"))
         lines.append(
             f"The market buys inertia in {count(buying, 'period')}, at most {mws(cleared['inertia_mws'].max())}. "
-            f"The accepted bids come to {cost}, and the {RULE_NAMES[schedule.run['payment']]} payments to {paid}. "
+            f"The accepted bids come to {cost}, and the {RULES[schedule.run['payment']].title} payments to {paid}. "
             f"The regulatory rule would pay {regulatory}."
         )
     return lines if buying else [*lines, "Nothing is bought."]

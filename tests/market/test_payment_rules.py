@@ -14,12 +14,13 @@ from scipy.optimize import linprog
 import pp_inertia as ppi
 from pp_inertia.market import payments
 from pp_inertia.market.bids import Bids
+from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
+from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.payments import pay
 from pp_inertia.market.payments.core import strongest_coalition
-from pp_inertia.market.problem import Guarantee, TradeOff
 from pp_inertia.market.solvers import make_market
-from pp_inertia.market.solvers.exact.merit import Floors
+from pp_inertia.market.tradeoff import TradeOff
 
 TWO_NODES = ppi.PrimaryEffort(pi_tot=1, weight=50)
 

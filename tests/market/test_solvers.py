@@ -11,15 +11,16 @@ from markets import floor_market, network_market
 
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
+from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
+from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.payments import pay
-from pp_inertia.market.problem import Guarantee, TradeOff
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.solvers.certificate import Point, objective, prove
 from pp_inertia.market.solvers.cone import ConvexMarket
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
-from pp_inertia.market.solvers.exact.merit import Floors
 from pp_inertia.market.solvers.newton import market as newton_market
+from pp_inertia.market.tradeoff import TradeOff
 
 seeds = st.integers(0, 10**6)
 

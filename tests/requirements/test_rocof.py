@@ -11,7 +11,7 @@ from reference import cone_optimum, dense_inertia
 
 import pp_inertia as ppi
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.problem import Guarantee
+from pp_inertia.market.guarantee import Guarantee
 
 
 def rebuilt(net, event, model):

@@ -9,8 +9,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Expansion, Network
-from pp_inertia.market.solvers.exact.merit import Floors
 
 B = TypeVar("B", Floors, Network)
 

@@ -10,11 +10,20 @@ from scipy.optimize import linprog, nnls
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import SolverError
+from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.payments.coalitions import Coalitions
 from pp_inertia.market.problem import Market
 
 
-def core_profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, bool]:
+def pay(market: Market, deadline: float) -> Payments:
+    vcg, gap = market.contributions()
+    if np.isinf(vcg).any():  # no greatest total exists
+        return Payments.of_profits(market, np.where(np.isinf(vcg), np.inf, np.nan), gap)
+    profit, proven = _profits(market, vcg, deadline)
+    return Payments.of_profits(market, profit, gap, proven)
+
+
+def _profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, bool]:
     """Each owner's profit, from finite VCG profits; and whether the search finished before the deadline."""
     if market.substitutes or np.count_nonzero(vcg) < 2:
         return vcg, True

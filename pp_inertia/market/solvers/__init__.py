@@ -2,12 +2,13 @@
 
 from pp_inertia.common.arrays import Ints
 from pp_inertia.market.bids import Bids
+from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
 from pp_inertia.market.couplings.profiles import NetworkProfiles
-from pp_inertia.market.problem import Coupling, Goal, Guarantee, Market
+from pp_inertia.market.guarantee import Guarantee
+from pp_inertia.market.problem import Coupling, Goal, Market
 from pp_inertia.market.solvers.exact.floors import FloorMarket
 from pp_inertia.market.solvers.exact.level import LevelMarket
-from pp_inertia.market.solvers.exact.merit import Floors
 from pp_inertia.market.solvers.newton.market import NetworkMarket
 from pp_inertia.market.solvers.newton.screening import Screened
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.problem import CoupledMarket, Goal, TradeOff, dual_value, shortfall
+from pp_inertia.market.problem import CoupledMarket, Goal
 
 
 @dataclass(frozen=True)
@@ -53,18 +53,9 @@ def prove(market: CoupledMarket[Any, Any], point: Point) -> Proven:
     )
 
 
-def target(goal: Goal, inertia: Floats) -> Floats:
-    """What each constraint aims at, given the inertia of a near-optimal allocation."""
-    return np.full(len(inertia), inertia.min()) if isinstance(goal, TradeOff) else goal.required
-
-
 def objective(bids: Bids, goal: Goal, award: Floats, inertia: Floats) -> float:
     """The objective at an allocation; infinite if it breaks a guarantee that has no shortfall price."""
-    cost = float(bids.cost(award).sum())
-    if isinstance(goal, TradeOff):
-        return cost + goal.weight / float(inertia.min())
-    short = float(shortfall(goal.required, inertia).sum())
-    return cost + goal.shortfall_price * short if short else cost
+    return float(bids.cost(award).sum()) + goal.penalty(inertia)
 
 
 def bounds(bids: Bids, goal: Goal, award: Floats, inertia: Floats, multiplier: Floats, price: Floats) -> Bounds:
@@ -77,5 +68,5 @@ def bounds(bids: Bids, goal: Goal, award: Floats, inertia: Floats, multiplier: F
     # No optimum spends more than `upper` on one row. That keeps a huge capacity from magnifying rounding in `price`.
     affordable = np.divide(upper, bids.price, out=np.full(len(bids), np.inf), where=bids.price > 0)
     surplus = replace(bids, capacity=np.minimum(bids.capacity, affordable)).surplus(price)
-    lower = max(dual_value(goal, inertia, multiplier) + float(price @ award - surplus.sum()), 0.0)
+    lower = max(goal.dual_value(inertia, multiplier) + float(price @ award - surplus.sum()), 0.0)
     return Bounds(lower, upper, 4e-15 * float(multiplier @ inertia))

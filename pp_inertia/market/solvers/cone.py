@@ -11,12 +11,16 @@ from scipy import sparse
 
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.errors import SolverError
+from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
 from pp_inertia.market.couplings.profiles import Profiles
-from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Guarantee, Optimum, TradeOff, shortfall
-from pp_inertia.market.solvers.certificate import Point, bounds, objective, target
-from pp_inertia.market.solvers.exact.merit import Floors, dispatch, supply_ramps
+from pp_inertia.market.guarantee import Guarantee, shortfall
+from pp_inertia.market.payments.vcg import by_clearing_again
+from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Optimum
+from pp_inertia.market.solvers.certificate import Point, bounds, objective
+from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Staircase
+from pp_inertia.market.tradeoff import TradeOff
 
 DUST = 1e-7
 """An award within this fraction of the market's size from a bound is the solver's noise."""
@@ -32,13 +36,16 @@ class ConvexMarket(CoupledMarket[Coupling, Goal]):
         point = solve_with_cvxpy(self)
         award = self._cleaned(point.award)
         inertia = self.inertia(award)
-        aim = target(goal, inertia)
+        aim = goal.target(inertia)
         multiplier = np.where(inertia < aim * (1 + 1e-5), point.multiplier, 0.0)
         price = self.coupling.worth(self.placed(award), multiplier)[self.site]
         if bids.curves:
             return Optimum(award, price, aim, multiplier, objective(bids, goal, award, inertia), np.nan)
         proof = bounds(bids, goal, award, inertia, multiplier, price)
         return Optimum(award, price, aim, multiplier, proof.upper, proof.gap)
+
+    def contributions(self) -> tuple[Floats, float]:
+        return by_clearing_again(self)
 
     def _cleaned(self, award: Floats) -> Floats:
         """Without dust, with ties split by capacity, and lifted where the solver's tolerance left a guarantee unmet."""

@@ -8,9 +8,11 @@ import numpy as np
 from pp_inertia.common.arrays import Bools, Floats, sum_by
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.problem import ROUNDING, CoupledMarket, Guarantee, Optimum, shortfall
+from pp_inertia.market.couplings.floors import Floors
+from pp_inertia.market.guarantee import ROUNDING, Guarantee, shortfall
+from pp_inertia.market.problem import CoupledMarket, Optimum
 from pp_inertia.market.regulatory import fraction_by_floor
-from pp_inertia.market.solvers.exact.merit import Floors, Stakes, dispatch, supply_ramps
+from pp_inertia.market.solvers.exact.merit import Stakes, dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Ramps, Staircase
 
 
@@ -64,9 +66,8 @@ class FloorMarket(CoupledMarket[Floors, Guarantee]):
         return self._optimum_at(award, price)
 
     def _optimum_at(self, award: Floats, price: Floats) -> Optimum:
-        objective = float(self.bids.cost(award).sum())
-        if np.isfinite(self.goal.shortfall_price):
-            objective += self.goal.shortfall_price * float(shortfall(self.goal.required, self.inertia(award)).sum())
+        priced = np.isfinite(self.goal.shortfall_price)
+        objective = float(self.bids.cost(award).sum()) + (self.goal.penalty(self.inertia(award)) if priced else 0.0)
         return Optimum(award, price[self.site], self.goal.required, price, objective)
 
     @cached_property

@@ -9,11 +9,14 @@ from scipy.optimize import brentq
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.market.problem import ROUNDING, CoupledMarket, Optimum, TradeOff
+from pp_inertia.market.couplings.floors import Floors
+from pp_inertia.market.guarantee import ROUNDING
+from pp_inertia.market.problem import CoupledMarket, Optimum
 from pp_inertia.market.regulatory import fraction_by_floor
 from pp_inertia.market.solvers.exact.line_search import minimise_convex
-from pp_inertia.market.solvers.exact.merit import Floors, Stakes, dispatch, supply_ramps
+from pp_inertia.market.solvers.exact.merit import Stakes, dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Ramps, Staircase
+from pp_inertia.market.tradeoff import TradeOff
 
 
 class LevelMarket(CoupledMarket[Floors, TradeOff]):

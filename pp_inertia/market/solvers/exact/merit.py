@@ -11,23 +11,6 @@ from pp_inertia.market.bids import Bids
 from pp_inertia.market.solvers.exact.staircase import Ramps, Staircase
 
 
-@dataclass(frozen=True)
-class Floors:
-    """(12): constraint i has its residual inertia plus whatever is placed at site i."""
-
-    residual: Floats
-
-    @property
-    def sites(self) -> int:
-        return len(self.residual)
-
-    def inertia(self, placed: Floats) -> Floats:
-        return self.residual + placed
-
-    def worth(self, placed: Floats, multiplier: Floats) -> Floats:
-        return multiplier
-
-
 def supply_ramps(bids: Bids, site: Ints, sites: int) -> Ramps:
     """Each row's supply over price."""
     return Ramps(site, sites, bids.price, bids.price + bids.slope * bids.capacity, bids.capacity)

@@ -18,8 +18,10 @@ from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.network import Expansion
 from pp_inertia.market.couplings.profiles import Smooth
-from pp_inertia.market.problem import Goal, Guarantee, TradeOff
+from pp_inertia.market.guarantee import Guarantee
+from pp_inertia.market.problem import Goal
 from pp_inertia.market.solvers.certificate import Point
+from pp_inertia.market.tradeoff import TradeOff
 
 Step = tuple[Floats, Floats, float]
 

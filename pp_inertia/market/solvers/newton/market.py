@@ -14,12 +14,15 @@ from pp_inertia.common.workers import cores, single_threaded_blas
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.profiles import Smooth
-from pp_inertia.market.problem import CoupledMarket, Goal, Guarantee, Market, Optimum, TradeOff, dual_value, shortfall
-from pp_inertia.market.solvers.certificate import Point, Proven, prove, target
+from pp_inertia.market.guarantee import Guarantee, shortfall
+from pp_inertia.market.payments.vcg import by_clearing_again
+from pp_inertia.market.problem import CoupledMarket, Goal, Market, Optimum
+from pp_inertia.market.solvers.certificate import Point, Proven, prove
 from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Staircase
 from pp_inertia.market.solvers.newton.interior_point import InteriorPoint
 from pp_inertia.market.solvers.newton.steps import refine
+from pp_inertia.market.tradeoff import TradeOff
 
 GAP = 1e-9
 """A payment is the difference of two large optima, so each must be proven to this relative error."""
@@ -54,7 +57,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
             with np.errstate(all="ignore"):
                 self._guesses.append(refine(self, self.near, GAP / 10, enough=enough))
         found = self._guesses[-1] if self._guesses and self._guesses[-1].bounds.lower > enough else self._solution
-        gain = dual_value(self.goal, found.inertia, found.point.multiplier)
+        gain = self.goal.dual_value(found.inertia, found.point.multiplier)
         return gain + float(found.price @ found.point.award), found.price
 
     @cached_property
@@ -105,7 +108,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
         """A rough optimum and then a fine one, among the rows with capacity and the constraints that can bind."""
         bids, goal, rows = self.bids, self.goal, np.flatnonzero(self.bids.capacity)
         residual = self.inertia(np.zeros(len(bids)))
-        watched = np.flatnonzero(residual <= target(goal, self.inertia(bids.capacity)))
+        watched = np.flatnonzero(residual <= goal.target(self.inertia(bids.capacity)))
         sites, site = np.unique(self.site[rows], return_inverse=True)
         coupling = self.coupling.select(watched).absorb(np.zeros(self.coupling.sites), sites)
         goal = replace(goal, required=goal.required[watched]) if isinstance(goal, Guarantee) else goal
@@ -118,7 +121,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
     def _solve(self) -> Optimum:
         with single_threaded_blas():
             found = self._without_traces(self._solution)
-            aim = target(self.goal, found.inertia)
+            aim = self.goal.target(found.inertia)
             award = self._in_merit_order(self._without_idle_gifts(found, aim))
         return Optimum(award, found.price, aim, found.point.multiplier, found.bounds.upper, found.bounds.gap)
 
@@ -156,15 +159,13 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
         rows, placed = supply_ramps(self.bids, self.site, self.coupling.sites), self.placed(award)
         return dispatch(rows, Staircase(rows), placed, 1e-13 * placed)
 
-    def _values_without_each(self) -> Iterator[tuple[float, float]]:
-        markets = (self.rebid(self.bids.without([owner])) for owner in self.winners)
+    def contributions(self) -> tuple[Floats, float]:
         with single_threaded_blas():
             if self.coupling.sites < THREADED:
-                yield from (market.value() for market in markets)
-                return
+                return by_clearing_again(self)
             pool = ThreadPoolExecutor(cores())
             try:
-                yield from pool.map(lambda market: market.value(), markets)
+                return by_clearing_again(self, pool.map)
             finally:
                 pool.shutdown(cancel_futures=True)
 

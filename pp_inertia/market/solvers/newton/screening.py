@@ -9,7 +9,8 @@ import numpy as np
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.profiles import Smooth
-from pp_inertia.market.problem import CoupledMarket, Guarantee, Market, Optimum, shortfall
+from pp_inertia.market.guarantee import Guarantee, shortfall
+from pp_inertia.market.problem import CoupledMarket, Market, Optimum
 from pp_inertia.market.solvers.newton.market import NetworkMarket
 
 

@@ -17,9 +17,11 @@ import numpy as np
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.market.couplings.network import Expansion
 from pp_inertia.market.couplings.profiles import Smooth
-from pp_inertia.market.problem import CoupledMarket, Goal, Guarantee, TradeOff
+from pp_inertia.market.guarantee import Guarantee
+from pp_inertia.market.problem import CoupledMarket, Goal
 from pp_inertia.market.solvers.certificate import Point, Proven, bounds, prove
 from pp_inertia.market.solvers.newton.pivoting import follow_path
+from pp_inertia.market.tradeoff import TradeOff
 
 STEPS = 16
 

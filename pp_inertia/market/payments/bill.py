@@ -1,0 +1,29 @@
+"""What a payment rule gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_inertia.common.arrays import Floats, ratio
+from pp_inertia.market.problem import Market
+
+
+@dataclass(frozen=True)
+class Payments:
+    rows: Floats
+    profit: Floats
+    """By owner."""
+    gap: float
+    """The largest relative gap of any solve behind the payments."""
+    proven: bool = True
+    """False if the search for core payments was cut short."""
+
+    @classmethod
+    def of_profits(cls, market: Market, profit: Floats, gap: float = 0.0, proven: bool = True) -> Payments:
+        """A row gets its cost plus its share, by award, of its owner's profit."""
+        bids, award = market.bids, market.optimum.award
+        share = ratio(award, bids.by_owner(award)[bids.owner])
+        rows = bids.cost(award) + np.multiply(profit[bids.owner], share, out=np.zeros(len(bids)), where=share > 0)
+        return cls(rows, profit, float(np.maximum(gap, market.optimum.gap)), proven)

@@ -6,8 +6,8 @@ import numpy as np
 import pandapower.networks
 
 import pp_inertia as ppi
-from pp_inertia.adapter.model import ModelOptions
-from pp_inertia.adapter.study import Study, read_study
+from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.dynamics.effective import Mass
 
@@ -34,7 +34,7 @@ def network_case(case: str, offers: int, events: int, share: float = 0.2, seed: 
 
 
 def study(net: Any) -> Study:
-    return read_study(net, LIMIT, ModelOptions("machine"))
+    return LIMIT.study(net, ModelOptions("machine"))
 
 
 def formulation(read: Study) -> Formulation:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import expm
 
 import pp_inertia as ppi
-from pp_inertia.adapter.model import ModelOptions, read_model
+from pp_inertia.adapter.model import read_model
+from pp_inertia.adapter.options import ModelOptions
 
 from .andes_cases import CASES, Trace, bus_frequency, initial_rocof, rebuild, run, system
 

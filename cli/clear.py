@@ -121,7 +121,7 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
         )
     else:
         say(result)
-        worst = "worst RoCoF\nHz/s" if isinstance(result.requirement, ppi.Rocof) else "worst case"
+        worst = f"{result.requirement.words.worst}\n{result.requirement.words.unit}".strip()
         show("Allocations", result.summary.rename(columns={"worst_case": worst}))
         owners = result.owners.query("inertia_mws > 0").sort_values("payment", ascending=False, kind="stable")
         show("Winners", owners, rows=rows)

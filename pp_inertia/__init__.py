@@ -1,59 +1,12 @@
 """Buy virtual inertia for a pandapower net in a VCG auction.
 
 The names in `__all__` are the supported interface. Each is imported when it is first used, since pandapower takes
-seconds to import, and the market engine and `pp-inertia --help` do without it.
+seconds to import, and the market engine and `pp-inertia --help` do without it. __init__.pyi serves type checkers.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
-from pp_inertia.errors import ClearingError, InertiaError, InertiaWarning, InputError, SolverError
-
-__all__ = [
-    "ClearingError",
-    "H2Bound",
-    "InertiaError",
-    "InertiaWarning",
-    "InputError",
-    "PrimaryEffort",
-    "Rocof",
-    "SolverError",
-    "audit_market",
-    "cost_curve",
-    "create_event",
-    "create_offer",
-    "create_offers",
-    "h2_norm_squared",
-    "h2_worst_case",
-    "inspect_net",
-    "load_events",
-    "load_grid",
-    "load_offers",
-    "load_schedule",
-    "load_units",
-    "plot_awards",
-    "plot_cost_curve",
-    "plot_frequency",
-    "plot_inertia",
-    "plot_map",
-    "plot_payments",
-    "plot_schedule",
-    "read_result",
-    "reduce_network",
-    "run_market",
-    "run_schedule",
-    "save_grid",
-    "save_tables",
-    "set_unit_data",
-    "simulate",
-    "state_space",
-    "three_region",
-    "timeseries_run",
-    "unit_data",
-    "windy_case39",
-    "write_report",
-]
-
+_ERRORS = ["ClearingError", "InertiaError", "InertiaWarning", "InputError", "SolverError"]
 _HOMES = {
     "adapter.events": ["create_event"],
     "adapter.offers": ["create_offer", "create_offers"],
@@ -70,7 +23,9 @@ _HOMES = {
     "report.market_plots": ["plot_awards", "plot_inertia", "plot_payments"],
     "report.page": ["write_report"],
     "report.series_plots": ["plot_cost_curve", "plot_frequency", "plot_schedule"],
-    "requirements": ["H2Bound", "PrimaryEffort", "Rocof"],
+    "requirements.h2_bound": ["H2Bound"],
+    "requirements.primary_effort": ["PrimaryEffort"],
+    "requirements.rocof": ["Rocof"],
     "results.read": ["read_result"],
     "clearing.run": ["run_market"],
     "schedule.results": ["load_schedule"],
@@ -79,36 +34,15 @@ _HOMES = {
     "analysis.simulation": ["simulate"],
 }
 
-if TYPE_CHECKING:
-    from pp_inertia.adapter.events import create_event
-    from pp_inertia.adapter.offers import create_offer, create_offers
-    from pp_inertia.adapter.unit_sheet import set_unit_data, unit_data
-    from pp_inertia.analysis.audit import audit_market
-    from pp_inertia.analysis.cost_curve import cost_curve
-    from pp_inertia.analysis.inspection import inspect_net, reduce_network
-    from pp_inertia.analysis.norms import h2_norm_squared, h2_worst_case, state_space
-    from pp_inertia.analysis.simulation import simulate
-    from pp_inertia.clearing.run import run_market
-    from pp_inertia.examples import three_region, windy_case39
-    from pp_inertia.files.export import save_tables
-    from pp_inertia.files.grids import load_grid, save_grid
-    from pp_inertia.files.sheets.inputs import load_events, load_offers, load_units
-    from pp_inertia.report.map import plot_map
-    from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
-    from pp_inertia.report.page import write_report
-    from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency, plot_schedule
-    from pp_inertia.requirements import H2Bound, PrimaryEffort, Rocof
-    from pp_inertia.results.read import read_result
-    from pp_inertia.schedule.results import load_schedule
-    from pp_inertia.schedule.run import run_schedule
-    from pp_inertia.schedule.timeseries import timeseries_run
-else:
+__all__ = sorted([*_ERRORS, *(name for names in _HOMES.values() for name in names)])
 
-    def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"{__name__}.{module}"), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    def __dir__() -> list[str]:
-        return sorted(__all__)
+def __getattr__(name: str) -> object:
+    for module, names in [*_HOMES.items(), ("errors", _ERRORS)]:
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -48,7 +48,6 @@ def test_imports_point_down(name):
     package = ROOT / "pp_inertia" / name
     used = {found for path in [*package.rglob("*.py"), *package.parent.glob(f"{name}.py")] for found in imports(path)}
     inner = {found.split(".")[1] for found in used if found.startswith("pp_inertia.")} - {name}
-    inner -= {"requirements"} if name == "adapter" else set()
     assert not {other for other in inner if RANK[other] >= RANK[name]}
     if name in ("market", "dynamics"):
         assert not {found.split(".")[0] for found in used} & {"pandapower", "pandas"}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -10,32 +10,15 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
+from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.plausibility import refuse_assumptions, unit_notes
-from pp_inertia.adapter.units import Units, read_units
+from pp_inertia.adapter.units import SwitchedOn, Units, read_units
 from pp_inertia.adapter.wiring import Wiring, flat_wiring, power_flow_wiring
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
-from pp_inertia.common.checks import one_of, positive
+from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.ac import OperatingPoint
 from pp_inertia.dynamics.grid import Machines, SwingGrid
 from pp_inertia.errors import Faults, InputError, listing, rows_of
-
-TAU_S = 0.1
-
-
-@dataclass(frozen=True)
-class ModelOptions:
-    """How a net is turned into a swing model; `run_market` documents each."""
-
-    model: str
-    linearise: str = "flat"
-    strict: bool = False
-    tau_s: float = TAU_S
-
-    def __post_init__(self) -> None:
-        one_of("model", self.model, ("bus", "machine"))
-        one_of("linearise", self.linearise, ("flat", "power_flow", "ac"))
-        object.__setattr__(self, "tau_s", positive("tau_s", self.tau_s))
-        object.__setattr__(self, "strict", bool(self.strict))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +74,7 @@ class Model:
         return np.unique(self.grid.node_bus if buses is None else self.positions(buses, "buses"))
 
 
-def read_model(
-    net: Net, options: ModelOptions, faults: Faults | None = None, switched_on: Mapping[str, pd.Index] | None = None
-) -> Model:
+def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, switched_on: SwitchedOn = None) -> Model:
     """Raises the net's faults together with those already in `faults`. The net is not changed."""
     check_net(net)
     for name in ("f_hz", "sn_mva"):

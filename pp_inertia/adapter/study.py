@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,17 +11,18 @@ from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.events import TABLE as EVENTS
 from pp_inertia.adapter.events import Events, read_events
-from pp_inertia.adapter.model import Model, ModelOptions, read_model
+from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.offers import TABLE, Offers, read_offers
+from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.units import SwitchedOn
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, rows_of
-from pp_inertia.requirements import Requirement, Rocof
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """One operating point. Events and areas are read only for a RoCoF requirement."""
+    """One operating point. Events and areas are there only if the requirement asks for them."""
 
     model: Model
     offers: Offers
@@ -55,25 +55,25 @@ class Study:
 
 
 def read_study(
-    net: Net, requirement: Requirement, options: ModelOptions, switched_on: Mapping[str, pd.Index] | None = None
+    net: Net, options: ModelOptions, switched_on: SwitchedOn = None, *, events: bool = False, scope: str = "bus"
 ) -> Study:
     """The study at the net's own operating point. With `switched_on`, call `operated` to give it one."""
     check_net(net)
     faults, notes = Faults(), list[str]()
     offers = read_offers(net, faults, notes)
-    listed = read_events(net, faults, notes) if isinstance(requirement, Rocof) else None
+    listed = read_events(net, faults, notes) if events else None
     model = read_model(net, options, faults, switched_on)
     if (stranded := (offers.bids.capacity > 0) & ~model.grid.live[offers.bus]).any():
         notes.append(f"{rows_of(TABLE, offers.index[stranded])}: the bus is not energised, so nothing is bought there.")
     study = Study(model, offers, model.notes + notes)
-    if not isinstance(requirement, Rocof):
+    if not events:
         if len(net.get(EVENTS, ())):
             study.notes.append("The events are not used, since only a RoCoF requirement has any.")
         return study
     contingencies = Contingencies.read(net, model, listed)
     study = replace(study, contingencies=contingencies)
-    if requirement.scope != "bus":
-        study = replace(study, area=model.grid.island if requirement.scope == "system" else _zones(net, study))
+    if scope != "bus":
+        study = replace(study, area=model.grid.island if scope == "system" else _zones(net, study))
     if switched_on is None:
         study = study.operated(model.grid, model.units.p_mw)
         study.notes.extend(study.event_notes())

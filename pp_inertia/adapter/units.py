@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ PLACEHOLDER_MVA = 1e6
 """No unit is this large: converters write 1e9 or 1e10 for 'no limit'."""
 
 GIVEN, TYPICAL, NONE = "given", "typical", "none"
+
+SwitchedOn: TypeAlias = Mapping[str, pd.Index] | None
+"""By table, the rows that count as in service whatever the net says."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +88,7 @@ class Units:
         return frame.assign(bus=buses.to_numpy()[self.bus[shown]])
 
 
-def read_units(net: Net, faults: Faults, switched_on: Mapping[str, pd.Index] | None = None) -> Units:
-    """`switched_on` names rows that count as in service whatever the net says."""
+def read_units(net: Net, faults: Faults, switched_on: SwitchedOn = None) -> Units:
     parts = [_read_table(Table(net, name, faults), net["f_hz"], (switched_on or {}).get(name)) for name in UNIT_TABLES]
     return Units(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Units)))
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.model import Model, ModelOptions, read_model
+from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.common.checks import one_of
 from pp_inertia.errors import InputError, warn

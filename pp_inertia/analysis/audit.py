@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.model import TAU_S
-from pp_inertia.adapter.study import read_study
+from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.clearing.settlement import require_feasible
 from pp_inertia.common.arrays import Floats, Ints, Labels
@@ -26,7 +25,7 @@ from pp_inertia.market.payments import RULES, pay
 from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.payments.core import strongest_coalition
 from pp_inertia.market.problem import Market
-from pp_inertia.requirements import Requirement
+from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import given_or_stored
 
 
@@ -71,6 +70,7 @@ class Audit:
         return {name: getattr(self, name) for name in names} | {"coalition": coalition}
 
 
+@takes_model_options
 def audit_market(
     net: Net,
     requirement: Requirement | None = None,
@@ -98,7 +98,7 @@ def audit_market(
         strict=strict,
         tau_s=tau_s,
     )
-    seconds, study = positive("time_limit_s", time_limit_s), read_study(net, terms.requirement, terms.options)
+    seconds, study = positive("time_limit_s", time_limit_s), terms.requirement.study(net, terms.options)
     formulation, labels = formulate(study, terms.requirement, terms.shortfall_price), study.offers.owners
     searched = _codes(labels, owners)
     require_feasible(formulation)

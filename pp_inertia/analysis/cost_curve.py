@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.model import TAU_S
-from pp_inertia.adapter.study import Study, read_study
+from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import ClearingError, warn
 from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.payments import pay
-from pp_inertia.requirements import Requirement, Rocof
+from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms, given_or_stored
 
 POINTS = 16
 COLUMNS = ["inertia_mws", "cost", "payment", "regulatory_cost", "shortfall_mws", "status"]
 
 
+@takes_model_options
 def cost_curve(
     net: Net,
     requirement: Requirement | None = None,
@@ -52,7 +52,7 @@ def cost_curve(
         strict=strict,
         tau_s=tau_s,
     )
-    study = read_study(net, terms.requirement, terms.options)
+    study = terms.requirement.study(net, terms.options)
     curve = curve_of(study, terms, None if limits is None else [positive("limits", limit) for limit in limits])
     warn(study.notes)
     return curve
@@ -61,21 +61,15 @@ def cost_curve(
 def curve_of(study: Study, terms: Terms, limits: Sequence[float] | None = None) -> pd.DataFrame:
     limits = sorted(set(_reachable(study, terms.requirement) if limits is None else limits))
     rows = [
-        _row(formulate(study, _with_limit(terms.requirement, limit), terms.shortfall_price), terms.payment)
+        _row(formulate(study, terms.requirement.with_limit(limit), terms.shortfall_price), terms.payment)
         for limit in progress(limits, len(limits), "limits")
     ]
     return pd.DataFrame(rows, pd.Index(limits, name="limit", dtype=float), COLUMNS)
 
 
-def _with_limit(requirement: Requirement, limit: float) -> Requirement:
-    if isinstance(requirement, Rocof):
-        return replace(requirement, limit_hz_per_s=limit)
-    return replace(requirement, limit=limit, weight=None)
-
-
 def _reachable(study: Study, requirement: Requirement) -> list[float]:
     """Evenly spaced in 1 / limit, and so in the inertia required."""
-    formulation, capacity = formulate(study, _with_limit(requirement, 1e100)), study.offers.bids.capacity
+    formulation, capacity = formulate(study, requirement.with_limit(1e100)), study.offers.bids.capacity
     unaided, best = (formulation.worst_case(formulation.market.inertia(award)) for award in (0 * capacity, capacity))
     if not 0 < best < np.inf:
         return []

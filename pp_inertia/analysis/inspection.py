@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.model import TAU_S, Model, ModelOptions, read_model
-from pp_inertia.adapter.study import read_study
+from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.options import TAU_S, ModelOptions, takes_model_options
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.clearing.tabulation import event_table, residual_columns
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import Faults, warn
-from pp_inertia.requirements import Rocof
+from pp_inertia.requirements.rocof import Rocof
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +52,11 @@ class ReducedNetwork:
         return self._model.buses[self._model.grid.stiff]
 
 
+@takes_model_options
 def reduce_network(
     net: Net, *, model: str = "bus", linearise: str = "flat", strict: bool = False, tau_s: float = TAU_S
 ) -> ReducedNetwork:
-    """Eliminate the passive buses of a net. The options are those of `run_market`."""
+    """Eliminate the passive buses of a net."""
     read = read_model(net, ModelOptions(model, linearise, strict, tau_s))
     warn(read.notes)
     return ReducedNetwork(read)
@@ -76,12 +77,13 @@ class Inspection:
     notes: list[str]
 
 
+@takes_model_options
 def inspect_net(
     net: Net, *, model: str = "machine", linearise: str = "flat", strict: bool = False, tau_s: float = TAU_S
 ) -> Inspection:
-    """Find a net's weakest buses and worst events. It needs no offers. The options are those of `run_market`."""
+    """Find a net's weakest buses and worst events. It needs no offers."""
     options, any_limit = ModelOptions(model, linearise, strict, tau_s), Rocof(1.0)
-    study = read_study(net, any_limit, options)
+    study = any_limit.study(net, options)
     study = replace(
         study, offers=replace(study.offers, bids=study.offers.bids.without(np.arange(study.offers.bids.owners)))
     )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.analysis.allocations import Allocation, by_bus, placed_by, stable_model
 from pp_inertia.common.checks import positive
 from pp_inertia.dynamics.bound import bound_terms
@@ -43,6 +44,7 @@ class WorstCase:
     """The convex upper bound on `value` that `H2Bound` uses; infinite if a node has no damping."""
 
 
+@takes_model_options
 def state_space(
     net: Net,
     pi: pd.Series | Mapping[int, float] | None = None,
@@ -80,6 +82,7 @@ def state_space(
     )
 
 
+@takes_model_options
 def h2_norm_squared(
     net: Net,
     pi: pd.Series | Mapping[int, float],
@@ -100,8 +103,7 @@ def h2_norm_squared(
             dict of weights for several of these, or your own matrix Q over the states of `state_space`.
         allocation: The virtual inertia to count: "none", "regulatory", "centralised", "market", or MW·s by bus.
             The default is "market" if the net holds a result, and "none" otherwise.
-        model, linearise, strict, tau_s: As for `run_market`, with the bus model as the default. Where the net's
-            last run set model, linearise or tau_s, that is the default.
+        model: The default is "bus". Where the net's last run set model, linearise or tau_s, that is the default.
 
     The primary effort is Σ π/(2m): half of the paper's (7), and so half of what `PrimaryEffort` reports.
     """
@@ -111,6 +113,7 @@ def h2_norm_squared(
     return float(norms @ strength.to_numpy())
 
 
+@takes_model_options
 def h2_worst_case(
     net: Net,
     pi_tot: float,

@@ -12,6 +12,7 @@ from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.events import single_event
 from pp_inertia.adapter.model import Model
+from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.units import Units
 from pp_inertia.analysis.allocations import COLUMNS, stable_model
 from pp_inertia.common.arrays import Floats, sum_by
@@ -44,6 +45,7 @@ class Simulation:
     """The largest power that each offer with an award feeds or draws, with a column for each allocation."""
 
 
+@takes_model_options
 def simulate(
     net: Net,
     bus: int | None = None,
@@ -70,8 +72,7 @@ def simulate(
         window_s: The window over which RoCoF is averaged, as relays do. A multiple of `step_s`.
         governor_s: The time constant with which the machines' droop follows frequency. Without it droop acts at
             once, as in the paper, and the centre of inertia does not overshoot.
-        model, linearise, strict, tau_s: As for `run_market`, with the machine model as the default. Where the net's
-            last run set model, linearise or tau_s, that is the default.
+        model: The default is "machine". Where the net's last run set model, linearise or tau_s, that is the default.
     """
     times, window = _times(duration_s, step_s, window_s)
     governor_s = None if governor_s is None else positive("governor_s", governor_s)

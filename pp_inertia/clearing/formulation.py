@@ -1,44 +1,20 @@
-"""Turns criteria and offers into the engine's markets, choosing for each island the simplest coupling that is exact."""
+"""A requirement on a study as one market, and the way back from its constraints to the criteria."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pp_inertia.adapter.contingencies import event_names
 from pp_inertia.adapter.study import Study
-from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.clearing.parts import Part, Parts
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.dynamics.effective import Mass, Probes, ends_a_node, lost_inertia, probes
-from pp_inertia.errors import ClearingError
-from pp_inertia.market.couplings.floors import Floors
-from pp_inertia.market.couplings.network import Network, distinct_sites
-from pp_inertia.market.couplings.profiles import NetworkProfiles, Profiles
-from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.islands import Islands
-from pp_inertia.market.problem import Coupling, Goal, Market
-from pp_inertia.market.solvers import make_market
-from pp_inertia.market.tradeoff import TradeOff
-from pp_inertia.requirements import Requirement, limit_of
-from pp_inertia.requirements.criteria import Blend, Criteria, criteria_of
-
-NEWTON_NODES = 300
-"""Newton's method is dense. Beyond this many nodes, a blend that sits wholly on nodes goes to the sparse cvxpy."""
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A market among some offers. Criterion `criteria[j]` has the inertia of `constraint[j]`, less `lost[j]`."""
-
-    rows: Ints
-    market: Market
-    criteria: Ints
-    constraint: Ints
-    lost: Floats
-    prices: Callable[[Mass], Floats]
-    """What one more MW·s at each bus is worth to this market."""
+from pp_inertia.market.problem import Market
+from pp_inertia.requirements.base import Requirement
+from pp_inertia.requirements.criteria import Criteria
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,38 +28,14 @@ class Formulation:
 
     @cached_property
     def need(self) -> Floats:
-        """The inertia that each criterion needs; NaN under a trade-off."""
-        criteria, limit = self.criteria, limit_of(self.requirement)
-        if limit is None:
-            return np.full(len(criteria.burden), np.nan)
-        if ((criteria.floor > limit) | ((criteria.floor == limit) & (criteria.burden > 0))).any():
-            raise ClearingError(
-                f"The limit {limit:g} is not above {criteria.floor.max():.6g}, the part of the bound that no inertia "
-                "can reduce. Raise the limit, weigh angles less, or add damping or lines."
-            )
-        return ratio(criteria.burden, limit - criteria.floor)
+        return self.criteria.need(self.requirement.limit)
 
     @cached_property
     def parts(self) -> list[Part]:
-        criteria, study = self.criteria, self.study
-        demanding = criteria.applies & (criteria.burden > 0)
-        offered = (
-            (study.offers.bids.capacity > 0) & study.grid.live[study.offers.bus] & ~study.grid.stiff[study.offers.bus]
-        )
-        if study.area is not None:
-            parts = [self._areas(np.flatnonzero(offered), np.flatnonzero(demanding), study.area)]
-        else:
-            island, parts = study.grid.island[study.offers.bus], []
-            for n in np.unique(criteria.island[demanding]).tolist():
-                rows, mine = np.flatnonzero(offered & (island == n)), np.flatnonzero(demanding & (criteria.island == n))
-                parts.append(
-                    self._blend(rows, mine, criteria.blends[n]) if criteria.blends else self._points(rows, mine)
-                )
-        return [part for part in parts if part]
+        return Parts(self.study, self.criteria, self.need, self.requirement.weight, self.shortfall_price).all()
 
     @cached_property
     def market(self) -> Market:
-        _ = self.need  # A limit out of reach is an error even where nothing can be bought.
         return Islands(self.study.offers.bids, [(part.rows, part.market) for part in self.parts])
 
     @cached_property
@@ -132,105 +84,8 @@ class Formulation:
         return np.maximum(held - self.lost, 0.0)
 
     def performance(self, by_constraint: Floats) -> Floats:
-        """Each criterion's value: a RoCoF, an effort or a bound. NaN where it does not apply."""
-        criteria = self.criteria
-        value = criteria.floor + ratio(criteria.burden, self.by_criterion(by_constraint), np.inf)
-        return np.where(criteria.applies, value, np.nan)
-
-    def _goal(self, mine: Ints, constraint: Ints, lost: Floats) -> Goal:
-        weight = getattr(self.requirement, "weight", None)
-        if weight is not None:
-            return TradeOff(weight * float(self.criteria.burden[mine[0]]))
-        required = np.zeros(constraint.max() + 1)
-        np.maximum.at(required, constraint, self.need[mine] + lost)
-        return Guarantee(required, self.shortfall_price)
-
-    def _market(self, rows: Ints, site: Ints, coupling: Coupling, goal: Goal) -> Market:
-        return make_market(self.study.offers.bids.take(rows), site, coupling, goal)
-
-    def _floors(self, rows: Ints, mine: Ints, group: Ints, residual: Floats) -> tuple[Ints, Market, Ints, Floats, Ints]:
-        """One floor for each `group` of buses that holds a criterion."""
-        groups, constraint = np.unique(group[self.criteria.bus[mine]], return_inverse=True)
-        lost = lost_inertia(self.study.grid, self.criteria.unit[mine])
-        site = np.full(len(residual), -1)
-        site[groups] = np.arange(len(groups))
-        rows = rows[site[group[self.study.offers.bus[rows]]] >= 0]
-        goal = self._goal(mine, constraint, lost)
-        return (
-            rows,
-            self._market(rows, site[group[self.study.offers.bus[rows]]], Floors(residual[groups]), goal),
-            constraint,
-            lost,
-            groups,
-        )
-
-    def _areas(self, rows: Ints, mine: Ints, area: Ints) -> Part | None:
-        grid = self.study.grid
-        stiff = sum_by(area, grid.stiff, area.max() + 1) > 0
-        mine = mine[~stiff[area[self.criteria.bus[mine]]]]
-        if not len(mine):
-            return None
-        residual = sum_by(area[grid.machines.bus], grid.machines.inertia * grid.spinning, len(stiff))
-        rows, market, constraint, lost, areas = self._floors(rows, mine, area, residual)
-        return Part(
-            rows, market, mine, constraint, lost, lambda _: sum_by(areas, market.optimum.multiplier, len(stiff))[area]
-        )
-
-    def _points(self, rows: Ints, mine: Ints) -> Part | None:
-        grid = self.study.grid
-        mine = mine[~grid.stiff[self.criteria.bus[mine]]]
-        bus, unit = self.criteria.bus[mine], self.criteria.unit[mine]
-        node = grid.node_of_bus[bus]
-        offer_node = grid.node_of_bus[self.study.offers.bus[rows]]
-        on_nodes = (node >= 0).all() and (offer_node >= 0).all() and not len(ends_a_node(grid, unit))
-        # A floor falls short once, however many events share it; the bus scope prices each event's shortfall.
-        if len(mine) and on_nodes and (np.isinf(self.shortfall_price) or len(np.unique(node)) == len(node)):
-            rows, market, constraint, lost, nodes = self._floors(rows, mine, grid.node_of_bus, grid.residual)
-            return Part(
-                rows, market, mine, constraint, lost, lambda mass: mass.worth_on_nodes(nodes, market.optimum.multiplier)
-            )
-        events = probes(grid, bus, unit)
-        felt = np.flatnonzero(np.abs(events.a).max(axis=0, initial=0.0) > 1e-12)  # not shielded by a stiff bus
-        if not len(felt):
-            return None
-        mine, events = mine[felt], events.take(felt)
-        site, network = self._network(rows, events)
-        each, nothing = np.arange(len(mine)), np.zeros(len(mine))
-        market = self._market(rows, site, network, self._goal(mine, each, nothing))
-        return Part(rows, market, mine, each, nothing, lambda mass: mass.worth(events, market.optimum.multiplier))
-
-    def _network(self, rows: Ints, events: Probes) -> tuple[Ints, Network]:
-        grid = self.study.grid
-        buses, at = np.unique(self.study.offers.bus[rows], return_inverse=True)
-        v, site = distinct_sites(grid.shares(buses))
-        return site[at], Network.of(grid.residual, v, events.a, events.d, events.lost)
-
-    def _blend(self, rows: Ints, mine: Ints, blend: Blend) -> Part:
-        grid, columns = self.study.grid, blend.columns
-        events = Probes(columns, np.zeros_like(columns), np.zeros(columns.shape[1]))
-        node, offer_node = columns.argmax(axis=0), grid.node_of_bus[self.study.offers.bus[rows]]
-        coupling: Profiles[Floors] | NetworkProfiles
-        if (
-            len(node) > NEWTON_NODES
-            and (offer_node >= 0).all()
-            and np.array_equal(columns, np.eye(len(columns))[:, node])
-            and len(set(node)) == len(node)
-        ):
-            rows, order = rows[np.isin(offer_node, node)], np.argsort(node)
-            site = order[np.searchsorted(node[order], grid.node_of_bus[self.study.offers.bus[rows]])]
-            coupling = Profiles(Floors(grid.residual[node]), blend.weights)
-        else:
-            site, network = self._network(rows, events)
-            coupling = NetworkProfiles(network, blend.weights)
-        each, nothing = np.arange(len(mine)), np.zeros(len(mine))
-        market = self._market(rows, site, coupling, self._goal(mine, each, nothing))
-
-        def prices(mass: Mass) -> Floats:
-            placed = sum_by(site, market.optimum.award, coupling.sites)
-            return mass.worth(events, coupling.base_multiplier(placed, market.optimum.multiplier))
-
-        return Part(rows, market, mine, each, nothing, prices)
+        return self.criteria.values(self.by_criterion(by_constraint))
 
 
 def formulate(study: Study, requirement: Requirement, shortfall_price: float | None = None) -> Formulation:
-    return Formulation(study, requirement, criteria_of(study, requirement), shortfall_price or np.inf)
+    return Formulation(study, requirement, requirement.criteria(study), shortfall_price or np.inf)

@@ -12,7 +12,6 @@ from pp_inertia.errors import ClearingError, listing
 from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.payments import RULES, pay
 from pp_inertia.market.payments.bill import Payments
-from pp_inertia.requirements import limit_of
 
 SHORTFALL_OPTION = "shortfall_price_per_mws (--shortfall-price)"
 UNPROVEN = "The search for core payments was cut short: they hold against every coalition found, but are not proven."
@@ -33,7 +32,7 @@ class Settlement:
         """The SUMMARY_COLUMNS of an allocation."""
         formulation = self.formulation
         inertia = formulation.market.inertia(award)
-        guaranteed = limit_of(formulation.requirement) is not None
+        guaranteed = formulation.requirement.limit is not None
         short = shortfall(formulation.market.optimum.target, inertia).sum() if guaranteed else 0.0
         return (
             float(award.sum()),

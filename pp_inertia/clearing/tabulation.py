@@ -12,7 +12,6 @@ from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.market.guarantee import shortfall
-from pp_inertia.requirements import limit_of
 
 BINDING = 1e-7
 """An event whose inertia is within this fraction of its need binds."""
@@ -33,6 +32,7 @@ def market_tables(settled: Settlement) -> dict[str, pd.DataFrame]:
         "centralised": settled.summary_row(central, central_cost, central_cost),
         "market": settled.summary_row(award, settled.cost, payments.rows),
     }
+    more = formulation.requirement.summary_columns(formulation.study, [nothing, settled.regulatory, central, award])
     by_offer = {"inertia_mws": award, "cost": settled.cost, "payment": payments.rows}
     by_owner = {column: bids.by_owner(values) for column, values in by_offer.items()}
     by_offer |= {
@@ -48,7 +48,9 @@ def market_tables(settled: Settlement) -> dict[str, pd.DataFrame]:
         ),
         "res_bus_inertia": _bus_table(formulation, award),
         "res_inertia_event": event_table(formulation, award),
-        "res_inertia_summary": pd.DataFrame(summary.values(), index=list(summary), columns=SUMMARY_COLUMNS),
+        "res_inertia_summary": pd.DataFrame(summary.values(), index=list(summary), columns=SUMMARY_COLUMNS).assign(
+            **more
+        ),
         "res_inertia_unit": formulation.study.model.units.frame(formulation.study.model.buses),
     }
 
@@ -68,7 +70,7 @@ def _bus_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
     grid, placed = study.grid, study.placed(award)
     before, mass, target = residual_columns(grid), Mass(grid, placed), market.optimum.target
 
-    need = formulation.by_criterion(target) if limit_of(formulation.requirement) is None else formulation.need
+    need = formulation.by_criterion(target) if formulation.requirement.limit is None else formulation.need
     held = (criteria.bus >= 0) & (formulation.constraint >= 0)
     required = np.full(grid.branches.points, np.nan)
     np.fmax.at(required, grid.point[criteria.bus[held]], need[held])

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, as_text
-from pp_inertia.adapter.study import read_study
 from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
 from pp_inertia.analysis.inspection import inspect_net
@@ -23,7 +22,6 @@ from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
 from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
 from pp_inertia.report.style import COLOURS, LABELS
-from pp_inertia.requirements import Rocof, limit_of
 from pp_inertia.results.read import Result, read_result
 from pp_inertia.results.record import Terms, stored_terms
 from pp_inertia.results.wording import decision, money
@@ -39,7 +37,7 @@ DOMINANT_SHARE, HIGH_MARKUP, CONCENTRATED_HHI, THIN_SUPPLY = 0.4, 2.0, 2500, 1.2
 
 def market_page(net: Net) -> Page:
     result, terms = read_result(net), stored_terms(net)
-    formulation = formulate(read_study(net, terms.requirement, terms.options), terms.requirement, terms.shortfall_price)
+    formulation = formulate(terms.requirement.study(net, terms.options), terms.requirement, terms.shortfall_price)
     _require_same_grid(formulation, result)
     verdict = {True: "The requirement is met", False: "The requirement is not met", None: "Trade-off cleared"}[
         result.met
@@ -76,7 +74,7 @@ def _require_same_grid(formulation: Formulation, result: Result) -> None:
 
 
 def _comparison(net: Net, result: Result) -> Section:
-    worst = "Worst RoCoF (Hz/s)" if isinstance(result.requirement, Rocof) else "Worst case"
+    worst = result.requirement.words.label(result.requirement.words.worst)
     columns = {
         "allocation": "Allocation",
         **MONEY,
@@ -284,13 +282,11 @@ def _cost_curve(result: Result, formulation: Formulation, terms: Terms) -> Secti
     terms = replace(terms, payment="vcg") if terms.payment == "core" else terms
     curve, limit = (
         curve_of(formulation.study, terms),
-        limit_of(terms.requirement) or result.summary.at["market", "worst_case"],
+        terms.requirement.limit or result.summary.at["market", "worst_case"],
     )
 
     def draw(ax: Axes) -> None:
-        plot_cost_curve(curve, ax).set_xlabel(
-            "Limit (Hz/s)" if isinstance(terms.requirement, Rocof) else "Limit on the worst case"
-        )
+        plot_cost_curve(curve, ax).set_xlabel(terms.requirement.words.label(terms.requirement.words.limit))
         ax.axvline(limit, color=COLOURS["alert"], linestyle=":")
 
     lead = f"The same offers at other limits, with {RULES[terms.payment].title} payments. This result is dotted."

@@ -5,7 +5,6 @@ from functools import partial
 from pp_inertia.report.assumptions import model_lines, notes_block
 from pp_inertia.report.blocks import MONEY, Block, Page, Section, Text, picture, table
 from pp_inertia.report.series_plots import plot_schedule
-from pp_inertia.requirements import Rocof
 from pp_inertia.schedule.results import Schedule
 
 
@@ -29,7 +28,8 @@ def schedule_page(schedule: Schedule) -> Page:
         "profit": "Profit",
     }
     owners |= {"regulatory_cost": "Under the regulatory rule", "pivotal_periods": "Periods pivotal"}
-    worst = "RoCoF {} (Hz/s)" if isinstance(schedule.requirement, Rocof) else "Worst case {}"
+    words = schedule.requirement.words
+    worst = words.label(words.value + " {}")
     columns = {"time": "Time", "residual_mws": "Residual (MW·s)", **MONEY, "regulatory_cost": "Regulatory cost"}
     columns |= {"worst_case_before": worst.format("before"), "worst_case": worst.format("after")}
     trouble = {"time": "Time", "status": "Status", "shortfall_mws": "Shortfall (MW·s)", "note": "Why"}

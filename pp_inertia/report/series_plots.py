@@ -9,7 +9,6 @@ import pandas as pd
 
 from pp_inertia.common.checks import one_of
 from pp_inertia.report.style import COLOURS, LABELS, axes, finish
-from pp_inertia.requirements import Rocof, limit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,8 +83,8 @@ def plot_schedule(schedule: Schedule, ax: Axes | None = None, *, show: str = "in
         for name in columns:
             ax.step(x, values[name], where="post", color=COLOURS[name], linewidth=1.6, label=LABELS[name])
     if show == "worst_case":
-        ylabel = "RoCoF (Hz/s)" if isinstance(schedule.requirement, Rocof) else ylabel
-        if limit := limit_of(schedule.requirement):
+        ylabel = schedule.requirement.words.label(schedule.requirement.words.value)
+        if limit := schedule.requirement.limit:
             ax.axhline(limit, color="black", linestyle=":", label="Limit")
     failed = np.unique(stretch[(periods["status"] != "cleared").to_numpy()])
     if len(failed):

@@ -1,18 +1,13 @@
-"""Each requirement as a list of criteria of one form: floor + burden / inertia."""
+"""The form in which a requirement states its constraints: floor + burden / inertia."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from pp_inertia.adapter.study import Study
-from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.dynamics.bound import bound_terms
-from pp_inertia.dynamics.outputs import weight_matrix
-from pp_inertia.errors import InputError, listing
-from pp_inertia.requirements import H2Bound, PrimaryEffort, Requirement, Rocof
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
+from pp_inertia.errors import ClearingError
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,38 +34,23 @@ class Criteria:
     blends: dict[int, Blend] | None = None
     """By island."""
 
+    def need(self, limit: float | None) -> Floats:
+        """The inertia that each criterion needs; NaN under a trade-off."""
+        if limit is None:
+            return np.full(len(self.burden), np.nan)
+        if ((self.floor > limit) | ((self.floor == limit) & (self.burden > 0))).any():
+            raise ClearingError(
+                f"The limit {limit:g} is not above {self.floor.max():.6g}, the part of the bound that no inertia "
+                "can reduce. Raise the limit, weigh angles less, or add damping or lines."
+            )
+        return ratio(self.burden, limit - self.floor)
 
-def criteria_of(study: Study, requirement: Requirement) -> Criteria:
-    if isinstance(requirement, Rocof):
-        return _rocof(study)
-    if isinstance(requirement, H2Bound):
-        return _h2_bound(study, requirement)
-    if requirement.profiles is not None:
-        return _profiles(study, requirement.profiles)
-    return _primary_effort(study, requirement)
-
-
-def _rocof(study: Study) -> Criteria:
-    """RoCoF = f0·|ΔP| / (2h)."""
-    grid, events = study.grid, study.events
-    assert events is not None
-    burden = grid.f_hz * np.abs(events.p_mw * grid.loss_factor[events.bus]) / 2
-    applies = pd.isna(study.left_out)
-    return Criteria(grid.island[events.bus], burden, np.zeros(len(burden)), events.bus, events.unit, applies)
+    def values(self, inertia: Floats) -> Floats:
+        """Each criterion's RoCoF, effort or bound; NaN where it does not apply."""
+        return np.where(self.applies, self.floor + ratio(self.burden, inertia, np.inf), np.nan)
 
 
-def _primary_effort(study: Study, requirement: PrimaryEffort) -> Criteria:
-    """(21): Γ = pi_tot / min m, with m = h / (π·f0) in swing units."""
-    grid, bus = study.grid, study.model.disturbed(requirement.buses)
-    bus = bus[np.sort(np.unique(grid.point[bus], return_index=True)[1])]
-    assert requirement.pi_tot
-    burden = np.full(len(bus), requirement.pi_tot * np.pi * grid.f_hz)
-    return Criteria(
-        grid.island[bus], burden, np.zeros(len(bus)), bus, np.full(len(bus), -1), np.ones(len(bus), dtype=bool)
-    )
-
-
-def _blended(terms: dict[int, tuple[Floats, Floats, float]]) -> Criteria:
+def blended(terms: dict[int, tuple[Floats, Floats, float]]) -> Criteria:
     """From each island's columns, rows of weights in MW·s, and floor. The rows of an island get one burden."""
     island, burden, floor, blends = list[int](), list[float](), list[float](), {}
     for number, (columns, weights, lowest) in terms.items():
@@ -84,31 +64,3 @@ def _blended(terms: dict[int, tuple[Floats, Floats, float]]) -> Criteria:
     nowhere = np.full(len(island), -1)
     applies = np.ones(len(island), dtype=bool)
     return Criteria(np.array(island, dtype=int), np.array(burden), np.array(floor), nowhere, nowhere, applies, blends)
-
-
-def _profiles(study: Study, profiles: pd.DataFrame) -> Criteria:
-    """(7): Γ = the largest Σ π_j / m_j of any row, in each island."""
-    grid, bus = study.grid, study.model.positions(profiles.columns, "profiles")
-    weights, island = profiles.to_numpy() * np.pi * grid.f_hz, grid.island[bus]
-    return _blended(
-        {n: (grid.shares(bus[island == n]), weights[:, island == n], 0.0) for n in np.unique(island).tolist()}
-    )
-
-
-def _h2_bound(study: Study, requirement: H2Bound) -> Criteria:
-    if problem := study.model.instability():
-        raise InputError(problem)
-    grid, pi_tot = study.grid, requirement.pi_tot
-    terms = bound_terms(grid, weight_matrix(grid, requirement.output), grid.node_bus)
-    if undamped := [number for number, term in terms.items() if np.isinf(term.floor)]:
-        damping = np.diag(grid.damping(grid.machines.damping))
-        nodes = study.model.node_labels()[
-            np.isin(grid.island[grid.node_bus], undamped) & (damping <= 1e-9 * damping.max())
-        ]
-        raise InputError(
-            f"The bound divides by the least damping of any node, and is infinite: there is none at "
-            f"{listing(nodes)}. Enter droop_percent or damping_mw_per_hz for their units."
-        )
-    return _blended(
-        {n: (term.columns, pi_tot * term.weights[None, :], pi_tot * term.floor) for n, term in terms.items()}
-    )

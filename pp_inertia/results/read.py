@@ -11,7 +11,7 @@ from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.offers import read_offers
 from pp_inertia.common.arrays import sum_by
 from pp_inertia.errors import Faults, InputError
-from pp_inertia.requirements import Requirement, limit_of
+from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import record
 from pp_inertia.results.wording import decision
 
@@ -90,7 +90,7 @@ def read_result(net: Net) -> Result:
     buses.insert(0, "name", Table(net, "bus", faults).texts("name"))
     return Result(
         requirement=terms.requirement,
-        met=None if limit_of(terms.requirement) is None else bool(summary.at["market", "shortfall_mws"] == 0),
+        met=None if terms.requirement.limit is None else bool(summary.at["market", "shortfall_mws"] == 0),
         summary=summary.rename_axis("allocation"),
         offers=pd.DataFrame(bids, index=offers.index).join(awards).rename_axis("offer"),
         owners=owners.rename_axis("owner"),

@@ -10,22 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.model import TAU_S, ModelOptions
+from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.common.checks import one_of, positive
 from pp_inertia.errors import InputError
 from pp_inertia.market.payments import RULES
-from pp_inertia.requirements import Requirement, check_requirement, from_json, to_json
+from pp_inertia.requirements import check_requirement, from_json
+from pp_inertia.requirements.base import Requirement
 
 TABLE = "res_inertia_run"
 FORMAT_VERSION = 1
-DEFAULTS = {
-    "payment": "vcg",
-    "shortfall_price_per_mws": None,
-    "model": None,
-    "linearise": "flat",
-    "strict": False,
-    "tau_s": TAU_S,
-}
+DEFAULTS = asdict(ModelOptions("bus")) | {"model": None, "payment": "vcg", "shortfall_price_per_mws": None}
 
 try:
     VERSION = version("pp_inertia")
@@ -63,7 +57,7 @@ class Terms:
         return {
             "format_version": FORMAT_VERSION,
             "pp_inertia_version": VERSION,
-            "requirement": to_json(self.requirement),
+            "requirement": self.requirement.to_json(),
             "payment": self.payment,
             "shortfall_price_per_mws": self.shortfall_price or np.nan,
             **asdict(self.options),
@@ -126,11 +120,6 @@ def _terms_to_repeat(net: Net) -> Terms:
     terms = stored_terms(net)
     if net[TABLE]["bid_curves"].iloc[0]:
         raise InputError("The last run had bid_curves, which a net cannot store. Pass them and the requirement again.")
-    requirement = terms.requirement
-    by_bus = (
-        isinstance(getattr(requirement, "buses", None), tuple) or getattr(requirement, "profiles", None) is not None
-    )
-    by_bus |= isinstance(getattr(requirement, "output", None), np.ndarray)
-    if by_bus and not net["res_bus_inertia"].index.equals(net["bus"].index):
+    if terms.requirement.names_buses and not net["res_bus_inertia"].index.equals(net["bus"].index):
         raise InputError("The stored requirement names buses, and the net's buses have changed since. Pass it again.")
     return terms

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pp_inertia.errors import count, listing
 from pp_inertia.market.payments import RULES
-from pp_inertia.requirements import Requirement, Rocof
+from pp_inertia.requirements.base import Requirement
 
 if TYPE_CHECKING:
     from pp_inertia.results.read import Result
@@ -25,7 +25,7 @@ def mws(value: float) -> str:
 def worst(value: float, requirement: Requirement) -> str:
     if not math.isfinite(value):  # JSON stores infinity as NaN
         return "unbounded"
-    return f"{value:.4g} Hz/s" if isinstance(requirement, Rocof) else f"{value:.4g}"
+    return f"{value:.4g} {requirement.words.unit}".strip()
 
 
 def decision(result: Result) -> list[str]:

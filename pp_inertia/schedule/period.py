@@ -13,7 +13,6 @@ from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import ClearingError, InertiaError, InputError
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
-from pp_inertia.requirements import limit_of
 from pp_inertia.results.record import Terms
 
 PERIOD_COLUMNS = (
@@ -105,7 +104,7 @@ class Plan:
             figures["residual_mws"] = float(study.grid.machines.inertia @ study.grid.spinning)
             figures["worst_case_before"] = formulation.worst_case(market.inertia(nothing))
             figures["shortfall_before_mws"] = (
-                0.0 if limit_of(self.terms.requirement) is None else market.missing(nothing).sum()
+                0.0 if self.terms.requirement.limit is None else market.missing(nothing).sum()
             )
             if market.feasible:
                 status = "pivotal"

@@ -11,7 +11,8 @@ import pandas as pd
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.files.disk import PathLike, write_files
 from pp_inertia.files.export import csv_text, save_tables
-from pp_inertia.requirements import Requirement, from_json
+from pp_inertia.requirements import from_json
+from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.wording import schedule_decision
 from pp_inertia.schedule.store import FolderStore, Store
 

@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.model import TAU_S
-from pp_inertia.adapter.study import read_study
+from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import InputError, count, warn
 from pp_inertia.files.disk import PathLike
-from pp_inertia.requirements import Requirement
+from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
 from pp_inertia.schedule.executors import results
 from pp_inertia.schedule.fingerprint import first_twins, input_digests
@@ -29,6 +28,7 @@ from pp_inertia.schedule.results import Schedule
 from pp_inertia.schedule.store import FolderStore, Store
 
 
+@takes_model_options
 def run_schedule(
     net: Net,
     requirement: Requirement,
@@ -69,7 +69,7 @@ def run_schedule(
         timezone: The zone of times that have no UTC offset, such as "Europe/Berlin". Needed across a clock change.
         dayfirst: Whether 01/02/2030 is the first of February, where no other date tells.
         decimal, encoding: As for `load_offers`.
-        payment, shortfall_price_per_mws, model, strict, tau_s: As for `run_market`.
+        payment, shortfall_price_per_mws, model: As for `run_market`. The linearisation is always "flat".
 
     A period that cannot clear raises nothing: its `status` and `note` in `.periods` say why.
     """
@@ -97,7 +97,7 @@ def _plan(net: Net, terms: Terms, inputs: Inputs) -> Plan:
         else []
     )
     switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}
-    study = read_study(net, terms.requirement, terms.options, switched_on)
+    study = terms.requirement.study(net, terms.options, switched_on)
     targets = {
         kind: np.array(
             [

@@ -8,7 +8,8 @@ from pandapower.auxiliary import LoadflowNotConverged
 from pp_inertia.adapter.columns import Net
 from pp_inertia.clearing.run import run_market
 from pp_inertia.errors import ClearingError
-from pp_inertia.requirements import Requirement, check_requirement
+from pp_inertia.requirements import check_requirement
+from pp_inertia.requirements.base import Requirement
 
 
 class _StepNotCleared(ClearingError, LoadflowNotConverged):  # type: ignore[misc]

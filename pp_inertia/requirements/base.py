@@ -1,0 +1,99 @@
+"""What the rest of the package may ask of a requirement, whichever kind it is."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
+
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.study import Study, read_study
+from pp_inertia.adapter.units import SwitchedOn
+from pp_inertia.common.arrays import Floats
+from pp_inertia.common.checks import positive
+from pp_inertia.errors import InputError
+from pp_inertia.requirements.criteria import Criteria
+
+
+class Words(NamedTuple):
+    """Labels for the worst case, for any value of the quantity, and for the limit."""
+
+    worst: str = "worst case"
+    value: str = "Worst case"
+    limit: str = "Limit on the worst case"
+    unit: str = ""
+
+    def label(self, text: str) -> str:
+        return text[0].upper() + text[1:] + (f" ({self.unit})" if self.unit else "")
+
+
+class Requirement(ABC):
+    """Each kind is a frozen dataclass of its arguments, which checks them and prints as plain words."""
+
+    default_model: ClassVar[str] = "bus"
+    words: ClassVar[Words] = Words()
+
+    @property
+    @abstractmethod
+    def limit(self) -> float | None:
+        """The guaranteed worst case, or None for a trade-off."""
+
+    @property
+    def weight(self) -> float | None:
+        return None
+
+    @property
+    def names_buses(self) -> bool:
+        """Whether it would mean something else after the buses were renumbered."""
+        return False
+
+    @abstractmethod
+    def with_limit(self, limit: float) -> Requirement: ...
+
+    def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
+        """What it needs of a net."""
+        return read_study(net, options, switched_on)
+
+    @abstractmethod
+    def criteria(self, study: Study) -> Criteria: ...
+
+    def summary_columns(self, study: Study, awards: list[Floats]) -> dict[str, list[float]]:
+        """What it adds to the summary, for each of these allocations."""
+        return {}
+
+    def to_json(self) -> str:
+        given = {name: getattr(self, name) for name in getattr(self, "__dataclass_fields__", ())}
+        stored = {"kind": type(self).__name__} | {name: value for name, value in given.items() if value is not None}
+        return json.dumps(stored, default=_plain)
+
+    @classmethod
+    def from_stored(cls, arguments: dict[str, Any]) -> Requirement:
+        return cls(**arguments)
+
+
+def _plain(value: pd.DataFrame | Floats) -> object:
+    if isinstance(value, pd.DataFrame):
+        return {"columns": value.columns.tolist(), "data": value.to_numpy().tolist()}
+    return value.tolist()
+
+
+class Weighable(Requirement):
+    """The paper's two forms: a guarantee at `limit`, or a trade-off with `weight`."""
+
+    def with_limit(self: Any, limit: float) -> Requirement:
+        changed: Requirement = replace(self, limit=limit, weight=None)
+        return changed
+
+    def _check_aim(self) -> None:
+        if (self.limit is None) == (self.weight is None):
+            raise InputError("Give either limit, for a guarantee, or weight, for a trade-off against cost.")
+        for name in ("pi_tot", "limit", "weight"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, positive(name, value))
+
+    def _aim(self) -> str:
+        return f"traded against cost with weight {self.weight:g}" if self.limit is None else f"at most {self.limit:g}"

@@ -1,0 +1,59 @@
+"""A limit on the rate of change of frequency in the first instant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.study import Study, read_study
+from pp_inertia.adapter.units import SwitchedOn
+from pp_inertia.common.checks import one_of, positive
+from pp_inertia.requirements.base import Requirement, Words
+from pp_inertia.requirements.criteria import Criteria
+
+
+@dataclass(frozen=True)
+class Rocof(Requirement):
+    """A limit on the initial rate of change of frequency after each event.
+
+    The events are the rows of net.inertia_event or, if there are none, the trip of each infeed. The scope "bus"
+    bounds the frequency at the event's own bus. "system" and "zone" are floors on the total inertia of the event's
+    island, or of its `bus.zone`.
+    """
+
+    limit_hz_per_s: float
+    scope: Literal["bus", "zone", "system"] = "bus"
+
+    default_model: ClassVar[str] = "machine"
+    words: ClassVar[Words] = Words("worst RoCoF", "RoCoF", "Limit", "Hz/s")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "limit_hz_per_s", positive("limit_hz_per_s", self.limit_hz_per_s))
+        one_of("scope", self.scope, ("bus", "zone", "system"))
+
+    def __str__(self) -> str:
+        where = {"bus": "at each event's bus", "zone": "in each zone", "system": "for each island as a whole"}
+        return f"RoCoF at most {self.limit_hz_per_s:g} Hz/s {where[self.scope]}"
+
+    @property
+    def limit(self) -> float:
+        return self.limit_hz_per_s
+
+    def with_limit(self, limit: float) -> Rocof:
+        return replace(self, limit_hz_per_s=limit)
+
+    def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
+        return read_study(net, options, switched_on, events=True, scope=self.scope)
+
+    def criteria(self, study: Study) -> Criteria:
+        """RoCoF = f0·|ΔP| / (2h)."""
+        grid, events = study.grid, study.events
+        assert events is not None
+        burden = grid.f_hz * np.abs(events.p_mw * grid.loss_factor[events.bus]) / 2
+        applies = pd.isna(study.left_out)
+        return Criteria(grid.island[events.bus], burden, np.zeros(len(burden)), events.bus, events.unit, applies)

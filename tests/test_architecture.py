@@ -1,6 +1,8 @@
 """Imports point one way, and the public surface is what the manual lists."""
 
 import ast
+import graphlib
+import inspect
 import re
 import subprocess
 import sys
@@ -9,8 +11,12 @@ from pathlib import Path
 import pytest
 
 import pp_inertia as ppi
+from pp_inertia.cli.main import main
+from pp_inertia.market.payments import RULES
+from pp_inertia.requirements import KINDS
 
 ROOT = Path(__file__).parent.parent
+SOURCES = sorted((ROOT / "pp_inertia").rglob("*.py"))
 
 LAYERS = [
     "errors",
@@ -29,16 +35,12 @@ RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names.split(
 
 
 def imports(path):
-    """What a file imports when it runs; imports for type checking alone do not count."""
-    nodes = [ast.parse(path.read_text())]
-    while nodes:
-        node = nodes.pop()
+    """What a file imports, also for type checking alone."""
+    for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and not node.level:
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        typing_only = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
-        nodes += node.orelse if typing_only else ast.iter_child_nodes(node)
 
 
 @pytest.mark.parametrize(
@@ -70,3 +72,39 @@ def test_every_public_name_exists_has_a_docstring_and_is_in_the_manual():
     manual = (ROOT / "docs" / "api.md").read_text()
     assert [name for name in ppi.__all__ if not getattr(ppi, name).__doc__ or f"`{name}" not in manual] == []
     assert {name for names in ppi._HOMES.values() for name in names} < set(ppi.__all__)
+
+
+def test_the_stub_names_what_the_package_does():
+    homes = {f"{getattr(ppi, name).__module__}.{name}" for name in ppi.__all__}
+    assert set(imports(ROOT / "pp_inertia" / "__init__.pyi")) == homes
+
+
+def test_no_modules_import_each_other():
+    names = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__") for path in SOURCES}
+    graph = {
+        name: {found if found in names.values() else found.rpartition(".")[0] for found in imports(path)}
+        for path, name in names.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)
+
+
+def test_only_the_requirements_know_their_kinds():
+    asks = re.compile(rf"(isinstance|getattr|hasattr|type)\([^)]*(requirement\b|\b({'|'.join(KINDS)})\b)")
+    others = [path for path in [*SOURCES, *(ROOT / "cli").glob("*.py")] if path.parent.name != "requirements"]
+    assert [path.name for path in others if asks.search(path.read_text())] == []
+
+
+def test_every_package_is_shipped():
+    packages = {".".join(path.parent.relative_to(ROOT).parts) for path in SOURCES}
+    assert packages <= set(re.findall(r'"(pp_inertia[\w.]*)",', (ROOT / "pyproject.toml").read_text()))
+
+
+def test_the_command_line_offers_every_payment_rule():
+    option = next(option for option in main.commands["clear"].params if option.name == "payment")
+    assert list(option.type.choices) == list(RULES)
+
+
+def test_every_function_with_model_options_documents_them():
+    functions = [value for name in ppi.__all__ if inspect.isfunction(value := getattr(ppi, name))]
+    for function in functions:
+        assert ("tau_s" in inspect.signature(function).parameters) == ("tau_s: The power" in function.__doc__)

@@ -24,7 +24,7 @@ from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
 from pp_inertia.report.style import COLOURS, LABELS
 from pp_inertia.results.read import Result, read_result
 from pp_inertia.results.record import Terms, stored_terms
-from pp_inertia.results.wording import decision, money
+from pp_inertia.results.wording import money
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +55,11 @@ def market_page(net: Net) -> Page:
     name = as_text(net.get("name"))
     title = f"Inertia market: {name}" if name else "Inertia market"
     return Page(
-        title, verdict, result.met is not False, decision(result), [section for section in sections if section.blocks]
+        title,
+        verdict,
+        result.met is not False,
+        str(result).split("\n"),
+        [section for section in sections if section.blocks],
     )
 
 

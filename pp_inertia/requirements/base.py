@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
@@ -65,10 +65,9 @@ class Requirement(ABC):
         """What it adds to the summary, for each of these allocations."""
         return {}
 
-    def to_json(self) -> str:
-        given = {name: getattr(self, name) for name in getattr(self, "__dataclass_fields__", ())}
-        stored = {"kind": type(self).__name__} | {name: value for name, value in given.items() if value is not None}
-        return json.dumps(stored, default=_plain)
+    def to_json(self: Any) -> str:
+        given = {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
+        return json.dumps({"kind": type(self).__name__} | given, default=_plain)
 
     @classmethod
     def from_stored(cls, arguments: dict[str, Any]) -> Requirement:

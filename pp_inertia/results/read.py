@@ -10,10 +10,11 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.offers import read_offers
 from pp_inertia.common.arrays import sum_by
-from pp_inertia.errors import Faults, InputError
+from pp_inertia.errors import Faults, InputError, count, listing
+from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import record
-from pp_inertia.results.wording import decision
+from pp_inertia.results.wording import money, mws, worst
 
 TABLES = (
     "res_inertia_offer",
@@ -44,7 +45,29 @@ class Result:
     """What was assumed or left out."""
 
     def __str__(self) -> str:
-        return "\n".join(decision(self))
+        """Whether the requirement is met, what was bought, what it costs, and how the regulatory rule compares."""
+        none, market, regulatory = (self.summary.loc[row] for row in ("none", "market", "regulatory"))
+        before, after = (worst(row["worst_case"], self.requirement) for row in (none, market))
+        change = f"The worst case falls from {before} to {after}." if before != after else f"The worst case is {after}."
+        verdict = {True: " It is met.", False: f" It is not met: {mws(market['shortfall_mws'])} are missing.", None: ""}
+        lead = f"Requirement: {self.requirement}.{verdict[self.met]} {change}"
+        events = self.events.reindex(columns=["rocof_after_hz_per_s", "inertia_after_mws"])
+        if left := int(events["rocof_after_hz_per_s"].isna().sum() - events["inertia_after_mws"].eq(0).sum()):
+            lead += f" This leaves out {count(left, 'event')} that inertia cannot cover; see the notes."
+        if not market["inertia_mws"]:
+            return f"{lead}\n{'Nothing needs to be bought.' if self.met else 'Nothing is bought.'}"
+        buses = self.buses["procured_mws"].loc[lambda placed: placed > 0].sort_values(ascending=False, kind="stable")
+        where = f"bus {buses.index[0]}" if len(buses) == 1 else f"{len(buses):,} buses ({listing(buses.index, 5)})"
+        owners, rule = count(int((self.owners["inertia_mws"] > 0).sum()), "owner"), RULES[self.run["payment"]].title
+        difference = market["payment"] - regulatory["payment"]
+        compared = f"{money(abs(difference))} {'more' if difference > 0 else 'less'} than that"
+        return (
+            f"{lead}\nThe market buys {mws(market['inertia_mws'])} from {owners} at {where}. The accepted bids come to "
+            f"{money(market['cost'])}, and the {rule} payments to {money(market['payment'])}.\n"
+            f"The regulatory rule, which takes the same fraction of each competing offer, would buy "
+            f"{mws(regulatory['inertia_mws'])} for {money(regulatory['payment'])}. "
+            f"The market pays {'the same' if abs(difference) <= 1e-9 * market['payment'] else compared}."
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Everything as named tables, for `save_tables`."""

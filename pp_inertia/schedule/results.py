@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.errors import count
 from pp_inertia.files.disk import PathLike, write_files
 from pp_inertia.files.export import csv_text, save_tables
+from pp_inertia.market.payments import RULES
 from pp_inertia.requirements import from_json
 from pp_inertia.requirements.base import Requirement
-from pp_inertia.results.wording import schedule_decision
+from pp_inertia.results.wording import money, mws
 from pp_inertia.schedule.store import FolderStore, Store
 
 
@@ -33,7 +35,7 @@ class Schedule:
         return pd.Series(self._store.manifest["terms"])
 
     def __str__(self) -> str:
-        return "\n".join(schedule_decision(self))
+        return "\n".join(_decision(self))
 
     @property
     def notes(self) -> list[str]:
@@ -106,3 +108,23 @@ class Schedule:
 def load_schedule(folder: PathLike) -> Schedule:
     """The results that `run_schedule` left in a folder."""
     return Schedule(FolderStore.open(Path(folder)))
+
+
+def _decision(schedule: Schedule) -> list[str]:
+    periods = schedule.periods
+    cleared = periods[periods["status"] == "cleared"]
+    span = f"{count(len(periods), 'period')} from {periods.index[0]}, {periods['hours'].sum():,.6g} h in all"
+    lines = [f"Requirement: {schedule.requirement}, in {span}."]
+    for number, what in (
+        (len(periods) - len(cleared), "did not clear"),
+        (int((cleared["shortfall_mws"] > 0).sum()), "cleared with a shortfall"),
+    ):
+        lines[0] += f" {count(number, 'period')} {what}." if number else ""
+    if buying := int((cleared["inertia_mws"] > 0).sum()):
+        cost, paid, regulatory = (money(cleared[column].sum()) for column in ("cost", "payment", "regulatory_cost"))
+        lines.append(
+            f"The market buys inertia in {count(buying, 'period')}, at most {mws(cleared['inertia_mws'].max())}. "
+            f"The accepted bids come to {cost}, and the {RULES[schedule.run['payment']].title} payments to {paid}. "
+            f"The regulatory rule would pay {regulatory}."
+        )
+    return lines if buying else [*lines, "Nothing is bought."]

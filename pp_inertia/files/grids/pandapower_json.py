@@ -14,16 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.columns import Net
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import MOST_ROWS
+from pp_inertia.files.grids.source import Source, assemble, is_object
 
 MOST_DEPTH = 64
 _DTYPES = re.compile(r"(u?int|U?Int)(8|16|32|64)|[Ff]loat(32|64)|bool|boolean|string|category")
-
-
-def is_object(value: object) -> bool:
-    """Whether this is an object that was left as it is in the file."""
-    return isinstance(value, dict) and "_module" in value and "_class" in value
 
 
 def parse(text: str, where: str) -> Any:
@@ -50,6 +47,10 @@ def parse(text: str, where: str) -> Any:
             if not (level := [item for items in inner for item in items if type(item) in (dict, list)]):
                 return document
     raise InputError(f"{where} is nested deeper than the limit of {MOST_DEPTH} levels.")
+
+
+def read(source: Source) -> Net:
+    return assemble(net_entries(source.text, source.path), source.path)
 
 
 def net_entries(text: str, path: Path) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """Active power that enters or leaves the grid other than through a unit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The round trip of unit data: out to the user as read or assumed, and back into the net as corrected."""
 
-from __future__ import annotations
-
 import difflib
 
 import numpy as np

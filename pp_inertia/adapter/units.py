@@ -1,7 +1,5 @@
 """Reads inertia, droop and reactance from the unit tables, fills what is missing, and records each value's origin."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TypeAlias

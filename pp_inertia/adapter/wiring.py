@@ -3,8 +3,6 @@
 pandapower is imported inside the functions, so that the workers of a schedule start without it.
 """
 
-from __future__ import annotations
-
 import copy
 import importlib.util
 import warnings

@@ -1,7 +1,5 @@
 """audit_market: what each payment rule costs, and where it can be gamed."""
 
-from __future__ import annotations
-
 import contextlib
 import time
 from collections.abc import Sequence
@@ -89,15 +87,7 @@ def audit_market(
     they leave undone is marked. The other arguments are those of `run_market`: with no requirement, the net's last
     run is audited.
     """
-    terms = given_or_stored(
-        net,
-        requirement,
-        shortfall_price_per_mws=shortfall_price_per_mws,
-        model=model,
-        linearise=linearise,
-        strict=strict,
-        tau_s=tau_s,
-    )
+    terms = given_or_stored(net, requirement, locals())
     seconds, study = positive("time_limit_s", time_limit_s), terms.requirement.study(net, terms.options)
     formulation, labels = formulate(study, terms.requirement, terms.shortfall_price), study.offers.owners
     searched = _codes(labels, owners)

@@ -1,7 +1,5 @@
 """cost_curve: what each limit would cost."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,16 +40,7 @@ def cost_curve(
     other arguments are those of `run_market`: with no requirement, the net's last run is varied. `status` is
     "cleared", "pivotal" (the payment is infinite), "unproven" (core payments cut short) or "infeasible".
     """
-    terms = given_or_stored(
-        net,
-        requirement,
-        payment=payment,
-        shortfall_price_per_mws=shortfall_price_per_mws,
-        model=model,
-        linearise=linearise,
-        strict=strict,
-        tau_s=tau_s,
-    )
+    terms = given_or_stored(net, requirement, locals())
     study = terms.requirement.study(net, terms.options)
     curve = curve_of(study, terms, None if limits is None else [positive("limits", limit) for limit in limits])
     warn(study.notes)

@@ -1,7 +1,5 @@
 """A look at a net before any market: its reduced network, its weak spots, and what had to be assumed."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

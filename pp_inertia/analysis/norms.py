@@ -1,7 +1,5 @@
 """The state-space model of a net and its H2 norms, in the paper's swing units."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

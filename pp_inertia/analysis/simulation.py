@@ -1,7 +1,5 @@
 """simulate: the frequency after one event, without and with the inertia that was bought."""
 
-from __future__ import annotations
-
 from contextlib import nullcontext
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """A requirement on a study as one market, and the way back from its constraints to the criteria."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Turns criteria and offers into the engine's markets, choosing for each island the simplest coupling that is exact."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

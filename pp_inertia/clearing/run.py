@@ -1,7 +1,5 @@
 """run_market: a net in, a cleared market in its result tables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -50,16 +48,7 @@ def run_market(
         InputError: The net or an argument is wrong.
         ClearingError: The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price.
     """
-    terms = record.given_or_stored(
-        net,
-        requirement,
-        payment=payment,
-        shortfall_price_per_mws=shortfall_price_per_mws,
-        model=model,
-        linearise=linearise,
-        strict=strict,
-        tau_s=tau_s,
-    )
+    terms = record.given_or_stored(net, requirement, locals())
     study = terms.requirement.study(net, terms.options)
     if bid_curves:
         study = replace(study, offers=study.offers.with_curves(bid_curves))

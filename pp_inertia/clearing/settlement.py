@@ -1,7 +1,5 @@
 """Clears a formulated market and pays its winners, or explains why that cannot be done."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

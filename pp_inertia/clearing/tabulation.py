@@ -1,7 +1,5 @@
 """Builds the result tables of a settled market."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Kron reduction: eliminate the passive points of a network and keep its nodes."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any

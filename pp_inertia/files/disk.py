@@ -1,7 +1,5 @@
 """Bytes and text from disk, within stated limits; and writes that happen whole or not at all."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import os

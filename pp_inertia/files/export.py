@@ -1,7 +1,5 @@
 """Writes tables as CSV or xlsx. Users' text stays text: no cell becomes a formula."""
 
-from __future__ import annotations
-
 import io
 import math
 import re

@@ -1,7 +1,5 @@
 """The form in which a requirement states its constraints: floor + burden / inertia."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A requirement on the bound of Remark 1."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np

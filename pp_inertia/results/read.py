@@ -1,7 +1,5 @@
 """Reads a cleared net back: its result tables joined with the inputs that explain them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

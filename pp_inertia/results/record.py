@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -92,8 +93,9 @@ def stored_terms(net: Net) -> Terms:
         ) from error
 
 
-def given_or_stored(net: Net, requirement: Requirement | None, **options: Any) -> Terms:
-    """The terms of a call. With no requirement they are those of the net's last run."""
+def given_or_stored(net: Net, requirement: Requirement | None, arguments: Mapping[str, Any]) -> Terms:
+    """The terms among a public function's `arguments`. With no requirement they are those of the net's last run."""
+    options = {name: arguments[name] for name in DEFAULTS if name in arguments}
     if requirement is not None:
         return Terms.of(requirement, **options)
     if any(value != DEFAULTS[name] for name, value in options.items()):

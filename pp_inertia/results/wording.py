@@ -1,7 +1,5 @@
 """Figures in plain words."""
 
-from __future__ import annotations
-
 import math
 
 from pp_inertia.requirements.base import Requirement

@@ -1,7 +1,5 @@
 """Puts the rows of a schedule's tables on one timeline, and finds how long each period lasts."""
 
-from __future__ import annotations
-
 from datetime import timedelta
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Runs batches of periods here, on local cores or on a Dask cluster, and yields their results in order."""
 
-from __future__ import annotations
-
 import pickle
 import time
 from collections import deque

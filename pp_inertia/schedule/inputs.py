@@ -1,7 +1,5 @@
 """Matches the columns of a schedule's tables to the net's units and offers, and checks their cells."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Clears single periods. This is the work that goes to other processes and machines."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The results of a schedule, read from its store when they are first asked for."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from pathlib import Path
 

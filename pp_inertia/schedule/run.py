@@ -1,7 +1,5 @@
 """run_schedule: one market for each period."""
 
-from __future__ import annotations
-
 from collections import Counter
 from contextlib import closing
 from datetime import timedelta

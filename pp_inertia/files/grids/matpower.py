@@ -1,7 +1,5 @@
 """MATPOWER cases."""
 
-from __future__ import annotations
-
 import re
 import tempfile
 from pathlib import Path

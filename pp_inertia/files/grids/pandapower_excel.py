@@ -1,7 +1,5 @@
 """pandapower's Excel files, without the objects that its own reader would revive."""
 
-from __future__ import annotations
-
 import io
 import re
 

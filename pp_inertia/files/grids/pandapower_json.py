@@ -4,8 +4,6 @@ pandapower's own decoder imports any module and reads any path that a file names
 numbers only. Every other object stays the dict that it is in the file, and so is written back unchanged.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from pathlib import Path

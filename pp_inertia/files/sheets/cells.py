@@ -1,7 +1,5 @@
 """The raw cells of a CSV file or an xlsx workbook."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """Numbers as people type them, with a decimal point or a decimal comma."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from functools import lru_cache

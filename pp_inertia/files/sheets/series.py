@@ -1,7 +1,5 @@
 """Reads a sheet with a row for each time and a column for each unit or offer."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from datetime import datetime, time
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The one reader of sheets: finds the columns by their headers, and turns cells into numbers, flags and texts."""
 
-from __future__ import annotations
-
 import contextlib
 import difflib
 import re

@@ -1,7 +1,5 @@
 """Timestamps as people and programs write them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta, timezone

@@ -1,7 +1,5 @@
 """What one owner can gain by bidding other than its true costs, while all others stay truthful."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

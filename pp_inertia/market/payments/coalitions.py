@@ -5,8 +5,6 @@ winners. Every solve leaves a cut, a lower bound on the optimum without S that i
 on the profits. So most sets are ruled out with no solve, and later searches reuse all earlier work.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from dataclasses import replace

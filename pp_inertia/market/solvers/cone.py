@@ -1,7 +1,5 @@
 """The general market, solved by cvxpy: any convex bid, any coupling."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 

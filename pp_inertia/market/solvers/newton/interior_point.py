@@ -7,8 +7,6 @@
 Each step solves one symmetric system with a row per site; the offers at a site are eliminated first.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

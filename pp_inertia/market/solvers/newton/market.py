@@ -1,7 +1,5 @@
 """The market with offers and events at any bus. Whichever method finds the optimum, a certificate must prove it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace

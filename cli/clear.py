@@ -128,20 +128,12 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
         buses = result.buses.query("procured_mws > 0 or shortfall_mws > 0").sort_values(
             ["shortfall_mws", "procured_mws"], ascending=False
         )
-        show(
-            "Buses with an award or a shortfall",
-            buses,
-            ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"],
-            rows,
-        )
+        columns = ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"]
+        show("Buses with an award or a shortfall", buses, columns, rows)
         events = result.events.sort_values(
             ["binding", "rocof_before_hz_per_s"], ascending=False, kind="stable"
         ).rename_axis(None)
-        show(
-            "RoCoF of the worst events",
-            events,
-            ["name", "bus", "p_mw", "rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws", "binding"],
-            rows,
-        )
+        columns = ["name", "bus", "p_mw", "rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws", "binding"]
+        show("RoCoF of the worst events", events, columns, rows)
     if written:
         wrote(*written)

@@ -60,17 +60,9 @@ def inspect(
         f"Damping: {found.buses['damping_mw_per_hz'].sum():,.0f} MW/Hz."
     )
     trips = [f"{et}:{element:.0f}" if et else None for et, element in found.events[["et", "element"]].to_numpy()]
-    show(
-        "Worst events",
-        found.events.rename_axis(None).assign(trips=trips),
-        ["name", "trips", "bus", "p_mw", "effective_mws", "rocof_hz_per_s", "system_rocof_hz_per_s"],
-        rows,
-    )
-    show(
-        "Weakest buses, by the inertia that a disturbance there meets",
-        found.buses,
-        ["name", "residual_mws", "effective_mws"],
-        rows,
-    )
+    columns = ["name", "trips", "bus", "p_mw", "effective_mws", "rocof_hz_per_s", "system_rocof_hz_per_s"]
+    show("Worst events", found.events.rename_axis(None).assign(trips=trips), columns, rows)
+    columns = ["name", "residual_mws", "effective_mws"]
+    show("Weakest buses, by the inertia that a disturbance there meets", found.buses, columns, rows)
     show("Weakest nodes, which --pi-tot lifts to one level", found.nodes, rows=rows)
     say("\n" + ("\n".join(f"Note: {note}" for note in found.notes) or "All unit data were given; none were assumed."))

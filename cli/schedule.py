@@ -84,19 +84,11 @@ def schedule(
         say(found)
         show("Settlement", found.settlement.sort_values("payment", ascending=False, kind="stable"), rows=rows)
         dearest = periods[periods["inertia_mws"] > 0].sort_values("payment", ascending=False, kind="stable")
-        show(
-            "Dearest periods",
-            dearest,
-            ["residual_mws", "inertia_mws", "payment", "worst_case_before", "worst_case"],
-            rows,
-        )
+        columns = ["residual_mws", "inertia_mws", "payment", "worst_case_before", "worst_case"]
+        show("Dearest periods", dearest, columns, rows)
         short = periods[(periods["status"] != "cleared") | (periods["shortfall_mws"] > 0)]
-        show(
-            "Periods that fall short or did not clear",
-            short,
-            ["status", "residual_mws", "shortfall_mws", "worst_case_before"],
-            rows,
-        )
+        columns = ["status", "residual_mws", "shortfall_mws", "worst_case_before"]
+        show("Periods that fall short or did not clear", short, columns, rows)
     if written:
         wrote(*written)
     if len(failed):

@@ -90,9 +90,10 @@ def simulate(
         .rename_axis(index="figure", columns=None),
     )
     if "market" in found.peak_power_mw:
+        columns = ["market"]
         show(
             "Peak power of each winning offer, MW",
             found.peak_power_mw.query("market > 0").sort_values("market", ascending=False),
-            ["market"],
+            columns,
             rows,
         )

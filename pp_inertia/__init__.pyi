@@ -1,38 +1,43 @@
 from pp_inertia.adapter.events import create_event as create_event
-from pp_inertia.adapter.offers import create_offer as create_offer
-from pp_inertia.adapter.offers import create_offers as create_offers
-from pp_inertia.adapter.unit_sheet import set_unit_data as set_unit_data
-from pp_inertia.adapter.unit_sheet import unit_data as unit_data
+from pp_inertia.adapter.offers import create_offer as create_offer, create_offers as create_offers
+from pp_inertia.adapter.unit_sheet import set_unit_data as set_unit_data, unit_data as unit_data
 from pp_inertia.analysis.audit import audit_market as audit_market
 from pp_inertia.analysis.cost_curve import cost_curve as cost_curve
-from pp_inertia.analysis.inspection import inspect_net as inspect_net
-from pp_inertia.analysis.inspection import reduce_network as reduce_network
-from pp_inertia.analysis.norms import h2_norm_squared as h2_norm_squared
-from pp_inertia.analysis.norms import h2_worst_case as h2_worst_case
-from pp_inertia.analysis.norms import state_space as state_space
+from pp_inertia.analysis.inspection import inspect_net as inspect_net, reduce_network as reduce_network
+from pp_inertia.analysis.norms import (
+    h2_norm_squared as h2_norm_squared,
+    h2_worst_case as h2_worst_case,
+    state_space as state_space,
+)
 from pp_inertia.analysis.simulation import simulate as simulate
 from pp_inertia.clearing.run import run_market as run_market
-from pp_inertia.errors import ClearingError as ClearingError
-from pp_inertia.errors import InertiaError as InertiaError
-from pp_inertia.errors import InertiaWarning as InertiaWarning
-from pp_inertia.errors import InputError as InputError
-from pp_inertia.errors import SolverError as SolverError
-from pp_inertia.examples import three_region as three_region
-from pp_inertia.examples import windy_case39 as windy_case39
+from pp_inertia.errors import (
+    ClearingError as ClearingError,
+    InertiaError as InertiaError,
+    InertiaWarning as InertiaWarning,
+    InputError as InputError,
+    SolverError as SolverError,
+)
+from pp_inertia.examples import three_region as three_region, windy_case39 as windy_case39
 from pp_inertia.files.export import save_tables as save_tables
-from pp_inertia.files.grids import load_grid as load_grid
-from pp_inertia.files.grids import save_grid as save_grid
-from pp_inertia.files.sheets.inputs import load_events as load_events
-from pp_inertia.files.sheets.inputs import load_offers as load_offers
-from pp_inertia.files.sheets.inputs import load_units as load_units
+from pp_inertia.files.grids import load_grid as load_grid, save_grid as save_grid
+from pp_inertia.files.sheets.inputs import (
+    load_events as load_events,
+    load_offers as load_offers,
+    load_units as load_units,
+)
 from pp_inertia.report.map import plot_map as plot_map
-from pp_inertia.report.market_plots import plot_awards as plot_awards
-from pp_inertia.report.market_plots import plot_inertia as plot_inertia
-from pp_inertia.report.market_plots import plot_payments as plot_payments
+from pp_inertia.report.market_plots import (
+    plot_awards as plot_awards,
+    plot_inertia as plot_inertia,
+    plot_payments as plot_payments,
+)
 from pp_inertia.report.page import write_report as write_report
-from pp_inertia.report.series_plots import plot_cost_curve as plot_cost_curve
-from pp_inertia.report.series_plots import plot_frequency as plot_frequency
-from pp_inertia.report.series_plots import plot_schedule as plot_schedule
+from pp_inertia.report.series_plots import (
+    plot_cost_curve as plot_cost_curve,
+    plot_frequency as plot_frequency,
+    plot_schedule as plot_schedule,
+)
 from pp_inertia.requirements.h2_bound import H2Bound as H2Bound
 from pp_inertia.requirements.primary_effort import PrimaryEffort as PrimaryEffort
 from pp_inertia.requirements.rocof import Rocof as Rocof

@@ -9,8 +9,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.contingencies import Contingencies
-from pp_inertia.adapter.events import TABLE as EVENTS
-from pp_inertia.adapter.events import Events, read_events
+from pp_inertia.adapter.events import TABLE as EVENTS, Events, read_events
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.offers import TABLE, Offers, read_offers
 from pp_inertia.adapter.options import ModelOptions

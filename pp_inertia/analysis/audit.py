@@ -205,17 +205,11 @@ def _misreports(
 def _limits(core: Payments, coalition: Coalition, gains: pd.DataFrame, unbounded: Labels) -> list[str]:
     if len(unbounded):
         return [f"Pivotal: {listing(unbounded)}. VCG and core payments have no bound without a shortfall price."]
-    undone = [
-        *([] if core.proven else ["the core payments are not proven"]),
-        *([] if coalition.proven else ["a stronger coalition may exist"]),
-        *(
-            [f"{count(int(left), 'search', 'searches')} for misreports did not finish"]
-            if (left := gains["gain"].isna().sum())
-            else []
-        ),
-    ]
-    return (
-        [f"Time ran out: {'; '.join(undone)}. Raise time_limit_s (--time-limit), or name fewer owners."]
-        if undone
-        else []
-    )
+    left = int(gains["gain"].isna().sum())
+    gaps = {
+        "the core payments are not proven": not core.proven,
+        "a stronger coalition may exist": not coalition.proven,
+        f"{count(left, 'search', 'searches')} for misreports did not finish": left,
+    }
+    undone = "; ".join(what for what, applies in gaps.items() if applies)
+    return [f"Time ran out: {undone}. Raise time_limit_s (--time-limit), or name fewer owners."] if undone else []

@@ -79,13 +79,8 @@ class Parts:
         site[groups] = np.arange(len(groups))
         rows = rows[site[group[self.study.offers.bus[rows]]] >= 0]
         goal = self._goal(mine, constraint, lost)
-        return (
-            rows,
-            self._market(rows, site[group[self.study.offers.bus[rows]]], Floors(residual[groups]), goal),
-            constraint,
-            lost,
-            groups,
-        )
+        market = self._market(rows, site[group[self.study.offers.bus[rows]]], Floors(residual[groups]), goal)
+        return rows, market, constraint, lost, groups
 
     def _areas(self, rows: Ints, mine: Ints, area: Ints) -> Part | None:
         grid = self.study.grid

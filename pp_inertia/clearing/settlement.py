@@ -32,13 +32,7 @@ class Settlement:
         inertia = formulation.market.inertia(award)
         guaranteed = formulation.requirement.limit is not None
         short = shortfall(formulation.market.optimum.target, inertia).sum() if guaranteed else 0.0
-        return (
-            float(award.sum()),
-            float(cost.sum()),
-            float(payment.sum()),
-            float(short),
-            formulation.worst_case(inertia),
-        )
+        return *map(float, (award.sum(), cost.sum(), payment.sum(), short)), formulation.worst_case(inertia)
 
 
 def settle(formulation: Formulation, rule: str) -> Settlement:

@@ -40,11 +40,8 @@ def save_tables(tables: Mapping[str, pd.DataFrame], path: PathLike) -> list[Path
 
 def _guard(cell: Any) -> Any:
     """A spreadsheet shows a text with a leading apostrophe instead of running it."""
-    return (
-        f"'{cell}"
-        if isinstance(cell, str) and (cell.startswith(FORMULA_START) or cell.lstrip().startswith(FORMULA_START))
-        else cell
-    )
+    formula = isinstance(cell, str) and (cell.startswith(FORMULA_START) or cell.lstrip().startswith(FORMULA_START))
+    return f"'{cell}" if formula else cell
 
 
 def csv_text(frame: pd.DataFrame, *, header: bool = True) -> str:

@@ -48,13 +48,8 @@ def assumptions(result: Result, f_hz: float) -> Section:
         f"The optimum {proof} (pp_inertia {result.run['pp_inertia_version']}).",
     ]
     units = result.units[result.units["in_service"]]
-    origins = [
-        "inertia_origin",
-        "damping_origin",
-        "sn_origin",
-        *(["xds_origin"] if result.run["model"] == "machine" else []),
-    ]
-    words = dict(zip(origins, ["inertia", "droop", "rating", "reactance"], strict=False))
+    words = {"inertia_origin": "inertia", "damping_origin": "droop", "sn_origin": "rating", "xds_origin": "reactance"}
+    origins = list(words)[: 4 if result.run["model"] == "machine" else 3]
     counted = (units["inertia_mws"] > 0) | (units["damping_mw_per_hz"] > 0)
     assumed = (
         units[origins]
@@ -68,24 +63,13 @@ def assumptions(result: Result, f_hz: float) -> Section:
             for row in assumed[origins].to_numpy()
         ],
     )
-    columns = {
-        "unit": "Unit",
-        "name": "Name",
-        "bus": "Bus",
-        "sn_mva": "Rating (MVA)",
-        "h_s": "H (s)",
-        "inertia_mws": "Inertia (MW·s)",
-    }
-    columns |= {
-        "damping_mw_per_hz": "Damping (MW/Hz)",
-        **({"xds_pu": "x′ (pu)"} if "xds_origin" in origins else {}),
-        "assumed": "Assumed",
-    }
+    columns = "unit, name, bus, sn_mva: Rating (MVA), h_s: H (s), inertia_mws, damping_mw_per_hz: Damping (MW/Hz), "
+    columns += "xds_pu: x′ (pu), assumed" if "xds_origin" in origins else "assumed"
     caption = f"{count(int(counted.sum()), 'unit')} with inertia or damping" + (
         f"; {(~counted).sum():,} more in service count with none" if not counted.all() else ""
     )
     notes = notes_block(result.notes)
     return Section(
         "Data and assumptions",
-        [notes, Text(lines, "list"), *([table(units[counted], columns, caption, most=None)] if counted.any() else [])],
+        [notes, Text(lines, "list"), *([table(units[counted], caption, columns, most=None)] if counted.any() else [])],
     )

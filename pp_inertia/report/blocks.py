@@ -6,7 +6,7 @@ import base64
 import io
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,15 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MONEY = {"inertia_mws": "Inertia (MW·s)", "cost": "Accepted bids", "payment": "Payment"}
+HEADINGS = {
+    "inertia_mws": "Inertia (MW·s)",
+    "cost": "Accepted bids",
+    "shortfall_mws": "Shortfall (MW·s)",
+    "price_per_mws": "Price per MW·s",
+    "binding": "Binds",
+    "hhi": "HHI",
+}
+"""Of the columns whose name is no heading as it stands."""
 MOST_ROWS = 1000
 """Of a table of results. Tables of assumptions are never cut."""
 
@@ -85,16 +93,16 @@ def picture(draw: Callable[[Axes], object], description: str, height: float = 3.
     return Picture(f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}", description)
 
 
-def table(frame: pd.DataFrame, columns: Mapping[str, str], caption: str, most: int | None = MOST_ROWS) -> Grid:
-    """`columns` maps the columns to show, or the index's name, to their labels. Blank columns are left out."""
+def table(frame: pd.DataFrame, caption: str, *columns: str, most: int | None = MOST_ROWS) -> Grid:
+    """Each of `columns` lists columns to show, as in "name: Offer, bus, cost". Blank columns are left out."""
+    parts = (column.partition(": ") for column in ", ".join(columns).split(", "))
+    headings = {name: given or HEADINGS.get(name, name.replace("_", " ").capitalize()) for name, _, given in parts}
     if most and len(frame) > most:
         frame, caption = frame.iloc[:most], f"{caption} (the first {most:,} of {len(frame):,}; the export has all)"
     frame = frame.reset_index()
-    shown = [
-        name for name in columns if name in frame and (frame[name].notna() & (frame[name].astype(str) != "")).any()
-    ]
+    shown = [c for c in headings if c in frame and (frame[c].notna() & (frame[c].astype(str) != "")).any()]
     cells = [_cells(frame[name], name) for name in shown]
-    headers = [(columns[name], frame[name].dtype.kind in "fiu") for name in shown]
+    headers = [(headings[name], frame[name].dtype.kind in "fiu") for name in shown]
     return Grid(caption, headers, [list(row) for row in zip(*cells, strict=True)])
 
 

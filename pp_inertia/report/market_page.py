@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, as_text
+from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
 from pp_inertia.analysis.inspection import inspect_net
@@ -17,7 +19,7 @@ from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.errors import InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.report.assumptions import assumptions
-from pp_inertia.report.blocks import MONEY, Block, Page, Section, Text, picture, table
+from pp_inertia.report.blocks import Block, Page, Section, Text, picture, table
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
 from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
@@ -54,13 +56,7 @@ def market_page(net: Net) -> Page:
     ]
     name = as_text(net.get("name"))
     title = f"Inertia market: {name}" if name else "Inertia market"
-    return Page(
-        title,
-        verdict,
-        result.met is not False,
-        str(result).split("\n"),
-        [section for section in sections if section.blocks],
-    )
+    return Page(title, verdict, result.met is not False, str(result).split("\n"), [s for s in sections if s.blocks])
 
 
 def _require_same_grid(formulation: Formulation, result: Result) -> None:
@@ -79,44 +75,20 @@ def _require_same_grid(formulation: Formulation, result: Result) -> None:
 
 def _comparison(net: Net, result: Result) -> Section:
     worst = result.requirement.words.label(result.requirement.words.worst)
-    columns = {
-        "allocation": "Allocation",
-        **MONEY,
-        "shortfall_mws": "Shortfall (MW·s)",
-        "worst_case": worst,
-        "true_worst_case": "True norm",
-    }
+    columns = f"allocation, inertia_mws, cost, payment, shortfall_mws, worst_case: {worst}, true_worst_case: True norm"
     caption = "Money is in the offers' currency. Centralised is a planner who knows the true costs"
-    return Section(
-        "The allocations compared",
-        [
-            table(result.summary.rename(LABELS), columns, caption),
-            picture(lambda ax: plot_inertia(net, ax), "Inertia before and after the market"),
-        ],
-    )
+    plot = picture(lambda ax: plot_inertia(net, ax), "Inertia before and after the market")
+    return Section("The allocations compared", [table(result.summary.rename(LABELS), caption, columns), plot])
 
 
 def _maps(net: Net, result: Result) -> Section:
     height = 5.2 if len(result.buses) < 200 else 7.5
-    blocks: list[Block] = [
-        Text(
-            [
-                "Effective inertia is what a disturbance at a bus meets in its first instant. "
-                "Dark buses are the weak ones."
-            ]
-        ),
-        picture(lambda ax: plot_map(net, ax), "Map of effective inertia and awards", height),
-    ]
+    lead = "Effective inertia is what a disturbance at a bus meets in its first instant. Dark buses are the weak ones."
+    blocks: list[Block] = [Text([lead]), picture(partial(plot_map, net), "Map of effective inertia and awards", height)]
     if (result.buses["price_per_mws"] > 0).any():
-        blocks += [
-            Text(
-                [
-                    "The price at a bus is what one more MW·s there would save. "
-                    "Dark buses are where new offers are worth most."
-                ]
-            ),
-            picture(lambda ax: plot_map(net, ax, colour="price"), "Map of prices and awards", height),
-        ]
+        lead = "The price at a bus is what one more MW·s there would save. "
+        lead += "Dark buses are where new offers are worth most."
+        blocks += [Text([lead]), picture(partial(plot_map, net, colour="price"), "Map of prices and awards", height)]
     return Section("Map", blocks)
 
 
@@ -127,54 +99,30 @@ def _awards(net: Net, result: Result) -> Section:
     )
     if offers.empty:
         return Section("Awards", [])
-    bid = {
-        "name": "Offer",
-        "owner": "Owner",
-        "bus": "Bus",
-        "capacity_mws": "Offered (MW·s)",
-        "price_per_mws": "Bid per MW·s",
-    }
-    return Section(
-        "Awards",
-        [
-            table(
-                owners,
-                {"owner": "Owner", **MONEY, "profit": "Profit"},
-                f"{len(owners):,} of {count(len(result.owners), 'owner')} won",
-            ),
-            table(offers, bid | MONEY, f"{len(offers):,} of {count(len(result.offers), 'offer')} won"),
-            picture(lambda ax: plot_awards(net, ax), "Awards by owner under each allocation"),
-            picture(lambda ax: plot_payments(net, ax), "Average bid and payment of each winner"),
-        ],
-    )
+    bid = "name: Offer, owner, bus, capacity_mws: Offered (MW·s), price_per_mws: Bid per MW·s"
+    money = "inertia_mws, cost, payment"
+    blocks: list[Block] = [
+        table(owners, f"{len(owners):,} of {count(len(result.owners), 'owner')} won", "owner", money, "profit"),
+        table(offers, f"{len(offers):,} of {count(len(result.offers), 'offer')} won", bid, money),
+        picture(lambda ax: plot_awards(net, ax), "Awards by owner under each allocation"),
+        picture(lambda ax: plot_payments(net, ax), "Average bid and payment of each winner"),
+    ]
+    return Section("Awards", blocks)
 
 
 def _events(result: Result) -> Section:
     if result.events.empty:
         buses = result.buses[result.buses["effective_mws"] <= result.buses["required_mws"] * (1 + 1e-7)]
-        columns = {
-            "bus": "Bus",
-            "name": "Name",
-            "effective_before_mws": "Before (MW·s)",
-            "effective_mws": "After (MW·s)",
-        }
-        columns |= {"shortfall_mws": "Shortfall (MW·s)", "price_per_mws": "Price per MW·s"}
-        return Section(
-            "Binding buses", [table(buses, columns, "These buses set how much is bought")] if len(buses) else []
-        )
+        columns = "bus, name, effective_before_mws: Before (MW·s), effective_mws: After (MW·s)"
+        binding = table(buses, "These buses set how much is bought", columns, "shortfall_mws, price_per_mws")
+        return Section("Binding buses", [binding] if len(buses) else [])
     events = result.events.sort_values(["binding", "rocof_after_hz_per_s"], ascending=False, kind="stable")
     binding = events.loc[events["binding"], "name"]
-    columns = {"name": "Event", "bus": "Bus", "p_mw": "Size (MW)", "rocof_before_hz_per_s": "RoCoF before (Hz/s)"}
-    columns |= {
-        "rocof_after_hz_per_s": "RoCoF after (Hz/s)",
-        "shortfall_mws": "Shortfall (MW·s)",
-        "binding": "Binds",
-        "note": "Note",
-    }
+    columns = "name: Event, bus, p_mw: Size (MW), rocof_before_hz_per_s: RoCoF before (Hz/s), "
+    columns += "rocof_after_hz_per_s: RoCoF after (Hz/s), shortfall_mws, binding, note"
     lead = f"Binding, and so setting how much is bought: {listing(binding)}." if len(binding) else "No event binds."
-    return Section(
-        "Binding events", [Text([lead]), table(events, columns, f"{count(len(events), 'event')}, binding ones first")]
-    )
+    caption = f"{count(len(events), 'event')}, binding ones first"
+    return Section("Binding events", [Text([lead]), table(events, caption, columns)])
 
 
 def _frequency(net: Net, result: Result, terms: Terms) -> Section:
@@ -185,39 +133,18 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
         if events.empty:
             raise InputError("there is no event that moves the frequency.")
         event = events.iloc[int(events["rocof_hz_per_s"].fillna(np.inf).argmax())]
-        trip = (
-            {"et": event["et"], "element": int(event["element"])}
-            if event["et"] in net and event["et"] not in ("dcline", "vsc")
-            else {}
-        )
-        simulation = simulate(
-            net,
-            event["bus"],
-            event["p_mw"],
-            governor_s=GOVERNOR_S,
-            duration_s=DURATION_S,
-            step_s=0.02,
-            **trip,
-            **options,
-        )
+        if event["et"] in UNIT_TABLES:
+            options |= {"et": event["et"], "element": int(event["element"])}
+        options |= {"governor_s": GOVERNOR_S, "duration_s": DURATION_S, "step_s": 0.02}
+        simulation = simulate(net, event["bus"], event["p_mw"], **options)
     except InputError as error:
         return Section("Frequency response", [Text([f"Not simulated: {error}"])])
-    columns = {
-        "allocation": "Allocation",
-        "initial_rocof_hz_per_s": "Initial RoCoF (Hz/s)",
-        "window_rocof_hz_per_s": "RoCoF over 500 ms (Hz/s)",
-    }
-    columns |= {
-        "fastest_machine": "Fastest machine",
-        "fastest_rocof_hz_per_s": "Its RoCoF (Hz/s)",
-        "nadir_hz": "Nadir (Hz)",
-        "settled_hz": "Settles at (Hz)",
-    }
-    which = (
-        "The worst event"
-        if len(result.events)
-        else "The requirement names no event, so this shows the grid's worst, which"
+    columns = (
+        "allocation, initial_rocof_hz_per_s: Initial RoCoF (Hz/s), window_rocof_hz_per_s: RoCoF over 500 ms (Hz/s)",
+        "fastest_machine, fastest_rocof_hz_per_s: Its RoCoF (Hz/s), nadir_hz: Nadir (Hz), settled_hz: Settles at (Hz)",
     )
+    unnamed = "The requirement names no event, so this shows the grid's worst, which"
+    which = "The worst event" if len(result.events) else unnamed
     lead = (
         f"{which} is {event['name']}. The model is linear, its governors lag by an assumed {GOVERNOR_S:g} s, and its "
         "machines have no damper windings, so their swings fade more slowly than real ones."
@@ -225,14 +152,9 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
     if simulation.summary["nadir_time_s"].max() >= DURATION_S:
         lead += " Frequency is still moving at the end: this grid has little droop for an event of this size."
     caption = f"RoCoF at bus {simulation.bus}; nadir of the centre of inertia within {DURATION_S:g} s"
-    return Section(
-        "Frequency response",
-        [
-            Text([lead]),
-            picture(lambda ax: plot_frequency(simulation, ax), "Frequency after the worst event"),
-            table(simulation.summary.rename(LABELS), columns, caption),
-        ],
-    )
+    plot = picture(lambda ax: plot_frequency(simulation, ax), "Frequency after the worst event")
+    figures = table(simulation.summary.rename(LABELS), caption, *columns)
+    return Section("Frequency response", [Text([lead]), plot, figures])
 
 
 def _market_power(result: Result, formulation: Formulation) -> Section:
@@ -265,18 +187,12 @@ def _market_power(result: Result, formulation: Formulation) -> Section:
         else Text(["No owner is pivotal or dominant, and no binding constraint is concentrated."])
     ]
     if len(tight):
-        columns = {
-            "constraint": "Binding constraint",
-            "need_mws": "Need (MW·s)",
-            "largest_owner": "Largest owner",
-            "largest_share": "Its share of supply",
-        }
-        columns |= {"hhi": "HHI", "residual_supply_index": "Others' supply ÷ need"}
-        blocks.append(table(tight, columns, "Concentration of the offered supply. An HHI of 10,000 is a monopoly"))
-    return Section(
-        "Market power",
-        [*blocks, Text(["The command pp-inertia audit also searches for gainful misreports and coalitions."])],
-    )
+        caption = "Concentration of the offered supply. An HHI of 10,000 is a monopoly"
+        columns = "constraint: Binding constraint, need_mws: Need (MW·s), largest_owner, "
+        columns += "largest_share: Its share of supply, hhi, residual_supply_index: Others' supply ÷ need"
+        blocks.append(table(tight, caption, columns))
+    blocks.append(Text(["The command pp-inertia audit also searches for gainful misreports and coalitions."]))
+    return Section("Market power", blocks)
 
 
 def _cost_curve(result: Result, formulation: Formulation, terms: Terms) -> Section:

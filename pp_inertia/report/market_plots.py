@@ -47,26 +47,15 @@ def plot_inertia(net: Net, ax: Axes | None = None) -> Axes:
         xlabel = f"The {shown:,} tightest of {len(profile):,} {'buses' if what == 'bus' else 'events'}"
         profile = profile.iloc[:shown]
     x, many = np.arange(len(profile)), len(profile) > MOST_BARS
-    if many:
-        ax.fill_between(x + 1, profile["before"], step="mid", color=COLOURS["none"], linewidth=0, label="Residual")
-        ax.fill_between(
-            x + 1,
-            profile["before"],
-            profile["after"],
-            step="mid",
-            color=COLOURS["market"],
-            linewidth=0,
-            label="Added by the market",
-        )
-    else:
-        ax.bar(x, profile["before"], color=COLOURS["none"], label="Residual")
-        ax.bar(
-            x,
-            profile["after"] - profile["before"],
-            bottom=profile["before"],
-            color=COLOURS["market"],
-            label="Added by the market",
-        )
+    for low, high, name, label in (
+        (0.0, profile["before"], "none", "Residual"),
+        (profile["before"], profile["after"], "market", "Added by the market"),
+    ):
+        if many:
+            ax.fill_between(x + 1, low, high, step="mid", color=COLOURS[name], linewidth=0, label=label)
+        else:
+            ax.bar(x, high - low, bottom=low, color=COLOURS[name], label=label)
+    if not many:
         name_bars(ax, profile.index)
     if profile["required"].notna().any():
         label = "Level reached" if result.met is None else "Required"

@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import closing
 from datetime import timedelta
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
 from pp_inertia.schedule.executors import results
 from pp_inertia.schedule.fingerprint import first_twins, input_digests
-from pp_inertia.schedule.inputs import BY_UNIT, Inputs, Reading, Source, read_inputs
+from pp_inertia.schedule.inputs import Inputs, Reading, Source, read_inputs
 from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.schedule.store import FolderStore, Store
@@ -89,22 +90,11 @@ def run_schedule(
 
 def _plan(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     commitment = inputs.series.get("in_service")
-    ever = (
-        [key for key, on in zip(commitment.keys, commitment.values.max(axis=0), strict=True) if on]
-        if commitment
-        else []
-    )
+    ever = list(compress(commitment.keys, commitment.values.max(axis=0))) if commitment else []
     switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}
     study = terms.requirement.study(net, terms.options, switched_on)
-    targets = {
-        kind: np.array(
-            [
-                study.model.units.position[key] if kind in BY_UNIT else study.offers.index.get_loc(key[1])
-                for key in series.keys
-            ]
-        )
-        for kind, series in inputs.series.items()
-    }
+    position = study.model.units.position | {("offer", label): at for at, label in enumerate(study.offers.index)}
+    targets = {kind: np.array([position[key] for key in series.keys]) for kind, series in inputs.series.items()}
     return Plan(study, terms, targets)
 
 

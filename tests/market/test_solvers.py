@@ -5,8 +5,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from markets import floor_market, network_market
 
 from pp_inertia.errors import SolverError

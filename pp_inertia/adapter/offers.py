@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,8 +16,8 @@ from pp_inertia.adapter.anchors import locate
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.tables import append, new_rows
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
-from pp_inertia.errors import Faults, InputError, listing
-from pp_inertia.market.bids import Bids, Curve
+from pp_inertia.errors import Faults, listing
+from pp_inertia.market.bids import Bids
 
 TABLE = "inertia_offer"
 COLUMNS = (
@@ -140,31 +140,6 @@ class Offers:
         """The bids at their true prices, or None if those are the bids."""
         price = np.where(np.isnan(self.true_price), self.bids.price, self.true_price)
         return None if np.array_equal(price, self.bids.price) else replace(self.bids, price=price)
-
-    def with_curves(self, curves: Mapping[int, Curve]) -> Offers:
-        """These rows bid a convex expression in place of their price and slope."""
-        rows = self.index.get_indexer(list(curves))
-        for label, row in zip(curves, rows, strict=True):
-            if row < 0:
-                raise InputError(f"bid_curves: {label!r} is not an index of net.{TABLE}.")
-            _check_curve(label, curves[label], float(self.bids.capacity[row]))
-        plain = ~np.isin(np.arange(len(self.index)), rows)
-        by_row = dict(zip(rows.tolist(), curves.values(), strict=True))
-        bids = replace(self.bids, price=self.bids.price * plain, slope=self.bids.slope * plain, curves=by_row)
-        return replace(self, bids=bids, true_price=np.where(plain, self.true_price, np.nan))
-
-
-def _check_curve(label: int, curve: Curve, capacity: float) -> None:
-    import cvxpy as cp
-
-    try:
-        expression = curve(cp.Variable(nonneg=True))
-        convex = expression.is_convex() and expression.size == 1
-        at_zero, nearby = (float(curve(cp.Constant(x)).value) for x in (0.0, 1e-6 * capacity))
-    except Exception as error:
-        raise InputError(f"bid_curves[{label}] must map a cvxpy scalar to a cvxpy expression ({error!r}).") from error
-    if not convex or abs(at_zero) > 1e-12 or not nearby >= at_zero:
-        raise InputError(f"bid_curves[{label}] must be convex by cvxpy's rules, zero at zero, and never decrease.")
 
 
 def read_offers(net: Net, faults: Faults, notes: list[str]) -> Offers:

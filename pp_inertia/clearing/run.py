@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.curves import with_curves
 from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.clearing.settlement import UNPROVEN, settle
@@ -51,7 +52,7 @@ def run_market(
     terms = record.given_or_stored(net, requirement, locals())
     study = terms.requirement.study(net, terms.options)
     if bid_curves:
-        study = replace(study, offers=study.offers.with_curves(bid_curves))
+        study = replace(study, offers=with_curves(study.offers, bid_curves))
     settled = settle(formulate(study, terms.requirement, terms.shortfall_price), terms.payment)
     tables, market = market_tables(settled), settled.formulation.market
     notes = study.notes + ([] if settled.payments.proven else [UNPROVEN])

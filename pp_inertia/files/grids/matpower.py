@@ -1,40 +1,90 @@
-"""MATPOWER cases."""
+"""MATPOWER cases. A bus's index is its number in the case less one."""
 
+import io
 import re
-import tempfile
-from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+from scipy.io import loadmat
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.errors import InputError, warn
+from pp_inertia.errors import InputError, rows_of, warn
+from pp_inertia.files.grids.matlab_script import read_fields
+from pp_inertia.files.grids.matpower_case import FIELDS, ISOLATED, Case, checked_case
+from pp_inertia.files.grids.matpower_costs import add_costs
+from pp_inertia.files.grids.matpower_units import add_dclines, add_generators, places
+from pp_inertia.files.grids.per_unit import TIE_PU, add_branches, create
 from pp_inertia.files.grids.source import Source, converting
 
 
-def _plain_case(text: str, path: Path) -> bytes:
-    """Some cases convert their units in code after the tables. The converter skips code, and would misread them."""
-    code = re.sub(r"%[^\n]*", "", text)
-    if change := re.search(r"^\s*mpc\.(bus|gen|branch)\s*\([^=\n]*=.*", code, flags=re.MULTILINE):
-        raise InputError(
-            f"{path} changes its tables in MATLAB code ({change.group().strip()[:60]}), which cannot be run here. "
-            "Load it in MATPOWER, and save it with savecase."
-        )
-    for table in ("bus", "gen", "branch"):
-        if not re.search(rf"mpc\.{table}\s*=\s*\[[^\]]*\]", code):
-            raise InputError(f"{path} has no complete table mpc.{table}: it is truncated, or no MATPOWER case.")
-    return text.encode("ascii", errors="replace")
-
-
 def read(source: Source) -> Net:
-    from pandapower.converter.matpower import from_mpc
-
-    path, f_hz = source.path, source.f_hz
-    data = source.data if path.suffix.lower() == ".mat" else _plain_case(source.text, path)
-    with tempfile.TemporaryDirectory() as folder, converting(path, "read as a MATPOWER case"):
-        case = Path(folder, "case").with_suffix(path.suffix.lower())
-        case.write_bytes(data)
-        try:
-            net = from_mpc(str(case), f_hz=f_hz or 50.0)
-        except NotImplementedError as error:
-            raise InputError(f"Reading {path} needs one more package: pip install matpowercaseframes") from error
-    if f_hz is None:
-        warn([f"{path.name}: a MATPOWER case has no frequency, so 50 Hz is assumed. To change it, set f_hz (--f-hz)."])
+    path = source.path
+    fields = _saved_fields(source) if path.suffix.lower() == ".mat" else _written_fields(source)
+    with converting(path, "read as a MATPOWER case"):
+        case = checked_case(fields, path)
+        net = pp.create_empty_network(f_hz=source.f_hz or 50.0, sn_mva=case.base_mva)
+        _add_buses(net, case)
+        branch = case.branch.rename(columns={"rateA": "rate_mva"}).replace({"ratio": {0.0: 1.0}})
+        add_branches(net, branch.assign(start=branch["fbus"] - 1, end=branch["tbus"] - 1))
+        notes = add_generators(net, case)
+        add_dclines(net, case)
+        add_costs(net, fields.get("gencost", []), places(case))
+    if len(ties := branch.index[branch["on"] & (branch["x"] == 0)]):
+        notes.append(f"{rows_of('mpc.branch', ties)}: x is 0, and is read as {TIE_PU:g} pu.")
+    if converters := sorted(fields.keys() & {"convdc", "dcconv"}):
+        notes.append(f"the DC grid of mpc.{converters[0]} is left out. To count its infeeds, enter them in mpc.dcline.")
+    if source.f_hz is None:
+        notes.append("a MATPOWER case has no frequency, so 50 Hz is assumed. To change it, set f_hz (--f-hz).")
+    warn(f"{path.name}: {note}" for note in notes)
     return net
+
+
+def _written_fields(source: Source) -> dict[str, Any]:
+    if re.match(r"\s*function\s+chgtab\b", text := source.text):
+        raise InputError(f"{source.path} is a table of changes to a case, and no case. Name the case file itself.")
+    return read_fields(text, source.path, FIELDS)
+
+
+def _saved_fields(source: Source) -> dict[str, Any]:
+    """Those of the case struct in a .mat file, whatever its name; or else the file's plain variables."""
+    try:
+        saved: dict[str, Any] = loadmat(io.BytesIO(source.data), simplify_cells=True)
+    except Exception as error:  # scipy raises anything on a file that it does not expect
+        cause = "it is in MATLAB's format 7.3" if isinstance(error, NotImplementedError) else "it is no whole MAT-file"
+        raise InputError(
+            f"{source.path} cannot be read as a MATPOWER case: {cause}. Save it with save('case.mat', 'mpc', '-v7')."
+        ) from error
+    cases = {name: value for name, value in saved.items() if isinstance(value, dict) and "bus" in value}
+    if len(cases) > 1 and "mpc" not in cases:
+        raise InputError(f"{source.path} holds several cases ({', '.join(cases)}). Keep one, or name it mpc.")
+    return cases.get("mpc", next(iter(cases.values()), saved))
+
+
+def _add_buses(net: Net, case: Case) -> None:
+    bus = case.bus.assign(index=case.bus.index - 1)
+    create(
+        pp.create_buses,
+        net,
+        nr_buses=len(bus),
+        index=bus["index"],
+        vn_kv=bus["baseKV"].replace(0.0, 1.0),  # per-unit data give the same results at any base voltage
+        name=bus["name"],
+        zone=bus["zone"],
+        in_service=bus["type"] != ISOLATED,
+        max_vm_pu=bus["Vmax"],
+        min_vm_pu=bus["Vmin"],
+    )
+    net["bus"]["case_number"] = bus.index.to_numpy()
+    load, infeed = bus[(bus["Pd"] > 0) | ((bus["Pd"] == 0) & (bus["Qd"] != 0))], bus[bus["Pd"] < 0]
+    shunt = bus[(bus["Gs"] != 0) | (bus["Bs"] != 0)]
+    create(pp.create_loads, net, buses=load["index"], p_mw=load["Pd"], q_mvar=load["Qd"], controllable=False)
+    create(
+        pp.create_sgens,
+        net,
+        buses=infeed["index"],
+        p_mw=-infeed["Pd"],
+        q_mvar=-infeed["Qd"],
+        type="",
+        controllable=False,
+    )
+    create(pp.create_shunts, net, buses=shunt["index"], p_mw=shunt["Gs"], q_mvar=-shunt["Bs"])

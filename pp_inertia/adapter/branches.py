@@ -71,7 +71,12 @@ def _implausible(table: Table) -> list[tuple[Bools, str, str]]:
         reactance = table.numbers("x_ohm_per_km") * table.numbers("length_km")
         found, positive = [(_unusable(reactance), "x_ohm_per_km × length_km is zero or missing", join)], ["parallel"]
     elif table.name == "impedance":
-        found = [(_unusable(table.numbers("xft_pu")), "xft_pu is zero or missing", join)]
+        forth, back = (table.numbers(f"r{way}_pu") + 1j * table.numbers(f"x{way}_pu") for way in ("ft", "tf"))
+        lopsided = "rtf_pu and xtf_pu differ from rft_pu and xft_pu, which no swing model can hold"
+        found = [
+            (_unusable(table.numbers("xft_pu")), "xft_pu is zero or missing", join),
+            (np.abs(back - forth) > 1e-3 * np.abs(forth), lopsided, "Make them equal, or enter it as a phase shifter"),
+        ]
     else:
         three = table.name == "trafo3w"
         sides = ["_hv", "_mv", "_lv"] if three else [""]

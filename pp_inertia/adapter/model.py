@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
+from pp_inertia.adapter.injections import refuse_slack_converters
+from pp_inertia.adapter.numbering import case_numbers
+from pp_inertia.adapter.omissions import passed_over
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.plausibility import refuse_assumptions, unit_notes
+from pp_inertia.adapter.plausibility import reactive_overloads, refuse_assumptions, unit_notes, unknown_types
+from pp_inertia.adapter.power_flow import solve
 from pp_inertia.adapter.units import SwitchedOn, Units, read_units
-from pp_inertia.adapter.wiring import Wiring, flat_wiring, power_flow_wiring
+from pp_inertia.adapter.wiring import Wiring, flat_wiring
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.ac import OperatingPoint
@@ -28,10 +32,16 @@ class Model:
     grid: SwingGrid
     units: Units
     buses: pd.Index
+    numbers: pd.Series | None
     options: ModelOptions
     notes: list[str]
     """What the user should know about the data."""
-    negative: list[str]
+    omissions: list[str]
+    """The notes on data that were passed over."""
+    suspects: list[str]
+    """What to check if the model is unstable."""
+    vsc_mw: pd.Series | None
+    """What each vsc feeds in, if there is a power flow."""
 
     def with_grid(self, grid: SwingGrid) -> Model:
         return replace(self, grid=grid)
@@ -52,7 +62,7 @@ class Model:
             return None
         return (
             f"The reduced Laplacian has negative eigenvalues ({self.grid.unstable_modes}), so the swing model is "
-            f"unstable. Check the negative branch weights of {'; '.join(self.negative) or 'the machines'}."
+            f"unstable. Check {', and '.join(self.suspects) or 'whether the power flow is beyond a stability limit'}."
         )
 
     def positions(self, buses: object, what: str) -> Ints:
@@ -87,16 +97,26 @@ def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, sw
     if options.strict:
         refuse_assumptions(units, running, machine_model, faults)
     faults.check()
+    island, forming = (
+        wiring.branches.island[wiring.point],
+        units.stiff | (units.inertia_mws + units.damping_mw_per_hz > 0),
+    )
+    refuse_slack_converters(net, np.isin(island, island[units.bus[running & units.generating & forming]]))
+    flow, ac, power = None, None, np.zeros(len(running), dtype=complex)
     if options.linearise != "flat":
-        wiring = power_flow_wiring(net, wiring, faults)
-        # The slacks' output is now known, losses included.
-        output = np.where(np.isnan(units.slack_weight), units.p_mw, _solved(units, wiring, "p_mw"))
+        flow = solve(net, wiring)
+        wiring, power = flow.wiring, flow.power(units)
+        # Each output is now known, with losses, limits and a distributed slack.
+        output = np.where(units.generating & running, power.real, units.p_mw)
         units = replace(units, p_mw=output, slack_weight=np.full(len(output), np.nan))
-    machines = _machines(units, wiring, float(net["f_hz"]), options)
-    ac = None
-    if options.linearise == "ac" and wiring.solution:
-        power = _solved(units, wiring, "p_mw") + 1j * _solved(units, wiring, "q_mvar")
-        ac = OperatingPoint(*wiring.solution, power, ratio(units.sn_mva, units.xds_pu))
+    machines = _machines(units, wiring, power.imag, float(net["f_hz"]), options)
+    if flow and options.linearise == "ac":
+        regulated = flow.regulated.copy()
+        regulated[
+            wiring.point[units.bus[running & (machines.inertia > 0) & np.isin(units.et, ["gen", "ext_grid"])]]
+        ] = False
+        held, susceptance = np.flatnonzero(regulated | flow.compensated), ratio(units.sn_mva, units.xds_pu)
+        ac = OperatingPoint(flow.admittance, flow.voltage, power, susceptance, flow.load_slope, held)
     grid = SwingGrid(float(net["f_hz"]), wiring.branches, wiring.point, machines, running, ac)
     if not grid.live.any():
         raise InputError(
@@ -108,35 +128,37 @@ def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, sw
             f"{rows_of('bus', net['bus'].index[unsupplied])}: the power flow leaves this island out, as it has no "
             'slack. Make one of its gens a slack, or use linearise="flat".'
         )
-    notes = unit_notes(units, running & grid.live[units.bus], machine_model) + _grid_notes(
-        net, grid, units, wiring.in_service
+    live = running & grid.live[units.bus]
+    omissions = unknown_types(units, live) + passed_over(net)
+    notes = unit_notes(units, live, machine_model) + omissions + _grid_notes(net, grid, units, wiring.in_service)
+    negative = [f"the negative branch weights of {'; '.join(wiring.negative)}"] * bool(wiring.negative)
+    suspects = reactive_overloads(net, units, live, power.imag) + negative
+    model = Model(
+        grid,
+        units,
+        net["bus"].index,
+        case_numbers(net),
+        options,
+        notes,
+        omissions,
+        suspects,
+        flow and flow.infeed["vsc"]["p_mw"],
     )
-    model = Model(grid, units, net["bus"].index, options, notes, wiring.negative)
     notes.extend(filter(None, [model.instability()]))
     return model
 
 
-def _machines(units: Units, wiring: Wiring, f_hz: float, options: ModelOptions) -> Machines:
+def _machines(units: Units, wiring: Wiring, q_mvar: Floats, f_hz: float, options: ModelOptions) -> Machines:
     # A converter with droop alone acts like the inertia m = τ·d of its power measurement (section II-A).
     measured = units.generating & ~units.stiff & (units.inertia_mws == 0)
     inertia = np.where(measured, options.tau_s * units.damping_mw_per_hz * f_hz / 2, units.inertia_mws)
     link = np.full(len(inertia), np.inf)
     if options.model == "machine":
         # E·V·cos(δ − θ)/x′ = V²/x′ + Q for a constant voltage E behind the reactance.
-        link = ratio(units.sn_mva * wiring.voltage[units.bus] ** 2, units.xds_pu, np.inf) + _solved(
-            units, wiring, "q_mvar"
-        )
+        link = ratio(units.sn_mva * wiring.voltage[units.bus] ** 2, units.xds_pu, np.inf) + q_mvar
         link[np.isnan(link)] = np.inf
     bus, governed = np.maximum(units.bus, 0), units.generating & ~measured
     return Machines(bus, inertia, units.damping_mw_per_hz, link, units.generating, governed, units.stiff)
-
-
-def _solved(units: Units, wiring: Wiring, column: str) -> Floats:
-    """What each generating unit feeds in by the power flow; zero without one."""
-    solved = np.zeros(len(units.et))
-    for et, infeed in wiring.infeed.items():
-        solved[units.et == et] = infeed[column].reindex(units.element[units.et == et]).fillna(0.0)
-    return solved
 
 
 def _grid_notes(net: Net, grid: SwingGrid, units: Units, in_service: Bools) -> list[str]:
@@ -150,8 +172,4 @@ def _grid_notes(net: Net, grid: SwingGrid, units: Units, in_service: Bools) -> l
     stranded[units.bus[grid.running]] = True
     if (stranded := stranded & ~grid.live).any():
         notes.append(f"{rows_of('bus', net['bus'].index[stranded])}: in an island with no source, and left out.")
-    xward = net.get("xward")
-    if xward is not None and xward["in_service"].any():
-        rows = rows_of("xward", xward.index[xward["in_service"].astype(bool)])
-        notes.append(f"{rows}: counted as load. If the network behind it has inertia, add a gen for it.")
     return notes

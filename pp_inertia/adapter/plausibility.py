@@ -3,9 +3,10 @@
 import numpy as np
 
 from pp_inertia.adapter import typical
+from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.units import GIVEN, NONE, TYPICAL, UNIT_TABLES, Units
-from pp_inertia.common.arrays import Bools
-from pp_inertia.errors import Faults, count, rows_of
+from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.errors import Faults, count, listing, rows_of
 
 CORRECT = "To correct unit data, edit the sheet from `pp-inertia inspect --write-units` or unit_data(net)."
 
@@ -32,10 +33,50 @@ def _sizeless(units: Units) -> Bools:
     return sizeless
 
 
+def _unknown(units: Units) -> Bools:
+    """The units with no inertia of their own, whose type is not understood. No type gives a storage any inertia."""
+    unknown = units.generating & np.isin(units.inertia_origin, [TYPICAL, NONE])
+    for at in np.flatnonzero(unknown):
+        h_s = typical.h_s_of_type(units.type[at])
+        understood = h_s == 0 if units.et[at] == "storage" else h_s >= 0
+        unknown[at] = not (understood or typical.says_nothing(units.type[at]))
+    return unknown
+
+
+def unknown_types(units: Units, running: Bools) -> list[str]:
+    unknown, h_s = _unknown(units) & running, np.nan_to_num(units.h_s)
+    return [
+        f"{_rows(units, mine)}: the type {listing(map(repr, dict.fromkeys(units.type[mine])), 20)} is not known here, "
+        f"so {f'H = {h:g} s' if h else 'no inertia'} is assumed. Enter h_s if that is wrong."
+        for h in np.unique(h_s[unknown])
+        if (mine := unknown & (h_s == h)).any()
+    ]
+
+
+def reactive_overloads(net: Net, units: Units, running: Bools, q_mvar: Floats) -> list[str]:
+    """A machine that absorbs more than V²/x′ pulls away from the grid, and one far beyond its rating nearly does."""
+    low, high = np.full((2, len(q_mvar)), np.nan)
+    for et in ("gen", "ext_grid"):
+        table = Table(net, et, Faults())
+        low[units.et == et], high[units.et == et] = table.numbers("min_q_mvar"), table.numbers("max_q_mvar")
+    counted = running & (units.inertia_mws > 0) & (q_mvar != 0)
+    unlimited = counted & (np.abs(q_mvar) > units.sn_mva)
+    limited = counted & ((q_mvar < low - 1e-3) | (q_mvar > high + 1e-3))
+    causes = (
+        (unlimited, "is beyond the rating (enter sn_mva, or correct vm_pu)"),
+        (limited, "is beyond the reactive limits (enforce them with set_user_pf_options(net, enforce_q_lims=True))"),
+    )
+    return [
+        f"{_rows(units, which)}, whose reactive power in the power flow {cause}"
+        for which, cause in causes
+        if which.any()
+    ]
+
+
 def refuse_assumptions(units: Units, running: Bools, machine_model: bool, faults: Faults) -> None:
     """For strict runs: every assumed value is a fault."""
     gaps = _gaps(units, machine_model)
-    gaps["inertia"] = (gaps["inertia"][0] | units.lookalike | _sizeless(units), gaps["inertia"][1])
+    gaps["inertia"] = (gaps["inertia"][0] | units.lookalike | _sizeless(units) | _unknown(units), gaps["inertia"][1])
     for quantity, (which, columns) in gaps.items():
         for et in UNIT_TABLES:
             rows = units.element[which & running & (units.et == et)]

@@ -45,7 +45,7 @@ class Study:
     def event_notes(self) -> list[str]:
         if self.contingencies is None or self.events is None or self.left_out is None:
             return []
-        return self.contingencies.notes(self.events, self.left_out)
+        return self.contingencies.notes(self.grid, self.events, self.left_out)
 
     def operated(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Study:
         """The study with another commitment and dispatch. `known` marks slacks whose p_mw is to be believed."""

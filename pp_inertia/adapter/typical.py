@@ -9,22 +9,45 @@ DROOP_PERCENT = 5.0
 XDS_PU = 0.3
 
 # ENTSO-E, "Inertia and Rate of Change of Frequency" (2020), table 1. The first pattern that matches counts.
+# The words are those of pandapower's networks and converters, SimBench, MATPOWER, and German operators.
 _H_S_BY_TYPE = {
-    r"wind\w*|wp|wt|offshore|onshore|solar|pv|rtpv|photovoltaics?|battery|bess|inverter|converter|hvdc|fuel cell": 0.0,
-    r"nuclear": 5.9,
-    r"oil|diesel": 4.3,
-    r"lignite|brown coal|waste": 3.8,
-    r"gas|ccgt|ocgt|coal": 4.2,
-    r"run of river|ror": 2.7,
-    r"pumped|geothermal": 3.5,
-    r"hydro\w*(?<!hydrogen)": 3.7,
-    r"biomass": 3.3,
-    r"thermal|steam|sync|synchronous\w*": H_S,
+    r"wind\w*|wp|wt|wka|wea|offshore|onshore|solar\w*|pva?|rtpv|photovolta\w+|batter(y|ie)\w*|bess|inverter|converter|"
+    r"hvdc|fuel cell": 0.0,
+    r"nuclear|kernkraft\w*|kernenergie": 5.9,
+    r"oil|diesel|öl": 4.3,
+    r"lignite|brown coal|waste|braunkohle|abfall": 3.8,
+    r"bio ?gas|bio ?masse?": 3.3,
+    r"gas|ccgt|ocgt|coal|erdgas|steinkohle|gu ?d": 4.2,
+    r"run of river|ror|laufwasser\w*": 2.7,
+    r"pumped|geothermal|pumpspeicher\w*": 3.5,
+    r"hydro\w*(?<!hydrogen)|wasser(kraft)?": 3.7,
+    r"thermal|steam|sync|synchronous\w*|syncon|condenser|chp|bhkw|kwk|ct|cc": H_S,
+    # PowerFactory's static generators, and the small renewables that SimBench and CGMES lump together
+    r"ren|sgen|res|mixed|mv (rural|semiurb|urban|comm|add)": 0.0,
 }
+_NEUTRAL = r"wye|delta|generating unit|imp|storage"
+"""A winding's connection, CGMES's word for any unit, and SimBench's imports."""
+
+
+def _words(kind: str | None) -> str:
+    """'SolarPV_2' becomes 'solar pv'."""
+    return re.sub(r"[\W_\d]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", kind or "").casefold()).strip()
 
 
 @lru_cache(maxsize=1024)
 def h_s_of_type(kind: str | None) -> float:
     """The inertia constant that a unit's `type` suggests, or NaN if it suggests none."""
-    words = re.sub(r"[\W_\d]+", " ", (kind or "").casefold())
+    words = _words(kind)
     return next((h for pattern, h in _H_S_BY_TYPE.items() if re.search(rf"\b({pattern})\b", words)), float("nan"))
+
+
+@lru_cache(maxsize=1024)
+def says_nothing(kind: str | None) -> bool:
+    """Whether the type is as good as blank."""
+    return kind is None or bool(_words(kind) and re.fullmatch(_NEUTRAL, _words(kind)))
+
+
+@lru_cache(maxsize=1024)
+def is_condenser(kind: str | None) -> bool:
+    """A condenser has no turbine, and so no droop."""
+    return bool(re.search(r"\b(condenser|syncon|sync cond)\b", _words(kind)))

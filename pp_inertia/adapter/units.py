@@ -9,6 +9,7 @@ import pandas as pd
 
 from pp_inertia.adapter import typical
 from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.wiring import pf_options
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, ratio
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import Faults
@@ -87,7 +88,8 @@ class Units:
 
 
 def read_units(net: Net, faults: Faults, switched_on: SwitchedOn = None) -> Units:
-    parts = [_read_table(Table(net, name, faults), net["f_hz"], (switched_on or {}).get(name)) for name in UNIT_TABLES]
+    on, distributed = switched_on or {}, bool(pf_options(net).get("distributed_slack"))
+    parts = [_read_table(Table(net, name, faults), net["f_hz"], on.get(name), distributed) for name in UNIT_TABLES]
     return Units(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Units)))
 
 
@@ -149,7 +151,7 @@ def _rating(table: Table, given: Floats, power: Floats) -> tuple[Floats, Labels,
     return rating, origin, given >= PLACEHOLDER_MVA
 
 
-def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None) -> Units:
+def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distributed: bool) -> Units:
     name, everywhere = table.name, np.ones(len(table), dtype=bool)
     in_service = table.flags("in_service", absent=True)
     if switched_on is not None:
@@ -160,9 +162,8 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None) -> Unit
     rating, sn_origin, placeholder = _rating(table, data["sn_mva"], power)
     generating = everywhere & (name in GENERATING)
 
-    by_type = (
-        np.array([typical.h_s_of_type(text) for text in kind]) if name in ("gen", "sgen") else _only(~everywhere, 0)
-    )
+    typed = name in ("gen", "sgen", "ext_grid")
+    by_type = np.array([typical.h_s_of_type(text) for text in kind]) if typed else _only(~everywhere, 0)
     usual_h = np.where(np.isnan(by_type), typical.H_S if name in ("gen", "ext_grid") else np.nan, by_type)
     # A machine known only by its stored energy still needs a size, for its droop and reactance.
     sized = generating & np.isnan(rating) & (data["inertia_mws"] > 0)
@@ -181,7 +182,8 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None) -> Unit
     if name == "ext_grid":
         inertia_origin[inertia_origin == NONE] = "stiff"
     inertia = np.nan_to_num(inertia)
-    governed = generating & (inertia > 0) & (sn_origin != "max_q_mvar")  # a condenser has no turbine
+    condenser = (sn_origin == "max_q_mvar") | np.array([typical.is_condenser(text) for text in kind], dtype=bool)
+    governed = generating & (inertia > 0) & ~condenser
     damping, damping_origin = _first(
         ("damping_mw_per_hz", data["damping_mw_per_hz"]),
         ("droop_percent", 100 * rating / (data["droop_percent"] * f_hz)),
@@ -193,9 +195,11 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None) -> Unit
         (GIVEN, _only(generating, data["xds_pu"])), (TYPICAL, _only(forming & ~np.isnan(rating), typical.XDS_PU))
     )
     slack = everywhere if name == "ext_grid" else table.flags("slack", absent=False, blank=False) & (name == "gen")
+    if distributed and name == "gen":
+        slack |= table.numbers("slack_weight", 0.0) != 0
     lookalike = (name == "sgen") & (inertia_origin == NONE)
     if name == "sgen":
-        blank = np.array([text is None for text in kind], dtype=bool)
+        blank = np.array([typical.says_nothing(text) for text in kind], dtype=bool)
         lookalike &= blank & table.flags("controllable", absent=False, blank=False)
     return Units(
         et=np.full(len(table), name, dtype=object),

@@ -4,28 +4,24 @@ pandapower is imported inside the functions, so that the workers of a schedule s
 """
 
 import copy
-import importlib.util
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from pp_inertia.adapter.branches import TERMINALS, sound_branches
 from pp_inertia.adapter.characteristics import with_curves
 from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.kron import Branches
 from pp_inertia.errors import Faults, InputError, rows_of
 
-# Columns of MATPOWER's branch and bus matrices
+# Columns of MATPOWER's branch matrix
 F_BUS, T_BUS, BR_R, BR_X, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 8, 9, 10
-VM, VA = 7, 8
 
 
 @dataclass(frozen=True)
@@ -39,10 +35,6 @@ class Wiring:
     """The rows whose branches have a negative weight."""
     voltage: Floats
     """pu; NaN where a power flow left the bus unsupplied."""
-    infeed: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """p_mw and q_mvar fed in by each unit, by table; empty without a power flow."""
-    solution: tuple[Any, Phasors] | None = None
-    """A power flow's admittance matrix in MVA, and its voltages, over the points."""
 
 
 @contextmanager
@@ -51,6 +43,11 @@ def quiet_pandapower() -> Iterator[None]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         yield
+
+
+def pf_options(net: Net) -> dict[str, Any]:
+    """What set_user_pf_options has stored for every power flow of this net."""
+    return options if isinstance(options := net.get("user_pf_options"), dict) else {}
 
 
 def flat_wiring(net: Net, faults: Faults) -> Wiring:
@@ -66,7 +63,7 @@ def flat_wiring(net: Net, faults: Faults) -> Wiring:
     # Only buses and branches go to pandapower, with a slack on a lone bus of its own, so that no island is dropped
     # and no set point is questioned. Buses are renumbered from 0, since it allocates by the largest index.
     # All count as in service, so that the converted branches stay in the order of their tables.
-    bare, size = _copy(net, rows=False), len(buses)
+    bare, size = scratch_copy(net, rows=False), len(buses)
     bare["bus"] = pd.DataFrame({"vn_kv": np.append(np.where(rated, voltage, 1), 1.0), "in_service": True})
     bare["ext_grid"] = pd.DataFrame(
         {"bus": [size], "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
@@ -81,9 +78,12 @@ def flat_wiring(net: Net, faults: Faults) -> Wiring:
     ).astype(int)
     dead = np.flatnonzero(~in_service)
     bare["switch"] = switch[(switch["et"] != "b") | ~(switch["bus"].isin(dead) | switch["element"].isin(dead))]
+    options = {name: value for name, value in pf_options(net).items() if name in ("trafo_model", "switch_rx_ratio")}
     try:
         with quiet_pandapower():
-            ppc = to_ppc(bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf")
+            ppc = to_ppc(
+                bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf", **options
+            )
     except Exception as error:  # pandapower raises anything from UserWarning to KeyError for bad data
         faults.check()
         raise InputError(
@@ -91,47 +91,15 @@ def flat_wiring(net: Net, faults: Faults) -> Wiring:
         ) from error
     branch = ppc["branch"].real
     with np.errstate(all="ignore"):
-        weight = bare["sn_mva"] / (branch[:, BR_X] * _tap(branch))
-    return _wiring(bare, ppc, np.arange(size), in_service, weight, np.ones(size), faults)
+        weight = bare["sn_mva"] / (branch[:, BR_X] * tap_ratio(branch))
+    return wiring_of(bare, ppc, np.arange(size), in_service, weight, np.ones(size), faults)
 
 
-def power_flow_wiring(net: Net, flat: Wiring, faults: Faults) -> Wiring:
-    """Weights V_i·V_j·Im(Y_ij)·cos(θ_i − θ_j) at the solution of runpp."""
-    from pandapower import runpp
-
-    solved = _copy(net, rows=True)
-    try:
-        with quiet_pandapower():
-            runpp(solved, calculate_voltage_angles=True, numba=importlib.util.find_spec("numba") is not None)
-    except Exception as error:
-        raise InputError(
-            f"This linearisation needs a power flow, but runpp failed ({error}). "
-            'Mend the net until runpp converges, or use linearise="flat".'
-        ) from error
-    branch, bus = solved["_ppc"]["branch"].real, solved["_ppc"]["bus"]
-    start, end = bus[branch[:, F_BUS].astype(int)], bus[branch[:, T_BUS].astype(int)]
-    with np.errstate(all="ignore"):
-        susceptance = branch[:, BR_X] / (branch[:, BR_R] ** 2 + branch[:, BR_X] ** 2) / _tap(branch)
-    angle = np.radians(start[:, VA] - end[:, VA] - branch[:, SHIFT])
-    weight = solved["sn_mva"] * start[:, VM] * end[:, VM] * susceptance * np.cos(angle)
-    voltage = solved["res_bus"]["vm_pu"].reindex(net["bus"].index).to_numpy()
-    wiring = _wiring(
-        solved, solved["_ppc"], net["bus"].index.to_numpy(), flat.in_service, np.nan_to_num(weight), voltage, faults
-    )
-    for name, sign in (("gen", 1), ("sgen", 1), ("ext_grid", 1), ("storage", -1)):
-        wiring.infeed[name] = sign * solved[f"res_{name}"][["p_mw", "q_mvar"]]
-    admittance = solved["_ppc"]["internal"].get("Ybus")
-    admittance = sparse.csr_matrix(admittance if sparse.issparse(admittance) else (0, 0), dtype=complex, copy=True)
-    admittance.resize(len(bus), len(bus))  # buses that are not supplied come last
-    phasors = np.nan_to_num(bus[:, VM], nan=1.0) * np.exp(1j * np.radians(np.nan_to_num(bus[:, VA])))
-    return replace(wiring, solution=(solved["sn_mva"] * admittance, phasors))
-
-
-def _tap(branch: Floats) -> Floats:
+def tap_ratio(branch: Floats) -> Floats:
     return np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP])
 
 
-def _copy(net: Net, *, rows: bool) -> Net:
+def scratch_copy(net: Net, *, rows: bool) -> Net:
     """A net that pandapower may write to. Without `rows`, all tables but those of buses and branches are empty."""
     twin = copy.copy(net)
     for key, value in net.items():
@@ -147,7 +115,7 @@ def _copy(net: Net, *, rows: bool) -> Net:
     return twin
 
 
-def _wiring(
+def wiring_of(
     converted: Net,
     ppc: dict[str, Any],
     labels: Ints,

@@ -79,7 +79,10 @@ class Inspection:
 def inspect_net(
     net: Net, *, model: str = "machine", linearise: str = "flat", strict: bool = False, tau_s: float = TAU_S
 ) -> Inspection:
-    """Find a net's weakest buses and worst events. It needs no offers."""
+    """Find a net's weakest buses and worst events. It needs no offers.
+
+    All assumptions are in `.notes`. Only data that were passed over also give a warning.
+    """
     options, any_limit = ModelOptions(model, linearise, strict, tau_s), Rocof(1.0)
     study = any_limit.study(net, options)
     study = replace(
@@ -100,6 +103,7 @@ def inspect_net(
     buses = buses[grid.live].rename(columns={"effective_before_mws": "effective_mws"})
     on_buses = replace(grid, machines=replace(grid.machines, link=np.full(len(grid.running), np.inf)))
     nodes = ReducedNetwork(replace(study.model, grid=on_buses, options=replace(options, model="bus"))).nodes
+    warn(study.model.omissions)
     return Inspection(
         nodes=nodes.sort_values("inertia_mws", kind="stable"),
         buses=buses.sort_values("effective_mws", kind="stable").rename_axis("bus"),

@@ -1,4 +1,4 @@
-"""The AC network around a power flow, with voltages free to move and loads drawing constant power.
+"""The AC network around a power flow, with voltages free to move where nothing holds them.
 
 Without its conductances, the Jacobian of (P, Q) by (θ, ln V) is symmetric. Voltages are then just more passive
 coordinates for the Kron reduction, and the market stays convex. The conductances enter as one number for each bus:
@@ -7,7 +7,7 @@ how many MW the sources pick up for one MW drawn there, which is one plus the ma
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,10 @@ class OperatingPoint:
     """MVA fed in by each unit."""
     susceptance: Floats
     """MVA of each unit's transient reactance."""
+    load_slope: Phasors
+    """∂S/∂ln V of each point's load, in MVA."""
+    held: Ints
+    """The points whose voltage is held by something other than a machine."""
 
     def with_machines(self, units: Ints, at: Ints) -> OperatingPoint:
         """With one more point for each of these units: its voltage behind the reactance, fed in at the point `at`."""
@@ -39,7 +43,7 @@ class OperatingPoint:
         values = np.concatenate([inner.data, link, link, -link, -link])
         admittance = sparse.csr_matrix((values, (rows, columns)), (n + len(units),) * 2)
         voltage = np.append(self.voltage, terminal + np.conj(self.power[units] / terminal) / link)
-        return OperatingPoint(admittance, voltage, self.power, self.susceptance)
+        return replace(self, admittance=admittance, voltage=voltage, load_slope=np.pad(self.load_slope, (0, len(own))))
 
     def jacobian(self, *, lossless: bool) -> Any:
         """∂(P, Q)/∂(θ, ln V): all angles, then all voltages."""
@@ -47,7 +51,8 @@ class OperatingPoint:
         phasor = sparse.diags(self.voltage)
         mutual = phasor @ (admittance @ phasor).conj()
         own = sparse.diags(np.asarray(mutual.sum(axis=1)).ravel())
-        by_angle, by_voltage = 1j * (own - mutual), own + mutual
+        loads = sparse.diags(1j * self.load_slope.imag if lossless else self.load_slope)
+        by_angle, by_voltage = 1j * (own - mutual), own + mutual + loads
         return sparse.csr_array(sparse.bmat([[by_angle.real, by_voltage.real], [by_angle.imag, by_voltage.imag]]))
 
     def loss_factors(self, passive: Ints) -> Floats:

@@ -157,7 +157,7 @@ class SwingGrid:
         """With the machines' own points, and the passive coordinates. A source holds the voltage of its node."""
         nodes, passive, behind = self._points
         network = ac.with_machines(self.node_unit[behind], self.point[self.node_bus[behind]])
-        free = np.append(passive, nodes[self.by_node(self.sources.astype(float)) == 0])
+        free = np.setdiff1d(np.append(passive, nodes[self.by_node(self.sources.astype(float)) == 0]), ac.held)
         return network, np.append(passive, len(network.voltage) + free)
 
     @cached_property

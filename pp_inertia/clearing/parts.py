@@ -18,7 +18,10 @@ from pp_inertia.market.tradeoff import TradeOff
 from pp_inertia.requirements.criteria import Blend, Criteria
 
 NEWTON_NODES = 300
-"""Newton's method is dense. Beyond this many nodes, a blend that sits wholly on nodes goes to the sparse cvxpy."""
+"""Newton's method is dense. Beyond this many nodes, a blend that sits wholly on nodes goes to the sparse cvxpy.
+
+Bid curves need more digits than cvxpy gives, and stay with Newton's method.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +133,7 @@ class Parts:
         coupling: Profiles[Floors] | NetworkProfiles
         if (
             len(node) > NEWTON_NODES
+            and not self.study.offers.bids.take(rows).curves
             and (offer_node >= 0).all()
             and np.array_equal(columns, np.eye(len(columns))[:, node])
             and len(set(node)) == len(node)

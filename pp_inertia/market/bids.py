@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.market.cost import Cost
 
 Curve = Callable[[Any], Any]
 """Maps a cvxpy scalar, the award, to a convex expression that is zero at zero."""
@@ -23,7 +24,7 @@ class Bids:
     slope: Floats
     owner: Ints
     owners: int
-    curves: Mapping[int, Curve] = field(default_factory=dict)
+    curves: Mapping[int, Cost] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.capacity)
@@ -31,22 +32,26 @@ class Bids:
     def cost(self, award: Floats) -> Floats:
         """What each row asks for its award."""
         cost = award * (self.price + 0.5 * self.slope * award)
-        if self.curves:
-            import cvxpy as cp
-
-            for row, curve in self.curves.items():
-                cost[row] += float(curve(cp.Constant(award[row])).value) if award[row] > 0 else 0.0
+        for row, curve in self.curves.items():
+            cost[row] += curve.at(award[row : row + 1])[0]
         return cost
 
-    def best_response(self, price: Floats) -> Floats:
-        """The award that each row would choose if it were paid `price` per MW·s."""
+    def respond(self, price: Floats, near: Floats | None = None) -> tuple[Floats, Floats]:
+        """The award that each row would choose at `price` per MW·s, and its earnings: for a curve a tight upper bound.
+
+        A guess `near` those awards saves time.
+        """
         margin = np.maximum(price - self.price, 0.0)
-        return np.where(margin > 0, np.minimum(ratio(margin, self.slope, np.inf), self.capacity), 0.0)
+        award = np.where(margin > 0, np.minimum(ratio(margin, self.slope, np.inf), self.capacity), 0.0)
+        surplus = award * (margin - 0.5 * self.slope * award)
+        for row, curve in self.curves.items():
+            guess = 0.0 if near is None else near[row]
+            award[row], surplus[row] = curve.respond(margin[row], self.slope[row], self.capacity[row], guess)
+        return award, surplus
 
     def surplus(self, price: Floats) -> Floats:
-        """The most that each row could earn at `price`, or with a curve an upper bound on it."""
-        award = self.best_response(price)
-        return award * (price - self.price - 0.5 * self.slope * award)
+        """The most that each row could earn at `price`."""
+        return self.respond(price)[1]
 
     def by_owner(self, values: Floats) -> Floats:
         """Add up a value per row into a value per owner."""

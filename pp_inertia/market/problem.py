@@ -49,7 +49,7 @@ class Optimum:
     """What one more MW·s for each constraint is worth."""
     objective: float
     gap: float = 0.0
-    """A proven bound on the objective's relative error; NaN where none can be proven."""
+    """A proven bound on the objective's relative error."""
 
 
 class Market(ABC):

@@ -16,7 +16,7 @@ from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.payments import pay
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.solvers.certificate import Point, objective, prove
-from pp_inertia.market.solvers.cone import ConvexMarket
+from pp_inertia.market.solvers.convex import ConvexMarket
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
 from pp_inertia.market.solvers.newton import market as newton_market
 from pp_inertia.market.tradeoff import TradeOff

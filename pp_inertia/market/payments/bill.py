@@ -16,7 +16,7 @@ class Payments:
     profit: Floats
     """By owner."""
     gap: float
-    """The largest relative gap of any solve behind the payments."""
+    """The largest relative gap of any solve behind the payments. A solve that cannot prove a small one raises."""
     proven: bool = True
     """False if the search for core payments was cut short."""
 

@@ -36,7 +36,7 @@ class Coalitions:
         self.profit = vcg[self.owners]
         self.bill = market.optimum.objective + float(self.profit.sum())
         self.to_beat = TOLERANCE * self.bill
-        self.cut_short = False
+        self.cut_short, self.gap = False, 0.0
         # Cut c says: without S the optimum rises by at least base[c] + gain[c]·S. `solved[c]` is where it came from.
         self._base, self._gain = np.zeros(64), np.zeros((64, len(self.owners)))
         self._solved: list[Market] = []
@@ -110,7 +110,9 @@ class Coalitions:
         self._add_cut(without, base, gain)
         if (bound := base + float(gain @ members)) >= needed:
             return bound
-        return max(without.value()[0] - self.market.optimum.objective, 0.0)
+        value, gap = without.value()
+        self.gap = max(self.gap, gap)
+        return max(value - self.market.optimum.objective, 0.0)
 
     def _narrow(self, members: Bools, open_: Bools) -> tuple[Bools, Bools, int] | None:
         """Decide the open owners that the cuts decide, and name the sharpest cut. None if no set here can do."""

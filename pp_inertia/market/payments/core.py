@@ -19,14 +19,14 @@ def pay(market: Market, deadline: float) -> Payments:
     vcg, gap = market.contributions()
     if np.isinf(vcg).any():  # no greatest total exists
         return Payments.of_profits(market, np.where(np.isinf(vcg), np.inf, np.nan), gap)
-    profit, proven = _profits(market, vcg, deadline)
-    return Payments.of_profits(market, profit, gap, proven)
+    profit, search_gap, proven = _profits(market, vcg, deadline)
+    return Payments.of_profits(market, profit, max(gap, search_gap), proven)
 
 
-def _profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, bool]:
-    """Each owner's profit, from finite VCG profits; and whether the search finished before the deadline."""
+def _profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, float, bool]:
+    """Each owner's profit, from finite VCG profits; the search's largest gap; and whether it finished in time."""
     if market.substitutes or np.count_nonzero(vcg) < 2:
-        return vcg, True
+        return vcg, 0.0, True
     with single_threaded_blas():
         search, sets, rises = Coalitions(market, vcg, deadline), list[Bools](), list[float]()
         known = -1
@@ -39,7 +39,7 @@ def _profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, bool
                 search.look_near(np.array(sets)[np.array(sets) @ search.profit >= np.array(rises) - search.to_beat])
     profit = vcg.copy()
     profit[search.owners] = search.profit
-    return profit, not search.cut_short
+    return profit, search.gap, not search.cut_short
 
 
 def strongest_coalition(market: Market, vcg: Floats, deadline: float) -> tuple[Ints, float, bool]:

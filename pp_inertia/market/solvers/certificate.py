@@ -7,8 +7,15 @@ from typing import Any
 import numpy as np
 
 from pp_inertia.common.arrays import Floats
+from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.problem import CoupledMarket, Goal
+
+GAP = 1e-9
+"""A payment is the difference of two large optima, so each must be proven to this relative error."""
+
+WORST_GAP = 1e-6
+"""The most that is accepted, and then reported, where no method proves GAP."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,10 @@ class Bounds:
     noise: float
     """What rounding the inertias in their last digits does to either bound. It matters if next to nothing is needed."""
 
+    @classmethod
+    def of(cls, dual: float, upper: float, multiplier: Floats, inertia: Floats) -> "Bounds":
+        return cls(max(dual, 0.0), upper, 4e-15 * float(multiplier @ inertia))
+
     @property
     def gap(self) -> float:
         if not math.isfinite(self.upper - self.lower):
@@ -43,6 +54,16 @@ class Proven:
     inertia: Floats
     price: Floats
     bounds: Bounds
+
+
+def accepted(gap: float, failure: str) -> float:
+    """The gap, if a result may rest on it."""
+    if not gap <= WORST_GAP:
+        raise SolverError(
+            f"{failure} (gap {gap:.1e}). Look for prices or capacities of absurd size, or for a limit that the offers "
+            "can only just reach."
+        )
+    return gap
 
 
 def prove(market: CoupledMarket[Any, Any], point: Point) -> Proven:
@@ -65,8 +86,16 @@ def bounds(bids: Bids, goal: Goal, award: Floats, inertia: Floats, multiplier: F
     allocation lies above it, and the Lagrangian of the problem with tangent planes is minimised row by row.
     """
     upper = objective(bids, goal, award, inertia)
-    # No optimum spends more than `upper` on one row. That keeps a huge capacity from magnifying rounding in `price`.
-    affordable = np.divide(upper, bids.price, out=np.full(len(bids), np.inf), where=bids.price > 0)
-    surplus = replace(bids, capacity=np.minimum(bids.capacity, affordable)).surplus(price)
-    lower = max(goal.dual_value(inertia, multiplier) + float(price @ award - surplus.sum()), 0.0)
-    return Bounds(lower, upper, 4e-15 * float(multiplier @ inertia))
+    surplus = affordable(bids, upper).surplus(price)
+    dual = goal.dual_value(inertia, multiplier) + float(price @ award - surplus.sum())
+    return Bounds.of(dual, upper, multiplier, inertia)
+
+
+def affordable(bids: Bids, upper: float, rate: Floats | float = 0.0) -> Bids:
+    """No optimum spends more than `upper` on one row. That keeps a huge capacity from magnifying rounding in a price.
+
+    `rate` is a row's average price at an award that costs no more than `upper`; larger awards cost at least that.
+    """
+    rate = np.maximum(rate, bids.price)
+    most = np.divide(upper, rate, out=bids.capacity.astype(float), where=rate * bids.capacity > upper)
+    return replace(bids, capacity=most)

@@ -1,4 +1,4 @@
-"""The general market, solved by cvxpy: any convex bid, any coupling."""
+"""A market with linear or quadratic bids and any coupling, as a cone programme in cvxpy."""
 
 import warnings
 from typing import Any
@@ -7,66 +7,14 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.errors import SolverError
 from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
 from pp_inertia.market.couplings.profiles import Profiles
 from pp_inertia.market.guarantee import Guarantee, shortfall
-from pp_inertia.market.payments.vcg import by_clearing_again
-from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Optimum
-from pp_inertia.market.solvers.certificate import Point, bounds, objective
-from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
-from pp_inertia.market.solvers.exact.staircase import Staircase
+from pp_inertia.market.problem import CoupledMarket, Coupling
+from pp_inertia.market.solvers.certificate import Point
 from pp_inertia.market.tradeoff import TradeOff
-
-DUST = 1e-7
-"""An award within this fraction of the market's size from a bound is the solver's noise."""
-
-
-class ConvexMarket(CoupledMarket[Coupling, Goal]):
-    """Accurate to the cone solver's tolerance. With bid curves no gap can be certified."""
-
-    solver = "cvxpy"
-
-    def _solve(self) -> Optimum:
-        bids, goal = self.bids, self.goal
-        point = solve_with_cvxpy(self)
-        award = self._cleaned(point.award)
-        inertia = self.inertia(award)
-        aim = goal.target(inertia)
-        multiplier = np.where(inertia < aim * (1 + 1e-5), point.multiplier, 0.0)
-        price = self.coupling.worth(self.placed(award), multiplier)[self.site]
-        if bids.curves:
-            return Optimum(award, price, aim, multiplier, objective(bids, goal, award, inertia), np.nan)
-        proof = bounds(bids, goal, award, inertia, multiplier, price)
-        return Optimum(award, price, aim, multiplier, proof.upper, proof.gap)
-
-    def contributions(self) -> tuple[Floats, float]:
-        return by_clearing_again(self)
-
-    def _cleaned(self, award: Floats) -> Floats:
-        """Without dust, with ties split by capacity, and lifted where the solver's tolerance left a guarantee unmet."""
-        bids = self.bids
-        dust = DUST * np.minimum(bids.capacity, award.max(initial=0.0))
-        award = np.where(award <= dust, 0.0, np.where(bids.capacity - award <= dust, bids.capacity, award))
-        plain = np.setdiff1d(np.arange(len(bids)), list(bids.curves))
-        rows = supply_ramps(bids.take(plain), self.site[plain], self.coupling.sites)
-        placed = sum_by(rows.curve, award[plain], rows.curves)
-        award[plain] = dispatch(rows, Staircase(rows), placed, DUST * placed)
-        if isinstance(self.goal, Guarantee):
-            required = self.goal.required
-            grazed = self.inertia(award) > required * (1 - 10 * DUST)
-            if np.isinf(self.goal.shortfall_price):
-                grazed[:] = True
-            for room in ((bids.capacity - award) * (award > 0), bids.capacity - award):
-                room = np.minimum(room, required.max())
-                for lift in (0.0, *np.logspace(-11, -4, 15)):
-                    if not shortfall(required, self.inertia(award + lift * room))[grazed].any():
-                        return np.asarray(award + lift * room)
-            if np.isinf(self.goal.shortfall_price):
-                raise SolverError("cvxpy's allocation misses the guarantee. Look for bids of absurd size.")
-        return award
 
 
 def solve_with_cvxpy(market: CoupledMarket[Any, Any]) -> Point:
@@ -85,7 +33,7 @@ def solve_with_cvxpy(market: CoupledMarket[Any, Any]) -> Point:
     gather = sparse.csr_array(
         (np.ones(len(bids)), (market.site, np.arange(len(bids)))), (market.coupling.sites, x.size)
     )
-    cost = (price * unit) @ x + sum(curve(x[row] * unit) for row, curve in bids.curves.items())
+    cost = (price * unit) @ x
     if slope.any():
         cost += cp.sum_squares(cp.multiply(np.sqrt(slope / 2) * unit, x))
     inertia, constraints = _inertia(market.coupling, gather @ x, unit)

@@ -15,18 +15,12 @@ from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.payments.vcg import by_clearing_again
 from pp_inertia.market.problem import CoupledMarket, Goal, Market, Optimum
-from pp_inertia.market.solvers.certificate import Point, Proven, prove
+from pp_inertia.market.solvers.certificate import GAP, Point, Proven, accepted, prove
 from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Staircase
 from pp_inertia.market.solvers.newton.interior_point import InteriorPoint
 from pp_inertia.market.solvers.newton.steps import refine
 from pp_inertia.market.tradeoff import TradeOff
-
-GAP = 1e-9
-"""A payment is the difference of two large optima, so each must be proven to this relative error."""
-
-FALLBACK_GAP = 1e-6
-"""The most that is accepted, and then reported, where no method proves GAP."""
 
 POLISHED_GAP = 1e-14
 """The aim where the awards matter and not only their cost: Newton's steps go on until rounding stops them."""
@@ -37,9 +31,13 @@ THREADED = 150
 
 @dataclass(frozen=True, eq=False)
 class NetworkMarket(CoupledMarket[Smooth, Goal]):
-    """`near` solves a market with similar bids, and the search starts there."""
+    """`near` solves a market with similar bids, and the search starts there.
+
+    The search ends as soon as the objective is proven, unless it is to `polish` awards that hardly show in that.
+    """
 
     near: Point | None = None
+    polish: bool = False
     solver = "newton"
     _guesses: list[Proven] = field(default_factory=list, init=False, repr=False)
     """What searches on these bids have reached so far."""
@@ -67,11 +65,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
                 if best.bounds.gap <= GAP:
                     break
         assert best
-        if best.bounds.gap > FALLBACK_GAP:
-            raise SolverError(
-                f"Neither Newton's method nor cvxpy could prove an optimum (gap {best.bounds.gap:.1e}). Look for "
-                "prices or capacities of absurd size, or for a limit that the offers can only just reach."
-            )
+        accepted(best.bounds.gap, "Neither Newton's method nor cvxpy could prove an optimum")
         self._guesses.append(best)
         return best
 
@@ -80,7 +74,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
         bids, goal = self.bids, self.goal
         yield from self._guesses
         if self.near and self.near.multiplier.any():
-            yield refine(self, self.near, GAP / 10)
+            yield refine(self, self.near, GAP / 10, least=3 if self.polish else 0)
         free = np.where((bids.price == 0) & (bids.slope == 0), bids.capacity, 0.0)
         inertia = self.inertia(free)
         if np.array_equal(free, bids.capacity) or (
@@ -114,6 +108,8 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
         for tolerance, dust in ((5e-3, 3e-3), (1e-12, 1e-7)):
             part, point = method.run(tolerance, cautious=cautious), Point(np.zeros(len(bids)), np.zeros(len(residual)))
             point.award[rows], point.multiplier[watched] = np.nan_to_num(part.award), np.nan_to_num(part.multiplier)
+            if len(rows) > 8 * len(sites):  # Close rivals would all be partly bought, and each would cost a pivot.
+                point = replace(point, award=self._in_merit_order(point.award))
             yield point, dust
 
     def _solve(self) -> Optimum:

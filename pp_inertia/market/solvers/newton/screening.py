@@ -11,6 +11,7 @@ from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import CoupledMarket, Market, Optimum
+from pp_inertia.market.solvers.certificate import Point
 from pp_inertia.market.solvers.newton.market import NetworkMarket
 
 
@@ -24,11 +25,14 @@ class Screened(CoupledMarket[Smooth, Guarantee]):
     solver = NetworkMarket.solver
 
     @classmethod
-    def of(cls, bids: Bids, site: Ints, coupling: Smooth, goal: Guarantee) -> Screened:
+    def of(cls, bids: Bids, site: Ints, coupling: Smooth, goal: Guarantee, near: Point | None = None) -> Screened:
         residual = coupling.inertia(np.zeros(coupling.sites))
         kept = np.flatnonzero(shortfall(goal.required, residual))
         kept = kept if len(kept) else np.arange(1)
-        inner = NetworkMarket(bids, site, coupling.select(kept), replace(goal, required=goal.required[kept]))
+        near = near and Point(near.award, near.multiplier[kept])
+        inner = NetworkMarket(
+            bids, site, coupling.select(kept), replace(goal, required=goal.required[kept]), near, bool(near)
+        )
         return cls(bids, site, coupling, goal, inner, kept, residual)
 
     def _spread(self, values: Floats, others: Floats) -> Floats:

@@ -27,11 +27,17 @@ STEPS = 16
 
 
 def refine(
-    market: CoupledMarket[Smooth, Goal], start: Point, tolerance: float, dust: float = 1e-12, enough: float = np.inf
+    market: CoupledMarket[Smooth, Goal],
+    start: Point,
+    tolerance: float,
+    dust: float = 1e-12,
+    enough: float = np.inf,
+    *,
+    least: int = 0,
 ) -> Proven:
     """The best point reached. `dust` is the fraction below which the start counts as lying on a bound.
 
-    The search also ends once a step has proven the optimum to be above `enough`.
+    The search also ends once a step has proven the optimum to be above `enough`. It takes at `least` so many steps.
     """
     bids, goal, best, n = market.bids, market.goal, None, len(market.bids)
     z, level = np.concatenate([start.award, start.multiplier]), None
@@ -40,14 +46,14 @@ def refine(
     size = np.minimum(upper, goal.required.max() if isinstance(goal, Guarantee) else start.award.max(initial=0.0))
     # A point that still misses the guarantee by this much is not worth the cost of a certificate.
     nearly = goal.required * (1 - 1e-8) if isinstance(goal, Guarantee) and enough == np.inf else 0.0
-    for _ in range(STEPS):
+    for step in range(STEPS):
         size[n:] = typical = min(float(z[n:].max()), ceiling)
         margin = dust * size
         z = np.where(z <= margin, 0.0, np.where(upper - z <= margin, upper, z))
         x, lam = z[:n], z[n:]
         here = market.coupling.expand(market.placed(x))
         price = (here.gradient @ lam)[market.site]
-        if not np.count_nonzero((here.inertia < nearly) & (lam < ceiling)):
+        if step >= least and not np.count_nonzero((here.inertia < nearly) & (lam < ceiling)):
             found = Proven(Point(x, lam), here.inertia, price, bounds(bids, goal, x, here.inertia, lam, price))
             if best and found.bounds.lower > enough:
                 return found

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.toolbox import doubled_by_equivalent
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, rows_of
 
@@ -62,6 +63,8 @@ def displaced_units(net: Net, table: Table) -> Bools:
 
 def locate(net: Net, table: Table, matters: Bools, notes: list[str]) -> Ints:
     """The position in net.bus of each row's bus, following a renumbering. What cannot be followed is a fault."""
+    copies = doubled_by_equivalent(net, table.frame)
+    table.faults.add(table.name, copies, "get_equivalent has copied the rows above", "Drop them, or name each row")
     anchors = table.texts(ROW_COLUMN)
     anchored = ~pd.isna(anchors)
     position = table.bus_positions("bus", matters & ~anchored)

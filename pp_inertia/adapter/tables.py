@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_inertia.adapter.anchors import ROW_COLUMN, UNIT_COLUMN, mark, mark_units
 from pp_inertia.adapter.columns import Net, Table, check_net
+from pp_inertia.adapter.toolbox import mend_merging
 from pp_inertia.errors import Faults, InputError, listing
 
 
@@ -39,6 +40,7 @@ def append(
     rows[ROW_COLUMN] = mark(net, "bus", position)
     if "et" in columns:
         rows[UNIT_COLUMN] = mark_units(net, columns["et"], columns["element"])
+    mend_merging()
     old = Table(net, name, faults).frame
     if replace or not len(old):
         net[name] = rows

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandapower as pp
 
 from pp_inertia.adapter.columns import Net, check_net
+from pp_inertia.adapter.toolbox import mend_merging
 from pp_inertia.common.checks import positive
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import PathLike, is_workbook, read_bytes, write_files
@@ -33,6 +34,7 @@ def load_grid(path: PathLike, *, f_hz: float | None = None, encoding: str | None
         )
     read = pandapower_excel.read if is_workbook(data, path) else READERS.get(suffix, pandapower_json.read)
     net = read(Source(path, data, f_hz, encoding))
+    mend_merging()
     if f_hz:
         net["f_hz"] = f_hz
     return net

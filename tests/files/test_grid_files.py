@@ -271,3 +271,16 @@ def test_a_name_that_looks_like_a_marker_stays_a_text(net, path, trap):
     for net.name in ("my_module", json.dumps(trap)):
         ppi.save_grid(net, path)
         assert ppi.load_grid(path).name == net.name
+
+
+def test_a_controller_of_pandapower_2_1(net, path, trap):
+    document = json.loads(pp.to_json(net))
+    table = pd.DataFrame({"controller": [trap], "in_service": True, "order": 0.0, "level": 0, "recycle": False})
+    document["_object"] |= {
+        "version": "2.1.0",
+        "controller": json.loads(json.dumps(table, cls=pp.io_utils.PPJSONEncoder)),
+    }
+    del document["_object"]["format_version"]
+    path.write_text(json.dumps(document))
+    assert clears(loaded := ppi.load_grid(path))
+    assert loaded.controller.at[0, "object"] == trap

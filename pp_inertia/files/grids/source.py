@@ -50,6 +50,9 @@ def assemble(entries: dict[str, Any], path: Path) -> Net:
     for key, value in entries.items():
         if isinstance(net.get(key), pd.DataFrame) and not isinstance(value, pd.DataFrame):
             raise InputError(f"{path}: {key} is not a table. Save the net again with pandapower.to_json.")
+        if key == "controller" and "controller" in value:  # pandapower 2.1's name for the column
+            value = value.rename(columns={"controller": "object"})
+            value = value.assign(**{name: True for name in ["initial_run"] if name not in value})
         if is_object(value) or (isinstance(value, pd.DataFrame) and "object" in value and len(value)):
             objects[key] = value
         else:

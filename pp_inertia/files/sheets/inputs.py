@@ -49,7 +49,8 @@ EVENT_COLUMNS = (
 UNIT_COLUMNS = (
     *_UNIT,
     Column("name", "text", ["unit", "unit name"]),
-    Column("bus_index", "number", ["bus"]),
+    Column("bus", "number"),
+    Column("bus_index", "number"),
     Column("sn_mva", "number", ["sn", "rating"], {"": 1.0, "mva": 1.0, "gva": 1e3, "kva": 1e-3}),
     Column("h_s", "number", ["h", "inertia constant"], {"": 1.0, "s": 1.0}),
     Column("inertia_mws", "number", ["inertia"], {unit: factor for unit, factor in _MWS.items() if unit}),
@@ -122,4 +123,6 @@ def load_units(net: Net, path: PathLike, *, decimal: str | None = None, encoding
     """`set_unit_data` from a sheet. The options are those of `load_offers`."""
     check_net(net)
     sheet = read_sheet(path, "units", UNIT_COLUMNS, "et, element, sn_mva, h_s", decimal=decimal, encoding=encoding)
-    apply_unit_data(net, sheet.rename(columns={"bus_index": "bus"}), Path(path).name)
+    if "bus_index" in sheet:
+        sheet = sheet.assign(bus=sheet["bus_index"])
+    apply_unit_data(net, sheet, Path(path).name)

@@ -133,6 +133,8 @@ def read_sheet(
             data[column.name] = numbers[at] * factor
         elif column.kind == "flag":
             data[column.name] = reader.flags(at, blank=True)
+        elif column.name == "bus_key":  # It shows that the sheet is a net's own table, whose buses are indices.
+            data[column.name] = None
         elif column.kind != "ignored":
             data[column.name] = pd.Series(
                 reader.texts(at) if column.kind == "text" else reader.column(at), reader.index, object

@@ -122,17 +122,22 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
     else:
         say(result)
         worst = f"{result.requirement.words.worst}\n{result.requirement.words.unit}".strip()
-        show("Allocations", result.summary.rename(columns={"worst_case": worst}))
+        show("Allocations", result.summary.rename(columns={"worst_case": worst, "shortfall_mws": "shortfall_sum"}))
         owners = result.owners.query("inertia_mws > 0").sort_values("payment", ascending=False, kind="stable")
         show("Winners", owners, rows=rows)
-        buses = result.buses.query("procured_mws > 0 or shortfall_mws > 0").sort_values(
-            ["shortfall_mws", "procured_mws"], ascending=False
+        tables = result.tables()
+        buses = (
+            tables["buses"]
+            .query("procured_mws > 0 or shortfall_mws > 0")
+            .sort_values(["shortfall_mws", "procured_mws"], ascending=False)
         )
         columns = ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"]
         show("Buses with an award or a shortfall", buses, columns, rows)
-        events = result.events.sort_values(
-            ["binding", "rocof_before_hz_per_s"], ascending=False, kind="stable"
-        ).rename_axis(None)
+        events = (
+            tables["events"]
+            .sort_values(["binding", "rocof_before_hz_per_s"], ascending=False, kind="stable")
+            .rename_axis(None)
+        )
         columns = ["name", "bus", "p_mw", "rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws", "binding"]
         show("RoCoF of the worst events", events, columns, rows)
     if written:

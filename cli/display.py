@@ -25,6 +25,7 @@ LABELS = {
     "effective_before_mws": "before\nMW·s",
     "required_mws": "required\nMW·s",
     "shortfall_mws": "shortfall\nMW·s",
+    "shortfall_sum": "sum of shortfalls\nMW·s",
     "regulatory_mws": "regulatory\nMW·s",
     "need_mws": "need\nMW·s",
     "damping_mw_per_hz": "damping\nMW/Hz",

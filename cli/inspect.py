@@ -1,5 +1,6 @@
 """The inspect command."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -45,9 +46,11 @@ def inspect(
     check_outputs([files.grid, *files.sheets, write_units], tables=export)
     net = files.load()
     if write_units:  # first, as the sheet is also the way to mend data that the inspection refuses
-        wrote(*ppi.save_tables({"units": ppi.unit_data(net)}, write_units))
-    found = ppi.inspect_net(net, **options)
-    tables = {name: getattr(found, name) for name in ("events", "buses", "nodes", "units")}
+        wrote(*ppi.save_tables({"units": ppi.with_case_numbers(net, ppi.unit_data(net))}, write_units))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ppi.InertiaWarning)  # all notes are printed below
+        found = ppi.inspect_net(net, **options)
+    tables = {name: ppi.with_case_numbers(net, getattr(found, name)) for name in ("events", "buses", "nodes", "units")}
     if export:
         wrote(*ppi.save_tables(tables, export))
     if as_json:
@@ -61,8 +64,8 @@ def inspect(
     )
     trips = [f"{et}:{element:.0f}" if et else None for et, element in found.events[["et", "element"]].to_numpy()]
     columns = ["name", "trips", "bus", "p_mw", "effective_mws", "rocof_hz_per_s", "system_rocof_hz_per_s"]
-    show("Worst events", found.events.rename_axis(None).assign(trips=trips), columns, rows)
+    show("Worst events", tables["events"].rename_axis(None).assign(trips=trips), columns, rows)
     columns = ["name", "residual_mws", "effective_mws"]
-    show("Weakest buses, by the inertia that a disturbance there meets", found.buses, columns, rows)
-    show("Weakest nodes, which --pi-tot lifts to one level", found.nodes, rows=rows)
+    show("Weakest buses, by the inertia that a disturbance there meets", tables["buses"], columns, rows)
+    show("Weakest nodes, which --pi-tot lifts to one level", tables["nodes"], list(found.nodes), rows)
     say("\n" + ("\n".join(f"Note: {note}" for note in found.notes) or "All unit data were given; none were assumed."))

@@ -153,7 +153,7 @@ _OPTIONS = {
         "shortfall_price_per_mws",
         type=float,
         metavar="PER_MWS",
-        help="Let the guarantee fall short at this price.",
+        help="Let each constraint of the guarantee fall short at this price.",
     ),
     "linearise": click.option(
         "--linearise",

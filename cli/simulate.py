@@ -1,6 +1,7 @@
 """The simulate command."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ FIGURES = {
 
 
 @click.command()
-@click.option("--bus", type=int, help="Index of the bus of a power step.")
+@click.option("--bus", type=int, help="Bus of a power step: its index, or in a MATPOWER case its number.")
 @click.option("--p-mw", type=float, help="Size of the step; positive for a loss of generation.")
 @click.option("--trip", metavar="UNIT", help="Trip a unit instead, given by table and index, as in gen:3.")
 @click.option("--duration", "duration_s", default=10.0, show_default=True, metavar="S", help="Time to simulate.")
@@ -66,16 +67,27 @@ def simulate(
     elif event["bus"] is None or event["p_mw"] is None:
         raise click.UsageError("Give --bus with --p-mw, or --trip.")
     check_outputs([files.grid, *files.sheets], tables=export)
-    found = ppi.simulate(files.load(), **event, **options)
-    tables = {"summary": found.summary, "peak_power_mw": found.peak_power_mw}
+    net = files.load()
+    buses = ppi.with_case_numbers(net, net.bus[[]].rename_axis("bus"))
+    if "bus_index" in buses and event["bus"] is not None:
+        if len(match := buses["bus_index"][buses.index.isin([event["bus"]])]) != 1:
+            raise ppi.InputError(f"--bus {event['bus']} is not the number of one bus of the case.")
+        warnings.warn("--bus is read as the case's own bus number.", ppi.InertiaWarning, stacklevel=1)
+        event["bus"] = int(match.iloc[0])
+    found = ppi.simulate(net, **event, **options)
+    peak = found.peak_power_mw
+    if len(peak):
+        peak = peak.join(ppi.read_result(net).offers[["name", "owner"]])
+    tables = {"summary": found.summary, "peak_power_mw": peak}
     if export:
-        traces = {"centre_hz": found.centre_hz, **{f"{name}_hz": frame for name, frame in found.frequency_hz.items()}}
-        wrote(*ppi.save_tables(tables | traces, export))
+        traces = {f"{name}_hz": frame.set_axis(buses.index, axis=1) for name, frame in found.frequency_hz.items()}
+        wrote(*ppi.save_tables(tables | {"centre_hz": found.centre_hz} | traces, export))
     if as_json:
-        show_json({"bus": found.bus, "p_mw": found.p_mw, **tables})
+        where = ppi.with_case_numbers(net, net.bus.loc[[found.bus], []].assign(bus=found.bus)).iloc[0]
+        show_json({**where, "p_mw": found.p_mw, **tables})
         return
     say(
-        f"{f'Trip of {trip}' if trip else 'Step'} at bus {found.bus}: {found.p_mw:,.1f} MW. "
+        f"{f'Trip of {trip}' if trip else 'Step'} at bus {found.bus_label}: {found.p_mw:,.1f} MW. "
         f"The window is {event['window_s']:g} s."
     )
     figures = found.summary.apply(
@@ -89,11 +101,6 @@ def simulate(
         .T.rename({name: label for name, (label, _) in FIGURES.items()})
         .rename_axis(index="figure", columns=None),
     )
-    if "market" in found.peak_power_mw:
-        columns = ["market"]
-        show(
-            "Peak power of each winning offer, MW",
-            found.peak_power_mw.query("market > 0").sort_values("market", ascending=False),
-            columns,
-            rows,
-        )
+    if len(peak):
+        winners = peak.query("market > 0").sort_values("market", ascending=False)
+        show("Peak power of each winning offer, MW", winners, ["name", "owner", "market"], rows)

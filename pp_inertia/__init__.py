@@ -9,6 +9,7 @@ from importlib import import_module
 _ERRORS = ["ClearingError", "InertiaError", "InertiaWarning", "InputError", "SolverError"]
 _HOMES = {
     "adapter.events": ["create_event"],
+    "adapter.numbering": ["with_case_numbers"],
     "adapter.offers": ["create_offer", "create_offers"],
     "adapter.unit_sheet": ["set_unit_data", "unit_data"],
     "analysis.audit": ["audit_market"],

@@ -1,4 +1,5 @@
 from pp_inertia.adapter.events import create_event as create_event
+from pp_inertia.adapter.numbering import with_case_numbers as with_case_numbers
 from pp_inertia.adapter.offers import create_offer as create_offer, create_offers as create_offers
 from pp_inertia.adapter.unit_sheet import set_unit_data as set_unit_data, unit_data as unit_data
 from pp_inertia.analysis.audit import audit_market as audit_market

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.injections import refuse_slack_converters
-from pp_inertia.adapter.numbering import case_numbers
+from pp_inertia.adapter.numbering import bus_label, case_numbers
 from pp_inertia.adapter.omissions import passed_over
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.plausibility import reactive_overloads, refuse_assumptions, unit_notes, unknown_types
@@ -45,6 +45,9 @@ class Model:
 
     def with_grid(self, grid: SwingGrid) -> Model:
         return replace(self, grid=grid)
+
+    def label(self, position: int) -> str:
+        return bus_label(self.numbers, self.buses[position])
 
     def node_labels(self) -> pd.Index:
         """Bus indices in the bus model. In the machine model 'gen 3' for a machine and 'bus 7' for a bus."""

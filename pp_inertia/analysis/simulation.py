@@ -41,6 +41,8 @@ class Simulation:
     """The frequency of the centre of inertia of the event's island, with a column for each allocation."""
     peak_power_mw: pd.DataFrame
     """The largest power that each offer with an award feeds or draws, with a column for each allocation."""
+    bus_label: str
+    """The event's bus as people read it."""
 
 
 @takes_model_options
@@ -123,6 +125,7 @@ def simulate(
         frequency_hz=frequency,
         centre_hz=pd.DataFrame(centre, index),
         peak_power_mw=pd.DataFrame(peak).drop(columns="none").rename_axis("offer"),
+        bus_label=read.label(at),
     )
 
 

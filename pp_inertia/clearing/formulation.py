@@ -64,7 +64,7 @@ class Formulation:
         """Each constraint in words."""
         study, criteria = self.study, self.criteria
         buses = [
-            f"bus {study.model.buses[bus]}" if bus >= 0 else "a weighted sum over the buses"
+            f"bus {study.model.label(bus)}" if bus >= 0 else "a weighted sum over the buses"
             for bus in criteria.bus[self.leading]
         ]
         if study.events is None:

@@ -1,5 +1,6 @@
 """run_market: a net in, a cleared market in its result tables."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.curves import with_curves
 from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.toolbox import mend_merging
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.clearing.settlement import UNPROVEN, settle
 from pp_inertia.clearing.tabulation import market_tables
@@ -15,6 +17,7 @@ from pp_inertia.errors import warn
 from pp_inertia.market.bids import Curve
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import record
+from pp_inertia.results.digest import digests
 
 
 @takes_model_options
@@ -63,7 +66,9 @@ def run_market(
         "gap": settled.payments.gap,
         "proven": settled.payments.proven,
         "notes": "\n".join(notes),
+        "digests": json.dumps(digests(net, terms.options.linearise, not tables["res_inertia_event"].empty)),
     }
     tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome])
     warn(notes)  # first, since a caller may have turned warnings into errors
+    mend_merging()
     net.update(tables)

@@ -6,6 +6,7 @@ import pandas as pd
 from pp_inertia.errors import count
 from pp_inertia.report.blocks import Section, Text, table
 from pp_inertia.results.read import Result
+from pp_inertia.results.wording import shortfall_rule
 
 LINEARISATIONS = {
     "flat": "Branches are weighted by 1/x at rated voltage, and losses are left out.",
@@ -29,7 +30,7 @@ def model_lines(run: pd.Series) -> list[str]:
         f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",
         "There is no shortfall price."
         if pd.isna(price)
-        else f"A shortfall costs {price:g} per MW·s; that penalty is in no figure above.",
+        else f"{shortfall_rule(price)} That penalty is in no figure above.",
     ]
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.numbering import with_case_numbers
 from pp_inertia.common.checks import one_of
 from pp_inertia.report.layout import coordinates, edges
-from pp_inertia.report.style import COLOURS, axes
-from pp_inertia.results.read import read_result
+from pp_inertia.report.style import COLOURS, result_on
 from pp_inertia.results.wording import mws
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ COLOURINGS = {
 RINGS = 100
 """More would hide the colours."""
 LABELLED = 60
-"""Up to this many buses, each shows its index."""
+"""Up to this many buses, each shows its number."""
 
 
 def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", branches: bool = True) -> Axes:
@@ -34,7 +34,8 @@ def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", bra
     pass `branches=False`.
     """
     column, label = COLOURINGS[one_of("colour", colour, COLOURINGS)]
-    buses, ax = read_result(net).buses, axes(ax)
+    result, ax = result_on(net, ax)
+    buses = with_case_numbers(net, result.buses)
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm, Normalize
     from matplotlib.lines import Line2D

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, as_text
+from pp_inertia.adapter.numbering import case_numbers, numbered
 from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
@@ -26,7 +27,7 @@ from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
 from pp_inertia.report.style import COLOURS, LABELS
 from pp_inertia.results.read import Result, read_result
 from pp_inertia.results.record import Terms, stored_terms
-from pp_inertia.results.wording import money
+from pp_inertia.results.wording import money, out_of_date
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,19 +45,30 @@ def market_page(net: Net) -> Page:
     verdict = {True: "The requirement is met", False: "The requirement is not met", None: "Trade-off cleared"}[
         result.met
     ]
+    verdict = "The result is out of date" if result.changed else verdict
+    tables = {
+        name: numbered(case_numbers(net), getattr(result, name)) for name in ("offers", "buses", "events", "units")
+    }
+    shown = replace(result, **tables)
     sections = [
         _comparison(net, result),
         _maps(net, result),
-        _awards(net, result),
-        _events(result),
+        _awards(net, shown),
+        _events(shown),
         _frequency(net, result, terms),
-        _market_power(result, formulation),
-        _cost_curve(result, formulation, terms),
-        assumptions(result, float(net["f_hz"])),
+        # These clear the net's bids again, which must be those of the result.
+        *([] if result.changed else [_market_power(result, formulation), _cost_curve(result, formulation, terms)]),
+        assumptions(shown, float(net["f_hz"])),
     ]
     name = as_text(net.get("name"))
     title = f"Inertia market: {name}" if name else "Inertia market"
-    return Page(title, verdict, result.met is not False, str(result).split("\n"), [s for s in sections if s.blocks])
+    return Page(
+        title,
+        verdict,
+        result.met is not False and not result.changed,
+        str(result).split("\n"),
+        [s for s in sections if s.blocks],
+    )
 
 
 def _require_same_grid(formulation: Formulation, result: Result) -> None:
@@ -68,14 +80,13 @@ def _require_same_grid(formulation: Formulation, result: Result) -> None:
     ):
         now = formulation.worst_case(market.inertia(award))
         if not np.isclose(now if np.isfinite(now) else np.nan, stored[row], rtol=1e-6, equal_nan=True):
-            raise InputError(
-                "The net's grid, units or events have changed since its market was cleared. Clear it again."
-            )
+            raise InputError(out_of_date(result.changed or ["its grid, units or events"]))
 
 
 def _comparison(net: Net, result: Result) -> Section:
     worst = result.requirement.words.label(result.requirement.words.worst)
-    columns = f"allocation, inertia_mws, cost, payment, shortfall_mws, worst_case: {worst}, true_worst_case: True norm"
+    columns = "allocation, inertia_mws, cost, payment, shortfall_mws: Sum of shortfalls (MW·s), "
+    columns += f"worst_case: {worst}, true_worst_case: True norm"
     caption = "Money is in the offers' currency. Centralised is a planner who knows the true costs"
     plot = picture(lambda ax: plot_inertia(net, ax), "Inertia before and after the market")
     return Section("The allocations compared", [table(result.summary.rename(LABELS), caption, columns), plot])
@@ -151,7 +162,7 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
     )
     if simulation.summary["nadir_time_s"].max() >= DURATION_S:
         lead += " Frequency is still moving at the end: this grid has little droop for an event of this size."
-    caption = f"RoCoF at bus {simulation.bus}; nadir of the centre of inertia within {DURATION_S:g} s"
+    caption = f"RoCoF at bus {simulation.bus_label}; nadir of the centre of inertia within {DURATION_S:g} s"
     plot = picture(lambda ax: plot_frequency(simulation, ax), "Frequency after the worst event")
     figures = table(simulation.summary.rename(LABELS), caption, *columns)
     return Section("Frequency response", [Text([lead]), plot, figures])

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.report.style import COLOURS, LABELS, MOST_BARS, axes, finish, name_bars
-from pp_inertia.results.read import Result, read_result
+from pp_inertia.adapter.numbering import COLUMN, numbered
+from pp_inertia.report.style import COLOURS, LABELS, MOST_BARS, finish, name_bars, result_on
+from pp_inertia.results.read import Result
 from pp_inertia.results.wording import money, worst
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def _profile(result: Result) -> tuple[pd.DataFrame, str]:
         events = result.events.set_index("name")[["inertia_before_mws", "inertia_after_mws", "required_mws"]]
         profile, what = events.set_axis(["before", "after", "required"], axis=1), "event"
     else:
-        buses = result.buses
+        buses = numbered(result.buses.get(COLUMN), result.buses)
         buses = buses[
             buses["required_mws"].notna() if buses["required_mws"].notna().any() else buses["residual_mws"] > 0
         ]
@@ -35,7 +36,7 @@ def _profile(result: Result) -> tuple[pd.DataFrame, str]:
 
 def plot_inertia(net: Net, ax: Axes | None = None) -> Axes:
     """Figure 4: the inertia at each node or event, before and after the market, against the requirement."""
-    result, ax = read_result(net), axes(ax)
+    result, ax = result_on(net, ax)
     profile, what = _profile(result)
     xlabel = what.capitalize()
     if len(profile) > MOST_BARS:
@@ -75,7 +76,7 @@ def _owners(table: pd.DataFrame, size: pd.Series) -> tuple[pd.DataFrame, str]:
 
 def plot_awards(net: Net, ax: Axes | None = None) -> Axes:
     """Figure 5: each owner's award under the regulatory rule, the market and the centralised benchmark."""
-    result, ax = read_result(net), axes(ax)
+    result, ax = result_on(net, ax)
     columns = {"regulatory": "regulatory_mws", "market": "inertia_mws", "centralised": "centralised_mws"}
     awards = result.offers.groupby("owner", sort=False)[list(columns.values())].sum()
     awards, xlabel = _owners(awards, awards["inertia_mws"])
@@ -88,7 +89,7 @@ def plot_awards(net: Net, ax: Axes | None = None) -> Axes:
 
 def plot_payments(net: Net, ax: Axes | None = None) -> Axes:
     """Figure 6: each winner's average payment beside its average bid."""
-    result, ax = read_result(net), axes(ax)
+    result, ax = result_on(net, ax)
     winners = (
         result.offers.groupby("owner", sort=False)[["inertia_mws", "cost", "payment"]].sum().query("inertia_mws > 0")
     )

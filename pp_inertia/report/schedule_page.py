@@ -25,7 +25,11 @@ def schedule_page(schedule: Schedule) -> Page:
     before, after = (words.label(f"{words.value} {when}") for when in ("before", "after"))
     columns = "time, residual_mws: Residual (MW·s), inertia_mws, cost, payment, regulatory_cost, "
     columns += f"worst_case_before: {before}, worst_case: {after}"
-    trouble = table(troubled, "These fall short or did not clear", "time, status, shortfall_mws, note: Why")
+    trouble = table(
+        troubled,
+        "These fall short or did not clear",
+        "time, status, shortfall_mws: Sum of shortfalls (MW·s), note: Why",
+    )
     totals = table(settlement.sort_values("payment", ascending=False), "Totals over the periods that cleared", owners)
     sections = [
         Section("Over time", plots),

@@ -33,12 +33,12 @@ def plot_frequency(simulation: Simulation, ax: Axes | None = None) -> Axes:
             ax.plot(
                 simulation.centre_hz[name], color=COLOURS[name], linewidth=2, label=f"{LABELS[name]}: centre of inertia"
             )
-            ax.plot(local, color=COLOURS[name], linewidth=0.7, label=f"{LABELS[name]}: bus {simulation.bus}")
+            ax.plot(local, color=COLOURS[name], linewidth=0.7, label=f"{LABELS[name]}: bus {simulation.bus_label}")
     ax.margins(x=0)
     what = (
         f"the loss of {simulation.p_mw:,.4g} MW" if simulation.p_mw >= 0 else f"a surplus of {-simulation.p_mw:,.4g} MW"
     )
-    return finish(ax, f"Frequency after {what} at bus {simulation.bus}", "Time (s)", "Frequency (Hz)")
+    return finish(ax, f"Frequency after {what} at bus {simulation.bus_label}", "Time (s)", "Frequency (Hz)")
 
 
 def plot_cost_curve(curve: pd.DataFrame, ax: Axes | None = None) -> Axes:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from pp_inertia.adapter.columns import Net
 from pp_inertia.common.extras import require
+from pp_inertia.errors import listing
+from pp_inertia.results.read import Result, read_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,3 +76,14 @@ def name_bars(ax: Axes, names: Iterable[object]) -> None:
         ha="right" if crowded else "center",
         rotation_mode="anchor",
     )
+
+
+def result_on(net: Net, ax: Axes | None) -> tuple[Result, Axes]:
+    """A net's result and the axes to draw it on, marked if the net has changed since."""
+    result, ax = read_result(net), axes(ax)
+    if result.changed:
+        text, box = f"Out of date: {listing(result.changed, 3)} changed", {"facecolor": "white", "edgecolor": "none"}
+        ax.text(
+            0.99, 0.98, text, color=COLOURS["alert"], ha="right", va="top", transform=ax.transAxes, bbox=box, zorder=30
+        )
+    return result, ax

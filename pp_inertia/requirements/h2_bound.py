@@ -48,11 +48,10 @@ class H2Bound(Weighable):
         terms = bound_terms(grid, weight_matrix(grid, self.output), grid.node_bus)
         if undamped := [number for number, term in terms.items() if np.isinf(term.floor)]:
             damping = np.diag(grid.damping(grid.machines.damping))
-            nodes = study.model.node_labels()[
-                np.isin(grid.island[grid.node_bus], undamped) & (damping <= 1e-9 * damping.max())
-            ]
+            bare = np.isin(grid.island[grid.node_bus], undamped) & (damping <= 1e-9 * damping.max())
+            nodes = map(study.model.label, np.unique(grid.node_bus[bare]))
             raise InputError(
-                f"The bound divides by the least damping of any node, and is infinite: there is none at "
+                f"The bound divides by the least damping of any node, and is infinite: there is none at bus "
                 f"{listing(nodes)}. Enter droop_percent or damping_mw_per_hz for their units."
             )
         return blended(

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.numbering import COLUMN, bus_label, case_numbers, numbered
 from pp_inertia.adapter.offers import read_offers
 from pp_inertia.common.arrays import sum_by
-from pp_inertia.errors import Faults, InputError, count, listing
+from pp_inertia.errors import Faults, InputError, count, listing, warn
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import record
-from pp_inertia.results.wording import money, mws, worst
+from pp_inertia.results.digest import changed_tables
+from pp_inertia.results.wording import money, mws, out_of_date, shortfall_rule, worst
 
 TABLES = (
     "res_inertia_offer",
@@ -41,21 +43,28 @@ class Result:
     """The options, the solver and its gap."""
     notes: list[str]
     """What was assumed or left out."""
+    changed: tuple[str, ...] = ()
+    """The net's tables that have changed since the run. If there are any, the result is out of date."""
 
     def __str__(self) -> str:
         """Whether the requirement is met, what was bought, what it costs, and how the regulatory rule compares."""
         none, market, regulatory = (self.summary.loc[row] for row in ("none", "market", "regulatory"))
         before, after = (worst(row["worst_case"], self.requirement) for row in (none, market))
         change = f"The worst case falls from {before} to {after}." if before != after else f"The worst case is {after}."
-        verdict = {True: " It is met.", False: f" It is not met: {mws(market['shortfall_mws'])} are missing.", None: ""}
+        verdict = {True: " It is met.", False: f" It is not met: {self._missing()}.", None: ""}
         lead = f"Requirement: {self.requirement}.{verdict[self.met]} {change}"
         events = self.events.reindex(columns=["rocof_after_hz_per_s", "inertia_after_mws"])
         if left := int(events["rocof_after_hz_per_s"].isna().sum() - events["inertia_after_mws"].eq(0).sum()):
             lead += f" This leaves out {count(left, 'event')} that inertia cannot cover; see the notes."
+        price = self.run["shortfall_price_per_mws"]
+        if self.met is False or (self.buses["price_per_mws"] > price * (1 + 1e-6)).any():
+            lead += f"\n{shortfall_rule(price)}"
+        lead = f"{out_of_date(self.changed)}\n{lead}" if self.changed else lead
         if not market["inertia_mws"]:
             return f"{lead}\n{'Nothing needs to be bought.' if self.met else 'Nothing is bought.'}"
         buses = self.buses["procured_mws"].loc[lambda placed: placed > 0].sort_values(ascending=False, kind="stable")
-        where = f"bus {buses.index[0]}" if len(buses) == 1 else f"{len(buses):,} buses ({listing(buses.index, 5)})"
+        labels = [bus_label(self.buses.get(COLUMN), bus) for bus in buses.index]
+        where = f"bus {labels[0]}" if len(labels) == 1 else f"{len(labels):,} buses ({listing(labels, 5)})"
         owners, rule = count(int((self.owners["inertia_mws"] > 0).sum()), "owner"), RULES[self.run["payment"]].title
         difference = market["payment"] - regulatory["payment"]
         compared = f"{money(abs(difference))} {'more' if difference > 0 else 'less'} than that"
@@ -67,17 +76,33 @@ class Result:
             f"The market pays {'the same' if abs(difference) <= 1e-9 * market['payment'] else compared}."
         )
 
+    def _missing(self) -> str:
+        """The largest shortfall at each bus. Their sum would count a MW·s once for each constraint that it serves."""
+        short = self.buses.loc[self.buses["shortfall_mws"] > 0, ["shortfall_mws"]].reset_index().assign(name=None)
+        if short.empty:
+            return f"the shortfalls of its constraints add up to {mws(self.summary.at['market', 'shortfall_mws'])}"
+        short = self.events[self.events["bus"].isin(short["bus"])] if len(self.events) else short
+        short = short.sort_values("shortfall_mws", ascending=False, kind="stable").drop_duplicates("bus")
+        places = [
+            f"{f'event {name!r} at ' if name else ''}bus {bus_label(self.buses.get(COLUMN), bus)} lacks {mws(amount)}"
+            for name, bus, amount in short[["name", "bus", "shortfall_mws"]].itertuples(index=False)
+        ]
+        return listing(places, 3) + (". One MW·s can serve several of these, so do not add them up" * (len(places) > 1))
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Everything as named tables, for `save_tables`."""
+        """Everything as named tables, for `save_tables`. Buses are as `with_case_numbers` gives them."""
         run = pd.DataFrame(
             {"setting": [*self.run.index, *["note"] * len(self.notes)], "value": [*self.run, *self.notes]}
         )
         names = ("offers", "owners", "summary", "buses", "events", "units")
-        return {name: getattr(self, name) for name in names} | {"run": run}
+        return {name: numbered(self.buses.get(COLUMN), getattr(self, name)) for name in names} | {"run": run}
 
 
 def read_result(net: Net) -> Result:
-    """The result of the net's last `run_market`. Refuses one that no longer fits the net's buses and offers."""
+    """The result of the net's last `run_market`.
+
+    It warns if the net has changed since, and refuses a result that no longer fits the net's buses and offers.
+    """
     terms, faults = record.stored_terms(net), Faults()
     if missing := [name for name in TABLES if not isinstance(net.get(name), pd.DataFrame)]:
         raise InputError(f"The result lacks net.{missing[0]}. Clear the market again.")
@@ -85,6 +110,7 @@ def read_result(net: Net) -> Result:
     faults.check()
     awards, owners, buses, events, summary, units = (net[name].copy() for name in TABLES)
     run = net[record.TABLE].iloc[0]
+    changed = changed_tables(net, run, not events.empty)
     fits = all(
         len(a) == len(b) and a.isin(b).all() for a, b in ((awards.index, offers.index), (buses.index, net["bus"].index))
     )
@@ -99,7 +125,8 @@ def read_result(net: Net) -> Result:
             and set(offers.owners) == set(owners.index.astype(str))
         )
     if not fits:
-        raise InputError("The net's buses or offers have changed since its market was cleared. Clear it again.")
+        raise InputError(out_of_date(changed or ["its buses or offers"]))
+    warn(stale := [out_of_date(changed)] * bool(changed))
     bids = {
         "name": offers.name,
         "owner": offers.owners[offers.bids.owner],
@@ -109,6 +136,8 @@ def read_result(net: Net) -> Result:
         "price_slope_per_mws2": offers.bids.slope,
     }
     buses.insert(0, "name", Table(net, "bus", faults).texts("name"))
+    if (numbers := case_numbers(net)) is not None:
+        buses[COLUMN] = numbers
     return Result(
         requirement=terms.requirement,
         met=None if terms.requirement.limit is None else bool(summary.at["market", "shortfall_mws"] == 0),
@@ -118,6 +147,7 @@ def read_result(net: Net) -> Result:
         buses=buses.rename_axis("bus"),
         events=events.rename_axis("event"),
         units=units,
-        run=run.drop("notes"),
-        notes=run["notes"].splitlines() if isinstance(run["notes"], str) else [],
+        run=run.drop(["notes", "digests"], errors="ignore"),
+        notes=stale + (run["notes"].splitlines() if isinstance(run["notes"], str) else []),
+        changed=tuple(changed),
     )

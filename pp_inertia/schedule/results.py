@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.numbering import numbered
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import count
 from pp_inertia.files.disk import PathLike, write_files
@@ -99,8 +100,10 @@ class Schedule:
         return [*save_tables(tables, path), offers]
 
     def _named_offers(self) -> Iterator[pd.DataFrame]:
+        numbers = self._store.manifest.get("case_numbers")
+        offers = numbered(pd.Series(numbers, dtype="Int64").rename(int) if numbers else None, self.offers)
         for batch in self._store.read("offers"):
-            yield batch[["time", "offer"]].join(self.offers, on="offer").join(batch.drop(columns=["time", "offer"]))
+            yield batch[["time", "offer"]].join(offers, on="offer").join(batch.drop(columns=["time", "offer"]))
 
 
 def load_schedule(folder: PathLike) -> Schedule:

@@ -99,7 +99,7 @@ def _plan(net: Net, terms: Terms, inputs: Inputs) -> Plan:
 
 
 def _manifest(plan: Plan, inputs: Inputs) -> dict[str, Any]:
-    offers, buses = plan.study.offers, plan.study.model.buses
+    offers, buses, numbers = plan.study.offers, plan.study.model.buses, plan.study.model.numbers
     terms = {name: None if pd.isna(value) else value for name, value in plan.terms.columns().items()}
     return {
         "periods": len(inputs.index),
@@ -114,6 +114,7 @@ def _manifest(plan: Plan, inputs: Inputs) -> dict[str, Any]:
             "owner": offers.owners[offers.bids.owner].tolist(),
             "bus": [int(buses[at]) if at >= 0 else None for at in offers.bus],
         },
+        "case_numbers": None if numbers is None else numbers.iloc[np.unique(offers.bus)].dropna().astype(int).to_dict(),
     }
 
 

@@ -1,0 +1,78 @@
+"""A digest of each table that a run reads, to tell later which of them has changed.
+
+Saving a net rounds its numbers, reorders its rows and changes its types, none of which a hash would survive. So a
+digest is one number: the sum of the table's cells, each with a pseudo-random weight, compared to within that rounding.
+"""
+
+import json
+import math
+import re
+import zlib
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.columns import Net, as_text
+from pp_inertia.adapter.omissions import ELEMENTS
+from pp_inertia.adapter.units import DATA_COLUMNS
+from pp_inertia.adapter.wiring import pf_options
+from pp_inertia.common.arrays import Floats
+
+_READ = (
+    r"(\w+_)?bus(_dc)?|in_service|closed|et|element|zone|scaling|slack(_weight)?|controllable|step|parallel|length_km|"
+    r"p\w*_mw|(max|min)_(p_mw|q_mvar)|loss_\w+|(loading|efficiency)_percent|sn\w*_mva|vn\w*_kv|vkr?(_[hml]v)?_percent|"
+    r"x_ohm_per_km|[rx](ft|tf)_pu|z_ohm|tap2?_(?!min|max)\w+|pfe_kw|i0_percent|control_(mode|value)_\w+|"
+    rf"id_characteristic\w*|step_dependency_table|voltage_ratio|owner|capacity_mws|\w*price\w*|{'|'.join(DATA_COLUMNS)}"
+)
+_READ_BY_POWER_FLOW = (
+    r"q\w*_mvar|(min|max)_q_\w+|\w*vm_\w*pu|va_\w*degree|shift\w*_degree|angle_deg|[rx]\w*_ohm|(r_ohm|c_nf|g_us)_per_km|"
+    r"[gb][ft]_pu|const_\w+|cos_phi|thyristor_\w+"
+)
+_TEXT = re.compile(r"name|owner|type|zone|et|tap2?_(side|changer_type)|control_mode_\w+")
+_TEXT_READ_IN = {"inertia_offer": "name", **dict.fromkeys(["gen", "sgen", "ext_grid"], "type")}
+_ZERO_IS_NOT_BLANK = (*DATA_COLUMNS, "true_price_per_mws", "p_mw")
+
+
+def digests(net: Net, linearise: str, events: bool) -> dict[str, float]:
+    """By table. An empty or absent one has the digest 0, and is left out."""
+    read = re.compile(_READ if linearise == "flat" else f"{_READ}|{_READ_BY_POWER_FLOW}")
+    own = ("inertia_offer", "trafo_characteristic_table", "shunt_characteristic_table", *["inertia_event"] * events)
+    found = {
+        name: _digest(frame[[c for c in frame if read.fullmatch(str(c)) or c == _TEXT_READ_IN.get(name)]])
+        for name, frame in net.items()
+        if isinstance(frame, pd.DataFrame) and len(frame) and (name in own or ELEMENTS.fullmatch(name))
+    }
+    options = [f"{name}={value}" for name, value in pf_options(net).items() if value]
+    if linearise == "flat":
+        options = [option for option in options if option.startswith(("distributed_slack", "trafo_model", "switch_rx"))]
+    return found | {"f_hz": float(net["f_hz"]), "user_pf_options": float(_spread(np.array(options, object)).sum())}
+
+
+def changed_tables(net: Net, run: pd.Series, events: bool) -> list[str]:
+    """Nothing for a result that was stored without digests."""
+    if not isinstance(run.get("digests"), str):
+        return []
+    then, now = json.loads(run["digests"]), digests(net, run["linearise"], events)
+    return [f"net.{name}" for name in then | now if not abs(then.get(name, 0.0) - now.get(name, 0.0)) < 1e-7]
+
+
+def _spread(values: np.ndarray) -> Floats:
+    """Each value as a fixed pseudo-random number from 1 to 2."""
+    return np.asarray(1 + pd.util.hash_array(values) / 2**64)
+
+
+def _digest(frame: pd.DataFrame) -> float:
+    """A blank adds nothing, and nor does the zero or False with which pandapower fills a new column."""
+    rows = pd.to_numeric(frame.index, errors="coerce").fillna(-1).to_numpy(dtype=np.int64)
+    terms = [_spread(rows)]
+    for column, cells in frame.items():
+        if _TEXT.fullmatch(column):
+            code, texts = pd.factorize(cells.astype(object).map(as_text))
+            values = np.append(_spread(np.asarray(texts, dtype=object)), 0.0)[code]
+        else:
+            numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+            known = np.isfinite(numbers)  # JSON stores infinity as a blank
+            # Relative changes count alike from 10⁻⁴ up, and JSON's rounding at 10⁻¹⁵ stays far below the threshold.
+            values = np.arcsinh(1e4 * np.where(known, numbers, 0.0)) + known * (column in _ZERO_IS_NOT_BLANK)
+        terms.append(values * _spread(rows ^ (zlib.crc32(column.encode()) << 31)))
+    return math.fsum(np.concatenate(terms).tolist())

@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.common.checks import LARGEST, SMALLEST, as_float, positive
 from pp_inertia.errors import Faults, InputError, listing
 
 Net: TypeAlias = Any
 """A pandapowerNet. pandapower ships no type information."""
+
+UNBOUNDED = ("sn_mva", "max_p_mw", "min_p_mw", "max_q_mvar", "min_q_mvar")
+"""In a table of units, a huge value in these stands for no limit."""
 
 
 def check_net(net: Net) -> None:
@@ -18,6 +22,9 @@ def check_net(net: Net) -> None:
         raise InputError(f"Expected a pandapower net, not {type(net).__name__}. To read a file, use load_grid(path).")
     if net["bus"].empty:
         raise InputError("The net has no buses.")
+    for name in ("f_hz", "sn_mva"):
+        if isinstance(value := net.get(name), int | float) and 0 < value < np.inf:
+            positive(f"net.{name}", value)
     for name in ("bus", "gen", "sgen", "ext_grid", "storage", "motor", "load", "inertia_offer", "inertia_event"):
         if isinstance(table := net.get(name), pd.DataFrame) and len(table) and table.index.inferred_type != "integer":
             raise InputError(
@@ -44,17 +51,25 @@ class Table:
             self.faults.add(self.name, self.frame.index[rows], cause, remedy)
 
     def numbers(self, column: str, blank: float = np.nan) -> Floats:
+        """What is next to zero reads as zero. A finite number beyond range is a fault in a row that is in service."""
         if column not in self.frame or not len(self):
             return np.full(len(self), blank)
         cells = self.frame[column]
         try:
             values: Floats = cells.to_numpy(dtype=float, na_value=np.nan)
-        except (TypeError, ValueError):
-            cells = cells.astype(object).where(cells.notna() & (cells.astype(str) != ""))
+        except (TypeError, ValueError, OverflowError):
+            cells = _within_floats(cells)
+            cells = cells.where(cells.notna() & (cells.astype(str) != ""))
             values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
             wrong = np.isnan(values) & cells.notna().to_numpy()
             self.refuse(wrong, f"{column} is not a number ({listing(map(repr, cells[wrong]), 3)})", "Enter a number")
-        return np.where(np.isnan(values), blank, values)
+        huge = np.isfinite(values) & (np.abs(values) > LARGEST)
+        if huge.any() and (column not in UNBOUNDED or self.name == "trafo"):
+            idle = self.frame["in_service"].isin([False]).to_numpy() if "in_service" in self.frame else ~huge
+            self.refuse(huge & ~idle, f"{column} is beyond ±{LARGEST:g}", "Check the value and its unit")
+            values = np.where(huge, np.sign(values) * LARGEST, values)
+        least = 1e-15 if column == "xds_pu" else SMALLEST  # a smaller reactance drowns the lines' in rounding
+        return np.where(np.isnan(values), blank, np.where(np.abs(values) < least, 0.0, values))
 
     def flags(self, column: str, *, absent: bool, blank: bool | None = None) -> Bools:
         """A column of True and False. A blank cell is a fault unless `blank` says what it means."""
@@ -80,6 +95,8 @@ class Table:
         if not len(self):
             return np.zeros(0, dtype=int)
         labels = self.frame[column] if column in self.frame else pd.Series(np.nan, self.frame.index)
+        if labels.dtype == object:
+            labels = _within_floats(labels)
         position: Ints = self.buses.get_indexer(labels)
         wrong = (position < 0) & matters
         if not wrong.any():
@@ -90,6 +107,10 @@ class Table:
             "Name a bus that exists, or drop the row",
         )
         return position
+
+
+def _within_floats(cells: pd.Series) -> pd.Series:
+    return pd.Series([as_float(cell) for cell in cells], cells.index, object)
 
 
 def as_text(cell: object) -> str | None:

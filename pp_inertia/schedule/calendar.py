@@ -10,6 +10,8 @@ from pp_inertia.errors import InputError, listing
 from pp_inertia.files.sheets.times import parse_times
 
 HOUR = pd.Timedelta(hours=1)
+FIRST_YEAR, LAST_YEAR = 1678, 2261
+"""What timestamps in nanoseconds can hold."""
 CLOCK_CHANGE = "If the clocks change there, name the zone with timezone (--timezone), such as Europe/Berlin."
 
 
@@ -25,6 +27,8 @@ def on_timeline(frame: pd.DataFrame, source: str, timezone: str | None, dayfirst
     if not isinstance(index, pd.DatetimeIndex) and index.dtype.kind not in "iu":
         index = parse_times(index.tolist(), range(len(index)), source, dayfirst)
     if isinstance(index, pd.DatetimeIndex):
+        if index.min().year < FIRST_YEAR or index.max().year > LAST_YEAR:
+            raise InputError(f"{source}: a time is outside the years {FIRST_YEAR} to {LAST_YEAR}. Check the dates.")
         index = index.as_unit("ns") if timezone is None else _in_zone(index.as_unit("ns"), timezone, source)
     if not index.is_unique:
         hint = f" {CLOCK_CHANGE}" if isinstance(index, pd.DatetimeIndex) and index.tz is None else ""
@@ -76,7 +80,10 @@ def hours_of(index: pd.Index, period: str | timedelta | None, notes: list[str]) 
         if length is None:
             notes.append("The times do not tell how long a period is, so one hour is assumed. Set period (--period).")
         return np.full(len(index), (length or HOUR) / HOUR)
-    steps = index[1:] - index[:-1]
+    try:
+        steps = index[1:] - index[:-1]
+    except OverflowError as error:
+        raise InputError(f"The times from {index[0]} to {index[-1]} are centuries apart. Check the dates.") from error
     length = length or steps.min()
     # Days stay regular on the wall clock when the clocks change.
     wall = index.tz_localize(None)
@@ -95,9 +102,9 @@ def hours_of(index: pd.Index, period: str | timedelta | None, notes: list[str]) 
 
 def _duration(period: str | timedelta | None) -> pd.Timedelta:
     try:
-        length = pd.Timedelta(period)
-    except (TypeError, ValueError):
+        length = pd.Timedelta(period).as_unit("ns")
+    except (TypeError, ValueError, OverflowError):
         length = pd.NaT
-    if not length >= pd.Timedelta(seconds=1):
+    if not pd.Timedelta(seconds=1) <= length <= pd.Timedelta(days=100_000):
         raise InputError(f'period must be a length such as "5min" or "1h", or "variable", not {period!r}.')
     return length

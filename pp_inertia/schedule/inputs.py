@@ -17,6 +17,7 @@ from pp_inertia.adapter.names import Names
 from pp_inertia.adapter.unit_sheet import Key, unit_names
 from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.common.arrays import Floats
+from pp_inertia.common.checks import LARGEST, SMALLEST, as_float
 from pp_inertia.errors import Faults, InputError, listing
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.series import read_series
@@ -123,7 +124,7 @@ def read_inputs(net: Net, tables: Mapping[str, Source | None], reading: Reading)
 
 def _values(frame: pd.DataFrame, kind: str, source: str) -> Floats:
     if any(dtype.kind not in "fiub" for dtype in frame.dtypes):
-        frame = frame.apply(pd.to_numeric, errors="coerce")
+        frame = frame.apply(lambda cells: pd.to_numeric([as_float(cell) for cell in cells], errors="coerce"))
     values: Floats = frame.to_numpy(dtype=float, na_value=np.nan)
     if kind == "in_service":
         wrong, expected = (values != 0) & (values != 1), "1 or 0"
@@ -135,5 +136,9 @@ def _values(frame: pd.DataFrame, kind: str, source: str) -> Floats:
         faults.add(
             source, frame.index[wrong[:, at]], f"{frame.columns[at]!r} is blank or not {expected}", "Fill in every cell"
         )
+    huge = ~wrong & ((values > LARGEST) | (values < -LARGEST))
+    for at in np.flatnonzero(huge.any(axis=0)):
+        faults.add(source, frame.index[huge[:, at]], f"{frame.columns[at]!r} is beyond ±{LARGEST:g}", "Check its unit")
     faults.check()
-    return values
+    tiny = (values < SMALLEST) & (values > -SMALLEST) & (values != 0)
+    return np.where(tiny, 0.0, values) if tiny.any() else values

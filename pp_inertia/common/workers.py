@@ -1,8 +1,11 @@
-"""Cores and progress bars for long runs."""
+"""Cores, worker processes and progress bars for long runs."""
 
 import os
+import pickle
+import signal
+import threading
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -15,6 +18,22 @@ T = TypeVar("T")
 def cores() -> int:
     """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def start_worker(lifeline: Any, setup: bytes) -> None:
+    """Make this process end with its parent, which holds the other end of the pipe, and leave Ctrl-C to the parent.
+
+    `setup` is a function to call. It comes pickled so that its slow imports follow these precautions.
+    """
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+    pickle.loads(setup)()
 
 
 def progress(items: Iterable[T], total: int | None, label: str) -> Iterable[T]:

@@ -1,18 +1,24 @@
 """Runs batches of periods here, on local cores or on a Dask cluster, and yields their results in order."""
 
+import asyncio
+import io
+import logging
 import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import ExitStack
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import islice
+from multiprocessing import Pipe
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.extras import require
-from pp_inertia.common.workers import cores
+from pp_inertia.common.identity import IDENTITY
+from pp_inertia.common.workers import cores, start_worker
 from pp_inertia.errors import InputError, SolverError
 from pp_inertia.schedule.period import Cleared, Plan
 
@@ -23,8 +29,15 @@ WORTH_WORKERS_S = 3.0
 TRIAL_S = 0.2
 """How long to work alone before judging that."""
 RESTARTS = 3
+MOST_WORKERS_PER_CORE = 4
+PATIENCE_S = 60.0
+"""How long a cluster may be without a worker, or its scheduler silent."""
+POLL_S = 1.0
+RESUME = "Then run again; a folder keeps the periods already written."
 
 _plan: Plan | None = None
+_unpickled = WeakKeyDictionary[io.BytesIO, Plan]()
+"""A Dask worker's plans, for as long as it holds their pickles."""
 
 
 def _adopt(plan: Plan) -> None:
@@ -35,6 +48,12 @@ def _adopt(plan: Plan) -> None:
 def _clear_adopted(batch: Batch) -> list[Cleared]:
     assert _plan
     return _plan.clear(batch)
+
+
+def _clear_pickled(plan: io.BytesIO, batch: Batch) -> list[Cleared]:
+    if plan not in _unpickled:
+        _unpickled[plan] = pickle.loads(plan.getvalue())
+    return _unpickled[plan].clear(batch)
 
 
 def results(
@@ -49,11 +68,15 @@ def results(
         spent = time.monotonic() - start
         if workers is None and cores() > 1 and spent > TRIAL_S and spent / done * (total - done) > WORTH_WORKERS_S:
             break
-    yield from _on_local_cores(plan, batches, workers or cores())
+    yield from _on_local_cores(plan, batches, min(workers or cores(), total, MOST_WORKERS_PER_CORE * cores()))
 
 
 def _in_order(
-    submit: Callable[[Batch], Any], pending: deque[Batch], batches: Iterator[Batch], window: int
+    submit: Callable[[Batch], Any],
+    take: Callable[[Any], list[Cleared]],
+    pending: deque[Batch],
+    batches: Iterator[Batch],
+    window: int,
 ) -> Iterator[list[Cleared]]:
     """Keeps `window` batches under way. A batch stays in `pending` until its result has been taken."""
     futures = deque(submit(batch) for batch in pending)
@@ -63,7 +86,7 @@ def _in_order(
             futures.append(submit(batch))
         if not futures:
             return
-        cleared = futures.popleft().result()
+        cleared = take(futures.popleft())
         pending.popleft()
         yield cleared
 
@@ -75,15 +98,22 @@ def _on_local_cores(plan: Plan, batches: Iterator[Batch], workers: int) -> Itera
             return
         # Unlike the standard library's pool, loky needs no `if __name__ == "__main__"` in the user's script.
         from loky import ProcessPoolExecutor
+        from loky.backend.reduction import dumps
 
-        pool = ProcessPoolExecutor(workers, initializer=_adopt, initargs=(plan,))
         try:
-            yield from _in_order(partial(pool.submit, _clear_adopted), pending, batches, 3 * workers)
+            with ExitStack() as stack:
+                lifeline, _held = map(stack.enter_context, Pipe(duplex=False))
+                setup = bytes(dumps(partial(_adopt, plan)))
+                pool = ProcessPoolExecutor(workers, initializer=start_worker, initargs=(lifeline, setup))
+                stack.callback(lambda pool=pool: pool.shutdown(kill_workers=bool(pending)))  # type: ignore[misc]
+                yield from _in_order(partial(pool.submit, _clear_adopted), Future.result, pending, batches, 3 * workers)
             return
         except BrokenExecutor:
             continue
-        finally:
-            pool.shutdown(kill_workers=bool(pending))
+        except OSError as error:
+            raise SolverError(
+                f"Worker processes cannot start: {error.strerror or error}. Run again with workers=1 (--workers 1)."
+            ) from error
     raise SolverError(
         "Worker processes keep dying, perhaps for lack of memory. Run again with workers=1 (--workers 1)."
     )
@@ -93,24 +123,75 @@ def _on_dask(plan: Plan, batches: Iterator[Batch], scheduler: Any) -> Iterator[l
     require("distributed", "dask", "Running on a cluster")
     from distributed import Client, KilledWorker
 
+    def clear(identity: str, pickled: io.BytesIO, batch: Any) -> Any:
+        """The periods, or else what the worker has. A nested function travels whole, so it runs without pp_inertia."""
+        try:
+            from pp_inertia.common.identity import IDENTITY as found
+
+            if found != identity:
+                return found
+            from pp_inertia.schedule.executors import _clear_pickled
+        except ImportError as error:
+            return f"none, or another version ({error})"
+        return _clear_pickled(pickled, batch)
+
     with ExitStack() as stack:
         try:
-            client = (
-                scheduler
-                if isinstance(scheduler, Client)
-                else stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
-            )
-        except (OSError, TypeError, ValueError) as error:
+            client = scheduler if isinstance(scheduler, Client) else stack.enter_context(_connected(scheduler))
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(f"No Dask scheduler answers at {scheduler!r} ({error}). Check the address.") from error
-        # As a task and not as scattered data, the plan can be rebuilt when the worker that holds it dies.
-        shared = client.submit(pickle.loads, pickle.dumps(plan), pure=False)
-        window = 3 * max(sum(client.nthreads().values()), 2)
+        if client.status != "running":
+            raise InputError("The Dask client is closed, or has lost its scheduler. Pass a new Client, or an address.")
         try:
-            yield from _in_order(
-                lambda batch: client.submit(Plan.clear, shared, batch, pure=False), deque(), batches, window
-            )
-        except (KilledWorker, ImportError, OSError, CancelledError) as error:
+            # As a task and not as scattered data, the plan can be rebuilt when the worker that holds it dies.
+            shared = client.submit(io.BytesIO, pickle.dumps(plan), pure=False)
+            submit = partial(client.submit, clear, IDENTITY, shared, pure=False)
+            yield from _in_order(submit, partial(_take, client), deque(), batches, 3 * max(_threads(client), 2))
+        except KilledWorker as error:
+            raise SolverError(f"The cluster's workers keep dying. Give them more memory. {RESUME}") from error
+        except Exception as error:  # a closed client fails with whatever its next step runs into
+            if client.status == "running" and not isinstance(error, OSError | CancelledError | asyncio.TimeoutError):
+                raise
             raise SolverError(
-                f"The cluster could not finish ({error!r}). Its workers need this version of pp_inertia. "
-                "Periods already written are kept."
+                f"The cluster could not finish: the Dask client or its scheduler was closed, or does not answer "
+                f"({error!r}). Connect to a running cluster. {RESUME}"
             ) from error
+
+
+@contextmanager
+def _connected(scheduler: Any) -> Iterator[Any]:
+    """A client that closes quietly. One that has lost its scheduler would log tracebacks."""
+    from distributed import Client
+
+    client, log = Client(scheduler, timeout=10, set_as_default=False), logging.getLogger("distributed.client")
+    try:
+        yield client
+    finally:
+        log.addFilter(nothing := lambda _: False)
+        try:
+            client.close()
+        finally:
+            log.removeFilter(nothing)
+
+
+def _threads(client: Any) -> int:
+    """Client.nthreads, with a time limit."""
+    return sum(client.sync(client.scheduler.ncores, callback_timeout=PATIENCE_S).values())
+
+
+def _take(client: Any, future: Any) -> list[Cleared]:
+    """Waits for as long as the cluster has a worker."""
+    staffed = time.monotonic()
+    while time.monotonic() - staffed < PATIENCE_S:
+        try:
+            cleared: list[Cleared] | str = future.result(PATIENCE_S if future.done() else POLL_S)
+        except asyncio.TimeoutError:
+            staffed = time.monotonic() if _threads(client) else staffed
+            continue
+        if isinstance(cleared, str):
+            raise SolverError(
+                f"Every Dask worker needs {IDENTITY}, but one has {cleared}. Install the same there, and restart the "
+                f"workers. {RESUME}"
+            )
+        return cleared
+    raise SolverError(f"The Dask cluster has had no worker for {PATIENCE_S:g} s. Start one. {RESUME}")

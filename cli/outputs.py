@@ -1,9 +1,12 @@
-"""Checks the files that a command will write before it does any work."""
+"""Checks the files that a command will write before it does any work, and writes to stderr."""
 
 import os
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TextIO
 
 import click
 
@@ -12,6 +15,9 @@ import pp_inertia as ppi
 from .display import plain
 
 ENDINGS = {"net": (".json",), "tables": (".csv", ".xlsx"), "report": (".html", ".htm")}
+
+untold: list[str] = []
+"""What stderr did not take."""
 
 
 def check_outputs(keep: Sequence[Path | None], **outputs: Path | None) -> None:
@@ -41,4 +47,22 @@ def _could_replace(output: Path, other: Path) -> bool:
 
 
 def wrote(*paths: Path) -> None:
-    click.echo(plain(f"Wrote {', '.join(map(str, paths))}"), err=True)
+    tell(plain(f"Wrote {', '.join(map(str, paths))}"))
+
+
+def tell(text: str) -> None:
+    """A line on stderr. If that is full or closed, the work goes on."""
+    try:
+        click.echo(text, err=True)
+    except OSError:
+        untold.append(text)
+        drain(sys.stderr)
+
+
+def drain(stream: TextIO) -> None:
+    """Flush, into the null device if need be, so that Python does not fail at it again on exit."""
+    try:
+        stream.flush()
+    except OSError:
+        with suppress(OSError), Path(os.devnull).open("wb") as null:
+            os.dup2(null.fileno(), stream.fileno())

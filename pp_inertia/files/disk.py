@@ -1,6 +1,7 @@
 """Bytes and text from disk, within stated limits; and writes that happen whole or not at all."""
 
 import codecs
+import errno
 import io
 import os
 import re
@@ -119,9 +120,9 @@ def write_files(contents: Mapping[Path, bytes | Iterable[bytes]]) -> None:
         for path, draft in drafts.items():
             draft.replace(path)
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror or error}. Check the folder, and close the file."
-        ) from error
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space, or write to another disk" if full else "Check the folder, and close the file"
+        raise InputError(f"{path} cannot be written: {error.strerror or error}. {remedy}.") from error
     finally:
         for draft in drafts.values():
             if draft.exists():

@@ -3,7 +3,9 @@
 import io
 import math
 import re
+import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -26,7 +28,7 @@ def save_tables(tables: Mapping[str, pd.DataFrame], path: PathLike) -> list[Path
     path = Path(path)
     frames = {name: frame.reset_index() if any(frame.index.names) else frame for name, frame in tables.items()}
     if path.suffix.lower() == ".xlsx":
-        contents = {path: _workbook(frames)}
+        contents = {path: _workbook(frames, path)}
     elif path.suffix.lower() == ".csv":
         contents = {
             path.with_stem(f"{path.stem}_{name}") if at else path: csv_text(frame).encode("utf-8-sig", errors="replace")
@@ -53,11 +55,12 @@ def csv_text(frame: pd.DataFrame, *, header: bool = True) -> str:
     return str(guarded.rename(columns=_guard).to_csv(index=False, header=header, lineterminator="\r\n"))
 
 
-def _workbook(frames: Mapping[str, pd.DataFrame]) -> bytes:
+def _workbook(frames: Mapping[str, pd.DataFrame], path: Path) -> bytes:
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
+    from openpyxl.writer.excel import ExcelWriter
 
     def cell(sheet: Any, value: Any, bold: bool = False) -> Any:
         if pd.isna(value) is True:
@@ -74,15 +77,35 @@ def _workbook(frames: Mapping[str, pd.DataFrame]) -> bytes:
 
     if any(len(frame) >= XLSX_ROWS or frame.shape[1] > 16_384 for frame in frames.values()):
         raise InputError("A table is larger than a worksheet can be. Write it as .csv.")
-    workbook = openpyxl.Workbook(write_only=True)
-    for name, frame in frames.items():
-        sheet = workbook.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for at, column in enumerate(frame.columns, start=1):
-            sheet.column_dimensions[get_column_letter(at)].width = max(12, len(str(column)) + 3)
-        sheet.append([cell(sheet, column, bold=True) for column in frame.columns])
-        for row in frame.astype(object).to_numpy().tolist():
-            sheet.append([cell(sheet, value) for value in row])
-    stream = io.BytesIO()
-    workbook.save(stream)
+    workbook, stream = openpyxl.Workbook(write_only=True), io.BytesIO()
+    try:
+        for name, frame in frames.items():
+            sheet = workbook.create_sheet(name)
+            sheet.freeze_panes = "A2"
+            for at, column in enumerate(frame.columns, start=1):
+                sheet.column_dimensions[get_column_letter(at)].width = max(12, len(str(column)) + 3)
+            sheet.append([cell(sheet, column, bold=True) for column in frame.columns])
+            for row in frame.astype(object).to_numpy().tolist():
+                sheet.append([cell(sheet, value) for value in row])
+        if not frames:
+            workbook.create_sheet()
+        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:  # Workbook.save leaves it open on failure
+            ExcelWriter(workbook, archive).save()
+    except Exception as error:
+        if not isinstance(error, OSError) and type(error).__name__ != "SerialisationError":  # lxml's, if installed
+            raise
+        raise InputError(
+            f"{path} cannot be written: its sheets do not fit in the folder for temporary files ({error}). "
+            "Free some space there, or name another with TMPDIR."
+        ) from error
+    finally:
+        _release(workbook)
     return stream.getvalue()
+
+
+def _release(workbook: Any) -> None:
+    """Close and delete the temporary files of unfinished sheets, which would fail again when they are collected."""
+    for sheet in workbook.worksheets:
+        for part, step in (("_rows", "close"), ("_writer", "close"), ("_writer", "cleanup")):
+            with suppress(Exception):
+                getattr(getattr(sheet, part), step)()

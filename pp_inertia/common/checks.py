@@ -15,7 +15,7 @@ SMALLEST, LARGEST = 1e-30, 1e30
 
 def as_float(value: Any) -> Any:
     """A whole number too large for a float becomes the largest float, which the checks then refuse."""
-    if isinstance(value, int | Fraction) and abs(value) > sys.float_info.max:
+    if isinstance(value, int | Fraction) and not -sys.float_info.max <= value <= sys.float_info.max:
         return sys.float_info.max if value > 0 else -sys.float_info.max
     return value
 

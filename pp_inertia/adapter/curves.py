@@ -49,13 +49,14 @@ def _read_curve(name: str, curve: Curve, capacity: float) -> tuple[Cost, float]:
         raise InputError(f"{name} must be one number that is convex by cvxpy's rules, and depends on the award alone.")
     if not defined(np.zeros(1)).all():
         raise InputError(f"{name} must be defined at zero. Where cvxpy needs an argument ≥ 0, wrap it in cp.pos.")
-    if not abs(at_zero) <= rounding < np.inf:
-        raise InputError(f"{name} must be zero at zero, but is {at_zero:g}. Subtract that value.")
 
     def rise(x: Floats) -> Floats:
         return np.asarray(values(x).ravel() - np.full(len(x), at_zero))
 
     capacity = _last(lambda x: defined(x) & (np.abs(rise(x)) < DEAREST), capacity)
+    negligible = 1e-12 * min(1.0, rise(np.array([capacity]))[0])
+    if not abs(at_zero) <= max(rounding, negligible) < np.inf:
+        raise InputError(f"{name} must be zero at zero, but is {at_zero:g}. Subtract that value.")
     # A convex curve that decreases anywhere does so from zero on.
     if (rise(capacity * 0.5 ** np.arange(100)) < -rounding).any():
         raise InputError(f"{name} must never decrease, but falls below zero.")

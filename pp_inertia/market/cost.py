@@ -37,7 +37,7 @@ class Cost:
             award, bound = float(x[top]), max(left, here + max(ahead, behind, 0.0), right)
             if top != middle:  # at an end, the best award lies in the interval beside it
                 bound = max(left, here + behind) if top < middle else max(right, here + ahead)
-            if bound - gain[top] <= 1e-12 * price * award or c - a <= 2e-14 * c:
+            if bound - gain[top] <= 1e-12 * (price * award - gain[top]) + 2e-15 * price * award or c - a <= 2e-14 * c:
                 break
             x = np.minimum(a + (c - a) * _GRID, c)
         return award, bound

@@ -21,6 +21,7 @@ CURVES = {
     "stacked kinks": (lambda u: cp.max(cp.hstack([0.5 * u, u - 0.1, 3 * u - 1.3])), 0.6, 0.5),
     "steps": (lambda u: np.array([1.0, 0.5, 4.0]) @ cp.pos(u - np.array([0.0, 0.3, 0.9])), 0.9, 1.2),
     "curved kink": (lambda u: cp.square(u) + cp.sum(cp.pos(u - np.array([0.2, 0.4]))), 0.4, 0.36),
+    "soft kink": (lambda u: 0.04 * cp.logistic(100 * u - 70), 0.7, 0.04 * np.log(2)),
     "norm": (lambda u: 4 * (cp.norm(cp.hstack([u, 1])) - 1), 3**-0.5, 8 / 3**0.5 - 4),
     "log barrier": (lambda u: -cp.log(1 - u), 0.5, np.log(2)),
     "faint barrier": (lambda u: -1e-7 * cp.log(1 - u), 1 - 5e-8, -1e-7 * np.log(5e-8)),
@@ -104,6 +105,14 @@ def test_an_offer_ends_where_its_curve_does():
     ppi.create_offer(net, 0, 500, 0.0)
     with pytest.raises(ppi.ClearingError, match=r"lacks 20\.0 MW·s"):
         ppi.run_market(net, level(200), bid_curves={0: lambda mws: cp.inv_pos(80 - mws) - 1 / 80})
+
+
+def test_barriers_that_are_nearly_used_up():
+    net = chain(1, {0: 1000})
+    ppi.create_offers(net, [0, 0], 500, 0.0)
+    curves = dict.fromkeys([0, 1], lambda mws: cp.inv_pos(500 - mws) - 1 / 500)
+    ppi.run_market(net, level(1999.999), payment="nodal", bid_curves=curves)
+    assert net.res_inertia_run.at[0, "objective"] == pytest.approx(2 / 5e-4 - 2 / 500, rel=1e-7)
 
 
 def test_rounding_at_zero_is_no_fault():

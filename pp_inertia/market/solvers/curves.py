@@ -135,7 +135,7 @@ class CurveMarket(CoupledMarket[Coupling, Goal]):
         upper = float(cost.sum()) + self.goal.penalty(inertia)
         wanted, surplus = affordable(bids, upper, ratio(cost, award)).respond(price, award)
         gap = Bounds.of(constant - float(surplus.sum()), upper, solved.multiplier, inertia).gap
-        restless = surplus - (price * award - cost) > 3e-11 * price * np.maximum(award, wanted)
+        restless = surplus - (price * award - cost) > 3e-11 * cost + 1e-14 * price * award
         restless &= np.abs(wanted - award) > ROUNDING * inertia.max()
         optimum = replace(solved, award=award, price=solved.price[: len(bids)], objective=upper, gap=gap)
         better = {row: float(wanted[row]) for row in knots if restless[row]}

@@ -123,7 +123,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
         """A sloped bid that starts at the very price of its site keeps a trace of an award, the last step's error."""
         award, capacity = found.point.award, self.bids.capacity
         trace = (award > 0) & (award < capacity) & (award <= GAP * found.inertia.min())
-        if not trace.any():
+        if self.polish or not trace.any():  # A curve's rows are narrow, and each starts at the last one's price.
             return found
         others = replace(self, bids=replace(self.bids, capacity=np.where(trace, 0.0, capacity)))
         with np.errstate(all="ignore"):

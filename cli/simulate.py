@@ -61,7 +61,7 @@ def simulate(
       pp-inertia simulate result.json --trip gen:3 --governor 5 --export frequency.xlsx
     """
     if trip:
-        if not (unit := re.fullmatch(r"([a-z_]+)[ :.](\d+)", trip.strip())):
+        if not (unit := re.fullmatch(r"([a-z_]+)[ :.](\d{1,18})", trip.strip())):
             raise click.UsageError("--trip takes a table and an index, as in gen:3. The inspect command lists them.")
         event |= {"et": unit[1], "element": int(unit[2])}
     elif event["bus"] is None or event["p_mw"] is None:

@@ -82,7 +82,7 @@ def test_the_stub_names_what_the_package_does():
 def test_no_modules_import_each_other():
     names = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__") for path in SOURCES}
     graph = {
-        name: {found if found in names.values() else found.rpartition(".")[0] for found in imports(path)}
+        name: {found if found in names.values() else found.rpartition(".")[0] for found in imports(path)} - {name}
         for path, name in names.items()
     }
     assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)

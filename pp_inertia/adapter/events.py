@@ -13,6 +13,7 @@ from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.tables import append, new_rows
 from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.common.checks import as_float
 from pp_inertia.errors import Faults, listing
 
 TABLE = "inertia_event"
@@ -61,7 +62,7 @@ def create_event(
 
 def single_event(net: Net, bus: int | None, p_mw: float | None, et: str | None, element: int | None) -> Events:
     """An event that is not kept in the net."""
-    rows = pd.DataFrame([{"bus": bus, "p_mw": p_mw, "et": et, "element": element}])
+    rows = pd.DataFrame([{"bus": as_float(bus), "p_mw": as_float(p_mw), "et": et, "element": as_float(element)}])
     faults = Faults()
     events = read_events({**net, TABLE: with_buses(net, rows, "event")}, faults, [])
     faults.check()

@@ -9,6 +9,7 @@ import pandas as pd
 from pp_inertia.adapter.anchors import ROW_COLUMN, UNIT_COLUMN, mark, mark_units
 from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.toolbox import mend_merging
+from pp_inertia.common.checks import as_float
 from pp_inertia.errors import Faults, InputError, listing
 
 
@@ -17,13 +18,18 @@ def new_rows(net: Net, name: str, size: int, columns: Mapping[str, Any], index: 
     check_net(net)
     taken = Table(net, name, Faults()).frame.index
     first = int(taken.max()) + 1 if len(taken) else 0
-    labels = pd.Index(np.arange(first, first + size) if index is None else list(index), dtype=None if size else int)
+    labels = pd.Index(
+        np.arange(first, first + size) if index is None else list(map(as_float, index)), dtype=None if size else int
+    )
     if labels.dtype.kind not in "iu" or len(labels) != size or not labels.is_unique or labels.isin(taken).any():
         raise InputError(f"{name}: index {listing(labels)} must give each new row a whole number that is not in use.")
     for column, values in columns.items():
         if np.ndim(values) and len(values) != size:
             raise InputError(f"{name}: {column} has {len(values)} values for {size} rows. Give one, or one per row.")
-    cells = {column: list(values) if np.ndim(values) else [values] * size for column, values in columns.items()}
+    cells = {
+        column: list(map(as_float, values)) if np.ndim(values) else [as_float(values)] * size
+        for column, values in columns.items()
+    }
     return pd.DataFrame(cells, index=labels)
 
 

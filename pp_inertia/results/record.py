@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.common.checks import one_of, positive
+from pp_inertia.common.identity import VERSION
 from pp_inertia.errors import InputError
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements import check_requirement, from_json
@@ -21,11 +21,6 @@ from pp_inertia.requirements.base import Requirement
 TABLE = "res_inertia_run"
 FORMAT_VERSION = 1
 DEFAULTS = asdict(ModelOptions("bus")) | {"model": None, "payment": "vcg", "shortfall_price_per_mws": None}
-
-try:
-    VERSION = version("pp_inertia")
-except PackageNotFoundError:
-    VERSION = "unknown"
 
 
 @dataclass(frozen=True)

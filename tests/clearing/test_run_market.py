@@ -273,3 +273,15 @@ def test_bad_arguments_are_refused_and_change_nothing(net, call, message):
     with pytest.raises(ppi.InputError, match=message):
         call(net)
     assert_same_tables(tables(net), before)
+
+
+@pytest.mark.parametrize("huge", [1e300, 10**400], ids=["float", "int"])
+def test_huge_numbers_in_new_rows_are_refused(net, huge):
+    for call in (
+        lambda: ppi.create_offer(net, 4, huge, 1),
+        lambda: ppi.create_offer(net, huge, 1, 1),
+        lambda: ppi.create_event(net, 4, huge),
+        lambda: ppi.simulate(net, 4, huge),
+    ):
+        with pytest.raises(ppi.InputError):
+            call()

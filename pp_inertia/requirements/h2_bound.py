@@ -51,7 +51,7 @@ class H2Bound(Weighable):
             bare = np.isin(grid.island[grid.node_bus], undamped) & (damping <= 1e-9 * damping.max())
             nodes = map(study.model.label, np.unique(grid.node_bus[bare]))
             raise InputError(
-                f"The bound divides by the least damping of any node, and is infinite: there is none at bus "
+                f"The bound divides by the least damping of any node, and is infinite: there is none at "
                 f"{listing(nodes)}. Enter droop_percent or damping_mw_per_hz for their units."
             )
         return blended(

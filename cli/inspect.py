@@ -14,13 +14,16 @@ from .outputs import check_outputs, wrote
 
 
 @click.command()
-@shared.files("events")
+@shared.files("offers", "events")
 @shared.options("linearise")
 @click.option(
     "--write-units",
     type=shared.FILE,
     metavar="FILE",
     help="Write the unit data as .xlsx or .csv, to correct and pass to --units.",
+)
+@click.option(
+    "--write-offers", type=shared.FILE, metavar="FILE", help="Write an empty sheet of offers, and a list of the buses."
 )
 @shared.export
 @shared.rows
@@ -29,6 +32,7 @@ def inspect(
     files: shared.Files,
     options: dict[str, Any],
     write_units: Path | None,
+    write_offers: Path | None,
     export: Path | None,
     rows: int,
     as_json: bool,
@@ -40,13 +44,17 @@ def inspect(
     \b
     Examples:
       pp-inertia inspect grid.json --write-units units.xlsx
-      pp-inertia inspect grid.json --units units.xlsx
+      pp-inertia inspect grid.json --write-offers offers.xlsx
+      pp-inertia inspect grid.json --units units.xlsx --offers offers.xlsx
     """
     check_outputs([files.grid, *files.sheets], tables=write_units)
-    check_outputs([files.grid, *files.sheets, write_units], tables=export)
+    check_outputs([files.grid, *files.sheets, write_units], tables=write_offers)
+    check_outputs([files.grid, *files.sheets, write_units, write_offers], tables=export)
     net = files.load()
     if write_units:  # first, as the sheet is also the way to mend data that the inspection refuses
         wrote(*ppi.save_tables({"units": ppi.with_case_numbers(net, ppi.unit_data(net))}, write_units))
+    if write_offers:
+        wrote(*ppi.save_tables(_offer_form(net), write_offers))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)  # all notes are printed below
         found = ppi.inspect_net(net, **options)
@@ -54,7 +62,8 @@ def inspect(
     if export:
         wrote(*ppi.save_tables(tables, export))
     if as_json:
-        show_json({"f_hz": net.f_hz, **tables, "notes": found.notes})
+        sheets = {kind: vars(read) for kind, read in files.understood.items()}
+        show_json({"f_hz": net.f_hz, **tables, "sheets": sheets, "notes": found.notes})
         return
     say(
         f"{len(found.buses):,} of {len(net.bus):,} buses are energised, at {net.f_hz:g} Hz. "
@@ -62,6 +71,12 @@ def inspect(
         f"Inertia: {found.buses['residual_mws'].sum():,.0f} MW·s. "
         f"Damping: {found.buses['damping_mw_per_hz'].sum():,.0f} MW/Hz."
     )
+    for kind, read in files.understood.items():
+        columns = read.columns.assign(
+            factor=read.columns["factor"].map("{:g}".format).mask(read.columns["factor"].isna())
+        )
+        show(f"Columns of the {kind} sheet", columns.assign(read_as=columns["read_as"].fillna("(not used)")))
+        show(f"Rows left out of the {kind} sheet", read.left_out, rows=rows)
     trips = [f"{et}:{element:.0f}" if et else None for et, element in found.events[["et", "element"]].to_numpy()]
     columns = ["name", "trips", "bus", "p_mw", "effective_mws", "rocof_hz_per_s", "system_rocof_hz_per_s"]
     show("Worst events", tables["events"].rename_axis(None).assign(trips=trips), columns, rows)
@@ -69,3 +84,14 @@ def inspect(
     show("Weakest buses, by the inertia that a disturbance there meets", tables["buses"], columns, rows)
     show("Weakest nodes, which --pi-tot lifts to one level", tables["nodes"], list(found.nodes), rows)
     say("\n" + ("\n".join(f"Note: {note}" for note in found.notes) or "All unit data were given; none were assumed."))
+
+
+def _offer_form(net: Any) -> dict[str, Any]:
+    """Its column for the bus is one that no name can be mistaken for."""
+    import pandas as pd
+
+    buses = net.bus[net.bus["in_service"].eq(True)].filter(["name", "vn_kv", "zone"]).rename_axis("bus")
+    buses = ppi.with_case_numbers(net, buses)
+    buses = buses.drop(columns="bus_index") if "bus_index" in buses else buses.rename_axis("bus_index")
+    headers = ["name", "owner", buses.index.name, "capacity_mws", "price_per_mws"]
+    return {"offers": pd.DataFrame(columns=headers), "buses": buses}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,17 +47,30 @@ class Files:
     f_hz: float | None = None
     decimal: str | None = None
     encoding: str | None = None
+    columns: dict[str, str] | None = None
+    understood: dict[str, Any] = field(default_factory=dict)
+    """How each sheet was read, once it is loaded."""
 
     @property
     def sheets(self) -> list[Path | None]:
         return [self.units, self.events, self.offers]
 
+    @property
+    def reading(self) -> dict[str, Any]:
+        return {"decimal": self.decimal, "encoding": self.encoding, "columns": self.columns}
+
     def load(self) -> Any:
         net = ppi.load_grid(self.grid, f_hz=self.f_hz, encoding=self.encoding)
-        for path, load in zip(self.sheets, (ppi.load_units, ppi.load_events, ppi.load_offers), strict=True):
-            if path:
-                load(net, path, decimal=self.decimal, encoding=self.encoding)
+        for kind, load in (("units", ppi.load_units), ("events", ppi.load_events), ("offers", ppi.load_offers)):
+            if path := getattr(self, kind):
+                self.understood[kind] = load(net, path, **self.reading)
         return net
+
+
+def _pairs(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    if wrong := [value for value in values if not all(value.rpartition("="))]:
+        raise click.BadParameter(f'{wrong[0]!r} is not of the form "Their header=ours".')
+    return {theirs.strip(): ours.strip() for theirs, _, ours in (value.rpartition("=") for value in values)}
 
 
 def files(*sheets: str) -> Decorator:
@@ -74,6 +87,14 @@ def files(*sheets: str) -> Decorator:
         click.option("--f-hz", type=float, help="Rated frequency, in place of the file's."),
         click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of the sheets, if it is in doubt."),
         click.option("--encoding", metavar="NAME", help="Code page of files that are not Unicode, such as cp1250."),
+        click.option(
+            "--column",
+            "columns",
+            multiple=True,
+            callback=_pairs,
+            metavar="THEIRS=OURS",
+            help='What a header means, as in "Counterpart=owner" or "Lot=ignore". Repeatable.',
+        ),
     )
 
 

@@ -67,9 +67,7 @@ def schedule(
     if not any(arguments[table] for table in TABLES):
         raise click.UsageError("Give at least one of --in-service, --p-mw, --capacity-mws and --price-per-mws.")
     check_outputs([files.grid, *files.sheets, *(arguments[table] for table in TABLES)], tables=export, report=report)
-    found = ppi.run_schedule(
-        files.load(), requirement, decimal=files.decimal, encoding=files.encoding, **arguments, **options
-    )
+    found = ppi.run_schedule(files.load(), requirement, **files.reading, **arguments, **options)
     written = [*filter(None, [arguments["folder"]]), *(found.export(export) if export else [])]
     if report:
         ppi.write_report(found, report)

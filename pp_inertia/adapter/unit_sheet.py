@@ -7,7 +7,6 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.names import Names, loosely
-from pp_inertia.adapter.numbering import COLUMN
 from pp_inertia.adapter.units import DATA_COLUMNS, UNIT_TABLES, check_unit_data, read_units
 from pp_inertia.errors import Faults, InputError, rows_of, warn
 
@@ -94,9 +93,7 @@ def _find_unit(
         return f"{'several units are' if named else 'no unit is'} named {name!r}", "Enter et and element"
     else:
         key = named[0]
-    home = net[key[0]].at[key[1], "bus"]
-    # The bus only checks the row, so the case's number will do as well as the index.
-    if not np.isnan(bus) and bus not in (home, float(net["bus"].get(COLUMN, {}).get(home, home))):
+    if not np.isnan(bus) and bus != net[key[0]].at[key[1], "bus"]:
         return "the bus is not that of the unit", stale
     return key
 

@@ -1,5 +1,6 @@
 """Puts the rows of a schedule's tables on one timeline, and finds how long each period lasts."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 
 import numpy as np
@@ -7,15 +8,15 @@ import pandas as pd
 
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import InputError, listing
+from pp_inertia.files.sheets.periods import HOUR, Clock, Timing
 from pp_inertia.files.sheets.times import parse_times
 
-HOUR = pd.Timedelta(hours=1)
 FIRST_YEAR, LAST_YEAR = 1678, 2261
 """What timestamps in nanoseconds can hold."""
 CLOCK_CHANGE = "If the clocks change there, name the zone with timezone (--timezone), such as Europe/Berlin."
 
 
-def on_timeline(frame: pd.DataFrame, source: str, timezone: str | None, dayfirst: bool | None) -> pd.DataFrame:
+def on_timeline(frame: pd.DataFrame, source: str, clock: Clock, timing: Timing) -> pd.DataFrame:
     """The frame in time order, indexed by timestamps or by period numbers."""
     index = frame.index
     if frame.empty:
@@ -25,16 +26,26 @@ def on_timeline(frame: pd.DataFrame, source: str, timezone: str | None, dayfirst
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex) and index.dtype.kind not in "iu":
-        index = parse_times(index.tolist(), range(len(index)), source, dayfirst)
+        index = parse_times(index.tolist(), range(len(index)), source, clock.dayfirst)
     if isinstance(index, pd.DatetimeIndex):
         if index.min().year < FIRST_YEAR or index.max().year > LAST_YEAR:
             raise InputError(f"{source}: a time is outside the years {FIRST_YEAR} to {LAST_YEAR}. Check the dates.")
-        index = index.as_unit("ns") if timezone is None else _in_zone(index.as_unit("ns"), timezone, source)
+        index = index.as_unit("ns")
+        for zone in filter(None, (timing.zone, clock.timezone)):
+            index = _in_zone(index, zone, source)
     if not index.is_unique:
         hint = f" {CLOCK_CHANGE}" if isinstance(index, pd.DatetimeIndex) and index.tz is None else ""
         raise InputError(
             f"{source}: the time {listing(index[index.duplicated()].unique(), 3)} occurs twice. Keep one row.{hint}"
         )
+    if timing.ending:
+        steps = np.diff(index.sort_values())
+        if not clock.period and (len(set(steps)) != 1):
+            raise InputError(
+                f"{source} gives each period's end, but its steps do not tell their length. Mend them, or set "
+                "period (--period)."
+            )
+        index = index - (clock.period or steps[0])
     frame = frame.set_axis(index.rename("time"))
     return frame if index.is_monotonic_increasing else frame.sort_index()
 
@@ -71,9 +82,20 @@ def common_index(frames: dict[str, pd.DataFrame]) -> pd.Index:
     return index
 
 
-def hours_of(index: pd.Index, period: str | timedelta | None, notes: list[str]) -> Floats:
+def hours_of(
+    index: pd.Index, period: str | timedelta | None, timings: Mapping[str, Timing], notes: list[str]
+) -> Floats:
     """Each period's length. `period` is that length, or "variable" if each lasts until the next begins."""
-    length = None if period in (None, "variable") else _duration(period)
+    length, last = duration(period), None
+    for source, timing in timings.items():
+        if timing.length and (last or length or timing.length) != timing.length:
+            raise InputError(
+                f"{source} has periods of {timing.length / HOUR * 60:g} minutes, unlike period (--period) or "
+                "another table. Make them agree."
+            )
+        if timing.length:
+            last, period = timing.length, None if timing.even else "variable"
+    length = last or length
     if not isinstance(index, pd.DatetimeIndex) or len(index) == 1:
         if len(index) > 1 and len(jumps := np.flatnonzero(np.diff(index) != 1)):
             raise InputError(f"There is a gap after period {index[jumps[0]]}. Add the missing rows.")
@@ -97,10 +119,12 @@ def hours_of(index: pd.Index, period: str | timedelta | None, notes: list[str]) 
             f"each lasts until the next.{hint}"
         )
     hours = np.asarray(steps / HOUR, dtype=float)
-    return np.append(hours, hours[-1])
+    return np.append(hours, last / HOUR if last else hours[-1])
 
 
-def _duration(period: str | timedelta | None) -> pd.Timedelta:
+def duration(period: str | timedelta | None) -> pd.Timedelta | None:
+    if period in (None, "variable"):
+        return None
     try:
         length = pd.Timedelta(period).as_unit("ns")
     except (TypeError, ValueError, OverflowError):

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 from typing import TypeAlias
 
@@ -20,23 +21,14 @@ from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import LARGEST, SMALLEST, as_float
 from pp_inertia.errors import Faults, InputError, listing
 from pp_inertia.files.disk import PathLike
+from pp_inertia.files.sheets.periods import Clock, Timing
 from pp_inertia.files.sheets.series import read_series
-from pp_inertia.schedule.calendar import common_index, hours_of, on_timeline
+from pp_inertia.files.sheets.sheet import Reading
+from pp_inertia.schedule.calendar import common_index, duration, hours_of, on_timeline
 
 Source: TypeAlias = pd.DataFrame | PathLike
 
 BY_UNIT = ("in_service", "p_mw")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How to read times and sheets."""
-
-    period: str | timedelta | None
-    timezone: str | None
-    dayfirst: bool | None
-    decimal: str | None
-    encoding: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +70,9 @@ class _Columns:
         labelled = [(table, int(label[2]))] if label and int(label[2]) in self.indices.get(table, ()) else []
         return {*named, *labelled}
 
+    def names_one(self, text: str) -> bool:
+        return bool(self.find(text))
+
     def keys(self, headers: pd.Index, source: str) -> list[Key]:
         found = [self.find(header) for header in headers]
         example = "'gen 3'" if self.what == "unit" else "'offer 3'"
@@ -98,28 +93,36 @@ class _Columns:
         return keys
 
 
-def read_inputs(net: Net, tables: Mapping[str, Source | None], reading: Reading) -> Inputs:
-    frames, series, notes = {}, {}, list[str]()
+def read_inputs(
+    net: Net,
+    tables: Mapping[str, Source | None],
+    reading: Reading,
+    period: str | timedelta | None,
+    timezone: str | None,
+    dayfirst: bool | None,
+) -> Inputs:
+    frames, series, timings, notes = {}, {}, {}, list[str]()
+    clock = Clock(duration(period), timezone, dayfirst)
     for kind, given in tables.items():
         if given is None:
             continue
-        columns, source = _Columns(net, kind in BY_UNIT), kind
+        columns, source, timing = _Columns(net, kind in BY_UNIT), kind, Timing()
         if isinstance(given, str | os.PathLike):
             source = f"{Path(given).name} ({kind})"
-            options = {"dayfirst": reading.dayfirst, "decimal": reading.decimal, "encoding": reading.encoding}
-            given = read_series(Path(given), kind, lambda text, c=columns: bool(c.find(text)), **options)  # type: ignore[arg-type, misc]
+            given, timing = read_series(Path(given), kind, cache(columns.names_one), reading, clock)
         if not isinstance(given, pd.DataFrame):
             raise InputError(f"{kind} must be a DataFrame or the path of a sheet, not {type(given).__name__}.")
         if "time" in given.columns and not columns.find("time") and given.columns.nlevels == 1:
             given = given.set_index("time")
-        frame = frames[source] = on_timeline(given, source, reading.timezone, reading.dayfirst)
+        frame = frames[source] = on_timeline(given, source, clock, timing)
+        timings[source] = timing
         series[kind] = Series(columns.keys(frame.columns, source), _values(frame, kind, source))
     if not frames:
         raise InputError(
             "A schedule needs at least one table over time: in_service, p_mw, capacity_mws or price_per_mws."
         )
     index = common_index(frames)
-    return Inputs(index, hours_of(index, reading.period, notes), series, notes)
+    return Inputs(index, hours_of(index, period, timings, notes), series, notes)
 
 
 def _values(frame: pd.DataFrame, kind: str, source: str) -> Floats:

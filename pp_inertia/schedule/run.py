@@ -1,6 +1,7 @@
 """run_schedule: one market for each period."""
 
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import closing
 from datetime import timedelta
 from itertools import compress
@@ -17,11 +18,12 @@ from pp_inertia.common.arrays import Floats
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import InputError, count, warn
 from pp_inertia.files.disk import PathLike
+from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
 from pp_inertia.schedule.executors import results
 from pp_inertia.schedule.fingerprint import first_twins, input_digests
-from pp_inertia.schedule.inputs import Inputs, Reading, Source, read_inputs
+from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.schedule.store import FolderStore, Store
@@ -44,6 +46,7 @@ def run_schedule(
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
     payment: str = "vcg",
     shortfall_price_per_mws: float | None = None,
     model: str | None = None,
@@ -67,7 +70,7 @@ def run_schedule(
             "variable" lets each last until the next.
         timezone: The zone of times that have no UTC offset, such as "Europe/Berlin". Needed across a clock change.
         dayfirst: Whether 01/02/2030 is the first of February, where no other date tells.
-        decimal, encoding: As for `load_offers`.
+        decimal, encoding, columns: As for `load_offers`. A header may mean a unit or offer, "date", "start" or "end".
         payment, shortfall_price_per_mws, model: As for `run_market`. The linearisation is always "flat".
 
     A period that cannot clear raises nothing: its `status` and `note` in `.periods` say why.
@@ -77,7 +80,7 @@ def run_schedule(
     if workers is not None and (not isinstance(workers, int) or workers < 1 or scheduler is not None):
         raise InputError("workers must be a whole number from 1, and cannot go with a scheduler.")
     tables = {"in_service": in_service, "p_mw": p_mw, "capacity_mws": capacity_mws, "price_per_mws": price_per_mws}
-    inputs = read_inputs(net, tables, Reading(period, timezone, dayfirst, decimal, encoding))
+    inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
     plan = _plan(net, terms, inputs)
     manifest = _manifest(plan, inputs)
     warn(manifest["notes"])

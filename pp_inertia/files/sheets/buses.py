@@ -11,13 +11,8 @@ from pp_inertia.adapter.names import Names
 from pp_inertia.adapter.numbering import case_numbers
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, listing, warn
-from pp_inertia.files.sheets.sheet import Column
+from pp_inertia.files.sheets.headers import option
 
-BUS_COLUMNS = (
-    Column("bus", "text", ["node"]),
-    Column("bus_index", "text", ["bus idx"]),
-    Column("bus_name", "text"),
-)
 CASE_NUMBERS = "bus is read as the case's own bus number."
 
 
@@ -27,8 +22,8 @@ def whole_number(text: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def resolve_buses(net: Net, sheet: pd.DataFrame, source: str, faults: Faults) -> Floats:
-    """The index of each row's bus, and NaN where the row names none."""
+def resolve_buses(net: Net, sheet: pd.DataFrame, source: str, faults: Faults, header: str) -> Floats:
+    """The index of each row's bus, and NaN where the row names none. `header` is the sheet's for `bus`."""
     index = set(net["bus"].index.tolist())
     names = Names(Table(net, "bus", faults).texts("name"), net["bus"].index.tolist())
     numbers = case_numbers(net)
@@ -57,10 +52,9 @@ def resolve_buses(net: Net, sheet: pd.DataFrame, source: str, faults: Faults) ->
             elif len(found) > 1 and column == "bus" and by_case is not None:
                 problem = ("is the number or name of several buses", "Use bus_index or bus_name")
             elif len(found) > 1 and by_index:
-                problem = (
-                    "is the index of one bus and the name of another",
-                    "Rename the column to bus_index or bus_name",
-                )
+                choice = " or ".join(option(header, ours) for ours in ("bus_index", "bus_name"))
+                remedy = f"Rename the column to bus_index or bus_name, or pass {choice}"
+                problem = ("is the index of one bus and the name of another", remedy)
             elif len(found) > 1:
                 problem = ("is the name of several buses", "Use the index of the one that is meant")
             else:

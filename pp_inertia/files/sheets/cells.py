@@ -6,7 +6,8 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,49 +18,49 @@ from pp_inertia.files.disk import MOST_ROWS, decode, is_workbook, read_bytes
 Row = tuple[int, list[Any]]
 """The row's number in the file, and its cells. Text is trimmed, and a blank cell is None."""
 
+Score = Callable[[list[Any]], int]
+"""How much a row looks like the header; 0 if not at all."""
+
 HEADER_WITHIN = 50
 FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 
 
-@dataclass(frozen=True)
-class Cells:
-    """A header and the rows below it that are not empty."""
+@dataclass
+class Marks:
+    """What a workbook shows besides values. Rows go by their number, and columns count from 0."""
 
-    source: str
-    header: list[Any]
-    rows: list[Row]
-    delimiter: str | None
-    """None for a workbook."""
+    rows: dict[int, str] = field(default_factory=dict)
+    """"hidden" or "struck out"."""
+    hidden_columns: set[int] = field(default_factory=set)
+    merged: set[tuple[int, int]] = field(default_factory=set)
+    """The row and column of each cell that repeats the one above it."""
 
 
-def read_cells(path: Path, kind: str, score: Callable[[list[Any]], int], expected: str, encoding: str | None) -> Cells:
-    """The header is the row that `score` likes best; it also tells the delimiter, or the worksheet."""
-    data, delimiter = read_bytes(path), None
+class Shown(float):
+    """A workbook's number with the text that its format adds, such as a unit. A percentage is as it is shown."""
 
-    def best(rows: Iterable[Row]) -> tuple[int, int]:
-        scores = [score(cells) for _, cells in islice(rows, HEADER_WITHIN)]
-        return max(scores, default=0), scores.index(max(scores)) if scores else 0
+    label: str
 
-    if is_workbook(data, path):
-        sheets = {name: rows for name, rows in _worksheets(data, path).items() if best(rows)[0]}
-        named = [name for name in sheets if name.strip().casefold() in (kind, kind.rstrip("s"))]
-        if len(sheets) > 1 and len(named) != 1:
-            raise InputError(
-                f"{path}: the sheets {', '.join(sheets)} could each hold the {kind}. Name the right one '{kind}'."
-            )
-        rows = sheets[(named or list(sheets))[0]] if sheets else []
-    else:
+
+def read_rows(path: Path, kind: str, score: Score, encoding: str | None) -> tuple[list[Row], str | None, Marks]:
+    """The rows that are not empty, and the delimiter if it is no workbook. The best header tells which, and where."""
+    data = read_bytes(path)
+
+    def best(rows: Iterable[Row]) -> int:
+        return max((score(cells) for _, cells in islice(rows, HEADER_WITHIN)), default=0)
+
+    if not is_workbook(data, path):
         text = decode(data, path, encoding)
-        delimiter = max(",;\t|", key=lambda mark: best(_csv_rows(text, mark, None))[0])
-        rows = list(_csv_rows(text, delimiter, path))
-    quality, at = best(rows)
-    if not quality:
+        delimiter = max(",;\t|", key=lambda mark: best(_csv_rows(text, mark, None)))
+        return list(_csv_rows(text, delimiter, path)), delimiter, Marks()
+    sheets = {name: sheet for name, sheet in _worksheets(data, path).items() if best(sheet[0])}
+    named = [name for name in sheets if name.strip().casefold() in (kind, kind.rstrip("s"))]
+    if len(sheets) > 1 and len(named) != 1:
         raise InputError(
-            f"{path}: none of the first {HEADER_WITHIN} rows is a header. Start the table with {expected}."
+            f"{path}: the sheets {', '.join(sheets)} could each hold the {kind}. Name the right one '{kind}'."
         )
-    if at + 1 == len(rows):
-        raise InputError(f"{path} has a header, but no rows.")
-    return Cells(path.name, rows[at][1], rows[at + 1 :], delimiter)
+    rows, marks = sheets[(named or list(sheets))[0]] if sheets else ([], Marks())
+    return rows, None, marks
 
 
 def _tidy(cell: Any) -> Any:
@@ -95,14 +96,15 @@ def _csv_rows(text: str, delimiter: str, path: Path | None) -> Iterable[Row]:
             ) from error
 
 
-def _worksheets(data: bytes, path: Path) -> dict[str, list[Row]]:
+def _worksheets(data: bytes, path: Path) -> dict[str, tuple[list[Row], Marks]]:
     import openpyxl
 
     try:
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
             warnings.simplefilter("ignore")  # about styles and extensions that hold no values
             values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only, rich_text=True)
+                for only in (True, False)
             )
             return {
                 sheet.title: _worksheet(sheet, formulas[sheet.title], archive.read(sheet._worksheet_path), path)
@@ -115,7 +117,7 @@ def _worksheets(data: bytes, path: Path) -> dict[str, list[Row]]:
         raise InputError(f"{path} is a damaged workbook ({error!r}). Save it again.") from error
 
 
-def _worksheet(sheet: Any, formulas: Any, xml: bytes, path: Path) -> list[Row]:
+def _worksheet(sheet: Any, formulas: Any, xml: bytes, path: Path) -> tuple[list[Row], Marks]:
     from openpyxl.utils import range_boundaries
 
     sheet.reset_dimensions()  # the stated size is often wrong
@@ -129,23 +131,51 @@ def _worksheet(sheet: Any, formulas: Any, xml: bytes, path: Path) -> list[Row]:
                         f"{path}: cell {formula.coordinate} of sheet {sheet.title} is a formula that was never "
                         "calculated. Open the workbook in a spreadsheet and save it."
                     )
-    rows = [[_value(cell) for cell in cells] for cells in raw]
+    rows, marks = [[_value(cell) for cell in cells] for cells in raw], Marks()
+    marks.rows = {number: "struck out" for number, cells in enumerate(raw, start=1) if any(map(_struck, cells))}
+    for row in (
+        xml.split(b"<row ")[1:] if b"<strike" in xml else ()
+    ):  # openpyxl drops the fonts of a text kept in its cell
+        if re.search(rb'<strike(?! val="(0|false)")', row.partition(b"</row>")[0]) and (
+            at := re.match(rb'r="(\d+)"', row)
+        ):
+            marks.rows[int(at[1])] = "struck out"
+    for tag, text in re.findall(rb"<(?:\w+:)?(row|col) ([^>]*(?:hidden=|ht=\"0\")[^>]*)>", xml):
+        given = dict(re.findall(r'(\w+)="([^"]*)"', text.decode()))
+        if given.get("hidden") in ("1", "true") or given.get("ht") == "0":
+            if tag == b"row":
+                marks.rows[int(given["r"])] = "hidden or filtered out"
+            else:
+                marks.hidden_columns.update(range(int(given["min"]) - 1, int(given["max"])))
     # A merged cell, such as one owner beside several offers, holds its value only in the first row.
     for area in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
         column, top, _, bottom = range_boundaries(area.decode())
         if top <= len(rows) and column <= len(rows[top - 1]):
-            for cells in rows[top:bottom]:
+            for number, cells in enumerate(rows[top:bottom], start=top + 1):
+                marks.merged.add((number, column - 1))
                 cells.extend([None] * (column - len(cells)))
                 cells[column - 1] = rows[top - 1][column - 1]
-    return list(_filled(enumerate(rows, start=1), path))
+    return list(_filled(enumerate(rows, start=1), path)), marks
+
+
+def _struck(cell: Any) -> bool:
+    runs = cell.value if isinstance(cell.value, list) else ()  # of a text with several fonts
+    fonts = [getattr(part, "font", None) for part in (cell, *runs)]
+    return cell.value is not None and any(font and font.strike for font in fonts)
 
 
 def _value(cell: Any) -> Any:
-    """A cell that shows 5 % holds 0.05."""
-    if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-        return Percent(cell.value * 100)
-    return cell.value
+    if isinstance(cell.value, list):
+        return str(cell.value)
+    if type(cell.value) not in (int, float) or not (label := _label(cell.number_format or "")):
+        return cell.value
+    shown = Shown(cell.value * (100 if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format) else 1))
+    shown.label = label
+    return shown
 
 
-class Percent(float):
-    """A workbook's number that is shown with a percent sign, as it is shown."""
+@lru_cache(maxsize=256)
+def _label(number_format: str) -> str:
+    """'€' for '[$€-407] #,##0.00', and 'GWs' for '0.0 "GWs"'."""
+    parts = re.findall(r'"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|\\(.)|([%€$£])', number_format.split(";")[0])
+    return "".join(map("".join, parts)).strip(" ()-")

@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from pp_inertia.files.sheets.cells import Percent
+from pp_inertia.files.sheets.cells import Shown
+from pp_inertia.files.sheets.vocabulary import BLANKS, CURRENCY, squash
 
-BLANKS = frozenset(["nan", "na", "n/a", "null", "none", "-", "–", "—"])
-_SIGNS = re.compile(r"^(?:[€$£]|eur|usd|gbp|chf)\s*|\s*(?:[€$£]|eur|usd|gbp|chf)$")
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group}\s'’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII
@@ -18,9 +17,36 @@ _FORMS = {
 
 
 @lru_cache(maxsize=65536)
+def _parts(text: str) -> tuple[str, str]:
+    """'€ 1,5 /MWs' has the digits '1,5' and the label '€ /MWs'."""
+    text = re.sub(r"\s", " ", text.casefold()).replace("−", "-")
+    sign = CURRENCY.match(text)
+    match = re.fullmatch(
+        r" *([-+]?[\d.,'’ ]*\d[.,]?(?:e[-+]?\d+)?)(?:(?<=[.,])-)? *(.*)", text[sign.end() if sign else 0 :]
+    )
+    return (match[1], f"{sign[0] if sign else ''} {match[2]}".strip()) if match else ("", "")
+
+
+def label(cell: Any) -> str:
+    """The unit and currency that a cell shows beside its number."""
+    return cell.label if isinstance(cell, Shown) else _parts(cell)[1] if isinstance(cell, str) else ""
+
+
+def is_number(cell: Any) -> bool:
+    """Also with a short label, as in '2 GWs'."""
+    if isinstance(cell, str):
+        return bool(_readings(cell)) and bool(re.fullmatch(r"[a-z]{0,12}2?", squash(label(cell))))
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def possible_values(cell: Any) -> list[float]:
+    return [] if not is_number(cell) else list(_readings(cell).values()) if isinstance(cell, str) else [float(cell)]
+
+
+@lru_cache(maxsize=65536)
 def _readings(text: str) -> dict[str, float]:
     """The text's value for each decimal mark with which it is a number."""
-    text = re.sub(r"\s", " ", _SIGNS.sub("", text.casefold().removesuffix("%").strip())).replace("−", "-")
+    text = _parts(text)[0]
     return {
         mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
         for mark, form in _FORMS.items()
@@ -45,15 +71,13 @@ def settle_mark(column: set[str], sheet: set[str], delimiter: str | None) -> dic
     return {".": "."} if "," not in sheet and (delimiter == "," or "." in sheet) else {}
 
 
-def number(cell: Any, marks: dict[str, str], *, forced: str | None, percent: bool, money: bool) -> float | str:
-    """The cell's value, NaN if it is blank, or else why it has none."""
+def number(cell: Any, marks: dict[str, str], forced: str | None) -> float | str:
+    """The cell's value without its label, NaN if it is blank, or else why it has none."""
     if cell is None or (isinstance(cell, str) and cell.casefold() in BLANKS):
         return float("nan")
-    if (isinstance(cell, Percent) or str(cell).endswith("%")) and not percent:
-        return "is a percentage"
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return float(cell)
-    readings = _readings(cell) if isinstance(cell, str) and (money or not _SIGNS.search(cell.casefold())) else {}
+    readings = _readings(cell) if isinstance(cell, str) else {}
     if forced:
         return readings.get(forced, f"is not a number with the decimal mark '{forced}'")
     if len(set(readings.values())) == 1:

@@ -1,170 +1,158 @@
-"""The one reader of sheets: finds the columns by their headers, and turns cells into numbers, flags and texts."""
+"""Reads a sheet of offers, events or units through the three stages, and says what it understood."""
 
-import contextlib
-import difflib
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import as_text
-from pp_inertia.common.arrays import Floats
-from pp_inertia.common.checks import one_of
-from pp_inertia.errors import Faults, InputError, listing, warn
-from pp_inertia.files.disk import PathLike
-from pp_inertia.files.sheets.cells import Cells, read_cells
-from pp_inertia.files.sheets.numbers import marks_shown, number, settle_mark
+from pp_inertia.errors import InputError, listing, rows_of, warn
+from pp_inertia.files.sheets import vocabulary as words
+from pp_inertia.files.sheets.headers import Meaning, Renames, check_unknown, missing, name_columns, scorer
+from pp_inertia.files.sheets.layout import Cells, find_table, sift
+from pp_inertia.files.sheets.values import Values
+from pp_inertia.files.sheets.vocabulary import Column, currencies, squash
 
-_TRUE = ("true", "yes", "y", "1", "1.0", "1,0", "on", "x", "wahr", "ja", "vrai", "oui", "verdadero", "vero", "waar")
-_FALSE = ("false", "no", "n", "0", "0.0", "0,0", "off", "falsch", "nein", "faux", "non", "falso", "onwaar")
-FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-_ERRORS = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|NV|BEZUG!|WERT!)")
+_KEYS = ("bus", "bus_index", "bus_name", "element", "unit")
 
 
 @dataclass(frozen=True)
-class Column:
-    """A header is one of `words` followed by one of `units`, which maps to its factor; or the column's name."""
+class Reading:
+    """The user's options for a sheet."""
 
-    name: str
-    kind: Literal["number", "money", "percent", "text", "flag", "cell", "ignored"]
-    words: Sequence[str] = ()
-    units: Mapping[str, float] = field(default_factory=lambda: {"": 1.0})
-
-
-def squash(header: object) -> str:
-    """'Price (€/MW·s)' and 'price_per_mws' both become 'pricepermws'."""
-    text = unicodedata.normalize("NFKC", str(header or "")).casefold().replace("/", " per ").replace("%", " percent ")
-    words = re.split(r"[\W_]+", text)
-    return "".join(
-        word for at, word in enumerate(words) if word not in ("eur", "usd", "gbp", "chf") and not (word == "in" and at)
-    )
+    decimal: str | None
+    encoding: str | None
+    columns: Renames
 
 
-class SheetReader:
-    """Reads the cells of one file, collecting all its faults."""
+@dataclass(frozen=True, eq=False)
+class Understood:
+    """How a sheet was read."""
 
-    def __init__(self, cells: Cells, decimal: str | None) -> None:
-        self.cells, self.faults = cells, Faults()
-        self.decimal = None if decimal is None else one_of("decimal", decimal, (".", ","))
-        self.index = pd.Index([row for row, _ in cells.rows])
-        self._check_widths()
-
-    def _check_widths(self) -> None:
-        width = len(self.cells.header)
-        uniform = self.cells.delimiter != "," or len({len(cells) for _, cells in self.cells.rows}) == 1
-        long = [
-            row
-            for row, cells in self.cells.rows
-            if len(cells) > width and not (uniform and all(cell is None for cell in cells[width:]))
-        ]
-        remedy = "Give every column a header, and put quotes around a text or number that holds the delimiter"
-        self.faults.add(self.cells.source, long, "there are more cells than headers", remedy)
-        self.faults.check()
-
-    def column(self, at: int) -> list[Any]:
-        return [cells[at] if at < len(cells) else None for _, cells in self.cells.rows]
-
-    def _refuse(self, at: int, wrong: Sequence[bool], cause: str, remedy: str) -> None:
-        shown = listing((repr(str(cell)) for cell, bad in zip(self.column(at), wrong, strict=True) if bad), 3)
-        self.faults.add(
-            self.cells.source, self.index[np.array(wrong)], f"{self.cells.header[at]} {shown} {cause}", remedy
-        )
-
-    def numbers(self, kinds: Mapping[int, str], *, one_column: bool = False) -> dict[int, Floats]:
-        """These columns, read together, since they tell each other's decimal mark. `one_column` if they are alike."""
-        columns = {at: self.column(at) for at in kinds}
-        if self.cells.delimiter == "," and self.decimal != ",":
-            with contextlib.suppress(TypeError, ValueError):  # the usual case, and some thirty times faster
-                return {at: np.array([float(cell) for cell in cells]) for at, cells in columns.items()}
-        shown = {at: marks_shown(cells) for at, cells in columns.items()}
-        sheet, values = set[str]().union(*shown.values()), {}
-        for at, cells in columns.items():
-            marks = settle_mark(sheet if one_column else shown[at], sheet, self.cells.delimiter)
-            percent, money = kinds[at] == "percent", kinds[at] == "money"
-            read = [number(cell, marks, forced=self.decimal, percent=percent, money=money) for cell in cells]
-            for cause in dict.fromkeys(value for value in read if isinstance(value, str)):
-                remedy = (
-                    "Name the decimal mark with decimal (--decimal)" if "ambiguous" in cause else "Enter a plain number"
-                )
-                self._refuse(at, [value == cause for value in read], cause, remedy)
-            values[at] = np.array([np.nan if isinstance(value, str) else value for value in read])
-        return values
-
-    def flags(self, at: int, blank: bool | None) -> list[bool | None]:
-        read = [blank if cell is None else FLAGS.get(str(cell).casefold()) for cell in self.column(at)]
-        if None in read:
-            self._refuse(
-                at, [flag is None for flag in read], "is neither true nor false", "Enter true or false, or 1 or 0"
-            )
-        return read
-
-    def texts(self, at: int) -> list[str | None]:
-        read = [as_text(cell) for cell in self.column(at)]
-        if any(wrong := [bool(text and _ERRORS.fullmatch(text)) for text in read]):
-            self._refuse(at, wrong, "is a spreadsheet's error", "Mend the formula")
-        return read
+    columns: pd.DataFrame
+    """For each header: read_as (blank if it is not used), our unit, and the factor that converts to it."""
+    left_out: pd.DataFrame
+    """By row number: why, and the row's text."""
 
 
 def read_sheet(
-    path: PathLike, kind: str, columns: Sequence[Column], example: str, *, decimal: str | None, encoding: str | None
-) -> pd.DataFrame:
-    """The columns that the file has, in our units, indexed by row number."""
-    known = {
-        squash(word + " " + unit): (c, factor) for c in columns for word in c.words for unit, factor in c.units.items()
-    }
-    known |= {squash(column.name): (column, 1.0) for column in columns}
-
-    def score(cells: list[Any]) -> int:
-        found = len({known[key][0].name for cell in cells if (key := squash(cell)) in known})
-        return found if found > 1 else 0
-
-    cells = read_cells(Path(path), kind, score, f"headers such as {example}", encoding)
-    reader = SheetReader(cells, decimal)
-    found = _match_headers(reader, known, columns)
-    numbers = reader.numbers({at: c.kind for at, (c, _) in found.items() if c.kind in ("number", "money", "percent")})
-    data: dict[str, Any] = {}
-    for at, (column, factor) in found.items():
-        if at in numbers:
-            data[column.name] = numbers[at] * factor
-        elif column.kind == "flag":
-            data[column.name] = reader.flags(at, blank=True)
-        elif column.name == "bus_key":  # It shows that the sheet is a net's own table, whose buses are indices.
-            data[column.name] = None
-        elif column.kind != "ignored":
-            data[column.name] = pd.Series(
-                reader.texts(at) if column.kind == "text" else reader.column(at), reader.index, object
-            )
-    reader.faults.check()
-    return pd.DataFrame(data, reader.index)
-
-
-def _match_headers(
-    reader: SheetReader, known: Mapping[str, tuple[Column, float]], columns: Sequence[Column]
-) -> dict[int, tuple[Column, float]]:
-    source, header = reader.cells.source, reader.cells.header
-    found = {at: known[squash(cell)] for at, cell in enumerate(header) if squash(cell) in known}
-    names = [column.name for column, _ in found.values()]
-    for name in dict.fromkeys(name for name in names if names.count(name) > 1):
-        twins = listing(repr(header[at]) for at, (column, _) in found.items() if column.name == name)
-        raise InputError(f"{source}: the columns {twins} all mean {name}. Keep one.")
-    absent = {
-        key: column.name for key, (column, _) in known.items() if column.name not in names and column.kind != "ignored"
-    }
-    ignored = []
-    for at, cell in enumerate(header):
-        if at in found or all(value is None for value in reader.column(at)):
-            continue
-        if close := difflib.get_close_matches(squash(cell), absent, n=1, cutoff=0.75):
-            raise InputError(
-                f"{source}: the column {cell!r} is not known. Rename it to {absent[close[0]]}, or delete it."
-            )
-        ignored.append(repr(cell) if cell else f"number {at + 1} (no header)")
-    if ignored:
+    path: Path,
+    kind: str,
+    columns: Sequence[Column],
+    needed: Sequence[str],
+    known: Callable[[str], bool],
+    reading: Reading,
+) -> tuple[pd.DataFrame, Understood]:
+    """The columns that the file has, in our units, indexed by row number. `known` tells the net's own names."""
+    score, example = scorer(columns, reading.columns), needed or ["bus", "p_mw"] * (kind == "events") or ["name", "h_s"]
+    cells = find_table(path, kind, score, f"headers such as {', '.join(example)}", reading.encoding)
+    found, unknown = name_columns(cells, columns, reading.columns)
+    at = {meant.column.name: at for at, meant in found.items()}
+    numeric = {at: meant for at, meant in found.items() if meant.column.numeric}
+    keys = [at[name] for name in (*_KEYS, *["name"] * (kind == "units")) if name in at]
+    amounts = [at for at, meant in numeric.items() if meant.column.name != "element"]
+    sift(cells, keys, sorted(amounts, key=lambda at: not found[at].column.additive), known)
+    if other := [
+        row
+        for row, values in cells.rows
+        if all(isinstance(c, str | None) for c in values)
+        and not any(any(map(str.isdigit, c)) for c in values if c)
+        and score(values) > 1
+    ]:
+        raise InputError(
+            f"{rows_of(cells.source, other)}: a second header, unlike the first. Give all rows one header."
+        )
+    values = Values(cells, reading.decimal)
+    values.beside = _unit_columns(cells, numeric, unknown)
+    unknown = [at for at in unknown if not any(at in beside for beside in values.beside.values())]
+    unknown = [at for at in unknown if any(cell is not None for cell in cells.column(at))]
+    check_unknown(cells, columns, found, unknown)
+    for column in (column for column in columns if column.name in needed):
+        if not any(name == column.name or (column.name == "bus" and name in _KEYS) for name in at):
+            raise missing(cells, column, unknown)
+    data = _read(values, found, numeric)
+    if "owner" in at and "bus_key" not in at:
+        values.check_owners(at["owner"], data["owner"].tolist())
+    elif kind == "offers" and "owner" not in at:
+        named = [row for row, text in cells.remarks().items() if words.OWNER.fullmatch(squash(text))]
+        values.faults.add(cells.source, named, "this may name the owner of all rows", "Give the table a column owner")
+    values.faults.check()
+    if unknown:
+        ignored = [repr(cells.header[at]) if cells.header[at] else f"number {at + 1} (no header)" for at in unknown]
         takes = ", ".join(column.name for column in columns if column.kind != "ignored")
-        warn([f"{source}: the column {listing(ignored)} is not used. The columns that count are {takes}."])
-    return found
+        warn([f"{cells.source}: the column {listing(ignored, 60)} is not used. The columns that count are {takes}."])
+    return data, _understood(cells, found, values.beside)
+
+
+def _unit_columns(cells: Cells, numeric: Mapping[int, Meaning], unknown: list[int]) -> dict[int, list[int]]:
+    """A column that gives each row's unit or currency belongs to the nearest column that takes them."""
+    beside: dict[int, list[int]] = {}
+    for at in unknown:
+        texts = {str(cell) for cell in cells.column(at) if cell is not None}
+        for owner in sorted(numeric, key=lambda other: (abs(other - at), other)):
+            column = numeric[owner].column
+            if any(
+                squash(t) in column.units or (column.kind == "money" and currencies(t) and not squash(t)) for t in texts
+            ):
+                beside.setdefault(owner, []).append(at)
+                break
+    return beside
+
+
+def _read(values: Values, found: Mapping[int, Meaning], numeric: Mapping[int, Meaning]) -> pd.DataFrame:
+    cells, numbers, data = values.cells, values.numbers(numeric), dict[str, Any]()
+    for at, meant in found.items():
+        column = meant.column
+        if column.numeric:
+            data[column.name] = numbers[at]
+        elif column.kind == "flag":
+            data[column.name] = np.array(values.flags([at], blank=column.name == "in_service")[at], dtype=bool)
+        elif column.kind == "text" or column.name == "bus_key":  # which shows that the buses are indices
+            data[column.name] = pd.Series(values.texts(at), values.index, object)
+        if column.additive:
+            merged = [(row, at) in cells.marks.merged for row in values.index]
+            values.refuse(
+                at,
+                merged,
+                "is merged with the cell above, so it may count once or in each row",
+                "Give each row its own amount",
+            )
+        if meant.basis:
+            warn(
+                [
+                    f"{cells.source}: {cells.header[at]!r} is not per hour. Payments are for the same time as "
+                    "the prices, but a schedule takes them as hourly."
+                ]
+            )
+        if at in cells.marks.hidden_columns:
+            warn([f"{cells.source}: the column {cells.header[at]!r} is hidden, but counts."])
+    if "withdrawn" in data:
+        data["in_service"] = ~data.pop("withdrawn") & data.get("in_service", True)
+    frame = pd.DataFrame(data, values.index)
+    for mark in set(cells.marks.rows.values()):
+        rows = [
+            row
+            for row in frame.index[frame.get("in_service", np.ones(len(frame), dtype=bool))]
+            if cells.marks.rows.get(row) == mark
+        ]
+        remedy = "If it does not count, delete it or set it inactive; if it does, show it plainly"
+        values.faults.add(cells.source, rows, f"the row is {mark}", remedy)
+    return frame
+
+
+def _understood(cells: Cells, found: Mapping[int, Meaning], beside: Mapping[int, list[int]]) -> Understood:
+    roles = {other: f"unit of {found[at].column.name}" for at, others in beside.items() for other in others}
+    roles |= {at: meant.column.name for at, meant in found.items() if meant.column.kind != "ignored"}
+    rows = [
+        (
+            f"{header} {cells.units[at] or ''}".strip(),
+            roles.get(at),
+            *((meant.column.unit, meant.factor) if (meant := found.get(at)) and meant.column.unit else (None, np.nan)),
+        )
+        for at, header in enumerate(cells.header)
+        if header is not None
+    ]
+    left_out = pd.DataFrame(list(cells.left_out.values()), pd.Index(cells.left_out, int, name="row"), ["why", "text"])
+    return Understood(pd.DataFrame(rows, columns=["header", "read_as", "unit", "factor"]), left_out.sort_index())

@@ -33,8 +33,50 @@ _STAMP = re.compile(
 )
 
 
+_CLOCK = r"\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[ap]m)?"
+
+
+def is_time(cell: Any) -> bool:
+    start = split_ranges([cell, cell], [0, 0], "")[0][0]
+    return any(_read_all([start], dayfirst)[0] for dayfirst in (True, False))
+
+
+def is_clock(cell: Any) -> bool:
+    """A time of day, or a range of them, with no date."""
+    return isinstance(cell, time | timedelta) or bool(
+        re.fullmatch(rf"{_CLOCK}(\s*([-–—]|to|bis)\s*{_CLOCK})?( \w+)?", str(cell).casefold())
+    )
+
+
+def split_ranges(cells: Sequence[Any], rows: Sequence[object], source: str) -> tuple[list[Any], list[str] | None]:
+    """Each cell's start, and its end if all are ranges. An end may be a time of day alone."""
+    if not all(isinstance(cell, str) for cell in cells):
+        return list(cells), None
+    parts = [re.split(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=\d|Z)/(?=\d{4}-\d\d-)", cell, maxsplit=1) for cell in cells]
+    if all(len(part) == 1 for part in parts):
+        # In "2030-03-14 00:00-05:00" the tail is a UTC offset or an end. An offset stays put while the times move.
+        tails = [re.fullmatch(r"(.*[ T](\d\d?:\d\d)(:\d\d)?)-(\d\d?:\d\d)", cell) for cell in cells]
+        if len(matches := [tail for tail in tails if tail]) < max(len(cells), 1):
+            return list(cells), None
+        starts, ends = ([match[group].zfill(5) for match in matches] for group in (2, 4))
+        chained = len(ends) > 1 and all(end == start for end, start in zip(ends, starts[1:], strict=False))
+        offset = (
+            len(set(ends)) <= 2 and all(re.fullmatch(r"(0[1-9]|1[0-2]):[03]0", end) for end in ends) and not chained
+        )
+        if offset and len(cells) == 1 and not matches[0][3] and "T" not in cells[0] and ends[0] > starts[0]:
+            raise InputError(
+                f"{source} row {rows[0]}: {cells[0]!r} may end in a UTC offset or in the period's end. Write it "
+                "with seconds for an offset, or with spaces around the dash for an end."
+            )
+        if offset and (len(set(ends)) == 1 or len(cells) > 2):
+            return list(cells), None
+        parts = [[match[1], match[4]] for match in matches]
+    return [part[0] for part in parts], [part[1] for part in parts] if all(len(part) == 2 for part in parts) else None
+
+
 def parse_times(cells: Sequence[Any], rows: Sequence[object], source: str, dayfirst: bool | None) -> pd.DatetimeIndex:
-    """Times with an offset come back in UTC. `rows` label the cells in messages."""
+    """Times with an offset come back in UTC. Of a range the start counts. `rows` label the cells in messages."""
+    cells = split_ranges(cells, rows, source)[0]
     readings = [_read_all(cells, order) for order in ((True, False) if dayfirst is None else (dayfirst,))]
     whole = [stamps for stamps in readings if None not in stamps]
     if not whole:
@@ -72,8 +114,7 @@ def _read_all(cells: Sequence[Any], dayfirst: bool) -> list[datetime | None]:
 def _read(cell: Any, dayfirst: bool) -> datetime | None:
     if isinstance(cell, date):
         return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-    # Of a range, such as "14.03.2030 00:00 - 14.03.2030 01:00", the start counts.
-    match = _STAMP.fullmatch(" ".join(str(cell).casefold().split()).split(" - ")[0])
+    match = _STAMP.fullmatch(" ".join(re.sub(r"[()]", " ", str(cell)).casefold().split()))
     if not match:
         return None
     hour = int(match["hour"] or 0)

@@ -1,0 +1,244 @@
+"""The words and units that sheets use. Patterns are matched against text as `squash` leaves it."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Literal
+
+CURRENCIES = {"€": "EUR", "euro": "EUR", "$": "USD", "£": "GBP"} | {
+    code.lower(): code for code in ("EUR", "USD", "GBP", "CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "AUD", "CAD", "NZD")
+}
+CURRENCY = re.compile(rf"[€$£]|(?<![a-z])(?:{'|'.join(filter(str.isalpha, CURRENCIES))})(?![a-z])")
+_SPELT = {"/": " per ", "%": " percent ", "#": " no ", "′": "p", "ä": "ae", "ö": "oe", "ü": "ue"}
+
+
+@lru_cache(maxsize=4096)
+def squash(header: object) -> str:
+    """'Price (€/MW·s)', 'Price in EUR pro MWs' and 'price_per_mws' all become 'pricepermws'."""
+    text = unicodedata.normalize("NFKC", "" if header is None else str(header)).casefold()
+    text = CURRENCY.sub(" ", re.sub(r"\b([kt])(?=eur\b)", "k ", text)).translate(str.maketrans(_SPELT))
+    words = [word for word in re.split(r"[\W_]+", text) if word]
+    return "".join("per" if word in ("pro", "je") else word for at, word in enumerate(words) if word != "in" or not at)
+
+
+def currencies(text: object) -> set[str]:
+    return {CURRENCIES[sign] for sign in CURRENCY.findall(str(text).casefold())}
+
+
+def _scaled(*units: str) -> dict[str, float]:
+    return {prefix + unit: factor for unit in units for prefix, factor in (("m", 1.0), ("g", 1e3), ("k", 1e-3))}
+
+
+MWS, MW, MVA = _scaled("ws", "vas", "wsec", "vasec", "wseconds", "j"), _scaled("w"), _scaled("va")
+OTHER_TIMES = r"(per(year|yr|a|annum|jahr|month|monat|week|day|d|tag|sp|settlementperiod|halfhour)|pa)"
+PER_MWS = {
+    f"{money}per{unit}{time}": scale / factor
+    for money, scale in (("", 1.0), ("k", 1e3), ("ct", 0.01), ("cent", 0.01), ("p", 0.01))
+    for unit, factor in MWS.items()
+    for time in ("", "perh", "perhr", "perhour", "perstunde", "h")
+}
+ANY_UNIT = re.compile(
+    r"(in)?((k|m|ct|cent|p)?per)?([kmg](w|va)(s|sec|seconds|h|r)?|[kmg]j|kv|hz|s|sec|pu|percent)(per\w+|2|h)?"
+)
+"""Also those that no column takes."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """A header is the column's name, or one of `words` followed by one of `units`, which maps to its factor."""
+
+    name: str
+    kind: Literal["number", "money", "percent", "text", "flag", "ignored"]
+    words: str = ""
+    units: Mapping[str, float] = field(default_factory=dict)
+    unit: str = ""
+    """Ours, as people write it."""
+    bare: str | None = None
+    """The words that count without a unit, if not all do."""
+    weak: str = ""
+    """Words that count only if no other header means this column."""
+    additive: bool = False
+    """Whether a cell that is merged over several rows could be their sum."""
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("number", "money", "percent")
+
+
+_ID = "(no|nr|number|nummer|id|ref|reference|code)"
+_BID = "(offer|bid|tender|gebots?|angebots?)"
+_BUS = (
+    "(bus|busbar|node|(grid)?connectionpoint|pointofconnection|connectionbus|poc|(netz)?knoten|sammelschienen?|"
+    "(netz)?(anschluss|verknuepfungs)punkt)"
+)
+_UNIT = "(unit|gen|generator|machine|generationunit|generatingunit|plant|einheit|block|maschine|anlage|kraftwerk)"
+_OWNER = (
+    "(owner|bidder|tenderer|company|(service)?provider|(market)?participant|supplier|vendor|seller|counterparty|"
+    "applicant|offeror|firm|organi[sz]ation|an?bieter|bieter|eigentuemer|unternehmen|firma|betreiber|lieferant)"
+)
+_INERTIA = "(inertia|(kinetic|stored)energy|traegheit|momentanreserve|schwungmasse)"
+_AMOUNT = "(capacity|capability|quantity|qty|volume|amount|menge|kapazitaet|volumen)"
+_PRICE = "(price|fee|preis|entgelt|verguetung)"
+
+BUSES = (
+    Column("bus", "text", f"{_BUS}{_ID}?", weak="substation|site|location|umspannwerk|standort"),
+    Column("bus_index", "text", f"{_BUS}(idx|index)"),
+    Column("bus_name", "text", f"{_BUS}name"),
+)
+_STATUS = (
+    Column("in_service", "flag", "active|valid|included?|enabled|available|(bid|offer)?status|aktiv|gueltig|inbetrieb"),
+    Column("withdrawn", "flag", "cancell?ed|inactive|excluded?|rejected|outofservice|zurueckgezogen|storniert|inaktiv"),
+)
+_ELEMENT = (Column("et", "text", "table|elementtype"), Column("element", "number", "index|elementindex"))
+
+OFFERS = (
+    Column("name", "text", f"{_BID}name", weak=f"{_BID}{_ID}?(?<!bid)(?<!gebot)|{_ID}|bezeichnung|project|projekt"),
+    Column("owner", "text", f"{_OWNER}(name)?|nameof(the)?{_OWNER}", weak=f"{_OWNER}{_ID}"),
+    *BUSES,
+    Column(
+        "capacity_mws",
+        "number",
+        f"({_BID}|offered|available|max|maximum|angebotene)?({_INERTIA}{_AMOUNT}?|{_AMOUNT})(offered)?",
+        MWS,
+        "MW·s",
+        additive=True,
+    ),
+    Column(
+        "price_per_mws",
+        "money",
+        f"({_BID}|offered|unit|availability|leistungs|einheits)?({_PRICE}|rate|cost)|bid|gebot",
+        PER_MWS,
+        "per MW·s",
+        bare=f"({_BID}|offered|unit|availability|leistungs|einheits)?{_PRICE}|bid|gebot",
+    ),
+    Column(
+        "price_slope_per_mws2", "money", "(price)?slope", {f"per{u}2": f**-2 for u, f in MWS.items()}, "per (MW·s)²"
+    ),
+    Column("true_price_per_mws", "money", "trueprice", PER_MWS, "per MW·s"),
+    *_STATUS,
+    Column("bus_key", "ignored"),
+)
+EVENTS = (
+    Column(
+        "name",
+        "text",
+        "(event|contingency)(name)?|ereignis|stoerung|stoerfall",
+        weak=f"(event)?{_ID}|description|bezeichnung",
+    ),
+    *BUSES,
+    Column(
+        "p_mw",
+        "number",
+        "δ?p|deltap|(active|lost)?power|(event|step|loss)?size|step|(infeed|generation|power)?loss|imbalance|"
+        "(ausfall)?leistung",
+        MW,
+        "MW",
+        additive=True,
+    ),
+    *_ELEMENT,
+    Column("unit", "text", f"(tripped|lost)?{_UNIT}n?(name)?"),
+    *_STATUS,
+    Column("bus_key", "ignored"),
+    Column("unit_key", "ignored"),
+)
+UNITS = (
+    *_ELEMENT,
+    Column("name", "text", f"{_UNIT}n?(name|uid)|unit", weak=f"{_UNIT}{_ID}?|bezeichnung"),
+    *BUSES,
+    Column(
+        "sn_mva",
+        "number",
+        "s[nr]?|(mva)?rating|mbase|base|rated((apparent)?power)?|(nenn|bemessungs)?(schein)?leistung",
+        MVA,
+        "MVA",
+        bare="sn|(mva)?rating|mbase|(nenn|bemessungs)scheinleistung",
+        additive=True,
+    ),
+    Column(
+        "h_s",
+        "number",
+        "h|inertia(constant)?h?|traegheitskonstanteh?",
+        dict.fromkeys(["s", "sec", "seconds", "mwspermva", "mjpermva", "mwspermw", "mjpermw"], 1.0),
+        "s",
+        bare="h|inertiaconstanth?|traegheitskonstanteh?",
+    ),
+    Column("inertia_mws", "number", f"{_INERTIA}|ekin", MWS, "MW·s", bare="", additive=True),
+    Column("droop_percent", "percent", "droop|statik", {"percent": 1.0, "pu": 100.0}, "%"),
+    Column("damping_mw_per_hz", "number", "damping|daempfung", {"mwperhz": 1.0}, "MW/Hz", bare="", additive=True),
+    Column(
+        "xds_pu",
+        "number",
+        "xds|xdp|xpd|unitx|transientreactance|transientereaktanz",
+        {"pu": 1.0, "percent": 0.01},
+        "pu",
+    ),
+    Column("max_p_mw", "number", "pmax|maxp", MW, "MW"),
+    *(Column(name, "ignored") for name in ("type", "sn_origin", "inertia_origin", "damping_origin", "xds_origin")),
+)
+SERIES = {
+    "in_service": Column("in_service", "flag", "value|status|commitment|committed|on(line)?|running|active|wert"),
+    "p_mw": Column(
+        "p_mw",
+        "number",
+        "|value|p|power|dispatch|(actual)?(generation|output|generationoutput|aggregated)|wert|leistung",
+        MW,
+        "MW",
+    ),
+    "capacity_mws": Column("capacity_mws", "number", f"|value|wert|{_AMOUNT}|{_INERTIA}", MWS, "MW·s"),
+    "price_per_mws": Column("price_per_mws", "money", f"|value|wert|{_PRICE}", PER_MWS, "per MW·s and hour"),
+}
+SERIES_KEY = re.compile(rf"({_UNIT}|{_BID}|bmunit|asset|element|powersystemresource)n?(name|{_ID})?|name")
+CONSUMPTION = Column("consumption", "number", "(actual)?consumption", MW, "MW")
+
+OWNER = re.compile(f"{_OWNER}.*")
+RESULT_COLUMNS = ("inertia_mws", "cost", "payment", "regulatory_mws", "regulatory_cost", "centralised_mws")
+"""Of an exported result, which reads back as its offers."""
+COUNT = re.compile(r"(no|number)of(units|machines|modules|blocks)|count|anzahl\w*|stueck(zahl)?")
+HARMLESS = re.compile(
+    r"\w*(comment|remark|note|description|technolog|type|typ|category|fuel|region|zone|area|country|voltage|date|datum|"
+    r"time|received|submitted|round|step|tranche|segment|block|kommentar|bemerkung|hinweis|spannung|dampingratio)\w*"
+)
+"""Columns that name no owner and misspell none of ours."""
+
+TICKS, CROSSES = ("✓", "✔", "☑", "☒", "√", "✅"), ("✗", "✘", "☐", "❌")
+_TRUE = (
+    "true|yes|y|1|1.0|1,0|on|x|wahr|ja|vrai|oui|verdadero|vero|waar|active|valid|accepted|submitted|online|aktiv|"
+    "gültig|ein"
+)
+GONE = r"withdrawn|cancell?ed|rejected|superseded|invalid|disqualified|zurückgezogen|storniert|abgelehnt|ungültig"
+_FALSE = "false|no|n|0|0.0|0,0|off|falsch|nein|faux|non|falso|onwaar|inactive|offline|inaktiv|aus|canceled|cancelled"
+FLAGS = dict.fromkeys([*_TRUE.split("|"), *TICKS], True) | dict.fromkeys(
+    [*f"{_FALSE}|{GONE}".split("|"), *CROSSES], False
+)
+BLANKS = frozenset(["nan", "na", "n/a", "n/e", "n.a.", "null", "none", "-", "–", "—"])
+NOBODY = BLANKS | {"?", "tbd", "tbc", "unknown", "k.a.", "unbekannt", "anonymous", "confidential"}
+DITTO = frozenset(
+    [
+        '"',
+        '""',
+        "''",
+        "”",
+        "“",
+        "„",
+        "〃",
+        '-"-',
+        "ditto",
+        "dito",
+        "dto.",
+        "do.",
+        "idem",
+        "same",
+        "as above",
+        "same as above",
+        "s.o.",
+        "wie oben",
+    ]
+)
+TOTAL = re.compile(
+    r"(.* )?((grand |sub-? ?)?totals?|sum|(zwischen|gesamt)?summe|(ins)?gesamt|average|mittelwert|σ)([ :(].*)?"
+)
+FOOTNOTE = re.compile(
+    r"[*†¹²³#]|\(?\d\) |(notes?|nb|source|hinweis|anmerkung|quelle)\b.*[: ]|(page|seite) \d|end of|ftr$"
+)

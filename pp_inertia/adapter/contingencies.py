@@ -51,7 +51,8 @@ class Contingencies:
                 remedy,
             )
         if listed is None or (np.isnan(listed.p_mw) & ~np.isnan(units.slack_weight[listed.unit])).any():
-            fixed, others = fixed_injection(net, faults), terminals(net, model.vsc_mw, faults)
+            vsc_mw = model.flow.infeed["vsc"]["p_mw"] if model.flow else None
+            fixed, others = fixed_injection(net, faults), terminals(net, vsc_mw, faults)
             for terminal in others:
                 fixed[terminal.bus] += terminal.p_mw
             if distributed and model.options.linearise == "flat":

@@ -15,7 +15,7 @@ from pp_inertia.adapter.numbering import bus_label, case_numbers
 from pp_inertia.adapter.omissions import passed_over
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.plausibility import reactive_overloads, refuse_assumptions, unit_notes, unknown_types
-from pp_inertia.adapter.power_flow import solve
+from pp_inertia.adapter.power_flow import NoPowerFlow, PowerFlow, solve
 from pp_inertia.adapter.units import SwitchedOn, Units, read_units
 from pp_inertia.adapter.wiring import Wiring, flat_wiring
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
@@ -40,8 +40,7 @@ class Model:
     """The notes on data that were passed over."""
     suspects: list[str]
     """What to check if the model is unstable."""
-    vsc_mw: pd.Series | None
-    """What each vsc feeds in, if there is a power flow."""
+    flow: PowerFlow | None
 
     def with_grid(self, grid: SwingGrid) -> Model:
         return replace(self, grid=grid)
@@ -127,7 +126,7 @@ def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, sw
             "service, or enter h_s and sn_mva for the units that form the grid."
         )
     if (unsupplied := grid.live & np.isnan(wiring.voltage)).any():
-        raise InputError(
+        raise NoPowerFlow(
             f"{rows_of('bus', net['bus'].index[unsupplied])}: the power flow leaves this island out, as it has no "
             'slack. Make one of its gens a slack, or use linearise="flat".'
         )
@@ -145,7 +144,7 @@ def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, sw
         notes,
         omissions,
         suspects,
-        flow and flow.infeed["vsc"]["p_mw"],
+        flow,
     )
     notes.extend(filter(None, [model.instability()]))
     return model

@@ -55,6 +55,8 @@ class PowerFlow:
     """Where an svc, an ssc or a vsc does."""
     infeed: dict[str, pd.DataFrame]
     """p_mw and q_mvar fed in, by table."""
+    drawn_mvar: dict[str, pd.Series]
+    """By the loads and motors."""
 
     def power(self, units: Units) -> Phasors:
         """MVA fed in by each generating unit."""
@@ -124,6 +126,7 @@ def solve(net: Net, flat: Wiring) -> PowerFlow:
         regulated=regulated,
         compensated=compensated,
         infeed={name: sign * solved[f"res_{name}"][["p_mw", "q_mvar"]] for name, sign in signs.items()},
+        drawn_mvar={name: solved[f"res_{name}"]["q_mvar"] for name in ("load", "motor")},
     )
 
 

@@ -51,3 +51,23 @@ def says_nothing(kind: str | None) -> bool:
 def is_condenser(kind: str | None) -> bool:
     """A condenser has no turbine, and so no droop."""
     return bool(re.search(r"\b(condenser|syncon|sync cond)\b", _words(kind)))
+
+
+SUBTRANSIENT, DAMPER_S = 0.7, 0.05
+"""x″ as a share of x′, and the time constant of a machine's damper windings."""
+GOVERNORS = {
+    "steam": "TGOV1 0.05 0.5 1 0 2.1 7 0",
+    "gas": "GAST 0.05 0.4 0.1 3 1 2 1 0 0",
+    "hydro": "HYGOV 0.05 0.5 6 0.05 0.5 0.2 1 0 1 1 0 0",
+    "converter": "TGOV1 0.05 0.1 1 0 0 0 0",
+}
+"""Only their lags count: the droop and the limits are the unit's own."""
+
+
+@lru_cache(maxsize=1024)
+def drive(kind: str | None) -> str:
+    """Which of GOVERNORS suits a type."""
+    if h_s_of_type(kind) == 0:
+        return "converter"
+    patterns = {"hydro": r"hydro(?!gen)|pump|river|\bror\b|wasser", "gas": r"gas\b|\b(ocgt|ct|diesel|bhkw)\b"}
+    return next((name for name, pattern in patterns.items() if re.search(pattern, _words(kind))), "steam")

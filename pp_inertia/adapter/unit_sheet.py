@@ -5,15 +5,24 @@ import difflib
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.block_reader import unreadable
 from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.names import Names, loosely
-from pp_inertia.adapter.units import DATA_COLUMNS, UNIT_TABLES, check_unit_data, read_units
+from pp_inertia.adapter.units import (
+    CONTROL_COLUMNS,
+    DATA_COLUMNS,
+    DYNAMIC_COLUMNS,
+    UNIT_TABLES,
+    check_unit_data,
+    read_units,
+)
 from pp_inertia.errors import Faults, InputError, rows_of, warn
 
 Key = tuple[str, int]
 
 # The second of each pair wins over the first.
 _PAIRS = (("h_s", "inertia_mws", "inertia_origin"), ("droop_percent", "damping_mw_per_hz", "damping_origin"))
+_COLUMNS = (*DATA_COLUMNS, *DYNAMIC_COLUMNS, *CONTROL_COLUMNS)
 _DESCRIBING = ("et", "element", "name", "type", "bus", "sn_origin", "inertia_origin", "damping_origin", "xds_origin")
 
 
@@ -30,6 +39,9 @@ def unit_data(net: Net) -> pd.DataFrame:
         frame[relative] = frame[relative].where(~frame[origin].isin([absolute, "none", "stiff"]))
     # A condenser's rating, once given, no longer shows that it has no turbine.
     frame.loc[(frame["sn_origin"] == "max_q_mvar") & (frame["damping_origin"] == "none"), "damping_mw_per_hz"] = 0.0
+    for column in (*DYNAMIC_COLUMNS, *CONTROL_COLUMNS):
+        if cells := {(et, at): cell for et in UNIT_TABLES for at, cell in net[et].get(column, {}).items()}:
+            frame[column] = [cells.get(key, np.nan) for key in zip(frame["et"], frame["element"], strict=True)]
     return frame
 
 
@@ -41,8 +53,8 @@ def set_unit_data(net: Net, units: pd.DataFrame) -> None:
     check_net(net)
     if not isinstance(units, pd.DataFrame):
         raise InputError(f"Expected a DataFrame like that of unit_data(net), not {type(units).__name__}.")
-    for column in units.columns.difference([*_DESCRIBING, *DATA_COLUMNS], sort=False):
-        close = difflib.get_close_matches(str(column), DATA_COLUMNS, n=1, cutoff=0.6)
+    for column in units.columns.difference([*_DESCRIBING, *_COLUMNS], sort=False):
+        close = difflib.get_close_matches(str(column), _COLUMNS, n=1, cutoff=0.6)
         raise InputError(
             f"units: the column {column!r} is not known. {f'Rename it to {close[0]}, or drop' if close else 'Drop'} it."
         )
@@ -99,17 +111,26 @@ def _find_unit(
 
 
 def apply_unit_data(net: Net, rows: pd.DataFrame, source: str) -> None:
-    if not rows.columns.isin(DATA_COLUMNS).any():
+    if not rows.columns.isin(_COLUMNS).any():
         raise InputError(f"{source} has no unit data. Add one of the columns {', '.join(DATA_COLUMNS)}.")
     faults = Faults()
     table = Table({"bus": net["bus"], source: rows}, source, faults)
-    found, data = find_units(net, rows, source, faults), check_unit_data(table, np.ones(len(rows), dtype=bool))
+    found = find_units(net, rows, source, faults)
+    data: dict[str, np.ndarray] = check_unit_data(table, np.ones(len(rows), dtype=bool))
     if "sn_mva" in rows:
         table.refuse(
             rows["sn_mva"].notna().to_numpy() & ~np.isfinite(data["sn_mva"]),
             "sn_mva is not a positive number",
             "Enter the rating",
         )
+    for column in DYNAMIC_COLUMNS:
+        data[column] = table.numbers(column)
+        table.refuse((data[column] < 0) | np.isinf(data[column]), f"{column} is negative or infinite", "Correct it")
+    for column in CONTROL_COLUMNS:
+        data[column] = table.texts(column)
+        for row, text in zip(rows.index, data[column], strict=True):
+            if problem := unreadable(column, text):
+                faults.add(source, [row], *problem)
     keys = pd.Series(found, dtype=object)
     faults.add(source, keys.index[keys.duplicated(keep=False)], "the same unit is listed twice", "Keep one row")
     faults.check()
@@ -125,9 +146,9 @@ def apply_unit_data(net: Net, rows: pd.DataFrame, source: str) -> None:
     for name in np.unique(et).tolist():
         for column, values in data.items():
             # A corrected h_s would have no effect if the net's older inertia_mws stayed.
-            change = (et == name) & (~np.isnan(values) | (overridden.get(column, False) & (column in net[name])))
+            change = (et == name) & (pd.notna(values) | (overridden.get(column, False) & (column in net[name])))
             if change.any():
                 current = net[name][column] if column in net[name] else pd.Series(np.nan, net[name].index)
-                current = current.astype(float if current.dtype.kind in "fiu" else object)
+                current = current.astype(values.dtype if current.dtype.kind in "fiu" else object)
                 current.loc[element[change]] = values[change]
                 net[name][column] = current.infer_objects()

@@ -17,6 +17,10 @@ from pp_inertia.errors import Faults
 GENERATING = ("gen", "ext_grid", "sgen", "storage")
 UNIT_TABLES = (*GENERATING, "motor", "load")
 DATA_COLUMNS = ("sn_mva", "h_s", "inertia_mws", "droop_percent", "damping_mw_per_hz", "xds_pu")
+WINDING_COLUMNS = ("xq_pu", "xqs_pu", "xss_pu", "xl_pu", "tdss_s", "tqs_s", "tqss_s")
+DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, "xd_pu", "tds_s", "s10", "s12")
+CONTROL_COLUMNS = ("governor", "exciter", "stabiliser")
+"""Texts, as in a dyr file. Only the full model reads these and the dynamic columns."""
 
 PLACEHOLDER_MVA = 1e6
 """No unit is this large: converters write 1e9 or 1e10 for 'no limit'."""
@@ -77,6 +81,9 @@ class Units:
     def label(self) -> Labels:
         """'gen 3'."""
         return np.array([f"{et} {element}" for et, element in zip(self.et, self.element, strict=True)], dtype=object)
+
+    def title(self, unit: int) -> str:
+        return f"{self.name[unit]} ({self.label[unit]})" if self.name[unit] else str(self.label[unit])
 
     def frame(self, buses: pd.Index) -> pd.DataFrame:
         """The units as users see them. Loads appear only if they have inertia or damping."""

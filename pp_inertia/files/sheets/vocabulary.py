@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
+from pp_inertia.adapter.units import CONTROL_COLUMNS, DYNAMIC_COLUMNS
+
 CURRENCIES = {"€": "EUR", "euro": "EUR", "$": "USD", "£": "GBP"} | {
     code.lower(): code for code in ("EUR", "USD", "GBP", "CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "AUD", "CAD", "NZD")
 }
@@ -174,6 +176,8 @@ UNITS = (
         {"pu": 1.0, "percent": 0.01},
         "pu",
     ),
+    *(Column(name, "number") for name in DYNAMIC_COLUMNS),
+    *(Column(name, "text") for name in CONTROL_COLUMNS),
     Column("max_p_mw", "number", "pmax|maxp", MW, "MW"),
     *(Column(name, "ignored") for name in ("type", "sn_origin", "inertia_origin", "damping_origin", "xds_origin")),
 )

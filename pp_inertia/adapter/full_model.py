@@ -1,0 +1,127 @@
+"""From a net to the full dynamic model: the AC network, and a block for each unit that responds."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pp_inertia.adapter.block_reader import BlockReader
+from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.contingencies import Contingencies
+from pp_inertia.adapter.events import Events
+from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.power_flow import NoPowerFlow
+from pp_inertia.adapter.units import GENERATING
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.dynamics import blocks
+from pp_inertia.dynamics.blocks import Block, Device
+from pp_inertia.dynamics.relays import unstable_blocks
+from pp_inertia.dynamics.transient import Shocks, System
+from pp_inertia.errors import Faults, InputError, listing
+
+FILE_NOTES = "inertia_file_notes"
+"""The entry in which a net keeps what its files lacked, for later reports."""
+FLAT = (
+    "The flat network holds every voltage and has no losses. Against a nonlinear simulation it put the worst RoCoF "
+    "between 0.7 and 1.4 times the true one."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class FullModel:
+    model: Model
+    jacobian: Any
+    free: Bools
+    voltage: Floats
+    """By point, in pu."""
+    blocks: list[Block]
+    block_of_unit: Ints
+    """−1 for a unit that does not respond."""
+    q_mvar: Floats
+    """By unit."""
+    notes: list[str]
+
+    def system(self, placed: Floats, device: Device | None) -> System:
+        """With a device after the units' blocks for each bus at which MW·s are placed. It must be stable."""
+        if not isinstance(device, Device | None):
+            raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {device!r}.")
+        grid, device = self.model.grid, device or Device()
+        points = grid.point[buses := np.flatnonzero(placed)]
+        bought = [
+            blocks.device(at, grid.f_hz, mws, device, self.voltage[at])
+            for at, mws in zip(points, placed[buses], strict=True)
+        ]
+        system = System(self.jacobian, self.free, [*self.blocks, *bought])
+        if len(swinging := unstable_blocks(system)):
+            suspects = ", and ".join([*self.model.suspects, "their reactances, damping and governors"])
+            raise InputError(
+                f"The dynamic model is unstable before any event: {listing(map(self.named, swinging))} swing "
+                f"ever further. Check {suspects}."
+            )
+        return system
+
+    def named(self, block: int) -> str:
+        if block >= len(self.blocks):
+            return "a bought device"
+        return self.model.units.title(int(np.argmax(self.block_of_unit == block)))
+
+    def shocks(self, events: Events) -> Shocks:
+        """A trip takes the unit's reactive power and its block away too."""
+        trips = events.unit >= 0
+        power = events.p_mw + 1j * np.where(trips, self.q_mvar[events.unit], 0.0)
+        return Shocks(self.model.grid.point[events.bus], power, np.where(trips, self.block_of_unit[events.unit], -1))
+
+
+def has_dynamic_data(net: Net) -> bool:
+    return any(text is not None for et in GENERATING for text in Table(net, et, Faults()).texts("governor"))
+
+
+def read_machine_model(net: Net, linearise: str | None, strict: bool, tau_s: float) -> Model:
+    """At the power flow, unless the flat network is asked for, or none converges and none was asked for."""
+    options = ModelOptions("machine", "ac" if linearise is None else linearise, strict, tau_s)
+    if linearise == "power_flow":
+        raise InputError('The full model has no linearise="power_flow". Use "ac", which is its default, or "flat".')
+    try:
+        model, why = read_model(net, options), ""
+    except NoPowerFlow as error:
+        if linearise or strict:
+            raise
+        model, why = (
+            read_model(net, replace(options, linearise="flat")),
+            f"There is no power flow ({error.__cause__ or error}). ",
+        )
+    # The full model makes its own test of stability.
+    return replace(
+        model, notes=[note for note in model.notes if note != model.instability()] + [why + FLAT] * (not model.flow)
+    )
+
+
+def read_full_model(net: Net, model: Model) -> FullModel:
+    grid, units, flow = model.grid, model.units, model.flow
+    output_mw = units.p_mw if flow else Contingencies.read(net, model, None).outputs(grid, units.p_mw)
+    live, running = grid.sources_by_island[grid.branches.island] > 0, grid.running & grid.live[units.bus]
+    if flow and grid.ac:
+        held = flow.regulated.copy()
+        held[grid.point[units.bus[running & np.isin(units.et, ["gen", "ext_grid"])]]] = False  # they have blocks
+        jacobian, voltage, q_mvar = grid.ac.jacobian(lossless=False), np.abs(flow.voltage), grid.ac.power.imag.copy()
+        free = np.tile(live & ~grid.stiff_point, 2) & ~np.append(np.zeros_like(held), held | flow.compensated)
+        for et, drawn in flow.drawn_mvar.items():
+            q_mvar[units.et == et] = -drawn.fillna(0.0)
+    else:
+        jacobian = sparse.block_diag([grid.branches.susceptance(), sparse.identity(len(live))], format="csr")
+        free, voltage, q_mvar = (
+            np.append(live & ~grid.stiff_point, np.zeros_like(live)),
+            np.ones(len(live)),
+            np.zeros(len(running)),
+        )
+
+    reader = BlockReader(net, model, np.nan_to_num(output_mw) + 1j * q_mvar, voltage)
+    responding = (grid.machines.inertia > 0) | (grid.machines.damping > 0) | np.isin(units.et, ["gen", "ext_grid"])
+    members = np.flatnonzero(running & responding & ~units.stiff)
+    built = [reader.block(unit) for unit in members.tolist()] or [blocks.damper(0, 0.0)]
+    reader.faults.check()
+    block_of_unit = np.full(len(running), -1)
+    block_of_unit[members] = np.arange(len(members))
+    return FullModel(model, jacobian, free, voltage, built, block_of_unit, q_mvar, reader.notes())

@@ -2,6 +2,7 @@
 
 import copy
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -78,3 +79,11 @@ def assert_same_tables(first, second):
 
 def market_row(net):
     return net.res_inertia_summary.loc["market"]
+
+
+RING = Path(__file__).parent / "cases" / "ring"
+
+
+def ring():
+    """Five machines with governors and exciters."""
+    return ppi.load_grid(RING.with_suffix(".raw"), dyr=RING.with_suffix(".dyr"))

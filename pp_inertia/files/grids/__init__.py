@@ -12,15 +12,17 @@ from pp_inertia.adapter.toolbox import mend_merging
 from pp_inertia.common.checks import positive
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import PathLike, is_workbook, read_bytes, write_files
-from pp_inertia.files.grids import matpower, pandapower_excel, pandapower_json
+from pp_inertia.files.grids import matpower, pandapower_excel, pandapower_json, psse
 from pp_inertia.files.grids.source import Source, converting
 
-READERS = {".m": matpower.read, ".mat": matpower.read}
+READERS = {".m": matpower.read, ".mat": matpower.read, ".raw": psse.read}
 """By ending. Any other file is pandapower's JSON or Excel."""
 
 
-def load_grid(path: PathLike, *, f_hz: float | None = None, encoding: str | None = None) -> Net:
-    """Read a pandapower JSON or Excel file, or a MATPOWER .m or .mat case.
+def load_grid(
+    path: PathLike, *, dyr: PathLike | None = None, f_hz: float | None = None, encoding: str | None = None
+) -> Net:
+    """Read a pandapower JSON or Excel file, a MATPOWER .m or .mat case, or a PSS/E .raw file with its `dyr`.
 
     Nothing in the file is run or imported. Controllers and other objects stay plain data, which `save_grid` writes
     back. `f_hz` replaces the file's frequency. `encoding` names a code page other than Windows-1252.
@@ -33,7 +35,11 @@ def load_grid(path: PathLike, *, f_hz: float | None = None, encoding: str | None
             "pandapower.to_json(pandapower.from_pickle(path), 'grid.json')."
         )
     read = pandapower_excel.read if is_workbook(data, path) else READERS.get(suffix, pandapower_json.read)
-    net = read(Source(path, data, f_hz, encoding))
+    if (dyr is not None and read is not psse.read) or suffix == ".dyr":
+        raise InputError(
+            f"{path} is no PSS/E .raw file. Name the raw file as the grid, and its dyr file with dyr (--dyr)."
+        )
+    net = read(Source(path, data, f_hz, encoding, None if dyr is None else Path(dyr)))
     mend_merging()
     if f_hz:
         net["f_hz"] = f_hz

@@ -22,6 +22,7 @@ class Source(NamedTuple):
     data: bytes
     f_hz: float | None
     encoding: str | None
+    dyr: Path | None = None
 
     @property
     def text(self) -> str:

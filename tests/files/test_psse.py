@@ -1,0 +1,117 @@
+"""PSS/E raw and dyr files. The ring's voltages are ANDES's, so they check the reader's conversions."""
+
+import re
+
+import numpy as np
+import pandapower as pp
+import pytest
+from nets import RING, assumes, ring
+
+import pp_inertia as ppi
+
+RAW, DYR = (RING.with_suffix(suffix).read_text() for suffix in (".raw", ".dyr"))
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(raw=RAW, dyr=DYR):
+        (tmp_path / "a.raw").write_text(raw)
+        (tmp_path / "a.dyr").write_text(dyr)
+        return ppi.load_grid(tmp_path / "a.raw", dyr=tmp_path / "a.dyr")
+
+    return load
+
+
+def as_version(version):
+    """The ring, with the fields and sections that each version adds."""
+    lines, section = RAW.replace(" 33, ", f" {version}, ", 1).splitlines(), 0
+    out = lines[:3] + ["GENERAL, THRSHZ=0.0001", "0 / system-wide"] * (version >= 34)
+    for line in lines[3:]:
+        fields = line.split(",")
+        if line.startswith("0 /"):
+            out, section = out + ["0 / switching devices"] * (section == 4 and version >= 34), section + 1
+        elif section == 3 and version == 35:
+            fields.insert(8, "0")
+        elif section == 4 and version >= 34:
+            fields[6:9] = ["'a, name'", *["0"] * 12]
+        elif section == 5 and version >= 34 and len(fields) == 17:
+            fields[3:6] = ["0"] * 12
+        elif section == 16 and version == 35:
+            fields = [fields[0], "'1'", *fields[1:7], "0", *fields[7:]]
+        out.append(",".join(fields))
+    return "\n".join(out)
+
+
+@pytest.mark.parametrize("version", [32, 33, 34, 35])
+def test_the_power_flow_gives_the_files_voltages(load, version):
+    net = load(as_version(version))
+    pp.runpp(net, numba=False)
+    stated = np.array([line.split(",")[7:9] for line in RAW.splitlines()[3:14]], float)
+    assert net.bus.index[:11].tolist() == [1, 2, 3, 4, 5, 11, 12, 13, 14, 15, 21]
+    np.testing.assert_allclose(net.res_bus.vm_pu[:11], stated[:, 0], atol=1e-5)
+    np.testing.assert_allclose(net.res_bus.va_degree[:11], stated[:, 1], atol=1e-3)
+    assert ppi.inspect_net(net).units.inertia_mws.sum() == pytest.approx(4950 + 2520 + 1440 + 1500 + 600)
+
+
+def test_a_transformer_is_the_same_in_other_units(load):
+    old = "0.000375,0.015,100\n1.025,"
+    kilovolts = RAW.replace("11,1,0,'1',1,1", "11,1,0,'1',2,2").replace(old, "0.003375,0.135,900\n410,")
+    kilovolts = kilovolts.replace("\n1.0,0\n", "\n20,0\n", 1)
+    assert old in RAW
+    np.testing.assert_allclose(load(kilovolts).res_bus.vm_pu, load().res_bus.vm_pu, atol=1e-9)
+
+
+def test_the_net_opens_in_plain_pandapower_with_its_dynamics(tmp_path):
+    ppi.save_grid(net := ring(), tmp_path / "ring.json")
+    first, second = (ppi.verify(each, ppi.GridCode(1)).events for each in (net, pp.from_json(tmp_path / "ring.json")))
+    np.testing.assert_allclose(first.nadir_hz, second.nadir_hz, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("dyr", "message"),
+    [
+        (DYR + "9 'GENCLS' 1 3 0 /", "line 17: the raw file has no unit '1' at bus 9"),
+        (DYR + "2 'GENCLS' 1 3 0 /", "line 17: unit '1' at bus 2 has a machine already, in a.dyr line 6"),
+        (DYR + "2 'GAST' 1 .05 .4 .1 3 1 2 1 0 0 /", "line 17: .* has a governor already"),
+        (DYR[:-12], "line 16: the record is cut off"),
+        (DYR.replace("2.0 6.5 0.0 /", "/"), "line 8: the record is cut off"),
+        (DYR.replace("2.0 6.5 0.0 /", "2.0 6.5 0.0"), "line 8: the record is cut off"),
+        (DYR.replace("5.5 0.0  1.9", "five 0.0 1.9"), "line 1: .*must be a number"),
+        ("Line 'Toggle' 1 2 /", "has no machine"),
+    ],
+    ids=range(8),
+)
+def test_a_broken_dyr_record_names_its_line(load, dyr, message):
+    with pytest.raises(ppi.InputError, match=message):
+        load(dyr=dyr)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message", "inertia"),
+    [
+        ("2 'GENROU'", "2 'GENQEC'", "1 unit of 600 MVA, 26% .* so no inertia: GENQEC", 8490),
+        ("'TGOV1'", "'WSIEG1'", "1 unit of 600 MVA, 26% .* so no droop: WSIEG1", 11010),
+        ("'IEEEST'", "'PSS2A'", "1 unit of 900 MVA, 39% .* constant field flux: PSS2A", 11010),
+        ("2 'GENROU'", "2 'REGCA1'", r"Not used: ESDC2A \(1\), TGOV1 \(1\)", 8490),
+    ],
+)
+def test_what_cannot_be_read_is_counted(load, old, new, message, inertia):
+    with pytest.warns(ppi.InertiaWarning, match=message):
+        net = load(dyr=DYR.replace(old, new))
+    assert ppi.unit_data(net).eval("h_s * sn_mva").sum() == pytest.approx(inertia)
+
+
+@assumes
+def test_a_truncated_raw_file_is_refused_at_any_line(load):
+    lines = RAW.splitlines()
+    for end in range(len(lines) - 3):
+        with pytest.raises(ppi.InputError, match=re.escape("a.raw")):
+            load("\n".join(lines[:end]))
+
+
+@assumes
+def test_a_load_changed_after_solving_is_named_in_the_report(load, tmp_path):
+    with pytest.warns(ppi.InertiaWarning, match="out of balance, most by 100 MVA at bus 12"):
+        net = load(RAW.replace("380,70", "480,70"))
+    ppi.write_report(ppi.verify(net, ppi.GridCode(1)), tmp_path / "r.html")
+    assert "100 MVA at bus 12" in (tmp_path / "r.html").read_text(encoding="utf-8")

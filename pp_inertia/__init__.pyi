@@ -11,7 +11,9 @@ from pp_inertia.analysis.norms import (
     state_space as state_space,
 )
 from pp_inertia.analysis.simulation import simulate as simulate
+from pp_inertia.analysis.verification import verify as verify
 from pp_inertia.clearing.run import run_market as run_market
+from pp_inertia.dynamics.blocks import Device as Device
 from pp_inertia.errors import (
     ClearingError as ClearingError,
     InertiaError as InertiaError,
@@ -39,6 +41,7 @@ from pp_inertia.report.series_plots import (
     plot_frequency as plot_frequency,
     plot_schedule as plot_schedule,
 )
+from pp_inertia.requirements.grid_code import GridCode as GridCode
 from pp_inertia.requirements.h2_bound import H2Bound as H2Bound
 from pp_inertia.requirements.primary_effort import PrimaryEffort as PrimaryEffort
 from pp_inertia.requirements.rocof import Rocof as Rocof

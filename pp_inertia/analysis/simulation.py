@@ -1,28 +1,36 @@
 """simulate: the frequency after one event, without and with the inertia that was bought."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.contingencies import Contingencies
-from pp_inertia.adapter.events import single_event
+from pp_inertia.adapter.events import Events, single_event
+from pp_inertia.adapter.full_model import FullModel, has_dynamic_data, read_full_model, read_machine_model
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.options import takes_model_options
-from pp_inertia.adapter.units import Units
 from pp_inertia.analysis.allocations import COLUMNS, stable_model
-from pp_inertia.common.arrays import Floats, sum_by
+from pp_inertia.analysis.traces import full_traces
+from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import single_threaded_blas
+from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import probes
-from pp_inertia.dynamics.response import Response, step_response
-from pp_inertia.errors import InputError
+from pp_inertia.dynamics.relays import BLIND_S
+from pp_inertia.dynamics.response import step_response
+from pp_inertia.errors import InputError, warn
 from pp_inertia.results.read import read_result
 from pp_inertia.results.record import has_result, inherited_options
 
 THREADED_NODES = 200
+BIAS = (
+    "This swing model has the droop act at once or through one lag, and takes bought inertia as ideal. Against a "
+    "nonlinear simulation it shows about 0.7 of the RoCoF over 500 ms and of the nadir's depth, or 1.2 to 1.4 of them "
+    'with governor_s. For a grid code, use model="full" (--model full) or verify.'
+)
 MOST_SAMPLES = 100_000_000
 """Times multiplied by buses: 800 MB for each allocation."""
 
@@ -43,6 +51,23 @@ class Simulation:
     """The largest power that each offer with an award feeds or draws, with a column for each allocation."""
     bus_label: str
     """The event's bus as people read it."""
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One allocation. Frequencies are deviations, with a row for each time."""
+
+    buses: Floats
+    centre: Floats
+    settled: float
+    initial_rocof: float
+    machines: Ints
+    machine_rocof: Floats
+    peak_mw_per_mws: Floats
+    """Of what is bought at each of the offers' buses."""
+    blind: int = 0
+    """The samples after the event that a relay does not see."""
 
 
 @takes_model_options
@@ -61,38 +86,46 @@ def simulate(
     linearise: str | None = None,
     strict: bool = False,
     tau_s: float | None = None,
+    device: Device | None = None,
 ) -> Simulation:
-    """Simulate a power step or a unit's trip in the linear swing model.
+    """Simulate a power step or a unit's trip, in the swing model or in the full model of `verify`.
 
     Args:
         net: A pandapower net, with or without a market result.
         bus, p_mw, et, element: The event, as for `create_event`. A positive `p_mw` makes frequency fall.
         duration_s: How long to simulate.
-        step_s: The time between samples. The samples are exact; extremes between them are missed.
+        step_s: The time between samples. In the swing model they are exact; extremes between them are missed.
         window_s: The window over which RoCoF is averaged, as relays do. A multiple of `step_s`.
         governor_s: The time constant with which the machines' droop follows frequency. Without it droop acts at
             once, as in the paper, and the centre of inertia does not overshoot.
-        model: The default is "machine". Where the net's last run set model, linearise or tau_s, that is the default.
+        model: "bus", "machine" or "full". The default is "full" for a net with governors, as from a dyr file, unless
+            governor_s is given. Otherwise it is "machine", or the model, linearise and tau_s that the last run set.
+        device: What the full model builds the awards as.
     """
     times, window = _times(duration_s, step_s, window_s)
     governor_s = None if governor_s is None else positive("governor_s", governor_s)
-    read = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
+    check_net(net)
+    full = None
+    if model == "full" or (model is None and governor_s is None and (device or has_dynamic_data(net))):
+        if governor_s:
+            raise InputError("The full model has each unit's own governor. Leave governor_s (--governor) out.")
+        tau_s = inherited_options(net, "machine", None, None, strict, tau_s).tau_s
+        full = read_full_model(net, read := read_machine_model(net, linearise, strict, tau_s))
+        warn(notes := read.notes + full.notes)
+    elif device:
+        raise InputError('Only model="full" has a device. The swing model takes bought inertia as ideal.')
+    else:
+        read = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
+        notes = [*read.notes, BIAS]
     if len(times) * len(read.buses) > MOST_SAMPLES:
         raise InputError(
             f"{len(times):,} samples at {len(read.buses):,} buses are too many. Raise step_s or lower duration_s."
         )
-    events, left_out = Contingencies.read(net, read, single_event(net, bus, p_mw, et, element)).events(
-        read.grid, read.units.p_mw
-    )
+    event = single_event(net, bus, p_mw, et, element)
+    events, left_out = Contingencies.read(net, read, event).events(grid := read.grid, read.units.p_mw)
     if left_out[0]:
         raise InputError(f"The event cannot be simulated: {left_out[0]}.")
     at, size = int(events.bus[0]), float(events.p_mw[0])
-    after = read.with_grid(
-        read.grid.with_running(read.grid.running & (np.arange(len(read.units.et)) != events.unit[0]))
-    )
-    grid, drawn = after.grid, size * float(read.grid.loss_factor[at])
-    # The same column as in the market, so that both see the same event under every linearisation.
-    share = probes(read.grid, events.bus, events.unit).a[read.grid.node_of_unit[grid.node_unit], 0]
 
     awards = pd.DataFrame({"bus": [], "none": []}).astype({"bus": int})
     if has_result(net):
@@ -106,18 +139,16 @@ def simulate(
     summary, frequency, centre, peak = {}, {}, {}, {}
     with single_threaded_blas() if len(grid.residual) < THREADED_NODES else nullcontext():
         for name, award in awards.items():
-            response = step_response(
-                grid, sum_by(offer_at, award.to_numpy(), len(read.buses)), at, share, drawn, times, governor_s
+            placed = sum_by(offer_at, award.to_numpy(), len(read.buses))
+            run = (
+                _full_run(full, events, placed, offer_at, times, device)
+                if full
+                else _swing_run(read, events, placed, offer_at, times, governor_s)
             )
-            shares = grid.reduction.shares[response.nodes][:, grid.point]
-            shares[:, grid.point == grid.point[at]] = share[response.nodes, None]
-            deviation = np.where(grid.live, response.frequency @ shares, np.nan)
-            summary[name] = _figures(
-                after, response, deviation, response.rocof @ shares[:, at], at, size, times, window
-            )
-            frequency[name] = pd.DataFrame(grid.f_hz + deviation, index, pd.Index(read.buses, name="bus"))
-            centre[name] = grid.f_hz + response.centre
-            peak[name] = award * 2 / grid.f_hz * np.abs(response.rocof @ shares[:, offer_at]).max(axis=0)
+            summary[name] = _figures(read, run, at, size, times, window)
+            frequency[name] = pd.DataFrame(grid.f_hz + run.buses, index, pd.Index(read.buses, name="bus"))
+            centre[name], peak[name] = grid.f_hz + run.centre, award * run.peak_mw_per_mws
+    warn([] if full else [BIAS])
     return Simulation(
         bus=int(read.buses[at]),
         p_mw=size,
@@ -126,7 +157,41 @@ def simulate(
         centre_hz=pd.DataFrame(centre, index),
         peak_power_mw=pd.DataFrame(peak).drop(columns="none").rename_axis("offer"),
         bus_label=read.label(at),
+        notes=notes,
     )
+
+
+def _swing_run(model: Model, event: Events, placed: Floats, offer_at: Ints, times: Floats, lag_s: float | None) -> _Run:
+    before, at = model.grid, int(event.bus[0])
+    grid = before.with_running(before.running & (np.arange(len(model.units.et)) != event.unit[0]))
+    # The same column as in the market, so that both see the same event under every linearisation.
+    share = probes(before, event.bus, event.unit).a[before.node_of_unit[grid.node_unit], 0]
+    response = step_response(grid, placed, at, share, float(event.p_mw[0] * before.loss_factor[at]), times, lag_s)
+    shares = grid.reduction.shares[response.nodes][:, grid.point]
+    shares[:, grid.point == grid.point[at]] = share[response.nodes, None]
+    return _Run(
+        np.where(grid.live, response.frequency @ shares, np.nan),
+        response.centre,
+        response.settled,
+        float((response.rocof @ shares[:, at])[0]),
+        grid.node_unit[response.nodes],
+        np.abs(response.rocof).max(axis=0),
+        2 / grid.f_hz * np.abs(response.rocof @ shares[:, offer_at]).max(axis=0),
+    )
+
+
+def _full_run(
+    full: FullModel, event: Events, placed: Floats, offer_at: Ints, times: Floats, device: Device | None
+) -> _Run:
+    grid, system = full.model.grid, full.system(placed, device)
+    traces = full_traces(full, system, full.shocks(event), times, grid.point)
+    if not np.abs(traces.centre).max() < grid.f_hz:
+        raise InputError("Frequency runs away after this event. Check the units' data, or shorten duration_s.")
+    machines, peak = np.flatnonzero((full.block_of_unit >= 0) & (system.inertia[full.block_of_unit] > 0)), 0 * placed
+    peak[placed > 0] = traces.block_mw[len(full.blocks) :] / placed[placed > 0]
+    buses, rocof = np.where(grid.live, traces.buses, np.nan), traces.block_rocof[full.block_of_unit[machines]]
+    blind = round(BLIND_S / times[1])
+    return _Run(buses, traces.centre, traces.settled, traces.initial_rocof, machines, rocof, peak[offer_at], blind)
 
 
 def _times(duration_s: float, step_s: float, window_s: float) -> tuple[Floats, int]:
@@ -142,27 +207,20 @@ def _times(duration_s: float, step_s: float, window_s: float) -> tuple[Floats, i
     return np.arange(round(steps) + 1) * step_s, round(window)
 
 
-def _figures(
-    model: Model, response: Response, deviation: Floats, rocof: Floats, at: int, p_mw: float, times: Floats, window: int
-) -> dict[str, object]:
+def _figures(model: Model, run: _Run, at: int, p_mw: float, times: Floats, window: int) -> dict[str, object]:
     """RoCoF is a magnitude. After a loss of load the nadir is the highest frequency."""
     f_hz, sign = model.grid.f_hz, 1.0 if p_mw >= 0 else -1.0
-    averaged = np.abs(deviation[window:] - deviation[:-window]).max(axis=0) / times[window]
-    lowest, by_node = int(np.argmin(sign * response.centre)), np.abs(response.rocof).max(axis=0)
+    seen = run.buses[min(run.blind, len(times) - window - 1) :]
+    averaged = np.abs(seen[window:] - seen[:-window]).max(axis=0) / times[window]
+    lowest, fastest = int(np.argmin(sign * run.centre)), run.machines[np.argsort(-run.machine_rocof, kind="stable")[:1]]
     return {
-        "initial_rocof_hz_per_s": abs(rocof[0]),
+        "initial_rocof_hz_per_s": abs(run.initial_rocof),
         "window_rocof_hz_per_s": averaged[at],
         "worst_window_rocof_hz_per_s": np.nanmax(averaged),
-        "nadir_hz": f_hz + response.centre[lowest],
+        "nadir_hz": f_hz + run.centre[lowest],
         "nadir_time_s": times[lowest],
-        "worst_nadir_hz": f_hz + sign * np.nanmin(sign * deviation),
-        "settled_hz": f_hz + response.settled,
-        "fastest_machine": _named(model.units, model.grid.node_unit[response.nodes[by_node.argmax()]])
-        if len(by_node)
-        else None,
-        "fastest_rocof_hz_per_s": by_node.max(initial=0.0),
+        "worst_nadir_hz": f_hz + sign * np.nanmin(sign * run.buses),
+        "settled_hz": f_hz + run.settled,
+        "fastest_machine": model.units.title(fastest[0]) if len(fastest) else None,
+        "fastest_rocof_hz_per_s": run.machine_rocof.max(initial=0.0),
     }
-
-
-def _named(units: Units, unit: int) -> str:
-    return f"{units.name[unit]} ({units.label[unit]})" if units.name[unit] else str(units.label[unit])

@@ -4,6 +4,7 @@ import json
 
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Requirement
+from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.requirements.h2_bound import H2Bound
 from pp_inertia.requirements.primary_effort import PrimaryEffort
 from pp_inertia.requirements.rocof import Rocof
@@ -12,6 +13,8 @@ KINDS: dict[str, type[Requirement]] = {kind.__name__: kind for kind in (PrimaryE
 
 
 def check_requirement(requirement: object) -> Requirement:
+    if isinstance(requirement, GridCode):
+        raise InputError("No market clears on a GridCode. Clear on a Rocof limit, and check the result with verify.")
     if not isinstance(requirement, Requirement):
         *others, last = KINDS
         raise InputError(f"The requirement must be a {', '.join(others)} or {last}, not {requirement!r}.")

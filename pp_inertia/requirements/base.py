@@ -17,6 +17,7 @@ from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import positive
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.criteria import Criteria
+from pp_inertia.requirements.grid_code import GridCode
 
 
 class Words(NamedTuple):
@@ -26,6 +27,8 @@ class Words(NamedTuple):
     value: str = "Worst case"
     limit: str = "Limit on the worst case"
     unit: str = ""
+    proof: str = ""
+    """What a result proves, where a reader might expect more."""
 
     def label(self, text: str) -> str:
         return text[0].upper() + text[1:] + (f" ({self.unit})" if self.unit else "")
@@ -50,6 +53,11 @@ class Requirement(ABC):
     def names_buses(self) -> bool:
         """Whether it would mean something else after the buses were renumbered."""
         return False
+
+    @property
+    def grid_code(self) -> GridCode | None:
+        """The code that a reader may take it to stand for, and against which its result is checked."""
+        return None
 
     @abstractmethod
     def with_limit(self, limit: float) -> Requirement: ...

@@ -15,6 +15,12 @@ from pp_inertia.adapter.units import SwitchedOn
 from pp_inertia.common.checks import one_of, positive
 from pp_inertia.requirements.base import Requirement, Words
 from pp_inertia.requirements.criteria import Criteria
+from pp_inertia.requirements.grid_code import GridCode
+
+PROOF = (
+    "This holds for the first instant after each event, with ideal inertia. It proves nothing about RoCoF over a "
+    "window at other buses, or about the nadir: verify checks those."
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,7 @@ class Rocof(Requirement):
     scope: Literal["bus", "zone", "system"] = "bus"
 
     default_model: ClassVar[str] = "machine"
-    words: ClassVar[Words] = Words("worst RoCoF", "RoCoF", "Limit", "Hz/s")
+    words: ClassVar[Words] = Words("worst RoCoF", "RoCoF", "Limit", "Hz/s", PROOF)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "limit_hz_per_s", positive("limit_hz_per_s", self.limit_hz_per_s))
@@ -43,6 +49,10 @@ class Rocof(Requirement):
     @property
     def limit(self) -> float:
         return self.limit_hz_per_s
+
+    @property
+    def grid_code(self) -> GridCode:
+        return GridCode(min(self.limit_hz_per_s, 1e30), scope="system" if self.scope == "system" else "bus")
 
     def with_limit(self, limit: float) -> Rocof:
         return replace(self, limit_hz_per_s=limit)

@@ -56,6 +56,7 @@ class Result:
         events = self.events.reindex(columns=["rocof_after_hz_per_s", "inertia_after_mws"])
         if left := int(events["rocof_after_hz_per_s"].isna().sum() - events["inertia_after_mws"].eq(0).sum()):
             lead += f" This leaves out {count(left, 'event')} that inertia cannot cover; see the notes."
+        lead += f" {self.requirement.words.proof}".rstrip()
         price = self.run["shortfall_price_per_mws"]
         if self.met is False or (self.buses["price_per_mws"] > price * (1 + 1e-6)).any():
             lead += f"\n{shortfall_rule(price)}"

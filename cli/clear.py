@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,9 @@ from . import options as shared
 from .display import say, show, show_json
 from .options import FILE, Files
 from .outputs import check_outputs, wrote
+from .verify import show_check, summary
+
+CHECKED_EVENTS = 50
 
 output = click.option(
     "-o", "--output", type=FILE, metavar="FILE", help="Write the net with its results as pandapower JSON."
@@ -57,8 +61,8 @@ def demo(example: str, **outputs: Any) -> None:
 def clear(files: Files, requirement: shared.Requirement | None, options: dict[str, Any], **outputs: Any) -> None:
     """Clear the market on a grid.
 
-    GRID is a pandapower JSON or Excel file, or a MATPOWER case. With no requirement, a result file is cleared again
-    as it was before.
+    GRID is a pandapower JSON or Excel file, a MATPOWER case, or a PSS/E raw file. With no requirement, a result file
+    is cleared again as it was before.
 
     \b
     Examples:
@@ -109,6 +113,7 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
     if output:
         ppi.save_grid(net, output)
         written.append(output)
+    check = _checked(net) if result.requirement.grid_code else None
     if as_json:
         show_json(
             {
@@ -117,6 +122,7 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
                 **result.tables(),
                 "run": result.run,
                 "notes": result.notes,
+                "check": check and summary(check),
             }
         )
     else:
@@ -140,5 +146,19 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
         )
         columns = ["name", "bus", "p_mw", "rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws", "binding"]
         show("RoCoF of the worst events", events, columns, rows)
+        if check:
+            click.echo()
+            show_check(check, rows)
     if written:
         wrote(*written)
+
+
+def _checked(net: Any) -> Any | None:
+    """The market's result stands, whatever becomes of its check."""
+    try:
+        return ppi.verify(net, worst=CHECKED_EVENTS)
+    except ppi.InputError as error:
+        warnings.warn(
+            f"The awards could not be checked in the dynamic model: {error}", ppi.InertiaWarning, stacklevel=1
+        )
+        return None

@@ -32,6 +32,9 @@ LABELS = {
     "price_per_mws": "price\nper MW·s",
     "p_mw": "size\nMW",
     "rocof_hz_per_s": "RoCoF at bus\nHz/s",
+    "rocof_bus": "that\nbus",
+    "centre_rocof_hz_per_s": "at centre\nHz/s",
+    "nadir_hz": "nadir\nHz",
     "system_rocof_hz_per_s": "system RoCoF\nHz/s",
     "rocof_before_hz_per_s": "before\nHz/s",
     "rocof_after_hz_per_s": "after\nHz/s",
@@ -73,6 +76,7 @@ def _texts(column: pd.Series) -> list[str]:
         "pay_as_bid",
     ):
         decimals = max(decimals, 2)
+    decimals = 3 if column.name == "nadir_hz" else decimals
     return ["" if math.isnan(cell) else f"{cell:,.{decimals}f}" for cell in column]
 
 

@@ -22,6 +22,7 @@ from .inspect import inspect
 from .outputs import drain, tell, untold
 from .schedule import schedule
 from .simulate import simulate
+from .verify import verify
 
 EXIT_CODES = {ppi.InputError: 2, ppi.ClearingError: 3, ppi.SolverError: 4}
 
@@ -101,9 +102,10 @@ def main() -> None:
       pp-inertia clear grid.json --offers offers.csv --rocof 1 -o result.json --report report.html
 
     \b
-    Exit codes: 0 done, 2 bad input or a failed write, 3 the market cannot clear, 4 a solver failed.
+    Exit codes: 0 done, 2 bad input or a failed write, 3 the market cannot clear or verify finds a miss,
+    4 a solver failed.
     """
 
 
-for command in (demo, inspect, clear, simulate, audit, schedule, report):
+for command in (demo, inspect, verify, clear, simulate, audit, schedule, report):
     main.add_command(command)

@@ -44,6 +44,7 @@ class Files:
     units: Path | None
     events: Path | None = None
     offers: Path | None = None
+    dyr: Path | None = None
     f_hz: float | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -53,14 +54,14 @@ class Files:
 
     @property
     def sheets(self) -> list[Path | None]:
-        return [self.units, self.events, self.offers]
+        return [self.units, self.events, self.offers, self.dyr]
 
     @property
     def reading(self) -> dict[str, Any]:
         return {"decimal": self.decimal, "encoding": self.encoding, "columns": self.columns}
 
     def load(self) -> Any:
-        net = ppi.load_grid(self.grid, f_hz=self.f_hz, encoding=self.encoding)
+        net = ppi.load_grid(self.grid, dyr=self.dyr, f_hz=self.f_hz, encoding=self.encoding)
         for kind, load in (("units", ppi.load_units), ("events", ppi.load_events), ("offers", ppi.load_offers)):
             if path := getattr(self, kind):
                 self.understood[kind] = load(net, path, **self.reading)
@@ -84,6 +85,7 @@ def files(*sheets: str) -> Decorator:
         Files,
         click.argument("grid", type=FILE),
         *(click.option(f"--{sheet}", type=FILE, metavar="FILE", help=helps[sheet]) for sheet in (*sheets, "units")),
+        click.option("--dyr", type=FILE, metavar="FILE", help="Dynamic data, where GRID is a PSS/E raw file."),
         click.option("--f-hz", type=float, help="Rated frequency, in place of the file's."),
         click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of the sheets, if it is in doubt."),
         click.option("--encoding", metavar="NAME", help="Code page of files that are not Unicode, such as cp1250."),
@@ -184,25 +186,29 @@ _OPTIONS = {
 }
 
 
-def options(*names: str) -> Decorator:
-    default = "machine for --rocof, else bus" if "shortfall" in names else "machine"
+strict = click.option("--strict", is_flag=True, help="Refuse to assume typical unit data.")
+tau = click.option(
+    "--tau",
+    "tau_s",
+    type=float,
+    metavar="S",
+    help="Time constant of converters with droop alone.  [default: 0.1]",
+)
+
+
+def options(*names: str, full: bool = False) -> Decorator:
+    default = "machine for --rocof, else bus" if "shortfall" in names else "full with --dyr, else " * full + "machine"
     return _group(
         "options",
         _given,
         *(_OPTIONS[name] for name in names),
         click.option(
             "--model",
-            type=click.Choice(["bus", "machine"]),
-            help=f"Units on their buses, or behind their reactances.  [default: {default}]",
+            type=click.Choice(["bus", "machine", *["full"] * full]),
+            help=f"Units on their buses, or behind their reactances{', or in full' * full}.  [default: {default}]",
         ),
-        click.option("--strict", is_flag=True, help="Refuse to assume typical unit data."),
-        click.option(
-            "--tau",
-            "tau_s",
-            type=float,
-            metavar="S",
-            help="Time constant of converters with droop alone.  [default: 0.1]",
-        ),
+        strict,
+        tau,
     )
 
 
@@ -211,4 +217,23 @@ export = click.option("--export", type=FILE, metavar="FILE", help="Write the tab
 report = click.option("--report", type=FILE, metavar="FILE", help="Write an HTML report.")
 rows = click.option(
     "--rows", type=click.IntRange(min=1), default=15, show_default=True, help="Rows to print of each table."
+)
+
+
+def _device(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> ppi.Device | None:
+    try:
+        given = {name.strip(): float(value) for name, _, value in (text.partition("=") for text in values)}
+        return ppi.Device(**given) if given else None
+    except ppi.InputError:
+        raise
+    except (TypeError, ValueError):
+        raise click.BadParameter("give h_s, x_pu, lagged or lag_s with a number, as in x_pu=0.15.") from None
+
+
+device = click.option(
+    "--device",
+    multiple=True,
+    callback=_device,
+    metavar="NAME=VALUE",
+    help="What awards are built as in the full model. Repeatable.  [default: h_s=10 x_pu=0.2 lagged=0.8 lag_s=0.1]",
 )

@@ -37,7 +37,8 @@ FIGURES = {
 )
 @click.option("--governor", "governor_s", type=float, metavar="S", help="Lag of the governors.  [default: none]")
 @shared.files()
-@shared.options("linearise")
+@shared.options("linearise", full=True)
+@shared.device
 @shared.export
 @shared.rows
 @shared.as_json

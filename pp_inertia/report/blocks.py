@@ -115,6 +115,6 @@ def _cells(column: pd.Series, name: str) -> list[str]:
     decimals = int(np.clip(3 - math.floor(math.log10(sizes.median())), 0, 8)) if len(sizes) else 0
     if name.endswith(("cost", "payment", "profit")):
         decimals = 2 if decimals <= 3 else decimals
-    elif name.endswith("hz_per_s"):
+    elif name.endswith(("hz_per_s", "_hz")) and "_per_hz" not in name:
         decimals = 3
     return ["" if math.isnan(cell) else "∞" if math.isinf(cell) else f"{cell:,.{decimals}f}" for cell in column]

@@ -8,9 +8,10 @@ import numpy as np
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.numbering import with_case_numbers
+from pp_inertia.analysis.verification import Check
 from pp_inertia.common.checks import one_of
 from pp_inertia.report.layout import coordinates, edges
-from pp_inertia.report.style import COLOURS, result_on
+from pp_inertia.report.style import COLOURS, axes, result_on
 from pp_inertia.results.wording import mws
 
 if TYPE_CHECKING:
@@ -27,15 +28,21 @@ LABELLED = 60
 """Up to this many buses, each shows its number."""
 
 
-def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", branches: bool = True) -> Axes:
+def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effective", branches: bool = True) -> Axes:
     """The buses coloured by "effective" or "effective_before" inertia or by "price", with a ring for each award.
 
-    Buses are at the net's coordinates if it has them, so the map can go on axes from pandapower.plotting; then
-    pass `branches=False`.
+    A check from `verify` is coloured by each bus's worst RoCoF. Buses are at the net's coordinates if it has them, so
+    the map can go on axes from pandapower.plotting; then pass `branches=False`.
     """
     column, label = COLOURINGS[one_of("colour", colour, COLOURINGS)]
-    result, ax = result_on(net, ax)
-    buses = with_case_numbers(net, result.buses)
+    if isinstance(check := net, Check):
+        column, label = "rocof_hz_per_s", f"Worst RoCoF over {1000 * check.code.window_s:g} ms (Hz/s)"
+        net, ax = check._net, axes(ax)
+        buses = check.buses.reindex(check._net["bus"].index.rename("bus")).assign(procured_mws=0.0)
+    else:
+        result, ax = result_on(net, ax)
+        buses = result.buses
+    buses, high_is_bad = with_case_numbers(net, buses), not column.startswith("effective")
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm, Normalize
     from matplotlib.lines import Line2D
@@ -49,29 +56,45 @@ def plot_map(net: Net, ax: Axes | None = None, *, colour: str = "effective", bra
                 list(xy[pairs]), colors="#b4b4b4", linewidths=0.3 if dense else 1, zorder=1, rasterized=dense
             )
         )
-    finite, (x, y) = np.isfinite(values), xy.T
+    finite, (x, y), keys = np.isfinite(values), xy.T, []
     ax.scatter(
         x[~finite], y[~finite], s=size, c="white", edgecolors="#777777", linewidths=0.6, zorder=20, rasterized=dense
     )
     if finite.any():
         low, high = np.percentile(values[finite], [0.5, 99.5] if dense else [0, 100])
-        if colour == "price":  # On a large grid a few dear buses would leave all others in one colour.
+        if column == "price_per_mws":  # On a large grid a few dear buses would leave all others in one colour.
             low = high / 1000 if dense and high > 20 * np.median(values[finite]) else 0.0
         logarithmic = high > 20 * low > 0
         norm = LogNorm(low, high, clip=True) if logarithmic else Normalize(low, high or 1.0)
-        # What needs attention is dark, and drawn last: little inertia, or a high price.
-        order = np.flatnonzero(finite)[np.argsort(values[finite] * (1 if colour == "price" else -1))]
+        # What needs attention is dark, and drawn last: little inertia, or a high price or RoCoF.
+        order = np.flatnonzero(finite)[np.argsort(values[finite] * (1 if high_is_bad else -1))]
         dots = ax.scatter(
             x[order], y[order], s=size, c=values[order], norm=norm, linewidths=0, zorder=20, rasterized=dense
         )
-        dots.set_cmap("viridis_r" if colour == "price" else "viridis")
+        dots.set_cmap("viridis_r" if high_is_bad else "viridis")
         bar = ax.figure.colorbar(
             dots, ax=ax, label=label, shrink=0.8, format=FuncFormatter(lambda value, _: f"{value:,.10g}")
         )
+        if isinstance(check, Check) and check.code.scope == "bus":
+            limit = check.code.limits(check._net["f_hz"])[0]
+            if low < limit < high:
+                bar.ax.axhline(limit, color=COLOURS["alert"], linewidth=2)
+            if (over := finite & (values > limit)).any():
+                ax.scatter(
+                    x[over],
+                    y[over],
+                    s=size,
+                    c="none",
+                    edgecolors=COLOURS["alert"],
+                    linewidths=1 - 0.6 * dense,
+                    zorder=21,
+                    rasterized=dense,
+                )
+                keys.append(Line2D([], [], ls="", marker="o", mfc="none", mec=COLOURS["alert"], label="Over the limit"))
         if logarithmic:
             bar.ax.yaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
 
-    won, keys = (placed > 0) & (buses["procured_mws"].rank(method="first", ascending=False) <= RINGS).to_numpy(), []
+    won = (placed > 0) & (buses["procured_mws"].rank(method="first", ascending=False) <= RINGS).to_numpy()
     if won.any():
         largest = float(np.clip(12_000 / won.sum(), 60, 700))
         rings = 1.5 * size + largest * placed[won] / placed.max()

@@ -16,11 +16,13 @@ from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
 from pp_inertia.analysis.inspection import inspect_net
 from pp_inertia.analysis.simulation import simulate
+from pp_inertia.analysis.verification import verify
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.errors import InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import Block, Page, Section, Text, picture, table
+from pp_inertia.report.check_page import check_blocks
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
 from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GOVERNOR_S, DURATION_S = 5.0, 10.0
+CHECKED_EVENTS = 50
 CURVE_OFFERS = 120
 """A cost curve clears sixteen markets, so with more offers than this only the exact solver draws one."""
 DOMINANT_SHARE, HIGH_MARKUP, CONCENTRATED_HHI, THIN_SUPPLY = 0.4, 2.0, 2500, 1.2
@@ -50,8 +53,12 @@ def market_page(net: Net) -> Page:
         name: numbered(case_numbers(net), getattr(result, name)) for name in ("offers", "buses", "events", "units")
     }
     shown = replace(result, **tables)
+    checked, lead = _check(net, result), str(result).split("\n")
+    if checked.blocks and result.met and not result.changed:
+        verdict = "The limit on the initial RoCoF is met"
     sections = [
         _comparison(net, result),
+        checked,
         _maps(net, result),
         _awards(net, shown),
         _events(shown),
@@ -66,7 +73,7 @@ def market_page(net: Net) -> Page:
         title,
         verdict,
         result.met is not False and not result.changed,
-        str(result).split("\n"),
+        lead + [line for block in checked.blocks[:1] if isinstance(block, Text) for line in block.lines[:1]],
         [s for s in sections if s.blocks],
     )
 
@@ -136,6 +143,18 @@ def _events(result: Result) -> Section:
     return Section("Binding events", [Text([lead]), table(events, caption, columns)])
 
 
+def _check(net: Net, result: Result) -> Section:
+    title = "Frequency with the awards, in the dynamic model"
+    if result.requirement.grid_code is None:
+        return Section(title, [])
+    try:
+        check = verify(net, worst=CHECKED_EVENTS)
+    except InputError as error:
+        return Section(title, [Text([f"The awards could not be checked in the dynamic model: {error}"])])
+    notes = [note for note in check.notes if note not in result.notes]
+    return Section(title, [Text(str(check).split("\n")), *check_blocks(check), Text(check._basis + notes, "list")])
+
+
 def _frequency(net: Net, result: Result, terms: Terms) -> Section:
     options = asdict(terms.options)
     try:
@@ -157,7 +176,8 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
     unnamed = "The requirement names no event, so this shows the grid's worst, which"
     which = "The worst event" if len(result.events) else unnamed
     lead = (
-        f"{which} is {event['name']}. The model is linear, its governors lag by an assumed {GOVERNOR_S:g} s, and its "
+        f"{which} is {event['name']}. This is the market's own swing model: bought inertia is ideal, its "
+        f"governors lag by an assumed {GOVERNOR_S:g} s, and its "
         "machines have no damper windings, so their swings fade more slowly than real ones."
     )
     if simulation.summary["nadir_time_s"].max() >= DURATION_S:

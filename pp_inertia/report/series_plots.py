@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.numbering import bus_label
+from pp_inertia.analysis.verification import Check
 from pp_inertia.common.checks import one_of
-from pp_inertia.report.style import COLOURS, LABELS, axes, finish
+from pp_inertia.dynamics.relays import BLIND_S, WATCHED_S
+from pp_inertia.report.style import COLOURS, LABELS, axes, finish, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,9 +27,14 @@ _SCHEDULE_VIEWS = {
 }
 
 
-def plot_frequency(simulation: Simulation, ax: Axes | None = None) -> Axes:
-    """The frequency after a simulated event, without and with the market's inertia."""
+def plot_frequency(simulation: Simulation | Check, ax: Axes | None = None) -> Axes:
+    """The frequency after a simulated event, without and with the market's inertia.
+
+    For a check from `verify`, it is the worst event against the limits.
+    """
     ax = axes(ax)
+    if isinstance(simulation, Check):
+        return _plot_check(simulation, ax)
     for name in ("none", "market"):
         if name in simulation.centre_hz:
             local = simulation.frequency_hz[name][simulation.bus]
@@ -39,6 +47,31 @@ def plot_frequency(simulation: Simulation, ax: Axes | None = None) -> Axes:
         f"the loss of {simulation.p_mw:,.4g} MW" if simulation.p_mw >= 0 else f"a surplus of {-simulation.p_mw:,.4g} MW"
     )
     return finish(ax, f"Frequency after {what} at bus {simulation.bus_label}", "Time (s)", "Frequency (Hz)")
+
+
+def _plot_check(check: Check, ax: Axes) -> Axes:
+    """The RoCoF limit is a slope, drawn from the start of the steepest window."""
+    event, traces, code = check.events.loc[check.worst_event], check.frequency_hz, check.code
+    (most, least), step = code.limits(f_hz := float(traces["centre"].iloc[0])), traces.index[1]
+    beyond = (traces - f_hz).abs().max(axis=1).cummax() > 0.1 * f_hz  # an unstable swing would hide the start
+    deep = max(traces["centre"].idxmin() * 1.5, 3 * code.window_s, 4.0) if code.nadir_hz else 3 + code.window_s
+    traces = traces[~beyond].loc[:deep]
+    ax.plot(traces["centre"], color=COLOURS["market"], linewidth=2, label="Centre of inertia")
+    ax.plot(traces["bus"], color="black", linewidth=0.8, label=f"Bus {bus_label(check._numbers, event['rocof_bus'])}")
+    watched = traces["bus" if code.scope == "bus" else "centre"]
+    change = (watched.shift(-round(code.window_s / step)) - watched).loc[BLIND_S : BLIND_S + WATCHED_S].dropna()
+    if code.rocof_hz_per_s and len(change):
+        start = change.abs().idxmax()
+        end = watched[start] + np.sign(change[start]) * most * code.window_s
+        ax.axvspan(start, start + code.window_s, color="#f6dccb", linewidth=0, label="Steepest window")
+        label = f"Slope of {most:.3g} Hz/s"
+        ax.plot([start, start + code.window_s], [watched[start], end], "--", color=COLOURS["alert"], label=label)
+    if code.nadir_hz:
+        ax.axhline(least, color=COLOURS["alert"], linestyle=":", label=f"Nadir limit, {least:.5g} Hz")
+    ax.margins(x=0)
+    return finish(
+        ax, f"The worst event: {literal(event['name'], 40)}, {event['p_mw']:,.0f} MW", "Time (s)", "Frequency (Hz)"
+    )
 
 
 def plot_cost_curve(curve: pd.DataFrame, ax: Axes | None = None) -> Axes:

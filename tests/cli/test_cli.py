@@ -5,12 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from nets import RING
 
 from pp_inertia.cli.main import main
 from pp_inertia.examples import GRIDS
@@ -48,7 +50,7 @@ def test_help_answers_without_importing_pandapower():
     script += "for name in [[], *([name] for name in main.commands)]: main([*name, '--help'], standalone_mode=False)\n"
     script += "assert not {'pandapower', 'pandas', 'numpy', 'cvxpy'} & set(sys.modules)"
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert output.count("Example") == 8
+    assert output.count("Example") == 9
 
 
 def test_a_console_with_a_legacy_code_page():
@@ -170,3 +172,20 @@ def test_users_text_cannot_steer_the_terminal(run):
     output = run(f"clear grid.json --offers offers.csv {PAPER}").output
     assert r"[bold]x\x1b[2J\u202e" in output
     assert "\x1b" not in output
+
+
+def test_verify_runs_from_psse_files_to_a_report(run):
+    case = f"verify {RING}.raw --dyr {RING}.dyr"
+    missed = json.loads(run(f"{case} --rocof 1 --nadir 49.2 --json --report r.html --export t.csv", 3).stdout)
+    assert [event["met"] for event in missed["events"]].count(False) == 2
+    assert "The grid code is not met" in Path("r.html").read_text(encoding="utf-8")
+    assert "met after all 5 events" in run(f"{case} --rocof 2").stdout
+    assert "--nadir" in run(case, 2).stderr
+    assert "x_pu=0.15" in run(f"{case} --rocof 2 --device x=1", 2).stderr
+
+
+def test_a_rocof_market_is_shown_with_its_check(run):
+    cleared = run("demo windy_case39 -o r.json").stdout
+    assert "first instant" in cleared
+    assert cleared.split("Grid code: ")[1] == run("verify r.json", 3).stdout.split("Grid code: ")[1]
+    assert run("verify r.json --allocation none", 3).stdout != run("verify r.json", 3).stdout

@@ -1,0 +1,101 @@
+"""One event in ANDES, measured as `verify` measures it, and the same event in our model."""
+
+import copy
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import pp_inertia as ppi
+
+START_S, STEP_S = 0.1, 0.01
+
+
+class Event(NamedTuple):
+    """A step of p_mw at the bus or, without p_mw, the trip of its first machine. `bought` is MW·s by bus."""
+
+    bus: int
+    p_mw: float | None = None
+    bought: dict[int, float] | None = None
+
+
+def case_files(raw: str, dyr: str) -> tuple[str, str]:
+    """Paths as they are, or else those of the cases that come with ANDES."""
+    import andes
+
+    return (raw, dyr) if Path(raw).exists() else (andes.get_case(raw), andes.get_case(dyr))
+
+
+def load(raw: str, dyr: str) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ppi.InertiaWarning)
+        return ppi.load_grid(raw, dyr=dyr)
+
+
+def ours(net: Any, event: Event, **options: Any) -> list[float]:
+    """The worst bus's RoCoF, the centre's RoCoF, and the nadir's depth."""
+    net = copy.deepcopy(net)
+    if event.p_mw:
+        ppi.create_event(net, event.bus, event.p_mw)
+    else:
+        et = "ext_grid" if event.bus in net.ext_grid["bus"].to_numpy() else "gen"
+        ppi.create_event(net, et=et, element=int(net[et].index[net[et]["bus"] == event.bus][0]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ppi.InertiaWarning)
+        row = ppi.verify(net, ppi.GridCode(1), event.bought, duration_s=15, **options).events.iloc[0]
+    return [row["rocof_hz_per_s"], row["centre_rocof_hz_per_s"], net.f_hz - row["nadir_hz"]]
+
+
+def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, rates_on_rating: bool = True) -> list[float]:
+    """The same three figures; NaN if ANDES does not finish.
+
+    ANDES 2.0 leaves IEEEG1's valve rates on the system's base. `rates_on_rating` puts them on the machine's.
+    """
+    import andes
+
+    andes.config_logger(stream_level=50)
+    quiet = {"no_output": True, "default_config": True}
+    system = andes.load(raw, addfile=dyr, setup=False, **quiet)
+    system.Toggle.u.v = [0] * system.Toggle.n
+    spinning = [(kind, at) for kind in (system.GENROU, system.GENCLS) for at in range(kind.n) if kind.u.v[at]]
+    if event.p_mw:
+        system.add("PQ", idx="event", bus=event.bus, Vn=system.Bus.get("Vn", event.bus), p0=0.0, q0=0.0)
+        size = event.p_mw / system.config.mva
+        system.add("Alter", t=START_S, model="PQ", dev="event", src="Ppf", attr="v", method="+", amount=size)
+    else:
+        kind, at = spinning.pop([kind.bus.v[at] for kind, at in spinning].index(event.bus))
+        system.add("Toggle", model="SynGen", dev=kind.idx.v[at], t=START_S)
+    if event.bought:
+        (solved := andes.load(raw, **quiet)).PFlow.run()
+        for bus, mws in event.bought.items():
+            _add_device(system, bus, mws, solved.Bus.get("v", bus, "v"))
+    vars(system.PQ.config).update(p2p=1, q2q=1, p2z=0, q2z=0, pq2z=0)
+    for kind in (system.GENROU, system.GENCLS):  # ANDES would leave them at 60 Hz
+        kind.fn.v = [system.config.freq] * kind.n
+    system.setup()
+    for rate in (system.IEEEG1.UO, system.IEEEG1.UC) * rates_on_rating:
+        rate.v[:] *= system.IEEEG1.Sn.v / system.config.mva
+    system.PFlow.run()
+    vars(system.TDS.config).update(tf=START_S + duration_s, tstep=STEP_S, no_tqdm=1, criteria=0)
+    if not system.TDS.run():
+        return [np.nan] * 3
+
+    late = (stored := system.dae.ts).t > START_S + 1e-6
+    time, grid = stored.t[late] - START_S, np.arange(10, round(duration_s / STEP_S)) * STEP_S
+    speeds = stored.x[late][:, [kind.omega.a[at] for kind, at in spinning]] - 1
+    centre = system.config.freq * np.average(speeds, axis=1, weights=[kind.M.v[at] for kind, at in spinning])
+    buses = np.gradient(stored.y[late][:, system.Bus.a.a], time, axis=0) / (2 * np.pi)
+    traces = np.array([np.interp(grid[:241], time, trace) for trace in (centre, *buses.T)])
+    slopes = np.abs(traces[:, 50:] - traces[:, :-50]).max(axis=1) / 0.5
+    return [float(slopes[1:].max()), float(slopes[0]), float(-centre.min())]
+
+
+def _add_device(system: Any, bus: int, mws: float, voltage: float) -> None:
+    """A classical machine, whose damping a governor with a negative droop takes back through the lag."""
+    device, name = ppi.Device(), f"bought at {bus}"
+    rated = {"bus": bus, "Vn": system.Bus.get("Vn", bus), "Sn": mws / device.h_s}
+    instant, damping = 2 * device.h_s * (1 - device.lagged), 2 * device.h_s * device.lagged / device.lag_s
+    system.add("PV", idx=name, p0=0.0, v0=voltage, **rated)
+    system.add("GENCLS", idx=name, gen=name, M=instant, D=damping, xd1=device.x_pu, fn=system.config.freq, **rated)
+    system.add("TGOV1", syn=name, R=-1 / damping, T1=device.lag_s, T2=1.0, T3=1.0, Dt=0.0, VMAX=1e3, VMIN=-1e3)

@@ -117,6 +117,10 @@ class Market(ABC):
     def contributions(self) -> tuple[Floats, float]:
         """What `vcg.by_clearing_again` gives, by the fastest way that this solver has."""
 
+    def stakes(self) -> Floats:
+        """How an owner's profit is shared among its rows."""
+        return self.optimum.award
+
     def pivotal(self) -> Bools:
         """The winners in whose absence more of the guarantee would be out of reach."""
         pivotal = np.zeros(self.bids.owners, dtype=bool)

@@ -22,8 +22,8 @@ class Payments:
 
     @classmethod
     def of_profits(cls, market: Market, profit: Floats, gap: float = 0.0, proven: bool = True) -> Payments:
-        """A row gets its cost plus its share, by award, of its owner's profit."""
+        """A row gets its cost plus its share of its owner's profit."""
         bids, award = market.bids, market.optimum.award
-        share = ratio(award, bids.by_owner(award)[bids.owner])
+        share = ratio(stakes := market.stakes(), bids.by_owner(stakes)[bids.owner])
         rows = bids.cost(award) + np.multiply(profit[bids.owner], share, out=np.zeros(len(bids)), where=share > 0)
         return cls(rows, profit, float(np.maximum(gap, market.optimum.gap)), proven)

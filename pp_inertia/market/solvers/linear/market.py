@@ -1,0 +1,108 @@
+"""A guarantee with any coupling, and with limits that rows share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.errors import SolverError
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.guarantee import Guarantee, shortfall
+from pp_inertia.market.payments.vcg import by_clearing_again
+from pp_inertia.market.problem import CoupledMarket, Coupling, Optimum
+from pp_inertia.market.solvers.linear.programme import MET, Programme, Shared, Solution
+
+FRACTIONS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class LinearMarket(CoupledMarket[Coupling, Guarantee]):
+    programme: Programme
+    solver = "highs"
+
+    @classmethod
+    def of(
+        cls, bids: Bids, site: Ints, coupling: Coupling, goal: Guarantee, shared: Shared | None = None
+    ) -> LinearMarket:
+        return cls(bids, site, coupling, goal, Programme(site, coupling, goal.required, shared))
+
+    @cached_property
+    def solution(self) -> Solution | None:
+        return self.programme.solve(self.bids, np.full(len(self.goal.required), self.goal.shortfall_price))
+
+    @cached_property
+    def feasible(self) -> bool:
+        return self.solution is not None
+
+    def _solve(self) -> Optimum:
+        found = self.solution
+        assert found
+        award, bids = self._shared_among_ties(found.award), self.bids
+        objective = float(bids.cost(award).sum()) + self.goal.penalty(self.inertia(award))
+        bound = found.constant - float(bids.surplus(found.row_price).sum())
+        rounding = 10 * MET * float(found.multiplier @ self.goal.required)
+        if (gap := max(objective - bound - rounding, 0.0) / (objective or 1.0)) > 1e-6:
+            raise SolverError(f"The optimum is proven only to {gap:.1e}. Check the offers for extreme prices.")
+        return Optimum(award, found.site_price[self.site], self.goal.required, found.multiplier, objective, gap)
+
+    def _shared_among_ties(self, award: Floats) -> Floats:
+        """Equal bids at one site share by capacity."""
+        bids = self.bids
+        free = (bids.slope == 0) & ~self.programme.shared.matrix.any(axis=0)
+        group = np.unique(self.site + 1j * bids.price, return_inverse=True)[1]
+        taken, offered = (sum_by(group, values * free, len(award)) for values in (award, bids.capacity))
+        return np.where(free, bids.capacity * np.minimum(ratio(taken, offered), 1.0)[group], award)
+
+    def inertia(self, award: Floats) -> Floats:
+        inertia, required = super().inertia(award), self.goal.required
+        return np.where(np.abs(inertia - required) <= 3 * MET * required, required, inertia)
+
+    def nearest(self, capacity: Floats) -> Floats:
+        """The award within `capacity` with the least sum of relative shortfalls."""
+        nothing = np.zeros(len(capacity))
+        free = replace(self.bids, capacity=capacity, price=nothing, slope=nothing)
+        found = self.programme.solve(free, self.programme.unit / self.goal.required)
+        assert found
+        return found.award
+
+    def reach(self, capacity: Floats) -> Floats:
+        return np.maximum(self.inertia(self.nearest(capacity)), self.inertia(self.within_limits(capacity)))
+
+    def missing(self, capacity: Floats) -> Floats:
+        return shortfall(self.goal.required, self.inertia(self.nearest(capacity)))
+
+    def within_limits(self, award: Floats) -> Floats:
+        """Rows that exceed a shared limit together give way alike."""
+        shared = self.programme.shared
+        keep = np.minimum(ratio(shared.room, shared.matrix @ award, 1.0), 1.0)
+        return np.asarray(award * np.where(shared.matrix > 0, keep[:, None], 1.0).min(axis=0, initial=1.0))
+
+    def regulatory(self) -> Floats:
+        """More need not help here, so the first fraction that suffices is searched for from below."""
+
+        def suffices(fraction: float) -> bool:
+            return not shortfall(
+                self.goal.required, self.inertia(self.within_limits(fraction * self.bids.capacity))
+            ).any()
+
+        steps = np.linspace(0.0, 1.0, FRACTIONS + 1)
+        high = next(filter(suffices, steps), 1.0)
+        low = max(high - 1 / FRACTIONS, 0.0)
+        for _ in range(40):
+            low, high = (low, middle) if suffices(middle := (low + high) / 2) else (middle, high)
+        return self.within_limits(high * self.bids.capacity)
+
+    def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
+        assert self.solution
+        return self.solution.constant, self.solution.row_price
+
+    def contributions(self) -> tuple[Floats, float]:
+        return by_clearing_again(self)
+
+    def stakes(self) -> Floats:
+        """Rows may be in different units, so by their worth."""
+        optimum = self.optimum
+        return optimum.award * np.maximum(optimum.price, 1e-12 * optimum.price.max(initial=0.0) or 1.0)

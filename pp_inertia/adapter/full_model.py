@@ -16,7 +16,7 @@ from pp_inertia.adapter.power_flow import NoPowerFlow
 from pp_inertia.adapter.units import GENERATING
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics import blocks
-from pp_inertia.dynamics.blocks import Block, Device
+from pp_inertia.dynamics.blocks import Block
 from pp_inertia.dynamics.relays import unstable_blocks
 from pp_inertia.dynamics.transient import Shocks, System
 from pp_inertia.errors import Faults, InputError, listing
@@ -43,24 +43,13 @@ class FullModel:
     """By unit."""
     notes: list[str]
 
-    def system(self, placed: Floats, device: Device | None) -> System:
-        """With a device after the units' blocks for each bus at which MW·s are placed. It must be stable."""
-        if not isinstance(device, Device | None):
-            raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {device!r}.")
-        grid, device = self.model.grid, device or Device()
-        points = grid.point[buses := np.flatnonzero(placed)]
-        bought = [
-            blocks.device(at, grid.f_hz, mws, device, self.voltage[at])
-            for at, mws in zip(points, placed[buses], strict=True)
-        ]
-        system = System(self.jacobian, self.free, [*self.blocks, *bought])
+    def check_stable(self, system: System) -> None:
         if len(swinging := unstable_blocks(system)):
             suspects = ", and ".join([*self.model.suspects, "their reactances, damping and governors"])
             raise InputError(
                 f"The dynamic model is unstable before any event: {listing(map(self.named, swinging))} swing "
                 f"ever further. Check {suspects}."
             )
-        return system
 
     def named(self, block: int) -> str:
         if block >= len(self.blocks):

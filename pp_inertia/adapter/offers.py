@@ -44,11 +44,14 @@ def create_offer(
     true_price_per_mws: float | None = None,
     in_service: bool = True,
     index: int | None = None,
+    converter: str | None = None,
+    headroom_mw: float | None = None,
 ) -> int:
     """Add one step of a bid to net.inertia_offer, and return its index.
 
     The row asks price·μ + ½·slope·μ² for an award 0 ≤ μ ≤ capacity, in MW·s. Rows with the same `owner` are paid
     as one bidder; a row without one is its own owner. Only the centralised benchmark reads `true_price_per_mws`.
+    `converter` and `headroom_mw` are as for `create_response_offer`.
     """
     rows = create_offers(
         net,
@@ -61,6 +64,8 @@ def create_offer(
         true_price_per_mws=true_price_per_mws,
         in_service=in_service,
         index=None if index is None else [index],
+        converter=converter,
+        headroom_mw=headroom_mw,
     )
     return int(rows[0])
 
@@ -77,33 +82,46 @@ def create_offers(
     true_price_per_mws: ArrayLike | None = None,
     in_service: ArrayLike = True,
     index: Sequence[int] | None = None,
+    converter: str | Sequence[str | None] | None = None,
+    headroom_mw: ArrayLike | None = None,
 ) -> Ints:
     """Like `create_offer` for many rows. Each argument is one value for all, or one for each of `buses`."""
     values = (name, owner, buses, capacity_mws, price_per_mws, price_slope_per_mws2, true_price_per_mws, in_service)
-    rows = new_rows(net, TABLE, np.size(buses), dict(zip(COLUMNS, values, strict=True)), index)
+    optional = {"converter": converter, "headroom_mw": headroom_mw}
+    given = dict(zip(COLUMNS, values, strict=True)) | {
+        name: value for name, value in optional.items() if value is not None
+    }
+    rows = new_rows(net, TABLE, np.size(buses), given, index)
     append(net, TABLE, rows, offer_columns)
     return np.asarray(rows.index)
 
 
 def offer_columns(table: Table) -> dict[str, Any]:
     """The typed columns of an offer table, bus aside. Faults count only in rows that are in service."""
+    amounts = {"capacity_mws": None, "price_per_mws": None, "price_slope_per_mws2": 0.0, "true_price_per_mws": np.nan}
+    return bid_columns(table, amounts)
+
+
+def bid_columns(table: Table, amounts: dict[str, float | None]) -> dict[str, Any]:
+    """`amounts` gives each numeric column's value where it is blank, or None if it must be given."""
     active = table.flags("in_service", absent=True)
     columns: dict[str, Any] = {"name": table.texts("name"), "owner": table.texts("owner"), "in_service": active}
-    for column in ("capacity_mws", "price_per_mws", "price_slope_per_mws2", "true_price_per_mws"):
+    columns |= {"converter": table.texts("converter")} if "converter" in table.frame else {}
+    for column, blank in (amounts | ({"headroom_mw": np.nan} if "headroom_mw" in table.frame else {})).items():
         known = len(table.faults.found)
-        values = columns[column] = table.numbers(column, 0.0 if column == "price_slope_per_mws2" else np.nan)
-        if column != "true_price_per_mws" and len(table.faults.found) == known:
+        values = columns[column] = table.numbers(column, np.nan if blank is None else blank)
+        if blank is None and len(table.faults.found) == known:
             table.refuse(active & np.isnan(values), f"{column} is missing", "Enter it")
         table.refuse(
             active & ((values < 0) | np.isinf(values)),
             f"{column} is negative or infinite",
             "Enter a finite value of zero or more",
         )
-    _check_spellings(table, columns["owner"], active)
+    check_spellings(table, columns["owner"], active)
     return columns
 
 
-def _check_spellings(table: Table, owner: Labels, active: Bools) -> None:
+def check_spellings(table: Table, owner: Labels, active: Bools) -> None:
     spellings: dict[str, list[str]] = {}
     for text in dict.fromkeys(owner[active]):
         if text is not None:
@@ -122,6 +140,17 @@ def _check_spellings(table: Table, owner: Labels, active: Bools) -> None:
 
 
 @dataclass(frozen=True, eq=False)
+class Response:
+    """By row. A row of inertia has no delay and no ramp."""
+
+    delay_s: Floats
+    ramp_s: Floats
+    converter: Ints
+    """Position in `headroom_mw`, or −1."""
+    headroom_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Offers:
     """Every row of the table. A row out of service has no capacity."""
 
@@ -135,6 +164,12 @@ class Offers:
     true_price: Floats
     """NaN where none is given."""
     in_service: Bools
+    response: Response | None = None
+    """For a grid code, where the rows of net.response_offer follow those of inertia."""
+
+    @property
+    def inertial(self) -> Bools:
+        return np.isnan(self.response.ramp_s) if self.response else np.ones(len(self.bids), dtype=bool)
 
     def truthful(self) -> Bids | None:
         """The bids at their true prices, or None if those are the bids."""
@@ -148,7 +183,7 @@ def read_offers(net: Net, faults: Faults, notes: list[str]) -> Offers:
     table.refuse(table.frame.index.duplicated(), "the index occurs twice", "Give every row its own index")
     active = columns["in_service"]
     bus = locate(net, table, active, notes)
-    owners, code = np.unique(_owner_labels(table.frame.index, columns["owner"], columns["name"]), return_inverse=True)
+    owners, code = np.unique(owner_labels(table.frame.index, columns["owner"], columns["name"]), return_inverse=True)
     capacity, price, slope = (
         np.where(active, columns[c], 0.0) for c in ("capacity_mws", "price_per_mws", "price_slope_per_mws2")
     )
@@ -164,14 +199,17 @@ def read_offers(net: Net, faults: Faults, notes: list[str]) -> Offers:
     )
 
 
-def _owner_labels(index: pd.Index, owner: Labels, name: Labels) -> Labels:
-    """A row with no owner goes by its name if nothing else does, and otherwise by its index."""
+def owner_labels(index: pd.Index, owner: Labels, name: Labels, inertial: int | None = None) -> Labels:
+    """A row with no owner goes by its name if nothing else does, and otherwise by its index.
+
+    Rows from `inertial` on are offers of response.
+    """
     labels, alone = owner.copy(), np.flatnonzero(pd.isna(owner))
     used = Counter([*set(owner), *name[alone]])
     for row in alone:
         label = name[row]
         if label is None or used[label] > 1:
-            label = f"offer {index[row]}"
+            label = f"{'offer' if inertial is None or row < inertial else 'response'} {index[row]}"
             while used[label]:
                 label += "'"
         labels[row] = label

@@ -13,7 +13,9 @@ ELEMENTS = re.compile(
     r"dcline|svc|ssc|tcsc|vsc(_stacked|_bipolar)?|(b2b|bi)_vsc|(bus|line|load|source)_dc"
 )
 """pandapower's tables that are modelled, or refused by name."""
-_NO_ELEMENTS = re.compile(r"(_|res_).*|inertia_(offer|event)|measurement|controller|protection|output_writer")
+_NO_ELEMENTS = re.compile(
+    r"(_|res_).*|inertia_(offer|event)|response_offer|measurement|controller|protection|output_writer"
+)
 
 
 def passed_over(net: Net) -> list[str]:

@@ -9,12 +9,21 @@ F = TypeVar("F")
 TAU_S = 0.1
 
 
+class _Unset(str):
+    """Tells a default from the same word given by the caller."""
+
+
+FLAT = _Unset("flat")
+"""The default of `linearise`, which a requirement may replace by its own."""
+
+
 @dataclass(frozen=True)
 class ModelOptions:
     """Model options:
     model: "bus" puts each unit on its bus, "machine" behind its transient reactance.
     linearise: "flat" weights a branch by 1/x; "power_flow" weights it at the solution of runpp; "ac" also lets
-        voltages move and counts marginal losses, and is the most accurate for RoCoF.
+        voltages move and counts marginal losses, and is the most accurate for RoCoF. A GridCode takes "ac"
+        unless told otherwise.
     strict: Refuse to assume typical unit data.
     tau_s: The power measurement time constant of units that have droop but no inertia.
     """

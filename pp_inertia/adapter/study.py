@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,17 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.events import TABLE as EVENTS, Events, read_events
+from pp_inertia.adapter.full_model import FullModel, read_full_model, read_machine_model
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.offers import TABLE, Offers, read_offers
 from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.response_offers import TABLE as RESPONSE, read_both_products
 from pp_inertia.adapter.units import SwitchedOn
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
 from pp_inertia.dynamics.grid import SwingGrid
-from pp_inertia.errors import Faults, rows_of
+from pp_inertia.errors import Faults, InputError, rows_of
+
+SET = "res_inertia_set"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,10 @@ class Study:
     """For each event, why it makes no demand, or None."""
     area: Ints | None = None
     """For the system and zone scopes, the floor that each bus belongs to."""
+    full: FullModel | None = None
+    """For a grid code."""
+    known_sets: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
+    """Allowed sets of earlier runs, each with the key of what it was built from."""
 
     @property
     def grid(self) -> SwingGrid:
@@ -39,7 +47,7 @@ class Study:
 
     def placed(self, award: Floats) -> Floats:
         """MW·s at each bus."""
-        won = award > 0
+        won = (award > 0) & self.offers.inertial
         return sum_by(self.offers.bus[won], award[won], len(self.model.buses))
 
     def event_notes(self) -> list[str]:
@@ -62,8 +70,9 @@ def read_study(
     offers = read_offers(net, faults, notes)
     listed = read_events(net, faults, notes) if events else None
     model = read_model(net, options, faults, switched_on)
-    if (stranded := (offers.bids.capacity > 0) & ~model.grid.live[offers.bus]).any():
-        notes.append(f"{rows_of(TABLE, offers.index[stranded])}: the bus is not energised, so nothing is bought there.")
+    notes += _stranded(offers, model)
+    if len(net.get(RESPONSE, ())) or Table(net, TABLE, faults).numbers("headroom_mw", 0.0).any():
+        notes.append("Response offers and converters' headroom are not used, since only a GridCode has any.")
     study = Study(model, offers, model.notes + notes)
     if not events:
         if len(net.get(EVENTS, ())):
@@ -77,6 +86,35 @@ def read_study(
         study = study.operated(model.grid, model.units.p_mw)
         study.notes.extend(study.event_notes())
     return study
+
+
+def read_code_study(net: Net, options: ModelOptions) -> Study:
+    """With both products and the full model. The flat network stands in where no power flow converges."""
+    check_net(net)
+    if options.model != "machine":
+        raise InputError("A GridCode is cleared in the full dynamic model. Leave model (--model) out.")
+    faults, notes = Faults(), list[str]()
+    offers, listed = read_both_products(net, faults, notes), read_events(net, faults, notes)
+    faults.check()
+    model = read_machine_model(
+        net, None if options.linearise == "ac" else options.linearise, options.strict, options.tau_s
+    )
+    full, key = read_full_model(net, model), net.get("res_inertia_run", pd.DataFrame()).get("set_key", ())
+    known = [(str(text), net[SET]) for text in key if isinstance(net.get(SET), pd.DataFrame)]
+    notes = model.notes + full.notes + notes + _stranded(offers, model)
+    study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, known_sets=known)
+    study = study.operated(model.grid, model.units.p_mw)
+    study.notes.extend(study.event_notes())
+    return study
+
+
+def _stranded(offers: Offers, model: Model) -> list[str]:
+    stranded = (offers.bids.capacity > 0) & ~model.grid.live[offers.bus]
+    return [
+        f"{rows_of(table, offers.index[rows])}: the bus is not energised, so nothing is bought there."
+        for table, rows in ((TABLE, stranded & offers.inertial), (RESPONSE, stranded & ~offers.inertial))
+        if rows.any()
+    ]
 
 
 def _zones(net: Net, study: Study) -> Ints:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net
 
-_INPUTS = ("inertia_offer", "inertia_event")
+_INPUTS = ("inertia_offer", "inertia_event", "response_offer")
 
 
 @functools.cache
@@ -28,7 +28,7 @@ def _mended(merge: Callable[..., Any]) -> Callable[..., Any]:
     def mended(net1: Net, net2: Net, *args: Any, **kwargs: Any) -> Any:
         net1, net2 = copy.copy(net1), copy.copy(net2)
         for net in (net1, net2):  # Neither result is that of the merged net.
-            for name in [name for name in net if name.startswith("res_inertia_") or name == "res_bus_inertia"]:
+            for name in [name for name in net if name.startswith(("res_inertia_", "res_bus_inertia", "res_response_"))]:
                 del net[name]
         if "bus_lookups" in net2:  # get_equivalent joins two parts of one net, and each has a copy of its tables.
             for name in _INPUTS:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.blocks import SPEED
-from pp_inertia.dynamics.transient import Shocks, System
+from pp_inertia.dynamics.transient import Feed, Shocks, System
 
 BLIND_S = 0.1
 """A relay's filter does not see the angles' jump at the event, nor the subtransient swing after it."""
@@ -29,7 +29,7 @@ class Measured:
     lowest: Floats
     highest: Floats
     heading: Floats
-    """Where the centre would settle, judged from the end of the run; infinite if it is not slowing down."""
+    """Where the centre would settle, judged from the end of the run; far off if it is not slowing down."""
     voltage: Floats
     """The largest relative change of voltage at any unit."""
     growing: Bools
@@ -53,21 +53,31 @@ def heading(centre: Floats, step: float) -> Floats:
     span = max(min(round(10 / 3 / step), len(centre) // 4), 1)
     first, second, third = (centre[len(centre) - (k + 1) * span :][:span].mean(axis=0) for k in (2, 1, 0))
     with np.errstate(all="ignore"):
-        decay = (third - second) / (second - first)
-        rest = np.where(
-            decay < 0.999, (third - second) * np.maximum(decay, 0.0) / (1 - decay), (third - second) * np.inf
-        )
+        decay = np.clip(np.nan_to_num((third - second) / (second - first)), 0.0, 0.999)
+    rest = (third - second) * decay / (1 - decay)
     still = np.abs(third - second) < 1e-3 * np.abs(centre).max(axis=0) + 1e-12
     return np.asarray(np.where(still, centre[-1], third + rest))
 
 
-def measure(system: System, shocks: Shocks, island: Ints, f_hz: float, window_s: float, duration_s: float) -> Measured:
+def stages_of(window_s: float, duration_s: float) -> list[tuple[float, int]]:
+    step, *counts = fine_steps(window_s)
+    return [(step, sum(counts)), (COARSE_S, max(math.ceil((duration_s - step * sum(counts)) / COARSE_S), 4))]
+
+
+def driving_slopes(sources: list[Floats], window_s: float) -> Floats:
+    """For each window, what `System.angles` turns into each point's RoCoF."""
     step, window, blind, starts = fine_steps(window_s)
-    fine = blind + window + starts
-    stages = [(step, fine), (COARSE_S, max(math.ceil((duration_s - step * fine) / COARSE_S), 4))]
+    return slopes(np.gradient(sources, step, axis=0) / (2 * np.pi), window, blind, starts, window_s)
+
+
+def measure(
+    system: System, shocks: Shocks, island: Ints, f_hz: float, window_s: float, duration_s: float, feed: Feed | None
+) -> Measured:
+    (_, window, blind, starts), stages = fine_steps(window_s), stages_of(window_s, duration_s)
+    fine = stages[0][1]
     weights, sources, centre, swing, voltage = system.weights(shocks, island), [], [], [], np.zeros(len(shocks.point))
     with np.errstate(all="ignore"):  # An unstable swing may overflow, and is reported as such.
-        for at, now in enumerate(system.run(shocks, stages)):
+        for at, now in enumerate(system.run(shocks, stages, feed=feed)):
             speed = now.states[:, SPEED]
             centre.append(np.einsum("ke,ke->e", weights, speed))
             if at <= fine:
@@ -75,9 +85,8 @@ def measure(system: System, shocks: Shocks, island: Ints, f_hz: float, window_s:
                 voltage = np.maximum(voltage, np.abs(now.ports[:, 1]).max(axis=0))
             else:
                 swing.append(np.einsum("ke,ke->e", weights, (speed - centre[-1]) ** 2))
-        driven = slopes(np.gradient(sources, step, axis=0) / (2 * np.pi), window, blind, starts, window_s)
         rocof = np.zeros((system.points, len(voltage)))
-        for start in driven:
+        for start in driving_slopes(sources, window_s):
             rocof = np.maximum(rocof, np.abs(system.angles @ start))
         trace = f_hz * np.array(centre)
         centre_rocof = np.abs(slopes(trace[: fine + 1], window, blind, starts, window_s)).max(axis=0)

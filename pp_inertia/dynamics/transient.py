@@ -4,7 +4,7 @@ The network is solved once for the blocks' ports, y = Z·(C·x) + what the event
 changes Z by rank two, so every event shares the same matrices. Arrays end in an axis over the events.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,9 @@ from scipy.sparse.linalg import splu
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.blocks import SPEED, VALVE, Block
 from pp_inertia.errors import InputError
+
+Feed = Callable[[int, float], Floats]
+"""From a step's number and time to the MW and Mvar that are fed in at each block's bus, laid out like `sources`."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,9 @@ class System:
             self._rules[step] = phi, gamma, closed, closed @ self.Z if step else self.Z
         return self._rules[step]
 
-    def run(self, shocks: Shocks, stages: Sequence[tuple[float, int]], kick: Floats | None = None) -> Iterator[Instant]:
+    def run(
+        self, shocks: Shocks, stages: Sequence[tuple[float, int]], kick: Floats | None = None, feed: Feed | None = None
+    ) -> Iterator[Instant]:
         """Just after the events, and after each step. A stage is a step's length and a count. `kick` sets speeds."""
         (blocks, size), events = self.A.shape[:2], len(shocks.point)
         lost = self._pick[:, shocks.point].toarray() * shocks.power.real
@@ -94,7 +99,7 @@ class System:
         trips = np.flatnonzero(shocks.block >= 0)
         gone, pair = shocks.block[trips], 2 * shocks.block[trips, None] + np.arange(2)
         known: Floats = np.zeros((blocks, size + 3, events))  # x, y, and the unseen speed
-        time = 0.0
+        time, number = 0.0, 0
         x, acceleration = known[:, :size].copy(), known[:, 0].copy()
         x[:, SPEED] = 0.0 if kick is None else kick
         for step, count in [(0.0, 1), *stages]:
@@ -105,13 +110,13 @@ class System:
             own = self.C[gone] @ gamma[gone] + self.D[gone]
             undo = -np.linalg.solve(np.eye(2) + own @ W[pair[:, :, None], pair[:, None, :]], own)
             for _ in range(count):
-                speed = x[:, SPEED]
+                speed, fed = x[:, SPEED], feed(number, time + step) if feed else 0.0
                 midway = speed + step / 2 * acceleration
                 known[:, :size], known[:, -1] = x, np.clip(midway, *self.band) - midway
                 free, reach = phi @ known, known[:, VALVE] + step * self.rates if step else None
                 free[gone, :, trips] = 0.0
                 for _ in range(2):
-                    y = W @ (self.C @ free).reshape(-1, events) + base
+                    y = W @ ((self.C @ free).reshape(-1, events) + fed) + base
                     y[:, trips] += np.einsum(
                         "itp,tp->it", columns, np.einsum("tpq,tq->tp", undo, y[pair, trips[:, None]])
                     )
@@ -123,11 +128,16 @@ class System:
                 known[:, size:-1] = y
                 sources = self.C @ x
                 sources[gone, :, trips] = -np.einsum("tpq,tq->tp", self.D[gone], y[gone, :, trips])
-                acceleration, time = (x[:, SPEED] - speed) / (step or np.inf), time + step
-                yield Instant(time, x, y, sources.reshape(-1, events))
+                acceleration, time, number = (x[:, SPEED] - speed) / (step or np.inf), time + step, number + 1
+                yield Instant(time, x, y, sources.reshape(-1, events) + fed)
 
-    def weights(self, shocks: Shocks, island: Ints) -> Floats:
-        """Each block's share in the centre of inertia of each event's island. `island` is by point."""
+    def remaining(self, shocks: Shocks, island: Ints) -> Floats:
+        """Each block's MW·s in each event's island, after the event. `island` is by point."""
         inertia = self.inertia[:, None] * (island[self.point, None] == island[shocks.point])
         inertia[np.arange(len(inertia))[:, None] == shocks.block] = 0.0
+        return np.asarray(inertia)
+
+    def weights(self, shocks: Shocks, island: Ints) -> Floats:
+        """Each block's share in the centre of inertia."""
+        inertia = self.remaining(shocks, island)
         return np.asarray(inertia / np.maximum(inertia.sum(axis=0), 1e-300))

@@ -102,7 +102,11 @@ def name_columns(cells: Cells, columns: Sequence[Column], renames: Renames) -> t
         elif ours and (given := meaning(ours, columns)):
             found[at] = _as_told(cells, at, ours, given)
             told.add(at)
-        elif ours and not meaning(ours, (*words.OFFERS, *words.EVENTS, *words.UNITS)) and columns is not words.UNITS:
+        elif (
+            ours
+            and not meaning(ours, (*words.OFFERS, *words.RESPONSE, *words.EVENTS, *words.UNITS))
+            and columns is not words.UNITS
+        ):
             takes = ", ".join(column.name for column in columns if column.kind != "ignored")
             raise InputError(f"{cells.source}: {option(header, ours)} names none of our columns: {takes}, or {IGNORE}.")
         elif read := _as_written(cells, header, unit, columns):
@@ -151,7 +155,9 @@ def check_unknown(cells: Cells, columns: Sequence[Column], found: Mapping[int, M
     """Refuses a column that could change an award or a payment, and points out the others."""
     have = {read.column.name: at for at, read in found.items()}
     absent = [column for column in columns if column.name not in have and column.kind != "ignored"]
-    complete = {"capacity_mws", "price_per_mws"} <= have.keys() and any(name.startswith("bus") for name in have)
+    complete = {"capacity_mw", "price_per_mw"} <= {name.rstrip("s") for name in have} and any(
+        name.startswith("bus") for name in have
+    )
     lacks_only_owners = complete and "owner" not in have
     for at in unknown:
         header, values = cells.header[at] or f"column {at + 1}", [cell for cell in cells.column(at) if cell is not None]

@@ -1,12 +1,14 @@
 """Loads sheets of offers, events and unit data into a net."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter import events, offers
+from pp_inertia.adapter import events, offers, response_offers
 from pp_inertia.adapter.columns import Net, Table, check_net
 from pp_inertia.adapter.names import Names
 from pp_inertia.adapter.tables import append
@@ -48,17 +50,43 @@ def load_offers(
     `columns` says what headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
     The result has the tables `.columns` and `.left_out`, which say how the sheet was read.
     """
-    needed, source, faults = ["bus", "capacity_mws", "price_per_mws"], Path(path).name, Faults()
-    sheet, understood = _read(net, path, "offers", needed, Reading(decimal, encoding, columns))
+    needed, reading = ["bus", "capacity_mws", "price_per_mws"], Reading(decimal, encoding, columns)
+    return _load_bids(net, path, "offers", needed, reading, offers, offers.offer_columns)
+
+
+def load_response_offers(
+    net: Net,
+    path: PathLike,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> Understood:
+    """Replace net.response_offer by the rows of a sheet. The options and the result are those of `load_offers`."""
+    needed, reading = ["bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s"], Reading(decimal, encoding, columns)
+    return _load_bids(net, path, "response", needed, reading, response_offers, response_offers.response_columns)
+
+
+def _load_bids(
+    net: Net,
+    path: PathLike,
+    kind: str,
+    needed: list[str],
+    reading: Reading,
+    home: ModuleType,
+    clean: Callable[[Table], dict[str, Any]],
+) -> Understood:
+    source, faults = Path(path).name, Faults()
+    sheet, understood = _read(net, path, kind, needed, reading)
     table = Table({"bus": net["bus"], source: sheet}, source, faults)
     bus = resolve_buses(net, sheet, source, faults, _header(understood, "bus"))
     table.refuse(
         sheet.filter(["bus", "bus_index", "bus_name"]).isna().all(axis=1).to_numpy(), "bus is missing", "Enter it"
     )
-    typed = offers.offer_columns(table)
+    typed = clean(table)
     faults.check()
-    rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[list(offers.COLUMNS)]
-    append(net, offers.TABLE, rows, offers.offer_columns, replace=True)
+    rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[list(dict.fromkeys([*home.COLUMNS, *typed]))]
+    append(net, home.TABLE, rows, clean, replace=True)
     return understood
 
 

@@ -75,7 +75,7 @@ def read_sheet(
     data = _read(values, found, numeric)
     if "owner" in at and "bus_key" not in at:
         values.check_owners(at["owner"], data["owner"].tolist())
-    elif kind == "offers" and "owner" not in at:
+    elif kind in ("offers", "response") and "owner" not in at:
         named = [row for row, text in cells.remarks().items() if words.OWNER.fullmatch(squash(text))]
         values.faults.add(cells.source, named, "this may name the owner of all rows", "Give the table a column owner")
     values.faults.check()

@@ -35,12 +35,18 @@ def _scaled(*units: str) -> dict[str, float]:
 
 MWS, MW, MVA = _scaled("ws", "vas", "wsec", "vasec", "wseconds", "j"), _scaled("w"), _scaled("va")
 OTHER_TIMES = r"(per(year|yr|a|annum|jahr|month|monat|week|day|d|tag|sp|settlementperiod|halfhour)|pa)"
-PER_MWS = {
-    f"{money}per{unit}{time}": scale / factor
-    for money, scale in (("", 1.0), ("k", 1e3), ("ct", 0.01), ("cent", 0.01), ("p", 0.01))
-    for unit, factor in MWS.items()
-    for time in ("", "perh", "perhr", "perhour", "perstunde", "h")
-}
+
+
+def _per(units: Mapping[str, float]) -> dict[str, float]:
+    return {
+        f"{money}per{unit}{time}": scale / factor
+        for money, scale in (("", 1.0), ("k", 1e3), ("ct", 0.01), ("cent", 0.01), ("p", 0.01))
+        for unit, factor in units.items()
+        for time in ("", "perh", "perhr", "perhour", "perstunde", "h")
+    }
+
+
+PER_MWS = _per(MWS)
 ANY_UNIT = re.compile(
     r"(in)?((k|m|ct|cent|p)?per)?([kmg](w|va)(s|sec|seconds|h|r)?|[kmg]j|kv|hz|s|sec|pu|percent)(per\w+|2|h)?"
 )
@@ -94,6 +100,11 @@ _STATUS = (
     Column("withdrawn", "flag", "cancell?ed|inactive|excluded?|rejected|outofservice|zurueckgezogen|storniert|inaktiv"),
 )
 _ELEMENT = (Column("et", "text", "table|elementtype"), Column("element", "number", "index|elementindex"))
+_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3}
+_CONVERTER = (
+    Column("converter", "text"),
+    Column("headroom_mw", "number", "(converter|shared)?headroom", MW, "MW", bare=""),
+)
 
 OFFERS = (
     Column("name", "text", f"{_BID}name", weak=f"{_BID}{_ID}?(?<!bid)(?<!gebot)|{_ID}|bezeichnung|project|projekt"),
@@ -119,6 +130,26 @@ OFFERS = (
         "price_slope_per_mws2", "money", "(price)?slope", {f"per{u}2": f**-2 for u, f in MWS.items()}, "per (MW·s)²"
     ),
     Column("true_price_per_mws", "money", "trueprice", PER_MWS, "per MW·s"),
+    *_CONVERTER,
+    *_STATUS,
+    Column("bus_key", "ignored"),
+)
+RESPONSE = (
+    *OFFERS[:5],
+    Column(
+        "capacity_mw",
+        "number",
+        f"({_BID}|offered|available|max)?((fast)?response{_AMOUNT}?|ffr|power|leistung|{_AMOUNT})",
+        MW,
+        "MW",
+        additive=True,
+    ),
+    Column(
+        "price_per_mw", "money", f"({_BID}|offered|unit|availability|leistungs)?{_PRICE}|bid|gebot", _per(MW), "per MW"
+    ),
+    Column("delay_s", "number", "(activation|response)?delay|deadtime|verzoegerung|totzeit", _SECONDS, "s", bare=""),
+    Column("ramp_s", "number", "ramp(up)?(time|duration)?|risetime|anstiegszeit|rampe", _SECONDS, "s", bare=""),
+    *_CONVERTER,
     *_STATUS,
     Column("bus_key", "ignored"),
 )

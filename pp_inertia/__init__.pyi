@@ -1,6 +1,7 @@
 from pp_inertia.adapter.events import create_event as create_event
 from pp_inertia.adapter.numbering import with_case_numbers as with_case_numbers
 from pp_inertia.adapter.offers import create_offer as create_offer, create_offers as create_offers
+from pp_inertia.adapter.response_offers import create_response_offer as create_response_offer
 from pp_inertia.adapter.unit_sheet import set_unit_data as set_unit_data, unit_data as unit_data
 from pp_inertia.analysis.audit import audit_market as audit_market
 from pp_inertia.analysis.cost_curve import cost_curve as cost_curve
@@ -27,6 +28,7 @@ from pp_inertia.files.grids import load_grid as load_grid, save_grid as save_gri
 from pp_inertia.files.sheets.inputs import (
     load_events as load_events,
     load_offers as load_offers,
+    load_response_offers as load_response_offers,
     load_units as load_units,
 )
 from pp_inertia.report.map import plot_map as plot_map

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.files.grids import load_grid
+from pp_inertia.files.sheets.inputs import load_response_offers, load_units
 
 # A wheel holds the folder inside the package; a checkout holds it beside the package.
 _PACKAGE = Path(__file__).parent
@@ -15,6 +16,13 @@ def three_region() -> Net:
     return load_grid(GRIDS / "three_region.json")
 
 
-def windy_case39() -> Net:
-    """The New England 39-bus system with wind in place of four plants, and illustrative offers from batteries."""
-    return load_grid(GRIDS / "windy_case39.json")
+def windy_case39(*, dynamic: bool = False) -> Net:
+    """The New England 39-bus system with wind in place of four plants, and illustrative offers from batteries.
+
+    `dynamic` adds what a `GridCode` market uses: illustrative governors, and offers of fast response.
+    """
+    net = load_grid(GRIDS / "windy_case39.json")
+    if dynamic:
+        load_units(net, GRIDS / "windy_case39_units.csv")
+        load_response_offers(net, GRIDS / "windy_case39_response.csv")
+    return net

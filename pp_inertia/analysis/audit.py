@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.options import TAU_S, takes_model_options
-from pp_inertia.clearing.formulation import Formulation, formulate
+from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
+from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.settlement import require_feasible
 from pp_inertia.common.arrays import Floats, Ints, Labels
 from pp_inertia.common.checks import positive
@@ -77,7 +78,7 @@ def audit_market(
     owners: Sequence[str] | None = None,
     time_limit_s: float = 120.0,
     model: str | None = None,
-    linearise: str = "flat",
+    linearise: str = FLAT,
     strict: bool = False,
     tau_s: float = TAU_S,
 ) -> Audit:
@@ -105,9 +106,10 @@ def audit_market(
     award, bids = market.optimum.award, market.bids
     cost = bids.by_owner(bids.cost(award))
     value = market.rebid(bids.without(np.arange(bids.owners))).value()[0] - market.optimum.objective + cost.sum()
-    by_owner = {"inertia_mws": bids.by_owner(award), "cost": cost, "pivotal": market.pivotal()}
+    by_owner = {"inertia_mws": bids.by_owner(award * study.offers.inertial), "cost": cost, "pivotal": market.pivotal()}
+    by_owner |= {"response_mw": bids.by_owner(award * ~study.offers.inertial)} if study.offers.response else {}
     by_owner |= {f"payment_{rule}": cost + paid.profit for rule, paid in payments.items()}
-    notes = study.notes + _limits(payments["core"], coalition, gains, labels[np.isinf(vcg)])
+    notes = study.notes + formulation.doubts + _limits(payments["core"], coalition, gains, labels[np.isinf(vcg)])
     warn(notes)
     return Audit(
         requirement=terms.requirement,

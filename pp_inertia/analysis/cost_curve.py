@@ -6,18 +6,17 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.adapter.study import Study
-from pp_inertia.clearing.formulation import Formulation, formulate
+from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import ClearingError, warn
-from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.payments import pay
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms, given_or_stored
 
-POINTS = 16
 COLUMNS = ["inertia_mws", "cost", "payment", "regulatory_cost", "shortfall_mws", "status"]
 
 
@@ -30,7 +29,7 @@ def cost_curve(
     payment: str = "vcg",
     shortfall_price_per_mws: float | None = None,
     model: str | None = None,
-    linearise: str = "flat",
+    linearise: str = FLAT,
     strict: bool = False,
     tau_s: float = TAU_S,
 ) -> pd.DataFrame:
@@ -38,7 +37,8 @@ def cost_curve(
 
     By default the limits run from what the grid meets unaided almost to the best that the offers can reach. The
     other arguments are those of `run_market`: with no requirement, the net's last run is varied. `status` is
-    "cleared", "pivotal" (the payment is infinite), "unproven" (core payments cut short) or "infeasible".
+    "cleared", "pivotal" (the payment is infinite), "unproven" (core payments cut short, or a repair) or "infeasible".
+    Of a GridCode the RoCoF limit is varied, or else the nadir's; each limit takes as long as a first clearing.
     """
     terms = given_or_stored(net, requirement, locals())
     study = terms.requirement.study(net, terms.options)
@@ -53,27 +53,35 @@ def curve_of(study: Study, terms: Terms, limits: Sequence[float] | None = None) 
         _row(formulate(study, terms.requirement.with_limit(limit), terms.shortfall_price), terms.payment)
         for limit in progress(limits, len(limits), "limits")
     ]
-    return pd.DataFrame(rows, pd.Index(limits, name="limit", dtype=float), COLUMNS)
+    curve = pd.DataFrame(rows, pd.Index(limits, name="limit", dtype=float), [*COLUMNS, "response_mw"])
+    return curve if study.offers.response else curve[COLUMNS]
 
 
 def _reachable(study: Study, requirement: Requirement) -> list[float]:
     """Evenly spaced in 1 / limit, and so in the inertia required."""
-    formulation, capacity = formulate(study, requirement.with_limit(1e100)), study.offers.bids.capacity
-    unaided, best = (formulation.worst_case(formulation.market.inertia(award)) for award in (0 * capacity, capacity))
-    if not 0 < best < np.inf:
-        return []
-    steps = np.linspace(0.0, 0.95, POINTS)[0 if np.isfinite(unaided) else 1 :]
-    return [float(limit) for limit in 1 / (1 / unaided + steps * (1 / best - 1 / unaided))]
+    formulation = formulate(study, requirement if study.full else requirement.with_limit(1e100))
+    return formulation.limits_in_reach()
 
 
 def _row(formulation: Formulation, rule: str) -> tuple[object, ...]:
     try:
         market = formulation.market
     except ClearingError:  # the limit is below the part of a bound that no inertia reduces
-        return np.nan, np.nan, np.nan, np.nan, np.nan, "infeasible"
+        return np.nan, np.nan, np.nan, np.nan, np.nan, "infeasible", np.nan
     if not market.feasible:
-        return np.nan, np.nan, np.nan, np.nan, market.missing(market.bids.capacity).sum(), "infeasible"
+        return np.nan, np.nan, np.nan, np.nan, market.missing(market.bids.capacity).sum(), "infeasible", np.nan
     award, paid = market.optimum.award, pay(market, rule)
-    cost, short = market.bids.cost(award).sum(), shortfall(market.optimum.target, market.inertia(award)).sum()
-    status = "pivotal" if np.isinf(paid.profit).any() else "cleared" if paid.proven else "unproven"
-    return award.sum(), cost, cost + np.nansum(paid.profit), market.bids.cost(market.regulatory()).sum(), short, status
+    cost, short, inertial = (
+        market.bids.cost(award).sum(),
+        formulation.judged(award)[0],
+        formulation.study.offers.inertial,
+    )
+    status = (
+        "pivotal"
+        if np.isinf(paid.profit).any()
+        else "cleared"
+        if paid.proven and not formulation.doubts
+        else "unproven"
+    )
+    money = cost, cost + np.nansum(paid.profit), market.bids.cost(market.regulatory()).sum()
+    return award[inertial].sum(), *money, short, status, award[~inertial].sum()

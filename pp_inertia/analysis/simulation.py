@@ -9,12 +9,13 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.events import Events, single_event
-from pp_inertia.adapter.full_model import FullModel, has_dynamic_data, read_full_model, read_machine_model
+from pp_inertia.adapter.full_model import has_dynamic_data, read_full_model
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.options import takes_model_options
-from pp_inertia.analysis.allocations import COLUMNS, stable_model
+from pp_inertia.adapter.purchase import Rig
+from pp_inertia.analysis.allocations import COLUMNS, as_last_run, purchase_of, stable_model
 from pp_inertia.analysis.traces import full_traces
-from pp_inertia.common.arrays import Floats, Ints, sum_by
+from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.dynamics.blocks import Device
@@ -98,24 +99,30 @@ def simulate(
         window_s: The window over which RoCoF is averaged, as relays do. A multiple of `step_s`.
         governor_s: The time constant with which the machines' droop follows frequency. Without it droop acts at
             once, as in the paper, and the centre of inertia does not overshoot.
-        model: "bus", "machine" or "full". The default is "full" for a net with governors, as from a dyr file, unless
-            governor_s is given. Otherwise it is "machine", or the model, linearise and tau_s that the last run set.
+        model: "bus", "machine" or "full". The default is "full" for a net with governors or a GridCode's result,
+            unless governor_s is given. Otherwise it is "machine". Options that the last run set are the defaults.
         device: What the full model builds the awards as.
     """
     times, window = _times(duration_s, step_s, window_s)
     governor_s = None if governor_s is None else positive("governor_s", governor_s)
     check_net(net)
     full = None
-    if model == "full" or (model is None and governor_s is None and (device or has_dynamic_data(net))):
+    if model == "full" or (
+        model is None
+        and governor_s is None
+        and (device or has_dynamic_data(net) or (has_result(net) and "res_response_offer" in net))
+    ):
         if governor_s:
             raise InputError("The full model has each unit's own governor. Leave governor_s (--governor) out.")
-        tau_s = inherited_options(net, "machine", None, None, strict, tau_s).tau_s
-        full = read_full_model(net, read := read_machine_model(net, linearise, strict, tau_s))
+        read, device = as_last_run(net, linearise, strict, tau_s, device)
+        full = read_full_model(net, read)
         warn(notes := read.notes + full.notes)
     elif device:
         raise InputError('Only model="full" has a device. The swing model takes bought inertia as ideal.')
     else:
         read = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
+        if has_result(net) and read_result(net).response["p_mw"].any():
+            raise InputError('The swing model has no fast response, which this result buys. Use model="full".')
         notes = [*read.notes, BIAS]
     if len(times) * len(read.buses) > MOST_SAMPLES:
         raise InputError(
@@ -141,7 +148,7 @@ def simulate(
         for name, award in awards.items():
             placed = sum_by(offer_at, award.to_numpy(), len(read.buses))
             run = (
-                _full_run(full, events, placed, offer_at, times, device)
+                _full_run(Rig(full, purchase_of(net, read, name), device), events, placed, offer_at, times)
                 if full
                 else _swing_run(read, events, placed, offer_at, times, governor_s)
             )
@@ -180,15 +187,15 @@ def _swing_run(model: Model, event: Events, placed: Floats, offer_at: Ints, time
     )
 
 
-def _full_run(
-    full: FullModel, event: Events, placed: Floats, offer_at: Ints, times: Floats, device: Device | None
-) -> _Run:
-    grid, system = full.model.grid, full.system(placed, device)
-    traces = full_traces(full, system, full.shocks(event), times, grid.point)
+def _full_run(rig: Rig, event: Events, placed: Floats, offer_at: Ints, times: Floats) -> _Run:
+    full, grid = rig.full, rig.full.model.grid
+    full.check_stable(system := rig.system(rig.sites.amount))
+    traces = full_traces(rig, full.shocks(event), times, grid.point)
     if not np.abs(traces.centre).max() < grid.f_hz:
         raise InputError("Frequency runs away after this event. Check the units' data, or shorten duration_s.")
     machines, peak = np.flatnonzero((full.block_of_unit >= 0) & (system.inertia[full.block_of_unit] > 0)), 0 * placed
-    peak[placed > 0] = traces.block_mw[len(full.blocks) :] / placed[placed > 0]
+    at_point = sum_by(grid.point, placed, grid.branches.points)[grid.point[rig.sites.bus]]
+    peak[rig.sites.bus] = ratio(traces.block_mw[len(full.blocks) + rig.device], at_point)
     buses, rocof = np.where(grid.live, traces.buses, np.nan), traces.block_rocof[full.block_of_unit[machines]]
     blind = round(BLIND_S / times[1])
     return _Run(buses, traces.centre, traces.settled, traces.initial_rocof, machines, rocof, peak[offer_at], blind)

@@ -1,7 +1,8 @@
 """verify: does frequency stay within the grid code, after every event and at every bus?"""
 
-from contextlib import nullcontext
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -10,18 +11,18 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.contingencies import STIFF, Contingencies, event_names
 from pp_inertia.adapter.events import Events, read_events
-from pp_inertia.adapter.full_model import FILE_NOTES, FullModel, read_full_model, read_machine_model
+from pp_inertia.adapter.full_model import FILE_NOTES, FullModel, read_full_model
 from pp_inertia.adapter.numbering import bus_label, numbered
-from pp_inertia.adapter.options import TAU_S, takes_model_options
-from pp_inertia.analysis.allocations import Allocation, placed_by
+from pp_inertia.adapter.options import takes_model_options
+from pp_inertia.adapter.purchase import Rig
+from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
 from pp_inertia.analysis.traces import full_traces
+from pp_inertia.clearing.trial import DURATION_S, try_out
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
-from pp_inertia.common.workers import progress, single_threaded_blas
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import Mass, lost_inertia
-from pp_inertia.dynamics.relays import Measured, fine_steps, measure
-from pp_inertia.dynamics.transient import Shocks, System
+from pp_inertia.dynamics.transient import Shocks
 from pp_inertia.errors import Faults, InputError, count, listing, warn
 from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.results.record import has_result, stored_terms
@@ -29,8 +30,6 @@ from pp_inertia.results.wording import mws
 
 LINEAR_VOLTAGE = 0.15
 """Beyond this relative change of voltage, a linear model is doubtful."""
-BATCH_NUMBERS = 6_000_000
-"""The history that one batch of events keeps: 48 MB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +53,8 @@ class Check:
     _scope: str = field(repr=False)
     _basis: list[str] = field(repr=False)
     """What was simulated, for the report."""
+    _unaided: Callable[[], pd.Series] = field(repr=False)
+    """The centre's frequency after the worst event, with nothing bought."""
 
     def __str__(self) -> str:
         run, at_buses = self.events.dropna(subset="met"), self.code.scope == "bus"
@@ -84,20 +85,22 @@ def verify(
     code: GridCode | None = None,
     allocation: Allocation = None,
     *,
+    response_mw: Mapping[int, float] | None = None,
     device: Device | None = None,
     worst: int | None = None,
-    duration_s: float = 30.0,
+    duration_s: float = DURATION_S,
     linearise: str | None = None,
     strict: bool = False,
-    tau_s: float = TAU_S,
+    tau_s: float | None = None,
 ) -> Check:
     """Simulate every event in the full dynamic model, and hold frequency against a grid code. It needs no offers.
 
     Args:
         net: A pandapower net. The events are the rows of net.inertia_event or, with none, the trip of each infeed.
-        code: The limits. Without one, the limit of the net's last `Rocof` market is taken over 500 ms.
+        code: The limits. The default is the code of the net's last market, or its `Rocof` limit over 500 ms.
         allocation: As for `h2_norm_squared`: by default the market's, if the net holds a result.
-        device: What the allocation is built as.
+        response_mw: By the index in net.response_offer, in place of the allocation's own.
+        device: What inertia is built as. The default is the code's, or that of the net's last run.
         worst: Run only this many events: those with the highest initial RoCoF, at their bus and in their island.
         duration_s: How long each event is followed.
         linearise: "ac" or "flat". The default is "ac", and "flat" with a note where no power flow converges.
@@ -110,15 +113,16 @@ def verify(
         raise InputError(f"duration_s must be from 5 to 600 s, not {duration_s:g}.")
     if worst is not None and not (isinstance(worst, Integral) and worst > 0):
         raise InputError(f"worst must be a whole number from 1, not {worst!r}.")
-    model, faults, notes = read_machine_model(net, linearise, strict, tau_s), Faults(), list[str]()
-    grid, (most, least) = model.grid, code.limits(model.grid.f_hz)
+    model, device = as_last_run(net, linearise, strict, tau_s, device or code.device)
+    grid, faults, notes = model.grid, Faults(), list[str]()
     listed = read_events(net, faults, notes)
     faults.check()
     contingencies = Contingencies.read(net, model, listed)
     events, reason = contingencies.events(grid, model.units.p_mw)
     full = read_full_model(net, model)
     notes = model.notes + full.notes + notes + contingencies.notes(grid, events, reason)
-    placed, scope = placed_by(net, model, allocation), ""
+    bought, scope = purchase_of(net, model, allocation, response_mw), ""
+    placed = sum_by(bought.bus, bought.amount * bought.inertial, len(model.buses))
     if worst and worst < len(reason):
         scope = f", chosen as the worst of {len(reason):,}"
         events, reason = events.take(chosen := _worst(full, events, pd.isna(reason), placed, worst)), reason[chosen]
@@ -129,26 +133,21 @@ def verify(
             )
         )
 
-    system, shocks = full.system(placed, device), full.shocks(events.take(runs))
-    seen = _measure(system, shocks, full, code.window_s, duration_s)
-    live = np.flatnonzero(grid.live)
-    by_bus, names = np.nan_to_num(seen.rocof[grid.point[live]], nan=np.inf), event_names(events)[runs]
-    rocof = by_bus.max(axis=0) if code.scope == "bus" else seen.centre_rocof
-    depth = -np.minimum(seen.lowest, seen.heading)
-    used = np.nan_to_num(np.maximum(rocof / most, depth / (grid.f_hz - least) if code.nadir_hz else 0.0), nan=np.inf)
-    used[seen.growing] = np.inf
+    rig, shocks = Rig(full, bought, device), full.shocks(events.take(runs))
+    outcome, names = try_out(rig, bought.amount, shocks, code, duration_s), event_names(events)[runs]
+    seen, by_bus, used, live = outcome.seen, outcome.by_bus, outcome.used.max(axis=0), np.flatnonzero(grid.live)
     falling = f"frequency is still falling after {duration_s:g} s"
     falling += ", and the code is held against where it is heading" * bool(code.nadir_hz)
     remarks = {
         "the voltage changes by over 15 %, so the linear model is doubtful": seen.voltage > LINEAR_VOLTAGE,
-        falling: depth > -1.02 * seen.lowest + 1e-6,
+        falling: outcome.depth > -1.02 * seen.lowest + 1e-6,
         "the swings grow, so the grid is unstable": seen.growing,
     }
     notes += [f"After {listing(names[which])}, {remark}." for remark, which in remarks.items() if which.any()]
     bounded = np.where(seen.growing, np.nan, grid.f_hz)  # a swing that grows has no extremes
     figures = {
         "rocof_hz_per_s": by_bus.max(axis=0),
-        "rocof_bus": pd.array(model.buses[live[by_bus.argmax(axis=0)]], dtype="Int64"),
+        "rocof_bus": pd.array(model.buses[outcome.bus], dtype="Int64"),
         "centre_rocof_hz_per_s": seen.centre_rocof,
         "nadir_hz": bounded + seen.lowest,
         "peak_hz": bounded + seen.highest,
@@ -160,9 +159,9 @@ def verify(
     reason[runs] = ["; ".join(text for text, which in remarks.items() if which[at]) or None for at in range(len(used))]
     table["note"] = np.where(runs & grid.stiff[events.bus], np.array(STIFF, dtype=object), reason)
 
-    at = int(np.lexsort([rocof, used])[-1])
+    at = int(np.lexsort([outcome.rocof, used])[-1])
     times = np.arange(round(duration_s / 0.02) + 1) * 0.02
-    trace = full_traces(full, system, shocks.take(np.array([at])), times, grid.point[live[[by_bus[:, at].argmax()]]])
+    trace = full_traces(rig, shocks.take(np.array([at])), times, grid.point[outcome.bus[[at]]])
     traces = pd.DataFrame({"bus": trace.buses[:, 0], "centre": trace.centre}, pd.Index(times, name="time_s"))
     buses = {"rocof_hz_per_s": by_bus.max(axis=1), "event": index[runs][by_bus.argmax(axis=1)]}
     warn(notes)
@@ -181,8 +180,10 @@ def verify(
             f"The network is {'linearised at its power flow' if model.flow else 'flat'}, and loads hold their power.",
             f"Each event is followed for {duration_s:g} s.",
             f"Virtual inertia: {mws(placed.sum())}" + f", built as {device or Device()}" * bool(placed.any()) + ".",
+            *[f"Fast response: {bought.amount[~bought.inertial].sum():,.1f} MW."] * (not bought.inertial.all()),
             *(f"On reading {note}" for note in str(net.get(FILE_NOTES, "")).splitlines() if note),
         ],
+        partial(_unaided, rig, shocks.take(np.array([at])), times),
     )
 
 
@@ -201,14 +202,6 @@ def _worst(full: FullModel, events: Events, applies: Floats, placed: Floats, num
     return np.sort(pd.unique(np.ravel(orders, order="F"))[:number])
 
 
-def _measure(system: System, shocks: Shocks, full: FullModel, window_s: float, duration_s: float) -> Measured:
-    size = max(BATCH_NUMBERS // (len(system.Z) * sum(fine_steps(window_s)[1:])), 16)
-    batches, grid = np.array_split(np.arange(len(shocks.point)), -(-len(shocks.point) // size)), full.model.grid
-    with single_threaded_blas() if len(system.Z) < 300 else nullcontext():
-        parts = [
-            measure(system, shocks.take(batch), grid.branches.island, grid.f_hz, window_s, duration_s)
-            for batch in progress(batches, len(batches), "events")
-        ]
-    return Measured(
-        *(np.concatenate([getattr(part, each.name) for part in parts], axis=-1) for each in fields(Measured))
-    )
+def _unaided(rig: Rig, shock: Shocks, times: Floats) -> pd.Series:
+    bare = Rig(rig.full, replace(rig.sites, amount=0 * rig.sites.amount), None)
+    return pd.Series(rig.full.model.grid.f_hz + full_traces(bare, shock, times, shock.point).centre, times)

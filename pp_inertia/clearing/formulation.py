@@ -9,6 +9,8 @@ from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.parts import Part, Parts
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.errors import listing
+from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
 from pp_inertia.requirements.base import Requirement
@@ -76,6 +78,33 @@ class Formulation:
     def worst_case(self, by_constraint: Floats) -> float:
         return float(np.fmax.reduce(self.performance(by_constraint), initial=0.0))
 
+    def judged(self, award: Floats) -> tuple[float, float]:
+        """The sum of an allocation's shortfalls, and its worst case."""
+        inertia = self.market.inertia(award)
+        required = self.market.optimum.target if self.requirement.limit is not None else inertia
+        return float(shortfall(required, inertia).sum()), self.worst_case(inertia)
+
+    def worst_with(self, award: Floats) -> float:
+        return self.worst_case(self.market.inertia(award))
+
+    def limits_in_reach(self) -> list[float]:
+        capacity = self.study.offers.bids.capacity
+        return spaced(self.worst_with(0 * capacity), self.worst_with(capacity), np.linspace(0.0, 0.95, 16))
+
+    def lacks(self, capacity: Floats, most: int) -> str:
+        """In words, what would be missing if only `capacity` were offered."""
+        missing = self.market.missing(capacity)
+        worst_first = np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]
+        amounts = [f"{missing[c]:,.1f}" if missing[c] >= 1 else f"{missing[c]:.2g}" for c in worst_first]
+        return listing(
+            (f"{self.places[c]} lacks {mws} MW·s" for c, mws in zip(worst_first, amounts, strict=True)), most
+        )
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why the payments may not be truthful."""
+        return []
+
     def by_criterion(self, by_constraint: Floats) -> Floats:
         """Each criterion's inertia, from the constraints'; infinite where no part holds it."""
         held: Floats = np.append(by_constraint, np.inf)[self.constraint]
@@ -85,5 +114,8 @@ class Formulation:
         return self.criteria.values(self.by_criterion(by_constraint))
 
 
-def formulate(study: Study, requirement: Requirement, shortfall_price: float | None = None) -> Formulation:
-    return Formulation(study, requirement, requirement.criteria(study), shortfall_price or np.inf)
+def spaced(unaided: float, best: float, steps: Floats) -> list[float]:
+    """Limits at these fractions of the way, in 1 / limit."""
+    if not 0 < best < np.inf:
+        return []
+    return [float(1 / part) for part in 1 / unaided + steps * (1 / best - 1 / unaided) if part]

@@ -8,9 +8,12 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.curves import with_curves
-from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
+from pp_inertia.adapter.study import SET
 from pp_inertia.adapter.toolbox import mend_merging
-from pp_inertia.clearing.formulation import formulate
+from pp_inertia.clearing.code_market import CodeFormulation
+from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.set_table import sealed
 from pp_inertia.clearing.settlement import UNPROVEN, settle
 from pp_inertia.clearing.tabulation import market_tables
 from pp_inertia.errors import warn
@@ -28,7 +31,7 @@ def run_market(
     payment: str = "vcg",
     shortfall_price_per_mws: float | None = None,
     model: str | None = None,
-    linearise: str = "flat",
+    linearise: str = FLAT,
     strict: bool = False,
     tau_s: float = TAU_S,
     bid_curves: Mapping[int, Curve] | None = None,
@@ -39,8 +42,8 @@ def run_market(
 
     Args:
         net: A pandapower net.
-        requirement: A `PrimaryEffort`, `Rocof` or `H2Bound`. Without one, the run that the net's result records is
-            repeated with all its options.
+        requirement: A `GridCode`, `Rocof`, `PrimaryEffort` or `H2Bound`. Without one, the run that the net's result
+            records is repeated with all its options.
         payment: "vcg", "core", "nodal" or "pay_as_bid".
         shortfall_price_per_mws: Lets each constraint of a guarantee fall short at this price, which also bounds the
             payment of a pivotal owner. A trade-off has nothing to fall short of.
@@ -57,18 +60,25 @@ def run_market(
     if bid_curves:
         study = replace(study, offers=with_curves(study.offers, bid_curves))
     settled = settle(formulate(study, terms.requirement, terms.shortfall_price), terms.payment)
-    tables, market = market_tables(settled), settled.formulation.market
-    notes = study.notes + ([] if settled.payments.proven else [UNPROVEN])
+    tables, formulation = market_tables(settled), settled.formulation
+    market, terms = formulation.market, replace(terms, options=study.model.options)
+    notes = study.notes + formulation.doubts + ([] if settled.payments.proven else [UNPROVEN])
     outcome = {
         "bid_curves": bool(bid_curves),
         "solver": market.solver,
         "objective": float(market.optimum.objective),
         "gap": settled.payments.gap,
-        "proven": settled.payments.proven,
+        "proven": settled.payments.proven and not formulation.doubts,
         "notes": "\n".join(notes),
-        "digests": json.dumps(digests(net, terms.options.linearise, not tables["res_inertia_event"].empty)),
+        "digests": json.dumps(
+            digests(net, terms.options.linearise, not tables["res_inertia_event"].empty, SET in tables)
+        ),
     }
+    if isinstance(formulation, CodeFormulation):
+        outcome["set_key"] = sealed(formulation.key, tables[SET])
     tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome])
     warn(notes)  # first, since a caller may have turned warnings into errors
     mend_merging()
+    for name in (SET, "res_response_offer"):
+        net.pop(name, None)
     net.update(tables)

@@ -6,8 +6,7 @@ import numpy as np
 
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Bools, Floats
-from pp_inertia.errors import ClearingError, listing
-from pp_inertia.market.guarantee import shortfall
+from pp_inertia.errors import ClearingError
 from pp_inertia.market.payments import RULES, pay
 from pp_inertia.market.payments.bill import Payments
 
@@ -28,11 +27,8 @@ class Settlement:
 
     def summary_row(self, award: Floats, cost: Floats, payment: Floats) -> tuple[float, ...]:
         """The SUMMARY_COLUMNS of an allocation."""
-        formulation = self.formulation
-        inertia = formulation.market.inertia(award)
-        guaranteed = formulation.requirement.limit is not None
-        short = shortfall(formulation.market.optimum.target, inertia).sum() if guaranteed else 0.0
-        return *map(float, (award.sum(), cost.sum(), payment.sum(), short)), formulation.worst_case(inertia)
+        mws = award[self.formulation.study.offers.inertial].sum()
+        return *map(float, (mws, cost.sum(), payment.sum())), *self.formulation.judged(award)
 
 
 def settle(formulation: Formulation, rule: str) -> Settlement:
@@ -49,11 +45,10 @@ def settle(formulation: Formulation, rule: str) -> Settlement:
 def require_feasible(formulation: Formulation) -> None:
     market = formulation.market
     if not market.feasible:
-        offered = (
-            "with every offer bought in full" if market.bids.capacity.any() else "and the net has no offers in service"
-        )
+        best = "with the best use of the offers" if formulation.study.full else "with every offer bought in full"
+        offered = best if market.bids.capacity.any() else "and the net has no offers in service"
         raise ClearingError(
-            f"The guarantee cannot be met, {offered}: {_where_missing(formulation, market.bids.capacity, 6)}. "
+            f"The guarantee cannot be met, {offered}: {formulation.lacks(market.bids.capacity, 6)}. "
             f"Add offers there, relax the limit, or let it fall short at a price with {SHORTFALL_OPTION}."
         )
 
@@ -61,8 +56,7 @@ def require_feasible(formulation: Formulation) -> None:
 def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
     bids, owners = formulation.market.bids, np.flatnonzero(pivotal)
     lines = [
-        f"without {formulation.study.offers.owners[owner]!r}, "
-        f"{_where_missing(formulation, bids.without([owner]).capacity, 2)}"
+        f"without {formulation.study.offers.owners[owner]!r}, {formulation.lacks(bids.without([owner]).capacity, 2)}"
         for owner in owners[:8]
     ]
     lines += [f"and {len(owners) - 8:,} more owners"] if len(owners) > 8 else []
@@ -71,13 +65,3 @@ def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
         + "\n- ".join(lines)
         + f"\nAdd competing offers, relax the limit, or bound the payments with {SHORTFALL_OPTION}."
     )
-
-
-def _where_missing(formulation: Formulation, capacity: Floats, most: int) -> str:
-    missing = formulation.market.missing(capacity)
-    worst_first = np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]
-    return listing((f"{formulation.places[c]} lacks {_amount(missing[c])} MW·s" for c in worst_first), most)
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.1f}" if value >= 1 else f"{value:.2g}"

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.contingencies import STIFF, event_names
+from pp_inertia.clearing.code_market import CodeFormulation
+from pp_inertia.clearing.code_tables import code_tables
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, Settlement
 from pp_inertia.common.arrays import Floats, sum_by
@@ -32,25 +34,33 @@ def market_tables(settled: Settlement) -> dict[str, pd.DataFrame]:
     }
     more = formulation.requirement.summary_columns(formulation.study, [nothing, settled.regulatory, central, award])
     by_offer = {"inertia_mws": award, "cost": settled.cost, "payment": payments.rows}
-    by_owner = {column: bids.by_owner(values) for column, values in by_offer.items()}
+    by_owner = {
+        column: bids.by_owner(values)
+        for column, values in (by_offer | {"inertia_mws": award * offers.inertial}).items()
+    }
     by_offer |= {
         "regulatory_mws": settled.regulatory,
         "regulatory_cost": settled.regulatory_cost,
         "centralised_mws": central,
     }
-    return {
+    tables = {
         "res_inertia_offer": pd.DataFrame(by_offer, index=offers.index.astype(int)),
         "res_inertia_owner": pd.DataFrame(
             {**by_owner, "profit": payments.profit, "pivotal": settled.pivotal},
             index=pd.Index(offers.owners, name="owner", dtype=object),
         ),
-        "res_bus_inertia": _bus_table(formulation, award),
-        "res_inertia_event": event_table(formulation, award),
         "res_inertia_summary": pd.DataFrame(summary.values(), index=list(summary), columns=SUMMARY_COLUMNS).assign(
             **more
         ),
         "res_inertia_unit": formulation.study.model.units.frame(formulation.study.model.buses),
     }
+    if isinstance(formulation, CodeFormulation):
+        buses = _bus_table(formulation, award, np.nan, 0.0, 0.0)
+        return code_tables(
+            formulation, tables | {"res_bus_inertia": buses}, [nothing, settled.regulatory, central, award]
+        )
+    buses = _bus_table(formulation, award, *_demands(formulation, award))
+    return tables | {"res_bus_inertia": buses, "res_inertia_event": event_table(formulation, award)}
 
 
 def residual_columns(grid: SwingGrid) -> dict[str, Floats]:
@@ -63,11 +73,11 @@ def residual_columns(grid: SwingGrid) -> dict[str, Floats]:
     }
 
 
-def _bus_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
+def _demands(formulation: Formulation, award: Floats) -> tuple[Floats, Floats, Floats]:
+    """By bus: the requirement, the shortfall and the price."""
     study, market, criteria = formulation.study, formulation.market, formulation.criteria
-    grid, placed = study.grid, study.placed(award)
-    before, mass, target = residual_columns(grid), Mass(grid, placed), market.optimum.target
-
+    grid, placed, target = study.grid, study.placed(award), market.optimum.target
+    mass = Mass(grid, placed)
     need = formulation.by_criterion(target) if formulation.requirement.limit is None else formulation.need
     held = (criteria.bus >= 0) & (formulation.constraint >= 0)
     required = np.full(grid.branches.points, np.nan)
@@ -75,13 +85,21 @@ def _bus_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
     # Each constraint's shortfall stands at one bus, so that the column adds up to the summary's.
     at, short = criteria.bus[formulation.leading], shortfall(target, market.inertia(award))
     price = sum((part.prices(mass) for part in formulation.parts), np.zeros(len(placed)))
+    return required[grid.point], sum_by(at[at >= 0], short[at >= 0], len(placed)), price
+
+
+def _bus_table(
+    formulation: Formulation, award: Floats, required: Floats | float, short: Floats | float, price: Floats | float
+) -> pd.DataFrame:
+    study, grid = formulation.study, formulation.study.grid
+    before, placed = residual_columns(grid), study.placed(award)
     columns = {
         "residual_mws": before["residual_mws"],
         "procured_mws": placed,
         "effective_before_mws": before["effective_before_mws"],
-        "effective_mws": mass.at_buses() if placed.any() else before["effective_before_mws"],
-        "required_mws": required[grid.point],
-        "shortfall_mws": sum_by(at[at >= 0], short[at >= 0], len(placed)),
+        "effective_mws": Mass(grid, placed).at_buses() if placed.any() else before["effective_before_mws"],
+        "required_mws": required,
+        "shortfall_mws": short,
         "damping_mw_per_hz": before["damping_mw_per_hz"],
         "price_per_mws": np.where(grid.live, price, np.nan),
     }

@@ -9,12 +9,10 @@ from pp_inertia.requirements.h2_bound import H2Bound
 from pp_inertia.requirements.primary_effort import PrimaryEffort
 from pp_inertia.requirements.rocof import Rocof
 
-KINDS: dict[str, type[Requirement]] = {kind.__name__: kind for kind in (PrimaryEffort, Rocof, H2Bound)}
+KINDS: dict[str, type[Requirement]] = {kind.__name__: kind for kind in (GridCode, PrimaryEffort, Rocof, H2Bound)}
 
 
 def check_requirement(requirement: object) -> Requirement:
-    if isinstance(requirement, GridCode):
-        raise InputError("No market clears on a GridCode. Clear on a Rocof limit, and check the result with verify.")
     if not isinstance(requirement, Requirement):
         *others, last = KINDS
         raise InputError(f"The requirement must be a {', '.join(others)} or {last}, not {requirement!r}.")

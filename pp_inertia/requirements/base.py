@@ -15,9 +15,9 @@ from pp_inertia.adapter.study import Study, read_study
 from pp_inertia.adapter.units import SwitchedOn
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import positive
+from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.criteria import Criteria
-from pp_inertia.requirements.grid_code import GridCode
 
 
 class Words(NamedTuple):
@@ -38,6 +38,7 @@ class Requirement(ABC):
     """Each kind is a frozen dataclass of its arguments, which checks them and prints as plain words."""
 
     default_model: ClassVar[str] = "bus"
+    default_linearise: ClassVar[str] = "flat"
     words: ClassVar[Words] = Words()
 
     @property
@@ -55,8 +56,8 @@ class Requirement(ABC):
         return False
 
     @property
-    def grid_code(self) -> GridCode | None:
-        """The code that a reader may take it to stand for, and against which its result is checked."""
+    def grid_code(self) -> Any:
+        """The GridCode against which its result is checked, or None."""
         return None
 
     @abstractmethod
@@ -82,7 +83,9 @@ class Requirement(ABC):
         return cls(**arguments)
 
 
-def _plain(value: pd.DataFrame | Floats) -> object:
+def _plain(value: pd.DataFrame | Floats | Device) -> object:
+    if isinstance(value, Device):
+        return vars(value)
     if isinstance(value, pd.DataFrame):
         return {"columns": value.columns.tolist(), "data": value.to_numpy().tolist()}
     return value.tolist()

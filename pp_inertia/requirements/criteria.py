@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.errors import ClearingError
 
@@ -62,3 +64,12 @@ def blended(terms: dict[int, tuple[Floats, Floats, float]]) -> Criteria:
     nowhere = np.full(len(island), -1)
     applies = np.ones(len(island), dtype=bool)
     return Criteria(np.array(island, dtype=int), np.array(burden), np.array(floor), nowhere, nowhere, applies, blends)
+
+
+def of_events(study: Study) -> Criteria:
+    """RoCoF = f0·|ΔP| / (2h)."""
+    grid, events = study.grid, study.events
+    assert events is not None
+    burden = grid.f_hz * np.abs(events.p_mw * grid.loss_factor[events.bus]) / 2
+    applies = pd.isna(study.left_out)
+    return Criteria(grid.island[events.bus], burden, np.zeros(len(burden)), events.bus, events.unit, applies)

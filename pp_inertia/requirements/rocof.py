@@ -5,16 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
-import numpy as np
-import pandas as pd
-
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.study import Study, read_study
 from pp_inertia.adapter.units import SwitchedOn
 from pp_inertia.common.checks import one_of, positive
 from pp_inertia.requirements.base import Requirement, Words
-from pp_inertia.requirements.criteria import Criteria
+from pp_inertia.requirements.criteria import Criteria, of_events
 from pp_inertia.requirements.grid_code import GridCode
 
 PROOF = (
@@ -61,9 +58,4 @@ class Rocof(Requirement):
         return read_study(net, options, switched_on, events=True, scope=self.scope)
 
     def criteria(self, study: Study) -> Criteria:
-        """RoCoF = f0·|ΔP| / (2h)."""
-        grid, events = study.grid, study.events
-        assert events is not None
-        burden = grid.f_hz * np.abs(events.p_mw * grid.loss_factor[events.bus]) / 2
-        applies = pd.isna(study.left_out)
-        return Criteria(grid.island[events.bus], burden, np.zeros(len(burden)), events.bus, events.unit, applies)
+        return of_events(study)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, as_text
 from pp_inertia.adapter.omissions import ELEMENTS
-from pp_inertia.adapter.units import DATA_COLUMNS
+from pp_inertia.adapter.units import CONTROL_COLUMNS, DATA_COLUMNS, DYNAMIC_COLUMNS
 from pp_inertia.adapter.wiring import pf_options
 from pp_inertia.common.arrays import Floats
 
@@ -25,18 +25,32 @@ _READ = (
     rf"id_characteristic\w*|step_dependency_table|voltage_ratio|owner|capacity_mws|\w*price\w*|{'|'.join(DATA_COLUMNS)}"
 )
 _READ_BY_POWER_FLOW = (
-    r"q\w*_mvar|(min|max)_q_\w+|\w*vm_\w*pu|va_\w*degree|shift\w*_degree|angle_deg|[rx]\w*_ohm|(r_ohm|c_nf|g_us)_per_km|"
+    r"q\w*_mvar|(min|max)_q_\w+|\w*vm_\w*pu|va_\w*degree|shift\w*_degree|angle_deg|[rx]\w*_ohm|(r_ohm|c_nf|"
+    r"g_us)_per_km|"
     r"[gb][ft]_pu|const_\w+|cos_phi|thyristor_\w+"
 )
-_TEXT = re.compile(r"name|owner|type|zone|et|tap2?_(side|changer_type)|control_mode_\w+")
-_TEXT_READ_IN = {"inertia_offer": "name", **dict.fromkeys(["gen", "sgen", "ext_grid"], "type")}
+_READ_IN_FULL = "|".join([*DYNAMIC_COLUMNS, *CONTROL_COLUMNS, "capacity_mw|delay_s|ramp_s|converter|headroom_mw"])
+_TEXT = re.compile(
+    r"governor|exciter|stabiliser|converter|name|owner|type|zone|et|tap2?_(side|changer_type)|control_mode_\w+"
+)
+_TEXT_READ_IN = {
+    "inertia_offer": "name",
+    "response_offer": "name",
+    **dict.fromkeys(["gen", "sgen", "ext_grid"], "type"),
+}
 _ZERO_IS_NOT_BLANK = (*DATA_COLUMNS, "true_price_per_mws", "p_mw")
 
 
-def digests(net: Net, linearise: str, events: bool) -> dict[str, float]:
+def digests(net: Net, linearise: str, events: bool, full: bool = False) -> dict[str, float]:
     """By table. An empty or absent one has the digest 0, and is left out."""
-    read = re.compile(_READ if linearise == "flat" else f"{_READ}|{_READ_BY_POWER_FLOW}")
-    own = ("inertia_offer", "trafo_characteristic_table", "shunt_characteristic_table", *["inertia_event"] * events)
+    read = re.compile("|".join([_READ, *[_READ_BY_POWER_FLOW] * (linearise != "flat"), *[_READ_IN_FULL] * full]))
+    own = (
+        "inertia_offer",
+        "trafo_characteristic_table",
+        "shunt_characteristic_table",
+        *["inertia_event"] * events,
+        *["response_offer"] * full,
+    )
     found = {
         name: _digest(frame[[c for c in frame if read.fullmatch(str(c)) or c == _TEXT_READ_IN.get(name)]])
         for name, frame in net.items()
@@ -52,7 +66,7 @@ def changed_tables(net: Net, run: pd.Series, events: bool) -> list[str]:
     """Nothing for a result that was stored without digests."""
     if not isinstance(run.get("digests"), str):
         return []
-    then, now = json.loads(run["digests"]), digests(net, run["linearise"], events)
+    then, now = json.loads(run["digests"]), digests(net, run["linearise"], events, "set_key" in run)
     return [f"net.{name}" for name in then | now if not abs(then.get(name, 0.0) - now.get(name, 0.0)) < 1e-7]
 
 

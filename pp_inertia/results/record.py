@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.options import FLAT, ModelOptions
 from pp_inertia.common.checks import one_of, positive
 from pp_inertia.common.identity import VERSION
 from pp_inertia.errors import InputError
@@ -46,6 +46,8 @@ class Terms:
         price = (
             None if shortfall_price_per_mws is None else positive("shortfall_price_per_mws", shortfall_price_per_mws)
         )
+        if options.get("linearise", FLAT) is FLAT:
+            options["linearise"] = requirement.default_linearise
         chosen = ModelOptions(requirement.default_model if model is None else model, **options)  # type: ignore[arg-type]
         return cls(requirement, chosen, one_of("payment", payment, RULES), price)
 

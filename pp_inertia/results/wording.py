@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+import pandas as pd
+
 from pp_inertia.errors import listing
 from pp_inertia.requirements.base import Requirement
 
@@ -30,3 +32,9 @@ def shortfall_rule(price: float) -> str:
         f"The shortfall price of {price:g} per MW·s is charged for each constraint that falls short, so a MW·s that "
         "serves several can earn more than that."
     )
+
+
+def bought(row: pd.Series) -> str:
+    """Of a row of the summary."""
+    response = [f"{row['response_mw']:,.1f} MW of response"] if row.get("response_mw") else []
+    return " and ".join([mws(row["inertia_mws"])] * bool(row["inertia_mws"] or not response) + response)

@@ -1,0 +1,13 @@
+"""Chooses the formulation that suits a study."""
+
+import numpy as np
+
+from pp_inertia.adapter.study import Study
+from pp_inertia.clearing.code_market import CodeFormulation
+from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.requirements.base import Requirement
+
+
+def formulate(study: Study, requirement: Requirement, shortfall_price: float | None = None) -> Formulation:
+    kind = CodeFormulation if study.full else Formulation
+    return kind(study, requirement, requirement.criteria(study), shortfall_price or np.inf)

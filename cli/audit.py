@@ -18,7 +18,7 @@ from .outputs import check_outputs, wrote
 
 @click.command()
 @shared.requirement
-@shared.files("offers", "events")
+@shared.files("offers", "response", "events")
 @shared.options("shortfall", "linearise")
 @click.option(
     "--owner", "owners", multiple=True, metavar="NAME", help="Search misreports of this owner only. Repeatable."

@@ -24,7 +24,7 @@ output = click.option(
 
 
 @click.command()
-@click.argument("example", type=click.Choice(["three_region", "windy_case39"]), default="three_region")
+@click.argument("example", type=click.Choice(["three_region", "windy_case39", "grid_code"]), default="three_region")
 @output
 @shared.export
 @shared.report
@@ -35,15 +35,18 @@ def demo(example: str, **outputs: Any) -> None:
 
     three_region is the paper's case: 12 buses, 15 offers, and a guarantee on primary control effort. windy_case39 has
     wind farms, illustrative offers from batteries, and a RoCoF limit of 1 Hz/s after the loss of any infeed.
+    grid_code adds governors and fast response to it, and asks for 1 Hz/s over 500 ms and a nadir of 59.2 Hz.
 
     \b
     Examples:
       pp-inertia demo
-      pp-inertia demo windy_case39 -o result.json --report report.html
+      pp-inertia demo grid_code -o result.json --report report.html
     """
     check_outputs([], net=outputs["output"], tables=outputs["export"], report=outputs["report"])
     if example == "three_region":
         ppi.run_market(net := ppi.three_region(), ppi.PrimaryEffort(pi_tot=9, limit=0.29))
+    elif example == "grid_code":
+        ppi.run_market(net := ppi.windy_case39(dynamic=True), ppi.GridCode(1.0, 59.2))
     else:
         ppi.run_market(net := ppi.windy_case39(), ppi.Rocof(1.0))
     _deliver(net, **outputs)
@@ -51,7 +54,7 @@ def demo(example: str, **outputs: Any) -> None:
 
 @click.command()
 @shared.requirement
-@shared.files("offers", "events")
+@shared.files("offers", "response", "events")
 @shared.options("payment", "shortfall", "linearise")
 @output
 @shared.export
@@ -66,6 +69,7 @@ def clear(files: Files, requirement: shared.Requirement | None, options: dict[st
 
     \b
     Examples:
+      pp-inertia clear case.raw --dyr case.dyr --offers offers.csv --rocof 1 --window 0.5 --nadir 49.2
       pp-inertia clear grid.json --offers offers.csv --rocof 1
       pp-inertia clear grid.json --offers offers.csv --pi-tot 9 --limit 0.29 -o result.json
       pp-inertia clear grid.json --rocof 0.5 --scope system --shortfall-price 50 --export result.xlsx
@@ -113,7 +117,7 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
     if output:
         ppi.save_grid(net, output)
         written.append(output)
-    check = _checked(net) if result.requirement.grid_code else None
+    check = _checked(net) if result.requirement.grid_code and result.allowed_set is None else None
     if as_json:
         show_json(
             {
@@ -128,8 +132,15 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
     else:
         say(result)
         worst = f"{result.requirement.words.worst}\n{result.requirement.words.unit}".strip()
-        show("Allocations", result.summary.rename(columns={"worst_case": worst, "shortfall_mws": "shortfall_sum"}))
-        owners = result.owners.query("inertia_mws > 0").sort_values("payment", ascending=False, kind="stable")
+        show(
+            "Allocations",
+            result.summary.drop(columns="room", errors="ignore").rename(
+                columns={"worst_case": worst, "shortfall_mws": "shortfall_sum"}
+            ),
+        )
+        owners = result.owners[result.owners.filter(["inertia_mws", "response_mw"]).any(axis=1)].sort_values(
+            "payment", ascending=False, kind="stable"
+        )
         show("Winners", owners, rows=rows)
         tables = result.tables()
         buses = (
@@ -145,7 +156,11 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
             .rename_axis(None)
         )
         columns = ["name", "bus", "p_mw", "rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws", "binding"]
-        show("RoCoF of the worst events", events, columns, rows)
+        if result.allowed_set is not None:
+            response = tables["response"].sort_values("p_mw", ascending=False).rename(columns={"p_mw": "response_mw"})
+            show("Fast response", response, ["name", "owner", "bus", "response_mw", "price_per_mw", "payment"], rows)
+            columns[5:5] = ["nadir_before_hz", "nadir_after_hz"]
+        show("RoCoF of the worst events" if result.allowed_set is None else "The worst events", events, columns, rows)
         if check:
             click.echo()
             show_check(check, rows)

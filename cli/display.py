@@ -35,6 +35,10 @@ LABELS = {
     "rocof_bus": "that\nbus",
     "centre_rocof_hz_per_s": "at centre\nHz/s",
     "nadir_hz": "nadir\nHz",
+    "response_mw": "response\nMW",
+    "price_per_mw": "price\nper MW",
+    "nadir_before_hz": "nadir before\nHz",
+    "nadir_after_hz": "nadir after\nHz",
     "system_rocof_hz_per_s": "system RoCoF\nHz/s",
     "rocof_before_hz_per_s": "before\nHz/s",
     "rocof_after_hz_per_s": "after\nHz/s",
@@ -76,7 +80,7 @@ def _texts(column: pd.Series) -> list[str]:
         "pay_as_bid",
     ):
         decimals = max(decimals, 2)
-    decimals = 3 if column.name == "nadir_hz" else decimals
+    decimals = 3 if str(column.name).startswith("nadir") else decimals
     return ["" if math.isnan(cell) else f"{cell:,.{decimals}f}" for cell in column]
 
 

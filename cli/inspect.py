@@ -14,7 +14,7 @@ from .outputs import check_outputs, wrote
 
 
 @click.command()
-@shared.files("offers", "events")
+@shared.files("offers", "response", "events")
 @shared.options("linearise")
 @click.option(
     "--write-units",

@@ -14,7 +14,7 @@ import click
 import pp_inertia as ppi
 
 if TYPE_CHECKING:
-    Requirement = ppi.PrimaryEffort | ppi.Rocof | ppi.H2Bound
+    Requirement = ppi.GridCode | ppi.PrimaryEffort | ppi.Rocof | ppi.H2Bound
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
@@ -44,6 +44,7 @@ class Files:
     units: Path | None
     events: Path | None = None
     offers: Path | None = None
+    response: Path | None = None
     dyr: Path | None = None
     f_hz: float | None = None
     decimal: str | None = None
@@ -54,7 +55,7 @@ class Files:
 
     @property
     def sheets(self) -> list[Path | None]:
-        return [self.units, self.events, self.offers, self.dyr]
+        return [self.units, self.events, self.offers, self.response, self.dyr]
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -62,7 +63,13 @@ class Files:
 
     def load(self) -> Any:
         net = ppi.load_grid(self.grid, dyr=self.dyr, f_hz=self.f_hz, encoding=self.encoding)
-        for kind, load in (("units", ppi.load_units), ("events", ppi.load_events), ("offers", ppi.load_offers)):
+        loaders = {
+            "units": ppi.load_units,
+            "events": ppi.load_events,
+            "offers": ppi.load_offers,
+            "response": ppi.load_response_offers,
+        }
+        for kind, load in loaders.items():
             if path := getattr(self, kind):
                 self.understood[kind] = load(net, path, **self.reading)
         return net
@@ -77,6 +84,7 @@ def _pairs(_context: click.Context, _option: click.Parameter, values: tuple[str,
 def files(*sheets: str) -> Decorator:
     helps = {
         "offers": "Sheet of offers (CSV or xlsx), in place of the net's own.",
+        "response": "Sheet of offers of fast response, for a grid code.",
         "events": "Sheet of events, in place of the net's own or N-1.",
         "units": "Sheet of corrected unit data, as from inspect --write-units.",
     }
@@ -100,6 +108,29 @@ def files(*sheets: str) -> Decorator:
     )
 
 
+def _device(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> ppi.Device | None:
+    try:
+        given = {name.strip(): float(value) for name, _, value in (text.partition("=") for text in values)}
+        return ppi.Device(**given) if given else None
+    except ppi.InputError:
+        raise
+    except (TypeError, ValueError):
+        raise click.BadParameter("give h_s, x_pu, lagged or lag_s with a number, as in x_pu=0.15.") from None
+
+
+device = click.option(
+    "--device",
+    multiple=True,
+    callback=_device,
+    metavar="NAME=VALUE",
+    help="What awards are built as in the full model. Repeatable.  [default: h_s=10 x_pu=0.2 lagged=0.8 lag_s=0.1]",
+)
+nadir = click.option(
+    "--nadir", "nadir_hz", type=float, metavar="HZ", help="Lowest frequency that the grid code allows."
+)
+margin = click.option("--margin", type=float, help="Fraction of the grid code's limits to keep in hand.  [default: 0]")
+
+
 def _requirement(
     rocof: float | None,
     scope: Any,
@@ -108,10 +139,21 @@ def _requirement(
     weight: float | None,
     all_buses: bool,
     h2_bound: str | None,
+    window_s: float | None,
+    nadir_hz: float | None,
+    margin: float | None,
+    device: ppi.Device | None,
 ) -> Requirement | None:
     effort = (pi_tot, limit, weight, all_buses or None, h2_bound) != (None,) * 5
-    if rocof is not None and effort:
+    code = window_s is not None or nadir_hz is not None
+    if not code and (margin is not None or device):
+        raise click.UsageError("--margin and --device go with a grid code: give --window or --nadir too.")
+    if (rocof is not None or code) and effort:
         raise click.UsageError("Give one requirement: --rocof, or --pi-tot with its options.")
+    if code:
+        return ppi.GridCode(
+            rocof, nadir_hz, 0.5 if window_s is None else window_s, scope or "bus", margin or 0.0, device
+        )
     if rocof is not None:
         return ppi.Rocof(rocof, scope or "bus")
     if scope:
@@ -130,7 +172,18 @@ def _requirement(
 requirement = _group(
     "requirement",
     _requirement,
-    click.option("--rocof", type=float, metavar="HZ_PER_S", help="Limit on the initial RoCoF after each event."),
+    click.option(
+        "--rocof",
+        type=float,
+        metavar="HZ_PER_S",
+        help="Limit on the RoCoF after each event; alone, on the initial one.",
+    ),
+    click.option(
+        "--window", "window_s", type=float, metavar="S", help="Make it a grid code, with RoCoF over this window."
+    ),
+    nadir,
+    margin,
+    device,
     click.option("--scope", type=click.Choice(["bus", "zone", "system"]), help="Where --rocof holds.  [default: bus]"),
     click.option("--pi-tot", type=float, help="Total disturbance strength, for the paper's primary effort."),
     click.option("--limit", type=float, help="With --pi-tot: guarantee this worst case."),
@@ -217,23 +270,4 @@ export = click.option("--export", type=FILE, metavar="FILE", help="Write the tab
 report = click.option("--report", type=FILE, metavar="FILE", help="Write an HTML report.")
 rows = click.option(
     "--rows", type=click.IntRange(min=1), default=15, show_default=True, help="Rows to print of each table."
-)
-
-
-def _device(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> ppi.Device | None:
-    try:
-        given = {name.strip(): float(value) for name, _, value in (text.partition("=") for text in values)}
-        return ppi.Device(**given) if given else None
-    except ppi.InputError:
-        raise
-    except (TypeError, ValueError):
-        raise click.BadParameter("give h_s, x_pu, lagged or lag_s with a number, as in x_pu=0.15.") from None
-
-
-device = click.option(
-    "--device",
-    multiple=True,
-    callback=_device,
-    metavar="NAME=VALUE",
-    help="What awards are built as in the full model. Repeatable.  [default: h_s=10 x_pu=0.2 lagged=0.8 lag_s=0.1]",
 )

@@ -28,7 +28,7 @@ TABLES = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
 @click.option("--timezone", metavar="NAME", help="Zone of times without a UTC offset, such as Europe/Berlin.")
 @click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2030.")
 @shared.requirement
-@shared.files("offers", "events")
+@shared.files("offers", "response", "events")
 @shared.options("payment", "shortfall")
 @click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores, for a long run]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
@@ -81,7 +81,9 @@ def schedule(
     else:
         say(found)
         show("Settlement", found.settlement.sort_values("payment", ascending=False, kind="stable"), rows=rows)
-        dearest = periods[periods["inertia_mws"] > 0].sort_values("payment", ascending=False, kind="stable")
+        dearest = periods[periods.filter(["inertia_mws", "response_mw"]).any(axis=1)].sort_values(
+            "payment", ascending=False, kind="stable"
+        )
         columns = ["residual_mws", "inertia_mws", "payment", "worst_case_before", "worst_case"]
         show("Dearest periods", dearest, columns, rows)
         short = periods[(periods["status"] != "cleared") | (periods["shortfall_mws"] > 0)]

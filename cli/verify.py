@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,8 @@ NOT_MET = 3
 @click.option("--rocof", "rocof_hz_per_s", type=float, metavar="HZ_PER_S", help="Limit on the RoCoF over the window.")
 @click.option("--window", "window_s", type=float, metavar="S", help="Window of that limit.  [default: 0.5]")
 @click.option("--scope", type=click.Choice(["bus", "system"]), help="Where that limit holds.  [default: bus]")
-@click.option("--nadir", "nadir_hz", type=float, metavar="HZ", help="Lowest frequency allowed.")
-@click.option("--margin", type=float, help="Fraction of both limits to keep in hand.  [default: 0]")
+@shared.nadir
+@shared.margin
 @click.option(
     "--allocation",
     type=click.Choice(["none", "regulatory", "market"]),
@@ -43,7 +44,7 @@ def verify(
 ) -> None:
     """Check every event against a grid code. Exits with 3 if it is not met.
 
-    It needs no offers. If GRID is a result file, its awards are built in, and its --rocof is the default.
+    It needs no offers. If GRID is a result file, its awards are built in, and its limits are the default.
 
     \b
     Examples:
@@ -77,7 +78,12 @@ def verify(
 
 
 def summary(check: Any) -> dict[str, Any]:
-    return {"code": vars(check.code), "met": check.met, "events": check.tables()["events"], "notes": check.notes}
+    return {
+        "code": dataclasses.asdict(check.code),
+        "met": check.met,
+        "events": check.tables()["events"],
+        "notes": check.notes,
+    }
 
 
 def show_check(check: Any, rows: int) -> None:

@@ -26,6 +26,8 @@ def model_lines(run: pd.Series) -> list[str]:
         "Each unit swings behind its transient reactance (machine model)."
         if run["model"] == "machine"
         else "Each unit swings with its bus (bus model).",
+        *["The market optimised over a set of allocations that was built before the bids were seen."]
+        * ('"GridCode"' in run["requirement"]),
         LINEARISATIONS[run["linearise"]],
         f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",
         "There is no shortfall price."

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 HEADINGS = {
     "inertia_mws": "Inertia (MW·s)",
+    "response_mw": "Response (MW)",
+    "nadir_hz": "Nadir (Hz)",
     "cost": "Accepted bids",
     "shortfall_mws": "Shortfall (MW·s)",
     "price_per_mws": "Price per MW·s",

@@ -35,13 +35,14 @@ def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effecti
     the map can go on axes from pandapower.plotting; then pass `branches=False`.
     """
     column, label = COLOURINGS[one_of("colour", colour, COLOURINGS)]
+    blank = "Stiff or not energised"
     if isinstance(check := net, Check):
         column, label = "rocof_hz_per_s", f"Worst RoCoF over {1000 * check.code.window_s:g} ms (Hz/s)"
         net, ax = check._net, axes(ax)
         buses = check.buses.reindex(check._net["bus"].index.rename("bus")).assign(procured_mws=0.0)
     else:
         result, ax = result_on(net, ax)
-        buses = result.buses
+        buses, blank = result.buses, "No offer" if colour == "price" and result.allowed_set is not None else blank
     buses, high_is_bad = with_case_numbers(net, buses), not column.startswith("effective")
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm, Normalize
@@ -76,7 +77,7 @@ def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effecti
             dots, ax=ax, label=label, shrink=0.8, format=FuncFormatter(lambda value, _: f"{value:,.10g}")
         )
         if isinstance(check, Check) and check.code.scope == "bus":
-            limit = check.code.limits(check._net["f_hz"])[0]
+            limit = check.code.allowed(check._net["f_hz"])[0]
             if low < limit < high:
                 bar.ax.axhline(limit, color=COLOURS["alert"], linewidth=2)
             if (over := finite & (values > limit)).any():
@@ -112,7 +113,17 @@ def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effecti
         text = f"{which} (largest ring: {mws(placed.max())})"
         keys.append(Line2D([], [], ls="", marker="o", ms=10, mfc="none", mec=COLOURS["alert"], mew=1.6, label=text))
     if not finite.all():
-        keys.append(Line2D([], [], ls="", marker="o", mfc="white", mec="#777777", label="Stiff or not energised"))
+        keys.append(
+            Line2D(
+                [],
+                [],
+                ls="",
+                marker="o",
+                mfc="white",
+                mec="#777777",
+                label=blank,
+            )
+        )
     if keys:
         ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False, fontsize="small")
     if len(buses) <= LABELLED:

@@ -17,12 +17,14 @@ from pp_inertia.analysis.cost_curve import curve_of
 from pp_inertia.analysis.inspection import inspect_net
 from pp_inertia.analysis.simulation import simulate
 from pp_inertia.analysis.verification import verify
-from pp_inertia.clearing.formulation import Formulation, formulate
+from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.errors import InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import Block, Page, Section, Text, picture, table
 from pp_inertia.report.check_page import check_blocks
+from pp_inertia.report.code_sections import frequency_sections, response_section
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
 from pp_inertia.report.series_plots import plot_cost_curve, plot_frequency
@@ -50,9 +52,19 @@ def market_page(net: Net) -> Page:
     ]
     verdict = "The result is out of date" if result.changed else verdict
     tables = {
-        name: numbered(case_numbers(net), getattr(result, name)) for name in ("offers", "buses", "events", "units")
+        name: numbered(case_numbers(net), getattr(result, name))
+        for name in ("offers", "buses", "events", "units", "response")
     }
     shown = replace(result, **tables)
+    name = as_text(net.get("name"))
+    title = f"Inertia market: {name}" if name else "Inertia market"
+    good, f_hz = result.met is not False and not result.changed, float(net["f_hz"])
+    if result.allowed_set is not None:
+        worst, *more = frequency_sections(net, shown)
+        sections = [worst, _comparison(net, result), _awards(net, shown), response_section(shown), *more]
+        sections += [*([] if result.changed else [_market_power(result, formulation)]), assumptions(shown, f_hz)]
+        verdict = verdict.replace("requirement", "grid code")
+        return Page(title, verdict, good, str(result).split("\n"), [s for s in sections if s.blocks])
     checked, lead = _check(net, result), str(result).split("\n")
     if checked.blocks and result.met and not result.changed:
         verdict = "The limit on the initial RoCoF is met"
@@ -65,14 +77,12 @@ def market_page(net: Net) -> Page:
         _frequency(net, result, terms),
         # These clear the net's bids again, which must be those of the result.
         *([] if result.changed else [_market_power(result, formulation), _cost_curve(result, formulation, terms)]),
-        assumptions(shown, float(net["f_hz"])),
+        assumptions(shown, f_hz),
     ]
-    name = as_text(net.get("name"))
-    title = f"Inertia market: {name}" if name else "Inertia market"
     return Page(
         title,
         verdict,
-        result.met is not False and not result.changed,
+        good,
         lead + [line for block in checked.blocks[:1] if isinstance(block, Text) for line in block.lines[:1]],
         [s for s in sections if s.blocks],
     )
@@ -80,23 +90,23 @@ def market_page(net: Net) -> Page:
 
 def _require_same_grid(formulation: Formulation, result: Result) -> None:
     """Parts of the report are computed anew, so the net must still be the one that was cleared."""
-    market, stored = formulation.market, result.summary["worst_case"].replace(np.inf, np.nan)
-    for row, award in (
-        ("none", np.zeros(len(market.bids))),
-        ("market", result.offers["inertia_mws"].to_numpy(dtype=float)),
-    ):
-        now = formulation.worst_case(market.inertia(award))
+    stored = result.summary["worst_case"].replace(np.inf, np.nan)
+    bought = np.append(result.offers["inertia_mws"], result.response["p_mw"]).astype(float)
+    for row, award in (("none", 0 * bought), ("market", bought)):
+        now = formulation.worst_with(award)
         if not np.isclose(now if np.isfinite(now) else np.nan, stored[row], rtol=1e-6, equal_nan=True):
             raise InputError(out_of_date(result.changed or ["its grid, units or events"]))
 
 
 def _comparison(net: Net, result: Result) -> Section:
     worst = result.requirement.words.label(result.requirement.words.worst)
-    columns = "allocation, inertia_mws, cost, payment, shortfall_mws: Sum of shortfalls (MW·s), "
-    columns += f"worst_case: {worst}, true_worst_case: True norm"
+    columns = "allocation, inertia_mws, response_mw, cost, payment, shortfall_mws: Sum of shortfalls (MW·s), "
+    columns += f"worst_case: {worst}, true_worst_case: True norm, nadir_hz"
     caption = "Money is in the offers' currency. Centralised is a planner who knows the true costs"
-    plot = picture(lambda ax: plot_inertia(net, ax), "Inertia before and after the market")
-    return Section("The allocations compared", [table(result.summary.rename(LABELS), caption, columns), plot])
+    blocks: list[Block] = [table(result.summary.rename(LABELS), caption, columns)]
+    if result.allowed_set is None:
+        blocks.append(picture(lambda ax: plot_inertia(net, ax), "Inertia before and after the market"))
+    return Section("The allocations compared", blocks)
 
 
 def _maps(net: Net, result: Result) -> Section:
@@ -112,20 +122,22 @@ def _maps(net: Net, result: Result) -> Section:
 
 def _awards(net: Net, result: Result) -> Section:
     owners, offers = (
-        frame[frame["inertia_mws"] > 0].sort_values("inertia_mws", ascending=False, kind="stable")
+        frame[frame.filter(["inertia_mws", "response_mw"]).any(axis=1)].sort_values(
+            "inertia_mws", ascending=False, kind="stable"
+        )
         for frame in (result.owners, result.offers)
     )
-    if offers.empty:
+    if owners.empty:
         return Section("Awards", [])
     bid = "name: Offer, owner, bus, capacity_mws: Offered (MW·s), price_per_mws: Bid per MW·s"
-    money = "inertia_mws, cost, payment"
+    money = "inertia_mws, response_mw, cost, payment"
     blocks: list[Block] = [
         table(owners, f"{len(owners):,} of {count(len(result.owners), 'owner')} won", "owner", money, "profit"),
         table(offers, f"{len(offers):,} of {count(len(result.offers), 'offer')} won", bid, money),
         picture(lambda ax: plot_awards(net, ax), "Awards by owner under each allocation"),
         picture(lambda ax: plot_payments(net, ax), "Average bid and payment of each winner"),
     ]
-    return Section("Awards", blocks)
+    return Section("Awards", blocks if len(offers) else blocks[:1])
 
 
 def _events(result: Result) -> Section:
@@ -190,7 +202,7 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
 
 def _market_power(result: Result, formulation: Formulation) -> Section:
     owners, summary = result.owners, result.summary
-    if not summary.at["market", "inertia_mws"]:
+    if not summary.loc["market"].filter(["inertia_mws", "response_mw"]).any():
         return Section("Market power", [])
     local = pd.DataFrame() if result.run["bid_curves"] else concentration_table(formulation)
     tight = local[local["binding"]] if len(local) else pd.DataFrame(columns=["hhi", "residual_supply_index"])

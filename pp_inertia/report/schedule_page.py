@@ -23,7 +23,7 @@ def schedule_page(schedule: Schedule) -> Page:
     owners = "owner, inertia_mws_h: Supplied (MW·s × h), cost, payment, profit, "
     owners += "regulatory_cost: Under the regulatory rule, pivotal_periods: Periods pivotal"
     before, after = (words.label(f"{words.value} {when}") for when in ("before", "after"))
-    columns = "time, residual_mws: Residual (MW·s), inertia_mws, cost, payment, regulatory_cost, "
+    columns = "time, residual_mws: Residual (MW·s), inertia_mws, response_mw, cost, payment, regulatory_cost, "
     columns += f"worst_case_before: {before}, worst_case: {after}"
     trouble = table(
         troubled,

@@ -34,7 +34,7 @@ def plot_frequency(simulation: Simulation | Check, ax: Axes | None = None) -> Ax
     """
     ax = axes(ax)
     if isinstance(simulation, Check):
-        return _plot_check(simulation, ax)
+        return plot_check(simulation, ax)
     for name in ("none", "market"):
         if name in simulation.centre_hz:
             local = simulation.frequency_hz[name][simulation.bus]
@@ -49,13 +49,19 @@ def plot_frequency(simulation: Simulation | Check, ax: Axes | None = None) -> Ax
     return finish(ax, f"Frequency after {what} at bus {simulation.bus_label}", "Time (s)", "Frequency (Hz)")
 
 
-def _plot_check(check: Check, ax: Axes) -> Axes:
+def plot_check(check: Check, ax: Axes, unaided: bool = False) -> Axes:
     """The RoCoF limit is a slope, drawn from the start of the steepest window."""
     event, traces, code = check.events.loc[check.worst_event], check.frequency_hz, check.code
-    (most, least), step = code.limits(f_hz := float(traces["centre"].iloc[0])), traces.index[1]
+    (most, depth), step = code.allowed(f_hz := float(traces["centre"].iloc[0])), traces.index[1]
     beyond = (traces - f_hz).abs().max(axis=1).cummax() > 0.1 * f_hz  # an unstable swing would hide the start
     deep = max(traces["centre"].idxmin() * 1.5, 3 * code.window_s, 4.0) if code.nadir_hz else 3 + code.window_s
     traces = traces[~beyond].loc[:deep]
+    if unaided:
+        before = check._unaided().loc[: traces.index[-1]]
+        floor = f_hz - 2 * (f_hz - traces.min().min())
+        ax.plot(
+            before[before.cummin() >= floor], color=COLOURS["none"], linewidth=2, label="Centre, with nothing bought"
+        )
     ax.plot(traces["centre"], color=COLOURS["market"], linewidth=2, label="Centre of inertia")
     ax.plot(traces["bus"], color="black", linewidth=0.8, label=f"Bus {bus_label(check._numbers, event['rocof_bus'])}")
     watched = traces["bus" if code.scope == "bus" else "centre"]
@@ -67,7 +73,7 @@ def _plot_check(check: Check, ax: Axes) -> Axes:
         label = f"Slope of {most:.3g} Hz/s"
         ax.plot([start, start + code.window_s], [watched[start], end], "--", color=COLOURS["alert"], label=label)
     if code.nadir_hz:
-        ax.axhline(least, color=COLOURS["alert"], linestyle=":", label=f"Nadir limit, {least:.5g} Hz")
+        ax.axhline(least := f_hz - depth, color=COLOURS["alert"], linestyle=":", label=f"Nadir limit, {least:.5g} Hz")
     ax.margins(x=0)
     return finish(
         ax, f"The worst event: {literal(event['name'], 40)}, {event['p_mw']:,.0f} MW", "Time (s)", "Frequency (Hz)"
@@ -117,7 +123,7 @@ def plot_schedule(schedule: Schedule, ax: Axes | None = None, *, show: str = "in
             ax.step(x, values[name], where="post", color=COLOURS[name], linewidth=1.6, label=LABELS[name])
     if show == "worst_case":
         ylabel = schedule.requirement.words.label(schedule.requirement.words.value)
-        if limit := schedule.requirement.limit:
+        if limit := vars(schedule.requirement).get("rocof_hz_per_s", schedule.requirement.limit):
             ax.axhline(limit, color="black", linestyle=":", label="Limit")
     failed = np.unique(stretch[(periods["status"] != "cleared").to_numpy()])
     if len(failed):

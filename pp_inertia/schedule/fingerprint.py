@@ -34,6 +34,15 @@ def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
         "events": _digest(*vars(contingencies.candidates).values(), contingencies.fixed) if contingencies else "",
         "offers": _digest(*bids, offers.bus, offers.owners, offers.name, offers.index.to_numpy()),
         "requirement or options": _digest(plan.terms.columns()),
+        **(
+            {
+                "dynamic data": _digest(
+                    *(block.matrix.round(6) for block in study.full.blocks), *vars(offers.response).values()
+                )
+            }
+            if study.full
+            else {}
+        ),
         "times": _digest(str(inputs.index.dtype), inputs.index.astype("int64").to_numpy(), inputs.hours),
         **{
             kind: _digest(plan.targets[kind], inputs.series[kind].values) if kind in inputs.series else ""

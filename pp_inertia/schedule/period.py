@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pp_inertia.adapter.study import Study
-from pp_inertia.clearing.formulation import Formulation, formulate
+from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
@@ -54,7 +55,7 @@ class Plan:
         block = 1 if self.study.area is None else 128
         with single_threaded_blas():
             for first in range(0, len(periods), block):
-                formulations = [self._attempt(row) for row in periods[first : first + block]]
+                formulations = [self.attempt(row) for row in periods[first : first + block]]
                 markets = [
                     part.market for f in formulations if block > 1 and isinstance(f, Formulation) for part in f.parts
                 ]
@@ -63,7 +64,7 @@ class Plan:
                 cleared += [self._clear(formulation) for formulation in formulations]
         return cleared
 
-    def _attempt(self, row: dict[str, Floats]) -> Formulation | InertiaError:
+    def attempt(self, row: dict[str, Floats]) -> Formulation | InertiaError:
         try:
             return self._formulate(row)
         except InertiaError as error:
@@ -76,13 +77,17 @@ class Plan:
         return values
 
     def _formulate(self, row: dict[str, Floats]) -> Formulation:
-        study, units, bids = self.study, self.study.model.units, self.study.offers.bids
+        study, units = self.study, self.study.model.units
         grid = study.grid.with_running((self._set(row, "in_service", study.grid.running) > 0) & study.grid.running)
         if not grid.live.any():
             raise InputError("No unit in service has inertia or droop, so the grid has no source.")
         dispatched, known = self.targets.get("p_mw", np.arange(0)), np.zeros(len(units.p_mw), dtype=bool)
         known[dispatched] = True
         study = study.operated(grid, self._set(row, "p_mw", units.p_mw, units.p_factor[dispatched]), known)
+        return self._with_bids(study, row)
+
+    def _with_bids(self, study: Study, row: dict[str, Floats]) -> Formulation:
+        bids = study.offers.bids
         if "capacity_mws" in row or "price_per_mws" in row:
             capacity = self._set(row, "capacity_mws", bids.capacity) * study.offers.in_service
             bids = replace(bids, capacity=capacity, price=self._set(row, "price_per_mws", bids.price))
@@ -97,10 +102,13 @@ class Plan:
             if isinstance(formulation, InertiaError):
                 raise formulation
             study, status = formulation.study, "infeasible"
-            notes, market = study.event_notes(), formulation.market
+            notes = (
+                [note for note in study.notes if note not in self.study.notes] if study.full else study.event_notes()
+            )
+            market = formulation.market
             nothing = np.zeros(len(market.bids))
             figures["residual_mws"] = float(study.grid.machines.inertia @ study.grid.spinning)
-            figures["worst_case_before"] = formulation.worst_case(market.inertia(nothing))
+            figures["worst_case_before"] = formulation.worst_with(nothing)
             figures["shortfall_before_mws"] = (
                 0.0 if self.terms.requirement.limit is None else market.missing(nothing).sum()
             )
@@ -117,7 +125,9 @@ class Plan:
         paid, bids = settled.payments, market.bids
         figures.update(zip(SUMMARY_COLUMNS, settled.summary_row(settled.award, settled.cost, paid.rows), strict=True))
         figures.update(
-            regulatory_mws=settled.regulatory.sum(), regulatory_cost=settled.regulatory_cost.sum(), gap=paid.gap
+            regulatory_mws=settled.regulatory[study.offers.inertial].sum(),
+            regulatory_cost=settled.regulatory_cost.sum(),
+            gap=paid.gap,
         )
         price = np.where(bids.capacity > 0, market.optimum.price, np.nan)
         offers[:] = (
@@ -130,5 +140,8 @@ class Plan:
             settled.pivotal[bids.owner],
         )
         return Cleared(
-            "cleared", " ".join(notes + [UNPROVEN] * (not paid.proven)), np.array(list(figures.values())), offers
+            "cleared",
+            " ".join(notes + formulation.doubts + [UNPROVEN] * (not paid.proven)),
+            np.array(list(figures.values())),
+            offers,
         )

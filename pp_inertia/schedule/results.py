@@ -14,7 +14,7 @@ from pp_inertia.files.export import csv_text, save_tables
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements import from_json
 from pp_inertia.requirements.base import Requirement
-from pp_inertia.results.wording import money, mws
+from pp_inertia.results.wording import bought, money
 from pp_inertia.schedule.store import FolderStore, Store
 
 
@@ -72,6 +72,15 @@ class Schedule:
         return self._by_offer("price_per_mws")
 
     @cached_property
+    def response(self) -> pd.DataFrame:
+        """Under a GridCode, a row for each period and response offer."""
+        if "response" not in self._store.manifest:
+            return pd.DataFrame(columns=["time", "offer", "name", "owner", "bus", "p_mw", "cost", "payment"])
+        offers = pd.DataFrame(self._store.manifest["response"]).set_index("offer")
+        rows = pd.concat(self._store.read("response"), ignore_index=True)
+        return rows[["time", "offer"]].join(offers, on="offer").join(rows.drop(columns=["time", "offer"]))
+
+    @cached_property
     def settlement(self) -> pd.DataFrame:
         """Each owner's totals over the periods that cleared."""
         columns = ["inertia_mws_h", "cost", "payment", "regulatory_cost", "pivotal"]
@@ -81,7 +90,11 @@ class Schedule:
                 inertia_mws_h=offers["inertia_mws"] * periods["hours"].to_numpy().repeat(len(totals))
             )
             totals += np.nansum(offers[columns].to_numpy(dtype=float).reshape(len(periods), *totals.shape), axis=0)
-        by_owner = pd.DataFrame(totals, self.offers["owner"], columns).groupby("owner")
+        by_offer = pd.DataFrame(totals, self.offers["owner"], columns)
+        if len(self.response):
+            response = self.response.groupby(["owner", "offer"])[columns[1:]].sum().droplevel("offer")
+            by_offer = pd.concat([by_offer, response.astype(float)])
+        by_owner = by_offer.groupby("owner")
         settlement = by_owner[columns[:-1]].sum()
         settlement.insert(3, "profit", settlement["payment"] - settlement["cost"])
         return settlement.assign(pivotal_periods=by_owner["pivotal"].max().astype(int))
@@ -89,6 +102,7 @@ class Schedule:
     def export(self, path: PathLike) -> list[Path]:
         """Write the periods, the settlement, and each offer's result in each period, as `save_tables` does."""
         tables, path = {"periods": self.periods, "settlement": self.settlement}, Path(path)
+        tables |= {"response": self._numbered(self.response)} if len(self.response) else {}
         if path.suffix.lower() != ".csv":
             return save_tables(tables | {"offers": pd.concat(self._named_offers())}, path)
         # This table can have millions of rows, so it goes to disk batch by batch.
@@ -99,9 +113,12 @@ class Schedule:
         )
         return [*save_tables(tables, path), offers]
 
-    def _named_offers(self) -> Iterator[pd.DataFrame]:
+    def _numbered(self, table: pd.DataFrame) -> pd.DataFrame:
         numbers = self._store.manifest.get("case_numbers")
-        offers = numbered(pd.Series(numbers, dtype="Int64").rename(int) if numbers else None, self.offers)
+        return numbered(pd.Series(numbers, dtype="Int64").rename(int) if numbers else None, table)
+
+    def _named_offers(self) -> Iterator[pd.DataFrame]:
+        offers = self._numbered(self.offers)
         for batch in self._store.read("offers"):
             yield batch[["time", "offer"]].join(offers, on="offer").join(batch.drop(columns=["time", "offer"]))
 
@@ -121,10 +138,11 @@ def _decision(schedule: Schedule) -> list[str]:
         (int((cleared["shortfall_mws"] > 0).sum()), "cleared with a shortfall"),
     ):
         lines[0] += f" {count(number, 'period')} {what}." if number else ""
-    if buying := int((cleared["inertia_mws"] > 0).sum()):
+    if buying := int(cleared.filter(["inertia_mws", "response_mw"]).any(axis=1).sum()):
         cost, paid, regulatory = (money(cleared[column].sum()) for column in ("cost", "payment", "regulatory_cost"))
         lines.append(
-            f"The market buys inertia in {count(buying, 'period')}, at most {mws(cleared['inertia_mws'].max())}. "
+            f"The market buys inertia{' or response' * ('response_mw' in cleared)} in {count(buying, 'period')}, "
+            f"at most {bought(cleared.filter(['inertia_mws', 'response_mw']).max())}. "
             f"The accepted bids come to {cost}, and the {RULES[schedule.run['payment']].title} payments to {paid}. "
             f"The regulatory rule would pay {regulatory}."
         )

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import replace
 from datetime import timedelta
 from itertools import compress
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, check_net
+from pp_inertia.adapter.full_model import FLAT
 from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.common.arrays import Floats
@@ -21,12 +23,15 @@ from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
+from pp_inertia.schedule.code_period import CodePlan
 from pp_inertia.schedule.executors import results
 from pp_inertia.schedule.fingerprint import first_twins, input_digests
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.schedule.store import FolderStore, Store
+
+_IN_MW = {"inertia_mws": "p_mw", "price_per_mws": "price_per_mw", "regulatory_mws": "regulatory_mw"}
 
 
 @takes_model_options
@@ -71,7 +76,8 @@ def run_schedule(
         timezone: The zone of times that have no UTC offset, such as "Europe/Berlin". Needed across a clock change.
         dayfirst: Whether 01/02/2030 is the first of February, where no other date tells.
         decimal, encoding, columns: As for `load_offers`. A header may mean a unit or offer, "date", "start" or "end".
-        payment, shortfall_price_per_mws, model: As for `run_market`. The linearisation is always "flat".
+        payment, shortfall_price_per_mws, model: As for `run_market`. The linearisation is "flat", but "ac" for
+            a GridCode.
 
     A period that cannot clear raises nothing: its `status` and `note` in `.periods` say why.
     """
@@ -81,7 +87,7 @@ def run_schedule(
         raise InputError("workers must be a whole number from 1, and cannot go with a scheduler.")
     tables = {"in_service": in_service, "p_mw": p_mw, "capacity_mws": capacity_mws, "price_per_mws": price_per_mws}
     inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
-    plan = _plan(net, terms, inputs)
+    plan = plan_of(net, terms, inputs)
     manifest = _manifest(plan, inputs)
     warn(manifest["notes"])
     store = Store(manifest) if folder is None else FolderStore.begin(Path(folder), manifest)
@@ -91,19 +97,31 @@ def run_schedule(
     return schedule
 
 
-def _plan(net: Net, terms: Terms, inputs: Inputs) -> Plan:
+def plan_of(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     commitment = inputs.series.get("in_service")
     ever = list(compress(commitment.keys, commitment.values.max(axis=0))) if commitment else []
     switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}
-    study = terms.requirement.study(net, terms.options, switched_on)
-    position = study.model.units.position | {("offer", label): at for at, label in enumerate(study.offers.index)}
+    study = terms.requirement.study(net, replace(terms.options, linearise="flat"), switched_on)
+    study = replace(
+        study, notes=[note for note in study.notes if note != FLAT]
+    )  # A grid code tries each period's power flow.
+    position = study.model.units.position | {
+        ("offer", label): at for at, label in enumerate(study.offers.index[study.offers.inertial])
+    }
     targets = {kind: np.array([position[key] for key in series.keys]) for kind, series in inputs.series.items()}
-    return Plan(study, terms, targets)
+    return CodePlan(study, terms, targets, net) if study.full else Plan(study, terms, targets)
 
 
 def _manifest(plan: Plan, inputs: Inputs) -> dict[str, Any]:
     offers, buses, numbers = plan.study.offers, plan.study.model.buses, plan.study.model.numbers
     terms = {name: None if pd.isna(value) else value for name, value in plan.terms.columns().items()}
+    described = {
+        "offer": offers.index.tolist(),
+        "name": offers.name.tolist(),
+        "owner": offers.owners[offers.bids.owner].tolist(),
+        "bus": [int(buses[at]) if at >= 0 else None for at in offers.bus],
+    }
+    products = {"offers": offers.inertial} | ({} if offers.inertial.all() else {"response": ~offers.inertial})
     return {
         "periods": len(inputs.index),
         # Small enough to show progress and lose little to an interruption, large enough to make few files.
@@ -111,11 +129,9 @@ def _manifest(plan: Plan, inputs: Inputs) -> dict[str, Any]:
         "terms": terms,
         "inputs": input_digests(plan, inputs),
         "notes": plan.study.notes + inputs.notes,
-        "offers": {
-            "offer": offers.index.tolist(),
-            "name": offers.name.tolist(),
-            "owner": offers.owners[offers.bids.owner].tolist(),
-            "bus": [int(buses[at]) if at >= 0 else None for at in offers.bus],
+        **{
+            name: {key: list(compress(cells, rows)) for key, cells in described.items()}
+            for name, rows in products.items()
         },
         "case_numbers": None if numbers is None else numbers.iloc[np.unique(offers.bus)].dropna().astype(int).to_dict(),
     }
@@ -143,6 +159,12 @@ def _fill(store: Store, plan: Plan, inputs: Inputs, workers: int | None, schedul
             periods, offers = _frames(
                 [held[first] for first in firsts], inputs.index[spans[batch]], inputs.hours[spans[batch]], plan
             )
+            inertial = np.tile(plan.study.offers.inertial, len(periods))
+            if "response" in store.manifest:
+                response = offers[~inertial].rename(columns=_IN_MW).reset_index(drop=True)
+                periods["response_mw"] = response["p_mw"].to_numpy().reshape(len(periods), -1).sum(axis=1)
+                store.put("response", batch, response)
+                offers = offers[inertial].reset_index(drop=True)
             store.put("offers", batch, offers)
             store.put("periods", batch, periods)
             uses.subtract(firsts)

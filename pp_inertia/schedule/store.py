@@ -84,7 +84,7 @@ class FolderStore(Store):
                 folder.mkdir(parents=True, exist_ok=True)
                 store = cls(folder, {"format_version": FORMAT_VERSION, **manifest})
                 write_files({folder / MANIFEST: json.dumps(store.manifest, indent=1).encode()})
-            for table in ("periods", "offers"):
+            for table in {"periods", "offers", "response"} & manifest.keys():
                 (folder / table).mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder} cannot be used as a folder: {error.strerror or error}.") from error

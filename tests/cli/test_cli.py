@@ -184,6 +184,18 @@ def test_verify_runs_from_psse_files_to_a_report(run):
     assert "x_pu=0.15" in run(f"{case} --rocof 2 --device x=1", 2).stderr
 
 
+def test_a_grid_code_clears_from_sheets(run):
+    sheets = "--units windy_case39_units.csv --response windy_case39_response.csv"
+    cleared = run(
+        f"clear windy_case39.json {sheets} --rocof 1 --window 0.5 --nadir 59.2 -o r.json --export r.xlsx"
+    ).stdout
+    assert "met after all 10 events" in cleared
+    assert "MW of response" in cleared
+    assert run("clear r.json").stdout == cleared
+    assert "met after all 10 events" in run("verify r.json").stdout
+    assert "--window" in run("clear r.json --rocof 1 --margin 0.1", 2).stderr
+
+
 def test_a_rocof_market_is_shown_with_its_check(run):
     cleared = run("demo windy_case39 -o r.json").stdout
     assert "first instant" in cleared

@@ -16,6 +16,24 @@ Curve = Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
+class Lumps:
+    """By row, what makes a bid indivisible. A row gets nothing, or at least its minimum and its fixed price."""
+
+    minimum: Floats
+    fixed: Floats
+    group: Ints
+    """At most one row of a group wins; −1 for none."""
+    parent: Ints
+    """The row that must win for this one to; −1 for none."""
+
+    @property
+    def rows(self) -> Ints:
+        """Those that need a yes or no."""
+        parents = np.isin(np.arange(len(self.parent)), self.parent)
+        return np.flatnonzero((self.minimum > 0) | (self.fixed > 0) | (self.group >= 0) | (self.parent >= 0) | parents)
+
+
+@dataclass(frozen=True)
 class Bids:
     """One entry per row. `owner` holds codes 0 … owners − 1; `curves` adds a convex term to some rows."""
 
@@ -25,6 +43,7 @@ class Bids:
     owner: Ints
     owners: int
     curves: Mapping[int, Cost] = field(default_factory=dict)
+    lumps: Lumps | None = None
 
     def __len__(self) -> int:
         return len(self.capacity)
@@ -34,7 +53,13 @@ class Bids:
         cost = award * (self.price + 0.5 * self.slope * award)
         for row, curve in self.curves.items():
             cost[row] += curve.at(award[row : row + 1])[0]
-        return cost
+        return cost + self.lumps.fixed * (award > 0) if self.lumps else cost
+
+    def divisible(self) -> Bids:
+        """As if each row could be bought in part, with its share of the fixed price."""
+        return (
+            replace(self, price=self.price + ratio(self.lumps.fixed, self.capacity), lumps=None) if self.lumps else self
+        )
 
     def respond(self, price: Floats, near: Floats | None = None) -> tuple[Floats, Floats]:
         """The award that each row would choose at `price` per MW·s, and its earnings: for a curve a tight upper bound.
@@ -49,6 +74,12 @@ class Bids:
             award[row], surplus[row] = curve.respond(margin[row], self.slope[row], self.capacity[row], guess)
         return award, surplus
 
+    def if_built(self, price: Floats) -> tuple[Floats, Floats]:
+        """The award that each row would choose at `price` if it had to win, and its earnings."""
+        assert self.lumps
+        award = np.minimum(np.maximum(self.respond(price)[0], self.lumps.minimum), self.capacity)
+        return award, (price - self.price - 0.5 * self.slope * award) * award - self.lumps.fixed
+
     def surplus(self, price: Floats) -> Floats:
         """The most that each row could earn at `price`."""
         return self.respond(price)[1]
@@ -58,7 +89,7 @@ class Bids:
         return sum_by(self.owner, values, self.owners)
 
     def take(self, rows: Ints) -> Bids:
-        """These rows alone. Owners keep their codes."""
+        """These rows alone, and without lumps. Owners keep their codes."""
         curves = {new: self.curves[old] for new, old in enumerate(rows) if old in self.curves} if self.curves else {}
         return Bids(self.capacity[rows], self.price[rows], self.slope[rows], self.owner[rows], self.owners, curves)
 

@@ -117,6 +117,14 @@ class Market(ABC):
     def contributions(self) -> tuple[Floats, float]:
         """What `vcg.by_clearing_again` gives, by the fastest way that this solver has."""
 
+    def errors(self) -> Floats:
+        """How far a time limit may have left each owner's payment from the exact one."""
+        return np.zeros(self.bids.owners)
+
+    def cheapest_with_fees(self, fee: Floats, deadline: float) -> tuple[Floats, float, float]:
+        """The award, objective and gap if each owner that wins anything costs its fee too. For indivisible bids."""
+        raise NotImplementedError
+
     def stakes(self) -> Floats:
         """How an owner's profit is shared among its rows."""
         return self.optimum.award

@@ -46,6 +46,8 @@ class Deviations:
                 if strategy == "capacity"
                 else {"price": bids.price * scale, "slope": bids.slope * scale}
             )
+            if bids.lumps and strategy == "price":
+                bids = replace(bids, lumps=replace(bids.lumps, fixed=bids.lumps.fixed * scale))
             self._markets[strategy, factor] = self.market.rebid(replace(bids, **changed))  # type: ignore[arg-type]
         return self._markets[strategy, factor]
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from pp_inertia.errors import InputError
 from pp_inertia.market.payments import core, nodal, pay_as_bid, vcg
 from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.problem import Market
@@ -14,15 +15,26 @@ class Rule(NamedTuple):
     pay: Callable[[Market, float], Payments]
     """From a market, and the time.monotonic() at which a search must end."""
     unbounded_if_pivotal: bool = False
+    needs_prices: bool = False
 
 
 RULES = {
     "vcg": Rule("VCG", vcg.pay, unbounded_if_pivotal=True),
     "core": Rule("core", core.pay, unbounded_if_pivotal=True),
-    "nodal": Rule("nodal-price", nodal.pay),
+    "nodal": Rule("nodal-price", nodal.pay, needs_prices=True),
     "pay_as_bid": Rule("pay-as-bid", pay_as_bid.pay),
 }
 
 
+def rules_for(market: Market) -> list[str]:
+    return [name for name, rule in RULES.items() if not (rule.needs_prices and market.bids.lumps)]
+
+
 def pay(market: Market, rule: str, seconds: float = 120.0) -> Payments:
+    if rule not in rules_for(market):
+        raise InputError(
+            "Nodal prices do not exist for indivisible offers: at any price, a winner may lose money or a loser "
+            "may wish to supply. "
+            f"Use the payment {', '.join(rules_for(market))}."
+        )
     return RULES[rule].pay(market, time.monotonic() + seconds)

@@ -12,6 +12,7 @@ from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import SolverError
 from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.payments.coalitions import Coalitions
+from pp_inertia.market.payments.fees import ByFees
 from pp_inertia.market.problem import Market
 
 
@@ -23,12 +24,16 @@ def pay(market: Market, deadline: float) -> Payments:
     return Payments.of_profits(market, profit, max(gap, search_gap), proven)
 
 
+def _search(market: Market, vcg: Floats, deadline: float) -> Coalitions | ByFees:
+    return (ByFees if market.bids.lumps else Coalitions)(market, vcg, deadline)
+
+
 def _profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, float, bool]:
     """Each owner's profit, from finite VCG profits; the search's largest gap; and whether it finished in time."""
     if market.substitutes or np.count_nonzero(vcg) < 2:
         return vcg, 0.0, True
     with single_threaded_blas():
-        search, sets, rises = Coalitions(market, vcg, deadline), list[Bools](), list[float]()
+        search, sets, rises = _search(market, vcg, deadline), list[Bools](), list[float]()
         known = -1
         while len(sets) > known:  # until a whole sweep finds nothing
             known = len(sets)
@@ -48,7 +53,7 @@ def strongest_coalition(market: Market, vcg: Floats, deadline: float) -> tuple[I
     if market.substitutes or np.count_nonzero(vcg) < 2:
         return owners, excess, True
     with single_threaded_blas():
-        search = Coalitions(market, vcg, deadline)
+        search = _search(market, vcg, deadline)
         margin = search.to_beat
         for members, rise in search.sweep():
             owners, excess = search.owners[members], float(search.profit @ members) - rise

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import SolverError
-from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.payments.vcg import by_clearing_again
 from pp_inertia.market.problem import CoupledMarket, Coupling, Optimum
-from pp_inertia.market.solvers.linear.programme import MET, Programme, Shared, Solution
+from pp_inertia.market.solvers.linear.programme import MET, Programme, Solution
 
 FRACTIONS = 64
 
@@ -22,12 +21,6 @@ FRACTIONS = 64
 class LinearMarket(CoupledMarket[Coupling, Guarantee]):
     programme: Programme
     solver = "highs"
-
-    @classmethod
-    def of(
-        cls, bids: Bids, site: Ints, coupling: Coupling, goal: Guarantee, shared: Shared | None = None
-    ) -> LinearMarket:
-        return cls(bids, site, coupling, goal, Programme(site, coupling, goal.required, shared))
 
     @cached_property
     def solution(self) -> Solution | None:
@@ -48,10 +41,19 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
             raise SolverError(f"The optimum is proven only to {gap:.1e}. Check the offers for extreme prices.")
         return Optimum(award, found.site_price[self.site], self.goal.required, found.multiplier, objective, gap)
 
+    @property
+    def site_price(self) -> Floats:
+        assert self.solution
+        return self.solution.site_price
+
+    def _divisible(self) -> Bools:
+        """The rows that can stand in for each other freely."""
+        return np.asarray((self.bids.slope == 0) & ~self.programme.shared.matrix.any(axis=0))
+
     def _shared_among_ties(self, award: Floats) -> Floats:
         """Equal bids at one site share by capacity."""
         bids = self.bids
-        free = (bids.slope == 0) & ~self.programme.shared.matrix.any(axis=0)
+        free = self._divisible()
         group = np.unique(self.site + 1j * bids.price, return_inverse=True)[1]
         taken, offered = (sum_by(group, values * free, len(award)) for values in (award, bids.capacity))
         return np.where(free, bids.capacity * np.minimum(ratio(taken, offered), 1.0)[group], award)
@@ -62,6 +64,8 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
 
     def nearest(self, capacity: Floats) -> Floats:
         """The award within `capacity` with the least sum of relative shortfalls."""
+        if not shortfall(self.goal.required, self.inertia(self.within_limits(capacity))).any():
+            return self.within_limits(capacity)
         nothing = np.zeros(len(capacity))
         free = replace(self.bids, capacity=capacity, price=nothing, slope=nothing)
         found = self.programme.solve(free, self.programme.unit / self.goal.required)
@@ -69,7 +73,12 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
         return found.award
 
     def reach(self, capacity: Floats) -> Floats:
-        return np.maximum(self.inertia(self.nearest(capacity)), self.inertia(self.within_limits(capacity)))
+        reach = self.inertia(self.within_limits(capacity))
+        return (
+            np.maximum(reach, self.inertia(self.nearest(capacity)))
+            if shortfall(self.goal.required, reach).any()
+            else reach
+        )
 
     def missing(self, capacity: Floats) -> Floats:
         return shortfall(self.goal.required, self.inertia(self.nearest(capacity)))

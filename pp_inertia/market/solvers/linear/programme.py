@@ -7,7 +7,7 @@ Inside HiGHS, amounts are in units of the largest requirement.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,7 @@ from scipy import sparse
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
+from pp_inertia.market.couplings.joined import Joined, Member
 from pp_inertia.market.problem import Coupling
 
 MET = 1e-9
@@ -30,6 +31,15 @@ class Shared:
     room: Floats
 
 
+class Plane(NamedTuple):
+    row: int
+    constraint: int
+    constant: float
+    gradient: Floats
+    member: Member | None
+    """Of a joined coupling, the one that it touches."""
+
+
 @dataclass(frozen=True)
 class Solution:
     award: Floats
@@ -40,15 +50,19 @@ class Solution:
     """The site's price, less what the row's shared limits are worth."""
     constant: float
     """With `row_price`, a bound as in `Market.dual`."""
+    binding: list[tuple[float, Plane]]
+    """With their multipliers."""
 
 
 class Programme:
-    def __init__(self, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None) -> None:
+    def __init__(
+        self, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None, unit: float = 1.0
+    ) -> None:
         import highspy
 
         self.site, self.coupling, self.required = site, coupling, required
         self.shared = shared or Shared(np.zeros((0, len(site))), np.zeros(0))
-        self.unit, n, sites = float(required.max(initial=1e-9)), len(site), coupling.sites
+        self.unit, n, sites = float(required.max(initial=0.0) or unit or 1.0), len(site), coupling.sites
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}.items():
             self.highs.setOptionValue(name, value)
@@ -56,8 +70,11 @@ class Programme:
         self.columns(sites, -np.inf)
         self.slack, self.square = dict[int, int](), dict[int, int]()
         """The column of each constraint that has a plane, and of each row that has had a slope."""
-        self.planes: list[tuple[int, int, float, Floats]] = []
-        """The row, the constraint, the constant and the gradient."""
+        self.planes: list[Plane] = []
+        self.watched = (
+            Joined(sites, [], required) if isinstance(coupling, Joined) and len(coupling.members) > 8 else None
+        )
+        """Of many members, those that have been missed so far. The others are asked only once these are met."""
         totals = sparse.csr_matrix((np.ones(n), (site, np.arange(n))), (sites, n))
         self.rows(sparse.hstack([totals, -sparse.identity(sites)]), 0.0, 0.0)
         self.rows(self.shared.matrix, -np.inf, self.shared.room / self.unit)
@@ -76,26 +93,42 @@ class Programme:
         self.highs.addRow(low, high, len(columns), np.asarray(columns, np.int32), np.asarray(values, float))
         return int(self.highs.getNumRow()) - 1
 
+    def drop(self, rows: list[int]) -> None:
+        gone, dropped = np.array(sorted(rows), np.int32), {*rows}
+        self.highs.deleteRows(len(gone), gone)
+        self.planes = [
+            plane._replace(row=plane.row - int(gone.searchsorted(plane.row)))
+            for plane in self.planes
+            if plane.row not in dropped
+        ]
+
     def set(self, columns: Any, cost: Any, low: Any, high: Any) -> None:
         at = np.asarray(columns, np.int32)
         self.highs.changeColsCost(len(at), at, np.full(len(at), cost, float))
         self.highs.changeColsBounds(len(at), at, np.full(len(at), low, float), np.full(len(at), high, float))
 
-    def cut(self, placed: Floats, missed: Floats) -> bool:
-        """Add the planes at `placed` of the constraints that it misses most. `missed` is relative."""
-        worst = np.flatnonzero(missed > MET)
-        if not len(worst):
+    def cut(self, placed: Floats, short: Floats, met: float = MET) -> bool:
+        """Add the planes at `placed` of the constraints that it misses most, beyond the fraction `met`."""
+        for coupling in filter(None, [self.watched, self.coupling]):
+            missed = 1 - ((inertia := coupling.inertia(placed)) + short) / self.required
+            if len(worst := np.flatnonzero(missed > met)):
+                break
+        else:
             return False
-        inertia = self.coupling.inertia(placed)
-        for constraint in worst[np.argsort(-missed[worst], kind="stable")[:PLANES_A_ROUND]].tolist():
+        worst = worst[np.argsort(-missed[worst], kind="stable")[:PLANES_A_ROUND]]
+        if self.watched and coupling is not self.watched and isinstance(coupling, Joined):
+            more = [coupling.members[at] for at in np.unique(coupling.worst(placed)[worst])]
+            self.watched = Joined(coupling.sites, self.watched.members + more, self.required)
+        for constraint in worst.tolist():
             (one := np.zeros(len(missed)))[constraint] = 1.0
-            gradient, required = self.coupling.worth(placed, one), float(self.required[constraint])
+            gradient, required = coupling.worth(placed, one), float(self.required[constraint])
             constant, used = float(inertia[constraint] - gradient @ placed), np.flatnonzero(gradient)
             if constraint not in self.slack:
                 self.slack[constraint] = self.columns(1)
             columns, values = [*(len(self.site) + used), self.slack[constraint]], np.append(gradient[used], 1.0)
             row = self.row(columns, values * self.unit / required, 1 - constant / required)
-            self.planes.append((row, constraint, constant, gradient))
+            member = coupling.members[coupling.worst(placed)[constraint]] if isinstance(coupling, Joined) else None
+            self.planes.append(Plane(row, constraint, constant, gradient, member))
         return True
 
     def bend(self, bids: Bids, x: Floats, worth: float) -> bool:
@@ -112,7 +145,9 @@ class Programme:
 
     def price(self, bids: Bids, shortfall_price: Floats) -> float:
         """Set the objective and the bounds. Returns the money that a unit of HiGHS's objective stands for."""
-        asked = np.append((bids.price + bids.slope * np.minimum(bids.capacity, self.unit))[bids.capacity > 0], 0.0)
+        asked = np.append(
+            (bids.divisible().price + bids.slope * np.minimum(bids.capacity, self.unit))[bids.capacity > 0], 0.0
+        )
         typical = np.median(asked[asked > 0]) if asked.any() else min(shortfall_price.min(initial=1.0), 1.0)
         self.set(np.arange(len(bids)), bids.price / typical, 0.0, bids.capacity / self.unit)
         self.set(list(self.square.values()), bids.slope[list(self.square)] * self.unit / typical, 0.0, np.inf)
@@ -145,30 +180,33 @@ class Programme:
         short[list(self.slack)] = np.maximum(x[list(self.slack.values())], 0.0) * self.unit
         return award, sum_by(self.site, award, self.coupling.sites), short
 
-    def solve(self, bids: Bids, shortfall_price: Floats) -> Solution | None:
+    def solve(self, bids: Bids, shortfall_price: Floats, met: float = MET) -> Solution | None:
         """None if no award meets the constraints whose shortfall has no price."""
         for _ in range(ROUNDS):
             money = self.price(bids, shortfall_price)
             if (x := self.run()) is None:
                 return None
             award, placed, short = self.read(bids, x)
-            duals, worth = np.array(self.highs.getSolution().row_dual), 1e-12 * bids.cost(award).sum()
-            missed = 1 - (self.coupling.inertia(placed) + short) / self.required
-            if not (self.bend(bids, x, worth) | self.cut(placed, missed)):
+            duals, worth = np.array(self.highs.getSolution().row_dual), met / 1000 * bids.cost(award).sum()
+            if not (self.bend(bids, x, worth) | self.cut(placed, short, met)):
                 return self._solution(award, short, duals * money, shortfall_price)
         raise SolverError("The tangent planes did not converge. Please report this market.")
 
     def _solution(self, award: Floats, short: Floats, duals: Floats, shortfall_price: Floats) -> Solution:
         """The bound is worked out here from the planes, so that it does not rest on HiGHS's tolerances."""
         sites, multiplier = self.coupling.sites, np.zeros(len(self.required))
-        binding = [(duals[row] / self.required[j], j, c, g) for row, j, c, g in self.planes if duals[row] > 0]
-        for weight, constraint, *_ in binding:
-            multiplier[constraint] += weight
+        binding = [
+            (duals[plane.row] / self.required[plane.constraint], plane) for plane in self.planes if duals[plane.row] > 0
+        ]
+        for weight, plane in binding:
+            multiplier[plane.constraint] += weight
         scale = float(np.min(shortfall_price[multiplier > 0] / multiplier[multiplier > 0], initial=1.0))
         price, constant = np.zeros(sites), 0.0
-        for weight, constraint, offset, gradient in binding:
-            price += scale * weight * gradient
-            constant += scale * weight * (self.required[constraint] - offset)
+        for weight, plane in binding:
+            price += scale * weight * plane.gradient
+            constant += scale * weight * (self.required[plane.constraint] - plane.constant)
         tied = np.maximum(-duals[sites : sites + len(self.shared.room)], 0.0) / self.unit
         row_price = price[self.site] - tied @ self.shared.matrix
-        return Solution(award, short, scale * multiplier, price, row_price, constant - float(tied @ self.shared.room))
+        return Solution(
+            award, short, scale * multiplier, price, row_price, constant - float(tied @ self.shared.room), binding
+        )

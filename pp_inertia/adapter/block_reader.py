@@ -56,6 +56,8 @@ class BlockReader:
             if records[unit] and (problem := unreadable(column, records[unit])):
                 self._refuse(unit, *problem)
                 records[unit] = "none"
+        if mws and units.follows_bus[unit]:
+            return blocks.device(point, grid.f_hz, mws, blocks.Device(), float(self.voltage[point]))
         if not mws:
             return (
                 blocks.damper(point, mw_per_hz) if mw_per_hz else blocks.regulator(point, np.nan_to_num(mva, nan=100.0))

@@ -10,9 +10,10 @@ from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.events import TABLE, Events
 from pp_inertia.adapter.injections import fixed_injection, terminals
 from pp_inertia.adapter.model import Model
+from pp_inertia.adapter.splits import sides_of
 from pp_inertia.adapter.units import UNIT_TABLES, Units
 from pp_inertia.adapter.wiring import pf_options
-from pp_inertia.common.arrays import Bools, Floats, Labels, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Labels
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, listing, rows_of
 
@@ -20,6 +21,7 @@ ONLY_SOURCE = "the island's only source: its loss is a blackout that no inertia 
 STIFF = "a stiff external grid holds the frequency"
 DEAD = "the bus is not energised"
 OFF = "the unit is not in service"
+NO_SOURCE = "this side of the split has no source, so it is a blackout that no inertia prevents"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,7 @@ class Contingencies:
         if listed is not None:
             keys = zip(listed.et, np.nan_to_num(listed.element).astype(int).tolist(), strict=True)
             listed = replace(listed, unit=np.array([units.position.get(key, -1) for key in keys], dtype=int))
+            listed = _by_side(listed, model) if listed.splits.any() else listed
             remedy = "Enter its sn_mva and h_s to make it a machine that can trip"
             faults.add(
                 TABLE,
@@ -50,7 +53,11 @@ class Contingencies:
                 "a stiff external grid cannot trip",
                 remedy,
             )
-        if listed is None or (np.isnan(listed.p_mw) & ~np.isnan(units.slack_weight[listed.unit])).any():
+        if (
+            listed is None
+            or listed.splits.any()
+            or (np.isnan(listed.p_mw) & ~np.isnan(units.slack_weight[listed.unit])).any()
+        ):
             vsc_mw = model.flow.infeed["vsc"]["p_mw"] if model.flow else None
             fixed, others = fixed_injection(net, faults), terminals(net, vsc_mw, faults)
             for terminal in others:
@@ -74,26 +81,40 @@ class Contingencies:
             et=np.append(units.et[unit], np.array([t.et for t in ends], dtype=object)),
             element=np.append(units.element[unit], [t.element for t in ends]).astype(float),
             unit=np.append(unit, np.full(len(ends), -1)),
+            side=np.full(len(unit) + len(ends), None),
         )
         return cls(candidates, False, units, fixed, distributed)
 
     def outputs(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Floats:
-        """Each unit's infeed. Slacks that are not `known` share their island's lossless balance by slack_weight."""
-        island, islands = grid.island[grid.machines.bus], len(grid.sources_by_island)
+        """Each unit's infeed. Slacks that are not `known` share their island's lossless balance by slack_weight.
+
+        `p_mw` may have a row for each of several periods.
+        """
+        island = grid.island[grid.machines.bus]
         slack = grid.running & ~np.isnan(self.units.slack_weight)
         slack = slack if known is None else slack & ~known
         output = np.where(grid.running & (self.distributed | ~slack), p_mw, 0.0)
-        balance = sum_by(island, output, islands) + sum_by(grid.island, self.fixed, islands)
-        weight = np.where(slack, np.maximum(self.units.slack_weight, 0.0), 0.0)
-        weight = np.where(sum_by(island, weight, islands)[island] > 0, weight, slack)
-        return np.where(
-            slack, output - balance[island] * ratio(weight, sum_by(island, weight, islands)[island]), output
-        )
+        for number in np.unique(island[slack]):
+            mine, balance = slack & (island == number), output[..., island == number].sum(axis=-1, keepdims=True)
+            weight = np.maximum(self.units.slack_weight[mine], 0.0)
+            share = weight / weight.sum() if weight.sum() else np.full(len(weight), 1 / len(weight))
+            output[..., mine] -= (balance + self.fixed[grid.island == number].sum()) * share
+        return output
 
-    def events(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> tuple[Events, Labels]:
-        """The events with their sizes, and for each one that puts no demand on inertia, the reason."""
+    def sizes(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Floats:
+        """Of each candidate, with rows as in `outputs`."""
         events, output = self.candidates, self.outputs(grid, p_mw, known)
-        events = replace(events, p_mw=np.where(np.isnan(events.p_mw), output[events.unit], events.p_mw))
+        sizes = np.where(np.isnan(events.p_mw), output[..., events.unit], events.p_mw)
+        for at in np.flatnonzero(events.splits & np.isnan(events.p_mw)) if self.listed else ():
+            inside = events.side[at].buses
+            sizes[..., at] = -output[..., inside[grid.machines.bus]].sum(axis=-1) - self.fixed[inside].sum()
+        return sizes
+
+    def events(
+        self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None, sizes: Floats | None = None
+    ) -> tuple[Events, Labels]:
+        """The events with their sizes, and for each one that puts no demand on inertia, the reason."""
+        events = replace(self.candidates, p_mw=self.sizes(grid, p_mw, known) if sizes is None else sizes)
         if not np.isfinite(events.p_mw).all():
             faults = Faults()
             for et in UNIT_TABLES:
@@ -112,13 +133,15 @@ class Contingencies:
             )
         reason = np.full(len(off), None, dtype=object)
         reason[alone], reason[~grid.live[events.bus]], reason[off] = ONLY_SOURCE, DEAD, OFF
+        for at in np.flatnonzero(events.splits) if self.listed else ():
+            reason[at] = None if events.side[at].buses[grid.machines.bus[grid.sources]].any() else NO_SOURCE
         return events, reason
 
     def notes(self, grid: SwingGrid, events: Events, reason: Labels) -> list[str]:
         names = event_names(events)
         notes = [
             f"Event {listing(names[reason == why])} is left out: {why}."
-            for why in (ONLY_SOURCE, DEAD, OFF)
+            for why in (ONLY_SOURCE, DEAD, OFF, NO_SOURCE)
             if (reason == why).any()
         ]
         slack = (events.unit >= 0) & ~np.isnan(self.units.slack_weight[events.unit])
@@ -142,3 +165,22 @@ def event_names(events: Events) -> Labels:
     return np.array(
         [name or f"event {index}" for name, index in zip(events.name, events.index, strict=True)], dtype=object
     )
+
+
+def _by_side(events: Events, model: Model) -> Events:
+    """A split becomes an event for each side. The first keeps its index, and the others get new ones."""
+    names, splits = event_names(events), np.flatnonzero(events.splits).tolist()
+    sides = {at: sides_of(model, events.side[at], names[at]) for at in splits}
+    rows = np.repeat(np.arange(len(names)), [len(sides.get(at, [0])) for at in range(len(names))])
+    events, further = events.take(rows), np.append(False, np.diff(rows) == 0)
+    events.index[further] = events.index.max() + 1 + np.arange(further.sum())
+    for at, found in sides.items():
+        for row, side in zip(np.flatnonzero(rows == at), found, strict=True):
+            bus = events.bus[row] if side.buses[events.bus[row]] else int(side.buses.argmax())
+            events.side[row], events.bus[row], events.name[row] = (
+                side,
+                bus,
+                f"{names[at]}, side of bus {model.label(bus)}",
+            )
+            events.p_mw[row] = side.split.lost[side.points].real.sum() if model.flow else np.nan
+    return events

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.anchors import displaced_units, locate
-from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.columns import Net, Table, as_text
+from pp_inertia.adapter.splits import SPLIT_COLUMNS, is_split, parted_buses, split_keys, with_splits
 from pp_inertia.adapter.tables import append, new_rows
 from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.common.checks import as_float
-from pp_inertia.errors import Faults, listing
+from pp_inertia.errors import Faults, InputError, listing
 
 TABLE = "inertia_event"
 
@@ -32,6 +34,12 @@ class Events:
     element: Floats
     unit: Ints
     """Position among the units, or −1."""
+    side: Labels
+    """None, or for a split the positions of its buses; once `Contingencies` has read it, one `Side` of it."""
+
+    @property
+    def splits(self) -> Bools:
+        return np.array([side is not None for side in self.side], dtype=bool)
 
     def take(self, rows: Bools | Ints) -> Events:
         return Events(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -60,9 +68,59 @@ def create_event(
     return int(rows.index[0])
 
 
-def single_event(net: Net, bus: int | None, p_mw: float | None, et: str | None, element: int | None) -> Events:
+def create_split(
+    net: Net,
+    buses: Iterable[int] | None = None,
+    *,
+    zone: str | None = None,
+    name: str | None = None,
+    in_service: bool = True,
+    index: int | None = None,
+) -> int:
+    """Add a system split to net.inertia_event, and return its index. These buses, or this `bus.zone`, part.
+
+    Each island that results meets its former exchange as its imbalance, with only its own inertia.
+    """
+    columns = {"name": name, "bus": None, "p_mw": None, "et": None, "element": None, "in_service": in_service}
+    rows = new_rows(net, TABLE, 1, columns | _split_cells(buses, zone), None if index is None else [index])
+    add_events(net, with_splits(net, rows, TABLE))
+    return int(rows.index[0])
+
+
+def _split_cells(buses: Iterable[int] | None, zone: str | None) -> dict[str, str | None]:
+    listed = " ".join(
+        as_text(bus) or "?"
+        for bus in np.ravel(list(buses) if isinstance(buses, Iterable) else [] if buses is None else buses)
+    )
+    if bool(listed) == (zone is not None):
+        raise InputError("A split needs either buses, such as [4, 5, 6], or a zone.")
+    return {"split_buses": listed or None, "split_zone": as_text(zone)}
+
+
+def add_events(net: Net, rows: pd.DataFrame, *, replace: bool = False) -> None:
+    append(net, TABLE, rows, event_columns, replace=replace)
+    if "split_buses" in rows:
+        keys = net[TABLE].get("split_key", pd.Series(None, net[TABLE].index)).astype(object)
+        keys[rows.index] = split_keys(net, map(as_text, rows["split_buses"]))
+        net[TABLE]["split_key"] = keys
+
+
+def single_event(
+    net: Net,
+    bus: int | None,
+    p_mw: float | None,
+    et: str | None,
+    element: int | None,
+    split: Iterable[int] | str | None = None,
+) -> Events:
     """An event that is not kept in the net."""
     rows = pd.DataFrame([{"bus": as_float(bus), "p_mw": as_float(p_mw), "et": et, "element": as_float(element)}])
+    if split is not None:
+        rows = with_splits(
+            net,
+            rows.assign(**(_split_cells(None, split) if isinstance(split, str) else _split_cells(split, None))),
+            "event",
+        )
     faults = Faults()
     events = read_events({**net, TABLE: with_buses(net, rows, "event")}, faults, [])
     faults.check()
@@ -88,7 +146,7 @@ def with_buses(net: Net, rows: pd.DataFrame, source: str) -> pd.DataFrame:
 def event_columns(table: Table) -> dict[str, Any]:
     active, et, p_mw = table.flags("in_service", absent=True), table.texts("et"), table.numbers("p_mw")
     table.refuse(
-        active & (np.isinf(p_mw) | (np.isnan(p_mw) & pd.isna(et))),
+        active & (np.isinf(p_mw) | (np.isnan(p_mw) & pd.isna(et) & ~is_split(table))),
         "p_mw is missing or infinite",
         "Enter the size of the step",
     )
@@ -98,7 +156,7 @@ def event_columns(table: Table) -> dict[str, Any]:
         "et": et,
         "element": table.numbers("element"),
         "in_service": active,
-    }
+    } | {column: table.texts(column) for column in SPLIT_COLUMNS if column in table.frame}
 
 
 def _check_trips(net: Net, table: Table, matters: Bools) -> Floats:
@@ -147,4 +205,8 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
         table.refuse(
             ~active, "no event is in service", "Put one in service, or drop the rows to get the trip of every unit"
         )
-    return Events(index=table.frame.index.to_numpy(), bus=bus, unit=np.full(len(table), -1), **columns).take(active)
+    side = pd.Series(parted_buses(net, table, active), dtype=object).to_numpy()
+    columns = {name: cells for name, cells in columns.items() if name not in SPLIT_COLUMNS}
+    return Events(index=table.frame.index.to_numpy(), bus=bus, unit=np.full(len(table), -1), side=side, **columns).take(
+        active
+    )

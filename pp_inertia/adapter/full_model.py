@@ -13,10 +13,12 @@ from pp_inertia.adapter.events import Events
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.power_flow import NoPowerFlow
+from pp_inertia.adapter.splits import Split
 from pp_inertia.adapter.units import GENERATING
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics import blocks
 from pp_inertia.dynamics.blocks import Block
+from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.relays import unstable_blocks
 from pp_inertia.dynamics.transient import Shocks, System
 from pp_inertia.errors import Faults, InputError, listing
@@ -60,7 +62,29 @@ class FullModel:
         """A trip takes the unit's reactive power and its block away too."""
         trips = events.unit >= 0
         power = events.p_mw + 1j * np.where(trips, self.q_mvar[events.unit], 0.0)
-        return Shocks(self.model.grid.point[events.bus], power, np.where(trips, self.block_of_unit[events.unit], -1))
+        shocks = Shocks(self.model.grid.point[events.bus], power, np.where(trips, self.block_of_unit[events.unit], -1))
+        if not events.splits.any():
+            return shocks
+        spread = np.column_stack([side.split.lost * side.points for side in events.side])
+        return replace(shocks, spread=spread if self.model.flow else spread / spread.sum(axis=0) * power)
+
+    def parted(self, split: Split | None) -> "FullModel":
+        """After a split. Its events must all be sides of it."""
+        if split is None:
+            return self
+        grid = self.model.grid
+        ac = grid.ac and replace(grid.ac, admittance=grid.ac.admittance - split.opened)
+        grid = replace(grid, branches=split.branches, ac=ac, parent=None)
+        live = grid.sources_by_island[grid.branches.island] > 0
+        return replace(
+            self, model=self.model.with_grid(grid), jacobian=_jacobian(grid), free=self.free & np.tile(live, 2)
+        )
+
+
+def _jacobian(grid: SwingGrid) -> Any:
+    if grid.ac:
+        return grid.ac.jacobian(lossless=False)
+    return sparse.block_diag([grid.branches.susceptance(), sparse.identity(grid.branches.points)], format="csr")
 
 
 def has_dynamic_data(net: Net) -> bool:
@@ -94,12 +118,11 @@ def read_full_model(net: Net, model: Model) -> FullModel:
     if flow and grid.ac:
         held = flow.regulated.copy()
         held[grid.point[units.bus[running & np.isin(units.et, ["gen", "ext_grid"])]]] = False  # they have blocks
-        jacobian, voltage, q_mvar = grid.ac.jacobian(lossless=False), np.abs(flow.voltage), grid.ac.power.imag.copy()
+        voltage, q_mvar = np.abs(flow.voltage), grid.ac.power.imag.copy()
         free = np.tile(live & ~grid.stiff_point, 2) & ~np.append(np.zeros_like(held), held | flow.compensated)
         for et, drawn in flow.drawn_mvar.items():
             q_mvar[units.et == et] = -drawn.fillna(0.0)
     else:
-        jacobian = sparse.block_diag([grid.branches.susceptance(), sparse.identity(len(live))], format="csr")
         free, voltage, q_mvar = (
             np.append(live & ~grid.stiff_point, np.zeros_like(live)),
             np.ones(len(live)),
@@ -113,4 +136,4 @@ def read_full_model(net: Net, model: Model) -> FullModel:
     reader.faults.check()
     block_of_unit = np.full(len(running), -1)
     block_of_unit[members] = np.arange(len(members))
-    return FullModel(model, jacobian, free, voltage, built, block_of_unit, q_mvar, reader.notes())
+    return FullModel(model, _jacobian(grid), free, voltage, built, block_of_unit, q_mvar, reader.notes())

@@ -160,7 +160,9 @@ def _machines(units: Units, wiring: Wiring, q_mvar: Floats, f_hz: float, options
         link = ratio(units.sn_mva * wiring.voltage[units.bus] ** 2, units.xds_pu, np.inf) + q_mvar
         link[np.isnan(link)] = np.inf
     bus, governed = np.maximum(units.bus, 0), units.generating & ~measured
-    return Machines(bus, inertia, units.damping_mw_per_hz, link, units.generating, governed, units.stiff)
+    return Machines(
+        bus, inertia, units.damping_mw_per_hz, link, units.generating, governed, units.stiff, units.follows_bus
+    )
 
 
 def _grid_notes(net: Net, grid: SwingGrid, units: Units, in_service: Bools) -> list[str]:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from pp_inertia.adapter.anchors import locate
 from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.lumps import LUMP_AMOUNTS, lump_labels, read_lumps
 from pp_inertia.adapter.tables import append, new_rows
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, listing
@@ -44,6 +45,10 @@ def create_offer(
     true_price_per_mws: float | None = None,
     in_service: bool = True,
     index: int | None = None,
+    min_mws: float | None = None,
+    fixed_price: float | None = None,
+    exclusive_group: str | None = None,
+    parent: int | str | None = None,
     converter: str | None = None,
     headroom_mw: float | None = None,
 ) -> int:
@@ -51,6 +56,9 @@ def create_offer(
 
     The row asks price·μ + ½·slope·μ² for an award 0 ≤ μ ≤ capacity, in MW·s. Rows with the same `owner` are paid
     as one bidder; a row without one is its own owner. Only the centralised benchmark reads `true_price_per_mws`.
+
+    A whole plant gets nothing or at least `min_mws`, and then its `fixed_price` too. At most one offer of an owner's
+    `exclusive_group` wins. An offer with a `parent`, by index or name, wins only if that one does.
     `converter` and `headroom_mw` are as for `create_response_offer`.
     """
     rows = create_offers(
@@ -64,6 +72,10 @@ def create_offer(
         true_price_per_mws=true_price_per_mws,
         in_service=in_service,
         index=None if index is None else [index],
+        min_mws=min_mws,
+        fixed_price=fixed_price,
+        exclusive_group=exclusive_group,
+        parent=parent,
         converter=converter,
         headroom_mw=headroom_mw,
     )
@@ -82,12 +94,22 @@ def create_offers(
     true_price_per_mws: ArrayLike | None = None,
     in_service: ArrayLike = True,
     index: Sequence[int] | None = None,
+    min_mws: ArrayLike | None = None,
+    fixed_price: ArrayLike | None = None,
+    exclusive_group: str | Sequence[str | None] | None = None,
+    parent: int | str | Sequence[int | str | None] | None = None,
     converter: str | Sequence[str | None] | None = None,
     headroom_mw: ArrayLike | None = None,
 ) -> Ints:
     """Like `create_offer` for many rows. Each argument is one value for all, or one for each of `buses`."""
     values = (name, owner, buses, capacity_mws, price_per_mws, price_slope_per_mws2, true_price_per_mws, in_service)
-    optional = {"converter": converter, "headroom_mw": headroom_mw}
+    optional: dict[str, object] = {
+        "min_mws": min_mws,
+        "fixed_price": fixed_price,
+        "exclusive_group": exclusive_group,
+        "parent": parent,
+    }
+    optional |= {"converter": converter, "headroom_mw": headroom_mw}
     given = dict(zip(COLUMNS, values, strict=True)) | {
         name: value for name, value in optional.items() if value is not None
     }
@@ -99,7 +121,9 @@ def create_offers(
 def offer_columns(table: Table) -> dict[str, Any]:
     """The typed columns of an offer table, bus aside. Faults count only in rows that are in service."""
     amounts = {"capacity_mws": None, "price_per_mws": None, "price_slope_per_mws2": 0.0, "true_price_per_mws": np.nan}
-    return bid_columns(table, amounts)
+    return bid_columns(
+        table, amounts | {column: np.nan for column in LUMP_AMOUNTS if column in table.frame}
+    ) | lump_labels(table)
 
 
 def bid_columns(table: Table, amounts: dict[str, float | None]) -> dict[str, Any]:
@@ -193,7 +217,7 @@ def read_offers(net: Net, faults: Faults, notes: list[str]) -> Offers:
         columns["name"],
         owners,
         bus,
-        Bids(capacity, price, slope, code, len(owners)),
+        Bids(capacity, price, slope, code, len(owners), lumps=read_lumps(table, columns, code)),
         true_price,
         active,
     )

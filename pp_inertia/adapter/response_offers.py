@@ -12,7 +12,7 @@ from pp_inertia.adapter.offers import Offers, Response, bid_columns, check_spell
 from pp_inertia.adapter.tables import append, new_rows
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.errors import Faults
-from pp_inertia.market.bids import Bids
+from pp_inertia.market.bids import Bids, Lumps
 
 TABLE = "response_offer"
 COLUMNS = ("name", "owner", "bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s", "in_service")
@@ -76,6 +76,13 @@ def read_both_products(net: Net, faults: Faults, notes: list[str]) -> Offers:
         np.pad(inertia.bids.slope, (0, len(table))),
         code,
         len(owners),
+        lumps=(lumps := inertia.bids.lumps)
+        and Lumps(
+            *(
+                np.pad(values, (0, len(table)), constant_values=-(values.dtype.kind == "i"))
+                for values in vars(lumps).values()
+            )
+        ),
     )
     response = Response(joined(blank, "delay_s"), joined(blank, "ramp_s"), *_converters(tables, code, active))
     true_price = np.append(inertia.true_price, np.full(len(table), np.nan))

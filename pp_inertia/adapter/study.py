@@ -96,6 +96,11 @@ def read_code_study(net: Net, options: ModelOptions) -> Study:
     faults, notes = Faults(), list[str]()
     offers, listed = read_both_products(net, faults, notes), read_events(net, faults, notes)
     faults.check()
+    if listed is not None and listed.splits.any():
+        raise InputError(
+            "A GridCode market does not take system splits. Clear them on a Rocof limit, and check the result "
+            "with verify."
+        )
     model = read_machine_model(
         net, None if options.linearise == "ac" else options.linearise, options.strict, options.tau_s
     )

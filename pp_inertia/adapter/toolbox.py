@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net
+from pp_inertia.errors import InputError
 
 _INPUTS = ("inertia_offer", "inertia_event", "response_offer")
 
@@ -34,6 +35,13 @@ def _mended(merge: Callable[..., Any]) -> Callable[..., Any]:
             for name in _INPUTS:
                 if isinstance(net1.get(name), pd.DataFrame) and net1[name].equals(net2.get(name)):
                     del net2[name]
+        elif len(net1.get("inertia_offer", ())) and any(
+            net.get("inertia_offer", pd.DataFrame()).get("parent", pd.Series()).astype(str).str.isdecimal().any()
+            for net in (net1, net2)
+        ):
+            raise InputError(
+                "merge_nets renumbers offers, so a parent given by index would change. Give parents by name."
+            )
         return merge(net1, net2, *args, **kwargs)
 
     return mended

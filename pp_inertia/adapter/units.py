@@ -54,6 +54,8 @@ class Units:
     droop_percent: Floats
     damping_mw_per_hz: Floats
     xds_pu: Floats
+    follows_bus: Bools
+    """Inertia that counts like an award: it has no rotor of its own."""
     sn_origin: Labels
     inertia_origin: Labels
     damping_origin: Labels
@@ -232,6 +234,7 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distrib
         ),
         damping_mw_per_hz=damping,
         xds_pu=xds,
+        follows_bus=table.numbers("follows_bus", 0.0) > 0,
         sn_origin=sn_origin,
         inertia_origin=inertia_origin,
         damping_origin=damping_origin,

@@ -57,7 +57,7 @@ class Mass:
     """M = diag(m) + Σ_b μ_b·a_b a_bᵀ for `placed` MW·s at each bus. By Woodbury, M⁻¹ = diag(1/m) − RᵀR."""
 
     def __init__(self, grid: SwingGrid, placed: Floats) -> None:
-        self.grid = grid
+        self.grid, placed = grid, placed + grid.standing
         on_node = grid.node_of_bus >= 0
         self.diagonal = grid.residual + sum_by(grid.node_of_bus[on_node], placed[on_node], len(grid.residual))
         buses = np.flatnonzero(~on_node & (placed > 0))

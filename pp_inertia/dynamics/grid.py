@@ -27,6 +27,8 @@ class Machines:
     governed: Bools
     """The units whose damping comes from a governor, and may lag."""
     stiff: Bools
+    follows_bus: Bools
+    """The units whose inertia counts like an award at their bus, and is part of no node."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ class SwingGrid:
     def sources(self) -> Bools:
         """The running units that can hold an island's frequency."""
         units = self.machines
-        return self.running & (units.stiff | (units.generating & (units.inertia > 0)))
+        return self.running & (units.stiff | (units.generating & (units.inertia > 0) & ~units.follows_bus))
 
     @cached_property
     def sources_by_island(self) -> Ints:
@@ -90,11 +92,17 @@ class SwingGrid:
         return self.running & self.live[self.machines.bus] & (self.machines.inertia > 0)
 
     @cached_property
+    def standing(self) -> Floats:
+        """By bus, the MW·s of the units that follow it."""
+        units = self.machines
+        return sum_by(units.bus, units.inertia * (self.spinning & units.follows_bus), len(self.point))
+
+    @cached_property
     def _layout(self) -> tuple[Ints, Ints, Ints]:
         """Each node's point and first unit, and each unit's node. Unit u's own point is branches.points + u."""
         units = self.machines
         behind = np.isfinite(units.link)
-        members = np.flatnonzero(self.spinning & (behind | ~self.stiff[units.bus]))
+        members = np.flatnonzero(self.spinning & ~units.follows_bus & (behind | ~self.stiff[units.bus]))
         members = members[np.argsort(units.bus[members], kind="stable")]
         points = np.where(behind[members], self.branches.points + members, self.point[units.bus[members]])
         points, first, node = np.unique(points, return_index=True, return_inverse=True)

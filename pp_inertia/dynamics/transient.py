@@ -27,9 +27,16 @@ class Shocks:
     point: Ints
     power: Any
     block: Ints
+    spread: Any = None
+    """Where the MVA are lost at several points: points by events, in place of `power` at `point`."""
 
     def take(self, events: Ints) -> "Shocks":
-        return Shocks(self.point[events], self.power[events], self.block[events])
+        return Shocks(
+            self.point[events],
+            self.power[events],
+            self.block[events],
+            None if self.spread is None else self.spread[:, events],
+        )
 
 
 @dataclass(frozen=True)
@@ -95,6 +102,8 @@ class System:
         (blocks, size), events = self.A.shape[:2], len(shocks.point)
         lost = self._pick[:, shocks.point].toarray() * shocks.power.real
         lost += self._pick[:, self.points + shocks.point].toarray() * shocks.power.imag
+        if shocks.spread is not None:
+            lost = self._pick @ np.vstack([shocks.spread.real, shocks.spread.imag])
         offset = -(self._ports.T @ self._factor.solve(lost))
         trips = np.flatnonzero(shocks.block >= 0)
         gone, pair = shocks.block[trips], 2 * shocks.block[trips, None] + np.arange(2)

@@ -1,5 +1,6 @@
 """Loads sheets of offers, events and unit data into a net."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
@@ -10,7 +11,9 @@ import pandas as pd
 
 from pp_inertia.adapter import events, offers, response_offers
 from pp_inertia.adapter.columns import Net, Table, check_net
+from pp_inertia.adapter.lumps import read_lumps
 from pp_inertia.adapter.names import Names
+from pp_inertia.adapter.splits import SPLIT_COLUMNS, with_splits
 from pp_inertia.adapter.tables import append
 from pp_inertia.adapter.unit_sheet import apply_unit_data, find_units, unit_names
 from pp_inertia.errors import Faults
@@ -84,6 +87,15 @@ def _load_bids(
         sheet.filter(["bus", "bus_index", "bus_name"]).isna().all(axis=1).to_numpy(), "bus is missing", "Enter it"
     )
     typed = clean(table)
+    if "parent" in typed:  # A sheet has no index, so its parents are names.
+        table.refuse(
+            pd.notna(typed["parent"]) & typed["in_service"] & ~np.isin(typed["parent"], typed["name"]),
+            "the parent is no offer's name",
+            "Name an offer of this sheet",
+        )
+    if kind == "offers" and not faults.found:
+        owners = offers.owner_labels(sheet.index, typed["owner"], typed["name"])
+        read_lumps(table, typed, pd.factorize(owners)[0])
     faults.check()
     rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[list(dict.fromkeys([*home.COLUMNS, *typed]))]
     append(net, home.TABLE, rows, clean, replace=True)
@@ -101,6 +113,7 @@ def load_events(
     """Replace net.inertia_event by the rows of a sheet. The options and the result are those of `load_offers`.
 
     A row is a power step (bus, p_mw), or the trip of a unit given by et and element, or by its name under unit.
+    A split has `split_buses`, separated by spaces or semicolons, or a `split_zone`.
     """
     sheet, understood = _read(net, path, "events", [], Reading(decimal, encoding, columns))
     source, faults = Path(path).name, Faults()
@@ -112,9 +125,31 @@ def load_events(
     faults.check()
     rows["et"] = pd.Series([et for et, _ in found.values()], list(found), dtype=object)
     rows["element"] = pd.Series([element for _, element in found.values()], list(found), dtype=np.float64)
+    if len(sheet.columns.intersection(SPLIT_COLUMNS)):
+        rows = with_splits(net, rows.assign(**_split_columns(net, sheet, source)), source)
     rows = events.with_buses(net, rows, source).reset_index(drop=True)
-    append(net, events.TABLE, rows, events.event_columns, replace=True)
+    events.add_events(net, rows, replace=True)
     return understood
+
+
+def _split_columns(net: Net, sheet: pd.DataFrame, source: str) -> dict[str, pd.Series]:
+    """The buses as the net's indices."""
+    given, faults = sheet.reindex(columns=list(SPLIT_COLUMNS)).astype(object), Faults()
+    each = (
+        given["split_buses"]
+        .dropna()
+        .map(lambda text: re.split(r"\s*;\s*" if ";" in text else r",?\s+", text.strip(" ;")))
+        .explode()
+    )
+    header = "bus_index" if "bus_index" in sheet or "bus_key" in sheet else "bus"
+    buses = (
+        pd.Series(resolve_buses(net, each.to_frame(header), source, faults, "split_buses"), each.index)
+        if len(each)
+        else each
+    )
+    faults.check()
+    listed = buses.groupby(level=0).agg(lambda found: " ".join(str(int(bus)) for bus in found))
+    return {"split_buses": listed.reindex(sheet.index).astype(object), "split_zone": given["split_zone"]}
 
 
 def load_units(

@@ -15,7 +15,7 @@ from pp_inertia.files.sheets.layout import Cells, find_table, sift
 from pp_inertia.files.sheets.values import Values
 from pp_inertia.files.sheets.vocabulary import Column, currencies, squash
 
-_KEYS = ("bus", "bus_index", "bus_name", "element", "unit")
+_KEYS = ("bus", "bus_index", "bus_name", "element", "unit", "split_buses", "split_zone")
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,17 @@ OFFERS = (
         "price_slope_per_mws2", "money", "(price)?slope", {f"per{u}2": f**-2 for u, f in MWS.items()}, "per (MW·s)²"
     ),
     Column("true_price_per_mws", "money", "trueprice", PER_MWS, "per MW·s"),
+    Column(
+        "min_mws",
+        "number",
+        f"(min|minimum|mindest)({_BID}|accepted)?({_INERTIA}|{_AMOUNT}|award|size)?",
+        MWS,
+        "MW·s",
+        bare="",
+    ),
+    Column("fixed_price", "money", f"(fixed|fix|fest)({_PRICE}|cost|kosten)|lumpsum", {"k": 1e3}),
+    Column("exclusive_group", "text", "(mutually)?exclusive(group|set)|exclusiongroup|exklusivgruppe"),
+    Column("parent", "text", f"parent({_BID})?({_ID}|name)?"),
     *_CONVERTER,
     *_STATUS,
     Column("bus_key", "ignored"),
@@ -171,6 +182,9 @@ EVENTS = (
         additive=True,
     ),
     *_ELEMENT,
+    Column("split_buses", "text", "(separated|island(ed)?)buses"),
+    Column("split_zone", "text", "(separated|island(ed)?)zone"),
+    Column("split_key", "ignored"),
     Column("unit", "text", f"(tripped|lost)?{_UNIT}n?(name)?"),
     *_STATUS,
     Column("bus_key", "ignored"),
@@ -220,6 +234,9 @@ SERIES = {
         "|value|p|power|dispatch|(actual)?(generation|output|generationoutput|aggregated)|wert|leistung",
         MW,
         "MW",
+    ),
+    "availability": Column(
+        "availability", "number", "|value|wert|available|verfuegbarkeit", {"percent": 0.01, "pu": 1.0}
     ),
     "capacity_mws": Column("capacity_mws", "number", f"|value|wert|{_AMOUNT}|{_INERTIA}", MWS, "MW·s"),
     "price_per_mws": Column("price_per_mws", "money", f"|value|wert|{_PRICE}", PER_MWS, "per MW·s and hour"),

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.clearing.formulate import formulate
 from pp_inertia.clearing.formulation import Formulation
-from pp_inertia.clearing.settlement import require_feasible
+from pp_inertia.clearing.settlement import posted_row, require_feasible
 from pp_inertia.common.arrays import Floats, Ints, Labels
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress, single_threaded_blas
@@ -20,7 +20,7 @@ from pp_inertia.errors import InputError, count, listing, warn
 from pp_inertia.market.audit.concentration import concentration
 from pp_inertia.market.audit.misreports import Deviations, OutOfTime
 from pp_inertia.market.guarantee import ROUNDING
-from pp_inertia.market.payments import RULES, pay
+from pp_inertia.market.payments import pay, rules_for
 from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.payments.core import strongest_coalition
 from pp_inertia.market.problem import Market
@@ -60,6 +60,8 @@ class Audit:
     """The true profit at every misreport tried: owner, rule, strategy, factor, profit."""
     coalition: Coalition
     notes: list[str]
+    posted: pd.Series = field(default_factory=pd.Series)
+    """The lowest uniform price_per_mws that draws enough offers, with their inertia_mws, cost and payment."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Everything as named tables, for `save_tables`."""
@@ -90,12 +92,12 @@ def audit_market(
     """
     terms = given_or_stored(net, requirement, locals())
     seconds, study = positive("time_limit_s", time_limit_s), terms.requirement.study(net, terms.options)
-    formulation, labels = formulate(study, terms.requirement, terms.shortfall_price), study.offers.owners
+    formulation, labels = formulate(study, terms.requirement, terms.shortfall_price, 2 * seconds), study.offers.owners
     searched = _codes(labels, owners)
     require_feasible(formulation)
     market, start = formulation.market, time.monotonic()
     with single_threaded_blas():
-        payments = {rule: pay(market, rule, seconds / 2) for rule in RULES}
+        payments = {rule: pay(market, rule, seconds / 2) for rule in rules_for(market)}
         vcg = payments["vcg"].profit
         coalition = Coalition((), np.nan, False)
         if np.isfinite(vcg).all():
@@ -121,6 +123,7 @@ def audit_market(
         profit_curves=curves,
         coalition=coalition,
         notes=notes,
+        posted=posted_row(market, study.offers.inertial),
     )
 
 
@@ -135,7 +138,10 @@ def _codes(labels: Labels, owners: Sequence[str] | None) -> Ints:
 
 
 def _bills(market: Market, payments: dict[str, Payments], value: float) -> pd.DataFrame:
-    cost, regulatory = (float(market.bids.cost(award).sum()) for award in (market.optimum.award, market.regulatory()))
+    cost, regulatory = (
+        market.bids.cost(market.optimum.award).sum(),
+        market.bids.divisible().cost(market.regulatory()).sum(),
+    )
     bills = pd.DataFrame(
         {
             "cost": [cost] * len(payments) + [regulatory],
@@ -176,7 +182,7 @@ def _misreports(
         int(o): Deviations(market, int(o), deadline, tolerance)
         for o in owners[np.argsort(-at_stake[owners], kind="stable")]
     }
-    jobs = [(owner, rule) for owner in searches for rule in RULES if rule != "core"]
+    jobs = [(owner, rule) for owner in searches for rule in payments if rule != "core"]
     jobs += [(owner, "core") for owner in searches if np.isfinite(vcg).all() and payments["core"].proven]
     best: dict[tuple[int, str], tuple[float, str | None, float]] = {}
     with contextlib.suppress(OutOfTime):
@@ -189,7 +195,7 @@ def _misreports(
         [
             (labels[o], rule, payments[rule].profit[o], *best.get((o, rule), (np.nan, None, np.nan)))
             for o in owners
-            for rule in RULES
+            for rule in payments
         ],
         columns=["owner", "rule", "truthful_profit", "gain", "strategy", "factor"],
     )

@@ -48,19 +48,15 @@ def cost_curve(
 
 
 def curve_of(study: Study, terms: Terms, limits: Sequence[float] | None = None) -> pd.DataFrame:
-    limits = sorted(set(_reachable(study, terms.requirement) if limits is None else limits))
+    limits = sorted(
+        set(formulate(study, terms.requirement.unbounded()).limits_in_reach() if limits is None else limits)
+    )
     rows = [
         _row(formulate(study, terms.requirement.with_limit(limit), terms.shortfall_price), terms.payment)
         for limit in progress(limits, len(limits), "limits")
     ]
     curve = pd.DataFrame(rows, pd.Index(limits, name="limit", dtype=float), [*COLUMNS, "response_mw"])
     return curve if study.offers.response else curve[COLUMNS]
-
-
-def _reachable(study: Study, requirement: Requirement) -> list[float]:
-    """Evenly spaced in 1 / limit, and so in the inertia required."""
-    formulation = formulate(study, requirement if study.full else requirement.with_limit(1e100))
-    return formulation.limits_in_reach()
 
 
 def _row(formulation: Formulation, rule: str) -> tuple[object, ...]:
@@ -83,5 +79,5 @@ def _row(formulation: Formulation, rule: str) -> tuple[object, ...]:
         if paid.proven and not formulation.doubts
         else "unproven"
     )
-    money = cost, cost + np.nansum(paid.profit), market.bids.cost(market.regulatory()).sum()
+    money = cost, cost + np.nansum(paid.profit), market.bids.divisible().cost(market.regulatory()).sum()
     return award[inertial].sum(), *money, short, status, award[~inertial].sum()

@@ -86,7 +86,8 @@ def inspect_net(
     options, any_limit = ModelOptions(model, linearise, strict, tau_s), Rocof(1.0)
     study = any_limit.study(net, options)
     study = replace(
-        study, offers=replace(study.offers, bids=study.offers.bids.without(np.arange(study.offers.bids.owners)))
+        study,
+        offers=replace(study.offers, bids=study.offers.bids.divisible().without(np.arange(study.offers.bids.owners))),
     )
     nothing, grid = np.zeros(len(study.offers.bids)), study.grid
     at_bus = event_table(formulate(study, any_limit), nothing)

@@ -1,7 +1,8 @@
 """simulate: the frequency after one event, without and with the inertia that was bought."""
 
+from collections.abc import Iterable
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,7 @@ def simulate(
     *,
     et: str | None = None,
     element: int | None = None,
+    split: Iterable[int] | str | None = None,
     duration_s: float = 10.0,
     step_s: float = 0.01,
     window_s: float = 0.5,
@@ -94,6 +96,7 @@ def simulate(
     Args:
         net: A pandapower net, with or without a market result.
         bus, p_mw, et, element: The event, as for `create_event`. A positive `p_mw` makes frequency fall.
+        split: Or the buses, or the zone, that part from the rest. It takes the full model, and the centre is theirs.
         duration_s: How long to simulate.
         step_s: The time between samples. In the swing model they are exact; extremes between them are missed.
         window_s: The window over which RoCoF is averaged, as relays do. A multiple of `step_s`.
@@ -110,15 +113,15 @@ def simulate(
     if model == "full" or (
         model is None
         and governor_s is None
-        and (device or has_dynamic_data(net) or (has_result(net) and "res_response_offer" in net))
+        and (device or split is not None or has_dynamic_data(net) or (has_result(net) and "res_response_offer" in net))
     ):
         if governor_s:
             raise InputError("The full model has each unit's own governor. Leave governor_s (--governor) out.")
         read, device = as_last_run(net, linearise, strict, tau_s, device)
         full = read_full_model(net, read)
         warn(notes := read.notes + full.notes)
-    elif device:
-        raise InputError('Only model="full" has a device. The swing model takes bought inertia as ideal.')
+    elif device or split is not None:
+        raise InputError('Only model="full" has a device or a split. Leave model and governor_s out.')
     else:
         read = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
         if has_result(net) and read_result(net).response["p_mw"].any():
@@ -128,10 +131,11 @@ def simulate(
         raise InputError(
             f"{len(times):,} samples at {len(read.buses):,} buses are too many. Raise step_s or lower duration_s."
         )
-    event = single_event(net, bus, p_mw, et, element)
+    event = single_event(net, bus, p_mw, et, element, split)
     events, left_out = Contingencies.read(net, read, event).events(grid := read.grid, read.units.p_mw)
     if left_out[0]:
         raise InputError(f"The event cannot be simulated: {left_out[0]}.")
+    full = full and full.parted(events.side[0] and events.side[0].split)
     at, size = int(events.bus[0]), float(events.p_mw[0])
 
     awards = pd.DataFrame({"bus": [], "none": []}).astype({"bus": int})
@@ -190,7 +194,11 @@ def _swing_run(model: Model, event: Events, placed: Floats, offer_at: Ints, time
 def _full_run(rig: Rig, event: Events, placed: Floats, offer_at: Ints, times: Floats) -> _Run:
     full, grid = rig.full, rig.full.model.grid
     full.check_stable(system := rig.system(rig.sites.amount))
-    traces = full_traces(rig, full.shocks(event), times, grid.point)
+    shocks = full.shocks(event)  # The sides of a split move at once.
+    shock = replace(
+        shocks.take(np.arange(1)), spread=None if shocks.spread is None else shocks.spread.sum(axis=1, keepdims=True)
+    )
+    traces = full_traces(rig, shock, times, grid.point)
     if not np.abs(traces.centre).max() < grid.f_hz:
         raise InputError("Frequency runs away after this event. Check the units' data, or shorten duration_s.")
     machines, peak = np.flatnonzero((full.block_of_unit >= 0) & (system.inertia[full.block_of_unit] > 0)), 0 * placed

@@ -17,7 +17,7 @@ from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.purchase import Rig
 from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
 from pp_inertia.analysis.traces import full_traces
-from pp_inertia.clearing.trial import DURATION_S, try_out
+from pp_inertia.clearing.trial import DURATION_S, joined, judge, simulated
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.dynamics.blocks import Device
@@ -133,8 +133,14 @@ def verify(
             )
         )
 
-    rig, shocks = Rig(full, bought, device), full.shocks(events.take(runs))
-    outcome, names = try_out(rig, bought.amount, shocks, code, duration_s), event_names(events)[runs]
+    happen, names = events.take(runs), event_names(events)[runs]
+    network, splits = pd.factorize(pd.Series([side.split if side else "whole" for side in happen.side], dtype=object))
+    rigs = [Rig(full.parted(None if split == "whole" else split), bought, device) for split in splits]
+    parts = [
+        simulated(rig, bought.amount, full.shocks(happen.take(network == at)), code, duration_s)
+        for at, rig in enumerate(rigs)
+    ]
+    outcome = judge(joined(parts, np.argsort(np.argsort(network, kind="stable"))), grid, code)
     seen, by_bus, used, live = outcome.seen, outcome.by_bus, outcome.used.max(axis=0), np.flatnonzero(grid.live)
     falling = f"frequency is still falling after {duration_s:g} s"
     falling += ", and the code is held against where it is heading" * bool(code.nadir_hz)
@@ -161,7 +167,8 @@ def verify(
 
     at = int(np.lexsort([outcome.rocof, used])[-1])
     times = np.arange(round(duration_s / 0.02) + 1) * 0.02
-    trace = full_traces(rig, shocks.take(np.array([at])), times, grid.point[outcome.bus[[at]]])
+    rig, shock = rigs[network[at]], full.shocks(happen.take(np.array([at])))
+    trace = full_traces(rig, shock, times, grid.point[outcome.bus[[at]]])
     traces = pd.DataFrame({"bus": trace.buses[:, 0], "centre": trace.centre}, pd.Index(times, name="time_s"))
     buses = {"rocof_hz_per_s": by_bus.max(axis=1), "event": index[runs][by_bus.argmax(axis=1)]}
     warn(notes)
@@ -183,7 +190,7 @@ def verify(
             *[f"Fast response: {bought.amount[~bought.inertial].sum():,.1f} MW."] * (not bought.inertial.all()),
             *(f"On reading {note}" for note in str(net.get(FILE_NOTES, "")).splitlines() if note),
         ],
-        partial(_unaided, rig, shocks.take(np.array([at])), times),
+        partial(_unaided, rig, shock, times),
     )
 
 
@@ -197,7 +204,8 @@ def _worst(full: FullModel, events: Events, applies: Floats, placed: Floats, num
     )
     with np.errstate(all="ignore"):
         orders = [
-            np.argsort(-np.nan_to_num(np.abs(events.p_mw) / inertia * applies), kind="stable") for inertia in inertias
+            np.argsort(-np.nan_to_num(np.abs(events.p_mw) / (inertia * ~events.splits) * applies), kind="stable")
+            for inertia in inertias
         ]
     return np.sort(pd.unique(np.ravel(orders, order="F"))[:number])
 

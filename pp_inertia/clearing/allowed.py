@@ -19,6 +19,7 @@ from pp_inertia.market.couplings.planes import Planes
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.solvers.linear.market import LinearMarket
 from pp_inertia.market.solvers.linear.programme import Shared
+from pp_inertia.market.solvers.linear.whole import linear_market
 from pp_inertia.requirements.grid_code import GridCode
 
 
@@ -37,12 +38,14 @@ class Allowed:
     def take(self, planes: Bools) -> Allowed:
         return Allowed(*(values[planes] for values in vars(self).values()))
 
-    def market(self, bids: Bids, site: Ints, shortfall_price: float, shared: Shared | None = None) -> LinearMarket:
+    def market(
+        self, bids: Bids, site: Ints, shortfall_price: float, shared: Shared | None = None, seconds: float = np.inf
+    ) -> LinearMarket:
         """Its constraints are the criteria that have planes, in their order."""
         _, first, constraint = np.unique(self.criterion, return_index=True, return_inverse=True)
         required = self.required[first]
         planes = Planes(constraint, self.constant + required[constraint] - self.required, self.matrix)
-        return LinearMarket.of(bids, site, planes, Guarantee(required, shortfall_price), shared)
+        return linear_market(bids, site, planes, Guarantee(required, shortfall_price), shared, seconds)
 
 
 def required_mws(shocks: Shocks, code: GridCode, f_hz: float) -> Floats:

@@ -13,7 +13,7 @@ from pp_inertia.clearing.allowed import Allowed, planes_at, required_mws
 from pp_inertia.clearing.formulation import Formulation, spaced
 from pp_inertia.clearing.probe import NADIR, ROCOF, Probe
 from pp_inertia.clearing.rehearsal import allowed_set
-from pp_inertia.clearing.trial import Outcome, try_out
+from pp_inertia.clearing.trial import Outcome, judge, simulated
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.transient import Shocks
@@ -81,7 +81,9 @@ class CodeFormulation(Formulation):
     def outcome(self, award: Floats) -> Outcome:
         if (key := (amount := self.amounts(award)).tobytes()) not in self._outcomes:
             built = Rig(self.rig.full, self.rig.sites.take(amount > 0), self.code.device)
-            self._outcomes[key] = try_out(built, amount[amount > 0], self.shocks, self.code)
+            self._outcomes[key] = judge(
+                simulated(built, amount[amount > 0], self.shocks, self.code), self.study.grid, self.code
+            )
         return self._outcomes[key]
 
     @cached_property
@@ -116,7 +118,7 @@ class CodeFormulation(Formulation):
             raise InputError("bid_curves do not work with a GridCode. Give the offers steps or a price slope.")
         bids, allowed = replace(bids, capacity=bids.capacity * self.usable), self.blind_set
         for repair in range(REPAIRS):
-            market = allowed.market(bids, self._sites[1], self.shortfall_price, shared)
+            market = allowed.market(bids, self._sites[1], self.shortfall_price, shared, self.seconds)
             if not market.feasible:
                 return allowed, market
             award = market.optimum.award
@@ -145,7 +147,7 @@ class CodeFormulation(Formulation):
 
     @property
     def doubts(self) -> list[str]:
-        return [REPAIRED] * bool(self.repairs)
+        return [REPAIRED] * bool(self.repairs) + super().doubts
 
     def table(self) -> pd.DataFrame:
         return set_table.to_table(self.verified[0], self.repairs, self.events.index, set_table.site_names(self.rig))

@@ -20,8 +20,8 @@ def code_tables(
     inertial, sites, f_hz = study.offers.inertial, formulation.rig.sites, study.grid.f_hz
     outcomes = [formulation.outcome(award) for award in awards]
     price = np.full(len(study.model.buses), np.nan)
-    if market.solution and formulation.usable.any():
-        price[sites.bus[sites.inertial]] = market.solution.site_price[sites.inertial]
+    if formulation.usable.any():
+        price[sites.bus[sites.inertial]] = market.site_price[sites.inertial]
     short = sum_by(formulation.events.bus, formulation.shortfalls(awards[-1]).sum(axis=0), len(price))
     response = rows.assign(price_per_mw=np.where(formulation.usable, market.optimum.price, np.nan))[~inertial]
     owners = tables["res_inertia_owner"].copy()

@@ -1,6 +1,7 @@
 """A requirement on a study as one market, and the way back from its constraints to the criteria."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.parts import Part, Parts
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.errors import listing
-from pp_inertia.market.guarantee import shortfall
+from pp_inertia.dynamics.effective import Mass
+from pp_inertia.errors import InputError, listing
+from pp_inertia.market.couplings.joined import Joined
+from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
+from pp_inertia.market.solvers.linear.whole import linear_market
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.requirements.criteria import Criteria
 
@@ -25,6 +29,8 @@ class Formulation:
     requirement: Requirement
     criteria: Criteria
     shortfall_price: float = np.inf
+    seconds: float = np.inf
+    """The time limit for indivisible bids."""
 
     @cached_property
     def need(self) -> Floats:
@@ -36,15 +42,41 @@ class Formulation:
 
     @cached_property
     def market(self) -> Market:
-        return Islands(self.study.offers.bids, [(part.rows, part.market) for part in self.parts])
+        bids, events = self.study.offers.bids, self.study.events
+        if not (bids.lumps or (events is not None and events.splits.any())):
+            return Islands(bids, [(part.rows, part.market) for part in self.parts])
+        if bids.curves or self.requirement.limit is None:
+            raise InputError(
+                "Indivisible offers and system splits work with a guarantee, and without bid_curves. Give a "
+                "limit in place of a "
+                "weight, and a price slope in place of a curve."
+            )
+        site = np.unique(self.study.offers.bus, return_inverse=True)[1]
+        members = [
+            part.member(site, np.ones(len(site)), own) for part, own in zip(self.parts, self.by_part, strict=True)
+        ]
+        joined = Joined(site.max(initial=0) + 1, members)
+        return linear_market(bids, site, joined, Guarantee(joined.required, self.shortfall_price), None, self.seconds)
+
+    @cached_property
+    def by_part(self) -> list[Ints]:
+        """Each part's constraints in `market`."""
+        ends = np.cumsum([0, *(part.constraint.max() + 1 for part in self.parts)])
+        return [np.arange(first, last) for first, last in pairwise(ends)]
+
+    def prices(self, mass: Mass) -> Floats:
+        """What one more MW·s at each bus is worth. Indivisible bids have no such price."""
+        optimum, price = self.market.optimum, np.zeros(len(self.study.model.buses))
+        for part, own in zip(self.parts, self.by_part, strict=True):
+            price += part.prices(mass, optimum.multiplier[own], optimum.award[part.rows])
+        return price * np.nan if self.market.bids.lumps else price
 
     @cached_property
     def constraint(self) -> Ints:
         """Each criterion's constraint in `market`, or −1."""
-        constraint, first = np.full(len(self.criteria.burden), -1), 0
-        for part in self.parts:
-            constraint[part.criteria] = first + part.constraint
-            first += part.constraint.max() + 1
+        constraint = np.full(len(self.criteria.burden), -1)
+        for part, own in zip(self.parts, self.by_part, strict=True):
+            constraint[part.criteria] = own[part.constraint]
         return constraint
 
     @cached_property
@@ -65,6 +97,8 @@ class Formulation:
     def places(self) -> list[str]:
         """Each constraint in words."""
         study, criteria = self.study, self.criteria
+        if criteria.names is not None:
+            return [criteria.names[at] for at in self.leading]
         buses = [
             f"bus {study.model.label(bus)}" if bus >= 0 else "a weighted sum over the buses"
             for bus in criteria.bus[self.leading]
@@ -91,19 +125,21 @@ class Formulation:
         capacity = self.study.offers.bids.capacity
         return spaced(self.worst_with(0 * capacity), self.worst_with(capacity), np.linspace(0.0, 0.95, 16))
 
+    def named(self, award: Floats) -> list[str]:
+        """Each constraint in words, where that depends on the award."""
+        return self.places
+
     def lacks(self, capacity: Floats, most: int) -> str:
         """In words, what would be missing if only `capacity` were offered."""
-        missing = self.market.missing(capacity)
+        missing, places = self.market.missing(capacity), self.named(capacity)
         worst_first = np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]
         amounts = [f"{missing[c]:,.1f}" if missing[c] >= 1 else f"{missing[c]:.2g}" for c in worst_first]
-        return listing(
-            (f"{self.places[c]} lacks {mws} MW·s" for c, mws in zip(worst_first, amounts, strict=True)), most
-        )
+        return listing((f"{places[c]} lacks {mws} MW·s" for c, mws in zip(worst_first, amounts, strict=True)), most)
 
     @property
     def doubts(self) -> list[str]:
         """Why the payments may not be truthful."""
-        return []
+        return out_of_time(self.market)
 
     def by_criterion(self, by_constraint: Floats) -> Floats:
         """Each criterion's inertia, from the constraints'; infinite where no part holds it."""
@@ -119,3 +155,13 @@ def spaced(unaided: float, best: float, steps: Floats) -> list[float]:
     if not 0 < best < np.inf:
         return []
     return [float(1 / part) for part in 1 / unaided + steps * (1 / best - 1 / unaided) if part]
+
+
+def out_of_time(market: Market) -> list[str]:
+    if not (errors := market.errors()).any():
+        return []
+    return [
+        f"Time ran out, so the result is not proven: the allocation may cost {market.optimum.gap:.3%} more than "
+        "the best, "
+        f"and a payment may be off by up to {errors.max():,.2f}; see payment_error. Raise time_limit_s (--time-limit)."
+    ]

@@ -9,10 +9,11 @@ from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.dynamics.effective import Mass, Probes, ends_a_node, lost_inertia, probes
 from pp_inertia.market.couplings.floors import Floors
+from pp_inertia.market.couplings.joined import Member
 from pp_inertia.market.couplings.network import Network, distinct_sites
 from pp_inertia.market.couplings.profiles import NetworkProfiles, Profiles
 from pp_inertia.market.guarantee import Guarantee
-from pp_inertia.market.problem import Coupling, Goal, Market
+from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Market
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.tradeoff import TradeOff
 from pp_inertia.requirements.criteria import Blend, Criteria
@@ -33,8 +34,16 @@ class Part:
     criteria: Ints
     constraint: Ints
     lost: Floats
-    prices: Callable[[Mass], Floats]
-    """What one more MW·s at each bus is worth to this market."""
+    prices: Callable[[Mass, Floats, Floats], Floats]
+    """What one more MW·s at each bus is worth, given its multipliers and its rows' awards."""
+
+    def member(self, site: Ints, weight: Floats, constraint: Ints) -> Member:
+        """As one of several that share the offers. `site` and `weight` are by row of all offers."""
+        market, sites = self.market, site.max(initial=0) + 1
+        assert isinstance(market, CoupledMarket)
+        own, weights = np.zeros(sites, int), np.zeros(sites)
+        own[site[self.rows]], weights[site[self.rows]] = market.site, weight[self.rows]
+        return Member(market.coupling, own, weights, constraint, market.goal.required)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +62,10 @@ class Parts:
         offered = (
             (study.offers.bids.capacity > 0) & study.grid.live[study.offers.bus] & ~study.grid.stiff[study.offers.bus]
         )
+        splits = demanding & (
+            study.events.splits if study.events and study.contingencies and study.contingencies.listed else False
+        )
+        demanding &= ~splits
         if study.area is not None:
             parts = [self._areas(np.flatnonzero(offered), np.flatnonzero(demanding), study.area)]
         else:
@@ -62,6 +75,9 @@ class Parts:
                 parts.append(
                     self._blend(rows, mine, criteria.blends[n]) if criteria.blends else self._points(rows, mine)
                 )
+        for at in np.flatnonzero(splits) if study.events else ():
+            assert study.events
+            parts.append(self._areas(np.flatnonzero(offered), np.array([at]), study.events.side[at].buses.astype(int)))
         return [part for part in parts if part]
 
     def _goal(self, mine: Ints, constraint: Ints, lost: Floats) -> Goal:
@@ -87,14 +103,14 @@ class Parts:
 
     def _areas(self, rows: Ints, mine: Ints, area: Ints) -> Part | None:
         grid = self.study.grid
-        stiff = sum_by(area, grid.stiff, area.max() + 1) > 0
+        stiff = sum_by(area, grid.stiff & (self.criteria.names is None), area.max() + 1) > 0
         mine = mine[~stiff[area[self.criteria.bus[mine]]]]
         if not len(mine):
             return None
         residual = sum_by(area[grid.machines.bus], grid.machines.inertia * grid.spinning, len(stiff))
         rows, market, constraint, lost, areas = self._floors(rows, mine, area, residual)
         return Part(
-            rows, market, mine, constraint, lost, lambda _: sum_by(areas, market.optimum.multiplier, len(stiff))[area]
+            rows, market, mine, constraint, lost, lambda _, multiplier, __: sum_by(areas, multiplier, len(stiff))[area]
         )
 
     def _points(self, rows: Ints, mine: Ints) -> Part | None:
@@ -103,12 +119,17 @@ class Parts:
         bus, unit = self.criteria.bus[mine], self.criteria.unit[mine]
         node = grid.node_of_bus[bus]
         offer_node = grid.node_of_bus[self.study.offers.bus[rows]]
-        on_nodes = (node >= 0).all() and (offer_node >= 0).all() and not len(ends_a_node(grid, unit))
+        on_nodes = (
+            (node >= 0).all()
+            and (offer_node >= 0).all()
+            and not len(ends_a_node(grid, unit))
+            and not grid.standing.any()
+        )
         # A floor falls short once, however many events share it; the bus scope prices each event's shortfall.
         if len(mine) and on_nodes and (np.isinf(self.shortfall_price) or len(np.unique(node)) == len(node)):
             rows, market, constraint, lost, nodes = self._floors(rows, mine, grid.node_of_bus, grid.residual)
             return Part(
-                rows, market, mine, constraint, lost, lambda mass: mass.worth_on_nodes(nodes, market.optimum.multiplier)
+                rows, market, mine, constraint, lost, lambda mass, multiplier, _: mass.worth_on_nodes(nodes, multiplier)
             )
         events = probes(grid, bus, unit)
         felt = np.flatnonzero(np.abs(events.a).max(axis=0, initial=0.0) > 1e-12)  # not shielded by a stiff bus
@@ -118,13 +139,17 @@ class Parts:
         site, network = self._network(rows, events)
         each, nothing = np.arange(len(mine)), np.zeros(len(mine))
         market = self._market(rows, site, network, self._goal(mine, each, nothing))
-        return Part(rows, market, mine, each, nothing, lambda mass: mass.worth(events, market.optimum.multiplier))
+        return Part(rows, market, mine, each, nothing, lambda mass, multiplier, _: mass.worth(events, multiplier))
 
     def _network(self, rows: Ints, events: Probes) -> tuple[Ints, Network]:
         grid = self.study.grid
         buses, at = np.unique(self.study.offers.bus[rows], return_inverse=True)
         v, site = distinct_sites(grid.shares(buses))
-        return site[at], Network.of(grid.residual, v, events.a, events.d, events.lost)
+        built, sites = np.flatnonzero(grid.standing), np.arange(v.shape[1])
+        if not len(built):
+            return site[at], Network.of(grid.residual, v, events.a, events.d, events.lost)
+        network = Network.of(grid.residual, np.hstack([v, grid.shares(built)]), events.a, events.d, events.lost)
+        return site[at], network.absorb(np.append(0.0 * sites, grid.standing[built]), sites)
 
     def _blend(self, rows: Ints, mine: Ints, blend: Blend) -> Part:
         grid, columns = self.study.grid, blend.columns
@@ -133,7 +158,7 @@ class Parts:
         coupling: Profiles[Floors] | NetworkProfiles
         if (
             len(node) > NEWTON_NODES
-            and not self.study.offers.bids.take(rows).curves
+            and not (self.study.offers.bids.take(rows).curves or grid.standing.any())
             and (offer_node >= 0).all()
             and np.array_equal(columns, np.eye(len(columns))[:, node])
             and len(set(node)) == len(node)
@@ -147,8 +172,8 @@ class Parts:
         each, nothing = np.arange(len(mine)), np.zeros(len(mine))
         market = self._market(rows, site, coupling, self._goal(mine, each, nothing))
 
-        def prices(mass: Mass) -> Floats:
-            placed = sum_by(site, market.optimum.award, coupling.sites)
-            return mass.worth(events, coupling.base_multiplier(placed, market.optimum.multiplier))
+        def prices(mass: Mass, multiplier: Floats, award: Floats) -> Floats:
+            placed = sum_by(site, award, coupling.sites)
+            return mass.worth(events, coupling.base_multiplier(placed, multiplier))
 
         return Part(rows, market, mine, each, nothing, prices)

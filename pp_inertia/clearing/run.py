@@ -12,15 +12,17 @@ from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.adapter.study import SET
 from pp_inertia.adapter.toolbox import mend_merging
 from pp_inertia.clearing.code_market import CodeFormulation
-from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulate import TIME_LIMIT_S, formulate
 from pp_inertia.clearing.set_table import sealed
 from pp_inertia.clearing.settlement import UNPROVEN, settle
 from pp_inertia.clearing.tabulation import market_tables
+from pp_inertia.common.checks import positive
 from pp_inertia.errors import warn
 from pp_inertia.market.bids import Curve
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import record
 from pp_inertia.results.digest import digests
+from pp_inertia.results.read import FLOORS
 
 
 @takes_model_options
@@ -35,6 +37,7 @@ def run_market(
     strict: bool = False,
     tau_s: float = TAU_S,
     bid_curves: Mapping[int, Curve] | None = None,
+    time_limit_s: float = TIME_LIMIT_S,
 ) -> None:
     """Clear the offers of net.inertia_offer against a requirement, and write the res_* tables.
 
@@ -42,14 +45,15 @@ def run_market(
 
     Args:
         net: A pandapower net.
-        requirement: A `GridCode`, `Rocof`, `PrimaryEffort` or `H2Bound`. Without one, the run that the net's result
-            records is repeated with all its options.
+        requirement: A `GridCode`, `Rocof`, `InertiaFloor`, `PrimaryEffort` or `H2Bound`. Without one, the run that
+            the net's result records is repeated with all its options.
         payment: "vcg", "core", "nodal" or "pay_as_bid".
         shortfall_price_per_mws: Lets each constraint of a guarantee fall short at this price, which also bounds the
             payment of a pivotal owner. A trade-off has nothing to fall short of.
         model: The default is "machine" for `Rocof`, and "bus" otherwise.
         bid_curves: By offer index, a function from a cvxpy scalar, the award in MW·s, to a convex expression for
             its cost. It replaces that row's price and slope.
+        time_limit_s: For the search among indivisible offers. If it runs out, the result is marked as not proven.
 
     Raises:
         InputError: The net or an argument is wrong.
@@ -59,7 +63,10 @@ def run_market(
     study = terms.requirement.study(net, terms.options)
     if bid_curves:
         study = replace(study, offers=with_curves(study.offers, bid_curves))
-    settled = settle(formulate(study, terms.requirement, terms.shortfall_price), terms.payment)
+    settled = settle(
+        formulate(study, terms.requirement, terms.shortfall_price, positive("time_limit_s", time_limit_s)),
+        terms.payment,
+    )
     tables, formulation = market_tables(settled), settled.formulation
     market, terms = formulation.market, replace(terms, options=study.model.options)
     notes = study.notes + formulation.doubts + ([] if settled.payments.proven else [UNPROVEN])
@@ -79,6 +86,6 @@ def run_market(
     tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome])
     warn(notes)  # first, since a caller may have turned warnings into errors
     mend_merging()
-    for name in (SET, "res_response_offer"):
+    for name in (SET, FLOORS, "res_response_offer"):
         net.pop(name, None)
     net.update(tables)

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import ClearingError
 from pp_inertia.market.payments import RULES, pay
 from pp_inertia.market.payments.bill import Payments
+from pp_inertia.market.posted import posted
+from pp_inertia.market.problem import Market
 
 SHORTFALL_OPTION = "shortfall_price_per_mws (--shortfall-price)"
 UNPROVEN = "The search for core payments was cut short: they hold against every coalition found, but are not proven."
@@ -38,7 +41,7 @@ def settle(formulation: Formulation, rule: str) -> Settlement:
     if RULES[rule].unbounded_if_pivotal and np.isinf(formulation.shortfall_price) and pivotal.any():
         raise ClearingError(_pivotal_message(formulation, pivotal))
     award, regulatory = market.optimum.award, market.regulatory()
-    cost, regulatory_cost = market.bids.cost(award), market.bids.cost(regulatory)
+    cost, regulatory_cost = market.bids.cost(award), market.bids.divisible().cost(regulatory)
     return Settlement(formulation, award, cost, pay(market, rule), pivotal, regulatory, regulatory_cost)
 
 
@@ -65,3 +68,10 @@ def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
         + "\n- ".join(lines)
         + f"\nAdd competing offers, relax the limit, or bound the payments with {SHORTFALL_OPTION}."
     )
+
+
+def posted_row(market: Market, inertial: Bools) -> pd.Series:
+    """All NaN if no price draws enough."""
+    price, award = posted(market, inertial)
+    figures = {"price_per_mws": price, "inertia_mws": award.sum(), "cost": market.bids.cost(award).sum()}
+    return pd.Series(figures | {"payment": price * award.sum()}) + 0 * price

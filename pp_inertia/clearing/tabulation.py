@@ -12,6 +12,7 @@ from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.market.guarantee import shortfall
+from pp_inertia.results.read import FLOORS
 
 BINDING = 1e-7
 """An event whose inertia is within this fraction of its need binds."""
@@ -46,7 +47,8 @@ def market_tables(settled: Settlement) -> dict[str, pd.DataFrame]:
     tables = {
         "res_inertia_offer": pd.DataFrame(by_offer, index=offers.index.astype(int)),
         "res_inertia_owner": pd.DataFrame(
-            {**by_owner, "profit": payments.profit, "pivotal": settled.pivotal},
+            {**by_owner, "profit": payments.profit, "pivotal": settled.pivotal}
+            | ({"payment_error": formulation.market.errors()} if bids.lumps else {}),
             index=pd.Index(offers.owners, name="owner", dtype=object),
         ),
         "res_inertia_summary": pd.DataFrame(summary.values(), index=list(summary), columns=SUMMARY_COLUMNS).assign(
@@ -60,6 +62,7 @@ def market_tables(settled: Settlement) -> dict[str, pd.DataFrame]:
             formulation, tables | {"res_bus_inertia": buses}, [nothing, settled.regulatory, central, award]
         )
     buses = _bus_table(formulation, award, *_demands(formulation, award))
+    tables |= {} if formulation.criteria.names is None else {FLOORS: _floor_table(formulation, award)}
     return tables | {"res_bus_inertia": buses, "res_inertia_event": event_table(formulation, award)}
 
 
@@ -79,12 +82,12 @@ def _demands(formulation: Formulation, award: Floats) -> tuple[Floats, Floats, F
     grid, placed, target = study.grid, study.placed(award), market.optimum.target
     mass = Mass(grid, placed)
     need = formulation.by_criterion(target) if formulation.requirement.limit is None else formulation.need
-    held = (criteria.bus >= 0) & (formulation.constraint >= 0)
+    held = (criteria.bus >= 0) & (formulation.constraint >= 0) & (criteria.names is None)
     required = np.full(grid.branches.points, np.nan)
     np.fmax.at(required, grid.point[criteria.bus[held]], need[held])
     # Each constraint's shortfall stands at one bus, so that the column adds up to the summary's.
     at, short = criteria.bus[formulation.leading], shortfall(target, market.inertia(award))
-    price = sum((part.prices(mass) for part in formulation.parts), np.zeros(len(placed)))
+    price = formulation.prices(mass)
     return required[grid.point], sum_by(at[at >= 0], short[at >= 0], len(placed)), price
 
 
@@ -106,6 +109,20 @@ def _bus_table(
     return pd.DataFrame(columns, index=study.model.buses.copy())
 
 
+def _floor_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
+    before, after = (formulation.by_criterion(formulation.market.inertia(each)) for each in (0 * award, award))
+    columns = {"required_mws": formulation.need, "inertia_before_mws": before, "inertia_after_mws": after}
+    price = formulation.prices(Mass(formulation.study.grid, formulation.study.placed(award)))[formulation.criteria.bus]
+    return pd.DataFrame(
+        {
+            "name": formulation.criteria.names,
+            **columns,
+            "shortfall_mws": shortfall(formulation.need, after),
+            "price_per_mws": price,
+        }
+    )
+
+
 def event_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
     """Empty unless the requirement is on RoCoF."""
     study, events = formulation.study, formulation.study.events
@@ -116,6 +133,12 @@ def event_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
     inertia = formulation.by_criterion(after)
     stiff = applies & (formulation.constraint < 0) & (need > 0)
     assert study.left_out is not None
+    # Whole plants overshoot, so there an event binds if it does in the divisible market.
+    drives = (
+        np.append(formulation.market.optimum.multiplier > 0, False)[formulation.constraint]
+        if study.offers.bids.lumps and award.any()
+        else False
+    )
     columns = {
         "name": event_names(events),
         "bus": study.model.buses.to_numpy()[events.bus],
@@ -128,7 +151,7 @@ def event_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
         "rocof_before_hz_per_s": formulation.performance(before),
         "rocof_after_hz_per_s": formulation.performance(after),
         "shortfall_mws": shortfall(need + formulation.lost, inertia + formulation.lost),
-        "binding": inertia <= need * (1 + BINDING),
+        "binding": (inertia <= need * (1 + BINDING)) | drives,
         "note": np.where(stiff, np.array(STIFF, dtype=object), study.left_out),
     }
     return pd.DataFrame(columns, index=events.index).astype(_EVENT_TYPES)

@@ -8,6 +8,7 @@ import numpy as np
 from pp_inertia.adapter.purchase import Rig
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.workers import progress, single_threaded_blas
+from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.relays import Measured, fine_steps, measure
 from pp_inertia.dynamics.transient import Shocks
 from pp_inertia.requirements.grid_code import GridCode
@@ -33,7 +34,7 @@ class Outcome:
     """The part of each limit that is used: a row for RoCoF, and one for the nadir. Infinite if the swings grow."""
 
 
-def try_out(rig: Rig, amount: Floats, shocks: Shocks, code: GridCode, duration_s: float = DURATION_S) -> Outcome:
+def simulated(rig: Rig, amount: Floats, shocks: Shocks, code: GridCode, duration_s: float = DURATION_S) -> Measured:
     grid, system = rig.full.model.grid, rig.system(amount)
     size = max(BATCH_NUMBERS // (len(system.Z) * sum(fine_steps(code.window_s)[1:])), 16)
     events = np.arange(len(shocks.point))
@@ -52,9 +53,19 @@ def try_out(rig: Rig, amount: Floats, shocks: Shocks, code: GridCode, duration_s
             )
             for batch in progress(batches, len(batches), "events")
         ]
-    seen = Measured(
-        *(np.concatenate([getattr(part, each.name) for part in parts], axis=-1) for each in fields(Measured))
+    return joined(parts)
+
+
+def joined(parts: list[Measured], order: Ints | slice = slice(None)) -> Measured:
+    return Measured(
+        *(
+            np.concatenate([getattr(part, each.name) for part in parts], axis=-1)[..., order]
+            for each in fields(Measured)
+        )
     )
+
+
+def judge(seen: Measured, grid: SwingGrid, code: GridCode) -> Outcome:
     live = np.flatnonzero(grid.live)
     by_bus = np.nan_to_num(seen.rocof[grid.point[live]], nan=np.inf)
     rocof, depth = (

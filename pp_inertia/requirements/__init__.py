@@ -6,10 +6,13 @@ from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.requirements.h2_bound import H2Bound
+from pp_inertia.requirements.inertia_floor import InertiaFloor
 from pp_inertia.requirements.primary_effort import PrimaryEffort
 from pp_inertia.requirements.rocof import Rocof
 
-KINDS: dict[str, type[Requirement]] = {kind.__name__: kind for kind in (GridCode, PrimaryEffort, Rocof, H2Bound)}
+KINDS: dict[str, type[Requirement]] = {
+    kind.__name__: kind for kind in (GridCode, InertiaFloor, PrimaryEffort, Rocof, H2Bound)
+}
 
 
 def check_requirement(requirement: object) -> Requirement:

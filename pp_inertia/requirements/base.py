@@ -63,6 +63,10 @@ class Requirement(ABC):
     @abstractmethod
     def with_limit(self, limit: float) -> Requirement: ...
 
+    def unbounded(self) -> Requirement:
+        """A guarantee of this kind that can be formulated on any grid, with worst cases in the units of its limit."""
+        return self.with_limit(1e100)
+
     def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
         """What it needs of a net."""
         return read_study(net, options, switched_on)

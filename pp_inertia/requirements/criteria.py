@@ -33,6 +33,8 @@ class Criteria:
     applies: Bools
     blends: dict[int, Blend] | None = None
     """By island."""
+    names: list[str] | None = None
+    """Of floors that belong to no bus or event."""
 
     def need(self, limit: float | None) -> Floats:
         """The inertia that each criterion needs; NaN under a trade-off."""
@@ -70,6 +72,6 @@ def of_events(study: Study) -> Criteria:
     """RoCoF = f0·|ΔP| / (2h)."""
     grid, events = study.grid, study.events
     assert events is not None
-    burden = grid.f_hz * np.abs(events.p_mw * grid.loss_factor[events.bus]) / 2
+    burden = grid.f_hz * np.abs(events.p_mw * np.where(events.splits, 1.0, grid.loss_factor[events.bus])) / 2
     applies = pd.isna(study.left_out)
     return Criteria(grid.island[events.bus], burden, np.zeros(len(burden)), events.bus, events.unit, applies)

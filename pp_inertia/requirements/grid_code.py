@@ -72,6 +72,9 @@ class GridCode(Requirement):
     def with_limit(self, limit: float) -> "GridCode":
         return replace(self, rocof_hz_per_s=limit) if self.rocof_hz_per_s else replace(self, nadir_hz=limit)
 
+    def unbounded(self) -> "GridCode":
+        return self
+
     def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
         return read_code_study(net, options)
 

@@ -22,7 +22,8 @@ _READ = (
     r"(\w+_)?bus(_dc)?|in_service|closed|et|element|zone|scaling|slack(_weight)?|controllable|step|parallel|length_km|"
     r"p\w*_mw|(max|min)_(p_mw|q_mvar)|loss_\w+|(loading|efficiency)_percent|sn\w*_mva|vn\w*_kv|vkr?(_[hml]v)?_percent|"
     r"x_ohm_per_km|[rx](ft|tf)_pu|z_ohm|tap2?_(?!min|max)\w+|pfe_kw|i0_percent|control_(mode|value)_\w+|"
-    rf"id_characteristic\w*|step_dependency_table|voltage_ratio|owner|capacity_mws|\w*price\w*|{'|'.join(DATA_COLUMNS)}"
+    r"id_characteristic\w*|step_dependency_table|voltage_ratio|owner|capacity_mws|follows_bus|min_mws|exclusive_group|"
+    rf"parent|split_(buses|zone)|\w*price\w*|{'|'.join(DATA_COLUMNS)}"
 )
 _READ_BY_POWER_FLOW = (
     r"q\w*_mvar|(min|max)_q_\w+|\w*vm_\w*pu|va_\w*degree|shift\w*_degree|angle_deg|[rx]\w*_ohm|(r_ohm|c_nf|"
@@ -31,7 +32,8 @@ _READ_BY_POWER_FLOW = (
 )
 _READ_IN_FULL = "|".join([*DYNAMIC_COLUMNS, *CONTROL_COLUMNS, "capacity_mw|delay_s|ramp_s|converter|headroom_mw"])
 _TEXT = re.compile(
-    r"governor|exciter|stabiliser|converter|name|owner|type|zone|et|tap2?_(side|changer_type)|control_mode_\w+"
+    r"exclusive_group|parent|split_\w+|governor|exciter|stabiliser|converter|name|owner|type|zone|et|"
+    r"tap2?_(side|changer_type)|control_mode_\w+"
 )
 _TEXT_READ_IN = {
     "inertia_offer": "name",

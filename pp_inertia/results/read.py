@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.lumps import LUMP_AMOUNTS, LUMP_LABELS
 from pp_inertia.adapter.numbering import COLUMN, bus_label, case_numbers, numbered
 from pp_inertia.adapter.offers import read_offers
 from pp_inertia.adapter.response_offers import read_both_products
@@ -27,6 +28,7 @@ TABLES = (
     "res_inertia_summary",
     "res_inertia_unit",
 )
+FLOORS = "res_inertia_floor"
 _RESPONSE_COLUMNS = ["p_mw", "cost", "payment", "regulatory_mw", "regulatory_cost", "centralised_mw", "price_per_mw"]
 
 
@@ -53,6 +55,8 @@ class Result:
     """Under a GridCode, the response offers with their awards. Their bid is `bid_per_mw`."""
     allowed_set: pd.DataFrame | None = None
     """Under a GridCode, the planes over which the market optimised."""
+    floors: pd.DataFrame | None = None
+    """Under an InertiaFloor, each island's or zone's inertia."""
 
     def __str__(self) -> str:
         """Whether the requirement is met, what was bought, what it costs, and how the regulatory rule compares."""
@@ -71,6 +75,9 @@ class Result:
         price = self.run["shortfall_price_per_mws"]
         if self.met is False or (self.buses["price_per_mws"] > price * (1 + 1e-6)).any():
             lead += f"\n{shortfall_rule(price)}"
+        lead += " Time ran out, so the awards and payments are not proven." * bool(
+            self.owners.get("payment_error", pd.Series()).any()
+        )
         lead = f"{out_of_date(self.changed)}\n{lead}" if self.changed else lead
         if not (market["inertia_mws"] or market.get("response_mw")):
             return f"{lead}\n{'Nothing needs to be bought.' if self.met else 'Nothing is bought.'}"
@@ -105,6 +112,11 @@ class Result:
 
     def _missing(self) -> str:
         """The largest shortfall at each bus. Their sum would count a MW·s once for each constraint that it serves."""
+        if self.floors is not None:
+            return listing(
+                (f"{row.name} lacks {mws(row.shortfall_mws)}" for row in self.floors.itertuples() if row.shortfall_mws),
+                3,
+            )
         short = self.buses.loc[self.buses["shortfall_mws"] > 0, ["shortfall_mws"]].reset_index().assign(name=None)
         if short.empty:
             return f"the shortfalls of its constraints add up to {mws(self.summary.at['market', 'shortfall_mws'])}"
@@ -131,7 +143,9 @@ class Result:
             *["response"] * (self.allowed_set is not None),
         )
         tables = {name: numbered(self.buses.get(COLUMN), getattr(self, name)) for name in names} | {"run": run}
-        return tables if self.allowed_set is None else tables | {"allowed_set": self.allowed_set}
+        return tables | {
+            name: table for name in ("floors", "allowed_set") if (table := getattr(self, name)) is not None
+        }
 
 
 def read_result(net: Net) -> Result:
@@ -186,11 +200,15 @@ def read_result(net: Net) -> Result:
     if (numbers := case_numbers(net)) is not None:
         buses[COLUMN] = numbers
     rows, more = pd.DataFrame(bids, index=offers.index), {}
+    if offers.bids.lumps:
+        rows = rows.join(net["inertia_offer"].filter([*LUMP_AMOUNTS, *LUMP_LABELS]))
     if offers.response:
         ramps = rows.assign(delay_s=offers.response.delay_s, ramp_s=offers.response.ramp_s)[~inertial]
         ramps = ramps.rename(columns={"capacity_mws": "capacity_mw", "price_per_mws": "bid_per_mw"})
         more = {
-            "response": ramps.drop(columns="price_slope_per_mws2").join(response).rename_axis("offer"),
+            "response": ramps.drop(columns=["price_slope_per_mws2", *LUMP_AMOUNTS, *LUMP_LABELS], errors="ignore")
+            .join(response)
+            .rename_axis("offer"),
             "allowed_set": net[SET].copy(),
         }
     return Result(
@@ -205,5 +223,6 @@ def read_result(net: Net) -> Result:
         run=run.drop(["notes", "digests", "set_key"], errors="ignore"),
         notes=stale + (run["notes"].splitlines() if isinstance(run["notes"], str) else []),
         changed=tuple(changed),
+        floors=net[FLOORS].copy() if isinstance(net.get(FLOORS), pd.DataFrame) else None,
         **more,
     )

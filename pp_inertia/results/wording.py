@@ -38,3 +38,12 @@ def bought(row: pd.Series) -> str:
     """Of a row of the summary."""
     response = [f"{row['response_mw']:,.1f} MW of response"] if row.get("response_mw") else []
     return " and ".join([mws(row["inertia_mws"])] * bool(row["inertia_mws"] or not response) + response)
+
+
+def posted_price(posted: pd.Series) -> str:
+    if pd.isna(posted["price_per_mws"]):
+        return "No posted price would draw enough offers."
+    return (
+        f"A posted price would have to be {posted['price_per_mws']:,.4g} per MW·s. It would draw "
+        f"{mws(posted['inertia_mws'])}, and pay {money(posted['payment'])}."
+    )

@@ -38,8 +38,8 @@ class CodePlan(Plan):
     def _balance(self, net: Net, row: dict[str, Floats]) -> None:
         """A power flow cannot be told a slack's output. So where one is given, the loads with no column make room."""
         grid, units, given = self.study.grid, self.study.model.units, self.targets.get("p_mw", np.arange(0))
-        running, known = self._set(row, "in_service", grid.running) > 0, np.isin(np.arange(len(units.et)), given)
-        infeed, island = self._set(row, "p_mw", units.p_mw, units.p_factor[given]) * running, grid.island[units.bus]
+        running, known = self.set(row, "in_service", grid.running) > 0, np.isin(np.arange(len(units.et)), given)
+        infeed, island = self.set(row, "p_mw", units.p_mw, units.p_factor[given]) * running, grid.island[units.bus]
         slack, fixed = running & ~np.isnan(units.slack_weight), fixed_injection(net, Faults())
         for number in set(island[slack & known]) - set(island[slack & ~known]):
             free = (units.et == "load") & ~known & (island == number)

@@ -131,6 +131,8 @@ def _values(frame: pd.DataFrame, kind: str, source: str) -> Floats:
     values: Floats = frame.to_numpy(dtype=float, na_value=np.nan)
     if kind == "in_service":
         wrong, expected = (values != 0) & (values != 1), "1 or 0"
+    elif kind == "availability":
+        wrong, expected = ~((values >= 0) & (values <= 1)), "a share from 0 to 1"
     else:
         wrong = ~np.isfinite(values) | ((values < 0) & (kind != "p_mw"))
         expected = "a number" if kind == "p_mw" else "a number of zero or more"

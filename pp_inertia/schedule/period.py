@@ -52,7 +52,7 @@ class Plan:
         """`rows` holds some periods of each table."""
         periods, cleared = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)], []
         # Floors on a system or zone are so small that they are best solved many at a time.
-        block = 1 if self.study.area is None else 128
+        block = 1 if self.study.area is None or self.study.offers.bids.lumps else 128
         with single_threaded_blas():
             for first in range(0, len(periods), block):
                 formulations = [self.attempt(row) for row in periods[first : first + block]]
@@ -70,7 +70,7 @@ class Plan:
         except InertiaError as error:
             return error
 
-    def _set(self, row: dict[str, Floats], kind: str, standing: Floats | Bools, factor: Floats | float = 1.0) -> Floats:
+    def set(self, row: dict[str, Floats], kind: str, standing: Floats | Bools, factor: Floats | float = 1.0) -> Floats:
         values = standing.astype(float)
         if kind in row:
             values[self.targets[kind]] = row[kind] * factor
@@ -78,19 +78,19 @@ class Plan:
 
     def _formulate(self, row: dict[str, Floats]) -> Formulation:
         study, units = self.study, self.study.model.units
-        grid = study.grid.with_running((self._set(row, "in_service", study.grid.running) > 0) & study.grid.running)
+        grid = study.grid.with_running((self.set(row, "in_service", study.grid.running) > 0) & study.grid.running)
         if not grid.live.any():
             raise InputError("No unit in service has inertia or droop, so the grid has no source.")
         dispatched, known = self.targets.get("p_mw", np.arange(0)), np.zeros(len(units.p_mw), dtype=bool)
         known[dispatched] = True
-        study = study.operated(grid, self._set(row, "p_mw", units.p_mw, units.p_factor[dispatched]), known)
+        study = study.operated(grid, self.set(row, "p_mw", units.p_mw, units.p_factor[dispatched]), known)
         return self._with_bids(study, row)
 
     def _with_bids(self, study: Study, row: dict[str, Floats]) -> Formulation:
         bids = study.offers.bids
         if "capacity_mws" in row or "price_per_mws" in row:
-            capacity = self._set(row, "capacity_mws", bids.capacity) * study.offers.in_service
-            bids = replace(bids, capacity=capacity, price=self._set(row, "price_per_mws", bids.price))
+            capacity = self.set(row, "capacity_mws", bids.capacity) * study.offers.in_service
+            bids = replace(bids, capacity=capacity, price=self.set(row, "price_per_mws", bids.price))
             study = replace(study, offers=replace(study.offers, bids=bids))
         return formulate(study, self.terms.requirement, self.terms.shortfall_price)
 

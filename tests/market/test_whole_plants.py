@@ -1,0 +1,185 @@
+"""Indivisible bids, against the enumeration of every set of winners, each cleared by the convex solvers."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings, strategies as st
+from nets import assert_same_tables, assumes, chain, ring, tables
+from scipy.optimize import linprog
+
+import pp_inertia as ppi
+from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.clearing.formulate import formulate
+from pp_inertia.examples import GRIDS
+
+pytestmark = assumes
+PENALTY = 40.0
+REQUIREMENTS = [
+    ppi.Rocof(1.2),
+    ppi.Rocof(1.2, "system"),
+    ppi.Rocof(2.2, "zone"),
+    ppi.InertiaFloor({1: 11_000, 2: 4500}),
+]
+
+
+def random_plants(seed, size):
+    random, net = np.random.default_rng(seed), ring()
+    capacity, owner = random.uniform(500, 3000, size).round(), random.choice(list("ABCD"), size)
+    part = np.where(np.arange(size) < 4, random.choice([0, 0.4, 1], size), 1.0)
+    twins = [[other for other in range(row) if owner[other] == owner[row]] for row in range(size)]
+    parent = [int(random.choice(earlier)) if earlier and random.random() < 0.25 else None for earlier in twins]
+    group = [
+        f"site {name}" if up is None and random.random() < 0.4 else None for name, up in zip(owner, parent, strict=True)
+    ]
+    part[[up for up in parent if up is not None]] = 1.0
+    ppi.create_offers(
+        net,
+        random.choice([1, 3, 11, 12, 13, 14, 15], size),
+        capacity,
+        random.uniform(0.5, 2, size),
+        owner=owner.tolist(),
+        price_slope_per_mws2=1e-4 * (random.random(size) < 0.2),
+        min_mws=part * capacity,
+        fixed_price=random.uniform(1, 900, size),
+        exclusive_group=group,
+        parent=parent,
+    )
+    return net
+
+
+def enumerated(net, requirement):
+    """The least objective of each set of winners that the rules allow."""
+    offers, study = net.inertia_offer, requirement.study(net, ModelOptions(requirement.default_model))
+    bids = replace(study.offers.bids, lumps=None)
+    market = formulate(replace(study, offers=replace(study.offers, bids=bids)), requirement, PENALTY).market
+    parent, minimum = offers.parent.astype(float).fillna(-1).to_numpy(int), offers.min_mws.to_numpy()
+    group, fixed, found = pd.factorize(offers.exclusive_group)[0], offers.fixed_price.to_numpy(), []
+    target = market.optimum.target
+    for on in map(np.array, itertools.product([False, True], repeat=len(offers))):
+        if (on & (parent >= 0) & ~on[parent]).any() or np.bincount(group[on & (group >= 0)], minlength=1).max() > 1:
+            continue
+        floor = minimum * on + 0.0
+        # A relaxation: no cheaper than the minimums, and no more inertia than the capacities.
+        bound = (
+            bids.cost(floor).sum()
+            + fixed @ on
+            + PENALTY * np.maximum(target - market.inertia(bids.capacity * on), 0).sum()
+        )
+        found.append([bound, on, None if (floor < bids.capacity * on).any() else bound])
+
+    def exactly(on):
+        """The minimums are free rows of their own, which are paid for apart."""
+        floor, both = minimum * on, np.tile(np.arange(len(on)), 2)
+        split = replace(
+            bids.take(both),
+            capacity=np.r_[floor, bids.capacity * on - floor],
+            price=np.r_[0 * floor, bids.price + bids.slope * floor],
+            slope=np.r_[0 * floor, bids.slope],
+        )
+        doubled = replace(study, offers=replace(study.offers, bids=split, bus=study.offers.bus[both]))
+        return formulate(doubled, requirement, PENALTY).market.value()[0] + bids.cost(floor).sum() + fixed @ on
+
+    def best(absent=()):
+        least, barred = np.inf, offers.owner.isin(absent).to_numpy()
+        for entry in found:
+            if entry[0] >= least:
+                break
+            if not (entry[1] & barred).any():
+                entry[2] = exactly(entry[1]) if entry[2] is None else entry[2]
+                least = min(least, entry[2])
+        return least
+
+    found.sort(key=lambda entry: entry[0])
+    return best
+
+
+@settings(max_examples=16, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.sampled_from([3, 7, 9, 12]), st.sampled_from(REQUIREMENTS))
+def test_awards_and_payments_equal_full_enumeration(seed, size, requirement):
+    net = random_plants(seed, size)
+    ppi.run_market(net, requirement, shortfall_price_per_mws=PENALTY)
+    best, result = enumerated(net, requirement), ppi.read_result(net)
+    market, close = result.summary.loc["market"], {"abs": 1e-7 * best()}
+    assert result.run["proven"]
+    assert market.cost + PENALTY * market.shortfall_mws == pytest.approx(best(), **close)
+    for owner, profit in result.owners.profit.items():
+        assert profit == pytest.approx(best([owner]) - best(), **close)
+    ppi.run_market(net, requirement, shortfall_price_per_mws=PENALTY, payment="core")
+    profit = net.res_inertia_owner.profit
+    sets = [list(members) for k in range(1, 5) for members in itertools.combinations(profit.index, k)]
+    worth = np.array([best(members) - best() for members in sets])
+    rows = np.array([profit.index.isin(members) for members in sets], float)
+    assert (rows @ profit <= worth + 10 * close["abs"]).all()
+    assert profit.sum() == pytest.approx(-linprog(-np.ones(len(profit)), rows, worth).fun, abs=10 * close["abs"])
+
+
+def plants():
+    ppi.load_offers(net := ppi.windy_case39(), GRIDS / "windy_case39_plants.csv")
+    return net
+
+
+def test_contradictions_are_reported_together():
+    net = chain(3)
+    ppi.create_offer(net, 0, 10, 1, min_mws=20)
+    ppi.create_offer(net, 0, 10, 1, parent="nobody")
+    ppi.create_offers(net, [0, 0], 10, 1, owner="A", parent=[3, 2])
+    ppi.create_offers(net, [0, 0], 10, 1, owner=["A", "B"], exclusive_group="site")
+    ppi.create_offer(net, 0, 10, 1, owner="C", parent=0)
+    with pytest.raises(ppi.InputError) as error:
+        ppi.run_market(net, ppi.InertiaFloor(1))
+    for words in (
+        "row 0: min_mws is above",
+        "row 1: the parent is no",
+        "2, 3: the parents form a cycle",
+        "4, 5: the exclusive",
+        "row 6: the parent belongs",
+    ):
+        assert words in str(error.value)
+
+
+def test_a_time_limit_bounds_each_payments_error():
+    ppi.run_market(exact := random_plants(5, 40), ppi.Rocof(0.9))
+    ppi.run_market(hurried := random_plants(5, 40), ppi.Rocof(0.9), time_limit_s=1e-6)
+    assert not hurried.res_inertia_run.proven[0]
+    assert "not proven" in str(ppi.read_result(hurried))
+    assert not exact.res_inertia_owner.payment_error.any()
+    owners = hurried.res_inertia_owner
+    assert ((owners.profit - exact.res_inertia_owner.profit).abs() <= owners.payment_error).all()
+
+
+def test_what_has_no_meaning_is_refused():
+    net = plants()
+    before = tables(net)
+    with pytest.raises(ppi.InputError, match="Nodal prices do not exist"):
+        ppi.run_market(net, ppi.Rocof(1), payment="nodal")
+    with pytest.raises(ppi.InputError, match="work with a guarantee"):
+        ppi.run_market(net, ppi.PrimaryEffort(9, weight=500))
+    assert_same_tables(before, tables(net))
+
+
+def test_the_audit_the_curve_a_schedule_and_the_report_take_whole_plants(tmp_path):
+    ppi.run_market(net := plants(), ppi.Rocof(1))
+    audit, paid = ppi.audit_market(net, owners=["Alder"]), net.res_inertia_summary.payment["market"]
+    assert audit.bills.index.tolist() == ["vcg", "core", "pay_as_bid", "regulatory"]
+    assert audit.gains.gain[:, "vcg"].max() == 0 < audit.gains.gain[:, "pay_as_bid"].max()
+    assert ppi.cost_curve(net, limits=[1]).payment[1] == pytest.approx(paid)
+    schedule = ppi.run_schedule(net, ppi.Rocof(1), in_service=pd.DataFrame({"G30": [1, 1]}), workers=1)
+    assert schedule.periods.payment[0] == pytest.approx(paid)
+    ppi.write_report(net, tmp_path / "r.html")
+    assert "Fixed price" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_the_papers_guarantee_and_a_grid_code_take_whole_plants():
+    paper, net = ppi.three_region(), ring()
+    paper.inertia_offer["min_mws"] = paper.inertia_offer.capacity_mws
+    ppi.run_market(paper, ppi.PrimaryEffort(9, limit=0.29))
+    ppi.create_event(net, 13, 200)
+    ppi.create_offers(net, [11, 12, 13, 14], 1500, [1, 1.1, 1.2, 1.3], min_mws=1500)
+    ppi.run_market(net, ppi.GridCode(0.39))
+    assert ppi.verify(net).met
+    for result in map(ppi.read_result, (paper, net)):
+        assert result.met
+        assert set((result.offers.inertia_mws / result.offers.capacity_mws).round(9)) == {0, 1}

@@ -60,7 +60,13 @@ def audit(
         wrote(*ppi.save_tables(tables, export))
     if as_json:
         show_json(
-            {**tables, "coalition": dataclasses.asdict(found.coalition), "value": found.value, "notes": found.notes}
+            {
+                **tables,
+                "coalition": dataclasses.asdict(found.coalition),
+                "value": found.value,
+                "posted": found.posted,
+                "notes": found.notes,
+            }
         )
         return
     say(f"Requirement: {found.requirement}.")
@@ -80,6 +86,7 @@ def audit(
     elif coalition.proven:
         say("No set of owners gets more under VCG than it would as one owner: VCG is in the core.")
     show("The bill under each rule", found.bills)
+    show("The lowest posted price that draws enough", found.posted.to_frame().T.dropna())
     show("Concentration of supply", found.concentration, rows=rows)
     gains = found.gains["gain"].unstack().reindex(columns=found.bills.index[:-1]).rename_axis(columns=None)
     gains = gains[(gains != 0).any(axis=1)].sort_values("pay_as_bid", ascending=False)

@@ -56,12 +56,15 @@ def demo(example: str, **outputs: Any) -> None:
 @shared.requirement
 @shared.files("offers", "response", "events")
 @shared.options("payment", "shortfall", "linearise")
+@shared.time_limit
 @output
 @shared.export
 @shared.report
 @shared.rows
 @shared.as_json
-def clear(files: Files, requirement: shared.Requirement | None, options: dict[str, Any], **outputs: Any) -> None:
+def clear(
+    files: Files, requirement: shared.Requirement | None, options: dict[str, Any], time_limit_s: float, **outputs: Any
+) -> None:
     """Clear the market on a grid.
 
     GRID is a pandapower JSON or Excel file, a MATPOWER case, or a PSS/E raw file. With no requirement, a result file
@@ -77,7 +80,7 @@ def clear(files: Files, requirement: shared.Requirement | None, options: dict[st
     check_outputs(files.sheets, net=outputs["output"])
     check_outputs([files.grid, *files.sheets], tables=outputs["export"], report=outputs["report"])
     net = files.load()
-    ppi.run_market(net, shared.needed_or_stored(requirement, options, net), **options)
+    ppi.run_market(net, shared.needed_or_stored(requirement, options, net), time_limit_s=time_limit_s, **options)
     _deliver(net, **outputs)
 
 
@@ -143,6 +146,8 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
         )
         show("Winners", owners, rows=rows)
         tables = result.tables()
+        if result.floors is not None:
+            show("Floors", result.floors, rows=rows)
         buses = (
             tables["buses"]
             .query("procured_mws > 0 or shortfall_mws > 0")

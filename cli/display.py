@@ -39,6 +39,8 @@ LABELS = {
     "price_per_mw": "price\nper MW",
     "nadir_before_hz": "nadir before\nHz",
     "nadir_after_hz": "nadir after\nHz",
+    "inertia_before_mws": "before\nMW·s",
+    "inertia_after_mws": "after\nMW·s",
     "system_rocof_hz_per_s": "system RoCoF\nHz/s",
     "rocof_before_hz_per_s": "before\nHz/s",
     "rocof_after_hz_per_s": "after\nHz/s",

@@ -22,6 +22,7 @@ from .inspect import inspect
 from .outputs import drain, tell, untold
 from .schedule import schedule
 from .simulate import simulate
+from .tender import tender
 from .verify import verify
 
 EXIT_CODES = {ppi.InputError: 2, ppi.ClearingError: 3, ppi.SolverError: 4}
@@ -107,5 +108,5 @@ def main() -> None:
     """
 
 
-for command in (demo, inspect, verify, clear, simulate, audit, schedule, report):
+for command in (demo, inspect, verify, clear, simulate, audit, schedule, tender, report):
     main.add_command(command)

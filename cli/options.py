@@ -14,7 +14,7 @@ import click
 import pp_inertia as ppi
 
 if TYPE_CHECKING:
-    Requirement = ppi.GridCode | ppi.PrimaryEffort | ppi.Rocof | ppi.H2Bound
+    Requirement = ppi.GridCode | ppi.InertiaFloor | ppi.PrimaryEffort | ppi.Rocof | ppi.H2Bound
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
@@ -131,6 +131,16 @@ nadir = click.option(
 margin = click.option("--margin", type=float, help="Fraction of the grid code's limits to keep in hand.  [default: 0]")
 
 
+def _floor(texts: tuple[str, ...]) -> ppi.InertiaFloor:
+    try:
+        floors = {zone.strip(): float(mws) for zone, _, mws in (text.rpartition("=") for text in texts)}
+    except ValueError:
+        floors = {}
+    if len(floors) != len(texts) or ("" in floors and len(floors) > 1):
+        raise click.UsageError("--floor takes one number, as in 40000, or each zone once, as in north=40000.")
+    return ppi.InertiaFloor(floors.get("", floors))
+
+
 def _requirement(
     rocof: float | None,
     scope: Any,
@@ -143,13 +153,14 @@ def _requirement(
     nadir_hz: float | None,
     margin: float | None,
     device: ppi.Device | None,
+    floor: tuple[str, ...],
 ) -> Requirement | None:
     effort = (pi_tot, limit, weight, all_buses or None, h2_bound) != (None,) * 5
     code = window_s is not None or nadir_hz is not None
     if not code and (margin is not None or device):
         raise click.UsageError("--margin and --device go with a grid code: give --window or --nadir too.")
-    if (rocof is not None or code) and effort:
-        raise click.UsageError("Give one requirement: --rocof, or --pi-tot with its options.")
+    if (rocof is not None or code) + effort + bool(floor) > 1:
+        raise click.UsageError("Give one requirement: --rocof, --floor, or --pi-tot with its options.")
     if code:
         return ppi.GridCode(
             rocof, nadir_hz, 0.5 if window_s is None else window_s, scope or "bus", margin or 0.0, device
@@ -159,7 +170,7 @@ def _requirement(
     if scope:
         raise click.UsageError("--scope goes with --rocof.")
     if not effort:
-        return None
+        return _floor(floor) if floor else None
     if pi_tot is None or (limit is None) == (weight is None):
         raise click.UsageError("Give --pi-tot with either --limit or --weight.")
     if h2_bound and all_buses:
@@ -184,6 +195,9 @@ requirement = _group(
     nadir,
     margin,
     device,
+    click.option(
+        "--floor", multiple=True, metavar="[ZONE=]MWS", help="Least inertia of each island, or of a zone. Repeatable."
+    ),
     click.option("--scope", type=click.Choice(["bus", "zone", "system"]), help="Where --rocof holds.  [default: bus]"),
     click.option("--pi-tot", type=float, help="Total disturbance strength, for the paper's primary effort."),
     click.option("--limit", type=float, help="With --pi-tot: guarantee this worst case."),
@@ -271,3 +285,25 @@ report = click.option("--report", type=FILE, metavar="FILE", help="Write an HTML
 rows = click.option(
     "--rows", type=click.IntRange(min=1), default=15, show_default=True, help="Rows to print of each table."
 )
+time_limit = click.option(
+    "--time-limit", "time_limit_s", default=600.0, show_default=True, metavar="S", help="For indivisible offers."
+)
+
+
+def periods(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The tables over time that schedules and tenders share."""
+    options = [
+        click.option(
+            "--in-service",
+            type=FILE,
+            metavar="FILE",
+            help="Sheet of the unit commitment: a row per period, a column per unit.",
+        ),
+        click.option("--p-mw", type=FILE, metavar="FILE", help="Sheet of the units' and loads' active power."),
+        click.option(
+            "--period", metavar="LENGTH", help="Such as 5min, or 'variable'.  [default: the step between times]"
+        ),
+        click.option("--timezone", metavar="NAME", help="Zone of times without a UTC offset, such as Europe/Berlin."),
+        click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2030."),
+    ]
+    return functools.reduce(lambda decorated, option: option(decorated), reversed(options), command)

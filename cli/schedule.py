@@ -18,15 +18,9 @@ TABLES = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
 
 
 @click.command()
-@click.option(
-    "--in-service", type=FILE, metavar="FILE", help="Sheet of the unit commitment: a row per period, a column per unit."
-)
-@click.option("--p-mw", type=FILE, metavar="FILE", help="Sheet of the units' and loads' active power.")
+@shared.periods
 @click.option("--capacity-mws", type=FILE, metavar="FILE", help="Sheet of the offers' capacities, a column per offer.")
 @click.option("--price-per-mws", type=FILE, metavar="FILE", help="Sheet of the offers' prices.")
-@click.option("--period", metavar="LENGTH", help="Such as 5min, or 'variable'.  [default: the step between times]")
-@click.option("--timezone", metavar="NAME", help="Zone of times without a UTC offset, such as Europe/Berlin.")
-@click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2030.")
 @shared.requirement
 @shared.files("offers", "response", "events")
 @shared.options("payment", "shortfall")

@@ -30,6 +30,7 @@ FIGURES = {
 @click.option("--bus", type=int, help="Bus of a power step: its index, or in a MATPOWER case its number.")
 @click.option("--p-mw", type=float, help="Size of the step; positive for a loss of generation.")
 @click.option("--trip", metavar="UNIT", help="Trip a unit instead, given by table and index, as in gen:3.")
+@click.option("--split", metavar="BUSES", help="Split these buses from the rest instead, as in 4,5,6; or zone=NAME.")
 @click.option("--duration", "duration_s", default=10.0, show_default=True, metavar="S", help="Time to simulate.")
 @click.option("--step", "step_s", default=0.01, show_default=True, metavar="S", help="Time between samples.")
 @click.option(
@@ -46,6 +47,7 @@ def simulate(
     files: shared.Files,
     options: dict[str, Any],
     trip: str | None,
+    split: str | None,
     export: Path | None,
     rows: int,
     as_json: bool,
@@ -65,8 +67,10 @@ def simulate(
         if not (unit := re.fullmatch(r"([a-z_]+)[ :.](\d{1,18})", trip.strip())):
             raise click.UsageError("--trip takes a table and an index, as in gen:3. The inspect command lists them.")
         event |= {"et": unit[1], "element": int(unit[2])}
-    elif event["bus"] is None or event["p_mw"] is None:
-        raise click.UsageError("Give --bus with --p-mw, or --trip.")
+    elif split and not re.fullmatch(r"zone=.+|\d{1,18}([ ,]+\d{1,18})*", split):
+        raise click.UsageError("--split takes buses, as in 4,5,6, or a zone, as in zone=north.")
+    elif not split and (event["bus"] is None or event["p_mw"] is None):
+        raise click.UsageError("Give --bus with --p-mw, or --trip, or --split.")
     check_outputs([files.grid, *files.sheets], tables=export)
     net = files.load()
     buses = ppi.with_case_numbers(net, net.bus[[]].rename_axis("bus"))
@@ -75,6 +79,11 @@ def simulate(
             raise ppi.InputError(f"--bus {event['bus']} is not the number of one bus of the case.")
         warnings.warn("--bus is read as the case's own bus number.", ppi.InertiaWarning, stacklevel=1)
         event["bus"] = int(match.iloc[0])
+    if split and split.startswith("zone="):
+        event["split"] = split.removeprefix("zone=")
+    elif split:
+        indices = dict(zip(buses.index, buses.get("bus_index", buses.index), strict=True))
+        event["split"] = [indices.get(int(bus), -1) for bus in re.findall(r"\d+", split)]
     found = ppi.simulate(net, **event, **options)
     peak = found.peak_power_mw
     if len(peak):
@@ -88,7 +97,8 @@ def simulate(
         show_json({**where, "p_mw": found.p_mw, **tables})
         return
     say(
-        f"{f'Trip of {trip}' if trip else 'Step'} at bus {found.bus_label}: {found.p_mw:,.1f} MW. "
+        f"{f'Trip of {trip}' if trip else 'Split' if split else 'Step'} at bus {found.bus_label}: "
+        f"{found.p_mw:,.1f} MW. "
         f"The window is {event['window_s']:g} s."
     )
     figures = found.summary.apply(

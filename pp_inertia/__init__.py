@@ -8,7 +8,7 @@ from importlib import import_module
 
 _ERRORS = ["ClearingError", "InertiaError", "InertiaWarning", "InputError", "SolverError"]
 _HOMES = {
-    "adapter.events": ["create_event"],
+    "adapter.events": ["create_event", "create_split"],
     "adapter.numbering": ["with_case_numbers"],
     "adapter.offers": ["create_offer", "create_offers"],
     "adapter.response_offers": ["create_response_offer"],
@@ -29,6 +29,8 @@ _HOMES = {
     "dynamics.blocks": ["Device"],
     "requirements.grid_code": ["GridCode"],
     "requirements.h2_bound": ["H2Bound"],
+    "requirements.inertia_floor": ["InertiaFloor"],
+    "tender.run": ["run_tender"],
     "requirements.primary_effort": ["PrimaryEffort"],
     "requirements.rocof": ["Rocof"],
     "results.read": ["read_result"],

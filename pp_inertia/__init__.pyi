@@ -1,4 +1,4 @@
-from pp_inertia.adapter.events import create_event as create_event
+from pp_inertia.adapter.events import create_event as create_event, create_split as create_split
 from pp_inertia.adapter.numbering import with_case_numbers as with_case_numbers
 from pp_inertia.adapter.offers import create_offer as create_offer, create_offers as create_offers
 from pp_inertia.adapter.response_offers import create_response_offer as create_response_offer
@@ -45,9 +45,11 @@ from pp_inertia.report.series_plots import (
 )
 from pp_inertia.requirements.grid_code import GridCode as GridCode
 from pp_inertia.requirements.h2_bound import H2Bound as H2Bound
+from pp_inertia.requirements.inertia_floor import InertiaFloor as InertiaFloor
 from pp_inertia.requirements.primary_effort import PrimaryEffort as PrimaryEffort
 from pp_inertia.requirements.rocof import Rocof as Rocof
 from pp_inertia.results.read import read_result as read_result
 from pp_inertia.schedule.results import load_schedule as load_schedule
 from pp_inertia.schedule.run import run_schedule as run_schedule
 from pp_inertia.schedule.timeseries import timeseries_run as timeseries_run
+from pp_inertia.tender.run import run_tender as run_tender

@@ -28,6 +28,7 @@ LAYERS = [
     "clearing",
     "analysis",
     "schedule",
+    "tender",
     "report",
 ]
 """A module imports only from its own package and from lower layers."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pp_inertia.adapter.columns import Net, as_text
 from pp_inertia.adapter.numbering import case_numbers, numbered
+from pp_inertia.adapter.splits import SPLIT_COLUMNS
 from pp_inertia.adapter.units import UNIT_TABLES
 from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
@@ -129,7 +130,7 @@ def _awards(net: Net, result: Result) -> Section:
     )
     if owners.empty:
         return Section("Awards", [])
-    bid = "name: Offer, owner, bus, capacity_mws: Offered (MW·s), price_per_mws: Bid per MW·s"
+    bid = "name: Offer, owner, bus, capacity_mws: Offered (MW·s), price_per_mws: Bid per MW·s, fixed_price"
     money = "inertia_mws, response_mw, cost, payment"
     blocks: list[Block] = [
         table(owners, f"{len(owners):,} of {count(len(result.owners), 'owner')} won", "owner", money, "profit"),
@@ -141,6 +142,12 @@ def _awards(net: Net, result: Result) -> Section:
 
 
 def _events(result: Result) -> Section:
+    if result.floors is not None:
+        columns = (
+            "name: Floor, required_mws: Required (MW·s), inertia_before_mws: Before (MW·s), inertia_after_mws: "
+            "After (MW·s)"
+        )
+        return Section("Floors", [table(result.floors, "Stored energy", columns, "shortfall_mws, price_per_mws")])
     if result.events.empty:
         buses = result.buses[result.buses["effective_mws"] <= result.buses["required_mws"] * (1 + 1e-7)]
         columns = "bus, name, effective_before_mws: Before (MW·s), effective_mws: After (MW·s)"
@@ -172,6 +179,9 @@ def _frequency(net: Net, result: Result, terms: Terms) -> Section:
     try:
         events = result.events.rename(columns={"rocof_before_hz_per_s": "rocof_hz_per_s"})
         events = (events if len(events) else inspect_net(net, **options).events).loc[lambda e: e["note"].isna()]
+        splits = net.get("inertia_event", pd.DataFrame()).filter(SPLIT_COLUMNS).notna().any(axis=None)
+        if splits:
+            return Section("Frequency response", [])  # The swing model has none, and the check shows them.
         if events.empty:
             raise InputError("there is no event that moves the frequency.")
         event = events.iloc[int(events["rocof_hz_per_s"].fillna(np.inf).argmax())]
@@ -204,7 +214,11 @@ def _market_power(result: Result, formulation: Formulation) -> Section:
     owners, summary = result.owners, result.summary
     if not summary.loc["market"].filter(["inertia_mws", "response_mw"]).any():
         return Section("Market power", [])
-    local = pd.DataFrame() if result.run["bid_curves"] else concentration_table(formulation)
+    local = (
+        pd.DataFrame()
+        if result.run["bid_curves"] or formulation.study.offers.bids.lumps
+        else concentration_table(formulation)
+    )
     tight = local[local["binding"]] if len(local) else pd.DataFrame(columns=["hhi", "residual_supply_index"])
     findings = {
         "Pivotal, as no other offers can make up for them": owners.index[owners["pivotal"]],
@@ -227,7 +241,9 @@ def _market_power(result: Result, formulation: Formulation) -> Section:
     blocks: list[Block] = [
         Text(flags, "flags")
         if flags
-        else Text(["No owner is pivotal or dominant, and no binding constraint is concentrated."])
+        else Text(
+            ["No owner is pivotal or dominant" + ", and no binding constraint is concentrated" * bool(len(local)) + "."]
+        )
     ]
     if len(tight):
         caption = "Concentration of the offered supply. An HHI of 10,000 is a monopoly"

@@ -19,9 +19,13 @@ if TYPE_CHECKING:
 
 def _profile(result: Result) -> tuple[pd.DataFrame, str]:
     """Inertia before and after, and the requirement, wherever one applies; and what the rows are."""
-    if len(result.events):
-        events = result.events.set_index("name")[["inertia_before_mws", "inertia_after_mws", "required_mws"]]
-        profile, what = events.set_axis(["before", "after", "required"], axis=1), "event"
+    if len(result.events) or result.floors is not None:
+        rows = result.events if result.floors is None else result.floors
+        events = rows.set_index("name")[["inertia_before_mws", "inertia_after_mws", "required_mws"]]
+        profile, what = (
+            events.set_axis(["before", "after", "required"], axis=1),
+            "event" if result.floors is None else "floor",
+        )
     else:
         buses = numbered(result.buses.get(COLUMN), result.buses)
         buses = buses[

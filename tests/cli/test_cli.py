@@ -50,7 +50,7 @@ def test_help_answers_without_importing_pandapower():
     script += "for name in [[], *([name] for name in main.commands)]: main([*name, '--help'], standalone_mode=False)\n"
     script += "assert not {'pandapower', 'pandas', 'numpy', 'cvxpy'} & set(sys.modules)"
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert output.count("Example") == 9
+    assert output.count("Example") == 10
 
 
 def test_a_console_with_a_legacy_code_page():
@@ -194,6 +194,19 @@ def test_a_grid_code_clears_from_sheets(run):
     assert run("clear r.json").stdout == cleared
     assert "met after all 10 events" in run("verify r.json").stdout
     assert "--window" in run("clear r.json --rocof 1 --margin 0.1", 2).stderr
+
+
+def test_a_tender_runs_from_sheets_to_contracts(run):
+    day = "--in-service windy_case39_commitment.csv --p-mw windy_case39_dispatch.csv"
+    found = run(
+        f"tender windy_case39.json --offers windy_case39_plants.csv {day} --floor 35000 -o c.json --json "
+        "--export t.xlsx"
+    )
+    assert json.loads(found.stdout)["met"]
+    assert "Nothing is bought" in run(f"schedule c.json {day} --floor 35000 --workers 1").stdout
+    assert "Floors" in run("clear c.json --floor 35000").stdout
+    assert "Split at bus 22" in run("simulate windy_case39.json --split 22,23,35,36").stdout
+    assert "north=40000" in run("clear c.json --floor 1 --floor 2", 2).stderr
 
 
 def test_a_rocof_market_is_shown_with_its_check(run):

@@ -1,0 +1,1 @@
+"""One set of contracts for many periods."""

@@ -56,7 +56,7 @@ def loop(net: Any, scope: str, inputs: dict[str, pd.DataFrame], payments: list[f
 
 if __name__ == "__main__":
     net = grid()
-    for scope, target in (("system", 20), ("bus", 3)):
+    for scope, target in (("system", 20), ("bus", 10)):
         inputs, payments = tables(net, 576), list[float]()
         looped = seconds(partial(loop, net, scope, inputs, payments), 1)
         serial = seconds(partial(schedule, net, scope, inputs, workers=1), 2)

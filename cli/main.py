@@ -83,6 +83,9 @@ class Commands(click.Group):
             warnings.showwarning = note
             try:
                 result = super().invoke(ctx)
+            except MemoryError as error:
+                tell(f"Error: memory ran out ({plain(error)}). Use a smaller grid, fewer periods, or a larger machine.")
+                ctx.exit(EXIT_CODES[ppi.InputError])
             except ppi.InertiaError as error:
                 tell("Error: " + "\n".join(map(plain, str(error).split("\n"))))
                 ctx.exit(next(code for kind, code in EXIT_CODES.items() if isinstance(error, kind)))

@@ -7,17 +7,21 @@ import numpy as np
 
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Floats, Ints, sum_by
+from pp_inertia.common.memory import require_memory
 from pp_inertia.dynamics.effective import Mass, Probes, ends_a_node, lost_inertia, probes
 from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.joined import Member
 from pp_inertia.market.couplings.network import Network, distinct_sites
 from pp_inertia.market.couplings.profiles import NetworkProfiles, Profiles
+from pp_inertia.market.couplings.wide import Wide
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Market
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.tradeoff import TradeOff
 from pp_inertia.requirements.criteria import Blend, Criteria
 
+WINDOW_ROWS = 600
+"""A guarantee with more offers than this is solved in windows."""
 NEWTON_NODES = 300
 """Newton's method is dense. Beyond this many nodes, a blend that sits wholly on nodes goes to the sparse cvxpy.
 
@@ -136,20 +140,31 @@ class Parts:
         if not len(felt):
             return None
         mine, events = mine[felt], events.take(felt)
-        site, network = self._network(rows, events)
+        wide = len(rows) > WINDOW_ROWS and self.weight is None and not self.study.offers.bids.curves
+        site, network = (self._wide if wide else self._network)(rows, events)
         each, nothing = np.arange(len(mine)), np.zeros(len(mine))
         market = self._market(rows, site, network, self._goal(mine, each, nothing))
         return Part(rows, market, mine, each, nothing, lambda mass, multiplier, _: mass.worth(events, multiplier))
 
-    def _network(self, rows: Ints, events: Probes) -> tuple[Ints, Network]:
-        grid = self.study.grid
+    def _sites(self, rows: Ints) -> tuple[Ints, Floats]:
+        """Each row's site, and the sites' columns."""
         buses, at = np.unique(self.study.offers.bus[rows], return_inverse=True)
-        v, site = distinct_sites(grid.shares(buses))
+        v, site = distinct_sites(self.study.grid.shares(buses))
+        return site[at], v
+
+    def _wide(self, rows: Ints, events: Probes) -> tuple[Ints, Wide]:
+        grid, (site, v) = self.study.grid, self._sites(rows)
+        return site, Wide(Mass(grid, np.zeros(len(grid.point))).matrix(), v, events.a, events.d, events.lost)
+
+    def _network(self, rows: Ints, events: Probes) -> tuple[Ints, Network]:
+        grid, (site, v) = self.study.grid, self._sites(rows)
+        remedy = "Use a guarantee at single buses without bid curves, such as Rocof, or have offers at fewer buses"
+        require_memory(6 * v.shape[1] ** 2, f"This market with offers at {v.shape[1]:,} buses", remedy)
         built, sites = np.flatnonzero(grid.standing), np.arange(v.shape[1])
         if not len(built):
-            return site[at], Network.of(grid.residual, v, events.a, events.d, events.lost)
+            return site, Network.of(grid.residual, v, events.a, events.d, events.lost)
         network = Network.of(grid.residual, np.hstack([v, grid.shares(built)]), events.a, events.d, events.lost)
-        return site[at], network.absorb(np.append(0.0 * sites, grid.standing[built]), sites)
+        return site, network.absorb(np.append(0.0 * sites, grid.standing[built]), sites)
 
     def _blend(self, rows: Ints, mine: Ints, blend: Blend) -> Part:
         grid, columns = self.study.grid, blend.columns

@@ -8,6 +8,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.common.memory import require_memory
 from pp_inertia.dynamics.ac import OperatingPoint
 from pp_inertia.dynamics.kron import Branches, Kron, Reduction, Thinned
 
@@ -171,6 +172,8 @@ class SwingGrid:
     @cached_property
     def _kron(self) -> Kron:
         wired, (nodes, passive, behind) = self.branches, self._points
+        what = f"Reducing {len(self.point):,} buses to {len(nodes):,} nodes"
+        require_memory(3 * len(nodes) * wired.points, what, "Merge small units, or study one region of the grid")
         if self.ac:
             network, passive = self._ac_network(self.ac)
             return Kron(network.jacobian(lossless=True), nodes, passive)

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.memory import require_memory
 from pp_inertia.dynamics.blocks import SPEED, VALVE, Block
 from pp_inertia.errors import InputError
 
@@ -55,6 +56,8 @@ class System:
 
     def __init__(self, jacobian: Any, free: Bools, blocks: Sequence[Block]) -> None:
         size, self.points = max(len(block.matrix) for block in blocks) - 2, len(free) // 2
+        numbers = 2 * len(blocks) * (self.points + 16 * len(blocks))
+        require_memory(numbers, f"The full model of {len(blocks):,} units", "Merge small units, or study one region")
         padded, self.governed = np.zeros((len(blocks), size + 2, size + 2)), np.zeros((len(blocks), size, 1))
         for at, block in enumerate(blocks):
             used = np.r_[: len(block.matrix) - 2, size, size + 1]

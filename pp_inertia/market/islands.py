@@ -49,6 +49,13 @@ class Islands(Market):
     def rebid(self, bids: Bids) -> Market:
         return Islands(bids, [(rows, market.rebid(bids.take(rows))) for rows, market in self.parts])
 
+    def start_from(self, other: Market | None) -> None:
+        for (rows, market), (theirs, solved) in zip(
+            self.parts, other.parts if isinstance(other, Islands) else [], strict=False
+        ):
+            if np.array_equal(rows, theirs):
+                market.start_from(solved)
+
     def inertia(self, award: Floats) -> Floats:
         return _join([market.inertia(award[rows]) for rows, market in self.parts])
 

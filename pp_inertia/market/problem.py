@@ -117,6 +117,9 @@ class Market(ABC):
     def contributions(self) -> tuple[Floats, float]:
         """What `vcg.by_clearing_again` gives, by the fastest way that this solver has."""
 
+    def start_from(self, other: Market | None) -> None:  # noqa: B027
+        """A hint before the first solve: a market that was solved, and is much like this one."""
+
     def errors(self) -> Floats:
         """How far a time limit may have left each owner's payment from the exact one."""
         return np.zeros(self.bids.owners)

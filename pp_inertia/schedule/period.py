@@ -1,6 +1,7 @@
 """Clears single periods. This is the work that goes to other processes and machines."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
+from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import ClearingError, InertiaError, InputError
+from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
 from pp_inertia.results.record import Terms
 
@@ -47,15 +50,25 @@ class Plan:
     terms: Terms
     targets: dict[str, Ints]
     """For each table over time, the unit or offer that each column sets."""
+    grids: list[SwingGrid] = field(default_factory=list, kw_only=True)
+    """The last period's, which the next often shares."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"grids": []}
 
     def clear(self, rows: dict[str, Floats]) -> list[Cleared]:
         """`rows` holds some periods of each table."""
         periods, cleared = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)], []
         # Floors on a system or zone are so small that they are best solved many at a time.
         block = 1 if self.study.area is None or self.study.offers.bids.lumps else 128
+        last: Market | None = None
         with single_threaded_blas():
             for first in range(0, len(periods), block):
                 formulations = [self.attempt(row) for row in periods[first : first + block]]
+                if block == 1 and isinstance(now := formulations[0], Formulation) and not self.study.full:
+                    with suppress(InertiaError):  # which `_clear` meets again, and reports
+                        now.market.start_from(last)
+                        last = now.market
                 markets = [
                     part.market for f in formulations if block > 1 and isinstance(f, Formulation) for part in f.parts
                 ]
@@ -78,7 +91,9 @@ class Plan:
 
     def _formulate(self, row: dict[str, Floats]) -> Formulation:
         study, units = self.study, self.study.model.units
-        grid = study.grid.with_running((self.set(row, "in_service", study.grid.running) > 0) & study.grid.running)
+        running = (self.set(row, "in_service", study.grid.running) > 0) & study.grid.running
+        same = [grid for grid in self.grids if np.array_equal(grid.running, running)]
+        self.grids[:] = [grid := same[0] if same else study.grid.with_running(running)]
         if not grid.live.any():
             raise InputError("No unit in service has inertia or droop, so the grid has no source.")
         dispatched, known = self.targets.get("p_mw", np.arange(0)), np.zeros(len(units.p_mw), dtype=bool)

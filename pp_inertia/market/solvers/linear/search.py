@@ -105,14 +105,16 @@ class Search(Programme):
             award[rows] = np.clip(award[rows], bids.lumps.minimum[rows], bids.capacity[rows]) * on[: len(rows)]
             self.known.append((award, np.where(np.isinf(shortfall_price), 0.0, found.short)))
 
-    def _forget(self, award: Floats) -> None:
+    def _forget(self, relaxed: Solution) -> None:
         """Every plane slows HiGHS. Of each constraint's, only the few that are lowest near here are worth it."""
-        placed = sum_by(self.site, award, self.coupling.sites)
+        placed = sum_by(self.site, relaxed.award, self.coupling.sites)
         room = [(plane.constant + plane.gradient @ placed) / self.required[plane.constraint] for plane in self.planes]
+        binding = {plane.row for _, plane in relaxed.binding}
         seen, far = Counter[int](), []
-        for at in np.argsort(room):
-            seen[self.planes[at].constraint] += 1
-            far += [self.planes[at].row] * bool(seen[self.planes[at].constraint] > KEPT and room[at] > 1 + 1e-6)
+        for at in np.argsort(room).tolist():
+            seen[(plane := self.planes[at]).constraint] += 1
+            if plane.row not in binding and (seen[plane.constraint] > KEPT or room[at] > 1.05):
+                far.append(plane.row)
         self.drop(far)
 
     def _dive(self, bids: Bids, shortfall_price: Floats, able: Bools) -> None:
@@ -141,7 +143,7 @@ class Search(Programme):
         earnings = bids.if_built(relaxed.row_price)[1]
         earnings[self.lumpy] *= able[: len(self.lumpy)]
         priced = relaxed.constant - np.maximum(earnings, 0.0).sum() - GAP * abs(relaxed.constant)
-        self._forget(relaxed.award)
+        self._forget(relaxed)
         self._dive(bids, shortfall_price, able)
         while True:
             values = [self._value(bids, shortfall_price, *known) for known in self.known]

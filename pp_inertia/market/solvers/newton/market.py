@@ -14,7 +14,7 @@ from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.payments.vcg import by_clearing_again
-from pp_inertia.market.problem import CoupledMarket, Goal, Market, Optimum
+from pp_inertia.market.problem import CoupledMarket, Goal, Optimum
 from pp_inertia.market.solvers.certificate import GAP, Point, Proven, accepted, prove
 from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Staircase
@@ -42,22 +42,27 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
     _guesses: list[Proven] = field(default_factory=list, init=False, repr=False)
     """What searches on these bids have reached so far."""
 
-    def rebid(self, bids: Bids) -> Market:
+    def rebid(self, bids: Bids) -> "NetworkMarket":
         return replace(self, bids=bids, near=self._guesses[-1].point if self._guesses else self.near)
 
+    def begin_at(self, point: Point) -> None:
+        if point.multiplier.any() and self.feasible:
+            with np.errstate(all="ignore"):
+                self._guesses.append(refine(self, point, POLISHED_GAP))
+
     def value(self) -> tuple[float, float]:
-        return (self._solution.bounds.upper, self._solution.bounds.gap) if self.feasible else (np.inf, 0.0)
+        return (self.solution.bounds.upper, self.solution.bounds.gap) if self.feasible else (np.inf, 0.0)
 
     def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
         if self.near and not self._guesses:
             with np.errstate(all="ignore"):
                 self._guesses.append(refine(self, self.near, GAP / 10, enough=enough))
-        found = self._guesses[-1] if self._guesses and self._guesses[-1].bounds.lower > enough else self._solution
+        found = self._guesses[-1] if self._guesses and self._guesses[-1].bounds.lower > enough else self.solution
         gain = self.goal.dual_value(found.inertia, found.point.multiplier)
         return gain + float(found.price @ found.point.award), found.price
 
     @cached_property
-    def _solution(self) -> Proven:
+    def solution(self) -> Proven:
         best = None
         with np.errstate(all="ignore"):  # A method that breaks down fails its certificate.
             for found in self._attempts():
@@ -114,7 +119,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
 
     def _solve(self) -> Optimum:
         with single_threaded_blas():
-            found = self._without_traces(self._solution)
+            found = self._without_traces(self.solution)
             aim = self.goal.target(found.inertia)
             award = self._in_merit_order(self._without_idle_gifts(found, aim))
         return Optimum(award, found.price, aim, found.point.multiplier, found.bounds.upper, found.bounds.gap)

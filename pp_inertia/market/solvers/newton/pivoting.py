@@ -25,7 +25,7 @@ def follow_path(z: Floats, f: Floats, upper: Floats, columns: Callable[[Ints], F
     slack = side * f
     slack[slack < 0] = -slack.min()
     drift, y, left = f - side * slack, z.copy(), 1.0
-    rows = np.empty((n, n))  # only the first len(basis) rows are ever touched
+    rows = np.empty((len(basis) + 64, n))
     rows[: len(basis)] = columns(basis)
     # Each variable has one value that must stay between 0 and `top`: itself if it is basic, and else its slack.
     never = np.full(n, np.inf)
@@ -48,6 +48,7 @@ def follow_path(z: Floats, f: Floats, upper: Floats, columns: Callable[[Ints], F
         if side[corner]:
             value[corner], top[corner], side[corner] = y[corner], upper[corner], 0.0
             basis = np.concatenate([basis, [corner]])
+            rows = rows if size < len(rows) else np.vstack([rows, rows])
             rows[size] = columns(basis[-1:])[0]
         else:
             y[corner], side[corner] = (upper[corner], -1.0) if rate[corner] > 0 else (0.0, 1.0)

@@ -19,7 +19,7 @@ from pp_inertia.market.solvers.newton.market import NetworkMarket
 class Screened(CoupledMarket[Smooth, Guarantee]):
     """`inner` has the same bids and only the constraints `kept`. Inertia never falls, so the others cannot bind."""
 
-    inner: Market
+    inner: NetworkMarket
     kept: Ints
     residual: Floats
     solver = NetworkMarket.solver
@@ -42,6 +42,16 @@ class Screened(CoupledMarket[Smooth, Guarantee]):
 
     def rebid(self, bids: Bids) -> Market:
         return replace(self, bids=bids, inner=self.inner.rebid(bids))
+
+    def start_from(self, other: Market | None) -> None:
+        if (
+            isinstance(other, Screened)
+            and len(other.residual) == len(self.residual)
+            and "solution" in vars(other.inner)
+        ):
+            found = other.inner.solution.point
+            multiplier = other._spread(found.multiplier, 0 * self.residual)[self.kept]
+            self.inner.begin_at(Point(np.minimum(found.award, self.bids.capacity), multiplier))
 
     def _solve(self) -> Optimum:
         found = self.inner.optimum

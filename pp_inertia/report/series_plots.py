@@ -73,7 +73,12 @@ def plot_check(check: Check, ax: Axes, unaided: bool = False) -> Axes:
         label = f"Slope of {most:.3g} Hz/s"
         ax.plot([start, start + code.window_s], [watched[start], end], "--", color=COLOURS["alert"], label=label)
     if code.nadir_hz:
-        ax.axhline(least := f_hz - depth, color=COLOURS["alert"], linestyle=":", label=f"Nadir limit, {least:.5g} Hz")
+        ax.axhline(
+            least := f_hz - depth,
+            color=COLOURS["alert"],
+            linestyle=":",
+            label=f"Nadir limit of the centre, {least:.5g} Hz",
+        )
     ax.margins(x=0)
     return finish(
         ax, f"The worst event: {literal(event['name'], 40)}, {event['p_mw']:,.0f} MW", "Time (s)", "Frequency (Hz)"

@@ -11,7 +11,7 @@ from pp_inertia.requirements.primary_effort import PrimaryEffort
 from pp_inertia.requirements.rocof import Rocof
 
 KINDS: dict[str, type[Requirement]] = {
-    kind.__name__: kind for kind in (GridCode, InertiaFloor, PrimaryEffort, Rocof, H2Bound)
+    kind.__name__: kind for kind in (PrimaryEffort, Rocof, GridCode, InertiaFloor, H2Bound)
 }
 
 

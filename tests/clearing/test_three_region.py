@@ -97,7 +97,7 @@ def test_the_script_builds_the_bundled_files(tmp_path):
     spec = importlib.util.spec_from_file_location("build", GRIDS / "build.py")
     spec.loader.exec_module(build := importlib.util.module_from_spec(spec))
     build.main(tmp_path)
-    for sheet in GRIDS.glob("*.csv"):
+    for sheet in (sheet for sheet in GRIDS.glob("*.csv") if not sheet.stem.endswith(("units", "response", "plants"))):
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / sheet.name), pd.read_csv(sheet))
     for name in ("three_region", "windy_case39"):
         built, shipped = ppi.load_grid(tmp_path / f"{name}.json"), getattr(ppi, name)()

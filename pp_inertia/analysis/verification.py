@@ -107,7 +107,7 @@ def verify(
     """
     check_net(net)
     code = stored_terms(net).requirement.grid_code if code is None and has_result(net) else code
-    if code is None or getattr(code, "grid_code", None) is not code:
+    if not isinstance(code, GridCode):
         raise InputError(f"verify needs a GridCode, such as GridCode(rocof_hz_per_s=1, nadir_hz=49.2), not {code!r}.")
     if not 5 <= positive("duration_s", duration_s) <= 600:
         raise InputError(f"duration_s must be from 5 to 600 s, not {duration_s:g}.")

@@ -1,7 +1,5 @@
 """The optimum without each winner, from the factorisation at the optimum."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints, sum_by
@@ -25,20 +23,23 @@ class Absences:
         far = distance(bids, self.award, reached.price[site])
         self.order = np.argsort(far, kind="stable")
         self.far, self.tolerance = far[self.order], GAP * reached.objective / 2
+        self.nearest = bids.capacity[self.order].cumsum()
         self.partly = int(np.count_nonzero((self.award > 0) & (self.award < bids.capacity)))
         self.penalty = reached.objective - float(bids.cost(self.award).sum())
 
     def rise(
-        self, rows: Ints, left: Floats, withdrawn: tuple[int, float] = (0, 0.0)
+        self, rows: Ints, bids: Bids, withdrawn: tuple[int, float] = (0, 0.0)
     ) -> tuple[float, float, Floats] | None:
-        """If these rows had only `left` of their capacity, and some MW·s were withdrawn from a site for nothing.
+        """If these rows had the smaller capacities of `bids`, and some MW·s were withdrawn from a site for nothing.
 
         Returns the rise of the optimum, a bound on its error, and the prices; or None if no window will do.
         """
-        capacity = self.bids.capacity.copy()
-        capacity[rows] = left
-        bids, lost = replace(self.bids, capacity=capacity), rows[left < self.award[rows]]
-        window = np.sort(self.order[: self.partly + NEAREST + 4 * len(lost)])
+        capacity, lost = bids.capacity, rows[bids.capacity[rows] < self.award[rows]]
+        displaced = float((self.award[lost] - capacity[lost]).sum()) + withdrawn[1]
+        size = self.partly + NEAREST + 4 * min(int(self.nearest.searchsorted(displaced)), len(lost) + 1)
+        if size > self.partly + MOST_ROWS:
+            return None
+        window = np.sort(self.order[:size])
         start = Point(self.award[window], self.reached.point.multiplier)
         for _ in range(TRIES):
             cut, own = np.setdiff1d(lost, window, assume_unique=True), bids.take(window)
@@ -56,12 +57,8 @@ class Absences:
                 bids.take(others), np.minimum(self.award[others], capacity[others]), step.price[self.site[others]]
             )
             if step.feasible and (error := step.error + float(losses.sum())) <= self.tolerance:
-                before, after = (self.bids.take(cut).cost(award).sum() for award in (self.award[cut], capacity[cut]))
-                return (
-                    float(step.value - own.cost(self.award[window]).sum() - self.penalty + after - before),
-                    error,
-                    step.price,
-                )
+                before = self.bids.take(old := np.append(cut, window)).cost(self.award[old]).sum() + self.penalty
+                return float(step.value + bids.take(cut).cost(capacity[cut]).sum() - before), error, step.price
             more = others[np.argsort(-losses, kind="stable")[: min(np.count_nonzero(losses), len(window))]]
             if not len(more) or len(window) > MOST_ROWS:
                 break
@@ -85,7 +82,7 @@ class Absences:
             self.reached.gap * self.reached.objective,
         )
         for _ in amounts:
-            if (found := self.rise(np.arange(0), np.zeros(0), (site, at))) is None:
+            if (found := self.rise(np.arange(0), self.bids, (site, at))) is None:
                 return None
             knots, worst = sorted([*knots, (at, found[0], float(found[2][site]))]), max(worst, found[1])
             x, y, slope = np.array(knots).T

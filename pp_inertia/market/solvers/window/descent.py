@@ -54,16 +54,12 @@ def _guess(bids: Bids, site: Ints, wide: Wide, goal: Guarantee) -> tuple[Point, 
 
 
 def descend(bids: Bids, site: Ints, wide: Wide, goal: Guarantee, near: Reached | None) -> Reached:
-    """The market must be feasible."""
-    if (
-        near
-        and np.count_nonzero(distance(bids, near.point.award, near.price[site]) < 0)
-        + np.count_nonzero(near.point.award > bids.capacity)
-        < ROWS / 2
-    ):
-        point, price = near.point, near.price
-    else:
-        point, price = _guess(bids, site, wide, goal)
+    """The market must be feasible. `near` gives the prices under nearly the same bids."""
+    point, price = (
+        (Point(bids.respond(near.price[site])[0], near.point.multiplier), near.price)
+        if near
+        else _guess(bids, site, wide, goal)
+    )
     award, multiplier, gap, size = np.minimum(point.award, bids.capacity), point.multiplier, np.inf, ROWS
     last: Ints = np.arange(0)
     for number in progress(range(ROUNDS), None, "windows"):

@@ -18,6 +18,7 @@ from pp_inertia.market.regulatory import smallest_fraction
 from pp_inertia.market.solvers.certificate import Point
 from pp_inertia.market.solvers.window.absences import Absences
 from pp_inertia.market.solvers.window.descent import Reached, descend
+from pp_inertia.market.solvers.window.supply import Supply
 
 CROWD = 8
 """From this many small owners at a site, their payments come from one curve."""
@@ -30,8 +31,7 @@ class WindowMarket(CoupledMarket[Wide, Guarantee]):
     watched: Wide
     kept: Ints
     residual: Floats
-    near: tuple[Floats, Reached] | None = None
-    """The awards and the solution under similar bids."""
+    near: Reached | None = None
     solver = "newton"
 
     @classmethod
@@ -41,9 +41,8 @@ class WindowMarket(CoupledMarket[Wide, Guarantee]):
         return cls(bids, site, coupling, goal, coupling.select(kept), kept, residual)
 
     def rebid(self, bids: Bids) -> Market:
-        return replace(
-            self, bids=bids, near=(self.optimum.award, self._reached) if "optimum" in vars(self) else self.near
-        )
+        changed = np.count_nonzero((bids.capacity != self.bids.capacity) | (bids.price != self.bids.price))
+        return replace(self, bids=bids, near=vars(self).get("_reached") if changed < 100 else None)
 
     def reach(self, capacity: Floats) -> Floats:
         reach = self.residual.copy()
@@ -55,16 +54,12 @@ class WindowMarket(CoupledMarket[Wide, Guarantee]):
         return replace(self.goal, required=self.goal.required[self.kept])
 
     @cached_property
-    def _merged(self) -> tuple[Bids, Ints, Ints]:
-        """Equal bids at a site as one step of its supply curve; each step's site; and each row's step."""
-        bids = self.bids
-        key = np.where(bids.slope > 0, -1 - np.arange(len(bids)), self.site) + 1j * bids.price
-        _, first, step = np.unique(key, return_index=True, return_inverse=True)
-        return replace(bids.take(first), capacity=sum_by(step, bids.capacity, len(first))), self.site[first], step
+    def _supply(self) -> Supply:
+        return Supply(self.bids, self.site)
 
     @cached_property
     def _reached(self) -> Reached:
-        (steps, site, step), aim = self._merged, self._aim
+        steps, site, aim = self._supply.pieces, self._supply.site, self._aim
         free = steps.capacity * ((steps.price == 0) & (steps.slope == 0))
         placed, nothing = sum_by(site, free, self.coupling.sites), np.zeros(self.coupling.sites)
         if not shortfall(aim.required, self.watched.inertia(placed)).any():
@@ -78,17 +73,11 @@ class WindowMarket(CoupledMarket[Wide, Guarantee]):
                 aim.penalty(self.residual[self.kept]),
                 0.0,
             )
-        near = self.near and replace(
-            self.near[1], point=Point(sum_by(step, self.near[0], len(site)), self.near[1].point.multiplier)
-        )
-        return descend(steps, site, self.watched, aim, near)
+        return descend(steps, site, self.watched, aim, self.near)
 
     def _solve(self) -> Optimum:
-        (steps, _, step), found, multiplier = self._merged, self._reached, np.zeros(len(self.residual))
-        award, multiplier[self.kept] = (
-            self.bids.capacity * ratio(found.point.award, steps.capacity)[step],
-            found.point.multiplier,
-        )
+        found, multiplier = self._reached, np.zeros(len(self.residual))
+        award, multiplier[self.kept] = self._supply.awards(found.point.award), found.point.multiplier
         return Optimum(award, found.price[self.site], self.goal.required, multiplier, found.objective, found.gap)
 
     def regulatory(self) -> Floats:
@@ -121,11 +110,11 @@ class WindowMarket(CoupledMarket[Wide, Guarantee]):
         return pivotal
 
     def contributions(self) -> tuple[Floats, float]:
-        (steps, site, step), bids, optimum = self._merged, self.bids, self.optimum
+        supply, bids, optimum = self._supply, self.bids, self.optimum
         profit, todo = np.zeros(bids.owners), np.isin(np.arange(bids.owners), self.winners)
         if not todo.any():
             return profit, 0.0
-        absences, errors = Absences(steps, site, self.watched, self._aim, self._reached), [0.0]
+        absences, errors = Absences(supply.pieces, supply.site, self.watched, self._aim, self._reached), [0.0]
         amount, cost, home = (
             bids.by_owner(bids.capacity),
             bids.by_owner(bids.cost(optimum.award)),
@@ -136,10 +125,11 @@ class WindowMarket(CoupledMarket[Wide, Guarantee]):
         simple = todo & (bids.by_owner(1.0 * ((self.site != home[bids.owner]) | (optimum.award < bids.capacity))) == 0)
 
         def without(owner: int) -> tuple[float, float]:
-            changed, at = np.unique(step[rows := self._rows[owner]], return_inverse=True)
-            left = steps.capacity[changed] - sum_by(at, bids.capacity[rows], len(changed))
-            left[left <= 1e-12 * steps.capacity[changed]] = 0.0
-            if (left >= absences.award[changed]).all():  # equal bids stand in
+            changed, left = supply.without(self._rows[owner])
+            bought = absences.award[changed]
+            if (
+                (bought == 0) | ((left.capacity[changed] >= bought) & (left.slope[changed] == 0))
+            ).all():  # equal bids stand in
                 return 0.0, 0.0
             if found := absences.rise(changed, left):
                 return found[:2]

@@ -11,13 +11,13 @@ import click
 
 import pp_inertia as ppi
 
-from . import options as shared
+from . import options as shared, requirements
 from .display import say, show, show_json
 from .outputs import check_outputs, wrote
 
 
 @click.command()
-@shared.requirement
+@requirements.requirement
 @shared.files("offers", "response", "events")
 @shared.options("shortfall", "linearise")
 @click.option(
@@ -32,7 +32,7 @@ from .outputs import check_outputs, wrote
 @shared.as_json
 def audit(
     files: shared.Files,
-    requirement: shared.Requirement | None,
+    requirement: requirements.Requirement | None,
     options: dict[str, Any],
     owners: tuple[str, ...],
     time_limit_s: float,
@@ -53,7 +53,7 @@ def audit(
     """
     check_outputs([files.grid, *files.sheets], tables=export)
     net = files.load()
-    requirement = shared.needed_or_stored(requirement, options, net)
+    requirement = requirements.needed_or_stored(requirement, options, net)
     found = ppi.audit_market(net, requirement, owners=owners or None, time_limit_s=time_limit_s, **options)
     tables = found.tables() | ({"cost_curve": ppi.cost_curve(net, requirement, **options)} if cost_curve else {})
     if export:

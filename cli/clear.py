@@ -10,7 +10,7 @@ import click
 
 import pp_inertia as ppi
 
-from . import options as shared
+from . import options as shared, requirements
 from .display import say, show, show_json
 from .options import FILE, Files
 from .outputs import check_outputs, wrote
@@ -53,7 +53,7 @@ def demo(example: str, **outputs: Any) -> None:
 
 
 @click.command()
-@shared.requirement
+@requirements.requirement
 @shared.files("offers", "response", "events")
 @shared.options("payment", "shortfall", "linearise")
 @shared.time_limit
@@ -63,7 +63,11 @@ def demo(example: str, **outputs: Any) -> None:
 @shared.rows
 @shared.as_json
 def clear(
-    files: Files, requirement: shared.Requirement | None, options: dict[str, Any], time_limit_s: float, **outputs: Any
+    files: Files,
+    requirement: requirements.Requirement | None,
+    options: dict[str, Any],
+    time_limit_s: float,
+    **outputs: Any,
 ) -> None:
     """Clear the market on a grid.
 
@@ -80,7 +84,7 @@ def clear(
     check_outputs(files.sheets, net=outputs["output"])
     check_outputs([files.grid, *files.sheets], tables=outputs["export"], report=outputs["report"])
     net = files.load()
-    ppi.run_market(net, shared.needed_or_stored(requirement, options, net), time_limit_s=time_limit_s, **options)
+    ppi.run_market(net, requirements.needed_or_stored(requirement, options, net), time_limit_s=time_limit_s, **options)
     _deliver(net, **outputs)
 
 

@@ -9,7 +9,7 @@ import click
 
 import pp_inertia as ppi
 
-from . import options as shared
+from . import options as shared, requirements
 from .display import say, show, show_json
 from .options import FILE
 from .outputs import check_outputs, wrote
@@ -21,7 +21,7 @@ TABLES = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
 @shared.periods
 @click.option("--capacity-mws", type=FILE, metavar="FILE", help="Sheet of the offers' capacities, a column per offer.")
 @click.option("--price-per-mws", type=FILE, metavar="FILE", help="Sheet of the offers' prices.")
-@shared.requirement
+@requirements.requirement
 @shared.files("offers", "response", "events")
 @shared.options("payment", "shortfall")
 @click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores, for a long run]")
@@ -40,7 +40,7 @@ TABLES = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
 @shared.as_json
 def schedule(
     files: shared.Files,
-    requirement: shared.Requirement | None,
+    requirement: requirements.Requirement | None,
     options: dict[str, Any],
     export: Path | None,
     report: Path | None,
@@ -57,7 +57,7 @@ def schedule(
       pp-inertia schedule grid.json --in-service commitment.csv --p-mw dispatch.csv --rocof 1 --report day.html
       pp-inertia schedule grid.json --p-mw year.csv --rocof 1 -o year --scheduler tcp://127.0.0.1:8786
     """
-    requirement = shared.needed(requirement)
+    requirement = requirements.needed(requirement)
     if not any(arguments[table] for table in TABLES):
         raise click.UsageError("Give at least one of --in-service, --p-mw, --capacity-mws and --price-per-mws.")
     check_outputs([files.grid, *files.sheets, *(arguments[table] for table in TABLES)], tables=export, report=report)

@@ -9,7 +9,7 @@ import click
 
 import pp_inertia as ppi
 
-from . import options as shared
+from . import options as shared, requirements
 from .display import say, show, show_json
 from .outputs import check_outputs, wrote
 
@@ -39,7 +39,7 @@ FIGURES = {
 @click.option("--governor", "governor_s", type=float, metavar="S", help="Lag of the governors.  [default: none]")
 @shared.files()
 @shared.options("linearise", full=True)
-@shared.device
+@requirements.device
 @shared.export
 @shared.rows
 @shared.as_json

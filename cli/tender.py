@@ -9,7 +9,7 @@ import click
 
 import pp_inertia as ppi
 
-from . import options as shared
+from . import options as shared, requirements
 from .display import say, show, show_json
 from .options import FILE
 from .outputs import check_outputs, wrote
@@ -18,7 +18,7 @@ from .outputs import check_outputs, wrote
 @click.command()
 @shared.periods
 @click.option("--availability", type=FILE, metavar="FILE", help="Sheet of each offer's available share, from 0 to 1.")
-@shared.requirement
+@requirements.requirement
 @shared.files("offers", "events")
 @shared.options("payment", "shortfall")
 @shared.time_limit
@@ -29,7 +29,7 @@ from .outputs import check_outputs, wrote
 @shared.as_json
 def tender(
     files: shared.Files,
-    requirement: shared.Requirement | None,
+    requirement: requirements.Requirement | None,
     options: dict[str, Any],
     output: Path | None,
     export: Path | None,
@@ -48,7 +48,7 @@ def tender(
       pp-inertia tender grid.json --offers plants.xlsx --floor north=40000 --report tender.html -o contracted.json
     """
     requirement, sheets = (
-        shared.needed(requirement),
+        requirements.needed(requirement),
         [arguments[name] for name in ("in_service", "p_mw", "availability")],
     )
     check_outputs([files.grid, *files.sheets, *sheets], net=output, tables=export, report=report)

@@ -10,7 +10,7 @@ import click
 
 import pp_inertia as ppi
 
-from . import options as shared
+from . import options as shared, requirements
 from .display import say, show, show_json
 from .outputs import check_outputs, wrote
 
@@ -21,14 +21,14 @@ NOT_MET = 3
 @click.option("--rocof", "rocof_hz_per_s", type=float, metavar="HZ_PER_S", help="Limit on the RoCoF over the window.")
 @click.option("--window", "window_s", type=float, metavar="S", help="Window of that limit.  [default: 0.5]")
 @click.option("--scope", type=click.Choice(["bus", "system"]), help="Where that limit holds.  [default: bus]")
-@shared.nadir
-@shared.margin
+@requirements.nadir
+@requirements.margin
 @click.option(
     "--allocation",
     type=click.Choice(["none", "regulatory", "market"]),
     help="Which inertia of a result file counts.  [default: market]",
 )
-@shared.device
+@requirements.device
 @click.option("--worst", type=click.IntRange(min=1), metavar="N", help="Run only the N events that look worst.")
 @click.option("--duration", "duration_s", type=float, metavar="S", help="Time to follow each event.  [default: 30]")
 @shared.files("events")

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.common.workers import progress
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.problem import Coupling
@@ -20,6 +21,8 @@ from pp_inertia.market.solvers.linear.programme import Programme, Shared, Soluti
 ROUGH = 1e-4
 """How nearly the relaxation must meet the constraints."""
 KEPT = 2
+DEAF_S = 1.0
+"""HiGHS does not hear Ctrl-C, so a run that takes longer than this starts again on a thread."""
 _OPTIONS = {
     "mip_rel_gap": GAP,
     "mip_abs_gap": 0.0,
@@ -175,12 +178,14 @@ class Search(Programme):
         highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
         limits = {
             "objective_bound": cutoff / money,
-            "time_limit": max(deadline - time.monotonic(), 1e-3),
+            "time_limit": min(max(deadline - time.monotonic(), 1e-3), DEAF_S),
             "presolve": "on",
         }
         for name, value in limits.items():
             highs.setOptionValue(name, value)
         highs.run()
+        if highs.getModelStatus().name == "kTimeLimit" and (left := deadline - time.monotonic()) > DEAF_S:
+            self._run_aside(left)
         status, bound = highs.getModelStatus().name, highs.getInfo().mip_dual_bound * money
         saved = [
             np.array(found.col_value) for found in highs.getSavedMipSolutions() if found.objective * money < cutoff
@@ -194,3 +199,16 @@ class Search(Programme):
             raise SolverError(f"HiGHS ended with {status[1:]}. Check the offers for extreme prices or capacities.")
         picks = list({(on := x[columns] > 0.5).tobytes(): on for x in saved[::-1]}.values())[::-1]
         return min(bound, cutoff) if picks or status == "kTimeLimit" else cutoff, picks
+
+    def _run_aside(self, seconds: float) -> None:
+        highs = self.highs
+        highs.setOptionValue("time_limit", seconds)
+        highs.HandleUserInterrupt = True
+        thread = highs.startSolve()
+        try:
+            for _ in progress(iter(thread.is_alive, False), None, "searching"):
+                thread.join(0.2)
+        finally:
+            highs.cancelSolve()
+            thread.join()
+            highs.HandleUserInterrupt = False

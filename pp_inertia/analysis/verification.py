@@ -42,7 +42,7 @@ class Check:
     events: pd.DataFrame
     """For each event: its worst RoCoF and that bus, the centre's RoCoF, the nadir, and whether they meet the code."""
     buses: pd.DataFrame
-    """For each energised bus: its worst rocof_hz_per_s, and the event that gives it."""
+    """For each energised bus: its worst rocof_hz_per_s, and the event that gives it. Unstable events are left out."""
     worst_event: int
     """The index of the event that uses most of a limit."""
     frequency_hz: pd.DataFrame
@@ -63,13 +63,15 @@ class Check:
         text = f"Grid code: {self.code}. In the dynamic model it is {verdict} {count(len(run), 'event')}{self._scope}."
         if left := len(self.events) - len(run):
             text += f" This leaves out {count(left, 'event')}; see the notes."
-        steepest = run.loc[run[column].fillna(np.inf).idxmax()]
-        where = f"bus {bus_label(self._numbers, steepest['rocof_bus'])}" if at_buses else "the centre"
-        text += f"\nThe worst RoCoF is {steepest[column]:.3f} Hz/s, at {where}, in the event {steepest['name']}."
         if unstable := int(run["nadir_hz"].isna().sum()):
-            return f"{text} The grid is unstable after {count(unstable, 'event')}."
+            text += f" The grid is unstable after {count(unstable, 'event')}, which the figures below leave out."
+        if (run := run.dropna(subset="nadir_hz")).empty:
+            return text
+        steepest = run.loc[run[column].idxmax()]
+        where = f"bus {bus_label(self._numbers, steepest['rocof_bus'])}" if at_buses else "the centre"
+        text += f"\nThe worst RoCoF is {steepest[column]:.3f} Hz/s, at {where}, after {steepest['name']!r}."
         deepest = run.loc[run["nadir_hz"].idxmin()]
-        return f"{text} The lowest frequency is {deepest['nadir_hz']:.3f} Hz, in the event {deepest['name']}."
+        return f"{text} The lowest frequency is {deepest['nadir_hz']:.3f} Hz, after {deepest['name']!r}."
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Everything as named tables, for `save_tables`. Buses are as `with_case_numbers` gives them."""
@@ -150,13 +152,12 @@ def verify(
         "the swings grow, so the grid is unstable": seen.growing,
     }
     notes += [f"After {listing(names[which])}, {remark}." for remark, which in remarks.items() if which.any()]
-    bounded = np.where(seen.growing, np.nan, grid.f_hz)  # a swing that grows has no extremes
     figures = {
         "rocof_hz_per_s": by_bus.max(axis=0),
         "rocof_bus": pd.array(model.buses[outcome.bus], dtype="Int64"),
         "centre_rocof_hz_per_s": seen.centre_rocof,
-        "nadir_hz": bounded + seen.lowest,
-        "peak_hz": bounded + seen.highest,
+        "nadir_hz": grid.f_hz + seen.lowest,
+        "peak_hz": grid.f_hz + seen.highest,
         "met": pd.array(used <= 1, dtype=bool if runs.all() else "boolean"),
     }
     index = pd.Index(events.index, name="event")
@@ -170,7 +171,8 @@ def verify(
     rig, shock = rigs[network[at]], full.shocks(happen.take(np.array([at])))
     trace = full_traces(rig, shock, times, grid.point[outcome.bus[[at]]])
     traces = pd.DataFrame({"bus": trace.buses[:, 0], "centre": trace.centre}, pd.Index(times, name="time_s"))
-    buses = {"rocof_hz_per_s": by_bus.max(axis=1), "event": index[runs][by_bus.argmax(axis=1)]}
+    stable = by_bus if seen.growing.all() else np.where(seen.growing, -1.0, by_bus)
+    buses = {"rocof_hz_per_s": stable.max(axis=1), "event": index[runs][stable.argmax(axis=1)]}
     warn(notes)
     return Check(
         code,

@@ -25,8 +25,8 @@ from pp_inertia.requirements.grid_code import GridCode
 
 REPAIRS = 25
 REPAIRED = (
-    "The first allocation missed the code in the simulation, so planes were added after the bids were seen. The awards "
-    "are verified, but truthfulness is not proven for these payments."
+    "The first allocation missed the code in the simulation, so planes were added after the bids were seen. The result "
+    "is that of the last simulation, but truthfulness is not proven for these payments."
 )
 
 

@@ -1,7 +1,7 @@
 """Events in the full model, held against a grid code."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -74,5 +74,11 @@ def judge(seen: Measured, grid: SwingGrid, code: GridCode) -> Outcome:
     )
     with np.errstate(invalid="ignore"):
         used = np.nan_to_num([rocof, depth] / code.allowed(grid.f_hz)[:, None], nan=np.inf, posinf=np.inf)
-    used[:, seen.growing] = np.inf
-    return Outcome(seen, by_bus, live[by_bus.argmax(axis=0)], rocof, depth, used)
+    worst, bounded = (
+        live[by_bus.argmax(axis=0)],
+        np.where(seen.growing, np.nan, 1.0),
+    )  # a swing that grows has no extremes
+    used[:, seen.growing] = by_bus[:, seen.growing] = np.inf
+    centre = np.where(seen.growing, np.inf, seen.centre_rocof)
+    seen = replace(seen, centre_rocof=centre, lowest=seen.lowest * bounded, highest=seen.highest * bounded)
+    return Outcome(seen, by_bus, worst, np.where(seen.growing, np.inf, rocof), depth, used)

@@ -74,7 +74,7 @@ class InertiaFloor(Requirement):
             bus, floors, names = bus[areas > 0], list(self.mws.values()), [f"zone {zone}" for zone in self.mws]
         else:
             bus = bus[study.grid.live[bus]]
-            floors, names = [self.mws] * len(bus), [f"the island of bus {study.model.label(at)}" for at in bus]
+            floors, names = [self.mws] * len(bus), [f"island of bus {study.model.label(at)}" for at in bus]
         size = len(bus)
         return Criteria(
             study.grid.island[bus],

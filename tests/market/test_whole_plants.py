@@ -2,7 +2,9 @@
 
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -190,4 +192,20 @@ def test_a_search_that_moves_to_a_thread_finds_the_same(monkeypatch):
     payments = net.res_inertia_owner.payment
     monkeypatch.setattr("pp_inertia.market.solvers.linear.search.DEAF_S", 1e-9)
     ppi.run_market(net)
+    np.testing.assert_allclose(net.res_inertia_owner.payment, payments, rtol=1e-7)
+
+
+def test_solutions_that_highs_kept_from_earlier_runs_do_not_stall_the_search(monkeypatch):
+    kept, saved = [], highspy.Highs.getSavedMipSolutions
+
+    def never_forgets(highs):
+        if fresh := [SimpleNamespace(col_value=list(each.col_value), objective=0.0) for each in saved(highs)]:
+            kept[:] = fresh
+        return kept
+
+    ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
+    payments = net.res_inertia_owner.payment
+    monkeypatch.setattr(highspy.Highs, "getSavedMipSolutions", never_forgets)
+    ppi.run_market(net, time_limit_s=20)
+    assert net.res_inertia_run.proven[0]
     np.testing.assert_allclose(net.res_inertia_owner.payment, payments, rtol=1e-7)

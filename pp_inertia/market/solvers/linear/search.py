@@ -21,6 +21,8 @@ from pp_inertia.market.solvers.linear.programme import Programme, Shared, Soluti
 ROUGH = 1e-4
 """How nearly the relaxation must meet the constraints."""
 KEPT = 2
+FEASIBLE = 2
+"""HiGHS's code for a solution that is."""
 DEAF_S = 1.0
 """HiGHS does not hear Ctrl-C, so a run that takes longer than this starts again on a thread."""
 _OPTIONS = {
@@ -187,10 +189,20 @@ class Search(Programme):
         if highs.getModelStatus().name == "kTimeLimit" and (left := deadline - time.monotonic()) > DEAF_S:
             self._run_aside(left)
         status, bound = highs.getModelStatus().name, highs.getInfo().mip_dual_bound * money
+        # A run that finds nothing may keep the saved solutions of an earlier one.
+        value = highs.getInfo().objective_function_value * money
+        found = (
+            status in ("kOptimal", "kTimeLimit")
+            and highs.getInfo().primal_solution_status == FEASIBLE
+            and value < cutoff
+        )
         saved = [
-            np.array(found.col_value) for found in highs.getSavedMipSolutions() if found.objective * money < cutoff
+            np.array(each.col_value)
+            for each in highs.getSavedMipSolutions()
+            if found and each.objective * money < cutoff
         ]
-        if status == "kOptimal" and highs.getInfo().objective_function_value * money < cutoff:
+        saved = [x for x in saved if len(x) == highs.getNumCol()]
+        if found:
             saved.append(np.array(highs.getSolution().col_value))
         highs.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), np.uint8))
         for name in ("objective_bound", "time_limit"):

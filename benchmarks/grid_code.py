@@ -89,7 +89,11 @@ def draws(number: str = "100", *names: str) -> None:
             starts = market.optimum.award, 0 * market.bids.capacity, market.regulatory()
             ratios.append(cost / min(cost, *(local_search(posed, start) for start in starts)))
         print(f"{name}: {met} met, {proven} without repair; cost over the best local search:", end=" ")
-        print(f"median {np.median(ratios):.3f}, most {max(ratios):.3f}; {len(net.res_inertia_set)} planes", flush=True)
+        pieces = net.res_inertia_set["piece"].nunique()
+        print(
+            f"median {np.median(ratios):.3f}, most {max(ratios):.3f}; {pieces} pieces",
+            flush=True,
+        )
 
 
 def andes() -> None:

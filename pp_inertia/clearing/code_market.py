@@ -96,7 +96,7 @@ class CodeFormulation(Formulation):
         names, known = set_table.site_names(self.rig), self.study.known_sets
         if (found := set_table.stored(known, self.key, self.events.index, names)) is None:
             found = allowed_set(self.rig, self.shocks, self.code, self.outcome(np.zeros(len(self.usable))).used)
-            table = set_table.to_table(found, 0, self.events.index, names)
+            table = set_table.to_table(found, found, self.events.index, names)
             known[:] = [(set_table.sealed(self.key, table), table), *known[:7]]
         return found
 
@@ -123,7 +123,7 @@ class CodeFormulation(Formulation):
                 return allowed, market
             award = market.optimum.award
             missed = (used := self.outcome(award).used) > 1
-            given_up = np.unique(allowed.criterion)[shortfall(market.goal.required, market.inertia(award)) > 0]
+            given_up = allowed.held[shortfall(market.goal.required, market.inertia(award)) > 0]
             missed[given_up % 2, given_up // 2] = False
             if not missed.any():
                 return allowed, market
@@ -132,7 +132,7 @@ class CodeFormulation(Formulation):
             events = np.flatnonzero(missed.any(axis=0))
             probe = Probe(self.rig, self.amounts(award), self.shocks.take(events), self.code, whole=True)
             more = planes_at(probe, events, np.arange(len(events)), 1.0)
-            allowed += replace(more, required=more.required * (1 + 1e-3 * (1 + repair)))
+            allowed = allowed.cut(replace(more, required=more.required * (1 + 1e-3 * (1 + repair))), probe.amount)
         raise ClearingError(
             f"No allocation was found that meets the code: {self._misses(award, 6)}. Check it with verify."
         )
@@ -142,20 +142,16 @@ class CodeFormulation(Formulation):
         return self.verified[1]
 
     @property
-    def repairs(self) -> int:
-        return len(self.verified[0].required) - len(self.blind_set.required)
-
-    @property
     def doubts(self) -> list[str]:
-        return [REPAIRED] * bool(self.repairs) + super().doubts
+        return [REPAIRED] * (self.verified[0] is not self.blind_set) + super().doubts
 
     def table(self) -> pd.DataFrame:
-        return set_table.to_table(self.verified[0], self.repairs, self.events.index, set_table.site_names(self.rig))
+        return set_table.to_table(self.verified[0], self.blind_set, self.events.index, set_table.site_names(self.rig))
 
     @cached_property
     def held(self) -> Ints:
         """The criterion of each constraint."""
-        return np.unique(self.verified[0].criterion)
+        return self.verified[0].held
 
     @cached_property
     def places(self) -> list[str]:

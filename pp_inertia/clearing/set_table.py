@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.purchase import Rig
-from pp_inertia.clearing.allowed import Allowed
+from pp_inertia.clearing.allowed import Allowed, Piece
 from pp_inertia.common.arrays import Ints
 from pp_inertia.dynamics.transient import Shocks
 from pp_inertia.requirements.grid_code import GridCode
@@ -35,16 +35,20 @@ def key_of(rig: Rig, shocks: Shocks, events: Ints, code: GridCode) -> str:
     return json.dumps([code.to_json(), sums])
 
 
-def to_table(allowed: Allowed, repairs: int, events: Ints, names: list[str]) -> pd.DataFrame:
-    """The last `repairs` planes were added after the bids were seen."""
-    described = {
-        "event": events[allowed.criterion // 2],
-        "measure": np.array(MEASURES, object)[allowed.criterion % 2],
-        "repair": np.arange(len(allowed.required))[::-1] < repairs,
-        "required_mws": allowed.required,
-        "constant_mws": allowed.constant,
-    }
-    return pd.concat([pd.DataFrame(described), pd.DataFrame(allowed.matrix, columns=names)], axis=1)
+def to_table(allowed: Allowed, blind: Allowed, events: Ints, names: list[str]) -> pd.DataFrame:
+    """The planes beyond those of `blind` were added after the bids were seen."""
+    tables = []
+    for number, (piece, before) in enumerate(zip(allowed.pieces, blind.pieces, strict=True)):
+        described = {
+            "piece": number,
+            "event": events[piece.criterion // 2],
+            "measure": np.array(MEASURES, object)[piece.criterion % 2],
+            "repair": np.arange(len(piece.required)) >= len(before.required),
+            "required_mws": piece.required,
+            "constant_mws": piece.constant,
+        }
+        tables.append(pd.concat([pd.DataFrame(described), pd.DataFrame(piece.matrix, columns=names)], axis=1))
+    return pd.concat(tables, ignore_index=True)
 
 
 def stored(known: list[tuple[str, pd.DataFrame]], key: str, events: Ints, names: list[str]) -> Allowed | None:
@@ -58,7 +62,8 @@ def stored(known: list[tuple[str, pd.DataFrame]], key: str, events: Ints, names:
                 event, measure = pd.Index(events).get_indexer(table["event"]), table["measure"].eq("nadir").to_numpy()
                 columns = (table[column].to_numpy(float) for column in ("required_mws", "constant_mws", names))
                 if np.isclose(checksum(table), planes, 1e-12, 1e-9):
-                    return Allowed(2 * event + measure, *columns)
+                    whole, piece = Piece(2 * event + measure, *columns), table["piece"].to_numpy(int)
+                    return Allowed([whole.take(piece == number) for number in range(piece.max(initial=0) + 1)])
         except (KeyError, TypeError, ValueError):
             continue
     return None

@@ -90,6 +90,11 @@ class Market(ABC):
         """
 
     @property
+    def convex(self) -> bool:
+        """Whether `dual` exists. If not, `cheapest_with_fees` does."""
+        return not self.bids.lumps
+
+    @property
     def substitutes(self) -> bool:
         """Whether it is certain that owners together are missed at least as much as the sum of each alone."""
         return False
@@ -125,7 +130,7 @@ class Market(ABC):
         return np.zeros(self.bids.owners)
 
     def cheapest_with_fees(self, fee: Floats, deadline: float) -> tuple[Floats, float, float]:
-        """The award, objective and gap if each owner that wins anything costs its fee too. For indivisible bids."""
+        """The award, objective and gap if each owner that wins anything costs its fee too."""
         raise NotImplementedError
 
     def stakes(self) -> Floats:

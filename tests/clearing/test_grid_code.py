@@ -39,12 +39,16 @@ def net(first):
 
 def by_lp(net, absent=None):
     """The least cost over the stored set, from the tables alone."""
-    planes, inertia, response = net.res_inertia_set, net.inertia_offer, net.response_offer
+    inertia, response = net.inertia_offer, net.response_offer
     sites = [f"mws at {bus}" for bus in inertia.bus]
     sites += [f"mw at {row.bus} after {row.delay_s:g} over {row.ramp_s:g}" for row in response.itertuples()]
     capacity = np.r_[inertia.capacity_mws, response.capacity_mw] * (np.r_[inertia.owner, response.owner] != absent)
-    price, lacking = np.r_[inertia.price_per_mws, response.price_per_mw], planes.required_mws - planes.constant_mws
-    return linprog(price, -planes[sites], -lacking, bounds=np.c_[0 * capacity, capacity]).fun
+    price, bounds = np.r_[inertia.price_per_mws, response.price_per_mw], np.c_[0 * capacity, capacity]
+    solved = [
+        linprog(price, -planes[sites], planes.constant_mws - planes.required_mws, bounds=bounds)
+        for _, planes in net.res_inertia_set.groupby("piece")
+    ]
+    return min(each.fun for each in solved if each.success)
 
 
 def test_the_awards_are_verified_and_anyone_can_check_the_payments(net):
@@ -61,6 +65,27 @@ def test_the_awards_are_verified_and_anyone_can_check_the_payments(net):
         assert profit == pytest.approx(by_lp(net, owner) - by_lp(net), abs=1e-4)
     assert result.offers.payment.sum() + result.response.payment.sum() == pytest.approx(result.owners.payment.sum())
     assert ppi.simulate(net, et="gen", element=1).summary.nadir_hz["market"] == pytest.approx(49.55, abs=0.02)
+
+
+def test_a_set_of_several_pieces_is_stored_checked_and_audited(tmp_path, monkeypatch):
+    ppi.create_event(net := ring(), et="gen", element=2)
+    ppi.create_offers(net, [11, 12, 13, 14, 15], 9000, 1.0, owner=list("ABCDE"))
+    ppi.create_response_offer(net, 11, 0.0, 1.0, owner="A")
+    ppi.run_market(net, ppi.GridCode(0.18))
+    assert net.res_inertia_set.piece.nunique() > 1
+    ppi.save_grid(net, tmp_path / "result.json")
+    monkeypatch.setattr(code_market, "allowed_set", lambda *_: 1 / 0)
+    net = ppi.load_grid(tmp_path / "result.json")
+    for cheap in range(5):
+        net.inertia_offer.price_per_mws = np.where(np.arange(5) == cheap, 0.3, 1.0)
+        ppi.run_market(net)
+        assert ppi.verify(net).met
+        assert net.res_inertia_run.proven[0]
+        for owner, profit in net.res_inertia_owner.profit.items():
+            assert profit == pytest.approx(by_lp(net, owner) - by_lp(net), abs=1e-4)
+    audit = ppi.audit_market(net, owners=["E"])
+    assert audit.gains.gain["E", "vcg"] == 0
+    assert audit.bills.payment.pay_as_bid <= audit.bills.payment.core <= audit.bills.payment.vcg + 1e-6
 
 
 def test_the_set_does_not_depend_on_the_bids(first):
@@ -164,7 +189,7 @@ def test_a_pivotal_owner_is_named(net):
 
 
 def test_a_repair_meets_the_code_and_owns_up(monkeypatch):
-    monkeypatch.setattr("pp_inertia.clearing.rehearsal.TENDERS", 0)
+    monkeypatch.setattr("pp_inertia.clearing.rehearsal._Rehearsal.tenders", lambda _: [])
     ppi.run_market(net := offered(), CODE)
     assert ppi.verify(net).met
     assert net.res_inertia_set.repair.any()

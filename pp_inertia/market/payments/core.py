@@ -25,7 +25,7 @@ def pay(market: Market, deadline: float) -> Payments:
 
 
 def _search(market: Market, vcg: Floats, deadline: float) -> Coalitions | ByFees:
-    return (ByFees if market.bids.lumps else Coalitions)(market, vcg, deadline)
+    return (Coalitions if market.convex else ByFees)(market, vcg, deadline)
 
 
 def _profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, float, bool]:

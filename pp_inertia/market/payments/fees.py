@@ -1,4 +1,4 @@
-"""Finds sets of owners whose profits exceed their worth, where bids are indivisible and there is no dual.
+"""Finds sets of owners whose profits exceed their worth, where the market is not convex and has no dual.
 
 If each winner costs its profit as a fee, the cheapest allocation leaves out just the set with the greatest excess
 (Day and Raghavan, 2007). The attributes are those of `Coalitions`.

@@ -12,6 +12,7 @@ from pp_inertia.errors import SolverError
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.payments.vcg import by_clearing_again
 from pp_inertia.market.problem import CoupledMarket, Coupling, Optimum
+from pp_inertia.market.solvers.linear.either import Either
 from pp_inertia.market.solvers.linear.programme import MET, Programme, Solution
 
 FRACTIONS = 64
@@ -19,7 +20,7 @@ FRACTIONS = 64
 
 @dataclass(frozen=True, eq=False)
 class LinearMarket(CoupledMarket[Coupling, Guarantee]):
-    programme: Programme
+    programme: Programme | Either[Programme]
     solver = "highs"
 
     @cached_property
@@ -35,9 +36,8 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
         assert found
         award, bids = self._shared_among_ties(found.award), self.bids
         objective = float(bids.cost(award).sum()) + self.goal.penalty(self.inertia(award))
-        bound = found.constant - float(bids.surplus(found.row_price).sum())
         rounding = 10 * MET * float(found.multiplier @ self.goal.required)
-        if (gap := max(objective - bound - rounding, 0.0) / (objective or 1.0)) > 1e-6:
+        if (gap := max(objective - found.bound(bids) - rounding, 0.0) / (objective or 1.0)) > 1e-6:
             raise SolverError(f"The optimum is proven only to {gap:.1e}. Check the offers for extreme prices.")
         return Optimum(award, found.site_price[self.site], self.goal.required, found.multiplier, objective, gap)
 

@@ -53,6 +53,9 @@ class Solution:
     binding: list[tuple[float, Plane]]
     """With their multipliers."""
 
+    def bound(self, bids: Bids) -> float:
+        return self.constant - float(bids.surplus(self.row_price).sum())
+
 
 class Programme:
     def __init__(

@@ -132,8 +132,10 @@ class Search(Programme):
                 return
             self.low[np.argmax(wanted * doubt)] = 1.0
 
-    def best(self, bids: Bids, shortfall_price: Floats, deadline: float, fee: Floats | None = None) -> Found:
-        """`fee` is due from each owner that wins anything."""
+    def best(
+        self, bids: Bids, shortfall_price: Floats, deadline: float, fee: Floats | None = None, enough: float = np.inf
+    ) -> Found:
+        """`fee` is due from each owner that wins anything. A lower bound of `enough` ends the search."""
         assert bids.lumps
         self.fee = np.zeros(bids.owners) if fee is None else fee
         if self.fee.any() and len(self.switches) == len(self.lumpy):
@@ -153,14 +155,15 @@ class Search(Programme):
         while True:
             values = [self._value(bids, shortfall_price, *known) for known in self.known]
             upper = min(values, default=np.inf)
-            if lower >= upper * (1 - GAP) or time.monotonic() >= deadline:
+            if lower >= min(upper, enough) * (1 - GAP) or time.monotonic() >= deadline:
                 break
             # At the relaxation's prices, a row that would earn or lose more than the gap is decided.
             decided = np.pad(
-                earnings[self.lumpy] * (np.abs(earnings[self.lumpy]) > upper - priced), (0, len(able) - len(self.lumpy))
+                earnings[self.lumpy] * (np.abs(earnings[self.lumpy]) > min(upper, enough) - priced),
+                (0, len(able) - len(self.lumpy)),
             )
             self.low, self.high = np.maximum(sure, decided > 0), (able & (decided >= 0)).astype(float)
-            bound, picks = self._pick(self.price(bids, shortfall_price), upper * (1 - GAP), deadline)
+            bound, picks = self._pick(self.price(bids, shortfall_price), min(upper, enough) * (1 - GAP), deadline)
             lower = max(lower, bound)
             for on in picks:
                 self._try(bids, shortfall_price, on)

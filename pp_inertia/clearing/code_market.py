@@ -28,6 +28,8 @@ REPAIRED = (
     "The first allocation missed the code in the simulation, so planes were added after the bids were seen. The result "
     "is that of the last simulation, but truthfulness is not proven for these payments."
 )
+_RECENT: list[tuple[object, Outcome]] = []
+"""The last two comparisons, with nothing bought and with the regulatory rule. New prices change neither."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +80,19 @@ class CodeFormulation(Formulation):
     def _outcomes(self) -> dict[bytes, Outcome]:
         return {}
 
-    def outcome(self, award: Floats) -> Outcome:
+    def outcome(self, award: Floats, recall: bool = True) -> Outcome:
+        """Unless `recall` is false, it may come from an earlier clearing of the same grid."""
         if (key := (amount := self.amounts(award)).tobytes()) not in self._outcomes:
             built = Rig(self.rig.full, self.rig.sites.take(amount > 0), self.code.device)
-            self._outcomes[key] = judge(
-                simulated(built, amount[amount > 0], self.shocks, self.code), self.study.grid, self.code
+            label = (self.key, set_table.site_names(built), amount[amount > 0].tobytes())
+            known = [outcome for then, outcome in _RECENT if recall and then == label]
+            self._outcomes[key] = outcome = (
+                known[0]
+                if known
+                else judge(simulated(built, amount[amount > 0], self.shocks, self.code), self.study.grid, self.code)
             )
+            if recall:
+                _RECENT[:] = [(label, outcome), *(each for each in _RECENT if each[0] != label)][:2]
         return self._outcomes[key]
 
     @cached_property
@@ -122,7 +131,7 @@ class CodeFormulation(Formulation):
             if not market.feasible:
                 return allowed, market
             award = market.optimum.award
-            missed = (used := self.outcome(award).used) > 1
+            missed = (used := self.outcome(award, recall=False).used) > 1
             given_up = allowed.held[shortfall(market.goal.required, market.inertia(award)) > 0]
             missed[given_up % 2, given_up // 2] = False
             if not missed.any():

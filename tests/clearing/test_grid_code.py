@@ -88,6 +88,19 @@ def test_a_set_of_several_pieces_is_stored_checked_and_audited(tmp_path, monkeyp
     assert audit.bills.payment.pay_as_bid <= audit.bills.payment.core <= audit.bills.payment.vcg + 1e-6
 
 
+def test_new_prices_need_one_simulation_and_a_new_grid_needs_all(net, monkeypatch):
+    ppi.run_market(net)
+    before, runs, simulated = net.res_inertia_summary.worst_case, [], code_market.simulated
+    monkeypatch.setattr(code_market, "simulated", lambda *given: runs.append(1) or simulated(*given))
+    net.inertia_offer.price_per_mws *= [2, 1, 1, 3, 1]
+    ppi.run_market(net)
+    assert len(runs) == 1
+    assert net.res_inertia_summary.worst_case[["none", "regulatory"]].equals(before[["none", "regulatory"]])
+    net.gen.loc[1, "p_mw"] *= 0.5
+    ppi.run_market(net)
+    assert net.res_inertia_event.rocof_before_hz_per_s[0] == ppi.verify(net, allocation="none").events.rocof_hz_per_s[0]
+
+
 def test_the_set_does_not_depend_on_the_bids(first):
     net = offered()
     net.inertia_offer[["price_per_mws", "capacity_mws"]] *= 3.0, 2.0

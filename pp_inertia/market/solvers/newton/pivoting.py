@@ -20,13 +20,17 @@ def follow_path(z: Floats, f: Floats, upper: Floats, columns: Callable[[Ints], F
     """
     n, at_zero, at_upper = len(z), z <= 0, z >= upper
     side = np.subtract(at_zero, at_upper, dtype=float)  # the sign that F must keep at a bound; 0 where it need not
-    basis = (~(at_zero | at_upper)).nonzero()[0]
+    basis, y, slack = (~(at_zero | at_upper)).nonzero()[0], z.copy(), side * f
+    known, least = columns(basis), slack.min()
+    if least >= 0:  # Near the solution, the path has no corner.
+        move = _solve(known.take(basis, axis=1), -f[basis])
+        y[basis] += move
+        if min(y.min(), (upper - y).min(), (side * (f + move @ known)).min()) >= 0:
+            return y
     # A variable that should leave its bound starts with some slack, so that they leave one by one, worst first.
-    slack = side * f
-    slack[slack < 0] = -slack.min()
-    drift, y, left = f - side * slack, z.copy(), 1.0
-    rows = np.empty((len(basis) + 64, n))
-    rows[: len(basis)] = columns(basis)
+    slack[slack < 0] = -least
+    drift, left, rows = f - side * slack, 1.0, np.empty((len(basis) + 64, n))
+    rows[: len(basis)] = known
     # Each variable has one value that must stay between 0 and `top`: itself if it is basic, and else its slack.
     never = np.full(n, np.inf)
     value, top = slack, never.copy()

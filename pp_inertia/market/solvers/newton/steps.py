@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.network import Expansion
 from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.guarantee import Guarantee
@@ -65,7 +66,7 @@ def refine(
         if not typical > 0:
             break
         level = level or float(here.inertia @ lam / lam.sum())
-        stepped = _step(market, here, z, upper, price, level, typical)
+        stepped = newton_step(bids, goal, market.site, here, z, upper, price, level, typical)
         if stepped is None or not math.isfinite(stepped.sum()):
             break
         z, dust = stepped[: len(z)], 3e-12
@@ -73,8 +74,10 @@ def refine(
     return best or prove(market, Point(*np.split(np.clip(z, 0.0, upper), [n])))
 
 
-def _step(
-    market: CoupledMarket[Smooth, Goal],
+def newton_step(
+    bids: Bids,
+    goal: Goal,
+    site: Ints,
     here: Expansion,
     z: Floats,
     upper: Floats,
@@ -83,8 +86,7 @@ def _step(
     typical: float,
 ) -> Floats | None:
     """The next awards and multipliers, and for a trade-off the level. `typical` is the size of a multiplier."""
-    bids, goal, site, gradient = market.bids, market.goal, market.site, here.gradient
-    n, m = len(price), len(here.inertia)
+    n, m, gradient = len(price), len(here.inertia), here.gradient
     marginal, lam = bids.price + bids.slope * z[:n], z[n:]
     if isinstance(goal, TradeOff):
         f = np.concatenate([marginal - price, here.inertia - level, [lam.sum() - goal.weight / level**2]])

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
 
 
 def with_curves(table: pd.DataFrame) -> pd.DataFrame:
@@ -29,6 +28,8 @@ def _curve(cell: Any) -> Any:
         x, y = np.array(sorted(zip(_plain(data["x_vals"]), _plain(data["y_vals"]), strict=True))).T
         if cell["_class"] == "Characteristic":
             return lambda tap: np.interp(tap, x, y)
+        from scipy.interpolate import make_interp_spline  # slow to import, and seldom needed
+
         return make_interp_spline(x, y, k=min(2, len(x) - 1))  # pandapower's default is quadratic
     except (KeyError, TypeError, ValueError):
         return cell

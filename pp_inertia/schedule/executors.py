@@ -23,11 +23,14 @@ from pp_inertia.errors import InputError, SolverError
 from pp_inertia.schedule.period import Cleared, Plan
 
 Batch = dict[str, Floats]
+Clear = Callable[[Batch], list[Cleared]]
 
-WORTH_WORKERS_S = 3.0
+WORTH_WORKERS_S = 2.0
 """Workers take a second to start, so by default they start only if this much work is left."""
 TRIAL_S = 0.2
 """How long to work alone before judging that."""
+AHEAD = 12
+"""How many batches this process may finish ahead of the workers."""
 RESTARTS = 3
 MOST_WORKERS_PER_CORE = 4
 PATIENCE_S = 60.0
@@ -68,7 +71,8 @@ def results(
         spent = time.monotonic() - start
         if workers is None and cores() > 1 and spent > TRIAL_S and spent / done * (total - done) > WORTH_WORKERS_S:
             break
-    yield from _on_local_cores(plan, batches, min(workers or cores(), total, MOST_WORKERS_PER_CORE * cores()))
+    number = min(workers or cores() - 1, total, MOST_WORKERS_PER_CORE * cores())
+    yield from _on_local_cores(plan, batches, number, None if workers else plan.clear)
 
 
 def _in_order(
@@ -77,21 +81,31 @@ def _in_order(
     pending: deque[Batch],
     batches: Iterator[Batch],
     window: int,
+    here: Clear | None = None,
 ) -> Iterator[list[Cleared]]:
-    """Keeps `window` batches under way. A batch stays in `pending` until its result has been taken."""
+    """Keeps `window` batches under way. A batch stays in `pending` until its result has been taken.
+
+    With `here`, this process clears later batches while it would otherwise wait, as for the workers to start.
+    """
     futures = deque(submit(batch) for batch in pending)
     while True:
-        for batch in islice(batches, window - len(pending)):
+        room = window + AHEAD * bool(here) - len(futures)
+        for batch in islice(batches, min(window - sum(not future.done() for future in futures), room)):
             pending.append(batch)
             futures.append(submit(batch))
         if not futures:
             return
-        cleared = take(futures.popleft())
-        pending.popleft()
-        yield cleared
+        if here and len(futures) < window + AHEAD and not futures[0].done() and (mine := next(batches, None)):
+            pending.append(mine)
+            futures.append(Future())
+            futures[-1].set_result(here(mine))
+        else:
+            cleared = take(futures.popleft())
+            pending.popleft()
+            yield cleared
 
 
-def _on_local_cores(plan: Plan, batches: Iterator[Batch], workers: int) -> Iterator[list[Cleared]]:
+def _on_local_cores(plan: Plan, batches: Iterator[Batch], workers: int, here: Clear | None) -> Iterator[list[Cleared]]:
     pending = deque(islice(batches, 1))
     for _ in range(RESTARTS + 1):
         if not pending:
@@ -106,7 +120,8 @@ def _on_local_cores(plan: Plan, batches: Iterator[Batch], workers: int) -> Itera
                 setup = bytes(dumps(partial(_adopt, plan)))
                 pool = ProcessPoolExecutor(workers, initializer=start_worker, initargs=(lifeline, setup))
                 stack.callback(lambda pool=pool: pool.shutdown(kill_workers=bool(pending)))  # type: ignore[misc]
-                yield from _in_order(partial(pool.submit, _clear_adopted), Future.result, pending, batches, 3 * workers)
+                submit = partial(pool.submit, _clear_adopted)
+                yield from _in_order(submit, Future.result, pending, batches, 2 * workers, here)
             return
         except BrokenExecutor:
             continue

@@ -190,7 +190,7 @@ def test_the_papers_guarantee_and_a_grid_code_take_whole_plants():
 def test_a_search_that_moves_to_a_thread_finds_the_same(monkeypatch):
     ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
     payments = net.res_inertia_owner.payment
-    monkeypatch.setattr("pp_inertia.market.solvers.linear.search.DEAF_S", 1e-9)
+    monkeypatch.setattr("pp_inertia.market.solvers.linear.pick.DEAF_S", 1e-9)
     ppi.run_market(net)
     np.testing.assert_allclose(net.res_inertia_owner.payment, payments, rtol=1e-7)
 

@@ -11,30 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
-from pp_inertia.common.workers import progress
-from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.problem import Coupling
 from pp_inertia.market.solvers.certificate import GAP
+from pp_inertia.market.solvers.linear.pick import pick
 from pp_inertia.market.solvers.linear.programme import Programme, Shared, Solution
 
 ROUGH = 1e-4
 """How nearly the relaxation must meet the constraints."""
 KEPT = 2
-FEASIBLE = 2
-"""HiGHS's code for a solution that is."""
-DEAF_S = 1.0
-"""HiGHS does not hear Ctrl-C, so a run that takes longer than this starts again on a thread."""
-_OPTIONS = {
-    "mip_rel_gap": GAP,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-9,
-    "mip_improving_solution_save": True,
-    "mip_allow_restart": False,
-    "mip_heuristic_effort": 0.0,
-    "mip_pscost_minreliable": 0,
-    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
-}
 
 
 @dataclass(frozen=True)
@@ -59,8 +44,6 @@ class Search(Programme):
     def __init__(self, bids: Bids, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None) -> None:
         super().__init__(site, coupling, required, shared, bids.capacity.max())
         assert bids.lumps
-        for name, value in _OPTIONS.items():
-            self.highs.setOptionValue(name, value)
         lumps, self.lumpy = bids.lumps, bids.lumps.rows
         self.most = np.minimum(bids.capacity, np.maximum(lumps.minimum, 1e3 * self.unit)) / self.unit
         self.switches = self.columns(len(self.lumpy)) + np.arange(len(self.lumpy))
@@ -163,7 +146,8 @@ class Search(Programme):
                 (0, len(able) - len(self.lumpy)),
             )
             self.low, self.high = np.maximum(sure, decided > 0), (able & (decided >= 0)).astype(float)
-            bound, picks = self._pick(self.price(bids, shortfall_price), min(upper, enough) * (1 - GAP), deadline)
+            money = self.price(bids, shortfall_price)
+            bound, picks = pick(self.highs, self.switches, money, min(upper, enough) * (1 - GAP), deadline)
             lower = max(lower, bound)
             for on in picks:
                 self._try(bids, shortfall_price, on)
@@ -175,55 +159,4 @@ class Search(Programme):
     def choose(self, profit: Floats, able: Bools) -> Bools:
         """The rows with the greatest profit together, where there is no constraint to meet."""
         self.set(self.switches, -profit / (np.abs(profit).max() or 1.0) * 1e6, 0.0, able)
-        return [np.zeros(len(able), bool), *self._pick(1.0, np.inf, np.inf)[1]][-1]
-
-    def _pick(self, money: float, cutoff: float, deadline: float) -> tuple[float, list[Bools]]:
-        """A bound on what has not been tried, and the winners of each solution below the cutoff that HiGHS met."""
-        highs, columns = self.highs, self.switches.astype(np.int32)
-        highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
-        limits = {
-            "objective_bound": cutoff / money,
-            "time_limit": min(max(deadline - time.monotonic(), 1e-3), DEAF_S),
-            "presolve": "on",
-        }
-        for name, value in limits.items():
-            highs.setOptionValue(name, value)
-        highs.run()
-        if highs.getModelStatus().name == "kTimeLimit" and (left := deadline - time.monotonic()) > DEAF_S:
-            self._run_aside(left)
-        status, bound = highs.getModelStatus().name, highs.getInfo().mip_dual_bound * money
-        # A run that finds nothing may keep the saved solutions of an earlier one.
-        value = highs.getInfo().objective_function_value * money
-        found = (
-            status in ("kOptimal", "kTimeLimit")
-            and highs.getInfo().primal_solution_status == FEASIBLE
-            and value < cutoff
-        )
-        saved = [
-            np.array(each.col_value)
-            for each in highs.getSavedMipSolutions()
-            if found and each.objective * money < cutoff
-        ]
-        saved = [x for x in saved if len(x) == highs.getNumCol()]
-        if found:
-            saved.append(np.array(highs.getSolution().col_value))
-        highs.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), np.uint8))
-        for name in ("objective_bound", "time_limit"):
-            highs.setOptionValue(name, np.inf)
-        if status not in ("kOptimal", "kInfeasible", "kObjectiveBound", "kTimeLimit"):
-            raise SolverError(f"HiGHS ended with {status[1:]}. Check the offers for extreme prices or capacities.")
-        picks = list({(on := x[columns] > 0.5).tobytes(): on for x in saved[::-1]}.values())[::-1]
-        return min(bound, cutoff) if picks or status == "kTimeLimit" else cutoff, picks
-
-    def _run_aside(self, seconds: float) -> None:
-        highs = self.highs
-        highs.setOptionValue("time_limit", seconds)
-        highs.HandleUserInterrupt = True
-        thread = highs.startSolve()
-        try:
-            for _ in progress(iter(thread.is_alive, False), None, "searching"):
-                thread.join(0.2)
-        finally:
-            highs.cancelSolve()
-            thread.join()
-            highs.HandleUserInterrupt = False
+        return [np.zeros(len(able), bool), *pick(self.highs, self.switches, 1.0, np.inf, np.inf)[1]][-1]

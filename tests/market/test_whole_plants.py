@@ -16,6 +16,7 @@ import pp_inertia as ppi
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.clearing.formulate import formulate
 from pp_inertia.examples import GRIDS
+from pp_inertia.market.solvers.linear import search, tree
 
 pytestmark = assumes
 PENALTY = 40.0
@@ -118,6 +119,23 @@ def test_awards_and_payments_equal_full_enumeration(seed, size, requirement):
     assert profit.sum() == pytest.approx(-linprog(-np.ones(len(profit)), rows, worth).fun, abs=10 * close["abs"])
 
 
+@pytest.mark.parametrize("penalty", [None, PENALTY])
+@pytest.mark.parametrize("seed", range(6))
+def test_narrow_trees_pay_as_highs_alone_does(monkeypatch, seed, penalty):
+    """So narrow that passes drop nodes, solve inner ones, and at times leave the rest to HiGHS."""
+    net, found, limit = random_plants(seed, 45), [], [ppi.Rocof(0.5), ppi.InertiaFloor(30_000)][seed % 2]
+    monkeypatch.setattr(search, "WIDTHS", (2, 16, 256))
+    for name, value in {"CROWD": 6, "BLOCK": 8, "SAMPLE": 3}.items():
+        monkeypatch.setattr(tree, name, value)
+    for deepest in (45, 0):
+        monkeypatch.setattr(search, "DEEPEST", deepest)
+        ppi.run_market(net, limit, shortfall_price_per_mws=penalty)
+        assert net.res_inertia_run.proven[0]
+        found.append([net.res_inertia_summary.cost["market"], *net.res_inertia_owner.profit])
+    assert np.count_nonzero(found[0]) > 2
+    np.testing.assert_allclose(*found, atol=1e-7 * found[0][0])
+
+
 def plants():
     ppi.load_offers(net := ppi.windy_case39(), GRIDS / "windy_case39_plants.csv")
     return net
@@ -190,6 +208,7 @@ def test_the_papers_guarantee_and_a_grid_code_take_whole_plants():
 def test_a_search_that_moves_to_a_thread_finds_the_same(monkeypatch):
     ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
     payments = net.res_inertia_owner.payment
+    monkeypatch.setattr(search, "DEEPEST", 0)
     monkeypatch.setattr("pp_inertia.market.solvers.linear.pick.DEAF_S", 1e-9)
     ppi.run_market(net)
     np.testing.assert_allclose(net.res_inertia_owner.payment, payments, rtol=1e-7)
@@ -205,6 +224,7 @@ def test_solutions_that_highs_kept_from_earlier_runs_do_not_stall_the_search(mon
 
     ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
     payments = net.res_inertia_owner.payment
+    monkeypatch.setattr(search, "DEEPEST", 0)
     monkeypatch.setattr(highspy.Highs, "getSavedMipSolutions", never_forgets)
     ppi.run_market(net, time_limit_s=20)
     assert net.res_inertia_run.proven[0]

@@ -52,6 +52,8 @@ class Solution:
     """With `row_price`, a bound as in `Market.dual`."""
     binding: list[tuple[float, Plane]]
     """With their multipliers."""
+    duals: Floats
+    """Of the programme's rows, in money."""
 
     def bound(self, bids: Bids) -> float:
         return self.constant - float(bids.surplus(self.row_price).sum())
@@ -210,6 +212,5 @@ class Programme:
             constant += scale * weight * (self.required[plane.constraint] - plane.constant)
         tied = np.maximum(-duals[sites : sites + len(self.shared.room)], 0.0) / self.unit
         row_price = price[self.site] - tied @ self.shared.matrix
-        return Solution(
-            award, short, scale * multiplier, price, row_price, constant - float(tied @ self.shared.room), binding
-        )
+        constant -= float(tied @ self.shared.room)
+        return Solution(award, short, scale * multiplier, price, row_price, constant, binding, duals)

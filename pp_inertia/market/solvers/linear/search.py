@@ -1,7 +1,7 @@
-"""The mixed-integer search for indivisible bids, by outer approximation.
+"""The search for the winners among indivisible bids.
 
-HiGHS picks the winners on the planes so far, which bounds the optimum from below. With those winners fixed, the
-programme is solved to the end, which gives an allocation and more planes. Both serve all later solves.
+A tree tries them against the bounds of earlier solves. Where it grows too wide, HiGHS picks them on the planes so far.
+With the winners fixed, the programme is solved to the end. Allocations, planes and bounds all serve the later solves.
 """
 
 import time
@@ -14,12 +14,20 @@ from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.problem import Coupling
 from pp_inertia.market.solvers.certificate import GAP
+from pp_inertia.market.solvers.linear.bounds import Bounds
 from pp_inertia.market.solvers.linear.pick import pick
 from pp_inertia.market.solvers.linear.programme import Programme, Shared, Solution
+from pp_inertia.market.solvers.linear.tree import Tree
 
 ROUGH = 1e-4
 """How nearly the relaxation must meet the constraints."""
+COARSE = 1e-2
+"""The same for a node of the tree."""
 KEPT = 2
+WIDTHS = (64, 512, 4096, 32768)
+"""Of the tree's passes."""
+DEEPEST, EFFORT = 2000, 4e9
+"""The most rows for a tree, and the most that a pass may take: its width times the square of its depth."""
 
 
 @dataclass(frozen=True)
@@ -48,17 +56,20 @@ class Search(Programme):
         self.most = np.minimum(bids.capacity, np.maximum(lumps.minimum, 1e3 * self.unit)) / self.unit
         self.switches = self.columns(len(self.lumpy)) + np.arange(len(self.lumpy))
         """A column for each row that needs a yes or no; then, once fees are charged, one for each owner."""
-        switch = dict(zip(self.lumpy.tolist(), self.switches.tolist(), strict=True))
-        for row, column in switch.items():
+        for row, column in zip(self.lumpy.tolist(), self.switches.tolist(), strict=True):
             whole = lumps.minimum[row] == bids.capacity[row]
             self.row([column, row], [self.most[row], -1.0], 0.0, 0.0 if whole else np.inf)
             if lumps.minimum[row] and not whole:
                 self.row([row, column], [1.0, -lumps.minimum[row] / self.unit], 0.0)
-            if lumps.parent[row] >= 0:
-                self.row([switch[lumps.parent[row]], column], [1.0, -1.0], 0.0)
-        for group in np.unique(lumps.group[lumps.group >= 0]):
-            members = [switch[row] for row in np.flatnonzero(lumps.group == group)]
-            self.row(members, np.ones(len(members)), -np.inf, 1.0)
+        parent, group = lumps.parent[self.lumpy], lumps.group[self.lumpy]
+        pairs = np.column_stack([np.arange(len(parent)), self.lumpy.searchsorted(parent)])[parent >= 0]
+        groups = [np.flatnonzero(group == each) for each in np.unique(group[group >= 0])]
+        rules = [(at, np.array([1.0, -1.0]), 0.0) for at in pairs] + [(at, np.ones(len(at)), 1.0) for at in groups]
+        self.rules = [(self.row(self.switches[at], by, -np.inf, most), at, by, most) for at, by, most in rules]
+        self.bounds = dict[bytes, Bounds]()
+        """By shortfall price."""
+        self.trust = 2
+        """How much more often the tree has sufficed than not."""
         self.known: list[tuple[Floats, Floats]] = []
         """Every allocation found so far, with its shortfalls."""
         self.fee: Floats = np.zeros(bids.owners)
@@ -77,14 +88,18 @@ class Search(Programme):
         for row, owner in enumerate(bids.owner.tolist()):
             self.row([first + owner, row], [self.most[row], -1.0], 0.0)
 
-    def _value(self, bids: Bids, shortfall_price: Floats, award: Floats, short: Floats) -> float:
-        assert bids.lumps
-        if (award > bids.capacity).any():
-            return np.inf
-        penalty = float(shortfall_price[short > 0] @ short[short > 0])
-        return float(bids.cost(award).sum() + self.fee @ (bids.by_owner(award) > 0)) + penalty
+    def _cheapest(self, bids: Bids, shortfall_price: Floats) -> tuple[float, Floats | None]:
+        """Of the known allocations that these bids allow."""
+        if not self.known:
+            return np.inf, None
+        award, short = map(np.array, zip(*self.known, strict=True))
+        value = bids.cost(award).sum(axis=1) + (np.where(short > 0, shortfall_price, 0.0) * short).sum(axis=1)
+        if self.fee.any():
+            value += [self.fee @ (bids.by_owner(each) > 0) for each in award]
+        value[(award > bids.capacity).any(axis=1)] = np.inf
+        return float(value.min()), award[value.argmin()] if np.isfinite(value.min()) else None
 
-    def _try(self, bids: Bids, shortfall_price: Floats, on: Bools) -> None:
+    def _try(self, bids: Bids, shortfall_price: Floats, on: Bools) -> Solution | None:
         """The best allocation with these winners joins the known ones."""
         assert bids.lumps
         self.low = self.high = on.astype(float)
@@ -92,6 +107,7 @@ class Search(Programme):
             award, rows = found.award, self.lumpy
             award[rows] = np.clip(award[rows], bids.lumps.minimum[rows], bids.capacity[rows]) * on[: len(rows)]
             self.known.append((award, np.where(np.isinf(shortfall_price), 0.0, found.short)))
+        return found
 
     def _forget(self, relaxed: Solution) -> None:
         """Every plane slows HiGHS. Of each constraint's, only the few that are lowest near here are worth it."""
@@ -115,6 +131,43 @@ class Search(Programme):
                 return
             self.low[np.argmax(wanted * doubt)] = 1.0
 
+    def _climb(
+        self, bids: Bids, shortfall_price: Floats, able: Bools, relaxed: Solution, enough: float, deadline: float
+    ) -> float:
+        """Searches ever wider trees. Returns a lower bound."""
+        if (bounds := self.bounds.get(key := shortfall_price.tobytes())) is None:
+            bounds = self.bounds[key] = Bounds(self.lumpy, self.rules)
+        bounds.rebid(bids)
+        bounds.learn(bids, relaxed)
+        slope, lower = bounds.slope[-1] * able, -np.inf
+        floor = bounds.constant[-1] + np.minimum(slope, 0.0).sum()
+        # Rows that are all but decided come first, then large ones. A price for shortfalls gives every node a bound.
+        order = np.argsort(-np.abs(slope) - 0.2 * (bids.capacity * relaxed.row_price)[self.lumpy], kind="stable")
+        soft = np.minimum(shortfall_price, 1e3 * relaxed.multiplier.max(initial=0.0) or 1.0)
+
+        def cutoff() -> float:
+            return min(self._cheapest(bids, shortfall_price)[0], enough) * (1 - GAP)
+
+        def solve(low: Bools, high: Bools) -> float:
+            found = self._try(bids, shortfall_price, low) if (low == high).all() else None
+            self.low, self.high = low.astype(float), high.astype(float)
+            if found := found or self.solve(bids, soft, COARSE):
+                bounds.learn(bids, found)
+            return cutoff()
+
+        for width in WIDTHS[: len(WIDTHS) if self.trust >= 0 else 1]:
+            if width > WIDTHS[0] and lower < cutoff() == np.inf:
+                self._dive(bids, shortfall_price, able)
+            free = able & (np.abs(slope) < (most := cutoff()) - floor)
+            if lower >= most or width * free.sum() ** 2 > EFFORT or (np.isinf(most) and width > WIDTHS[0]):
+                break
+            tree = Tree(bounds, ~free & (slope < 0), order[free[order]], solve)
+            before, lower = lower, max(lower, min(tree.descend(width, most, deadline), cutoff()))
+            if lower == before and cutoff() == most and width > WIDTHS[1]:  # a plateau, as of many equal plants
+                break
+        self.trust += 1 if lower >= cutoff() else -1
+        return lower
+
     def best(
         self, bids: Bids, shortfall_price: Floats, deadline: float, fee: Floats | None = None, enough: float = np.inf
     ) -> Found:
@@ -134,10 +187,13 @@ class Search(Programme):
         earnings[self.lumpy] *= able[: len(self.lumpy)]
         priced = relaxed.constant - np.maximum(earnings, 0.0).sum() - GAP * abs(relaxed.constant)
         self._forget(relaxed)
-        self._dive(bids, shortfall_price, able)
+        if len(able) == len(self.lumpy) <= DEEPEST:
+            half = (time.monotonic() + deadline) / 2
+            lower = max(lower, self._climb(bids, shortfall_price, able, relaxed, enough, half))
+        if lower < min(self._cheapest(bids, shortfall_price)[0], enough) * (1 - GAP):
+            self._dive(bids, shortfall_price, able)
         while True:
-            values = [self._value(bids, shortfall_price, *known) for known in self.known]
-            upper = min(values, default=np.inf)
+            upper, award = self._cheapest(bids, shortfall_price)
             if lower >= min(upper, enough) * (1 - GAP) or time.monotonic() >= deadline:
                 break
             # At the relaxation's prices, a row that would earn or lose more than the gap is decided.
@@ -153,7 +209,6 @@ class Search(Programme):
                 self._try(bids, shortfall_price, on)
                 tried.append(self.row(self.switches, 1 - 2.0 * on, 1.0 - on.sum()))  # these winners are done with
         self.drop(tried)
-        award = self.known[int(np.argmin(values))][0] if np.isfinite(upper) else None
         return Found(award, upper, min(lower, upper), relaxed)
 
     def choose(self, profit: Floats, able: Bools) -> Bools:

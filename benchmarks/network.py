@@ -53,7 +53,7 @@ def against_cvxpy(case: str, offers: int, events: int) -> None:
     print(f"{case}, {offers} offers, {events} events, {len(profit)} winners: {ours:.3f} s, cvxpy {theirs:.0f} s")
     difference = np.abs(np.append(0.0, profit) + optimum - optima) / optima
     print(f"  relative difference of the optima: median {np.median(difference):.0e}, largest {difference.max():.0e}")
-    verdict("times faster", theirs / ours, at_least=1000)
+    verdict("times faster", theirs / ours, at_least=2000)
 
 
 def large() -> None:

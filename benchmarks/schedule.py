@@ -58,9 +58,12 @@ if __name__ == "__main__":
     net = grid()
     for scope, target in (("system", 20), ("bus", 10)):
         inputs, payments = tables(net, 576), list[float]()
-        looped = seconds(partial(loop, net, scope, inputs, payments), 1)
-        serial = seconds(partial(schedule, net, scope, inputs, workers=1), 2)
-        ours, periods = seconds(partial(schedule, net, scope, inputs), 2), schedule(net, scope, inputs)
+        looped, times = 0.0, []
+        for third in range(3):  # in turns, so that both sides see the machine at the same speed
+            part = {kind: table.iloc[192 * third : 192 * (third + 1)] for kind, table in inputs.items()}
+            looped += seconds(partial(loop, net, scope, part, payments), 1)
+            times.append([seconds(partial(schedule, net, scope, inputs, workers=each), 1) for each in (1, None)])
+        (serial, ours), periods = np.median(times, axis=0), schedule(net, scope, inputs)
         print(f"Scope {scope}, 576 periods: loop {looped:.1f} s, schedule {ours:.2f} s, on one core {serial:.2f} s")
         print(
             f"  buying in {(periods['inertia_mws'] > 0).mean():.0%} of them; payments differ from the loop's by at "

@@ -2,7 +2,9 @@
 
 import time
 import warnings
+from itertools import product
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandapower.networks
@@ -14,29 +16,36 @@ from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.clearing.formulate import formulate
 from pp_inertia.examples import GRIDS
 from pp_inertia.market.payments import pay
+from pp_inertia.market.solvers.linear import search
 
 
-def plants(seed: int) -> tuple[Any, ppi.Rocof]:
-    """100 all-or-nothing offers, each its own owner, and a limit that most large units exceed."""
+def plants(seed: int) -> Any:
+    """100 all-or-nothing offers, each its own owner."""
     random, net = np.random.default_rng(seed), pandapower.networks.case118()
     ppi.set_unit_data(net, pd.DataFrame({"et": ["ext_grid"], "element": 0, "sn_mva": 800, "h_s": 4.2}))
     size = random.uniform(1000, 4000, 100).round()
     buses, cost = random.choice(net.bus.index, 100, replace=False), size * random.uniform(1, 3, 100)
     ppi.create_offers(net, buses, size, 0.0, min_mws=size, fixed_price=cost)
-    return net, ppi.Rocof(0.3)
+    return net
 
 
-def whole_plants(seed: int) -> None:
-    net, limit = plants(seed)
-    study, start = limit.study(net, ModelOptions("machine")), time.perf_counter()
+def whole_plants(seed: int, hz_per_s: float) -> None:
+    """Against a fresh solve for each winner: by HiGHS's branch and cut alone, and by our own search."""
+    limit = ppi.Rocof(hz_per_s)
+    study, start = limit.study(plants(seed), ModelOptions("machine")), time.perf_counter()
     market = formulate(study, limit, 1000.0).market
-    profit, ours, start = pay(market, "vcg").profit, time.perf_counter() - start, time.perf_counter()
-    for owner in [[], *([winner] for winner in market.winners)]:
-        value = formulate(study, limit, 1000.0).market.rebid(market.bids.without(owner)).value()[0]
-        assert abs(value - market.optimum.objective - profit[owner].sum()) < 1e-7 * value
-    print(f"case118, seed {seed}: {len(market.winners)} winners")
+    profit, ours = pay(market, "vcg").profit, time.perf_counter() - start
+
+    def afresh() -> None:
+        for owner in [[], *([winner] for winner in market.winners)]:
+            value = formulate(study, limit, 1000.0).market.rebid(market.bids.without(owner)).value()[0]
+            assert abs(value - market.optimum.objective - profit[owner].sum()) < 1e-7 * value
+
+    print(f"case118, {hz_per_s} Hz/s, seed {seed}: {len(market.winners)} winners")
     verdict("seconds with all payments", ours, at_most=60)
-    verdict("times faster than a fresh solve for each", (time.perf_counter() - start) / ours, at_least=10)
+    verdict("times faster than our search afresh", seconds(afresh, 1) / ours, at_least=10)
+    with patch.object(search, "DEEPEST", 0):
+        verdict("times faster than HiGHS afresh", seconds(afresh, 1) / ours, at_least=10)
 
 
 def year() -> None:
@@ -59,5 +68,5 @@ def year() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ppi.InertiaWarning)
     year()
-    for seed in range(3):
-        whole_plants(seed)
+    for hz_per_s, seed in product((0.8, 0.5, 0.3), range(3)):
+        whole_plants(seed, hz_per_s)

@@ -15,7 +15,6 @@ import math
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
-from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.network import Expansion
 from pp_inertia.market.couplings.profiles import Smooth
 from pp_inertia.market.guarantee import Guarantee
@@ -66,7 +65,7 @@ def refine(
         if not typical > 0:
             break
         level = level or float(here.inertia @ lam / lam.sum())
-        stepped = newton_step(bids, goal, market.site, here, z, upper, price, level, typical)
+        stepped = _step(market, here, z, upper, price, level, typical)
         if stepped is None or not math.isfinite(stepped.sum()):
             break
         z, dust = stepped[: len(z)], 3e-12
@@ -74,10 +73,8 @@ def refine(
     return best or prove(market, Point(*np.split(np.clip(z, 0.0, upper), [n])))
 
 
-def newton_step(
-    bids: Bids,
-    goal: Goal,
-    site: Ints,
+def _step(
+    market: CoupledMarket[Smooth, Goal],
     here: Expansion,
     z: Floats,
     upper: Floats,
@@ -86,7 +83,8 @@ def newton_step(
     typical: float,
 ) -> Floats | None:
     """The next awards and multipliers, and for a trade-off the level. `typical` is the size of a multiplier."""
-    n, m, gradient = len(price), len(here.inertia), here.gradient
+    bids, goal, site, gradient = market.bids, market.goal, market.site, here.gradient
+    n, m = len(price), len(here.inertia)
     marginal, lam = bids.price + bids.slope * z[:n], z[n:]
     if isinstance(goal, TradeOff):
         f = np.concatenate([marginal - price, here.inertia - level, [lam.sum() - goal.weight / level**2]])

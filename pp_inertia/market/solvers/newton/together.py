@@ -7,20 +7,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.couplings.network import Network
+from pp_inertia.market.couplings.network import Expansion, Network
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.problem import Coupling, Goal
 from pp_inertia.market.solvers.certificate import Point, Proven, bounds
 from pp_inertia.market.solvers.newton.pivoting import PROXIMAL, follow_path
-from pp_inertia.market.solvers.newton.steps import newton_step
 
 ROWS, EVENTS, STEPS = 64, 200, 8
 SETTLED = 3e-6
 """After a step of this relative size, the error is about its square."""
 DENSE = 48
-"""With more variables, each market takes its first step alone. Those that all leave at zero then stay there."""
+"""With more variables, the first steps share one matrix. Variables that all of them leave at zero then stay there."""
 
 
 def stackable(coupling: Coupling, goal: Goal, rows: int) -> tuple[Network, Guarantee] | None:
@@ -36,12 +35,7 @@ def refine_together(bids: list[Bids], site: Ints, network: Network, goal: Guaran
     upper = np.array([np.concatenate([each.capacity, np.full(len(lam), goal.shortfall_price)]) for each in bids])
     z, live = np.minimum(np.concatenate([start.award, lam]), upper), np.arange(n + len(lam))
     if len(live) > DENSE:
-        level, typical = float(goal.required @ lam / lam.sum()), float(lam.max())
-        for own, top in zip(z, upper, strict=True):
-            here = network.expand(sum_by(site, own[:n], network.sites))
-            stepped = newton_step(bids[0], goal, site, here, own, top, (here.gradient @ lam)[site], level, typical)
-            own[:] = own if stepped is None else np.nan_to_num(stepped)
-        z = np.where(z >= upper * (1 - 3e-12), upper, z)
+        z = _first_steps(bids[0], site, network, goal.required, start, z, upper)
         live = np.flatnonzero(z.any(axis=0))
     rows, events = live[live < n], live[live >= n] - n
     sites, at = np.unique(site[rows], return_inverse=True)
@@ -61,26 +55,46 @@ def refine_together(bids: list[Bids], site: Ints, network: Network, goal: Guaran
     ]
 
 
+def _first_steps(
+    bids: Bids, site: Ints, network: Network, required: Floats, start: Point, z: Floats, upper: Floats
+) -> Floats:
+    """With each market's own residuals, but the derivatives at the start."""
+    n, binding, places = len(site), np.flatnonzero(start.multiplier), np.eye(network.sites)[site]
+    origin, placed = np.append(start.award, start.multiplier)[None], z[:, :n] @ places
+    s, columns = _derivatives(bids, site, network.expand(origin[:, :n] @ places), required.mean(), origin)
+    price = (network.select(binding).expand(placed).gradient @ start.multiplier[binding])[:, site]
+    f = np.hstack([bids.price + bids.slope * z[:, :n] - price, network.inertia(placed) - required])
+    return _follow(z, f, upper, s, np.broadcast_to(columns, (*z.shape, z.shape[1])), np.zeros(len(z), bool), z / s)
+
+
 def _steps(bids: Bids, site: Ints, network: Network, required: Floats, z: Floats, upper: Floats) -> Floats:
-    """The next awards and multipliers. A market whose path fails stays where it is."""
-    n = len(site)
-    x, lam = z[:, :n], z[:, n:]
+    """The next awards and multipliers."""
+    x, lam = z[:, : len(site)], z[:, len(site) :, None]
     here = network.expand(x @ np.eye(network.sites)[site])
-    gradient, marginal = here.gradient.take(site, 1), bids.price + bids.slope * x
-    price, typical, level = (gradient @ lam[..., None])[..., 0], lam.max(axis=1, keepdims=True), required.mean()
-    s = np.empty_like(z)
-    s[:, :n], s[:, n:] = (
-        np.sqrt(level / np.maximum(np.maximum(marginal, price), 1e-6 * typical)),
-        np.sqrt(typical / level),
-    )
+    s, columns = _derivatives(bids, site, here, required.mean(), z)
+    f = np.hstack([bids.price + bids.slope * x - (here.gradient @ lam)[:, site, 0], here.inertia - required])
+    end, straight = _without_corners(z / s, f * s, upper / s, columns)
+    return _follow(z, f, upper, s, columns, straight, end)
+
+
+def _derivatives(bids: Bids, site: Ints, here: Expansion, level: float, z: Floats) -> tuple[Floats, Floats]:
+    """Each variable's scale, and the scaled columns of the Jacobian."""
+    n, lam, gradient = len(site), z[:, len(site) :], here.gradient.take(site, 1)
+    typical, s = lam.max(axis=1, keepdims=True), np.empty_like(z)
+    price = np.maximum(bids.price + bids.slope * z[:, :n], (gradient @ lam[..., None])[..., 0])
+    s[:, :n], s[:, n:] = np.sqrt(level / np.maximum(price, 1e-6 * typical)), np.sqrt(typical / level)
     columns = np.zeros((*z.shape, z.shape[1]))
     columns[:, :n, :n] = here.curvature(lam)(site).take(site, 2) + np.diag(bids.slope)
     columns[:, :n, n:], columns[:, n:, :n] = gradient, -gradient.swapaxes(1, 2)
     columns *= s[:, None]
     columns *= s[..., None]
-    y, f, top = z / s, np.hstack([marginal - price, here.inertia - required]) * s, upper / s
-    end, straight = _without_corners(y, f, top, columns)
-    for k in np.flatnonzero(~straight & np.isfinite(f.sum(axis=1))).tolist():
+    return s, columns
+
+
+def _follow(z: Floats, f: Floats, upper: Floats, s: Floats, columns: Floats, done: Bools, end: Floats) -> Floats:
+    """Fills in the scaled `end` of each path that is not `done`. A market whose path fails stays where it is."""
+    y, f, top = z / s, f * s, upper / s
+    for k in np.flatnonzero(~done & np.isfinite(f.sum(axis=1))).tolist():
         found = follow_path(y[k], f[k], top[k], columns[k].__getitem__)
         end[k] = y[k] if found is None else found
     return np.where(end >= top * (1 - 3e-12), upper, np.where(end > 0, end * s, 0.0))

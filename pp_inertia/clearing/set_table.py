@@ -8,6 +8,7 @@ import pandas as pd
 from pp_inertia.adapter.purchase import Rig
 from pp_inertia.clearing.allowed import Allowed, Piece
 from pp_inertia.common.arrays import Ints
+from pp_inertia.dynamics.blocks import Block
 from pp_inertia.dynamics.transient import Shocks
 from pp_inertia.requirements.grid_code import GridCode
 
@@ -22,11 +23,15 @@ def site_names(rig: Rig) -> list[str]:
     ]
 
 
+def _limits(block: Block) -> list[float]:
+    return [block.clip.low, block.clip.high] if block.clip else []
+
+
 def key_of(rig: Rig, shocks: Shocks, events: Ints, code: GridCode) -> str:
     """Weighted sums of all that the set rests on. Unlike a hash, they survive the rounding of a saved net."""
     full = rig.full
     parts = [
-        np.concatenate([np.r_[b.point, b.matrix.ravel(), b.band, b.rates] for b in full.blocks]),
+        np.concatenate([np.r_[b.point, b.matrix.ravel(), b.band, b.rates, _limits(b)] for b in full.blocks]),
         np.r_[full.jacobian @ np.cos(np.arange(len(full.free))), full.free, full.voltage, full.model.grid.f_hz],
         np.r_[events, shocks.point, shocks.block, shocks.power.real, shocks.power.imag],
         np.r_[full.model.buses, full.model.grid.point],

@@ -19,6 +19,8 @@ from pp_inertia.errors import InputError
 
 ANGLE, SPEED, VALVE = 0, 1, 2
 """The first states of every block."""
+TRACER = 63
+"""Added to a signal while a block is built, it shows where the signal goes."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,16 @@ class Excitation:
 
 
 @dataclass(frozen=True)
+class Clip:
+    """The signal outlet·x is kept between `low` and `high`. It adds inlet·signal to dx/dt, which A includes."""
+
+    outlet: Floats
+    inlet: Floats
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class Block:
     point: int
     matrix: Floats
@@ -81,10 +93,12 @@ class Block:
     """The speeds beyond which the governor has no room left."""
     rates: tuple[float, float] = (-np.inf, np.inf)
     """The limits on the valve's rate."""
+    clip: Clip | None = None
+    """Of the stabiliser."""
 
 
 class _Forms:
-    """Builds a block from linear forms: rows over the states, of which there is room for 64, and the two inputs."""
+    """Builds a block from linear forms: rows over up to 63 states, a tracer, and the two inputs."""
 
     def __init__(self, states: int) -> None:
         self.basis = np.eye(66)
@@ -151,26 +165,31 @@ def machine(
         (eqs - psi_d - (w.xds - w.xl) * id_) / w.tdss,
         (eds - psi_q + (w.xqs - w.xl) * iq) / w.tqss,
     ]
+    clip = None
     if e:
         exciter, signals = (
             e.exciter(v0.imag + e.xd * i0.real + factor * flux.imag),
             [speed, theta, p, driving - p, v * lnv],
         )
         error = -forms.through(lag(v, exciter.measuring_s), lnv) if exciter.measuring_s else -v * lnv
-        for signal, path in e.stabiliser:
+        steadying, tracer = 0 * error, forms.basis[TRACER]
+        for signal, path in e.stabiliser.paths:
             to_frequency = Transfer(s / (2 * np.pi * f_hz), 1 + 0.02 * s) if signal == 2 else lag(1.0)
-            error = error + forms.through(path * to_frequency, signals[signal - 1])
+            steadying = steadying + forms.through(path * to_frequency, signals[signal - 1])
         reaction = (e.xd - w.xds) * (kd * id_ + (1 - kd) / (w.xds - w.xl) * (eqs - psi_d))
         reaction += factor * eq + steeper * flux.imag
-        forms.rates[6] = (forms.through(exciter.regulator, error) - eqs - reaction) / e.tds
+        forms.rates[6] = (forms.through(exciter.regulator, error + steadying + tracer) - eqs - reaction) / e.tds
+        if steadying.any():
+            inlet = np.array(forms.rates)[:, TRACER]
+            clip = Clip(steadying[: len(inlet)], inlet, e.stabiliser.low, e.stabiliser.high)
 
     matrix, governed = forms.matrix(mva * p, mva * q), np.zeros(len(forms.rates))
     governed[sensing] = matrix[sensing, SPEED]
     output, gain = power.real / mva, governor.gain
     if gain <= 0:
-        return Block(point, matrix, h_s * mva)
+        return Block(point, matrix, h_s * mva, clip=clip)
     room = min(output - governor.high, 0.0) / gain, max(output - governor.low, 0.0) / gain
-    return Block(point, matrix, h_s * mva, governed, room, servo.rates if servo else (-np.inf, np.inf))
+    return Block(point, matrix, h_s * mva, governed, room, servo.rates if servo else (-np.inf, np.inf), clip)
 
 
 def device(point: int, f_hz: float, mws: float, kind: Device, v: float) -> Block:

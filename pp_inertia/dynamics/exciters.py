@@ -1,10 +1,10 @@
-"""Exciters and stabilisers of PSS/E's library, linearised and without their limits.
+"""Exciters and stabilisers of PSS/E's library, linearised. Of their limits, only a stabiliser's output has one.
 
 Each function takes the values of a dyr record in their order; an exciter's takes the field voltage in pu first.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pp_inertia.dynamics.transfer import Transfer, lag, s, washout
@@ -71,11 +71,20 @@ EXCITERS: dict[str, tuple[Callable[..., Exciter], int]] = {
 }
 """With the number of values that each reads."""
 
-Stabiliser = list[tuple[int, Transfer]]
-"""Paths to the exciter's input, by signal: 1 speed, 2 bus frequency, 3 power, 4 accelerating power, 5 voltage."""
+
+@dataclass(frozen=True)
+class Stabiliser:
+    paths: Sequence[tuple[int, Transfer]] = ()
+    """To the exciter's input, by signal: 1 speed, 2 bus frequency, 3 power, 4 accelerating power, 5 voltage."""
+    high: float = math.inf
+    low: float = -math.inf
+
+    def __post_init__(self) -> None:
+        if not self.low <= 0 <= self.high:
+            raise ValueError("its LSMIN is above zero, or its LSMAX below")
 
 
-def _path(signal: float, remote: float, transfer: Transfer) -> Stabiliser:
+def _path(signal: float, remote: float, transfer: Transfer) -> list[tuple[int, Transfer]]:
     if signal and (remote or signal not in range(1, 6)):
         raise ValueError("its signal is remote, or not one of 1 to 5")
     return [(round(signal), transfer)] * bool(signal)
@@ -87,19 +96,20 @@ def _reset(top_s: float, bottom_s: float) -> Transfer:
 
 
 def _ieeest(*values: float) -> Stabiliser:
-    signal, remote, A1, A2, A3, A4, A5, A6, T1, T2, T3, T4, T5, T6, KS = values
+    signal, remote, A1, A2, A3, A4, A5, A6, T1, T2, T3, T4, T5, T6, KS, *limits = values
     notch = Transfer(KS * (1 + A5 * s + A6 * s**2), (1 + A1 * s + A2 * s**2) * (1 + A3 * s + A4 * s**2))
-    return _path(signal, remote, notch * _lead(T1, T2) * _lead(T3, T4) * _reset(T5, T6))
+    return Stabiliser(_path(signal, remote, notch * _lead(T1, T2) * _lead(T3, T4) * _reset(T5, T6)), *limits)
 
 
 def _st2cut(*values: float) -> Stabiliser:
-    first, remote, second, other, K1, K2, T1, T2, T3, T4, T5, T6, T7, T8, T9, T10 = values
+    first, remote, second, other, K1, K2, T1, T2, T3, T4, T5, T6, T7, T8, T9, T10, *limits = values
     shared = _reset(T3, T4) * _lead(T5, T6) * _lead(T7, T8) * _lead(T9, T10)
-    return _path(first, remote, lag(K1, T1) * shared) + _path(second, other, lag(K2, T2) * shared)
+    paths = _path(first, remote, lag(K1, T1) * shared) + _path(second, other, lag(K2, T2) * shared)
+    return Stabiliser(paths, *limits)
 
 
 STABILISERS: dict[str, tuple[Callable[..., Stabiliser], int]] = {
-    "NONE": (list, 0),
-    "IEEEST": (_ieeest, 15),
-    "ST2CUT": (_st2cut, 16),
+    "NONE": (Stabiliser, 0),
+    "IEEEST": (_ieeest, 17),
+    "ST2CUT": (_st2cut, 18),
 }

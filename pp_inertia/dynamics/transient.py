@@ -68,6 +68,11 @@ class System:
         self.point, self.inertia = np.array([b.point for b in blocks]), np.array([b.inertia for b in blocks])
         self.band = np.array([block.band for block in blocks]).T[:, :, None]
         self.rates = np.array([block.rates for block in blocks]).T[:, :, None]
+        clips = {at: block.clip for at, block in enumerate(blocks) if block.clip}
+        self.clipped, self.limits = np.array([*clips], int), np.array([(c.low, c.high) for c in clips.values()]).T
+        self.outlet, self.inlet = np.zeros((len(clips), 1, size)), np.zeros((len(blocks), size, 1))
+        for outlet, (at, clip) in zip(self.outlet, clips.items(), strict=True):
+            outlet[0, : len(clip.outlet)], self.inlet[at, : len(clip.inlet), 0] = clip.outlet, clip.inlet
 
         self._pick = sparse.identity(len(free), format="csr")[free]
         self._ports = self._pick[:, (self.point[:, None] + [0, self.points]).ravel()]
@@ -87,7 +92,10 @@ class System:
         self._rules: dict[float, tuple[Floats, ...]] = {}
 
     def _rule(self, step: float) -> tuple[Floats, ...]:
-        """x⁺ = Φ·x + Γ·(y + y⁺) + g·(what the governors do not see); and (I − Z·C·Γ)⁻¹, and that times Z."""
+        """x⁺ = Φ·x + Γ·(y + y⁺) + g·(what the governors do not see) + k·(what the clips add).
+
+        Gives [Φ, Γ, g], Γ, k, (I − Z·C·Γ)⁻¹, and that times Z.
+        """
         if step not in self._rules:
             eye, blocks = np.eye(self.A.shape[1]), len(self.A)
             implicit = np.linalg.inv(eye - step / 2 * self.A)
@@ -95,8 +103,16 @@ class System:
             loop = np.einsum("ikp,kpq->ikq", self.Z.reshape(-1, blocks, 2), self.C @ gamma).reshape(self.Z.shape)
             closed = np.linalg.inv(np.eye(len(loop)) - loop) if step else np.eye(len(loop))
             phi = np.concatenate([2 * implicit - eye, gamma, step * implicit @ self.governed], axis=2)
-            self._rules[step] = phi, gamma, closed, closed @ self.Z if step else self.Z
+            self._rules[step] = phi, gamma, step * implicit @ self.inlet, closed, closed @ self.Z if step else self.Z
         return self._rules[step]
+
+    def _cut(self, x: Floats) -> Floats:
+        """What each block's clip adds to its signal."""
+        if not len(self.clipped):
+            return np.zeros(1)
+        cut, signal = np.zeros((len(x), 1, x.shape[2])), self.outlet @ x[self.clipped]
+        cut[self.clipped] = np.clip(signal, *self.limits[..., None, None]) - signal
+        return cut
 
     def run(
         self, shocks: Shocks, stages: Sequence[tuple[float, int]], kick: Floats | None = None, feed: Feed | None = None
@@ -114,8 +130,9 @@ class System:
         time, number = 0.0, 0
         x, acceleration = known[:, :size].copy(), known[:, 0].copy()
         x[:, SPEED] = 0.0 if kick is None else kick
+        cut = self._cut(x)
         for step, count in [(0.0, 1), *stages]:
-            phi, gamma, closed, W = self._rule(step)
+            phi, gamma, push, closed, W = self._rule(step)
             held = phi[:, :, VALVE, None] + np.eye(size)[:, VALVE, None]
             held /= held[:, VALVE, None]
             base, columns = closed @ offset, W[:, pair]
@@ -125,8 +142,10 @@ class System:
                 speed, fed = x[:, SPEED], feed(number, time + step) if feed else 0.0
                 midway = speed + step / 2 * acceleration
                 known[:, :size], known[:, -1] = x, np.clip(midway, *self.band) - midway
-                free, reach = phi @ known, known[:, VALVE] + step * self.rates if step else None
+                free, reach = phi @ known, known[:, VALVE] + step * self.rates if step else (-np.inf, np.inf)
                 free[gone, :, trips] = 0.0
+                if (assumed := cut).any():
+                    free += push * cut
                 for _ in range(2):
                     y = W @ ((self.C @ free).reshape(-1, events) + fed) + base
                     y[:, trips] += np.einsum(
@@ -134,9 +153,11 @@ class System:
                     )
                     x = free + gamma @ (y := y.reshape(blocks, 2, events))
                     x[gone, :, trips] = 0.0
-                    if reach is None or not (excess := x[:, VALVE] - np.clip(x[:, VALVE], *reach)).any():
+                    excess, cut = x[:, VALVE] - np.clip(x[:, VALVE], *reach), self._cut(x)
+                    if not (excess.any() or (cut != assumed).any()):
                         break
-                    free -= held * excess[:, None]  # A force holds the valve back, and the step is taken again.
+                    # Again, with a force that holds the valve back, and the clips' mean over the step.
+                    free += push * (cut - assumed) / 2 - held * excess[:, None]
                 known[:, size:-1] = y
                 sources = self.C @ x
                 sources[gone, :, trips] = -np.einsum("tpq,tq->tp", self.D[gone], y[gone, :, trips])

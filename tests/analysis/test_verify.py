@@ -27,6 +27,22 @@ def test_the_ring_agrees_with_andes():
     np.testing.assert_allclose(np.median(ratios, axis=0), 1, atol=0.05)
 
 
+def test_a_stabiliser_stops_at_its_limits():
+    def figures(stabiliser):
+        net = ring()
+        ppi.set_unit_data(net, pd.DataFrame({"et": ["ext_grid"], "element": 0, "stabiliser": stabiliser}))
+        ppi.create_event(net, 11, 150)
+        return ppi.verify(net, CODE).events.loc[0, ["rocof_hz_per_s", "nadir_hz"]].tolist()
+
+    strong, in_andes = "IEEEST 1 0 0 0 0 0 0 0 .2 .04 .2 .04 8 8 30", 0.33026
+    assert figures(f"{strong} .01 -.01")[0] == pytest.approx(in_andes, rel=0.02)
+    with pytest.warns(ppi.InertiaWarning, match="voltage changes"):
+        assert figures(f"{strong} 9 -9")[0] > 1.03 * in_andes
+    assert figures(f"{strong} 0 0") == pytest.approx(figures("none"), abs=2e-4)
+    with pytest.raises(ppi.InputError, match="LSMIN is above zero"):
+        figures(f"{strong} .1 .1")
+
+
 def alone(governor):
     net = pp.create_empty_network(f_hz=50)
     pp.create_gen(net, pp.create_bus(net, 110), 100, sn_mva=200, slack=True, h_s=5, droop_percent=5, xds_pu=0.3)

@@ -84,6 +84,11 @@ def market_row(net):
 RING = Path(__file__).parent / "cases" / "ring"
 
 
+@cache
+def _ring():
+    return ppi.load_grid(RING.with_suffix(".raw"), dyr=RING.with_suffix(".dyr"))
+
+
 def ring():
     """Five machines with governors and exciters."""
-    return ppi.load_grid(RING.with_suffix(".raw"), dyr=RING.with_suffix(".dyr"))
+    return copy.deepcopy(_ring())

@@ -7,7 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from nets import PAPER, SWING, market_row
+from nets import PAPER, RING, SWING, assert_same_tables, market_row, tables
 
 import pp_inertia as ppi
 from pp_inertia.examples import GRIDS
@@ -105,3 +105,13 @@ def test_the_script_builds_the_bundled_files(tmp_path):
         for grid in (built, shipped):
             ppi.run_market(grid, ppi.Rocof(1.0), shortfall_price_per_mws=5, strict=True)
         pd.testing.assert_frame_equal(built.res_bus_inertia, shipped.res_bus_inertia)
+
+
+@pytest.mark.parametrize("load", [ppi.three_region, lambda: ppi.load_grid(f"{RING}.raw", dyr=f"{RING}.dyr")])
+def test_each_load_gives_a_net_of_its_own(load):
+    first = load()
+    before = tables(first)
+    first.bus["vn_kv"], first.ward["mine"] = 1.0, 1.0
+    first.std_types["line"]["mine"] = {}
+    assert_same_tables(before, tables(second := load()))
+    assert "mine" not in second.std_types["line"]

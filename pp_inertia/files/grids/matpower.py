@@ -14,7 +14,7 @@ from pp_inertia.files.grids.matpower_case import FIELDS, ISOLATED, Case, checked
 from pp_inertia.files.grids.matpower_costs import add_costs
 from pp_inertia.files.grids.matpower_units import add_dclines, add_generators, places
 from pp_inertia.files.grids.per_unit import TIE_PU, add_branches, create
-from pp_inertia.files.grids.source import Source, converting
+from pp_inertia.files.grids.source import Source, converting, empty_net
 
 
 def read(source: Source) -> Net:
@@ -22,7 +22,7 @@ def read(source: Source) -> Net:
     fields = _saved_fields(source) if path.suffix.lower() == ".mat" else _written_fields(source)
     with converting(path, "read as a MATPOWER case"):
         case = checked_case(fields, path)
-        net = pp.create_empty_network(f_hz=source.f_hz or 50.0, sn_mva=case.base_mva)
+        net = empty_net(f_hz=source.f_hz or 50.0, sn_mva=case.base_mva)
         _add_buses(net, case)
         branch = case.branch.rename(columns={"rateA": "rate_mva"}).replace({"ratio": {0.0: 1.0}})
         add_branches(net, branch.assign(start=branch["fbus"] - 1, end=branch["tbus"] - 1))

@@ -4,7 +4,6 @@ import io
 import re
 from typing import Any
 
-import pandapower as pp
 import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
@@ -12,7 +11,7 @@ from pp_inertia.adapter.columns import Net
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import MOST_ROWS
 from pp_inertia.files.grids.pandapower_json import parse
-from pp_inertia.files.grids.source import Source, assemble, converting
+from pp_inertia.files.grids.source import Source, assemble, converting, empty_net
 
 # pandapower's Excel reader hands these columns to its JSON decoder.
 _ENCODED_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
@@ -30,7 +29,7 @@ def read(source: Source) -> Net:
             raise InputError(f"{path} is a workbook, but no pandapower net: it has no sheet named bus.")
         encoded = {name: sheet[sheet.columns.intersection(_ENCODED_COLUMNS)] for name, sheet in sheets.items()}
         plain = {name: sheet.drop(columns=encoded[name].columns) for name, sheet in sheets.items()}
-        net = pp.create_empty_network()
+        net = empty_net()
         # Older versions of the converter fail on a table that the net does not have yet.
         net.update({name: pd.DataFrame() for name in plain if name not in net and not _NO_TABLES.fullmatch(name)})
         entries = dict(from_dict_of_dfs(plain, net))

@@ -17,7 +17,7 @@ from pp_inertia.files.grids.per_unit import TIE_PU, add_branches, create
 from pp_inertia.files.grids.psse_branches import Branches
 from pp_inertia.files.grids.psse_dyr import Key, read_dyr
 from pp_inertia.files.grids.psse_records import Record, read_sections
-from pp_inertia.files.grids.source import Source, converting
+from pp_inertia.files.grids.source import Source, converting, empty_net
 
 Sections = dict[str, list[list[Record]]]
 
@@ -28,7 +28,7 @@ def read(source: Source) -> Net:
     notes = [
         f"{path.name}: its header gives no frequency, so PSS/E's 60 Hz is assumed. To change it, set f_hz (--f-hz)."
     ] * (not f_hz)
-    net = pp.create_empty_network(path.stem, f_hz or 60.0, header.number(1) or 100.0)
+    net = empty_net(name=path.stem, f_hz=f_hz or 60.0, sn_mva=header.number(1) or 100.0)
     branches = Branches(sections, _buses(sections, source), net["sn_mva"], version)
     buses, units = branches.buses, _units(sections, branches)
     solved = bool((buses["va"] != 0).any())

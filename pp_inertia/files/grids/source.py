@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,9 +47,18 @@ def converting(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{path} cannot be {what}: {str(error).strip() or repr(error)}") from error
 
 
+_empty = cache(pp.create_empty_network)
+
+
+def empty_net(**settings: Any) -> Net:
+    """A copy, since making pandapower's empty tables takes longer than reading a small grid."""
+    (net := deepcopy(_empty())).update(settings)
+    return net
+
+
 def assemble(entries: dict[str, Any], path: Path) -> Net:
     """A net in today's format. Objects are kept away from the conversion, which expects them alive."""
-    net, objects = pp.create_empty_network(), {}
+    net, objects = empty_net(), {}
     for key, value in entries.items():
         if isinstance(net.get(key), pd.DataFrame) and not isinstance(value, pd.DataFrame):
             raise InputError(f"{path}: {key} is not a table. Save the net again with pandapower.to_json.")

@@ -1,4 +1,5 @@
 import copy
+import gc
 
 import matplotlib
 import pytest
@@ -9,6 +10,10 @@ import pp_inertia as ppi
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Scanning the imported modules again and again takes a twentieth of the run.
 
 
 @pytest.fixture(scope="session")

@@ -127,6 +127,8 @@ def test_every_infeed_trips_at_pandapowers_output(element, linearise):
     if linearise == "flat" and element == "vsc":
         assert events[["gen 0", "vsc 0", "vsc 1"]].tolist() == pytest.approx([150, -20, 20])
         return
+    if linearise == "flat" and element in ("ssc", "fixed ssc", "dcline") and pp.__version__.startswith("3.1."):
+        pytest.skip("This rundcpp gives NaN with an ssc, and a reversed DC line a negative loss.")
     pp.rundcpp(net, numba=False) if linearise == "flat" else pp.runpp(net, numba=False)
     expected = {f"gen {at}": p_mw for at, p_mw in net.res_gen["p_mw"].items()}
     expected |= {f"vsc {at}": -p_mw for at, p_mw in net.res_vsc["p_mw"].items()}

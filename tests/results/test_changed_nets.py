@@ -1,6 +1,7 @@
 """A result says when the net has changed since, and in which table."""
 
 import copy
+import gc
 import warnings
 
 import pandapower as pp
@@ -73,6 +74,7 @@ def test_saving_is_no_change(case, tmp_path):
     ppi.run_market(net, ppi.Rocof(0.1, "system"), shortfall_price_per_mws=1, linearise="power_flow")
     ppi.save_grid(net, tmp_path / "net.json")
     pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    gc.collect()  # pandapower 3.1 leaves the file open
     for again in map(ppi.load_grid, tmp_path.iterdir()):
         assert ppi.read_result(again).changed == ()
         assert ppi.read_result(again).owners.index.tolist() == ["007", "7", "NA"]

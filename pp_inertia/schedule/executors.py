@@ -89,8 +89,8 @@ def _in_order(
     """
     futures = deque(submit(batch) for batch in pending)
     while True:
-        room = window + AHEAD * bool(here) - len(futures)
-        for batch in islice(batches, min(window - sum(not future.done() for future in futures), room)):
+        room = min(window - sum(not future.done() for future in futures), window + AHEAD * bool(here) - len(futures))
+        for batch in islice(batches, max(room, 0)):  # A restart may begin with more than the window.
             pending.append(batch)
             futures.append(submit(batch))
         if not futures:

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pp_inertia as ppi
+from pp_inertia.files.grids.source import empty_net
 
 SWING = 50 * np.pi
 """MW·s in one unit of the paper's inertia."""
@@ -18,11 +19,6 @@ PAPER = ppi.PrimaryEffort(pi_tot=9, limit=0.29)
 
 assumes = pytest.mark.filterwarnings("ignore::pp_inertia.InertiaWarning")
 """For tests on nets that have no dynamic data, or other things to note."""
-
-
-@cache
-def _empty():
-    return pp.create_empty_network()
 
 
 def line(net, start, end, x_ohm=10.0):
@@ -36,7 +32,7 @@ def machine(net, bus, inertia_mws, p_mw=0.0, **data):
 
 def chain(buses, machines=None):
     """Buses 0, 1, … in a row at 110 kV, with a machine of the given MW·s at some."""
-    net = copy.deepcopy(_empty())
+    net = empty_net()
     pp.create_buses(net, buses, 110.0)
     for bus in range(1, buses):
         line(net, bus - 1, bus)

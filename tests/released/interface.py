@@ -6,6 +6,7 @@ Run in an empty folder, with a released version installed, this prints interface
 import dataclasses
 import inspect
 import json
+import shutil
 import warnings
 from pathlib import Path
 
@@ -17,7 +18,18 @@ from click.testing import CliRunner
 import pp_inertia as ppi
 from pp_inertia.cli.main import main
 
+CASES = Path(__file__).parents[1] / "cases"
 EFFORT = "--pi-tot 9 --limit 0.29"
+CODE = "--rocof 0.4 --window 0.5 --nadir 49.5"
+RING = "ring.raw --dyr ring.dyr --events events.csv"
+SHEETS = {
+    "day.csv": "time,2a\n2030-03-14 00:00,3000\n2030-03-14 01:00,2000\n",
+    "events.csv": "name,bus,p_mw\nstep,13,200\n",
+    "offers.csv": "name,owner,bus,capacity_mws,price_per_mws\na,Ash,13,20000,1\nb,Birch,13,20000,2\n",
+    "response.csv": "name,owner,bus,capacity_mw,price_per_mw,delay_s,ramp_s\nc,Cedar,13,100,5,0.2,1\n",
+    "plants.csv": "name,bus,capacity_mws,price_per_mws,min_mws\na,13,9000,1,9000\nb,15,9000,2,9000\n",
+    "dispatch.csv": "time,gen 0\n2030-03-14 00:00,300\n",
+}
 COMMANDS = [
     "demo --json -o paper.json --export paper.xlsx",
     "demo windy_case39 --json -o windy.json",
@@ -34,6 +46,13 @@ COMMANDS = [
     "clear missing.json --rocof 1",
     "clear paper.json --no-such-flag",
     "--version",
+    f"verify {RING} --rocof 2 --duration 5 --json --export verify.xlsx --report verify.html",
+    f"verify {RING} --rocof 0.01 --duration 5 --json",
+    f"clear {RING} {CODE} --offers offers.csv --response response.csv --json -o code.json --export code.xlsx",
+    "verify code.json --duration 5 --json",
+    f"clear {RING} --floor 15000 --offers plants.csv --json --export floor.xlsx",
+    f"tender {RING} --rocof 0.35 --scope system --offers plants.csv --p-mw dispatch.csv --json -o contracted.json "
+    "--export tender.xlsx --report tender.html",
 ]
 
 
@@ -124,6 +143,57 @@ def returned_values():
         yield from shape(subject, value)
 
 
+def ring():
+    """Five machines with their controls, one event, and two owners of which either is enough."""
+    net = ppi.load_grid(CASES / "ring.raw", dyr=CASES / "ring.dyr")
+    bus = int(net.load.bus.iloc[1])
+    ppi.create_event(net, bus, 200, name="step")
+    ppi.create_offers(net, [bus, bus], 20_000, [1.0, 2.0], owner=["Ash", "Birch"])
+    return net, bus
+
+
+def result_of(kind, net):
+    for table in [name for name in net if name.startswith("res_") and ("inertia" in name or "response" in name)]:
+        yield from shape(f"net.{table} after {kind}", net[table])
+    result = ppi.read_result(net)
+    yield from shape(f"read_result() after {kind}", result)
+    yield from shape(f"read_result().tables() after {kind}", result.tables())
+
+
+def grid_code_values():
+    net, bus = ring()
+    code = ppi.GridCode(0.4, 49.5)
+    yield from shape("GridCode()", code)
+    yield from shape("Device()", ppi.Device())
+    offer = ppi.create_response_offer(net, bus, 100, 5.0, 0.2, owner="Cedar", converter="c", headroom_mw=100)
+    yield from shape("create_response_offer()", offer)
+    yield from shape("net.response_offer", net.response_offer)
+    ppi.run_market(net, code)
+    yield from result_of("GridCode", net)
+    check = ppi.verify(net, duration_s=5)
+    yield from shape("verify()", check)
+    yield from shape("verify().tables()", check.tables())
+    dispatch = pd.DataFrame({"gen 0": [300.0]})
+    yield from shape("run_schedule(GridCode)", ppi.run_schedule(net, code, p_mw=dispatch))
+
+
+def whole_plant_values():
+    net, bus = ring()
+    floor = ppi.InertiaFloor(15_000)
+    yield from shape("InertiaFloor()", floor)
+    ppi.run_market(net, floor)
+    yield from result_of("InertiaFloor", net)
+    ppi.create_offer(net, bus, 3000, 0.1, owner="Elm", name="first", min_mws=3000, exclusive_group="site")
+    ppi.create_offer(net, bus, 1000, 0.1, owner="Elm", fixed_price=10, parent="first")
+    yield from shape("net.inertia_offer with whole plants", net.inertia_offer)
+    rocof = ppi.Rocof(0.35, "system")
+    ppi.run_market(net, rocof)
+    yield from result_of("whole plants", net)
+    tender = ppi.run_tender(net, rocof, p_mw=pd.DataFrame({"gen 0": [300.0, 350.0]}))
+    yield from shape("run_tender()", tender)
+    yield from shape("run_tender().tables()", tender.tables())
+
+
 def flags():
     yield "commands", list(main.commands)
     for name, command in main.commands.items():
@@ -150,7 +220,10 @@ def keys(value, path=""):
 def runs():
     """Exit codes, JSON keys, and the files and worksheets that are written into the current folder."""
     runner = CliRunner()
-    Path("day.csv").write_text("time,2a\n2030-03-14 00:00,3000\n2030-03-14 01:00,2000\n")
+    for name, text in SHEETS.items():
+        Path(name).write_text(text)
+    for name in ("ring.raw", "ring.dyr"):
+        shutil.copy(CASES / name, name)
     for command in COMMANDS:
         before, result = set(Path().iterdir()), runner.invoke(main, command.split(), catch_exceptions=False)
         facts = [f"exits with {result.exit_code}"]
@@ -165,7 +238,9 @@ def runs():
 def describe():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)
-        return dict([*public_names(), *returned_values(), *flags(), *runs()])
+        return dict(
+            [*public_names(), *returned_values(), *grid_code_values(), *whole_plant_values(), *flags(), *runs()]
+        )
 
 
 if __name__ == "__main__":

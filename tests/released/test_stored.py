@@ -1,0 +1,66 @@
+"""Results and schedules that a release wrote still open whole.
+
+The files in tests/stored/ are never written again. The nets are from the oldest supported pandapower.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pp_inertia as ppi
+
+STORED = Path(__file__).parents[1] / "stored"
+CODE = ppi.GridCode(0.4, 49.6)
+
+
+@pytest.fixture
+def net():
+    return ppi.load_grid(STORED / "grid_code_result_1.json")
+
+
+def test_a_grid_code_result_keeps_its_figures(net):
+    result = ppi.read_result(net)
+    assert result.changed == ()
+    assert result.requirement == CODE
+    assert result.met
+    assert result.owners["payment"].to_dict() == pytest.approx({"Ash": 1088.999669, "Birch": 0, "Cedar": 753.843015})
+    assert result.response["p_mw"].tolist() == pytest.approx([80, 36.75317])
+    assert "mw at 13 after 0.2 over 1" in result.allowed_set
+    assert "116.8 MW of response from 2 owners" in str(result)
+
+
+def test_a_grid_code_result_is_verified_with_its_awards(net):
+    check = ppi.verify(net)
+    assert check.code == CODE
+    assert check.met
+    assert not ppi.verify(net, allocation="none").met
+
+
+def test_a_grid_code_result_is_reported(net, tmp_path):
+    ppi.write_report(net, tmp_path / "result.html")
+    page = (tmp_path / "result.html").read_text(encoding="utf-8")
+    assert "The grid code is met" in page
+    assert "1,842.84" in page
+
+
+@pytest.mark.parametrize(
+    ("table", "column"), [("gen", "xq_pu"), ("load", "q_mvar"), ("response_offer", "delay_s"), ("line", "c_nf_per_km")]
+)
+def test_a_grid_code_result_notices_a_change(net, table, column):
+    net[table][column] *= 1.01
+    net.bus["remark"] = "checked"
+    with pytest.warns(ppi.InertiaWarning, match="has changed"):
+        assert ppi.read_result(net).changed == (f"net.{table}",)
+
+
+def test_a_grid_code_schedule_loads_and_exports(tmp_path):
+    schedule = ppi.load_schedule(STORED / "grid_code_schedule_1")
+    assert schedule.requirement == CODE
+    paid = {"Ash": 2248.118315, "Birch": 0, "Cedar": 1523.574725}
+    assert schedule.settlement["payment"].to_dict() == pytest.approx(paid)
+    schedule.export(tmp_path / "day.csv")
+    response = pd.read_csv(tmp_path / "day_response.csv")
+    assert response["p_mw"].tolist() == pytest.approx([80, 39.16554, 80, 36.75317])
+    ppi.write_report(schedule, tmp_path / "day.html")
+    assert "3,771.69" in (tmp_path / "day.html").read_text(encoding="utf-8")

@@ -16,6 +16,8 @@ from pp_inertia.market.bids import Bids, Lumps
 
 TABLE = "response_offer"
 COLUMNS = ("name", "owner", "bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s", "in_service")
+TIME_DIGITS = 10
+"""Significant digits of a delay or ramp. Sites are named with as many, so more would give two sites one name."""
 
 
 def create_response_offer(
@@ -84,9 +86,16 @@ def read_both_products(net: Net, faults: Faults, notes: list[str]) -> Offers:
             )
         ),
     )
-    response = Response(joined(blank, "delay_s"), joined(blank, "ramp_s"), *_converters(tables, code, active))
+    delay_s = _rounded(joined(blank, "delay_s"))
+    ramp_s = _rounded(joined(blank, "ramp_s"))
+    response = Response(delay_s, ramp_s, *_converters(tables, code, active))
     true_price = np.append(inertia.true_price, np.full(len(table), np.nan))
     return Offers(index, name, owners, np.append(inertia.bus, bus), bids, true_price, active, response)
+
+
+def _rounded(seconds: Floats) -> Floats:
+    """So that times which differ only by rounding, as 0.7 and 7 · 0.1 do, are equal."""
+    return np.array([float(f"{time:.{TIME_DIGITS}g}") for time in seconds.tolist()])
 
 
 def _converters(tables: list[Table], owner: Ints, active: Bools) -> tuple[Ints, Floats]:

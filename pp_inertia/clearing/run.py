@@ -20,7 +20,7 @@ from pp_inertia.common.checks import positive
 from pp_inertia.errors import warn
 from pp_inertia.market.bids import Curve
 from pp_inertia.requirements.base import Requirement
-from pp_inertia.results import record
+from pp_inertia.results import fingerprint, record
 from pp_inertia.results.digest import digests
 from pp_inertia.results.read import FLOORS
 
@@ -61,6 +61,7 @@ def run_market(
     """
     terms = record.given_or_stored(net, requirement, locals())
     study = terms.requirement.study(net, terms.options)
+    inputs = fingerprint.record_of(net, replace(terms, options=study.model.options), study)
     if bid_curves:
         study = replace(study, offers=with_curves(study.offers, bid_curves))
     settled = settle(
@@ -80,6 +81,7 @@ def run_market(
         "digests": json.dumps(
             digests(net, terms.options.linearise, not tables["res_inertia_event"].empty, SET in tables)
         ),
+        fingerprint.COLUMN: inputs,
     }
     if isinstance(formulation, CodeFormulation):
         outcome["set_key"] = sealed(formulation.key, tables[SET])

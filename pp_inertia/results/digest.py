@@ -1,4 +1,7 @@
-"""A digest of each table that a run reads, to tell later which of them has changed.
+"""Digests of listed columns, by which a result without a `fingerprint` tells which of its tables have changed.
+
+The lists are part of the stored format: one more column would put such results out of date. Every run still writes
+these digests, for the releases that read nothing else.
 
 Saving a net rounds its numbers, reorders its rows and changes its types, none of which a hash would survive. So a
 digest is one number: the sum of the table's cells, each with a pseudo-random weight, compared to within that rounding.
@@ -13,24 +16,30 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.columns import Net, as_text
-from pp_inertia.adapter.omissions import ELEMENTS
-from pp_inertia.adapter.units import CONTROL_COLUMNS, DATA_COLUMNS, DYNAMIC_COLUMNS
 from pp_inertia.adapter.wiring import pf_options
 from pp_inertia.common.arrays import Floats
 
+_ELEMENTS = re.compile(
+    r"bus|line|trafo|trafo3w|impedance|switch|gen|sgen|ext_grid|storage|motor|load|asymmetric_(load|sgen)|shunt|x?ward|"
+    r"dcline|svc|ssc|tcsc|vsc(_stacked|_bipolar)?|(b2b|bi)_vsc|(bus|line|load|source)_dc"
+)
+_UNIT_DATA = ("sn_mva", "h_s", "inertia_mws", "droop_percent", "damping_mw_per_hz", "xds_pu")
 _READ = (
     r"(\w+_)?bus(_dc)?|in_service|closed|et|element|zone|scaling|slack(_weight)?|controllable|step|parallel|length_km|"
     r"p\w*_mw|(max|min)_(p_mw|q_mvar)|loss_\w+|(loading|efficiency)_percent|sn\w*_mva|vn\w*_kv|vkr?(_[hml]v)?_percent|"
     r"x_ohm_per_km|[rx](ft|tf)_pu|z_ohm|tap2?_(?!min|max)\w+|pfe_kw|i0_percent|control_(mode|value)_\w+|"
     r"id_characteristic\w*|step_dependency_table|voltage_ratio|owner|capacity_mws|follows_bus|min_mws|exclusive_group|"
-    rf"parent|split_(buses|zone)|\w*price\w*|{'|'.join(DATA_COLUMNS)}"
+    rf"parent|split_(buses|zone)|\w*price\w*|{'|'.join(_UNIT_DATA)}"
 )
 _READ_BY_POWER_FLOW = (
     r"q\w*_mvar|(min|max)_q_\w+|\w*vm_\w*pu|va_\w*degree|shift\w*_degree|angle_deg|[rx]\w*_ohm|(r_ohm|c_nf|"
     r"g_us)_per_km|"
     r"[gb][ft]_pu|const_\w+|cos_phi|thyristor_\w+"
 )
-_READ_IN_FULL = "|".join([*DYNAMIC_COLUMNS, *CONTROL_COLUMNS, "capacity_mw|delay_s|ramp_s|converter|headroom_mw"])
+_READ_IN_FULL = (
+    r"d_pu|xq_pu|xqs_pu|xss_pu|xl_pu|tdss_s|tqs_s|tqss_s|xd_pu|tds_s|s10|s12|governor|exciter|stabiliser|"
+    r"capacity_mw|delay_s|ramp_s|converter|headroom_mw"
+)
 _TEXT = re.compile(
     r"exclusive_group|parent|split_\w+|governor|exciter|stabiliser|converter|name|owner|type|zone|et|"
     r"tap2?_(side|changer_type)|control_mode_\w+"
@@ -40,7 +49,7 @@ _TEXT_READ_IN = {
     "response_offer": "name",
     **dict.fromkeys(["gen", "sgen", "ext_grid"], "type"),
 }
-_ZERO_IS_NOT_BLANK = (*DATA_COLUMNS, "true_price_per_mws", "p_mw")
+_ZERO_IS_NOT_BLANK = (*_UNIT_DATA, "true_price_per_mws", "p_mw")
 
 
 def digests(net: Net, linearise: str, events: bool, full: bool = False) -> dict[str, float]:
@@ -56,7 +65,7 @@ def digests(net: Net, linearise: str, events: bool, full: bool = False) -> dict[
     found = {
         name: _digest(frame[[c for c in frame if read.fullmatch(str(c)) or c == _TEXT_READ_IN.get(name)]])
         for name, frame in net.items()
-        if isinstance(frame, pd.DataFrame) and len(frame) and (name in own or ELEMENTS.fullmatch(name))
+        if isinstance(frame, pd.DataFrame) and len(frame) and (name in own or _ELEMENTS.fullmatch(name))
     }
     options = [f"{name}={value}" for name, value in pf_options(net).items() if value]
     if linearise == "flat":

@@ -15,7 +15,7 @@ from pp_inertia.common.arrays import sum_by
 from pp_inertia.errors import Faults, InputError, count, listing, warn
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
-from pp_inertia.results import record
+from pp_inertia.results import fingerprint, record
 from pp_inertia.results.code_wording import code_decision
 from pp_inertia.results.digest import changed_tables
 from pp_inertia.results.wording import bought, money, mws, out_of_date, shortfall_rule, worst
@@ -163,7 +163,10 @@ def read_result(net: Net) -> Result:
     faults.check()
     awards, owners, buses, events, summary, units = (net[name].copy() for name in TABLES)
     run = net[record.TABLE].iloc[0]
-    changed = changed_tables(net, run, not events.empty)
+    if isinstance(run.get(fingerprint.COLUMN), str):
+        changed = fingerprint.changed_since(net, terms, run[fingerprint.COLUMN])
+    else:
+        changed = changed_tables(net, run, not events.empty)
     response, inertial = net["res_response_offer"] if full else awards[:0], offers.inertial
     indices = (
         (awards.index, offers.index[inertial]),
@@ -220,7 +223,7 @@ def read_result(net: Net) -> Result:
         buses=buses.rename_axis("bus"),
         events=events.rename_axis("event"),
         units=units,
-        run=run.drop(["notes", "digests", "set_key"], errors="ignore"),
+        run=run.drop(["notes", "digests", fingerprint.COLUMN, "set_key"], errors="ignore"),
         notes=stale + (run["notes"].splitlines() if isinstance(run["notes"], str) else []),
         changed=tuple(changed),
         floors=net[FLOORS].copy() if isinstance(net.get(FLOORS), pd.DataFrame) else None,

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_inertia.adapter.columns import Net
 from pp_inertia.common.arrays import Ints
+from pp_inertia.results.fingerprint import study_fingerprints, table_fingerprints
 from pp_inertia.schedule.inputs import Inputs
 from pp_inertia.schedule.period import Plan
 
@@ -22,8 +24,23 @@ def _digest(*parts: object) -> str:
     return digest.hexdigest()[:32]
 
 
+def net_fingerprints(net: Net, plan: Plan) -> dict[str, float]:
+    """Of all that the periods take from the net.
+
+    The plan's study is all of it, except under a grid code. There each period has a power flow of its own, with
+    units that may be off in the net. No single study shows what those read, so every table counts as a whole.
+    """
+    found = study_fingerprints(plan.study)
+    if plan.study.full:
+        found |= table_fingerprints(net)
+    return found
+
+
 def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
-    """Of everything that the results depend on, by the name under which the user knows it."""
+    """Of the tables over time, the options and the main parts of the net, by the names that the user knows.
+
+    They are part of the stored format. What they miss of the net is in `net_fingerprints`.
+    """
     study, offers = plan.study, plan.study.offers
     grid, units, contingencies = study.grid, study.model.units, study.contingencies
     wiring = (grid.branches.start, grid.branches.end, grid.branches.weight, grid.point, study.model.buses.to_numpy())

@@ -25,7 +25,7 @@ from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
 from pp_inertia.schedule.code_period import CodePlan
 from pp_inertia.schedule.executors import results
-from pp_inertia.schedule.fingerprint import first_twins, input_digests
+from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
 from pp_inertia.schedule.results import Schedule
@@ -88,7 +88,7 @@ def run_schedule(
     tables = {"in_service": in_service, "p_mw": p_mw, "capacity_mws": capacity_mws, "price_per_mws": price_per_mws}
     inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
     plan = plan_of(net, terms, inputs)
-    manifest = _manifest(plan, inputs)
+    manifest = _manifest(net, plan, inputs)
     warn(manifest["notes"])
     store = Store(manifest) if folder is None else FolderStore.begin(Path(folder), manifest)
     _fill(store, plan, inputs, workers, scheduler)
@@ -112,7 +112,7 @@ def plan_of(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     return CodePlan(study, terms, targets, net) if study.full else Plan(study, terms, targets)
 
 
-def _manifest(plan: Plan, inputs: Inputs) -> dict[str, Any]:
+def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
     offers, buses, numbers = plan.study.offers, plan.study.model.buses, plan.study.model.numbers
     terms = {name: None if pd.isna(value) else value for name, value in plan.terms.columns().items()}
     described = {
@@ -128,6 +128,7 @@ def _manifest(plan: Plan, inputs: Inputs) -> dict[str, Any]:
         "batch_size": int(np.clip(len(inputs.index) // 24, 1, np.clip(100_000 // max(len(offers.index), 1), 1, 512))),
         "terms": terms,
         "inputs": input_digests(plan, inputs),
+        "fingerprint": net_fingerprints(net, plan),
         "notes": plan.study.notes + inputs.notes,
         **{
             name: {key: list(compress(cells, rows)) for key, cells in described.items()}

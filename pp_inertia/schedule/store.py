@@ -16,6 +16,7 @@ import pandas as pd
 from pp_inertia.common.extras import require
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import write_files
+from pp_inertia.results.fingerprint import differences
 
 MANIFEST = "schedule.json"
 FORMAT_VERSION = 1
@@ -69,15 +70,7 @@ class FolderStore(Store):
         try:
             if (folder / MANIFEST).exists():
                 store = cls.open(folder)
-                if changed := [
-                    part
-                    for part, mark in manifest["inputs"].items()
-                    if store.manifest.get("inputs", {}).get(part) != mark
-                ]:
-                    raise InputError(
-                        f"{folder} holds a run with other inputs (changed: {', '.join(changed)}), so it cannot be "
-                        "resumed. Use a new folder, or delete this one."
-                    )
+                store._check_resumable(manifest)
             elif folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
                 raise InputError(f"{folder} is not empty, and holds no schedule. Use a new folder.")
             else:
@@ -89,6 +82,26 @@ class FolderStore(Store):
         except OSError as error:
             raise InputError(f"{folder} cannot be used as a folder: {error.strerror or error}.") from error
         return store
+
+    def _check_resumable(self, manifest: dict[str, Any]) -> None:
+        """Refuse a run whose inputs differ from the folder's, or cannot be shown not to."""
+        stored = self.manifest
+        changed = [part for part, mark in manifest["inputs"].items() if stored.get("inputs", {}).get(part) != mark]
+        if "fingerprint" in stored and not changed:
+            changed = differences(stored["fingerprint"], manifest["fingerprint"])
+        if changed:
+            raise InputError(
+                f"{self.folder} holds a run with other inputs (changed: {', '.join(changed)}), so it cannot be "
+                "resumed. Use a new folder, or delete this one."
+            )
+        # The digests cover a flat network, but not what the power flows of a grid code read.
+        unverifiable = "fingerprint" not in stored and "dynamic data" in manifest["inputs"]
+        if unverifiable and not all(self.done(batch) for batch in range(self.batches)):
+            raise InputError(
+                f"{self.folder} holds an unfinished grid-code run of an earlier pp_inertia, which did not record "
+                "enough to tell whether the grid is still the same. So it cannot be resumed. Use a new folder, or "
+                "delete this one."
+            )
 
     def _path(self, table: str, batch: int) -> Path:
         return self.folder / table / f"{batch:06d}.parquet"

@@ -3,6 +3,7 @@
 The files in tests/stored/ are never written again. The nets are from the oldest supported pandapower.
 """
 
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +13,8 @@ import pp_inertia as ppi
 
 STORED = Path(__file__).parents[1] / "stored"
 CODE = ppi.GridCode(0.4, 49.6)
+ROCOF = ppi.Rocof(0.35, "system")
+DISPATCH = pd.DataFrame({"gen 0": [300.0, 350.0]}, pd.date_range("2030-03-14", periods=2, freq="h"))
 
 
 @pytest.fixture
@@ -64,3 +67,26 @@ def test_a_grid_code_schedule_loads_and_exports(tmp_path):
     assert response["p_mw"].tolist() == pytest.approx([80, 39.16554, 80, 36.75317])
     ppi.write_report(schedule, tmp_path / "day.html")
     assert "3,771.69" in (tmp_path / "day.html").read_text(encoding="utf-8")
+
+
+def unfinished(name, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / name)
+    (folder / "periods" / "000001.parquet").unlink()
+    return folder
+
+
+@pytest.mark.filterwarnings("ignore:Response offers")
+def test_an_unfinished_schedule_on_the_flat_network_resumes(net, tmp_path):
+    folder = unfinished("rocof_schedule_1", tmp_path)
+    schedule = ppi.run_schedule(net, ROCOF, p_mw=DISPATCH, folder=folder, workers=1)
+    assert schedule.periods["payment"].tolist() == pytest.approx([6551.428571, 6551.428571])
+    net.gen["h_s"] *= 1.01
+    with pytest.raises(ppi.InputError, match="changed: units"):
+        ppi.run_schedule(net, ROCOF, p_mw=DISPATCH, folder=folder, workers=1)
+
+
+def test_an_unfinished_grid_code_schedule_is_not_resumed_on_a_grid_that_it_cannot_check(net, tmp_path):
+    folder = unfinished("grid_code_schedule_1", tmp_path)
+    net.load["q_mvar"] *= 1.2
+    with pytest.raises(ppi.InputError, match="cannot be resumed. Use a new folder"):
+        ppi.run_schedule(net, CODE, p_mw=DISPATCH, folder=folder, workers=1)

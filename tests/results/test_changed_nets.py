@@ -36,7 +36,6 @@ def windy(cleared):
         ("line", 3, "length_km", 1.0001),
         ("trafo", 0, "tap_pos", 0),
         ("load", 2, "scaling", 0.0),
-        ("bus", 4, "zone", 7.0),
     ],
 )
 def test_an_edit_is_named(windy, table, row, column, value):
@@ -45,6 +44,15 @@ def test_an_edit_is_named(windy, table, row, column, value):
         result = ppi.read_result(windy)
     assert result.changed == (f"net.{table}",)
     assert str(result).startswith("The net has changed")
+
+
+@assumes
+def test_a_zone_counts_where_the_requirement_has_zones(windy):
+    windy.bus["zone"] = 1.0
+    assert ppi.read_result(windy).changed == ()
+    ppi.run_market(windy, ppi.Rocof(1.0, "zone"), shortfall_price_per_mws=100)
+    windy.bus.loc[4, "zone"] = 7.0
+    assert ppi.read_result(windy).changed == ("net.bus",)
 
 
 @assumes
@@ -78,6 +86,10 @@ def test_saving_is_no_change(case, tmp_path):
     for again in map(ppi.load_grid, tmp_path.iterdir()):
         assert ppi.read_result(again).changed == ()
         assert ppi.read_result(again).owners.index.tolist() == ["007", "7", "NA"]
+        again.line["remark"] = "checked"  # so that the models are compared
+        assert ppi.read_result(again).changed == ()
+        again.line["length_km"] *= 1.0001
+        assert ppi.read_result(again).changed == ("net.line",)
 
 
 def test_plots_reports_and_simulations_say_so(windy, tmp_path):

@@ -1,4 +1,8 @@
-"""Periods under a grid code. Each has its own power flow, and so its own net."""
+"""Periods under a grid code. Each has its own power flow, and so its own net.
+
+A power flow cannot be told a slack's output. Where one is given, another slack takes over the balance, or else the
+loads with no column make room. What neither achieves is noted on the period.
+"""
 
 import copy
 from dataclasses import dataclass, replace
@@ -6,11 +10,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.injections import fixed_injection
+from pp_inertia.adapter.power_flow import NoPowerFlow, solve
+from pp_inertia.adapter.study import Study
+from pp_inertia.adapter.wiring import flat_wiring, pf_options
 from pp_inertia.clearing.formulation import Formulation
-from pp_inertia.common.arrays import Floats
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.errors import Faults
 from pp_inertia.schedule.period import Plan
+
+OUTPUT_TOLERANCE = 1e-3
+"""The share of its given output, or of 1 MW if that is more, by which a slack may miss. Less takes more power flows."""
+MOST_POWER_FLOWS = 8
+"""For matching the losses. Each leaves only their marginal share of the mismatch; more serve a very lossy grid."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """One period, by unit."""
+
+    infeed_mw: Floats
+    given: Bools
+    """The units with a p_mw column."""
+    slack: Bools
+    """The slacks that run."""
+    island: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +43,13 @@ class CodePlan(Plan):
     net: Net
 
     def _formulate(self, row: dict[str, Floats]) -> Formulation:
-        study = self.terms.requirement.study(self._operated(row), self.terms.options)
-        return self._with_bids(replace(study, known_sets=self.study.known_sets), row)
+        net = self._operated(row)
+        dispatch = self._release_slacks(net, self._dispatch(row))
+        for island in np.unique(dispatch.island[dispatch.slack & dispatch.given]):
+            self._balance(net, dispatch, dispatch.island == island)
+        study = self.terms.requirement.study(net, self.terms.options)
+        notes = study.notes + self._missed_outputs(net, study, dispatch)
+        return self._with_bids(replace(study, notes=notes), row)
 
     def _operated(self, row: dict[str, Floats]) -> Net:
         net, units = copy.deepcopy(self.net), self.study.model.units
@@ -32,17 +62,97 @@ class CodePlan(Plan):
                     net[et].loc[element, ["pn_mech_mw", "loading_percent", "efficiency_percent"]] = value, 100.0, 100.0
                 elif et != "ext_grid":
                     net[et].at[element, kind] = value
-        self._balance(net, row)
         return net
 
-    def _balance(self, net: Net, row: dict[str, Floats]) -> None:
-        """A power flow cannot be told a slack's output. So where one is given, the loads with no column make room."""
-        grid, units, given = self.study.grid, self.study.model.units, self.targets.get("p_mw", np.arange(0))
-        running, known = self.set(row, "in_service", grid.running) > 0, np.isin(np.arange(len(units.et)), given)
-        infeed, island = self.set(row, "p_mw", units.p_mw, units.p_factor[given]) * running, grid.island[units.bus]
-        slack, fixed = running & ~np.isnan(units.slack_weight), fixed_injection(net, Faults())
-        for number in set(island[slack & known]) - set(island[slack & ~known]):
-            free = (units.et == "load") & ~known & (island == number)
-            rest = infeed[~free & (island == number)].sum() + fixed[grid.island == number].sum()
-            if rest > 0 > infeed[free].sum():
-                net["load"].loc[units.element[free], ["p_mw", "q_mvar"]] *= -rest / infeed[free].sum()
+    def _dispatch(self, row: dict[str, Floats]) -> Dispatch:
+        grid = self.study.grid
+        units = self.study.model.units
+        columns = self.targets.get("p_mw", np.arange(0))
+        running = self.set(row, "in_service", grid.running) > 0
+        return Dispatch(
+            infeed_mw=np.where(running, self.set(row, "p_mw", units.p_mw, units.p_factor[columns]), 0.0),
+            given=np.isin(np.arange(len(running)), columns),
+            slack=running & ~np.isnan(units.slack_weight),
+            island=grid.island[units.bus],
+        )
+
+    def _release_slacks(self, net: Net, dispatch: Dispatch) -> Dispatch:
+        """Make an ordinary gen of each slack gen whose output is given, as long as its island keeps a slack."""
+        if pf_options(net).get("distributed_slack"):
+            return dispatch
+        units = self.study.model.units
+        slack = dispatch.slack.copy()
+        for unit in np.flatnonzero(slack & dispatch.given & (units.et == "gen")):
+            if np.count_nonzero(slack & (dispatch.island == dispatch.island[unit])) > 1:
+                net["gen"].at[units.element[unit], "slack"] = False
+                slack[unit] = False
+        return replace(dispatch, slack=slack)
+
+    def _free_loads(self, dispatch: Dispatch, inside: Bools) -> Bools:
+        free: Bools = inside & (self.study.model.units.et == "load") & ~dispatch.given
+        return free
+
+    def _balance(self, net: Net, dispatch: Dispatch, inside: Bools) -> None:
+        """Scale the loads with no column in one island, until its slacks together feed in what is given."""
+        units = self.study.model.units
+        slack = dispatch.slack & inside
+        free = self._free_loads(dispatch, inside)
+        drawn_mw = -dispatch.infeed_mw[free].sum()
+        if (slack & ~dispatch.given).any() or drawn_mw <= 0:
+            return
+        faults = Faults()
+        buses = self.study.grid.island == dispatch.island[inside][0]
+        # The lossless balance comes first, since the loads as they stand may have no power flow.
+        room_mw = dispatch.infeed_mw[inside & ~free].sum() + fixed_injection(net, faults)[buses].sum()
+        given_mw = dispatch.infeed_mw[slack].sum()
+        wiring = flat_wiring(net, faults)
+        faults.check()
+        for _ in range(MOST_POWER_FLOWS):
+            if room_mw <= 0:
+                return
+            for column in ("p_mw", "q_mvar"):
+                net["load"][column] = net["load"][column].astype(float)
+                net["load"].loc[units.element[free], column] *= room_mw / drawn_mw
+            drawn_mw = room_mw
+            try:
+                actual_mw = solve(net, wiring).power(units).real[slack].sum()
+            except NoPowerFlow:
+                return  # The study reports it.
+            if _matches(actual_mw, given_mw):
+                return
+            room_mw += given_mw - actual_mw
+
+    def _missed_outputs(self, net: Net, study: Study, dispatch: Dispatch) -> list[str]:
+        """A note for each slack whose output in the study is not the given one."""
+        model = study.model
+        checked = np.flatnonzero(dispatch.slack & dispatch.given & study.grid.running)
+        actual_mw = model.units.p_mw
+        if len(checked) and not model.flow:
+            actual_mw = Contingencies.read(net, model, None).outputs(study.grid, actual_mw)
+        return [
+            f"{model.units.title(unit)} is given {dispatch.infeed_mw[unit]:,.6g} MW, but as a slack it feeds in "
+            f"{actual_mw[unit]:,.6g} MW, with which the period is cleared. {self._remedy(dispatch, unit)}"
+            for unit in checked.tolist()
+            if not _matches(actual_mw[unit], dispatch.infeed_mw[unit])
+        ]
+
+    def _remedy(self, dispatch: Dispatch, unit: int) -> str:
+        inside = dispatch.island == dispatch.island[unit]
+        if np.count_nonzero(dispatch.slack & inside) > 1:
+            return (
+                "The power flow shares the balance among its island's slacks. Make it a gen that is no slack and "
+                "has no slack_weight, or drop its column."
+            )
+        if not dispatch.infeed_mw[self._free_loads(dispatch, inside)].any():
+            return (
+                "No load without a column draws power, so none can make room. Drop the column of a load or of the "
+                "slack, or make the columns balance with the losses."
+            )
+        return (
+            "The loads without a column cannot make room for it, as when they would have to change their sign. "
+            "Check the other columns, or drop the slack's."
+        )
+
+
+def _matches(actual_mw: float, given_mw: float) -> bool:
+    return abs(actual_mw - given_mw) <= OUTPUT_TOLERANCE * max(abs(given_mw), 1.0)

@@ -61,6 +61,30 @@ class Bids:
             replace(self, price=self.price + ratio(self.lumps.fixed, self.capacity), lumps=None) if self.lumps else self
         )
 
+    def free(self) -> Bids:
+        """The same rows, asking nothing."""
+        nothing = np.zeros(len(self))
+        lumps = self.lumps and replace(self.lumps, fixed=nothing)
+        return replace(self, price=nothing, slope=nothing, curves={}, lumps=lumps)
+
+    def with_lumps(self) -> Bids:
+        """As a mixed-integer programme takes them, even if every row is divisible."""
+        nothing, none = np.zeros(len(self)), np.full(len(self), -1)
+        return replace(self, lumps=self.lumps or Lumps(nothing, nothing, none, none))
+
+    def allowed(self, award: Floats) -> Floats:
+        """What is left of an award within the capacities and the lumps. A group keeps its largest row."""
+        award, lumps = np.minimum(award, self.capacity), self.lumps
+        if not lumps:
+            return award
+        award = award * (award >= lumps.minimum)
+        for group in np.unique(lumps.group[lumps.group >= 0]):
+            members = lumps.group == group
+            award[members & (np.arange(len(award)) != np.argmax(award * members))] = 0.0
+        while (orphans := (award > 0) & (lumps.parent >= 0) & (award[lumps.parent] == 0)).any():
+            award[orphans] = 0.0
+        return award
+
     def respond(self, price: Floats, near: Floats | None = None) -> tuple[Floats, Floats]:
         """The award that each row would choose at `price` per MW·s, and its earnings: for a curve a tight upper bound.
 

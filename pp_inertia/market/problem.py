@@ -7,6 +7,7 @@ Equation numbers throughout the engine are those of Poolla, Bolognani, Li and DÃ
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
@@ -57,6 +58,10 @@ class Market(ABC):
 
     bids: Bids
     solver: str
+    optimality = "global"
+    """Or "local", if a cheaper allocation may exist that no search found."""
+    accuracy = 1e-6
+    """A smaller part of the bill may be the solver's error."""
 
     @abstractmethod
     def _solve(self) -> Optimum: ...
@@ -64,6 +69,10 @@ class Market(ABC):
     @abstractmethod
     def rebid(self, bids: Bids) -> Market:
         """The same market with other prices and capacities in the same rows."""
+
+    def rebids(self, bids: Sequence[Bids]) -> Sequence[Market]:
+        """Several that will all be solved, which some solvers do faster together."""
+        return [self.rebid(each) for each in bids]
 
     @abstractmethod
     def inertia(self, award: Floats) -> Floats:
@@ -109,6 +118,11 @@ class Market(ABC):
         """The efficient allocation, (14) or (18). The market must be feasible."""
         return self._solve()
 
+    @property
+    def target(self) -> Floats:
+        """As in the optimum. A guarantee knows it without a solve."""
+        return self.optimum.target
+
     def value(self) -> tuple[float, float]:
         """The optimal objective, infinite if there is none, and its relative gap."""
         return (self.optimum.objective, self.optimum.gap) if self.feasible else (np.inf, 0.0)
@@ -136,6 +150,14 @@ class Market(ABC):
     def stakes(self) -> Floats:
         """How an owner's profit is shared among its rows."""
         return self.optimum.award
+
+    def _stakes_by_worth(self) -> Floats:
+        """For rows in different units. Block bids have no prices, and go by their cost."""
+        award, price = self.optimum.award, self.optimum.price
+        if self.bids.lumps:
+            cost = self.bids.cost(award)
+            return np.where(self.bids.by_owner(cost)[self.bids.owner] > 0, cost, award)
+        return award * np.maximum(price, 1e-12 * price.max(initial=0.0) or 1.0)
 
     def pivotal(self) -> Bools:
         """The winners in whose absence more of the guarantee would be out of reach."""

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.common.arrays import Floats, Ints, sum_by
+from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.joined import Joined, Member
 from pp_inertia.market.problem import Coupling
+from pp_inertia.market.solvers.linear.highs import new_highs, run
 
 MET = 1e-9
 """A constraint that is missed by less than this fraction is met."""
@@ -29,6 +30,11 @@ class Shared:
 
     matrix: Floats
     room: Floats
+
+    def within(self, award: Floats) -> Floats:
+        """Rows that exceed a limit together give way alike."""
+        keep = np.minimum(ratio(self.room, self.matrix @ award, 1.0), 1.0)
+        return np.asarray(award * np.where(self.matrix > 0, keep[:, None], 1.0).min(axis=0, initial=1.0))
 
 
 class Plane(NamedTuple):
@@ -63,14 +69,10 @@ class Programme:
     def __init__(
         self, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None, unit: float = 1.0
     ) -> None:
-        import highspy
-
         self.site, self.coupling, self.required = site, coupling, required
         self.shared = shared or Shared(np.zeros((0, len(site))), np.zeros(0))
         self.unit, n, sites = float(required.max(initial=0.0) or unit or 1.0), len(site), coupling.sites
-        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}.items():
-            self.highs.setOptionValue(name, value)
+        self.highs = new_highs()
         self.columns(n)
         self.columns(sites, -np.inf)
         self.slack, self.square = dict[int, int](), dict[int, int]()
@@ -160,21 +162,6 @@ class Programme:
         self.set(list(self.slack.values()), np.where(hard, 0.0, price / typical), 0.0, np.where(hard, 0.0, np.inf))
         return float(typical * self.unit)
 
-    def run(self) -> Floats | None:
-        """The columns' values, or None if there are none."""
-        for tolerance in (1e-10, 1e-9, 1e-7):  # The caller checks whatever comes back.
-            for side in ("primal", "dual"):
-                self.highs.setOptionValue(f"{side}_feasibility_tolerance", tolerance)
-            self.highs.setOptionValue("presolve", "off" if tolerance < 1e-9 else "on")
-            self.highs.run()
-            status = self.highs.getModelStatus().name
-            if status in ("kOptimal", "kModelEmpty"):
-                return np.array(self.highs.getSolution().col_value)
-            if status in ("kInfeasible", "kUnboundedOrInfeasible"):
-                return None
-            self.highs.clearSolver()
-        raise SolverError(f"HiGHS ended with {status[1:]}. Check the offers for extreme prices or capacities.")
-
     def read(self, bids: Bids, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The award, what it places, and each constraint's shortfall."""
         award = np.clip(x[: len(bids)] * self.unit, 0.0, bids.capacity)
@@ -189,7 +176,7 @@ class Programme:
         """None if no award meets the constraints whose shortfall has no price."""
         for _ in range(ROUNDS):
             money = self.price(bids, shortfall_price)
-            if (x := self.run()) is None:
+            if (x := run(self.highs)) is None:
                 return None
             award, placed, short = self.read(bids, x)
             duals, worth = np.array(self.highs.getSolution().row_dual), met / 1000 * bids.cost(award).sum()

@@ -1,0 +1,132 @@
+"""Constraints that only a simulation can evaluate. They need not be concave, and more at a site may do harm.
+
+Constraint j has the inertia h_j = required_j · limit / figure, and is met where h_j ≥ required_j. A figure is the
+highest of many smooth *peaks*, such as the RoCoF at one bus in one window.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pp_inertia.common.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Tangent planes. Each says that one peak of `constraint` has the inertia `value` at the plan `origin`."""
+
+    constraint: Ints
+    peak: Ints
+    origin: Floats
+    value: Floats
+    gradient: Floats
+
+    @classmethod
+    def none(cls, sites: int) -> Cuts:
+        return cls(np.arange(0), np.arange(0), np.zeros((0, sites)), np.zeros(0), np.zeros((0, sites)))
+
+    def __len__(self) -> int:
+        return len(self.constraint)
+
+    def __add__(self, other: Cuts) -> Cuts:
+        return Cuts(*(np.concatenate([getattr(self, each.name), getattr(other, each.name)]) for each in fields(self)))
+
+    def take(self, cuts: Bools | Ints) -> Cuts:
+        return Cuts(*(getattr(self, each.name)[cuts] for each in fields(self)))
+
+    @property
+    def constant(self) -> Floats:
+        return np.asarray(self.value - np.einsum("cs,cs->c", self.gradient, self.origin))
+
+    def at(self, placed: Floats) -> Floats:
+        return self.constant + self.gradient @ placed
+
+    def lowest(self, placed: Floats, constraints: int) -> Floats:
+        """Each constraint's inertia by these planes; infinite if it has none."""
+        lowest = np.full(constraints, np.inf)
+        np.minimum.at(lowest, self.constraint, self.at(placed))
+        return lowest
+
+    def weights_of(self, others: Cuts, weight: Floats) -> Floats:
+        """The multipliers of other planes, each moved to the plane here that is of the same peak."""
+        return np.asarray(
+            ((self.constraint[:, None] == others.constraint) & (self.peak[:, None] == others.peak)) @ weight
+        )
+
+    def tilted(self, plans: Floats, inertia: Floats, scale: Floats) -> Cuts:
+        """Each plane, turned about its origin until it understates no inertia that is known for these plans.
+
+        `inertia` is by plan and constraint, and NaN where it is not known. `scale` makes the sites' units alike.
+        """
+        gradient, cuts = self.gradient.copy(), np.arange(len(self))
+        known = np.nan_to_num(inertia[:, self.constraint].T, nan=-np.inf)
+        for _ in range(min(len(plans), TILTS)):
+            said = replace(self, gradient=gradient)
+            understated = known - said.constant[:, None] - gradient @ plans.T
+            worst = understated.argmax(axis=1)
+            way = (plans[worst] - self.origin) / scale
+            length = np.einsum("cs,cs->c", way, way)
+            turn = np.where(length > 1e-12, np.maximum(understated[cuts, worst], 0.0) / np.maximum(length, 1e-12), 0.0)
+            if not turn.any():
+                break
+            gradient += turn[:, None] * way / scale
+        return replace(self, gradient=gradient)
+
+
+TILTS = 12
+"""Each turn satisfies one plan. More turns satisfy more of them at once, and take longer."""
+
+
+class Query(NamedTuple):
+    """Asks for the highest peak of each of `constraints`, and for the peaks of `tracked` too."""
+
+    placed: Floats
+    constraints: Ints
+    tracked: Cuts
+
+
+class Evaluation(NamedTuple):
+    inertia: Floats
+    """By constraint; NaN for those that were not asked for."""
+    cuts: Cuts
+
+
+class Scan(NamedTuple):
+    """One constraint's inertia, with one site alone at each of some sizes."""
+
+    site: Ints
+    size: Floats
+    inertia: Floats
+
+    def plans(self, sites: int) -> Floats:
+        return np.asarray(self.size[:, None] * (self.site[:, None] == np.arange(sites)))
+
+
+class Simulated(Protocol):
+    """A plan is the amount at each site. Several plans are the rows of an array."""
+
+    @property
+    def sites(self) -> int: ...
+
+    @property
+    def required(self) -> Floats: ...
+
+    @property
+    def per_mws(self) -> Floats:
+        """About how much at each site acts like a MW·s."""
+
+    def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
+        """Each plan's inertia in the full check, or in that of some constraints, with NaN for the others."""
+
+    def screen(self, plans: Floats, constraints: Ints) -> Floats:
+        """Each plan's inertia for these constraints alone, from runs that end as soon as they can."""
+
+    def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
+        """Like `screen`, with tangent planes."""
+
+    def scan(self, constraint: int) -> Scan:
+        """It depends on no bid, and a site's entries depend on no other site."""

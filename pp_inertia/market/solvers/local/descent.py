@@ -1,0 +1,243 @@
+"""One local search: sequential linear programming with move limits, on a bundle of cutting planes.
+
+Each step evaluates a plan, adds its tangent planes, drops the older ones that it contradicts, and solves the master
+problem for the next plan. A site's move limit is halved whenever its amount turns back.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
+from pp_inertia.market.simulated import Cuts, Evaluation, Query
+from pp_inertia.market.solvers.local.master import Master, Solution
+
+ROUGH = 5e-5
+"""The part of its cost that a search may leave unsaved. Each tenth of it takes about three more steps."""
+FINE = 1e-7
+"""The same for the awards, which must not depend on the way there: they err by about the root of this."""
+MOST_STEPS = 80
+SHRINK, GROW = 0.5, 1.6
+"""Of a move limit. Shrinking faster ends sooner, but may stall short of the optimum."""
+BUNDLE = 12
+"""The steps for which an idle plane is kept. Longer memory learns more curvature, and makes larger programmes."""
+NEAR = 0.03
+"""The last planes must come from within this part of the cost. A distant one may bar the way by chance."""
+RELEVANT = 1.1
+"""A constraint with more than this multiple of its requirement, by its planes, is not simulated."""
+LEAST_MARGIN, MOST_MARGIN = 2e-9, 1e-3
+"""Of the part by which a step aims above a requirement."""
+RESOLUTION = 2e-8
+"""A linear programme cannot tell a smaller part of a requirement."""
+PAID_RELIEF = 0.25
+"""About this part of the penalty that awards take off a constraint that still falls short is paid to the owners."""
+RESTORING_STEPS = 8
+"""After these, a descent whose planes still cannot meet the constraints is taken to have no hope."""
+
+Rank = tuple[float, float]
+"""Lower is better: first the shortfall that has no price, and then the objective."""
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """An award that was evaluated, with the planes that held there."""
+
+    award: Floats
+    cost: float
+    inertia: Floats
+    """By constraint; NaN where it was not simulated."""
+    shortfall: float
+    cuts: Cuts
+    weight: Floats
+    """Each cut's multiplier."""
+
+    def rank(self, shortfall_price: float) -> Rank:
+        return rank(self.cost, self.shortfall, shortfall_price)
+
+
+def rank(cost: float, shortfall: float, shortfall_price: float) -> Rank:
+    return (shortfall, cost) if np.isinf(shortfall_price) else (0.0, cost + shortfall_price * shortfall)
+
+
+def total_shortfall(required: Floats, inertia: Floats) -> float:
+    return float(np.fmax(required - inertia, 0.0).sum())
+
+
+class Descent:
+    """Call `advance` with the evaluation of `query` until it is `done`. Then `best` is its result."""
+
+    def __init__(self, master: Master, shortfall_price: float, award: Floats) -> None:
+        self.master, self.shortfall_price, self.award = master, shortfall_price, award
+        self.reach = np.full(master.sites, np.inf)
+        """Each site's move limit."""
+        self.tolerance = ROUGH
+        self.cuts = Cuts.none(master.sites)
+        self.always = np.zeros(len(master.required), bool)
+        """The constraints that are simulated whatever their planes say."""
+        self.best: Iterate | None = None
+        self.done = False
+        self.converged = False
+        self.bound = -np.inf
+        """An optimistic guess of the objective at which it will end."""
+        self._steps = 0
+        self._age = np.arange(0)
+        self._tracked = self.cuts
+        self._move = np.zeros(master.sites)
+        self._multiplier: Floats = np.zeros(len(master.required))
+
+    def lead(self, cuts: Cuts) -> Descent:
+        """Take the first step on the planes of another search."""
+        self.cuts, self._age = cuts, np.zeros(len(cuts), int)
+        solution, _ = self._next(self.master.cost(self.award))
+        self._go(solution)
+        return self
+
+    def stop(self) -> None:
+        """End here if there is a result to pay for. A search for any plan at all goes on."""
+        if self.best and not self.best.rank(self.shortfall_price)[0]:
+            self.done = True
+
+    def resume(self, constraints: Bools) -> None:
+        """Go on from the result, with these constraints too."""
+        assert self.best
+        self._return_to(self.best)
+        self.done = self.converged = False
+        self._steps, self.bound, self.best = 0, -np.inf, None
+        self.always |= constraints
+        self.reach = np.full(self.master.sites, np.inf)
+
+    def _return_to(self, iterate: Iterate) -> None:
+        self.award, self.cuts = iterate.award, iterate.cuts
+        self._age, self._tracked = np.zeros(len(iterate.cuts), int), iterate.cuts.take(iterate.weight > 0)
+        self._move = np.zeros(self.master.sites)
+
+    def query(self, watched: Bools) -> Query:
+        required, placed = self.master.required, self.master.placed(self.award)
+        said = self.cuts.lowest(placed, len(required))
+        asked = self.always | (watched & ((said < RELEVANT * required) | np.isinf(said)))
+        return Query(placed, np.flatnonzero(asked), self._tracked.take(asked[self._tracked.constraint]))
+
+    def advance(self, evaluation: Evaluation) -> None:
+        master, required = self.master, self.master.required
+        self._learn(evaluation)
+        cost, shortfall = master.cost(self.award), total_shortfall(required, evaluation.inertia)
+        solution, promise = self._next(cost)
+        if self._settled(cost, evaluation.inertia, solution, promise) and self._drop_distant(cost, solution):
+            solution, promise = self._next(cost)
+        now = Iterate(self.award, cost, evaluation.inertia, shortfall, self.cuts, solution.weight)
+        self._steps += 1
+        self._estimate(now, promise)
+        settled = self._settled(cost, evaluation.inertia, solution, promise)
+        if self.best and (np.isnan(self.best.inertia) & (now.inertia < required)).any():
+            self.best = None  # It may miss the same constraint.
+        if self.best is None or now.rank(self.shortfall_price) < self.best.rank(self.shortfall_price):
+            self.best = now
+        if settled and self._as_good(now, self.best):
+            self.best, self.done, self.converged = now, True, True
+        elif self._steps >= MOST_STEPS:
+            self.done = True
+        elif settled:  # in a worse valley than one that it has passed through
+            left = np.abs(master.placed(self.award) - master.placed(self.best.award))
+            self.reach = np.where(left > 0, np.minimum(self.reach, SHRINK**2 * left), self.reach)
+            self._return_to(self.best)
+        else:
+            self._go(solution)
+
+    def _learn(self, evaluation: Evaluation) -> None:
+        """A plane that understates the new inertia shows that its constraint is not concave here."""
+        placed, cuts = self.master.placed(self.award), self.cuts
+        contradicted = cuts.at(placed) < evaluation.inertia[cuts.constraint] * (1 - 1e-10)
+        renewed = (cuts.origin == placed).all(axis=1) & ~np.isnan(evaluation.inertia[cuts.constraint])
+        forgotten = (self._age > BUNDLE) & ~np.isnan(evaluation.inertia[cuts.constraint])
+        kept = ~(contradicted | renewed | forgotten)
+        self.cuts = cuts.take(kept) + evaluation.cuts
+        self._age = np.append(self._age[kept] + 1, np.zeros(len(evaluation.cuts), int))
+
+    def _next(self, cost: float) -> tuple[Solution, Rank]:
+        """The master's solution, and the rank that it promises.
+
+        It aims above each requirement by a margin that costs about the tolerance. The plans thus come to meet the
+        constraints, which tangent planes alone would approach from outside.
+        """
+        master, required = self.master, self.master.required
+        placed = master.placed(self.award)
+        box = self.award, placed - self.reach, placed + self.reach
+        worth = self._multiplier * required * np.count_nonzero(self._multiplier)
+        margin = required * np.clip(ratio(self.tolerance * cost, worth, self.tolerance), LEAST_MARGIN, MOST_MARGIN)
+        solution = master.solve(self.cuts, required + margin, self.shortfall_price, *box)
+        if solution is None:
+            solution = master.least_shortfall(self.cuts, required + margin, *box)
+            self._multiplier = np.zeros(len(required))
+            return solution, (float(np.maximum(solution.short - margin, 0.0).sum()), master.cost(solution.award))
+        self._multiplier = sum_by(self.cuts.constraint, solution.weight, len(required))
+        objective = master.cost(solution.award) - float(self._multiplier @ margin)
+        if solution.short.any():
+            objective += self.shortfall_price * float(solution.short.sum())
+        return solution, (0.0, objective)
+
+    def _settled(self, cost: float, inertia: Floats, solution: Solution, promise: Rank) -> bool:
+        required = self.master.required
+        shortfall, objective = rank(cost, total_shortfall(required, inertia), self.shortfall_price)
+        if shortfall:
+            return promise[0] > shortfall * (1 - 10 * ROUGH)
+        if ((inertia < required) & (solution.short <= MOST_MARGIN * self.tolerance * required)).any():
+            return False
+        return objective - promise[1] <= self._negligible(cost, inertia)
+
+    def _stake(self, cost: float, inertia: Floats) -> float:
+        """About what the bill will be. A penalty that no award removes is not in it, and loosens no tolerance."""
+        if np.isinf(self.shortfall_price):
+            return cost
+        relief = np.fmax(inertia - self.master.unaided, 0.0) @ (self._multiplier >= self.shortfall_price * (1 - 1e-9))
+        return cost + PAID_RELIEF * self.shortfall_price * float(relief)
+
+    def _negligible(self, cost: float, inertia: Floats) -> float:
+        """In money."""
+        resolution = RESOLUTION * float(self._multiplier @ self.master.required)
+        return max(2 * self.tolerance * self._stake(cost, inertia), resolution)
+
+    def _as_good(self, iterate: Iterate, other: Iterate) -> bool:
+        shortfall, objective = iterate.rank(self.shortfall_price)
+        least, lowest = other.rank(self.shortfall_price)
+        if shortfall or least:
+            return shortfall <= least * (1 + 100 * ROUGH)
+        return objective <= lowest + 2 * self._negligible(other.cost, other.inertia)
+
+    def _drop_distant(self, cost: float, solution: Solution) -> bool:
+        """Whether a binding plane came from far away. If so, those go, and the move limits stand in for them."""
+        master, cuts = self.master, self.cuts
+        placed = master.placed(self.award)
+        away = np.abs(cuts.origin - placed)
+        site_price = solution.weight @ np.abs(cuts.gradient)
+        distant = away @ site_price > NEAR * (placed @ site_price)
+        barring = distant & (solution.weight > 0)
+        if not barring.any():
+            return False
+        furthest = away[barring].max(axis=0)
+        self.reach = np.where(furthest > 0, np.minimum(self.reach, SHRINK**2 * furthest), self.reach)
+        gone = distant & np.isin(cuts.constraint, cuts.constraint[~distant])
+        self.cuts, self._age = cuts.take(~gone), self._age[~gone]
+        return True
+
+    def _estimate(self, now: Iterate, promise: Rank) -> None:
+        """As if the steps to come saved three times what the next one promises."""
+        if self._steps < 2 or promise[0]:
+            self.bound = np.inf if self._steps >= RESTORING_STEPS else -np.inf
+            return
+        lacking = np.fmax(self.master.required - now.inertia, 0.0)
+        self.bound = promise[1] - 3 * abs(now.cost + float(self._multiplier @ lacking) - promise[1])
+
+    def _go(self, solution: Solution) -> None:
+        move = self.master.placed(solution.award) - self.master.placed(self.award)
+        length = np.abs(move)
+        turned = move * self._move < 0
+        pressed = (move * self._move > 0) & (length >= self.reach * (1 - 1e-6))
+        longest = np.maximum(length, np.abs(self._move))
+        self.reach = np.where(turned, SHRINK * np.minimum(self.reach, longest), self.reach)
+        self.reach = np.where(pressed, GROW * self.reach, self.reach)
+        self._move = np.where(length > 0, move, self._move)
+        self._age[solution.weight > 0] = 0
+        self._tracked = self.cuts.take(solution.weight > 0)
+        self.award = solution.award

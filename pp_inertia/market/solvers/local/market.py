@@ -1,0 +1,230 @@
+"""A guarantee on simulated constraints. Every optimum is the cheapest verified plan that its bids allow."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.guarantee import Guarantee, shortfall
+from pp_inertia.market.problem import Market, Optimum
+from pp_inertia.market.simulated import Cuts, Query
+from pp_inertia.market.solvers.linear.programme import Shared
+from pp_inertia.market.solvers.local.descent import ROUGH, total_shortfall
+from pp_inertia.market.solvers.local.master import Master
+from pp_inertia.market.solvers.local.pool import Plan, Pool
+from pp_inertia.market.solvers.local.regulatory import smallest_fraction
+from pp_inertia.market.solvers.local.search import FURTHER_SHORT, Search, solve
+
+
+@dataclass(frozen=True, eq=False)
+class LocalMarket(Market):
+    """Row k of the bids places its award at `site[k]`."""
+
+    bids: Bids
+    site: Ints
+    pool: Pool
+    goal: Guarantee
+    shared: Shared
+    deadline: float
+    """After it, searches end with what they have, and count as not converged."""
+    parent: LocalMarket | None = None
+    """The market whose rebid this is."""
+
+    solver = "cutting planes"
+    optimality = "local"
+    accuracy = 4 * ROUGH
+
+    @property
+    def convex(self) -> bool:
+        return False
+
+    @property
+    def target(self) -> Floats:
+        return self.goal.required
+
+    def rebid(self, bids: Bids) -> LocalMarket:
+        return replace(self, bids=bids, parent=self.parent or self)
+
+    def rebids(self, bids: Sequence[Bids]) -> Sequence[Market]:
+        """Their searches share each batch of runs."""
+        markets = [self.rebid(each) for each in bids]
+        solve(self.pool, [market._first for market in markets])
+        return markets
+
+    def placed(self, award: Floats) -> Floats:
+        return sum_by(self.site, award, self.pool.constraints.sites)
+
+    def _new_search(self, bids: Bids, parent: Search | None) -> Search:
+        master = Master(
+            bids, self.site, self.pool.constraints.sites, self.target, self.pool.unaided, self.shared, self.pool.highs
+        )
+        return Search(self.pool, master, self.goal.shortfall_price, self.deadline, parent)
+
+    @cached_property
+    def _first(self) -> Search:
+        """Of a rebid."""
+        assert self.parent
+        return self._new_search(self.bids, self.parent._own)
+
+    @cached_property
+    def _searches(self) -> dict[bytes, Search]:
+        """By the capacities. The market's own comes first."""
+        if self.parent:
+            solve(self.pool, [self._first])
+            return {self.bids.capacity.tobytes(): self._first}
+        if self.pool.plans[0].shortfall:
+            self.pool.plans += self.pool.check(self.placed(self.regulatory())[None], in_full=True)
+        while True:
+            searches = self._settled()
+            if self.pool.confirm(next(iter(searches.values())).best().plan):
+                return searches
+
+    def _settled(self) -> dict[bytes, Search]:
+        """The market and each one without a winner, until none of them finds a better plan for another."""
+        own = self._new_search(self.bids, None)
+        searches = {self.bids.capacity.tobytes(): own}
+        solve(self.pool, [own])
+        own.polished = set()
+        for number in count():
+            best = own.best()
+            winners = np.flatnonzero(self.bids.by_owner(best.award) * (not best.rank[0]))
+            absences = [self.bids.without([owner]) for owner in winners.tolist()]
+            new = {bids.capacity.tobytes(): bids for bids in absences if bids.capacity.tobytes() not in searches}
+            if number and not new:
+                break
+            searches |= {key: self._new_search(bids, own) for key, bids in new.items()}
+            solve(self.pool, list(searches.values()))
+        return searches
+
+    @property
+    def _own(self) -> Search:
+        return next(iter(self._searches.values()))
+
+    def _with(self, capacities: list[Floats]) -> list[Search]:
+        """The solved searches for these capacities."""
+        new = {each.tobytes(): each for each in capacities if each.tobytes() not in self._searches}
+        searches = {key: self._new_search(replace(self.bids, capacity=each), self._own) for key, each in new.items()}
+        solve(self.pool, list(searches.values()))
+        self._searches.update(searches)
+        return [self._searches[each.tobytes()] for each in capacities]
+
+    @cached_property
+    def _absences(self) -> list[Search]:
+        """For each winner."""
+        return self._with([self.bids.without([owner]).capacity for owner in self.winners])
+
+    def _objective(self, search: Search) -> float:
+        best = search.best()
+        penalty = self.goal.shortfall_price * best.plan.shortfall if best.plan.shortfall else 0.0
+        return float(self.bids.cost(best.award).sum()) + penalty
+
+    @cached_property
+    def feasible(self) -> bool:
+        return bool(np.isfinite(self._objective(self._own)))
+
+    def _solve(self) -> Optimum:
+        award, (cuts, weight) = self._own.best().award, self.binding
+        multiplier = sum_by(cuts.constraint, weight, len(self.target))
+        price = np.full(len(award), np.nan) if self.bids.lumps else (weight @ cuts.gradient)[self.site]
+        return Optimum(award, price, self.target, multiplier, self._objective(self._own))
+
+    @cached_property
+    def binding(self) -> tuple[Cuts, Floats]:
+        """The tangent planes at the awards of the peaks that bind, and their multipliers."""
+        cuts, weight = self._own.binding()
+        if not len(cuts):
+            return cuts, weight
+        query = Query(self.placed(self._own.best().award), np.unique(cuts.constraint), cuts)
+        tangents = self.pool.constraints.evaluate([query])[0].cuts
+        return tangents, tangents.weights_of(cuts, weight)
+
+    @cached_property
+    def _rises(self) -> Floats:
+        rises = np.zeros(self.bids.owners)
+        rises[self.winners] = [self._objective(search) - self.optimum.objective for search in self._absences]
+        return np.maximum(rises, 0.0)
+
+    def contributions(self) -> tuple[Floats, float]:
+        return self._rises.copy(), 0.0
+
+    def plans(self) -> list[Plan]:
+        """The awards, the optimum without each winner, and the candidates."""
+        chosen = [search.best() for search in (self._own, *self._absences)]
+        return list(dict.fromkeys([*(each.plan for each in chosen if not each.rank[0]), *self.pool.candidates]))
+
+    @property
+    def converged(self) -> bool:
+        return all(search.converged for search in self._searches.values())
+
+    def pivotal(self) -> Bools:
+        pivotal = np.zeros(self.bids.owners, dtype=bool)
+        least = self._own.nearest().plan.shortfall
+        pivotal[self.winners] = [search.nearest().plan.shortfall > FURTHER_SHORT * least for search in self._absences]
+        return pivotal
+
+    def nearest(self, capacity: Floats) -> Floats:
+        """Of the awards found within `capacity`, the one with the least shortfall."""
+        return self._with([capacity])[0].nearest().award if capacity.any() else capacity
+
+    def missing(self, capacity: Floats) -> Floats:
+        return shortfall(self.target, self.inertia(self.nearest(capacity)))
+
+    def inertia(self, award: Floats) -> Floats:
+        return np.asarray(self.pool.constraints.check(self.placed(award)[None])[0])
+
+    def reach(self, capacity: Floats) -> Floats:
+        reach: Floats = self.pool.unaided.copy()
+        needy = np.flatnonzero(self.pool.unaided < self.target)
+        if len(needy) and capacity.any():
+            reach[needy] = self.pool.constraints.screen(self.placed(self.shared.within(capacity))[None], needy)[0]
+        return reach
+
+    def regulatory(self) -> Floats:
+        def award(fraction: float) -> Floats:
+            return self.shared.within(fraction * self.bids.capacity)
+
+        return award(smallest_fraction(self.pool.constraints, lambda fraction: self.placed(award(fraction))))
+
+    def hand_in(self, placed: Floats) -> Floats | None:
+        """Before the first solve. Gives the plan's inertia, or None if the bids do not allow it.
+
+        If it meets all constraints, it enters every solve.
+        """
+        if self._new_search(self.bids, None).master.dispatch(placed, self.deadline) is None:
+            return None
+        (plan,) = self.pool.check(placed[None], in_full=True)
+        if not total_shortfall(self.target, plan.inertia):
+            self.pool.plans.append(plan)
+            self.pool.candidates.append(plan)
+        return plan.inertia
+
+    def cheapest_with_fees(self, fee: Floats, deadline: float) -> tuple[Floats, float, float]:
+        """A mixed-integer programme on the planes so far says whom to leave out, and a search finds what that costs."""
+        master, charged, gap = self._own.master, fee > 0, 0.0
+        self._absences  # noqa: B018
+        while True:
+            if time.monotonic() > deadline:
+                gap = 1.0
+                break
+            award = master.commit(self.pool.outer_cuts(), self.goal.shortfall_price, deadline, fee)
+            capacity = self.bids.without(np.flatnonzero(charged & (self.bids.by_owner(award) == 0))).capacity
+            if capacity.tobytes() in self._searches:
+                break
+            self._with([capacity])
+        awards = [search.best().award for search in self._searches.values()]
+        objectives = [self._objective(search) for search in self._searches.values()]
+        totals = objectives + np.array([fee @ (self.bids.by_owner(award) > 0) for award in awards])
+        return awards[totals.argmin()], float(totals.min()), gap
+
+    def stakes(self) -> Floats:
+        return self._stakes_by_worth()
+
+    def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
+        raise NotImplementedError("A market that is not convex has no dual.")

@@ -1,0 +1,230 @@
+"""The optimum for one set of bids: the best of several descents, and of the plans that others have verified."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from pp_inertia.common.arrays import Floats
+from pp_inertia.common.workers import progress
+from pp_inertia.market.simulated import Cuts
+from pp_inertia.market.solvers.local.descent import FINE, Descent, Iterate, Rank, rank
+from pp_inertia.market.solvers.local.master import Master
+from pp_inertia.market.solvers.local.pool import Plan, Pool
+from pp_inertia.market.solvers.local.starts import Starts
+
+HOPELESS = 1.01
+"""A descent rests while its guess of its end is above this multiple of the best objective."""
+FURTHER_SHORT = 1.001
+"""A shortfall counts as larger than another from this multiple on."""
+TWINS = 0.02
+"""Of two descents that are closer than this part of their cost, the worse one ends."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A verified plan under some bids."""
+
+    plan: Plan
+    award: Floats
+    rank: Rank
+
+
+class Search:
+    """`parent` is the solved search of a market with similar bids."""
+
+    def __init__(
+        self, pool: Pool, master: Master, shortfall_price: float, deadline: float, parent: Search | None = None
+    ) -> None:
+        self.pool, self.master, self.shortfall_price, self.deadline = pool, master, shortfall_price, deadline
+        self.parent = parent
+        self.descents: list[Descent] = []
+        self.verified: set[Descent] = set()
+        self.polished: set[Plan] | None = None
+        """Once this is set, the best plan is searched to the fine tolerance. It holds those that have been."""
+        self.out_of_time = False
+        self._choices: dict[Plan, Choice | None] = {}
+        self._starts = Starts(pool, master, shortfall_price, deadline)
+        self._waves = self._all_waves()
+        self._exhausted: tuple[int, bool] | None = None
+        self._standard = (np.inf, np.inf)
+        """The rank of the best verified plan, when it was last looked up."""
+
+    def _choice(self, plan: Plan) -> Choice | None:
+        if plan not in self._choices:
+            award = self.master.dispatch(plan.placed, self.deadline)
+            self._choices[plan] = None
+            if award is not None:
+                cost = self.master.cost(award)
+                self._choices[plan] = Choice(plan, award, rank(cost, plan.shortfall, self.shortfall_price))
+        return self._choices[plan]
+
+    def best(self, shortfall_price: float | None = None) -> Choice:
+        """Of all verified plans, at the market's price or at this one."""
+        price = shortfall_price or self.shortfall_price
+        plans = self.pool.plans
+        least = self.master.least_costs(np.array([plan.placed for plan in plans]))
+        bounds = [rank(cost, plan.shortfall, price) for cost, plan in zip(least.tolist(), plans, strict=True)]
+        best, lowest = None, (np.inf, np.inf)
+        for at in sorted(np.flatnonzero(np.isfinite(least)).tolist(), key=bounds.__getitem__):
+            if bounds[at] >= lowest:
+                break
+            choice = self._choice(plans[at])
+            if choice and (own := rank(self.master.cost(choice.award), choice.plan.shortfall, price)) < lowest:
+                best, lowest = choice, own
+        assert best, "all bids allow the plan that buys nothing"
+        return best
+
+    def nearest(self) -> Choice:
+        """The cheapest of the verified plans with the least shortfall."""
+        return self.best(np.inf)
+
+    def _rank(self, descent: Descent) -> Rank:
+        return descent.best.rank(self.shortfall_price) if descent.best else (np.inf, np.inf)
+
+    def active(self) -> list[Descent]:
+        """The descents that are worth another step."""
+        moving = [descent for descent in self.descents if not descent.done]
+        if not moving:
+            return []
+        if time.monotonic() > self.deadline:
+            for descent in moving:
+                descent.stop()
+            moving = [descent for descent in moving if not descent.done]
+            self.out_of_time = True
+        unverified = [self._rank(descent) for descent in self.descents if descent not in self.verified]
+        shortfall, objective = min([self._standard, *unverified])
+        cutoff = np.inf if shortfall else HOPELESS * objective
+        rescuing = not any(each.done and each.best and not each.best.shortfall for each in self.descents)
+        hopeful = [
+            each
+            for each in moving
+            if each.bound <= cutoff
+            or self._rank(each) == (shortfall, objective)
+            or (rescuing and each.shortfall_price != self.shortfall_price)
+        ]
+        active = []
+        for descent in hopeful:
+            if self._has_better_twin(descent):
+                self.descents.remove(descent)
+            else:
+                active.append(descent)
+        return active
+
+    def _has_better_twin(self, descent: Descent) -> bool:
+        if descent.tolerance == FINE or descent.always.any():
+            return False
+        close = TWINS * self.master.cost(descent.award)
+        return any(
+            other is not descent
+            and other.shortfall_price == descent.shortfall_price
+            and (other.done or self._rank(other) <= self._rank(descent))
+            and self.master.distance(other.award, descent.award) < close
+            for other in self.descents
+        )
+
+    def contender(self) -> Descent | None:
+        """A result that is not verified yet, and beats all that are in its objective or in its shortfall."""
+        waiting = {each: each.best for each in self.descents if each.done and each.best and each not in self.verified}
+        if not waiting:
+            return None
+        self._standard = self.best().rank
+        best = min(waiting, key=self._rank)
+        if self._rank(best) < self._standard:
+            return best
+        nearest = min(waiting, key=lambda descent: waiting[descent].shortfall)
+        return nearest if FURTHER_SHORT * waiting[nearest].shortfall < self.nearest().plan.shortfall else None
+
+    def _priced(self) -> list[Descent]:
+        """Those that pursue the market's own objective, best first."""
+        return sorted((each for each in self.descents if each.shortfall_price == self.shortfall_price), key=self._rank)
+
+    def optima(self) -> list[Iterate]:
+        """Where its descents have ended or come to rest, best first."""
+        return [each.best for each in self._priced() if each.best]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the best descent was not cut short, and its plan passed the check."""
+        if self.out_of_time or any(each.done and not each.converged for each in self._priced()[:1]):
+            return False
+        shortfall, objective = self.best().rank
+        return all(self._rank(each) >= (shortfall / FURTHER_SHORT, objective / FURTHER_SHORT) for each in self.verified)
+
+    def binding(self) -> tuple[Cuts, Floats]:
+        """The planes that hold the best descent, and their multipliers. Block bids are taken as divisible."""
+        cuts = Cuts.none(self.master.sites)
+        weight: Floats = np.zeros(0)
+        if optima := self.optima():
+            cuts, weight = optima[0].cuts, optima[0].weight
+        if optima and self.master.bids.lumps:
+            cuts, master = self.pool.outer_cuts(), replace(self.master, bids=self.master.bids.divisible())
+            box = optima[0].award, np.zeros(master.sites), master.capacity
+            relaxed = master.solve(cuts, master.required, self.shortfall_price, *box)
+            weight = relaxed.weight if relaxed else np.zeros(len(cuts))
+        return cuts.take(weight > 0), weight[weight > 0]
+
+    def next_wave(self) -> list[Descent]:
+        """Start more descents, unless no start is left with the plans that are verified now."""
+        if not self.pool.plans[0].shortfall or self._exhausted == (len(self.pool.plans), self.polished is None):
+            return []
+        self._standard = self.best().rank
+        wave = next(self._waves)
+        self.descents += wave
+        if not wave:
+            self._exhausted = len(self.pool.plans), self.polished is None
+        return wave
+
+    def _leads(self, best: Choice) -> list[Floats]:
+        """The best plan if no descent for this objective ended there; and the nearest, if the best falls short."""
+        choices = [best, self.nearest()] if best.plan.shortfall else [best]
+        own = self._priced()
+        return [choice.award for choice in choices if choice.plan.source not in own]
+
+    def _all_waves(self) -> Iterator[list[Descent]]:
+        starts, parent = self._starts, self.parent
+        nearby = parent.optima() if parent else []
+        unavoidable = parent.nearest() if parent else None
+        least = unavoidable.plan.shortfall if unavoidable else 0.0
+        yield starts.first(nearby)
+        rescued = False
+        while True:
+            best = self.best()
+            optima = self.optima()
+            own = min((each.best.shortfall for each in self.descents if each.best), default=np.inf)
+            if not rescued and own > FURTHER_SHORT * least:
+                rescued = True
+                yield starts.rescue(best.award, unavoidable.award if unavoidable and least else None)
+            elif time.monotonic() > self.deadline:
+                self.out_of_time = True
+                yield []
+            elif wave := starts.follow(self._leads(best), optima) or starts.beside(best.rank, optima, nearby):
+                yield wave
+            elif self.polished is not None and best.plan not in self.polished and not best.rank[0]:
+                descent = starts.polish(best.plan, best.award)
+                yield [descent]
+                self.polished |= {best.plan, *(plan for plan in self.pool.plans if plan.source is descent)}
+            else:
+                yield []
+
+
+def solve(pool: Pool, searches: Sequence[Search]) -> None:
+    """All searches move in step, so that one batch of runs serves them all."""
+    for _ in progress(count(), None, "cutting planes"):
+        active = {search: search.active() for search in searches}
+        contenders = {search: search.contender() for search in searches if not active[search]}
+        waiting = {search: descent for search, descent in contenders.items() if descent}
+        if waiting:
+            for (search, descent), plan in zip(waiting.items(), pool.verify(list(waiting.values())), strict=True):
+                if plan:
+                    search.verified.add(descent)
+            continue
+        for search in contenders:
+            active[search] = search.next_wave()
+        if not any(active.values()):
+            return
+        pool.step([descent for descents in active.values() for descent in descents])

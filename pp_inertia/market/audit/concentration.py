@@ -33,6 +33,6 @@ def concentration(market: Market) -> Concentration:
         supply = np.maximum(reach - market.reach(bids.without([owner]).capacity), 0.0)
         largest[supply > most] = owner
         total, squares, most = total + supply, squares + supply**2, np.maximum(most, supply)
-    need = market.optimum.target - residual
+    need = market.target - residual
     hhi, share = 10_000 * ratio(squares, total**2, np.nan), ratio(most, total, np.nan)
     return Concentration(need, hhi, largest, share, ratio(reach - most - residual, need, np.inf))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pp_inertia.market.bids import Bids
 from pp_inertia.market.payments import pay
 from pp_inertia.market.problem import Market
 
@@ -15,7 +16,8 @@ FACTORS = {
 }
 """Each strategy scales all of an owner's prices, or all its capacities, by a factor. 1 is the truth."""
 
-HALVINGS = 14
+HALVINGS = {"global": 14, "local": 3}
+"""By optimality. Each refines a gain, at the cost of two solves, and a local solve is slow."""
 
 
 class OutOfTime(Exception):
@@ -35,27 +37,30 @@ class Deviations:
     infinite whatever it bids, so VCG profits are kept relative to the truthful one."""
     _markets: dict[tuple[str, float], Market] = field(default_factory=dict)
 
-    def _misreport(self, strategy: str, factor: float) -> Market:
-        if factor == 1:
-            return self.market
-        if (strategy, factor) not in self._markets:
-            bids = self.market.bids
-            scale = np.where(bids.owner == self.owner, factor, 1.0)
-            changed = (
-                {"capacity": bids.capacity * scale}
-                if strategy == "capacity"
-                else {"price": bids.price * scale, "slope": bids.slope * scale}
-            )
-            if bids.lumps and strategy == "price":
-                bids = replace(bids, lumps=replace(bids.lumps, fixed=bids.lumps.fixed * scale))
-            self._markets[strategy, factor] = self.market.rebid(replace(bids, **changed))  # type: ignore[arg-type]
-        return self._markets[strategy, factor]
+    def _bids(self, strategy: str, factor: float) -> Bids:
+        bids = self.market.bids
+        scale = np.where(bids.owner == self.owner, factor, 1.0)
+        if strategy == "capacity":
+            return replace(bids, capacity=bids.capacity * scale)
+        lumps = bids.lumps and replace(bids.lumps, fixed=bids.lumps.fixed * scale)
+        return replace(bids, price=bids.price * scale, slope=bids.slope * scale, lumps=lumps)
 
-    def profit(self, rule: str, strategy: str, factor: float) -> float:
+    def _gains(self, rule: str, strategy: str, factors: Sequence[float]) -> dict[float, float]:
+        """Over the truthful profit."""
+        self._markets[strategy, 1.0] = self.market
+        new = [factor for factor in factors if (strategy, factor) not in self._markets]
+        if new and time.monotonic() > self.deadline:
+            raise OutOfTime
+        markets = self.market.rebids([self._bids(strategy, factor) for factor in new])
+        self._markets.update(zip([(strategy, factor) for factor in new], markets, strict=True))
+        truthful = self._known_profit(rule, strategy, 1.0)
+        return {factor: self._known_profit(rule, strategy, factor) - truthful for factor in factors}
+
+    def _known_profit(self, rule: str, strategy: str, factor: float) -> float:
         if (rule, strategy, factor) not in self.profits:
             if time.monotonic() > self.deadline:
                 raise OutOfTime
-            self.profits[rule, strategy, factor] = self._profit(rule, self._misreport(strategy, factor))
+            self.profits[rule, strategy, factor] = self._profit(rule, self._markets[strategy, factor])
         return self.profits[rule, strategy, factor]
 
     def _profit(self, rule: str, market: Market) -> float:
@@ -78,15 +83,14 @@ class Deviations:
         Profit often peaks just before a jump, where a rival takes over; halving the intervals beside the best factor
         closes in on that.
         """
-        truthful, found = self.profit(rule, "price", 1.0), (0.0, "none", 1.0)
+        found = (0.0, "none", 1.0)
         for strategy, factors in FACTORS.items():
-            gains = {factor: self.profit(rule, strategy, factor) - truthful for factor in factors}
-            for _ in range(HALVINGS):
+            gains = self._gains(rule, strategy, factors)
+            for _ in range(HALVINGS[self.market.optimality]):
                 top = max(gains, key=lambda factor: np.nan_to_num(gains[factor], nan=-np.inf))
                 if not gains[top] > self.tolerance:
                     break
-                for factor in _beside(sorted(gains), top):
-                    gains[factor] = self.profit(rule, strategy, factor) - truthful
+                gains |= self._gains(rule, strategy, _beside(sorted(gains), top))
             for factor, gain in gains.items():
                 if gain > found[0] + self.tolerance:
                     found = (gain, strategy, factor)

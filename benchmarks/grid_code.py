@@ -1,35 +1,36 @@
-"""The GridCode market: `draws` against local searches, `andes` for the closed loop, and `speed [RAW DYR]`."""
+"""The GridCode market: `draws` against other searches, `misreports`, and `andes` for the closed loop."""
 
+import copy
 import sys
-import time
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import brentq
 
 import pp_inertia as ppi
 from benchmarks.yardstick import Event, case_files, load, theirs
-from pp_inertia.clearing.allowed import planes_at
 from pp_inertia.clearing.formulate import formulate
-from pp_inertia.clearing.probe import Probe
-from pp_inertia.results.record import stored_terms
+from pp_inertia.common.arrays import Floats
+from pp_inertia.market.solvers.local.descent import Descent
+from pp_inertia.market.solvers.local.market import LocalMarket
+from pp_inertia.market.solvers.local.master import Master
+from pp_inertia.market.solvers.local.pool import Pool
+from pp_inertia.results.record import Terms
 
+KUNDUR = ("kundur/kundur.raw", "kundur/kundur_full.dyr")
 WECC, WECC_BUSES = ("wecc/wecc.raw", "wecc/wecc_full.dyr"), [1, 2, 4, 7, 9, 16, 18, 43, 58, 142, 156, 160]
 CASES = {
-    "Kundur": (
-        ("kundur/kundur.raw", "kundur/kundur_full.dyr"),
-        [Event(7, 100), Event(8, 100)],
-        range(5, 11),
-        0.135,
-        8000,
-    ),
+    "Kundur": (KUNDUR, [Event(7, 100), Event(8, 100)], range(5, 11), 0.135, 8000),
     "IEEE 14": (("ieee14/ieee14.raw", "ieee14/ieee14.dyr"), [Event(2), Event(8)], [4, 5, 7, *range(9, 15)], 0.32, 700),
     "WECC 179": (WECC, [Event(17), Event(1, 200)], WECC_BUSES, 0.33, 25_000),
     "WECC 179, weak bus": (WECC, [Event(17), Event(43, 500)], WECC_BUSES, 0.33, 25_000),
 }
 """The files, the events, the buses with offers, the limit, and each offer's capacity."""
+MARKETS = ("windy_case39", *CASES)
+COLUMNS = {"inertia_offer": ("price_per_mws", "capacity_mws"), "response_offer": ("price_per_mw", "capacity_mw")}
+RANDOM_STARTS = 20
 
 
 def tender(name: str, margin: float = 0.0) -> tuple[Any, ppi.GridCode]:
@@ -40,88 +41,138 @@ def tender(name: str, margin: float = 0.0) -> tuple[Any, ppi.GridCode]:
     for bus, p_mw, _ in events:
         unit: dict[str, Any] = {} if p_mw else {"et": "gen", "element": int(net.gen.index[net.gen["bus"] == bus][0])}
         ppi.create_event(net, bus, p_mw, **unit)
-    ppi.create_offers(net, list(buses), capacity, 1.0)
+    ppi.create_offers(net, list(buses), capacity, 1.0, owner=[f"at {bus}" for bus in buses])
     return net, ppi.GridCode(limit / (1 - margin), margin=margin)
 
 
-def redrawn(net: Any, number: int) -> Iterator[None]:
-    """Each price times a factor from 0.5 to 2."""
-    random = np.random.default_rng(1)
-    tables = [
-        (net[name], column)
-        for name, column in (("inertia_offer", "price_per_mws"), ("response_offer", "price_per_mw"))
-        if name in net
-    ]
-    prices = [table[column].copy() for table, column in tables]
+def redrawn(net: Any, number: int, kind: str = "prices") -> Iterator[Any]:
+    """Copies with each price times 0.5 to 2. Capacities are "scarce" at 0.2 to 0.8 of theirs; or "bulky", with a third
+    of them at 2 to 5 times, and the rest at up to half."""
+    random = np.random.default_rng([2026, *kind.encode()])
     for _ in range(number):
-        for (table, column), price in zip(tables, prices, strict=True):
-            table[column] = price * 2 ** random.uniform(-1, 1, len(price))
-        yield
+        drawn = copy.deepcopy(net)
+        for name, (price, capacity) in COLUMNS.items():
+            if name in drawn:
+                rows = len(drawn[name])
+                drawn[name][price] *= 2 ** random.uniform(-1, 1, rows)
+                bulky = np.where(random.random(rows) < 1 / 3, random.uniform(2, 5, rows), random.uniform(0, 0.5, rows))
+                drawn[name][capacity] *= {"prices": 1.0, "scarce": random.uniform(0.2, 0.8, rows), "bulky": bulky}[kind]
+        yield drawn
 
 
-def local_search(posed: Any, award: np.ndarray) -> float:
-    """The cheapest allocation that meets the code on a path of linear programmes, each at the simulation's tangents."""
-    bids, site, best = posed.study.offers.bids, posed.market.site, np.inf
-    events = np.flatnonzero(posed.outcome(0 * award).used.max(axis=0) > 0.9)
-    for reach in (1, 0.5, 0.25, 0.1, 0.03, 0.01, 0):
-        probe = Probe(posed.rig, posed.amounts(award), posed.shocks.take(events), posed.code)
-        used = (probe.worst / posed.code.allowed(probe.grid.f_hz)[:, None]).max(axis=0)
-        best = min(best, bids.price @ award) if used.max() <= 1.001 else best
-        if reach:
-            planes = planes_at(
-                probe, events, np.flatnonzero(used > 0.93 * min(used.max(), 1)), 0.9 * min(used.max(), 1)
-            )
-            bounds = np.clip(award[:, None] + reach * np.outer(bids.capacity, [-1, 1]), 0, bids.capacity[:, None])
-            rows = np.column_stack([-planes.matrix[:, site], -planes.required])
-            cost = np.append(bids.price, 100 * bids.price @ bids.capacity)
-            award = linprog(cost, rows, planes.constant - planes.required, bounds=[*bounds, (0, None)]).x[:-1]
-    return best
-
-
-def draws(number: str = "100", *names: str) -> None:
-    for name in names or ("windy_case39", *CASES):
-        (net, code), ratios, met, proven = tender(name), [], 0, 0
-        for _ in redrawn(net, int(number)):
-            ppi.run_market(net, code, payment="pay_as_bid")
-            met, proven = met + bool(ppi.read_result(net).met), proven + net.res_inertia_run["proven"][0]
-            posed = formulate(code.study(net, stored_terms(net).options), code)
-            market, cost = posed.market, net.res_inertia_summary.at["market", "cost"]
-            starts = market.optimum.award, 0 * market.bids.capacity, market.regulatory()
-            ratios.append(cost / min(cost, *(local_search(posed, start) for start in starts)))
-        print(f"{name}: {met} met, {proven} without repair; cost over the best local search:", end=" ")
-        pieces = net.res_inertia_set["piece"].nunique()
-        print(
-            f"median {np.median(ratios):.3f}, most {max(ratios):.3f}; {pieces} pieces",
-            flush=True,
+def best_known(market: LocalMarket, absent: list[int], per_mws: Floats) -> float:
+    """The least cost that descents from random starts reach, or that one site has alone; infinite if none is found."""
+    constraints, random = market.pool.constraints, np.random.default_rng(0)
+    pool, bids, sites = Pool(constraints), market.bids.without(absent), constraints.sites
+    master = Master(bids, market.site, sites, pool.required, pool.unaided, market.shared, pool.highs)
+    lacking, descents = (pool.required - pool.unaided).max() * per_mws, []
+    for _ in range(RANDOM_STARTS):
+        chosen = random.random(sites) < random.choice([1.5, 3, 6]) / sites
+        start = np.minimum(
+            chosen * lacking * 2 ** random.uniform(-2, 2, sites) / max(chosen.sum(), 1) ** 0.5, master.capacity
         )
+        descents.append(Descent(master, np.inf, master.filled(start)))
+        descents[-1].reach = np.where(start > 0, 0.4 * start, np.inf)
+    while moving := [descent for descent in descents if not descent.done]:
+        pool.step(moving)
+    awards = [descent.best.award for descent in descents if descent.best and not descent.best.shortfall]
+    awards += _single_sites(pool, master)
+    for award in sorted(awards, key=master.cost):
+        if (constraints.check(master.placed(award)[None]) >= pool.required).all():
+            return master.cost(award)
+    return np.inf
+
+
+def _single_sites(pool: Pool, master: Master) -> list[Floats]:
+    """Each site at the least size that meets the code, from twelve sizes up to its capacity and a root between."""
+    needy, fractions = np.flatnonzero(pool.watched), np.linspace(0, 1, 13)
+
+    def margins(plans: Floats) -> Floats:
+        return np.asarray((pool.constraints.screen(plans, needy) / pool.required[needy]).min(axis=1) - 1 - 1e-5)
+
+    whole = np.diag(master.capacity)[master.capacity > 0]
+    enough = margins((whole[:, None] * fractions[:, None]).reshape(-1, master.sites)).reshape(len(whole), -1) >= 0
+    awards = []
+    for plan, met in zip(whole[enough.any(axis=1)], enough[enough.any(axis=1)], strict=True):
+        bracket = fractions[met.argmax() - 1 : met.argmax() + 1]
+        fraction = brentq(lambda part, plan=plan: margins(part * plan[None])[0], *bracket, rtol=1e-5)
+        awards.append(master.filled(fraction * plan))
+    return awards
+
+
+def draws(number: str = "30", *names: str) -> None:
+    """Every winner that has no plan without it is searched again too."""
+    for name in names or MARKETS:
+        net, code = tender(name)
+        memos = code.study(net, Terms.of(code).options).memos
+        for kind in ("prices", "scarce", "bulky"):
+            ratios, refused, wrongly_refused, pivotal, false, unproven = [], 0, 0, 0, 0, 0
+            for drawn in redrawn(net, int(number), kind):
+                study = code.study(drawn, Terms.of(code).options)
+                study.memos.update(memos)
+                posed: Any = formulate(study, code)
+                market, per_mws = posed.market, posed.constraints.per_mws
+                best = best_known(market, [], per_mws)
+                if market.feasible:
+                    ratios.append(market.optimum.objective / best)
+                    owners = np.flatnonzero(market.pivotal()).tolist()
+                    pivotal += len(owners)
+                    false += sum(np.isfinite(best_known(market, [owner], per_mws)) for owner in owners)
+                    unproven += not market.converged
+                else:
+                    refused += 1
+                    wrongly_refused += bool(np.isfinite(best))
+                memos = study.memos
+            print(
+                f"{name}, {kind}: cost over the best known, median {np.median(ratios):.4f}, most {max(ratios):.4f}; "
+                f"{refused} refused, {wrongly_refused} wrongly; {pivotal} pivotal, {false} falsely; "
+                f"{unproven} unproven",
+                flush=True,
+            )
+
+
+def misreports(number: str = "3", *names: str) -> None:
+    """Each misreport is a whole new clearing, with a random factor on each of the owner's prices and capacities."""
+    random = np.random.default_rng(0)
+    for name in names or MARKETS:
+        net, code = tender(name)
+        gains = []
+        for true in (drawn for kind in ("prices", "scarce", "bulky") for drawn in redrawn(net, 1, kind)):
+            ppi.run_market(true, code, shortfall_price_per_mws=100)
+            profit, cost = true.res_inertia_owner["profit"], true.res_inertia_summary.at["market", "cost"]
+            for owner in [*profit.nlargest(2).index, random.choice(profit.index)] * int(number):
+                gains.append((_true_profit(true, owner, random) - profit[owner]) / cost)
+        print(f"{name}: {len(gains)} misreports gain at most {max(gains):.1e} of the cost", flush=True)
+
+
+def _true_profit(true: Any, owner: str, random: np.random.Generator) -> float:
+    false, spread = copy.deepcopy(true), random.choice([0.05, 0.3, 1.0])
+    for name, (price, capacity) in COLUMNS.items():
+        if name in false:
+            own = false[name]["owner"] == owner
+            false[name].loc[own, price] *= 2 ** random.uniform(-spread, spread, own.sum())
+            false[name].loc[own, capacity] *= np.minimum(random.uniform(1 - spread, 1 + spread, own.sum()), 1)
+    ppi.run_market(false)
+    result = ppi.read_result(false)
+    cost = (result.offers["inertia_mws"] * true.inertia_offer["price_per_mws"])[result.offers["owner"] == owner].sum()
+    if "response_offer" in true:
+        cost += (result.response["p_mw"] * true.response_offer["price_per_mw"])[result.response["owner"] == owner].sum()
+    return float(result.owners.at[owner, "payment"] - cost)
 
 
 def andes() -> None:
     for name, (files, events, *_) in CASES.items():
-        (net, code), found = tender(name, margin=0.1), []
-        for _ in redrawn(net, 10):
-            ppi.run_market(net, code, payment="pay_as_bid")
-            bought = net.res_bus_inertia["procured_mws"].loc[lambda mws: mws > 1e-3].to_dict()
-            runs = [
-                theirs(*case_files(*files), event._replace(bought=bought), 2.6, rates_on_rating=False)
-                for event in events
-            ]
+        net, code = tender(name, margin=0.1)
+        found = []
+        for drawn in redrawn(net, 10):
+            ppi.run_market(drawn, code, payment="pay_as_bid")
+            bought = drawn.res_bus_inertia["procured_mws"].loc[lambda mws: mws > 1e-3].to_dict()
+            runs = [theirs(*case_files(*files), event._replace(bought=bought), 2.6) for event in events]
             found.append(np.max([run[0] for run in runs]) / code.limit)
         print(f"{name}: ANDES's worst RoCoF over the limit", np.round(sorted(found), 3), flush=True)
 
 
-def speed(*files: str) -> None:
-    net, code = tender("windy_case39")
-    if files:
-        net = load(*files)
-        unaided = ppi.verify(net, code := ppi.GridCode(1)).buses["rocof_hz_per_s"]
-        ppi.create_offers(net, unaided.nlargest(50).index, 50_000, 1.0)
-    for _ in redrawn(net, 2):
-        start = time.perf_counter()
-        ppi.run_market(net, code, shortfall_price_per_mws=1000)
-        print(f"{time.perf_counter() - start:.2f} s", ppi.read_result(net))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ppi.InertiaWarning)
-    {"draws": draws, "andes": andes, "speed": speed}[sys.argv[1]](*sys.argv[2:])
+    jobs: dict[str, Any] = {"draws": draws, "misreports": misreports, "andes": andes}
+    jobs[sys.argv[1]](*sys.argv[2:])

@@ -19,8 +19,8 @@ from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics import blocks
 from pp_inertia.dynamics.blocks import Block
 from pp_inertia.dynamics.grid import SwingGrid
-from pp_inertia.dynamics.relays import unstable_blocks
-from pp_inertia.dynamics.transient import Shocks, System
+from pp_inertia.dynamics.simulator import Simulator
+from pp_inertia.dynamics.transient import Disturbances
 from pp_inertia.errors import Faults, InputError, listing
 
 FILE_NOTES = "inertia_file_notes"
@@ -45,8 +45,9 @@ class FullModel:
     """By unit."""
     notes: list[str]
 
-    def check_stable(self, system: System) -> None:
-        if len(swinging := unstable_blocks(system)):
+    def check_stable(self, simulator: Simulator, amount: Floats) -> None:
+        (swinging,) = simulator.unstable_blocks(amount[:, None])
+        if len(swinging):
             suspects = ", and ".join([*self.model.suspects, "their reactances, damping and governors"])
             raise InputError(
                 f"The dynamic model is unstable before any event: {listing(map(self.named, swinging))} swing "
@@ -58,15 +59,17 @@ class FullModel:
             return "a bought device"
         return self.model.units.title(int(np.argmax(self.block_of_unit == block)))
 
-    def shocks(self, events: Events) -> Shocks:
+    def disturbances(self, events: Events) -> Disturbances:
         """A trip takes the unit's reactive power and its block away too."""
         trips = events.unit >= 0
         power = events.p_mw + 1j * np.where(trips, self.q_mvar[events.unit], 0.0)
-        shocks = Shocks(self.model.grid.point[events.bus], power, np.where(trips, self.block_of_unit[events.unit], -1))
-        if not events.splits.any():
-            return shocks
-        spread = np.column_stack([side.split.lost * side.points for side in events.side])
-        return replace(shocks, spread=spread if self.model.flow else spread / spread.sum(axis=0) * power)
+        block = np.where(trips, self.block_of_unit[events.unit], -1)
+        spread = None
+        if events.splits.any():
+            spread = np.column_stack([side.split.lost * side.points for side in events.side])
+            if not self.model.flow:
+                spread = spread / spread.sum(axis=0) * power
+        return Disturbances(self.model.grid.point[events.bus], power, block, spread)
 
     def parted(self, split: Split | None) -> "FullModel":
         """After a split. Its events must all be sides of it."""

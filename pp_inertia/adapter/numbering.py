@@ -18,7 +18,7 @@ def bus_label(numbers: pd.Series | None, index: int) -> str:
     """What follows the word 'bus' in a sentence."""
     if numbers is None:
         return str(index)
-    return f"index {index}" if pd.isna(numbers[index]) else str(numbers[index])
+    return f"index {index}" if pd.isna(numbers.get(index)) else str(numbers[index])
 
 
 def numbered(numbers: pd.Series | None, table: pd.DataFrame) -> pd.DataFrame:

@@ -7,9 +7,9 @@ import numpy as np
 from pp_inertia.adapter.full_model import FullModel
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.dynamics import blocks
-from pp_inertia.dynamics.blocks import Block, Device
-from pp_inertia.dynamics.fast_response import Ramps
-from pp_inertia.dynamics.transient import Feed, Shocks, System
+from pp_inertia.dynamics.blocks import Device
+from pp_inertia.dynamics.equipment import Ramps, Scaled
+from pp_inertia.dynamics.simulator import Simulator, Sites
 from pp_inertia.errors import InputError
 
 
@@ -38,28 +38,18 @@ class Purchase:
         return Purchase(*(values[entries] for values in vars(self).values()))
 
 
-class Rig:
-    """The grid with a device at each bus of a purchase, after the units' blocks. The amounts can be changed cheaply."""
+def simulator_for(full: FullModel, purchase: Purchase, device: Device | None) -> Simulator:
+    """With a site for each entry of a merged purchase."""
+    grid = full.model.grid
+    sites = sites_of(full, purchase, device)
+    return Simulator(full.jacobian, full.free, full.blocks, sites, grid.branches.island, grid.f_hz)
 
-    def __init__(self, full: FullModel, sites: Purchase, device: Device | None) -> None:
-        if not isinstance(device, Device | None):
-            raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {device!r}.")
-        self.full, self.sites, grid = full, sites, full.model.grid
-        points, self.device = np.unique(grid.point[sites.bus], return_inverse=True)
-        """Each site's device."""
-        self.per_mws = [blocks.device(at, grid.f_hz, 1.0, device or Device(), full.voltage[at]) for at in points]
-        ramping = sites.take(~sites.inertial)
-        self.ramps = Ramps(len(full.blocks) + self.device[~sites.inertial], ramping.delay_s, ramping.ramp_s)
 
-    def system(self, amount: Floats) -> System:
-        sizes = sum_by(self.device, amount * self.sites.inertial, len(self.per_mws))
-        bought = [
-            Block(block.point, np.vstack([block.matrix[:-2], mws * block.matrix[-2:]]))
-            for block, mws in zip(self.per_mws, sizes, strict=True)
-        ]
-        return System(self.full.jacobian, self.full.free, [*self.full.blocks, *bought])
-
-    def feed(self, system: System, shocks: Shocks, amount: Floats) -> Feed | None:
-        """`amount` is by site, and by event or for all."""
-        mw = amount.reshape(len(amount), -1 if len(amount) else 1)[~self.sites.inertial]
-        return self.ramps.feed(system, shocks, self.full.model.grid.branches.island, mw) if mw.any() else None
+def sites_of(full: FullModel, purchase: Purchase, device: Device | None) -> Sites:
+    if not isinstance(device, Device | None):
+        raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {device!r}.")
+    grid, kind = full.model.grid, device or Device()
+    points = grid.point[purchase.bus[purchase.inertial]].tolist()
+    devices = Scaled([blocks.device(point, grid.f_hz, 1.0, kind, full.voltage[point]) for point in points])
+    response = purchase.take(~purchase.inertial)
+    return Sites([devices, Ramps(grid.point[response.bus], response.delay_s, response.ramp_s, grid.branches.island)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, rows_of
 
 SET = "res_inertia_set"
+MEMOS = "_inertia_memos"
+"""The entry in which a net keeps `Study.memos`. Like its own private entries, pandapower does not save it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +41,8 @@ class Study:
     """For the system and zone scopes, the floor that each bus belongs to."""
     full: FullModel | None = None
     """For a grid code."""
-    known_sets: list[tuple[str, pd.DataFrame]] = field(default_factory=list)
-    """Allowed sets of earlier runs, each with the key of what it was built from."""
+    memos: dict[str, Any] = field(default_factory=dict)
+    """Simulations that depend on no price, by a hash of the model that they are of."""
 
     @property
     def grid(self) -> SwingGrid:
@@ -104,10 +107,9 @@ def read_code_study(net: Net, options: ModelOptions) -> Study:
     model = read_machine_model(
         net, None if options.linearise == "ac" else options.linearise, options.strict, options.tau_s
     )
-    full, key = read_full_model(net, model), net.get("res_inertia_run", pd.DataFrame()).get("set_key", ())
-    known = [(str(text), net[SET]) for text in key if isinstance(net.get(SET), pd.DataFrame)]
+    full, memos = read_full_model(net, model), dict(net.get(MEMOS, {}))
     notes = model.notes + full.notes + notes + _stranded(offers, model)
-    study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, known_sets=known)
+    study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, memos=memos)
     study = study.operated(model.grid, model.units.p_mw)
     study.notes.extend(study.event_notes())
     return study

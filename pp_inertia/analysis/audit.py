@@ -92,7 +92,8 @@ def audit_market(
     """
     terms = given_or_stored(net, requirement, locals())
     seconds, study = positive("time_limit_s", time_limit_s), terms.requirement.study(net, terms.options)
-    formulation, labels = formulate(study, terms.requirement, terms.shortfall_price, 2 * seconds), study.offers.owners
+    formulation = formulate(study, terms.requirement, terms.shortfall_price, 2 * seconds, terms.candidates)
+    labels = study.offers.owners
     searched = _codes(labels, owners)
     require_feasible(formulation)
     market, start = formulation.market, time.monotonic()
@@ -155,34 +156,34 @@ def _bills(market: Market, payments: dict[str, Payments], value: float) -> pd.Da
     return bills
 
 
-def concentration_table(formulation: Formulation) -> pd.DataFrame:
-    """The most dependent constraint comes first."""
+def concentration_table(formulation: Formulation, events: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The most dependent constraint comes first. `events` is the table of a stored result."""
     with single_threaded_blas():
-        found, optimum = concentration(formulation.market), formulation.market.optimum
+        found = concentration(formulation.market)
     columns = {
         "need_mws": found.need,
-        "binding": optimum.multiplier > 0,
+        "binding": formulation.binding(events),
         "hhi": found.hhi,
         "largest_owner": np.append(formulation.study.offers.owners, np.array([None]))[found.largest],
         "largest_share": found.share,
         "residual_supply_index": found.residual_supply,
     }
     table = pd.DataFrame(columns, pd.Index(formulation.places, name="constraint", dtype=object))
-    return table[found.need > ROUNDING * optimum.target].sort_values("residual_supply_index", kind="stable")
+    return table[found.need > ROUNDING * formulation.market.target].sort_values("residual_supply_index", kind="stable")
 
 
 def _misreports(
     market: Market, payments: dict[str, Payments], labels: Labels, owners: Ints, deadline: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Owners with most at stake come first, and the core, which is by far the slowest rule, comes last."""
+    """Rule by rule, owners with most at stake come first. The core, which is by far the slowest, comes last."""
     vcg = payments["vcg"].profit
-    tolerance = 1e-6 * (market.optimum.objective + vcg[np.isfinite(vcg)].sum())
+    tolerance = market.accuracy * (market.optimum.objective + vcg[np.isfinite(vcg)].sum())
     at_stake: Floats = np.nan_to_num(vcg)
     searches = {
         int(o): Deviations(market, int(o), deadline, tolerance)
         for o in owners[np.argsort(-at_stake[owners], kind="stable")]
     }
-    jobs = [(owner, rule) for owner in searches for rule in payments if rule != "core"]
+    jobs = [(owner, rule) for rule in payments if rule != "core" for owner in searches]
     jobs += [(owner, "core") for owner in searches if np.isfinite(vcg).all() and payments["core"].proven]
     best: dict[tuple[int, str], tuple[float, str | None, float]] = {}
     with contextlib.suppress(OutOfTime):

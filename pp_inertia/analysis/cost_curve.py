@@ -37,7 +37,7 @@ def cost_curve(
 
     By default the limits run from what the grid meets unaided almost to the best that the offers can reach. The
     other arguments are those of `run_market`: with no requirement, the net's last run is varied. `status` is
-    "cleared", "pivotal" (the payment is infinite), "unproven" (core payments cut short, or a repair) or "infeasible".
+    "cleared", "pivotal" (the payment is infinite), "unproven" (a search was cut short) or "infeasible".
     Of a GridCode the RoCoF limit is varied, or else the nadir's; each limit takes as long as a first clearing.
     """
     terms = given_or_stored(net, requirement, locals())
@@ -52,7 +52,10 @@ def curve_of(study: Study, terms: Terms, limits: Sequence[float] | None = None) 
         set(formulate(study, terms.requirement.unbounded()).limits_in_reach() if limits is None else limits)
     )
     rows = [
-        _row(formulate(study, terms.requirement.with_limit(limit), terms.shortfall_price), terms.payment)
+        _row(
+            formulate(study, terms.requirement.with_limit(limit), terms.shortfall_price, candidates=terms.candidates),
+            terms.payment,
+        )
         for limit in progress(limits, len(limits), "limits")
     ]
     curve = pd.DataFrame(rows, pd.Index(limits, name="limit", dtype=float), [*COLUMNS, "response_mw"])

@@ -10,13 +10,13 @@ import pandas as pd
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.contingencies import Contingencies
 from pp_inertia.adapter.events import Events, single_event
-from pp_inertia.adapter.full_model import has_dynamic_data, read_full_model
+from pp_inertia.adapter.full_model import FullModel, has_dynamic_data, read_full_model
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.options import takes_model_options
-from pp_inertia.adapter.purchase import Rig
+from pp_inertia.adapter.purchase import Purchase, simulator_for
 from pp_inertia.analysis.allocations import COLUMNS, as_last_run, purchase_of, stable_model
 from pp_inertia.analysis.traces import full_traces
-from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.dynamics.blocks import Device
@@ -152,7 +152,7 @@ def simulate(
         for name, award in awards.items():
             placed = sum_by(offer_at, award.to_numpy(), len(read.buses))
             run = (
-                _full_run(Rig(full, purchase_of(net, read, name), device), events, placed, offer_at, times)
+                _full_run(full, purchase_of(net, read, name), device, events, offer_at, times)
                 if full
                 else _swing_run(read, events, placed, offer_at, times, governor_s)
             )
@@ -191,19 +191,20 @@ def _swing_run(model: Model, event: Events, placed: Floats, offer_at: Ints, time
     )
 
 
-def _full_run(rig: Rig, event: Events, placed: Floats, offer_at: Ints, times: Floats) -> _Run:
-    full, grid = rig.full, rig.full.model.grid
-    full.check_stable(system := rig.system(rig.sites.amount))
-    shocks = full.shocks(event)  # The sides of a split move at once.
-    shock = replace(
-        shocks.take(np.arange(1)), spread=None if shocks.spread is None else shocks.spread.sum(axis=1, keepdims=True)
-    )
-    traces = full_traces(rig, shock, times, grid.point)
+def _full_run(
+    full: FullModel, bought: Purchase, device: Device | None, event: Events, offer_at: Ints, times: Floats
+) -> _Run:
+    grid, simulator = full.model.grid, simulator_for(full, bought, device)
+    full.check_stable(simulator, bought.amount)
+    sides = full.disturbances(event)
+    disturbance = sides.take(np.arange(1))
+    if sides.spread is not None:  # The sides of a split move at once.
+        disturbance = replace(disturbance, spread=sides.spread.sum(axis=1, keepdims=True))
+    traces = full_traces(grid, simulator, bought.amount, disturbance, times, grid.point)
     if not np.abs(traces.centre).max() < grid.f_hz:
         raise InputError("Frequency runs away after this event. Check the units' data, or shorten duration_s.")
-    machines, peak = np.flatnonzero((full.block_of_unit >= 0) & (system.inertia[full.block_of_unit] > 0)), 0 * placed
-    at_point = sum_by(grid.point, placed, grid.branches.points)[grid.point[rig.sites.bus]]
-    peak[rig.sites.bus] = ratio(traces.block_mw[len(full.blocks) + rig.device], at_point)
+    machines = np.flatnonzero((full.block_of_unit >= 0) & (simulator.system.inertia[full.block_of_unit] > 0))
+    peak = sum_by(bought.bus, traces.block_mw[len(full.blocks) :] / bought.amount, len(grid.point))
     buses, rocof = np.where(grid.live, traces.buses, np.nan), traces.block_rocof[full.block_of_unit[machines]]
     blind = round(BLIND_S / times[1])
     return _Run(buses, traces.centre, traces.settled, traces.initial_rocof, machines, rocof, peak[offer_at], blind)

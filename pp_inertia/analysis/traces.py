@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from pp_inertia.adapter.purchase import Rig
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.blocks import ANGLE, SPEED
+from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.relays import BLIND_S, COARSE_S, FINE_S, heading
-from pp_inertia.dynamics.transient import Shocks
+from pp_inertia.dynamics.simulator import Simulator
+from pp_inertia.dynamics.transient import Disturbances, Runs
 
 SETTLING_S = 60.0
 """How much longer the run goes on, to see where frequency settles."""
@@ -31,33 +33,47 @@ class Traces:
     """Each block's largest change of power."""
 
 
-def full_traces(rig: Rig, shock: Shocks, times: Floats, points: Ints) -> Traces:
+def full_traces(
+    grid: SwingGrid, simulator: Simulator, amount: Floats, event: Disturbances, times: Floats, points: Ints
+) -> Traces:
     """`times` are evenly spaced from zero."""
-    system = rig.system(rig.sites.amount)
-    feed = rig.feed(system, shock, rig.sites.amount)
-    grid, between = rig.full.model.grid, math.ceil(times[1] / FINE_S - 1e-9)
-    step, steps = times[1] / between, between * (len(times) - 1)
-    weights = system.weights(shock, grid.branches.island)[:, 0] * grid.f_hz
-    present = np.arange(len(weights)) != shock.block[0]
-    angles, centre, rocof, power = [], [], np.zeros(len(weights)), np.zeros(len(weights))
+    system = simulator.system
+    between = math.ceil(times[1] / FINE_S - 1e-9)
+    step = times[1] / between
+    steps = between * (len(times) - 1)
+    runs = simulator.runs(event, amount[:, None], [(step, steps + 1), (COARSE_S, round(SETTLING_S / COARSE_S))])
+    weights, size = runs.weights(simulator.island)[:, 0] * grid.f_hz, runs.size[:, 0]
+    angles, centre = [], []
+    rocof, power = np.zeros((2, len(weights)))
     seen, initial = system.angles[points], 0.0
     with np.errstate(all="ignore"):
-        for at, now in enumerate(
-            system.run(shock, [(step, steps + 1), (COARSE_S, round(SETTLING_S / COARSE_S))], feed=feed)
-        ):
-            centre.append(weights @ now.states[:, SPEED, 0])
+        for at, now in enumerate(runs):
+            centre.append(weights @ now.speed[:, 0])
             if at > steps + 1:
                 continue
+            states = now.states
             angles.append(seen @ now.sources[:, 0])
-            rate = grid.f_hz * (system.A @ now.states + system.B @ now.ports)[:, SPEED, 0] * present
+            rate = grid.f_hz * (system.A @ states + system.B @ now.ports)[:, SPEED, 0] * (size > 0)
             rocof = np.maximum(rocof, np.abs(rate))
-            power = np.maximum(power, np.abs(system.C @ now.states + system.D @ now.ports)[:, 0, 0])
+            power = np.maximum(power, size * np.abs(system.C @ states + system.D @ now.ports)[:, 0, 0])
             if not at:
-                follows = (system.angles[shock.point[0]].reshape(-1, 2) * system.C[:, :, ANGLE]).sum(axis=1) * present
-                initial = float(follows @ rate / (follows.sum() if not grid.stiff_point.any() else 1.0))
+                initial = _initial_rocof(grid, runs, rate)
         buses = np.gradient(angles, step, axis=0) / (2 * np.pi)
     blind = min(round(BLIND_S / step), steps)
     buses[:blind] = np.outer(np.arange(blind) / blind, buses[blind])
     settled = float(heading(np.array(centre[steps + 1 :])[:, None], COARSE_S)[0])
     settled = settled if abs(settled) < grid.f_hz / 2 else settled * math.inf
     return Traces(buses[: steps + 1 : between], np.array(centre[: steps + 1 : between]), settled, initial, rocof, power)
+
+
+def _initial_rocof(grid: SwingGrid, runs: Runs, rate: Floats) -> float:
+    """The event's point follows each rotor by its share in the point's angle."""
+    system, size = runs.system, runs.size[:, 0]
+    bought = np.flatnonzero(size > system.size)
+    ports = (2 * bought[:, None] + np.arange(2)).ravel()
+    direct = block_diag(np.zeros((0, 0)), *(size[bought, None, None] * system.D[bought]))
+    angle = system.angles[runs.disturbances.point[0]]
+    through = angle[ports] @ np.linalg.solve(np.eye(len(ports)) - direct @ system.Z[np.ix_(ports, ports)], direct)
+    by_source = (angle + through @ system.Z[ports]).reshape(-1, 2)
+    follows = size * (by_source * system.C[:, :, ANGLE]).sum(axis=1)
+    return float(follows @ rate / (1.0 if grid.stiff_point.any() else follows.sum()))

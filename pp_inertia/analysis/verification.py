@@ -1,7 +1,7 @@
 """verify: does frequency stay within the grid code, after every event and at every bus?"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
 
@@ -14,15 +14,17 @@ from pp_inertia.adapter.events import Events, read_events
 from pp_inertia.adapter.full_model import FILE_NOTES, FullModel, read_full_model
 from pp_inertia.adapter.numbering import bus_label, numbered
 from pp_inertia.adapter.options import takes_model_options
-from pp_inertia.adapter.purchase import Rig
+from pp_inertia.adapter.purchase import simulator_for
 from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
 from pp_inertia.analysis.traces import full_traces
-from pp_inertia.clearing.trial import DURATION_S, joined, judge, simulated
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import Mass, lost_inertia
-from pp_inertia.dynamics.transient import Shocks
+from pp_inertia.dynamics.grid import SwingGrid
+from pp_inertia.dynamics.relays import DURATION_S, Window
+from pp_inertia.dynamics.simulator import Measured, Simulator
+from pp_inertia.dynamics.transient import Disturbances
 from pp_inertia.errors import Faults, InputError, count, listing, warn
 from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.results.record import has_result, stored_terms
@@ -137,24 +139,29 @@ def verify(
 
     happen, names = events.take(runs), event_names(events)[runs]
     network, splits = pd.factorize(pd.Series([side.split if side else "whole" for side in happen.side], dtype=object))
-    rigs = [Rig(full.parted(None if split == "whole" else split), bought, device) for split in splits]
-    parts = [
-        simulated(rig, bought.amount, full.shocks(happen.take(network == at)), code, duration_s)
-        for at, rig in enumerate(rigs)
-    ]
-    outcome = judge(joined(parts, np.argsort(np.argsort(network, kind="stable"))), grid, code)
-    seen, by_bus, used, live = outcome.seen, outcome.by_bus, outcome.used.max(axis=0), np.flatnonzero(grid.live)
+    measures, simulators, parts = code.measures(grid.f_hz), [], []
+    for at, split in enumerate(splits):
+        simulator = simulator_for(full.parted(None if split == "whole" else split), bought, device)
+        full.check_stable(simulator, bought.amount)
+        own = full.disturbances(happen.take(network == at))
+        parts.append(simulator.measure(own, bought.amount[:, None], measures, Window(code.window_s), duration_s))
+        simulators.append(simulator)
+    seen = Measured.joined(parts).take(np.argsort(np.argsort(network, kind="stable")))
+    used = np.max([figure / measure.allowed for figure, measure in zip(seen.figure, measures, strict=True)], axis=0)
+    live = np.flatnonzero(grid.live)
+    by_bus = seen.rocof[grid.point[live]]
+    worst_bus = live[by_bus.argmax(axis=0)]
     falling = f"frequency is still falling after {duration_s:g} s"
     falling += ", and the code is held against where it is heading" * bool(code.nadir_hz)
     remarks = {
         "the voltage changes by over 15 %, so the linear model is doubtful": seen.voltage > LINEAR_VOLTAGE,
-        falling: outcome.depth > -1.02 * seen.lowest + 1e-6,
+        falling: seen.heading < 1.02 * seen.lowest - 1e-6,
         "the swings grow, so the grid is unstable": seen.growing,
     }
     notes += [f"After {listing(names[which])}, {remark}." for remark, which in remarks.items() if which.any()]
     figures = {
         "rocof_hz_per_s": by_bus.max(axis=0),
-        "rocof_bus": pd.array(model.buses[outcome.bus], dtype="Int64"),
+        "rocof_bus": pd.array(model.buses[worst_bus], dtype="Int64"),
         "centre_rocof_hz_per_s": seen.centre_rocof,
         "nadir_hz": grid.f_hz + seen.lowest,
         "peak_hz": grid.f_hz + seen.highest,
@@ -166,10 +173,10 @@ def verify(
     reason[runs] = ["; ".join(text for text, which in remarks.items() if which[at]) or None for at in range(len(used))]
     table["note"] = np.where(runs & grid.stiff[events.bus], np.array(STIFF, dtype=object), reason)
 
-    at = int(np.lexsort([outcome.rocof, used])[-1])
+    at = int(np.lexsort([by_bus.max(axis=0) if code.scope == "bus" else seen.centre_rocof, used])[-1])
     times = np.arange(round(duration_s / 0.02) + 1) * 0.02
-    rig, shock = rigs[network[at]], full.shocks(happen.take(np.array([at])))
-    trace = full_traces(rig, shock, times, grid.point[outcome.bus[[at]]])
+    simulator, disturbance = simulators[network[at]], full.disturbances(happen.take(np.array([at])))
+    trace = full_traces(grid, simulator, bought.amount, disturbance, times, grid.point[worst_bus[[at]]])
     traces = pd.DataFrame({"bus": trace.buses[:, 0], "centre": trace.centre}, pd.Index(times, name="time_s"))
     stable = by_bus if seen.growing.all() else np.where(seen.growing, -1.0, by_bus)
     buses = {"rocof_hz_per_s": stable.max(axis=1), "event": index[runs][stable.argmax(axis=1)]}
@@ -192,7 +199,7 @@ def verify(
             *[f"Fast response: {bought.amount[~bought.inertial].sum():,.1f} MW."] * (not bought.inertial.all()),
             *(f"On reading {note}" for note in str(net.get(FILE_NOTES, "")).splitlines() if note),
         ],
-        partial(_unaided, rig, shock, times),
+        partial(_unaided, grid, simulator, disturbance, times),
     )
 
 
@@ -212,6 +219,6 @@ def _worst(full: FullModel, events: Events, applies: Floats, placed: Floats, num
     return np.sort(pd.unique(np.ravel(orders, order="F"))[:number])
 
 
-def _unaided(rig: Rig, shock: Shocks, times: Floats) -> pd.Series:
-    bare = Rig(rig.full, replace(rig.sites, amount=0 * rig.sites.amount), None)
-    return pd.Series(rig.full.model.grid.f_hz + full_traces(bare, shock, times, shock.point).centre, times)
+def _unaided(grid: SwingGrid, simulator: Simulator, event: Disturbances, times: Floats) -> pd.Series:
+    nothing = np.zeros(len(simulator.sites.point))
+    return pd.Series(grid.f_hz + full_traces(grid, simulator, nothing, event, times, event.point).centre, times)

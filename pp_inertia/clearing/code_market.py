@@ -1,35 +1,42 @@
-"""A grid code as a market: exact over its allowed set, and then verified."""
+"""A grid code as a market, whose constraints are the simulation's own figures."""
 
+import hashlib
+import pickle
+import time
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.candidates import Candidate
 from pp_inertia.adapter.contingencies import event_names
 from pp_inertia.adapter.events import Events
-from pp_inertia.adapter.purchase import Purchase, Rig
-from pp_inertia.clearing import set_table
-from pp_inertia.clearing.allowed import Allowed, planes_at, required_mws
+from pp_inertia.adapter.full_model import FullModel
+from pp_inertia.adapter.numbering import bus_label
+from pp_inertia.adapter.purchase import Purchase, simulator_for, sites_of
+from pp_inertia.clearing.event_constraints import EventConstraints
 from pp_inertia.clearing.formulation import Formulation, spaced
-from pp_inertia.clearing.probe import NADIR, ROCOF, Probe
-from pp_inertia.clearing.rehearsal import allowed_set
-from pp_inertia.clearing.trial import Outcome, judge, simulated
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.common.identity import IDENTITY
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.dynamics.transient import Shocks
-from pp_inertia.errors import ClearingError, InputError, listing
-from pp_inertia.market.guarantee import shortfall
-from pp_inertia.market.solvers.linear.market import LinearMarket
+from pp_inertia.dynamics.relays import Window
+from pp_inertia.dynamics.simulator import Measured
+from pp_inertia.errors import InputError, listing
+from pp_inertia.market.guarantee import Guarantee
+from pp_inertia.market.simulated import Query
 from pp_inertia.market.solvers.linear.programme import Shared
+from pp_inertia.market.solvers.local.market import LocalMarket
+from pp_inertia.market.solvers.local.pool import Pool
 from pp_inertia.requirements.grid_code import GridCode
 
-REPAIRS = 25
-REPAIRED = (
-    "The first allocation missed the code in the simulation, so planes were added after the bids were seen. The result "
-    "is that of the last simulation, but truthfulness is not proven for these payments."
+UNCONVERGED = (
+    "A search was cut short or did not converge. The awards are verified, but a cheaper plan may lie close by, so the "
+    "payments are not proven. Hand in better plans with candidates (--candidates), or raise "
+    "time_limit_s (--time-limit)."
 )
-_RECENT: list[tuple[object, Outcome]] = []
-"""The last two comparisons, with nothing bought and with the regulatory rule. New prices change neither."""
+PRICED_AT_ONCE = 256
+"""Buses whose prices share one pass. More take more memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,11 @@ class CodeFormulation(Formulation):
     def code(self) -> GridCode:
         code: GridCode = self.requirement.grid_code
         return code
+
+    @property
+    def full(self) -> FullModel:
+        assert self.study.full
+        return self.study.full
 
     @cached_property
     def events(self) -> Events:
@@ -48,66 +60,77 @@ class CodeFormulation(Formulation):
         return self.study.events.take(happens)
 
     @cached_property
-    def shocks(self) -> Shocks:
-        return self.rig.full.shocks(self.events)
-
-    @cached_property
     def usable(self) -> Bools:
-        """Every such row makes its bus a site, whatever it bids."""
+        """The rows whose bus can take an award."""
         bus, grid = self.study.offers.bus, self.study.grid
         return (bus >= 0) & grid.live[bus] & ~grid.stiff[bus]
 
     @cached_property
-    def _sites(self) -> tuple[Rig, Ints]:
-        offers, site = self.study.offers, np.zeros(len(self.usable), int)
+    def _rows(self) -> Purchase:
+        offers = self.study.offers
         assert offers.response
-        assert self.study.full
-        rows = Purchase(offers.bus, np.zeros(len(site)), offers.response.delay_s, offers.response.ramp_s)
-        if not self.usable.any():  # A programme needs a site for its rows, even if they offer nothing.
-            rows = Purchase(np.flatnonzero(self.study.grid.live)[:1], np.zeros(1), *np.full((2, 1), np.nan))
-            return Rig(self.study.full, rows, self.code.device), site
-        sites, site[self.usable] = rows.take(self.usable).merged()
-        return Rig(self.study.full, sites, self.code.device), site
-
-    @property
-    def rig(self) -> Rig:
-        return self._sites[0]
-
-    def amounts(self, award: Floats) -> Floats:
-        return sum_by(self._sites[1], award * self.usable, len(self.rig.sites.bus))
+        return Purchase(offers.bus, np.zeros(len(offers.bus)), offers.response.delay_s, offers.response.ramp_s)
 
     @cached_property
-    def _outcomes(self) -> dict[bytes, Outcome]:
-        return {}
+    def _sites(self) -> tuple[Purchase, Ints]:
+        """And each row's. Fused buses are one site."""
+        site = np.zeros(len(self.usable), int)
+        if not self.usable.any():  # A programme needs a site for its rows, even if they offer nothing.
+            return _inertia_at(np.flatnonzero(self.study.grid.live & ~self.study.grid.stiff)[:1]), site
+        rows = self._rows.take(self.usable)
+        _, first, point = np.unique(self.study.grid.point, return_index=True, return_inverse=True)
+        sites, site[self.usable] = replace(rows, bus=first[point][rows.bus]).merged()
+        return sites, site
 
-    def outcome(self, award: Floats, recall: bool = True) -> Outcome:
-        """Unless `recall` is false, it may come from an earlier clearing of the same grid."""
-        if (key := (amount := self.amounts(award)).tobytes()) not in self._outcomes:
-            built = Rig(self.rig.full, self.rig.sites.take(amount > 0), self.code.device)
-            label = (self.key, set_table.site_names(built), amount[amount > 0].tobytes())
-            known = [outcome for then, outcome in _RECENT if recall and then == label]
-            self._outcomes[key] = outcome = (
-                known[0]
-                if known
-                else judge(simulated(built, amount[amount > 0], self.shocks, self.code), self.study.grid, self.code)
-            )
-            if recall:
-                _RECENT[:] = [(label, outcome), *(each for each in _RECENT if each[0] != label)][:2]
-        return self._outcomes[key]
+    @property
+    def sites(self) -> Purchase:
+        return self._sites[0]
+
+    def columns(self) -> dict[str, int]:
+        """For each bus and ramp with an offer, its name in net.res_inertia_set and its site; −1 if it has none."""
+        located = self._rows.bus >= 0
+        places, place = self._rows.take(located).merged()
+        site = np.full(len(places.bus), -1)
+        site[place] = np.where(self.usable, self._sites[1], -1)[located]
+        buses = self.study.model.buses[places.bus]
+        names = [
+            f"mws at {bus}" if inertial else f"mw at {bus} after {delay:.10g} over {ramp:.10g}"
+            for bus, inertial, delay, ramp in zip(buses, places.inertial, places.delay_s, places.ramp_s, strict=True)
+        ]
+        return dict(zip(names, site.tolist(), strict=True))
 
     @cached_property
     def key(self) -> str:
-        return set_table.key_of(self.rig, self.shocks, self.events.index, self.code)
+        """A hash of all that a simulation takes. The limits are not part of it."""
+        full, grid = self.full, self.study.grid
+        network = full.jacobian.tocoo()
+        model = network.row, network.col, network.data, full.free, full.voltage, full.blocks, grid.f_hz
+        places = grid.point, grid.branches.island, self.sites, full.disturbances(self.events)
+        measures = [type(measure).__qualname__ for measure in self.code.measures(grid.f_hz)]
+        terms = IDENTITY, measures, self.code.window_s, repr(self.code.device)
+        return hashlib.sha256(pickle.dumps((model, places, terms))).hexdigest()
 
     @cached_property
-    def blind_set(self) -> Allowed:
-        """The allowed set before any repair."""
-        names, known = set_table.site_names(self.rig), self.study.known_sets
-        if (found := set_table.stored(known, self.key, self.events.index, names)) is None:
-            found = allowed_set(self.rig, self.shocks, self.code, self.outcome(np.zeros(len(self.usable))).used)
-            table = set_table.to_table(found, found, self.events.index, names)
-            known[:] = [(set_table.sealed(self.key, table), table), *known[:7]]
-        return found
+    def constraints(self) -> EventConstraints:
+        f_hz, memos = self.study.grid.f_hz, self.study.memos
+        measures = self.code.measures(f_hz)
+        memo = dict(memos.get(self.key, {}))
+        memos.clear()
+        memos[self.key] = memo
+        mw_per_mws = 1 / measures[-1].required_mws(np.ones(1), f_hz)
+        return EventConstraints(
+            simulator_for(self.full, self.sites, self.code.device),
+            self.full.disturbances(self.events),
+            measures,
+            Window(self.code.window_s),
+            np.where(self.sites.inertial, 1.0, mw_per_mws),
+            memo,
+        )
+
+    def lasting_memos(self) -> dict[str, Any]:
+        """What a clearing with other prices would simulate again."""
+        plans = [np.zeros(self.constraints.sites), self.market.placed(self.market.regulatory())]
+        return {self.key: self.constraints.lasting(plans)}
 
     def _shared(self) -> Shared:
         offers = self.study.offers
@@ -120,93 +143,133 @@ class CodeFormulation(Formulation):
         return Shared(matrix, response.headroom_mw)
 
     @cached_property
-    def verified(self) -> tuple[Allowed, LinearMarket]:
-        """The set with its repairs, and the market over it."""
-        bids, shared = self.study.offers.bids, self._shared()
+    def _market(self) -> tuple[LocalMarket, list[str]]:
+        """And the notes on the candidates."""
+        bids, constraints, shared = self.study.offers.bids, self.constraints, self._shared()
         if bids.curves:
             raise InputError("bid_curves do not work with a GridCode. Give the offers steps or a price slope.")
-        bids, allowed = replace(bids, capacity=bids.capacity * self.usable), self.blind_set
-        for repair in range(REPAIRS):
-            market = allowed.market(bids, self._sites[1], self.shortfall_price, shared, self.seconds)
-            if not market.feasible:
-                return allowed, market
-            award = market.optimum.award
-            missed = (used := self.outcome(award, recall=False).used) > 1
-            given_up = allowed.held[shortfall(market.goal.required, market.inertia(award)) > 0]
-            missed[given_up % 2, given_up // 2] = False
-            if not missed.any():
-                return allowed, market
-            if np.isinf(used).any():
-                break
-            events = np.flatnonzero(missed.any(axis=0))
-            probe = Probe(self.rig, self.amounts(award), self.shocks.take(events), self.code, whole=True)
-            more = planes_at(probe, events, np.arange(len(events)), 1.0)
-            allowed = allowed.cut(replace(more, required=more.required * (1 + 1e-3 * (1 + repair))), probe.amount)
-        raise ClearingError(
-            f"No allocation was found that meets the code: {self._misses(award, 6)}. Check it with verify."
-        )
+        bids = replace(bids, capacity=bids.capacity * self.usable)
+        pool = Pool(constraints)
+        if not pool.unaided.any():
+            self.full.check_stable(constraints.simulator, np.zeros(constraints.sites))
+        goal = Guarantee(constraints.required, self.shortfall_price)
+        market = LocalMarket(bids, self._sites[1], pool, goal, shared, time.monotonic() + self.seconds)
+        refusals = [(candidate.name, self._hand_in(market, candidate)) for candidate in self.candidates]
+        return market, [f"The candidate {name!r} is left out: {why}." for name, why in refusals if why]
 
     @property
-    def market(self) -> LinearMarket:
-        return self.verified[1]
+    def market(self) -> LocalMarket:
+        return self._market[0]
+
+    @property
+    def notes(self) -> list[str]:
+        return self._market[1]
+
+    def _hand_in(self, market: LocalMarket, candidate: Candidate) -> str | None:
+        """Why it is left out, if it is."""
+        offers, model, sites = self.study.offers, self.study.model, self.constraints.sites
+        capacity, placed = market.placed(market.bids.capacity), np.zeros(sites)
+        at_bus = np.append(model.buses, -1)[offers.bus]
+        asked = [
+            (offers.inertial & (at_bus == bus), mws, "MW·s", f"at bus {bus_label(model.numbers, bus)}")
+            for bus, mws in candidate.allocation.items()
+        ]
+        asked += [
+            (~offers.inertial & (offers.index == offer), mw, "MW", f"at the bus and ramp of response offer {offer}")
+            for offer, mw in candidate.response_mw.items()
+        ]
+        for rows, amount, unit, where in asked:
+            site = market.site[rows & self.usable][:1]
+            placed[site] += amount
+            offered = capacity[site].sum()
+            if not len(site) or placed[site] > offered * (1 + 1e-12):
+                taken = max(placed[site].sum(), amount)
+                return f"it takes {taken:,.10g} {unit} {where}, where {offered:,.10g} are offered"
+        inertia = market.hand_in(np.minimum(placed, capacity))
+        if inertia is None:
+            return "no awards give just these amounts within the offers' minimums, groups, parents and headroom"
+        misses = self._misses(self.constraints.measured(placed[None])[0], 3, "its {} is")
+        return f"it misses the code, since {misses}" if misses else None
 
     @property
     def doubts(self) -> list[str]:
-        return [REPAIRED] * (self.verified[0] is not self.blind_set) + super().doubts
-
-    def table(self) -> pd.DataFrame:
-        return set_table.to_table(self.verified[0], self.blind_set, self.events.index, set_table.site_names(self.rig))
-
-    @cached_property
-    def held(self) -> Ints:
-        """The criterion of each constraint."""
-        return self.verified[0].held
+        return [] if self.market.converged else [UNCONVERGED]
 
     @cached_property
     def places(self) -> list[str]:
-        names = event_names(self.events)
-        return [f"the {('RoCoF', 'nadir')[at % 2]} of event {names[at // 2]!r}" for at in self.held]
+        constraints, names = self.constraints, event_names(self.events)
+        return [
+            f"the {constraints.measures[measure].title} of event {names[event]!r}"
+            for event, measure in zip(constraints.event, constraints.measure, strict=True)
+        ]
+
+    def binding(self, events: pd.DataFrame | None = None) -> Bools:
+        if events is None:
+            return super().binding()
+        return np.isin(self.events.index, events.index[events["binding"].astype(bool)])[self.constraints.event]
+
+    def measured(self, award: Floats) -> Measured:
+        placed = sum_by(self._sites[1], award * self.usable, self.constraints.sites)
+        return self.constraints.measured(placed[None])[0]
+
+    def rocof(self, seen: Measured) -> Floats:
+        """By event, in the code's scope."""
+        return seen.rocof.max(axis=0) if self.code.scope == "bus" else seen.centre_rocof
+
+    def worst_bus(self, seen: Measured) -> Ints:
+        grid = self.study.grid
+        live = np.flatnonzero(grid.live)
+        return np.asarray(live[seen.rocof[grid.point[live]].argmax(axis=0)])
+
+    def bus_prices(self) -> Floats:
+        """What one more MW·s at each bus would save: the multipliers times the adjoint's gradients."""
+        market, grid = self.market, self.study.grid
+        price = np.where(grid.live & (not market.bids.lumps), 0.0, np.nan)
+        cuts, weight = market.binding
+        if market.bids.lumps or not weight.any():
+            return price
+        buses = np.flatnonzero(grid.live)
+        batches = np.array_split(buses, -(-len(buses) // PRICED_AT_ONCE))
+        unbuilt = [sites_of(self.full, _inertia_at(batch), self.code.device) for batch in batches]
+        query = Query(cuts.origin[0], np.unique(cuts.constraint), cuts)
+        tangents = self.constraints.evaluate([query], unbuilt)[0].cuts
+        price[buses] = tangents.weights_of(cuts, weight) @ tangents.gradient[:, self.constraints.sites :]
+        return price
 
     def shortfalls(self, award: Floats) -> Floats:
-        """In the simulation, by measure and event."""
-        used = np.maximum(self.outcome(award).used, 1.0)
-        return np.asarray(required_mws(self.shocks, self.code, self.study.grid.f_hz) * (1 - 1 / used))
+        """By constraint."""
+        used = np.maximum(self.constraints.used(self.measured(award)), 1.0)
+        return self.constraints.required * (1 - 1 / used)
 
     def judged(self, award: Floats) -> tuple[float, float]:
         return float(self.shortfalls(award).sum()), self.worst_with(award)
 
     def worst_with(self, award: Floats) -> float:
-        return float(self.outcome(award).rocof.max())
+        return float(self.rocof(self.measured(award)).max())
 
     def limits_in_reach(self) -> list[float]:
         capacity, steps, keep = self.study.offers.bids.capacity, np.linspace(0.1, 0.85, 6), 1 - self.code.margin
+        unaided, best = (float(self.measured(award).figure[0].max()) / keep for award in (0 * capacity, capacity))
         if self.code.rocof_hz_per_s:
-            return spaced(self.worst_with(0 * capacity) / keep, self.worst_with(capacity) / keep, steps)
-        unaided, best = (float(self.outcome(award).depth.max()) / keep for award in (0 * capacity, capacity))
+            return spaced(unaided, best, steps)
         f_hz = self.study.grid.f_hz
         return [f_hz - depth for depth in spaced(min(unaided, f_hz / 10), best, steps) if depth < f_hz / 10]
 
     def lacks(self, capacity: Floats, most: int) -> str:
-        market, capacity = self.market, capacity * self.usable
-        tried = market.nearest(capacity), market.within_limits(capacity)
-        best = min(tried, key=lambda award: self.outcome(award).used.max())
-        return self._misses(best, most) or (
-            f"the offers could just meet the code, but {super().lacks(capacity, most)} of the reserve in the "
-            "allowed set"
-        )
+        return self._misses(self.measured(self.market.nearest(capacity * self.usable)), most, "the best {} found is")
 
-    def _misses(self, award: Floats, most: int) -> str:
-        outcome, names, model = self.outcome(award), event_names(self.events), self.study.model
-        misses, f_hz = [], model.grid.f_hz
-        for flat in np.argsort(-outcome.used, axis=None, kind="stable")[: np.count_nonzero(outcome.used > 1)]:
-            measure, at = divmod(int(flat), len(names))
-            where = f"bus {model.label(outcome.bus[at])}" if self.code.scope == "bus" else "the centre"
-            words = {
-                ROCOF: f"the best RoCoF found is {outcome.rocof[at]:.3f} Hz/s, at {where}",
-                NADIR: f"the best nadir found is {f_hz - outcome.depth[at]:.3f} Hz"
-                if outcome.depth[at] < f_hz / 5
-                else "frequency keeps falling",
-            }[measure]
-            event = f"after event {names[at]!r} at bus {model.label(self.events.bus[at])}"
-            misses.append(f"{event} {'the swings grow' if outcome.seen.growing[at] else words}")
+    def _misses(self, seen: Measured, most: int, phrase: str) -> str:
+        """`phrase` leads from a measure's title to its figure."""
+        constraints, names, model = self.constraints, event_names(self.events), self.study.model
+        used, worst_bus, misses = constraints.used(seen), self.worst_bus(seen), []
+        for constraint in np.argsort(-used, kind="stable")[: np.count_nonzero(used > 1)]:
+            event, kind = constraints.event[constraint], constraints.measure[constraint]
+            measure = constraints.measures[kind]
+            figure = measure.words(seen.figure[kind, event], model.grid.f_hz, f"bus {model.label(worst_bus[event])}")
+            words = "the swings grow" if seen.growing[event] else f"{phrase.format(measure.title)} {figure}"
+            misses.append(f"after event {names[event]!r} at bus {model.label(self.events.bus[event])} {words}")
         return listing(dict.fromkeys(misses), most)
+
+
+def _inertia_at(buses: Ints) -> Purchase:
+    return Purchase(buses, np.zeros(len(buses)), *np.full((2, len(buses)), np.nan))

@@ -1,14 +1,17 @@
 """A requirement on a study as one market, and the way back from its constraints to the criteria."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
+from pp_inertia.adapter.candidates import Candidate
 from pp_inertia.adapter.contingencies import event_names
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.parts import Part, Parts
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.errors import InputError, listing
@@ -31,6 +34,7 @@ class Formulation:
     shortfall_price: float = np.inf
     seconds: float = np.inf
     """The time limit for indivisible bids."""
+    candidates: Sequence[Candidate] = ()
 
     @cached_property
     def need(self) -> Floats:
@@ -56,7 +60,7 @@ class Formulation:
             part.member(site, np.ones(len(site)), own) for part, own in zip(self.parts, self.by_part, strict=True)
         ]
         joined = Joined(site.max(initial=0) + 1, members)
-        return linear_market(bids, site, joined, Guarantee(joined.required, self.shortfall_price), None, self.seconds)
+        return linear_market(bids, site, joined, Guarantee(joined.required, self.shortfall_price), self.seconds)
 
     @cached_property
     def by_part(self) -> list[Ints]:
@@ -135,6 +139,16 @@ class Formulation:
         worst_first = np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]
         amounts = [f"{missing[c]:,.1f}" if missing[c] >= 1 else f"{missing[c]:.2g}" for c in worst_first]
         return listing((f"{places[c]} lacks {mws} MW·s" for c, mws in zip(worst_first, amounts, strict=True)), most)
+
+    def binding(self, events: pd.DataFrame | None = None) -> Bools:
+        """By constraint. `events` is the table of a stored result, which may save a solve."""
+        return self.market.optimum.multiplier > 0
+
+    @property
+    def notes(self) -> list[str]:
+        if self.candidates:
+            return ["The candidates are not used, since this market's optimum is global: no plan can be cheaper."]
+        return []
 
     @property
     def doubts(self) -> list[str]:

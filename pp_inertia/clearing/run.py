@@ -1,19 +1,20 @@
 """run_market: a net in, a cleared market in its result tables."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
+from pp_inertia.adapter.candidates import checked_candidates
 from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.curves import with_curves
 from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
-from pp_inertia.adapter.study import SET
+from pp_inertia.adapter.study import MEMOS, SET
 from pp_inertia.adapter.toolbox import mend_merging
 from pp_inertia.clearing.code_market import CodeFormulation
 from pp_inertia.clearing.formulate import TIME_LIMIT_S, formulate
-from pp_inertia.clearing.set_table import sealed
 from pp_inertia.clearing.settlement import UNPROVEN, settle
 from pp_inertia.clearing.tabulation import market_tables
 from pp_inertia.common.checks import positive
@@ -38,6 +39,7 @@ def run_market(
     tau_s: float = TAU_S,
     bid_curves: Mapping[int, Curve] | None = None,
     time_limit_s: float = TIME_LIMIT_S,
+    candidates: Iterable[Mapping[Any, Any] | pd.Series] | None = None,
 ) -> None:
     """Clear the offers of net.inertia_offer against a requirement, and write the res_* tables.
 
@@ -53,41 +55,51 @@ def run_market(
         model: The default is "machine" for `Rocof`, and "bus" otherwise.
         bid_curves: By offer index, a function from a cvxpy scalar, the award in MW·s, to a convex expression for
             its cost. It replaces that row's price and slope.
-        time_limit_s: For the search among indivisible offers. If it runs out, the result is marked as not proven.
+        time_limit_s: For the searches among indivisible offers and under a `GridCode`.
+            If it runs out, the result is marked as not proven.
+        candidates: Plans for a `GridCode` market to try too. Each is MW·s by bus, or a dict with any of "name",
+            "allocation" and "response_mw", as `verify` takes those. One that misses the code, or that the offers do
+            not allow, is named in a note.
 
     Raises:
         InputError: The net or an argument is wrong.
         ClearingError: The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price.
     """
     terms = record.given_or_stored(net, requirement, locals())
+    if candidates is not None:
+        terms = replace(terms, candidates=checked_candidates(candidates))
     study = terms.requirement.study(net, terms.options)
     inputs = fingerprint.record_of(net, replace(terms, options=study.model.options), study)
     if bid_curves:
         study = replace(study, offers=with_curves(study.offers, bid_curves))
-    settled = settle(
-        formulate(study, terms.requirement, terms.shortfall_price, positive("time_limit_s", time_limit_s)),
-        terms.payment,
-    )
-    tables, formulation = market_tables(settled), settled.formulation
+    seconds = positive("time_limit_s", time_limit_s)
+    formulation = formulate(study, terms.requirement, terms.shortfall_price, seconds, terms.candidates)
+    settled = settle(formulation, terms.payment)
+    tables = market_tables(settled)
     market, terms = formulation.market, replace(terms, options=study.model.options)
-    notes = study.notes + formulation.doubts + ([] if settled.payments.proven else [UNPROVEN])
+    notes = study.notes + formulation.notes + formulation.doubts + ([] if settled.payments.proven else [UNPROVEN])
     outcome = {
         "bid_curves": bool(bid_curves),
         "solver": market.solver,
         "objective": float(market.optimum.objective),
         "gap": settled.payments.gap,
         "proven": settled.payments.proven and not formulation.doubts,
+        "optimality": market.optimality,
         "notes": "\n".join(notes),
         "digests": json.dumps(
             digests(net, terms.options.linearise, not tables["res_inertia_event"].empty, SET in tables)
         ),
         fingerprint.COLUMN: inputs,
     }
+    memos = {}
     if isinstance(formulation, CodeFormulation):
-        outcome["set_key"] = sealed(formulation.key, tables[SET])
+        outcome["set_key"] = formulation.key
+        memos[MEMOS] = formulation.lasting_memos()
+    if terms.candidates:
+        outcome[record.CANDIDATES] = json.dumps([candidate._asdict() for candidate in terms.candidates])
     tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome])
     warn(notes)  # first, since a caller may have turned warnings into errors
     mend_merging()
-    for name in (SET, FLOORS, "res_response_offer"):
+    for name in (SET, FLOORS, "res_response_offer", MEMOS):
         net.pop(name, None)
-    net.update(tables)
+    net.update(tables | memos)

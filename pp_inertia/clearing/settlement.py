@@ -48,12 +48,28 @@ def settle(formulation: Formulation, rule: str) -> Settlement:
 def require_feasible(formulation: Formulation) -> None:
     market = formulation.market
     if not market.feasible:
-        best = "with the best use of the offers" if formulation.study.full else "with every offer bought in full"
-        offered = best if market.bids.capacity.any() else "and the net has no offers in service"
+        lacks = formulation.lacks(market.bids.capacity, 6)
+        if not market.bids.capacity.any():
+            finding = "The guarantee cannot be met, and the net has no offers in service"
+        elif market.optimality == "local":
+            finding = "The guarantee cannot be met by any plan that was found, single sites included"
+        else:
+            finding = "The guarantee cannot be met, with every offer bought in full"
         raise ClearingError(
-            f"The guarantee cannot be met, {offered}: {formulation.lacks(market.bids.capacity, 6)}. "
-            f"Add offers there, relax the limit, or let it fall short at a price with {SHORTFALL_OPTION}."
+            f"{finding}: {lacks}. Add offers there, relax the limit, or let it fall short at a price with "
+            f"{SHORTFALL_OPTION}.{_appeal(formulation)}"
         )
+
+
+def _appeal(formulation: Formulation) -> str:
+    if formulation.market.optimality == "global":
+        return ""
+    return " ".join(
+        [
+            " This is a search's finding, and no proof: hand in a better plan with candidates (--candidates).",
+            *formulation.notes,
+        ]
+    )
 
 
 def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
@@ -63,11 +79,11 @@ def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
         for owner in owners[:8]
     ]
     lines += [f"and {len(owners) - 8:,} more owners"] if len(owners) > 8 else []
-    return (
-        "The guarantee depends on pivotal owners, whose VCG payment has no bound:\n- "
-        + "\n- ".join(lines)
-        + f"\nAdd competing offers, relax the limit, or bound the payments with {SHORTFALL_OPTION}."
-    )
+    finding = "The guarantee depends on pivotal owners, whose VCG payment has no bound"
+    if formulation.market.optimality == "local":
+        finding = "No plan was found without these owners, so they count as pivotal, and their VCG payment has no bound"
+    remedy = f"Add competing offers, relax the limit, or bound the payments with {SHORTFALL_OPTION}."
+    return "\n- ".join([f"{finding}:", *lines]) + f"\n{remedy}{_appeal(formulation)}"
 
 
 def posted_row(market: Market, inertial: Bools) -> pd.Series:

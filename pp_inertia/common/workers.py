@@ -4,8 +4,9 @@ import os
 import pickle
 import signal
 import threading
-from collections.abc import Iterable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -34,6 +35,19 @@ def start_worker(lifeline: Any, setup: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
     pickle.loads(setup)()
+
+
+@contextmanager
+def thread_map(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
+    """A `map` that runs on so many threads. Work that has not started is dropped when the block ends."""
+    if threads == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def progress(items: Iterable[T], total: int | None, label: str) -> Iterable[T]:

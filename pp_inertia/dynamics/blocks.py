@@ -193,11 +193,16 @@ def machine(
 
 
 def device(point: int, f_hz: float, mws: float, kind: Device, v: float) -> Block:
-    """The lagged inertia 2H·s / (1 + T·s) is the damping 2H/T, less the same through the lag."""
-    damping, windings = 2 * kind.h_s * kind.lagged / kind.lag_s, Windings(*[kind.x_pu] * 4)
-    relief = Governor(-damping + 0 * s, 1 + kind.lag_s * s)
-    built = machine(point, f_hz, mws / kind.h_s, kind.h_s * (1 - kind.lagged), damping, windings, relief, v, 0j)
-    return Block(point, built.matrix)
+    """A source behind a reactance. The lagged inertia 2H·s / (1 + T·s) is the damping 2H/T, less the same lagged."""
+    angle, speed, lagged, theta, lnv = np.eye(5)
+    p = v**2 / kind.x_pu * (angle - theta)
+    q = -(v**2) / kind.x_pu * lnv
+    damping = 2 * kind.h_s * kind.lagged / kind.lag_s
+    acceleration = (damping * (lagged - speed) - p) / (2 * kind.h_s * (1 - kind.lagged))
+    mva = mws / kind.h_s
+    return Block(
+        point, np.array([2 * np.pi * f_hz * speed, acceleration, (speed - lagged) / kind.lag_s, mva * p, mva * q])
+    )
 
 
 def damper(point: int, mw_per_hz: float) -> Block:

@@ -1,28 +1,26 @@
-"""The full model in time: many events at once, by the trapezoidal rule.
+"""The full model in time: many runs at once, by the trapezoidal rule. Arrays end in an axis over the runs.
 
-The network is solved once for the blocks' ports, y = Z·(C·x) + what the event adds. A trip takes one block away, which
-changes Z by rank two, so every event shares the same matrices. Arrays end in an axis over the events.
+A run differs from the system in the sizes of a few blocks: a trip takes one away, and a purchase gives some a size.
+That changes the network's solution by a matrix of low rank, so all runs share the large matrices.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.common.memory import require_memory
-from pp_inertia.dynamics.blocks import SPEED, VALVE, Block
-from pp_inertia.errors import InputError
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.dynamics.blocks import SPEED
+from pp_inertia.dynamics.system import Output, Row, Step, System
 
-Feed = Callable[[int, float], Floats]
-"""From a step's number and time to the MW and Mvar that are fed in at each block's bus, laid out like `sources`."""
+Stages = Sequence[tuple[float, int]]
+"""Each is a step's length in seconds, and a number of steps."""
 
 
 @dataclass(frozen=True)
-class Shocks:
+class Disturbances:
     """Events: the MVA lost at a point, and the block that trips with it, or −1."""
 
     point: Ints
@@ -31,146 +29,201 @@ class Shocks:
     spread: Any = None
     """Where the MVA are lost at several points: points by events, in place of `power` at `point`."""
 
-    def take(self, events: Ints) -> "Shocks":
-        return Shocks(
-            self.point[events],
-            self.power[events],
-            self.block[events],
-            None if self.spread is None else self.spread[:, events],
-        )
+    def __len__(self) -> int:
+        return len(self.point)
+
+    def take(self, events: Ints) -> "Disturbances":
+        spread = None if self.spread is None else self.spread[:, events]
+        return Disturbances(self.point[events], self.power[events], self.block[events], spread)
+
+    def lost(self, points: int) -> Any:
+        """MVA by point and event."""
+        if self.spread is not None:
+            return self.spread
+        lost = np.zeros((points, len(self)), complex)
+        lost[self.point, np.arange(len(self))] = self.power
+        return lost
+
+
+def step_lengths(stages: Stages) -> Floats:
+    """The first is zero, for the instant just after the event."""
+    return np.concatenate([[0.0], *(np.full(count, seconds) for seconds, count in stages)])
+
+
+class Network:
+    """The ports of some runs as a function of their sources, at one length of step, by Woodbury's identity."""
+
+    def __init__(self, system: System, step: Step, size: Floats) -> None:
+        change = size - system.size[:, None]
+        most = np.count_nonzero(change, axis=0).max()
+        changed = np.argsort(change == 0, axis=0, kind="stable")[:most].T  # padded with blocks that do not change
+        runs = np.arange(len(changed))[:, None]
+        ports = (2 * changed[:, :, None] + np.arange(2)).reshape(len(changed), 2 * most)
+        own = change[changed, runs][:, :, None, None] * step.feedthrough[changed]
+        admittance = np.einsum("rapq,ab->rapbq", own, np.eye(most)).reshape(len(changed), 2 * most, 2 * most)
+        mutual = step.impedance[ports[:, :, None], ports[:, None, :]]
+        self.gain = np.linalg.solve(np.eye(2 * most) - admittance @ mutual, admittance)
+        used = np.unique(ports)
+        self.impedance = step.impedance
+        self.towards = step.impedance[:, used]
+        self.in_ports = (ports * len(changed) + runs)[:, :, None]
+        self.in_used = (used.searchsorted(ports) * len(changed) + runs)[:, :, None]
+        """Where each run's changed ports lie, in flat arrays over all ports and over those that any run changes."""
+        self.extra = np.zeros((len(used), len(changed)))
+
+    def solve(self, sources: Floats, offset: Floats) -> Floats:
+        ports = self.impedance @ sources.reshape(len(offset), -1)
+        ports += offset
+        self.extra.put(self.in_used, self.gain @ ports.take(self.in_ports))
+        ports += self.towards @ self.extra
+        return ports.reshape(sources.shape)
+
+    def solve_transposed(self, ports: Floats) -> Floats:
+        weights = ports.reshape(len(self.impedance), -1).copy()
+        through = self.gain.transpose(0, 2, 1) @ (self.towards.T @ weights).take(self.in_used)
+        weights.put(self.in_ports, weights.take(self.in_ports) + through)
+        return (self.impedance.T @ weights).reshape(ports.shape)
+
+
+@dataclass(frozen=True)
+class Saturation:
+    """By block and run, where a limit acted in one step. The last three are None if theirs acted nowhere."""
+
+    governor: Bools
+    valve: Bools | None = None
+    predicted_stabiliser: Bools | None = None
+    stabiliser: Bools | None = None
 
 
 @dataclass(frozen=True)
 class Instant:
-    time: float
-    states: Floats
-    """Blocks by states."""
+    """The arrays begin with an axis over the blocks. `states` must be read before the next step is taken."""
+
+    runs: "Runs"
+    step: Step
+    rows: Floats
+    outputs: Floats
     ports: Floats
-    """y, blocks by two."""
-    sources: Floats
-    """What drives the network through Z: C·x, and for a block that has tripped what undoes its D."""
+    fed_mw: Floats | None
+    saturation: Saturation
+
+    @property
+    def speed(self) -> Floats:
+        return self.outputs[:, Output.SPEED]
+
+    @property
+    def states(self) -> Floats:
+        return self.rows[:, Row.STATES :] + self.step.closing @ self.rows[:, Row.CLOSING]
+
+    @property
+    def sources(self) -> Floats:
+        """What drives the network through Z, by port."""
+        sources = self.runs.size[:, None] * self.outputs[:, Output.SOURCE]
+        sources += self.runs.change[:, None] * self.outputs[:, Output.DIRECT]
+        if self.fed_mw is not None:
+            sources[-len(self.fed_mw) :, 0] += self.fed_mw
+        return sources.reshape(-1, sources.shape[2])
 
 
-class System:
-    """Blocks on a network. `jacobian` is ∂(P, Q)/∂(θ, ln V) over the points, of which only the `free` ones move."""
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Iterating gives the instant just after the events, and then the one after each step."""
 
-    def __init__(self, jacobian: Any, free: Bools, blocks: Sequence[Block]) -> None:
-        size, self.points = max(len(block.matrix) for block in blocks) - 2, len(free) // 2
-        numbers = 2 * len(blocks) * (self.points + 16 * len(blocks))
-        require_memory(numbers, f"The full model of {len(blocks):,} units", "Merge small units, or study one region")
-        padded, self.governed = np.zeros((len(blocks), size + 2, size + 2)), np.zeros((len(blocks), size, 1))
-        for at, block in enumerate(blocks):
-            used = np.r_[: len(block.matrix) - 2, size, size + 1]
-            padded[at][np.ix_(used, used)] = block.matrix
-            self.governed[at, : len(block.governed), 0] = block.governed
-        self.A, self.B = padded[:, :size, :size], padded[:, :size, size:]
-        self.C, self.D = padded[:, size:, :size].copy(), padded[:, size:, size:]
-        self.point, self.inertia = np.array([b.point for b in blocks]), np.array([b.inertia for b in blocks])
-        self.band = np.array([block.band for block in blocks]).T[:, :, None]
-        self.rates = np.array([block.rates for block in blocks]).T[:, :, None]
-        clips = {at: block.clip for at, block in enumerate(blocks) if block.clip}
-        self.clipped, self.limits = np.array([*clips], int), np.array([(c.low, c.high) for c in clips.values()]).T
-        self.outlet, self.inlet = np.zeros((len(clips), 1, size)), np.zeros((len(blocks), size, 1))
-        for outlet, (at, clip) in zip(self.outlet, clips.items(), strict=True):
-            outlet[0, : len(clip.outlet)], self.inlet[at, : len(clip.inlet), 0] = clip.outlet, clip.inlet
+    system: System
+    disturbances: Disturbances
+    stages: Stages
+    site_size: Floats
+    """The size of each site's block."""
+    fed_mw: Floats | None = None
+    """By step and site. The last entry holds for all later steps."""
+    kick: Floats | None = None
+    """The speeds with which the blocks start."""
 
-        self._pick = sparse.identity(len(free), format="csr")[free]
-        self._ports = self._pick[:, (self.point[:, None] + [0, self.points]).ravel()]
-        matrix = self._pick @ jacobian @ self._pick.T - self._ports @ sparse.block_diag(list(self.D)) @ self._ports.T
-        try:
-            self._factor = splu(sparse.csc_matrix(matrix))
-        except RuntimeError as error:
-            raise InputError(
-                "The network's equations are singular. Check the branches with a negative reactance."
-            ) from error
-        self.Z, self.angles = np.empty((2 * len(blocks),) * 2), np.empty((self.points, 2 * len(blocks)))
-        """The ports, and every point's angle, for a unit of each source."""
-        for first in range(0, len(self.Z), 64):
-            solved = self._factor.solve(self._ports[:, first : first + 64].toarray())
-            self.Z[:, first : first + 64] = self._ports.T @ solved
-            self.angles[:, first : first + 64] = self._pick[:, : self.points].T @ solved
-        self._rules: dict[float, tuple[Floats, ...]] = {}
+    @cached_property
+    def trips(self) -> tuple[Ints, Ints]:
+        """The blocks that trip, and their runs."""
+        runs = np.flatnonzero(self.disturbances.block >= 0)
+        return self.disturbances.block[runs], runs
 
-    def _rule(self, step: float) -> tuple[Floats, ...]:
-        """x⁺ = Φ·x + Γ·(y + y⁺) + g·(what the governors do not see) + k·(what the clips add).
+    @cached_property
+    def size(self) -> Floats:
+        units = len(self.system.size) - len(self.site_size)
+        size = np.vstack([np.ones((units, len(self.disturbances))), self.site_size])
+        size[self.trips] = 0.0
+        return size
 
-        Gives [Φ, Γ, g], Γ, k, (I − Z·C·Γ)⁻¹, and that times Z.
-        """
-        if step not in self._rules:
-            eye, blocks = np.eye(self.A.shape[1]), len(self.A)
-            implicit = np.linalg.inv(eye - step / 2 * self.A)
-            gamma = implicit @ self.B * (step / 2)
-            loop = np.einsum("ikp,kpq->ikq", self.Z.reshape(-1, blocks, 2), self.C @ gamma).reshape(self.Z.shape)
-            closed = np.linalg.inv(np.eye(len(loop)) - loop) if step else np.eye(len(loop))
-            phi = np.concatenate([2 * implicit - eye, gamma, step * implicit @ self.governed], axis=2)
-            self._rules[step] = phi, gamma, step * implicit @ self.inlet, closed, closed @ self.Z if step else self.Z
-        return self._rules[step]
+    @cached_property
+    def change(self) -> Floats:
+        return self.size - self.system.size[:, None]
 
-    def _cut(self, x: Floats) -> Floats:
-        """What each block's clip adds to its signal."""
-        if not len(self.clipped):
-            return np.zeros(1)
-        cut, signal = np.zeros((len(x), 1, x.shape[2])), self.outlet @ x[self.clipped]
-        cut[self.clipped] = np.clip(signal, *self.limits[..., None, None]) - signal
-        return cut
+    @cached_property
+    def jump(self) -> Floats:
+        return self.system.jump(self.disturbances.lost(self.system.points))
 
-    def run(
-        self, shocks: Shocks, stages: Sequence[tuple[float, int]], kick: Floats | None = None, feed: Feed | None = None
-    ) -> Iterator[Instant]:
-        """Just after the events, and after each step. A stage is a step's length and a count. `kick` sets speeds."""
-        (blocks, size), events = self.A.shape[:2], len(shocks.point)
-        lost = self._pick[:, shocks.point].toarray() * shocks.power.real
-        lost += self._pick[:, self.points + shocks.point].toarray() * shocks.power.imag
-        if shocks.spread is not None:
-            lost = self._pick @ np.vstack([shocks.spread.real, shocks.spread.imag])
-        offset = -(self._ports.T @ self._factor.solve(lost))
-        trips = np.flatnonzero(shocks.block >= 0)
-        gone, pair = shocks.block[trips], 2 * shocks.block[trips, None] + np.arange(2)
-        known: Floats = np.zeros((blocks, size + 3, events))  # x, y, and the unseen speed
-        time, number = 0.0, 0
-        x, acceleration = known[:, :size].copy(), known[:, 0].copy()
-        x[:, SPEED] = 0.0 if kick is None else kick
-        cut = self._cut(x)
-        for step, count in [(0.0, 1), *stages]:
-            phi, gamma, push, closed, W = self._rule(step)
-            held = phi[:, :, VALVE, None] + np.eye(size)[:, VALVE, None]
-            held /= held[:, VALVE, None]
-            base, columns = closed @ offset, W[:, pair]
-            own = self.C[gone] @ gamma[gone] + self.D[gone]
-            undo = -np.linalg.solve(np.eye(2) + own @ W[pair[:, :, None], pair[:, None, :]], own)
-            for _ in range(count):
-                speed, fed = x[:, SPEED], feed(number, time + step) if feed else 0.0
-                midway = speed + step / 2 * acceleration
-                known[:, :size], known[:, -1] = x, np.clip(midway, *self.band) - midway
-                free, reach = phi @ known, known[:, VALVE] + step * self.rates if step else (-np.inf, np.inf)
-                free[gone, :, trips] = 0.0
-                if (assumed := cut).any():
-                    free += push * cut
-                for _ in range(2):
-                    y = W @ ((self.C @ free).reshape(-1, events) + fed) + base
-                    y[:, trips] += np.einsum(
-                        "itp,tp->it", columns, np.einsum("tpq,tq->tp", undo, y[pair, trips[:, None]])
-                    )
-                    x = free + gamma @ (y := y.reshape(blocks, 2, events))
-                    x[gone, :, trips] = 0.0
-                    excess, cut = x[:, VALVE] - np.clip(x[:, VALVE], *reach), self._cut(x)
-                    if not (excess.any() or (cut != assumed).any()):
-                        break
-                    # Again, with a force that holds the valve back, and the clips' mean over the step.
-                    free += push * (cut - assumed) / 2 - held * excess[:, None]
-                known[:, size:-1] = y
-                sources = self.C @ x
-                sources[gone, :, trips] = -np.einsum("tpq,tq->tp", self.D[gone], y[gone, :, trips])
-                acceleration, time, number = (x[:, SPEED] - speed) / (step or np.inf), time + step, number + 1
-                yield Instant(time, x, y, sources.reshape(-1, events) + fed)
-
-    def remaining(self, shocks: Shocks, island: Ints) -> Floats:
-        """Each block's MW·s in each event's island, after the event. `island` is by point."""
-        inertia = self.inertia[:, None] * (island[self.point, None] == island[shocks.point])
-        inertia[np.arange(len(inertia))[:, None] == shocks.block] = 0.0
-        return np.asarray(inertia)
-
-    def weights(self, shocks: Shocks, island: Ints) -> Floats:
-        """Each block's share in the centre of inertia."""
-        inertia = self.remaining(shocks, island)
+    def weights(self, island: Ints) -> Floats:
+        """Each block's share in the centre of inertia of the event's island. `island` is by point."""
+        inside = island[self.system.point, None] == island[self.disturbances.point]
+        inertia = self.system.inertia[:, None] * self.size * inside
         return np.asarray(inertia / np.maximum(inertia.sum(axis=0), 1e-300))
+
+    def __iter__(self) -> Iterator[Instant]:
+        system, size = self.system, self.size[:, None]
+        tripped, tripping = self.trips
+        rows, last = np.zeros((2, len(size), Row.STATES + system.A.shape[1], size.shape[2]))
+        if self.kick is not None:
+            rows[:, Row.STATES + SPEED] = self.kick
+        speed, valve, cut, acceleration = np.zeros((4, *self.size.shape))
+        jump = self.jump[(system.point[:, None] + [0, system.points]).ravel()]
+        last_s = None
+        for number, seconds in enumerate(step_lengths(self.stages).tolist()):
+            if seconds != last_s:
+                step = system.step(seconds)
+                network = Network(system, step, self.size)
+                offset = step.feedback @ jump
+                closing_source = step.observe[:, Output.SOURCE, 2:4]
+                travel = seconds * system.rates if seconds else np.array([-np.inf, np.inf])
+            fed_mw = None if self.fed_mw is None else self.fed_mw[min(number, len(self.fed_mw) - 1)]
+
+            unseen = _beyond(speed + seconds / 2 * acceleration, *system.band)
+            rows[:, Row.UNSEEN_SPEED] = unseen
+            rows[:, Row.OLD_CUT] = cut
+            rows, last = last, rows
+            advance = system.advance(last_s or 0.0, seconds)
+            for blocks, order in system.groups:
+                end = Row.STATES + order
+                matrix = advance[blocks, : end - Row.ADVANCED, :end]
+                np.matmul(matrix, last[blocks, :end], out=rows[blocks, Row.ADVANCED : end])
+            rows[tripped, Row.ADVANCED :, tripping] = 0.0
+            rows[:, Row.NEW_CUT : Row.ADVANCED] = 0.0
+
+            sources = size * rows[:, Row.SOURCE]
+            if fed_mw is not None:
+                sources[-len(fed_mw) :, 0] += fed_mw
+            rows[:, Row.PORT] = ports = network.solve(sources, offset)
+            outputs = step.observe @ rows[:, Row.OBSERVED]
+            saturation = Saturation(unseen != 0)
+
+            if system.has_inner_limits:
+                force = _beyond(outputs[:, Output.VALVE] - valve, *travel)
+                predicted_cut = _beyond(outputs[:, Output.STABILISER], *system.clip)
+                if force.any() or predicted_cut.any() or cut.any():
+                    # Again, with a force that holds the valve back, and the cut's mean over the step.
+                    rows[:, Row.NEW_CUT] = (predicted_cut - cut) / 2
+                    rows[:, Row.VALVE_FORCE] = force
+                    sources += size * (closing_source @ rows[:, Row.NEW_CUT : Row.ADVANCED])
+                    rows[:, Row.PORT] = ports = network.solve(sources, offset)
+                    outputs = step.observe @ rows[:, Row.OBSERVED]
+                    cut = _beyond(outputs[:, Output.STABILISER], *system.clip)
+                    saturation = Saturation(saturation.governor, force != 0, predicted_cut != 0, cut != 0)
+                valve = outputs[:, Output.VALVE]
+
+            if seconds:
+                acceleration = (outputs[:, Output.SPEED] - speed) / seconds
+            speed = outputs[:, Output.SPEED]
+            last_s = seconds
+            yield Instant(self, step, rows, outputs, ports, fed_mw, saturation)
+
+
+def _beyond(signal: Floats, low: Floats, high: Floats) -> Floats:
+    """What has to be added to a signal to keep it within its limits."""
+    return np.asarray(np.minimum(np.maximum(signal, low), high) - signal)

@@ -26,8 +26,6 @@ def model_lines(run: pd.Series) -> list[str]:
         "Each unit swings behind its transient reactance (machine model)."
         if run["model"] == "machine"
         else "Each unit swings with its bus (bus model).",
-        *["The market optimised over a set of allocations that was built before the bids were seen."]
-        * ('"GridCode"' in run["requirement"]),
         LINEARISATIONS[run["linearise"]],
         f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",
         "There is no shortfall price."
@@ -36,19 +34,25 @@ def model_lines(run: pd.Series) -> list[str]:
     ]
 
 
+def _proof(run: pd.Series) -> str:
+    if run.get("optimality") == "local":
+        return (
+            "Each optimum is the cheapest verified plan that local searches found. Under VCG, a false bid gains an "
+            "owner at most what those searches lose on the true bids"
+        )
+    if run["solver"] == "exact":
+        return "The optimum is exact"
+    if np.isnan(run["gap"]):
+        return "The optimum is not certified"
+    within = " over the allocations in res_inertia_set" if '"GridCode"' in run["requirement"] else ""
+    return f"The optimum{within} is proven to a relative error of {max(run['gap'], 1e-16):.0e}"
+
+
 def assumptions(result: Result, f_hz: float) -> Section:
-    gap = result.run["gap"]
-    proof = (
-        "is exact"
-        if result.run["solver"] == "exact"
-        else "is not certified"
-        if np.isnan(gap)
-        else f"is proven to a relative error of {max(gap, 1e-16):.0e}"
-    )
     lines = [
         f"Rated frequency is {f_hz:g} Hz.",
         *model_lines(result.run),
-        f"The optimum {proof} (pp_inertia {result.run['pp_inertia_version']}).",
+        f"{_proof(result.run)} (pp_inertia {result.run['pp_inertia_version']}).",
     ]
     units = result.units[result.units["in_service"]]
     words = {"inertia_origin": "inertia", "damping_origin": "droop", "sn_origin": "rating", "xds_origin": "reactance"}

@@ -42,7 +42,7 @@ def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effecti
         buses = check.buses.reindex(check._net["bus"].index.rename("bus")).assign(procured_mws=0.0)
     else:
         result, ax = result_on(net, ax)
-        buses, blank = result.buses, "No offer" if colour == "price" and result.allowed_set is not None else blank
+        buses = result.buses
     buses, high_is_bad = with_case_numbers(net, buses), not column.startswith("effective")
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm, Normalize

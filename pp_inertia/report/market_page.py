@@ -217,11 +217,11 @@ def _market_power(result: Result, formulation: Formulation) -> Section:
     local = (
         pd.DataFrame()
         if result.run["bid_curves"] or formulation.study.offers.bids.lumps
-        else concentration_table(formulation)
+        else concentration_table(formulation, result.events)
     )
     tight = local[local["binding"]] if len(local) else pd.DataFrame(columns=["hhi", "residual_supply_index"])
     findings = {
-        "Pivotal, as no other offers can make up for them": owners.index[owners["pivotal"]],
+        "Pivotal, as no other offers were found to make up for them": owners.index[owners["pivotal"]],
         f"Supplying over {DOMINANT_SHARE:.0%} of all inertia bought": owners.index[
             owners["inertia_mws"] > DOMINANT_SHARE * owners["inertia_mws"].sum()
         ],

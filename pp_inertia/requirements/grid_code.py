@@ -12,6 +12,7 @@ from pp_inertia.adapter.units import SwitchedOn
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import one_of, positive
 from pp_inertia.dynamics.blocks import Device
+from pp_inertia.dynamics.measures import BusRocof, CentreRocof, Measure, Nadir
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Requirement, Words
 from pp_inertia.requirements.criteria import Criteria, of_events
@@ -91,9 +92,13 @@ class GridCode(Requirement):
         if self.nadir_hz and not 0.85 * f_hz < self.nadir_hz < f_hz:
             raise InputError(
                 f"nadir_hz is {self.nadir_hz:g}, but must be a little below the net's rated {f_hz:g} Hz. "
-                "Correct it, or "
-                "the net's f_hz (--f-hz)."
+                "Correct it, or the net's f_hz (--f-hz)."
             )
-        return np.asarray(
-            (1 - self.margin) * np.array([self.rocof_hz_per_s or np.inf, f_hz - (self.nadir_hz or -np.inf)])
-        )
+        depth = f_hz - self.nadir_hz if self.nadir_hz else np.inf
+        return np.asarray((1 - self.margin) * np.array([self.rocof_hz_per_s or np.inf, depth]))
+
+    def measures(self, f_hz: float) -> list[Measure]:
+        """What it limits."""
+        rocof, depth = self.allowed(f_hz).tolist()
+        measures = [BusRocof(rocof) if self.scope == "bus" else CentreRocof(rocof), Nadir(depth)]
+        return [measure for measure in measures if np.isfinite(measure.allowed)]

@@ -42,7 +42,7 @@ MODEL_SCALE = 0.1
 
 _WORDING = {"notes", "omissions", "suspects", "negative", "name", "numbers"}
 """Fields that only word or label a result."""
-_CACHES = ("known", "memo")
+_CACHES = "memo"
 """A field whose name starts like this holds earlier work, and no input."""
 _TIME_SERIES_TABLES = ("controller", "output_writer")
 """They change as a time series runs, and act only by writing to other tables."""

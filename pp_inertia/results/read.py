@@ -54,7 +54,7 @@ class Result:
     response: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_RESPONSE_COLUMNS, dtype=float))
     """Under a GridCode, the response offers with their awards. Their bid is `bid_per_mw`."""
     allowed_set: pd.DataFrame | None = None
-    """Under a GridCode, the planes over which the market optimised."""
+    """Under a GridCode, the verified plans from which the awards and payments follow."""
     floors: pd.DataFrame | None = None
     """Under an InertiaFloor, each island's or zone's inertia."""
 
@@ -69,7 +69,7 @@ class Result:
                 self.summary,
                 self.events,
                 self.buses.get(COLUMN),
-                bool(self.allowed_set["repair"].any()),
+                self.run,
             )
         )
         price = self.run["shortfall_price_per_mws"]

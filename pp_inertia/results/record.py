@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.candidates import Candidate, stored_candidates
 from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.options import FLAT, ModelOptions
 from pp_inertia.common.checks import one_of, positive
@@ -20,6 +21,8 @@ from pp_inertia.requirements.base import Requirement
 
 TABLE = "res_inertia_run"
 FORMAT_VERSION = 1
+CANDIDATES = "candidates"
+"""The column that a run has if plans were handed in."""
 DEFAULTS = asdict(ModelOptions("bus")) | {"model": None, "payment": "vcg", "shortfall_price_per_mws": None}
 
 
@@ -31,6 +34,7 @@ class Terms:
     options: ModelOptions
     payment: str = "vcg"
     shortfall_price: float | None = None
+    candidates: tuple[Candidate, ...] = ()
 
     @classmethod
     def of(
@@ -79,9 +83,10 @@ def stored_terms(net: Net) -> Terms:
             )
         price = float(row["shortfall_price_per_mws"])
         options = {"linearise": row["linearise"], "strict": bool(row["strict"]), "tau_s": float(row["tau_s"])}
-        return Terms.of(
+        terms = Terms.of(
             from_json(row["requirement"]), row["payment"], None if np.isnan(price) else price, row["model"], **options
         )
+        return replace(terms, candidates=stored_candidates(row.get(CANDIDATES, "[]")))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -121,4 +126,6 @@ def _terms_to_repeat(net: Net) -> Terms:
         raise InputError("The last run had bid_curves, which a net cannot store. Pass them and the requirement again.")
     if terms.requirement.names_buses and not net["res_bus_inertia"].index.equals(net["bus"].index):
         raise InputError("The stored requirement names buses, and the net's buses have changed since. Pass it again.")
+    if terms.candidates and not net["res_bus_inertia"].index.equals(net["bus"].index):
+        raise InputError("The stored candidates name buses, which have changed since. Pass the requirement again.")
     return terms

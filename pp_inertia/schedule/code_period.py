@@ -49,7 +49,7 @@ class CodePlan(Plan):
             self._balance(net, dispatch, dispatch.island == island)
         study = self.terms.requirement.study(net, self.terms.options)
         notes = study.notes + self._missed_outputs(net, study, dispatch)
-        return self._with_bids(replace(study, notes=notes), row)
+        return self._with_bids(replace(study, notes=notes, memos=self.study.memos), row)
 
     def _operated(self, row: dict[str, Floats]) -> Net:
         net, units = copy.deepcopy(self.net), self.study.model.units

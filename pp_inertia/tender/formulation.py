@@ -121,7 +121,7 @@ class TenderFormulation(Formulation):
     def market(self) -> LinearMarket:
         joined, site, _ = self._joined
         return linear_market(
-            self.study.offers.bids, site, joined, Guarantee(joined.required, self.shortfall_price), None, self.seconds
+            self.study.offers.bids, site, joined, Guarantee(joined.required, self.shortfall_price), self.seconds
         )
 
     def _where(self, member: Member, constraint: int) -> tuple[object, str]:

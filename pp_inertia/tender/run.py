@@ -101,7 +101,9 @@ def run_tender(
         periods=periods.assign(binding=periods.index.isin(drivers["time"])),
         drivers=drivers,
         posted=posted,
-        run=pd.Series(terms.columns() | {"gap": settled.payments.gap, "proven": not doubts}),
+        run=pd.Series(
+            terms.columns() | {"gap": settled.payments.gap, "proven": not doubts, "optimality": market.optimality}
+        ),
         notes=all_notes,
         _numbers=study.model.numbers,
     )

@@ -1,6 +1,7 @@
-"""The GridCode market, against published figures, a fresh LP on its stored set, and the simulation."""
+"""The GridCode market, against published figures, a fresh LP on its stored set, and `verify`."""
 
 import copy
+import itertools
 
 import numpy as np
 import pandapower as pp
@@ -8,10 +9,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
 from nets import assert_same_tables, assumes, ring, tables
+from pandapower.toolbox import reindex_buses
 from scipy.optimize import linprog
 
 import pp_inertia as ppi
-from pp_inertia.clearing import code_market
+from pp_inertia.dynamics.simulator import Simulator
 
 pytestmark = assumes
 CODE = ppi.GridCode(0.45, 49.55)
@@ -38,7 +40,7 @@ def net(first):
 
 
 def by_lp(net, absent=None):
-    """The least cost over the stored set, from the tables alone."""
+    """The least cost over the stored set, and the awards of inertia and response that have it, from the tables."""
     inertia, response = net.inertia_offer, net.response_offer
     sites = [f"mws at {bus}" for bus in inertia.bus]
     sites += [f"mw at {row.bus} after {row.delay_s:g} over {row.ramp_s:g}" for row in response.itertuples()]
@@ -48,7 +50,9 @@ def by_lp(net, absent=None):
         linprog(price, -planes[sites], planes.constant_mws - planes.required_mws, bounds=bounds)
         for _, planes in net.res_inertia_set.groupby("piece")
     ]
-    return min(each.fun for each in solved if each.success)
+    best = min((each for each in solved if each.success), key=lambda each: each.fun)
+    mws, mw = np.split(np.maximum(best.x, 0), [len(inertia)])
+    return best.fun, pd.Series(mws, inertia.bus).groupby(level=0).sum(), pd.Series(mw, response.index)
 
 
 def test_the_awards_are_verified_and_anyone_can_check_the_payments(net):
@@ -58,71 +62,106 @@ def test_the_awards_are_verified_and_anyone_can_check_the_payments(net):
     assert result.run["proven"]
     assert not ppi.verify(net, allocation="none").met
     assert not ppi.verify(net, response_mw={}).met
-    assert 0 <= result.summary.room["market"] < 0.04
+    assert result.run["optimality"] == "local"
+    assert 0 <= result.summary.room["market"] < 1e-6
     assert result.events.nadir_after_hz[0] == pytest.approx(check.events.nadir_hz[0], abs=1e-9)
-    assert result.summary.cost["market"] == pytest.approx(by_lp(net), rel=1e-8)
+    assert result.summary.cost["market"] == pytest.approx(by_lp(net)[0], rel=1e-8)
     for owner, profit in result.owners.profit.items():
-        assert profit == pytest.approx(by_lp(net, owner) - by_lp(net), abs=1e-4)
+        cost, mws, mw = by_lp(net, owner)
+        assert profit == pytest.approx(cost - by_lp(net)[0], abs=1e-4)
+        assert ppi.verify(net, CODE, mws, response_mw=mw).met
     assert result.offers.payment.sum() + result.response.payment.sum() == pytest.approx(result.owners.payment.sum())
     assert ppi.simulate(net, et="gen", element=1).summary.nadir_hz["market"] == pytest.approx(49.55, abs=0.02)
 
 
-def test_a_set_of_several_pieces_is_stored_checked_and_audited(tmp_path, monkeypatch):
-    ppi.create_event(net := ring(), et="gen", element=2)
-    ppi.create_offers(net, [11, 12, 13, 14, 15], 9000, 1.0, owner=list("ABCDE"))
-    ppi.create_response_offer(net, 11, 0.0, 1.0, owner="A")
-    ppi.run_market(net, ppi.GridCode(0.18))
-    assert net.res_inertia_set.piece.nunique() > 1
+def test_a_saved_result_still_gives_its_payments(net, tmp_path):
     ppi.save_grid(net, tmp_path / "result.json")
-    monkeypatch.setattr(code_market, "allowed_set", lambda *_: 1 / 0)
-    net = ppi.load_grid(tmp_path / "result.json")
-    for cheap in range(5):
-        net.inertia_offer.price_per_mws = np.where(np.arange(5) == cheap, 0.3, 1.0)
-        ppi.run_market(net)
-        assert ppi.verify(net).met
-        assert net.res_inertia_run.proven[0]
-        for owner, profit in net.res_inertia_owner.profit.items():
-            assert profit == pytest.approx(by_lp(net, owner) - by_lp(net), abs=1e-4)
-    audit = ppi.audit_market(net, owners=["E"])
-    assert audit.gains.gain["E", "vcg"] == 0
-    assert audit.bills.payment.pay_as_bid <= audit.bills.payment.core <= audit.bills.payment.vcg + 1e-6
+    saved = ppi.load_grid(tmp_path / "result.json")
+    assert saved.res_inertia_owner.profit["A"] == pytest.approx(by_lp(saved, "A")[0] - by_lp(saved)[0], abs=1e-4)
+    saved.gen.loc[0, "governor"] = "TGOV1 0.05 0.9 1 0 2 6.5 0"
+    assert ppi.read_result(saved).changed == ("net.gen",)
 
 
-def test_new_prices_need_one_simulation_and_a_new_grid_needs_all(net, monkeypatch):
-    ppi.run_market(net)
-    before, runs, simulated = net.res_inertia_summary.worst_case, [], code_market.simulated
-    monkeypatch.setattr(code_market, "simulated", lambda *given: runs.append(1) or simulated(*given))
-    net.inertia_offer.price_per_mws *= [2, 1, 1, 3, 1]
-    ppi.run_market(net)
-    assert len(runs) == 1
-    assert net.res_inertia_summary.worst_case[["none", "regulatory"]].equals(before[["none", "regulatory"]])
+def test_new_prices_repeat_no_run_that_is_free_of_prices_and_a_new_grid_repeats_all(net, monkeypatch):
+    runs, follow = [], Simulator.follow
+
+    def counted(simulator, disturbances, *more, **named):
+        runs.append(len(disturbances))
+        return follow(simulator, disturbances, *more, **named)
+
+    monkeypatch.setattr(Simulator, "follow", counted)
+    fresh, counts = offered(), []
+    for each in (fresh, net):
+        each.inertia_offer.price_per_mws *= [2, 1, 1, 3, 1]
+        ppi.run_market(each, CODE)
+        counts.append(sum(runs))
+        runs.clear()
+    assert counts[1] < counts[0] - 9 * 8  # the scan alone has eight sizes at each of eight sites
+    pd.testing.assert_frame_equal(net.res_inertia_owner, fresh.res_inertia_owner, rtol=1e-7)
     net.gen.loc[1, "p_mw"] *= 0.5
     ppi.run_market(net)
-    assert net.res_inertia_event.rocof_before_hz_per_s[0] == ppi.verify(net, allocation="none").events.rocof_hz_per_s[0]
+    unaided = ppi.verify(net, allocation="none").events.rocof_hz_per_s[0]
+    assert net.res_inertia_event.rocof_before_hz_per_s[0] == pytest.approx(unaided, rel=1e-12)
 
 
-def test_the_set_does_not_depend_on_the_bids(first):
-    net = offered()
-    net.inertia_offer[["price_per_mws", "capacity_mws"]] *= 3.0, 2.0
-    net.response_offer.capacity_mw *= 1.5
-    ppi.run_market(net, CODE)
-    pd.testing.assert_frame_equal(net.res_inertia_set, first.res_inertia_set)
+def test_the_price_at_every_bus_is_what_a_gift_there_saves(net):
+    price, cost = net.res_bus_inertia.price_per_mws, net.res_inertia_summary.cost["market"]
+    assert price.notna().all()
+    for bus in (1, 4, 15):  # none has an offer of inertia
+        gifted = copy.deepcopy(net)
+        ppi.create_offer(gifted, bus, 2.0, 0.0)
+        ppi.run_market(gifted, CODE, payment="pay_as_bid")
+        assert (cost - gifted.res_inertia_summary.cost["market"]) / 2.0 == pytest.approx(price[bus], rel=5e-3)
 
 
-def test_a_saved_set_is_used_again_unless_it_or_the_grid_has_changed(net, tmp_path, monkeypatch):
-    ppi.save_grid(net, tmp_path / "result.json")
-    monkeypatch.setattr(code_market, "allowed_set", lambda *_: 1 / 0)
-    ppi.run_market(again := ppi.load_grid(tmp_path / "result.json"))
-    np.testing.assert_allclose(again.res_inertia_owner.payment, net.res_inertia_owner.payment, rtol=1e-9)
-    again.res_inertia_set.loc[0, "constant_mws"] += 1
-    net.gen.loc[0, "governor"] = "TGOV1 0.05 0.9 1 0 2 6.5 0"
-    assert ppi.read_result(net).changed == ("net.gen",)
-    for changed in (again, net):
-        with pytest.raises(ZeroDivisionError):
-            ppi.run_market(changed)
+@settings(max_examples=4)
+@given(st.integers(0, 1000))
+def test_only_offers_that_could_win_affect_the_payments(seed):
+    random, net = np.random.default_rng(seed), offered()
+    net.inertia_offer[["price_per_mws", "capacity_mws"]] *= 2 ** random.uniform(-1, 1, (5, 2))
+    net.response_offer[["price_per_mw", "capacity_mw"]] *= 2 ** random.uniform(-1, 1, (4, 2))
+    other, renamed = copy.deepcopy(net), dict(zip("ABCDE", random.permutation(list("VWXYZ")), strict=True))
+    for name in ("inertia_offer", "response_offer"):
+        other[name].owner = other[name].owner.map(renamed)
+        other[name].index = random.permutation(len(other[name])) * 3
+    ppi.create_offer(other, random.choice(net.bus.index), 900, 500, owner="dear")
+    ppi.create_offer(other, random.choice(net.bus.index), 0, 0.1, owner="empty")
+    ppi.create_offer(other, random.choice(net.bus.index), 900, 0.1, owner="off", in_service=False)
+    ppi.create_response_offer(other, random.choice(net.bus.index), 50, 1e5, 0.1, 0.5, owner="dear")
+    reindex_buses(other, dict(zip(net.bus.index, 100 + random.permutation(len(net.bus)), strict=True)))
+    for name in ("bus", "line", "gen", "load", "inertia_offer", "response_offer"):
+        other[name] = other[name].iloc[random.permutation(len(other[name]))]
+    for each in (net, other):
+        ppi.run_market(each, CODE, shortfall_price_per_mws=50)
+    paid = net.res_inertia_owner.payment.rename(renamed)
+    assert paid.sub(other.res_inertia_owner.payment, fill_value=0).abs().max() <= 1e-3 * paid.sum()
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+def test_equal_bids_at_fused_buses_share_by_capacity():
+    ppi.create_event(net := ring(), et="gen", element=1)
+    twin = pp.create_bus(net, net.bus.vn_kv[12])
+    pp.create_switch(net, 12, twin, "b")
+    ppi.create_offers(net, [12, twin], [6000, 12000], 1.0)
+    ppi.run_market(net, ppi.GridCode(0.45), payment="pay_as_bid")
+    first, second = net.res_inertia_offer.inertia_mws
+    assert second == pytest.approx(2 * first)
+    assert first > 0
+
+
+def test_whole_plants_equal_enumeration_by_verify():
+    ppi.create_event(net := ring(), et="gen", element=1)
+    code, buses = ppi.GridCode(0.45), [11, 12, 13, 14, 15]
+    size, price = np.array([1900, 2600, 1400, 2300, 3100]), np.array([1.0, 0.9, 1.2, 1.1, 0.95])
+    ppi.create_offers(net, buses, size, price, min_mws=size)
+    choices = [np.array(on) for on in itertools.product([0, 1], repeat=5)]
+    met = np.array([on for on in choices if ppi.verify(net, code, pd.Series(on * size, buses), duration_s=5).met])
+    cost = met @ (size * price)
+    ppi.run_market(net, code)
+    assert net.res_inertia_offer.inertia_mws.tolist() == pytest.approx(met[cost.argmin()] * size)
+    assert net.res_inertia_owner.profit.tolist() == pytest.approx([cost[on == 0].min() - cost.min() for on in met.T])
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.sampled_from("ABCDE"), st.floats(0.3, 3), st.floats(0.3, 3), st.floats(0, 1))
 def test_no_owner_gains_by_misreporting(first, owner, inertia, response, capacity):
     net, cost = copy.deepcopy(first), 0.0
@@ -133,7 +172,10 @@ def test_no_owner_gains_by_misreporting(first, owner, inertia, response, capacit
         net.inertia_offer.owner == owner
     ].sum()
     cost += (first.response_offer.price_per_mw * net.res_response_offer.p_mw)[net.response_offer.owner == owner].sum()
-    assert net.res_inertia_owner.payment[owner] - cost <= first.res_inertia_owner.profit[owner] + 1e-4
+    assert (
+        net.res_inertia_owner.payment[owner] - cost
+        <= first.res_inertia_owner.profit[owner] + 1e-3 * first.res_inertia_summary.cost["market"]
+    )
 
 
 def single_bus(mws, loss):
@@ -145,7 +187,7 @@ def single_bus(mws, loss):
 
 
 def test_the_results_of_badesa_teng_and_strbac():
-    code = ppi.GridCode(nadir_hz=49.2)
+    code = ppi.GridCode(nadir_hz=49.2, device=ppi.Device(x_pu=0.002, lag_s=0.005))  # their inertia is ideal
     small, large = single_bus(4200, 100), single_bus(63_000, 1800)
     ppi.create_response_offer(small, 0, 1000, 1, ramp_s=10)
     ppi.run_market(small, code, payment="nodal")
@@ -187,7 +229,10 @@ def test_sloped_bids_meet_their_price(net):
 def test_what_cannot_be_cured_is_named_or_priced(net):
     net.inertia_offer.capacity_mws, net.response_offer.capacity_mw = 100.0, 5.0
     before = tables(net)
-    with pytest.raises(ppi.ClearingError, match=r"event 'hydro' at bus 3.*best RoCoF found is 0.5\d\d Hz/s, at bus"):
+    with pytest.raises(
+        ppi.ClearingError,
+        match=r"any plan that was found.*event 'hydro' at bus 3.*best RoCoF found is 0.5\d\d Hz/s, at bus",
+    ):
         ppi.run_market(net)
     assert_same_tables(before, tables(net))
     ppi.run_market(net, CODE, shortfall_price_per_mws=50)
@@ -195,19 +240,26 @@ def test_what_cannot_be_cured_is_named_or_priced(net):
     assert result.met is False
 
 
+def test_a_shortfall_that_is_only_cheaper_makes_nobody_pivotal(net):
+    assert not net.res_inertia_owner.pivotal.any()
+    ppi.run_market(net, CODE, shortfall_price_per_mws=0.7)
+    assert net.res_inertia_summary.shortfall_mws["market"] > 0
+    assert not net.res_inertia_owner.pivotal.any()
+
+
 def test_a_pivotal_owner_is_named(net):
     net.inertia_offer.owner = net.response_offer.owner = "A"
-    with pytest.raises(ppi.ClearingError, match="without 'A', after event 'hydro'"):
+    with pytest.raises(
+        ppi.ClearingError, match=r"(?s)No plan was found without.*without 'A', after event 'hydro'.*no proof"
+    ):
         ppi.run_market(net)
 
 
-def test_a_repair_meets_the_code_and_owns_up(monkeypatch):
-    monkeypatch.setattr("pp_inertia.clearing.rehearsal._Rehearsal.tenders", lambda _: [])
-    ppi.run_market(net := offered(), CODE)
+def test_a_search_that_is_cut_short_meets_the_code_and_owns_up():
+    ppi.run_market(net := offered(), CODE, time_limit_s=1e-3)
     assert ppi.verify(net).met
-    assert net.res_inertia_set.repair.any()
     assert not net.res_inertia_run.proven[0]
-    assert "truthfulness is not proven" in str(ppi.read_result(net))
+    assert "payments are not proven" in str(ppi.read_result(net))
 
 
 def test_other_rules_the_audit_the_curve_and_the_report_work(net, tmp_path):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -34,26 +34,3 @@ class Planes:
                 multiplier[constraint] * self.matrix[mine[(self.constant[mine] + self.matrix[mine] @ placed).argmin()]]
             )
         return worth
-
-
-@dataclass(frozen=True)
-class Union:
-    """Pieces with the same constraints, of which one has to be met. So it is not concave, and has no dual."""
-
-    pieces: list[Planes]
-    required: Floats
-
-    @property
-    def sites(self) -> int:
-        return self.pieces[0].sites
-
-    def nearest(self, placed: Floats) -> Bools:
-        """The pieces that `placed` misses least."""
-        short = np.array([np.maximum(self.required - piece.inertia(placed), 0.0).sum() for piece in self.pieces])
-        return np.asarray(short <= short.min() + 1e-10 * self.required.min(initial=np.inf))
-
-    def inertia(self, placed: Floats) -> Floats:
-        return self.pieces[self.nearest(placed).argmax()].inertia(placed)
-
-    def worth(self, placed: Floats, multiplier: Floats) -> Floats:
-        return self.pieces[self.nearest(placed).argmax()].worth(placed, multiplier)

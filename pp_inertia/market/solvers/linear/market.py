@@ -1,4 +1,4 @@
-"""A guarantee with any coupling, and with limits that rows share."""
+"""A guarantee with any concave coupling."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from pp_inertia.errors import SolverError
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.payments.vcg import by_clearing_again
 from pp_inertia.market.problem import CoupledMarket, Coupling, Optimum
-from pp_inertia.market.solvers.linear.either import Either
 from pp_inertia.market.solvers.linear.programme import MET, Programme, Solution
 
 FRACTIONS = 64
@@ -20,7 +19,7 @@ FRACTIONS = 64
 
 @dataclass(frozen=True, eq=False)
 class LinearMarket(CoupledMarket[Coupling, Guarantee]):
-    programme: Programme | Either[Programme]
+    programme: Programme
     solver = "highs"
 
     @cached_property
@@ -48,7 +47,7 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
 
     def _divisible(self) -> Bools:
         """The rows that can stand in for each other freely."""
-        return np.asarray((self.bids.slope == 0) & ~self.programme.shared.matrix.any(axis=0))
+        return np.asarray(self.bids.slope == 0)
 
     def _shared_among_ties(self, award: Floats) -> Floats:
         """Equal bids at one site share by capacity."""
@@ -64,16 +63,15 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
 
     def nearest(self, capacity: Floats) -> Floats:
         """The award within `capacity` with the least sum of relative shortfalls."""
-        if not shortfall(self.goal.required, self.inertia(self.within_limits(capacity))).any():
-            return self.within_limits(capacity)
-        nothing = np.zeros(len(capacity))
-        free = replace(self.bids, capacity=capacity, price=nothing, slope=nothing)
+        if not shortfall(self.goal.required, self.inertia(capacity)).any():
+            return capacity
+        free = replace(self.bids.free(), capacity=capacity)
         found = self.programme.solve(free, self.programme.unit / self.goal.required)
         assert found
         return found.award
 
     def reach(self, capacity: Floats) -> Floats:
-        reach = self.inertia(self.within_limits(capacity))
+        reach = self.inertia(capacity)
         return (
             np.maximum(reach, self.inertia(self.nearest(capacity)))
             if shortfall(self.goal.required, reach).any()
@@ -83,26 +81,18 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
     def missing(self, capacity: Floats) -> Floats:
         return shortfall(self.goal.required, self.inertia(self.nearest(capacity)))
 
-    def within_limits(self, award: Floats) -> Floats:
-        """Rows that exceed a shared limit together give way alike."""
-        shared = self.programme.shared
-        keep = np.minimum(ratio(shared.room, shared.matrix @ award, 1.0), 1.0)
-        return np.asarray(award * np.where(shared.matrix > 0, keep[:, None], 1.0).min(axis=0, initial=1.0))
-
     def regulatory(self) -> Floats:
         """More need not help here, so the first fraction that suffices is searched for from below."""
 
         def suffices(fraction: float) -> bool:
-            return not shortfall(
-                self.goal.required, self.inertia(self.within_limits(fraction * self.bids.capacity))
-            ).any()
+            return not shortfall(self.goal.required, self.inertia(fraction * self.bids.capacity)).any()
 
         steps = np.linspace(0.0, 1.0, FRACTIONS + 1)
         high = next(filter(suffices, steps), 1.0)
         low = max(high - 1 / FRACTIONS, 0.0)
         for _ in range(40):
             low, high = (low, middle) if suffices(middle := (low + high) / 2) else (middle, high)
-        return self.within_limits(high * self.bids.capacity)
+        return high * self.bids.capacity
 
     def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
         assert self.solution
@@ -112,6 +102,4 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
         return by_clearing_again(self)
 
     def stakes(self) -> Floats:
-        """Rows may be in different units, so by their worth."""
-        optimum = self.optimum
-        return optimum.award * np.maximum(optimum.price, 1e-12 * optimum.price.max(initial=0.0) or 1.0)
+        return self._stakes_by_worth()

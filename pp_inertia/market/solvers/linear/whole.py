@@ -1,4 +1,4 @@
-"""Guarantees that are not convex. One with indivisible bids has no supporting prices, and a time limit."""
+"""A guarantee with indivisible bids. It has no supporting prices, and a time limit."""
 
 from __future__ import annotations
 
@@ -11,57 +11,27 @@ from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import SolverError
-from pp_inertia.market.bids import Bids, Lumps
-from pp_inertia.market.couplings.planes import Union
+from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Coupling, Optimum
 from pp_inertia.market.solvers.certificate import GAP
-from pp_inertia.market.solvers.linear.either import Either
 from pp_inertia.market.solvers.linear.market import LinearMarket
-from pp_inertia.market.solvers.linear.programme import Programme, Shared, Solution
+from pp_inertia.market.solvers.linear.programme import Programme, Solution
 from pp_inertia.market.solvers.linear.search import Found, Search
 
 
-def linear_market(
-    bids: Bids, site: Ints, coupling: Coupling, goal: Guarantee, shared: Shared | None = None, seconds: float = np.inf
-) -> LinearMarket:
-    if isinstance(coupling, Union):
-        if not bids.lumps:
-            either = Either([Programme(site, piece, goal.required, shared) for piece in coupling.pieces])
-            return UnionMarket(bids, site, coupling, goal, either)
-        search: Search | Either[Search] = Either(
-            [Search(bids, site, piece, goal.required, shared) for piece in coupling.pieces]
-        )
-    elif bids.lumps:
-        search = Search(bids, site, coupling, goal.required, shared)
-    else:
-        return LinearMarket(bids, site, coupling, goal, Programme(site, coupling, goal.required, shared))
+def linear_market(bids: Bids, site: Ints, coupling: Coupling, goal: Guarantee, seconds: float = np.inf) -> LinearMarket:
+    if not bids.lumps:
+        return LinearMarket(bids, site, coupling, goal, Programme(site, coupling, goal.required, None))
+    search = Search(bids, site, coupling, goal.required, None)
     return WholeMarket(bids, site, coupling, goal, search, time.monotonic() + seconds)
-
-
-@dataclass(frozen=True, eq=False)
-class UnionMarket(LinearMarket):
-    """Divisible bids over several pieces. Its prices are those of the piece that wins."""
-
-    @property
-    def convex(self) -> bool:
-        return False
-
-    @cached_property
-    def _with_switches(self) -> LinearMarket:
-        zero, none = np.zeros(len(self.bids)), np.full(len(self.bids), -1)
-        bids = replace(self.bids, lumps=Lumps(zero, zero, none, none))
-        return linear_market(bids, self.site, self.coupling, self.goal, self.programme.shared)
-
-    def cheapest_with_fees(self, fee: Floats, deadline: float) -> tuple[Floats, float, float]:
-        return self._with_switches.cheapest_with_fees(fee, deadline)
 
 
 @dataclass(frozen=True, eq=False)
 class WholeMarket(LinearMarket):
     """The allocation may take half the time to the deadline, and the payments share the rest."""
 
-    programme: Search | Either[Search]
+    programme: Search
     deadline: float
 
     def _best(self, bids: Bids, part: float, fee: Floats | None = None) -> Found:
@@ -127,31 +97,14 @@ class WholeMarket(LinearMarket):
         assert found.award is not None
         return found.award, found.upper, found.gap
 
-    def _largest(self, capacity: Floats) -> Floats:
-        """An allocation that obeys the lumps, and is about as large as any."""
-        lumps = self.bids.lumps
-        assert lumps
-        award = self.within_limits(capacity)
-        award = award * (award >= lumps.minimum)
-        for group in np.unique(lumps.group[lumps.group >= 0]):
-            award[(lumps.group == group) & (np.arange(len(award)) != np.argmax(award * (lumps.group == group)))] = 0.0
-        while (orphans := (award > 0) & (lumps.parent >= 0) & (award[lumps.parent] == 0)).any():
-            award[orphans] = 0.0
-        return np.asarray(award)
-
     def nearest(self, capacity: Floats) -> Floats:
-        assert self.bids.lumps
-        if not shortfall(self.goal.required, self.inertia(largest := self._largest(capacity))).any():
+        bids = replace(self.bids.free(), capacity=capacity)
+        largest = bids.allowed(capacity)
+        if not shortfall(self.goal.required, self.inertia(largest)).any():
             return largest
-        free = np.zeros(len(capacity))
-        bids = replace(self.bids, capacity=capacity, price=free, slope=free, lumps=replace(self.bids.lumps, fixed=free))
         award = self.programme.best(bids, self.programme.unit / self.goal.required, time.monotonic() + 10).award
         return largest if award is None else award
 
     def _divisible(self) -> Bools:
         assert self.bids.lumps
         return super()._divisible() & ~np.isin(np.arange(len(self.bids)), self.bids.lumps.rows)
-
-    def stakes(self) -> Floats:
-        cost = self.bids.cost(award := self.optimum.award)
-        return np.where(self.bids.by_owner(cost)[self.bids.owner] > 0, cost, award)

@@ -1,0 +1,237 @@
+"""Limits on the measures of simulated events, as the constraints of a market."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.dynamics.measures import Measure
+from pp_inertia.dynamics.relays import DURATION_S, Trajectory, Window
+from pp_inertia.dynamics.simulator import Functional, Measured, Simulator, Sites
+from pp_inertia.dynamics.transient import Disturbances
+from pp_inertia.market.simulated import Cuts, Evaluation, Query, Scan
+
+LEAST_USE = 1e-3
+"""A figure counts as at least this part of its limit, which keeps its inertia finite."""
+INSTANTS = 1 << 20
+"""More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
+SUMMITS, NEAR_WORST = 3, 0.9
+"""So many peaks of a figure get a plane, if they reach this part of it. More save steps, and make each slower."""
+FADED = 0.7
+"""Below this part of its figure, a tracked peak gets no plane. That of a low one is steep, and bars the way."""
+ADJOINT_COPIES = 4
+"""An adjoint keeps about this multiple of a run's history."""
+LADDER = 1.6 ** np.arange(-4.0, 4.0)
+"""The sizes of a scan, in multiples of what is lacking. A finer ladder finds narrower valleys, and takes longer."""
+PROBE = 4
+"""The rung of the ladder at which every site is tried."""
+WITHIN_REACH = 0.05
+"""A site that moves the inertia by less than this part of what is lacking is scanned no further."""
+
+
+Memo = dict[Hashable, Any]
+"""Results of one model by what was asked. It holds arrays and tuples alone, so that any program can unpickle it."""
+
+
+@dataclass(frozen=True, eq=False)
+class EventConstraints:
+    """One constraint for each event and measure. `per_mws` is about how much at each site acts like a MW·s."""
+
+    simulator: Simulator
+    disturbances: Disturbances
+    measures: Sequence[Measure]
+    window: Window
+    per_mws: Floats
+    memo: Memo
+
+    @property
+    def sites(self) -> int:
+        return len(self.simulator.sites.point)
+
+    @cached_property
+    def event(self) -> Ints:
+        """Each constraint's."""
+        return np.repeat(np.arange(len(self.disturbances)), len(self.measures))
+
+    @cached_property
+    def measure(self) -> Ints:
+        """Each constraint's, as a position in `measures`."""
+        return np.tile(np.arange(len(self.measures)), len(self.disturbances))
+
+    @cached_property
+    def allowed(self) -> Floats:
+        return np.array([measure.allowed for measure in self.measures])[self.measure]
+
+    @cached_property
+    def required(self) -> Floats:
+        loss_mw, f_hz = self.disturbances.power.real, self.simulator.f_hz
+        return np.array([measure.required_mws(loss_mw, f_hz) for measure in self.measures])[self.measure, self.event]
+
+    def used(self, seen: Measured) -> Floats:
+        """The part of each constraint's limit that is used."""
+        return seen.figure[self.measure, self.event] / self.allowed
+
+    def _inertia(self, figure: Floats, constraint: Ints) -> Floats:
+        used = np.nan_to_num(figure / self.allowed[constraint], nan=np.inf, posinf=np.inf)
+        return np.asarray(self.required[constraint] / np.maximum(used, LEAST_USE))
+
+    def measured(self, plans: Floats) -> list[Measured]:
+        """All events, as `verify` runs them."""
+        keys = [_key(plan) for plan in plans]
+        new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self.memo}
+        if new:
+            seen = self._measure(np.array(list(new.values())), np.arange(len(self.disturbances)))
+            self.memo.update(zip(new, map(astuple, seen), strict=True))
+        return [Measured(*self.memo[key]) for key in keys]
+
+    def _measure(self, plans: Floats, events: Ints) -> list[Measured]:
+        disturbances = self.disturbances.take(np.tile(events, len(plans)))
+        amount = np.repeat(plans, len(events), axis=0).T
+        seen = self.simulator.measure(disturbances, amount, self.measures, self.window, DURATION_S)
+        parts = [seen.take(slice(at * len(events), (at + 1) * len(events))) for at in range(len(plans))]
+        for part, swinging in zip(parts, self.simulator.unstable_blocks(plans.T), strict=True):
+            if len(swinging):
+                part.figure[:] = np.inf
+                part.growing[:] = True
+        return parts
+
+    def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
+        events = np.unique(self.event if constraints is None else self.event[constraints])
+        seen = self.measured(plans) if len(events) == len(self.disturbances) else self._measure(plans, events)
+        run = np.flatnonzero(np.isin(self.event, events))
+        inertia = np.full((len(plans), len(self.required)), np.nan)
+        for row, each in zip(inertia, seen, strict=True):
+            row[run] = self._inertia(each.figure[self.measure[run], events.searchsorted(self.event[run])], run)
+        return inertia
+
+    def _duration_s(self, constraints: Ints) -> float | None:
+        whole = any(self.measures[at].whole_run for at in set(self.measure[constraints].tolist()))
+        return DURATION_S if whole else None
+
+    def screen(self, plans: Floats, constraints: Ints) -> Floats:
+        keys = [(_key(plan), constraints.tobytes()) for plan in plans]
+        new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self.memo}
+        if new:
+            self.memo.update(zip(new, self._figures(np.array(list(new.values())), constraints), strict=True))
+        figures = np.array([self.memo[key] for key in keys]).reshape(len(plans), len(constraints))
+        return self._inertia(figures, constraints)
+
+    def _figures(self, plans: Floats, constraints: Ints) -> Floats:
+        events, position = np.unique(self.event[constraints], return_inverse=True)
+        asked, measure = np.unique(self.measure[constraints], return_inverse=True)
+        disturbances = self.disturbances.take(np.tile(events, len(plans)))
+        amount = np.repeat(plans, len(events), axis=0).T
+
+        def reading(trajectory: Trajectory) -> Floats:
+            return np.array([self.measures[at].figure(trajectory) for at in asked])
+
+        figures = self.simulator.read(disturbances, amount, self.window, self._duration_s(constraints), reading)
+        return np.hstack(figures).reshape(len(asked), len(plans), len(events))[measure, :, position].T
+
+    def scan(self, constraint: int) -> Scan:
+        if constraint not in self._scans:
+            self._scans[constraint] = self._scan(constraint)
+        return self._scans[constraint]
+
+    @cached_property
+    def _scans(self) -> dict[int, Scan]:
+        return {}
+
+    def lasting(self, plans: Sequence[Floats]) -> Memo:
+        """The memo, with the checks of these plans alone."""
+        kept = {_key(plan) for plan in plans}
+        return {key: value for key, value in self.memo.items() if key in kept or not isinstance(key, bytes)}
+
+    def _scan(self, constraint: int) -> Scan:
+        unaided = self.check(np.zeros((1, self.sites)))[0, constraint]
+        lacking = self.required[constraint] - unaided
+        if lacking <= 0:
+            return Scan(np.arange(0), np.zeros(0), np.zeros(0))
+
+        def scanned(sites: Ints, rungs: Floats) -> Scan:
+            site = np.repeat(sites, len(rungs))
+            size = lacking * self.per_mws[site] * np.tile(rungs, len(sites))
+            plans = Scan(site, size, size).plans(self.sites)
+            return Scan(site, size, self.screen(plans, np.array([constraint]))[:, 0])
+
+        first = scanned(np.arange(self.sites), LADDER[[PROBE]])
+        reached = np.flatnonzero(np.abs(first.inertia - unaided) >= WITHIN_REACH * min(lacking, unaided))
+        rest = scanned(reached, np.delete(LADDER, PROBE))
+        return Scan(
+            np.append(first.site, rest.site), np.append(first.size, rest.size), np.append(first.inertia, rest.inertia)
+        )
+
+    def evaluate(self, queries: Sequence[Query], unbuilt: Sequence[Sites] = ()) -> list[Evaluation]:
+        """The cuts' gradients go on over the sites of `unbuilt`."""
+        pairs = [(at, event) for at, query in enumerate(queries) for event in np.unique(self.event[query.constraints])]
+        runs = np.array(pairs, int).reshape(-1, 2)
+        placed = np.array([query.placed for query in queries])
+        duration_s = self._duration_s(np.concatenate([query.constraints for query in queries]))
+
+        def work(batch: Ints) -> tuple[list[_Peak], Floats]:
+            number, event = runs[batch].T
+            disturbances, amount = self.disturbances.take(event), placed[number].T
+            trajectory = self.simulator.follow(disturbances, amount, self.window, duration_s, for_adjoint=True)
+            peaks = self._peaks(trajectory, queries, number, event)
+            return peaks, self.simulator.gradients(trajectory, amount, [peak.functional for peak in peaks], unbuilt)
+
+        steps = sum(count for _, count in self.window.stages(duration_s))
+        batches = self.simulator.in_batches(len(runs), ADJOINT_COPIES * steps, work)
+        peaks = [peak for found, _ in batches for peak in found]
+        sites = self.sites + sum(len(each.point) for each in unbuilt)
+        by_figure = np.vstack([np.zeros((0, sites)), *(gradients for _, gradients in batches)])
+        query, constraint, peak = np.array([each[:3] for each in peaks], int).reshape(-1, 3).T
+        value = self._inertia(np.array([each.figure for each in peaks]), constraint)
+        slope = value**2 / (self.required * self.allowed)[constraint]
+        gradient = -np.nan_to_num(by_figure, posinf=0.0, neginf=0.0) * slope[:, None]
+        cuts = Cuts(constraint, peak, placed[query], value, gradient)
+        inertia = np.full((len(queries), len(self.required)), np.nan)
+        np.fmin.at(inertia, (query, constraint), value)
+        return [Evaluation(inertia[at], cuts.take(query == at)) for at in range(len(queries))]
+
+    def _peaks(self, trajectory: Trajectory, queries: Sequence[Query], number: Ints, event: Ints) -> list["_Peak"]:
+        """For each constraint that is asked for, its highest peaks and those that are tracked."""
+        peaks = []
+        for run, (at, own) in enumerate(zip(number.tolist(), event.tolist(), strict=True)):
+            constraints, tracked = queries[at].constraints, queries[at].tracked
+            for constraint in constraints[self.event[constraints] == own].tolist():
+                measure = self.measures[self.measure[constraint]]
+                known = tracked.peak[tracked.constraint == constraint]
+                places = np.union1d(measure.places(trajectory, run), known // INSTANTS)
+                signals = trajectory.signals(places, run)
+                courses = np.nan_to_num(measure.course(signals, self.window), nan=np.inf)
+                instants = _summits(courses.max(axis=1))
+                highest = places[courses[instants].argmax(axis=1)] * INSTANTS + instants
+                for peak in np.union1d(highest, known).tolist():
+                    place, instant = divmod(peak, INSTANTS)
+                    column = places.searchsorted(place)
+                    if courses[instant, column] < FADED * courses.max() and peak not in highest:
+                        continue
+                    functional = Functional(run, place, measure.weights(signals[:, column], self.window, instant))
+                    peaks.append(_Peak(at, constraint, peak, courses[instant, column], functional))
+        return peaks
+
+
+def _summits(course: Floats) -> Ints:
+    """The highest local maxima."""
+    padded = np.pad(course, 1, constant_values=-np.inf)
+    summits = np.flatnonzero((course >= padded[:-2]) & (course >= padded[2:]))
+    summits = summits[np.argsort(-course[summits], kind="stable")[:SUMMITS]]
+    return summits[: max(np.count_nonzero(course[summits] > NEAR_WORST * course.max()), 1)]
+
+
+class _Peak(NamedTuple):
+    query: int
+    constraint: int
+    number: int
+    figure: float
+    functional: Functional
+
+
+def _key(plan: Floats) -> bytes:
+    """Plans that differ only in the last bits are one."""
+    mantissa, exponent = np.frexp(plan + 0.0)
+    return bytes(np.ldexp(mantissa.round(12), exponent).tobytes())

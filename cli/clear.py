@@ -55,6 +55,7 @@ def demo(example: str, **outputs: Any) -> None:
 @click.command()
 @requirements.requirement
 @shared.files("offers", "response", "events")
+@click.option("--candidates", type=FILE, metavar="FILE", help="Sheet of plans for a grid code's market to try too.")
 @shared.options("payment", "shortfall", "linearise")
 @shared.time_limit
 @output
@@ -66,6 +67,7 @@ def clear(
     files: Files,
     requirement: requirements.Requirement | None,
     options: dict[str, Any],
+    candidates: Path | None,
     time_limit_s: float,
     **outputs: Any,
 ) -> None:
@@ -81,10 +83,13 @@ def clear(
       pp-inertia clear grid.json --offers offers.csv --pi-tot 9 --limit 0.29 -o result.json
       pp-inertia clear grid.json --rocof 0.5 --scope system --shortfall-price 50 --export result.xlsx
     """
-    check_outputs(files.sheets, net=outputs["output"])
-    check_outputs([files.grid, *files.sheets], tables=outputs["export"], report=outputs["report"])
+    sheets = [*files.sheets, candidates]
+    check_outputs(sheets, net=outputs["output"])
+    check_outputs([files.grid, *sheets], tables=outputs["export"], report=outputs["report"])
     net = files.load()
-    ppi.run_market(net, requirements.needed_or_stored(requirement, options, net), time_limit_s=time_limit_s, **options)
+    plans = ppi.read_candidates(net, candidates, **files.reading) if candidates else None
+    requirement = requirements.needed_or_stored(requirement, options, net)
+    ppi.run_market(net, requirement, time_limit_s=time_limit_s, candidates=plans, **options)
     _deliver(net, **outputs)
 
 

@@ -169,7 +169,12 @@ rows = click.option(
     "--rows", type=click.IntRange(min=1), default=15, show_default=True, help="Rows to print of each table."
 )
 time_limit = click.option(
-    "--time-limit", "time_limit_s", default=600.0, show_default=True, metavar="S", help="For indivisible offers."
+    "--time-limit",
+    "time_limit_s",
+    default=600.0,
+    show_default=True,
+    metavar="S",
+    help="For indivisible offers and grid codes.",
 )
 
 

@@ -18,6 +18,7 @@ _HOMES = {
     "examples": ["three_region", "windy_case39"],
     "files.export": ["save_tables"],
     "files.grids": ["load_grid", "save_grid"],
+    "files.sheets.candidates": ["read_candidates"],
     "files.sheets.inputs": ["load_events", "load_offers", "load_response_offers", "load_units"],
     "analysis.inspection": ["inspect_net", "reduce_network"],
     "analysis.norms": ["h2_norm_squared", "h2_worst_case", "state_space"],

@@ -25,6 +25,7 @@ from pp_inertia.errors import (
 from pp_inertia.examples import three_region as three_region, windy_case39 as windy_case39
 from pp_inertia.files.export import save_tables as save_tables
 from pp_inertia.files.grids import load_grid as load_grid, save_grid as save_grid
+from pp_inertia.files.sheets.candidates import read_candidates as read_candidates
 from pp_inertia.files.sheets.inputs import (
     load_events as load_events,
     load_offers as load_offers,

@@ -24,7 +24,7 @@ from pp_inertia.files.sheets.sheet import Reading, Understood, read_sheet
 from pp_inertia.files.sheets.unit_rows import unit_rows
 
 
-def _read(
+def read_for_net(
     net: Net, path: PathLike, kind: str, needed: Sequence[str], reading: Reading
 ) -> tuple[pd.DataFrame, Understood]:
     check_net(net)
@@ -35,7 +35,7 @@ def _read(
     )
 
 
-def _header(understood: Understood, ours: str) -> str:
+def header_of(understood: Understood, ours: str) -> str:
     return str(next(iter(understood.columns["header"][understood.columns["read_as"] == ours]), ours))
 
 
@@ -80,9 +80,9 @@ def _load_bids(
     clean: Callable[[Table], dict[str, Any]],
 ) -> Understood:
     source, faults = Path(path).name, Faults()
-    sheet, understood = _read(net, path, kind, needed, reading)
+    sheet, understood = read_for_net(net, path, kind, needed, reading)
     table = Table({"bus": net["bus"], source: sheet}, source, faults)
-    bus = resolve_buses(net, sheet, source, faults, _header(understood, "bus"))
+    bus = resolve_buses(net, sheet, source, faults, header_of(understood, "bus"))
     table.refuse(
         sheet.filter(["bus", "bus_index", "bus_name"]).isna().all(axis=1).to_numpy(), "bus is missing", "Enter it"
     )
@@ -115,10 +115,10 @@ def load_events(
     A row is a power step (bus, p_mw), or the trip of a unit given by et and element, or by its name under unit.
     A split has `split_buses`, separated by spaces or semicolons, or a `split_zone`.
     """
-    sheet, understood = _read(net, path, "events", [], Reading(decimal, encoding, columns))
+    sheet, understood = read_for_net(net, path, "events", [], Reading(decimal, encoding, columns))
     source, faults = Path(path).name, Faults()
     rows = sheet.reindex(columns=["name", "bus", "p_mw", "et", "element"])
-    bus = resolve_buses(net, sheet, source, faults, _header(understood, "bus"))
+    bus = resolve_buses(net, sheet, source, faults, header_of(understood, "bus"))
     rows = rows.assign(bus=bus, in_service=sheet.get("in_service", True))
     trips = sheet.reindex(columns=["et", "element", "unit"]).dropna(how="all").rename(columns={"unit": "name"})
     found = find_units(net, trips, source, faults)
@@ -164,8 +164,8 @@ def load_units(
 
     Units that have no name in the net are found by their bus and max_p_mw, and get the sheet's names.
     """
-    sheet, understood = _read(net, path, "units", [], Reading(decimal, encoding, columns))
-    rows, names = unit_rows(net, sheet, Path(path).name, _header(understood, "sn_mva"))
+    sheet, understood = read_for_net(net, path, "units", [], Reading(decimal, encoding, columns))
+    rows, names = unit_rows(net, sheet, Path(path).name, header_of(understood, "sn_mva"))
     apply_unit_data(net, rows, Path(path).name)
     for (et, element), name in names.items():
         net[et]["name"] = net[et]["name"].astype(object).mask(net[et].index == element, name)

@@ -15,7 +15,9 @@ from pp_inertia.files.sheets.layout import Cells, find_table, sift
 from pp_inertia.files.sheets.values import Values
 from pp_inertia.files.sheets.vocabulary import Column, currencies, squash
 
-_KEYS = ("bus", "bus_index", "bus_name", "element", "unit", "split_buses", "split_zone")
+_KEYS = ("bus", "bus_index", "bus_name", "element", "unit", "split_buses", "split_zone", "offer")
+_EXAMPLES = {"events": ["bus", "p_mw"], "units": ["name", "h_s"], "candidates": ["candidate", "bus", "inertia_mws"]}
+"""Headers to suggest, for the sheets that need no one column."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ def read_sheet(
     reading: Reading,
 ) -> tuple[pd.DataFrame, Understood]:
     """The columns that the file has, in our units, indexed by row number. `known` tells the net's own names."""
-    score, example = scorer(columns, reading.columns), needed or ["bus", "p_mw"] * (kind == "events") or ["name", "h_s"]
+    score = scorer(columns, reading.columns)
+    example = needed or _EXAMPLES[kind]
     cells = find_table(path, kind, score, f"headers such as {', '.join(example)}", reading.encoding)
     found, unknown = name_columns(cells, columns, reading.columns)
     at = {meant.column.name: at for at, meant in found.items()}

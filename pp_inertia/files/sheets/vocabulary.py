@@ -164,6 +164,29 @@ RESPONSE = (
     *_STATUS,
     Column("bus_key", "ignored"),
 )
+CANDIDATES = (
+    Column("candidate", "text", f"(candidate|plan|proposal|kandidat|vorschlag)(name|{_ID})?", weak=f"name|{_ID}"),
+    *BUSES,
+    Column(
+        "inertia_mws",
+        "number",
+        f"|(procured|awarded)?({_INERTIA}{_AMOUNT}?|{_AMOUNT}|allocation|award)",
+        MWS,
+        "MW·s",
+        bare=f"{_INERTIA}|allocation",
+        additive=True,
+    ),
+    Column("offer", "text", f"(response)?{_BID}(name|index|{_ID})?"),
+    Column(
+        "response_mw",
+        "number",
+        f"|(fast)?response{_AMOUNT}?|ffr|p|power|leistung",
+        MW,
+        "MW",
+        bare="(fast)?response|ffr",
+        additive=True,
+    ),
+)
 EVENTS = (
     Column(
         "name",

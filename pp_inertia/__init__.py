@@ -8,11 +8,11 @@ from importlib import import_module
 
 _ERRORS = ["ClearingError", "InertiaError", "InertiaWarning", "InputError", "SolverError"]
 _HOMES = {
-    "adapter.events": ["create_event", "create_split"],
-    "adapter.numbering": ["with_case_numbers"],
-    "adapter.offers": ["create_offer", "create_offers"],
-    "adapter.response_offers": ["create_response_offer"],
-    "adapter.unit_sheet": ["set_unit_data", "unit_data"],
+    "adapter.events.table": ["create_event", "create_split"],
+    "adapter.tables.numbering": ["with_case_numbers"],
+    "adapter.offers.inertia": ["create_offer", "create_offers"],
+    "adapter.offers.response": ["create_response_offer"],
+    "adapter.units.sheet": ["set_unit_data", "unit_data"],
     "analysis.audit": ["audit_market"],
     "analysis.cost_curve": ["cost_curve"],
     "examples": ["three_region", "windy_case39"],

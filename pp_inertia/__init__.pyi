@@ -1,8 +1,8 @@
-from pp_inertia.adapter.events import create_event as create_event, create_split as create_split
-from pp_inertia.adapter.numbering import with_case_numbers as with_case_numbers
-from pp_inertia.adapter.offers import create_offer as create_offer, create_offers as create_offers
-from pp_inertia.adapter.response_offers import create_response_offer as create_response_offer
-from pp_inertia.adapter.unit_sheet import set_unit_data as set_unit_data, unit_data as unit_data
+from pp_inertia.adapter.events.table import create_event as create_event, create_split as create_split
+from pp_inertia.adapter.offers.inertia import create_offer as create_offer, create_offers as create_offers
+from pp_inertia.adapter.offers.response import create_response_offer as create_response_offer
+from pp_inertia.adapter.tables.numbering import with_case_numbers as with_case_numbers
+from pp_inertia.adapter.units.sheet import set_unit_data as set_unit_data, unit_data as unit_data
 from pp_inertia.analysis.audit import audit_market as audit_market
 from pp_inertia.analysis.cost_curve import cost_curve as cost_curve
 from pp_inertia.analysis.inspection import inspect_net as inspect_net, reduce_network as reduce_network

@@ -4,7 +4,7 @@ from copy import deepcopy
 from functools import cache
 from pathlib import Path
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.files.grids import load_grid
 from pp_inertia.files.sheets.inputs import load_response_offers, load_units
 

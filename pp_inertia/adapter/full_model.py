@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.adapter.block_reader import BlockReader
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.contingencies import Contingencies
-from pp_inertia.adapter.events import Events
+from pp_inertia.adapter.events.contingencies import Contingencies
+from pp_inertia.adapter.events.splits import Split
+from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.network.power_flow import NoPowerFlow
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.power_flow import NoPowerFlow
-from pp_inertia.adapter.splits import Split
-from pp_inertia.adapter.units import GENERATING
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.units.block_reader import BlockReader
+from pp_inertia.adapter.units.data import GENERATING
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics import blocks
 from pp_inertia.dynamics.blocks import Block

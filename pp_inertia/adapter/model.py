@@ -9,15 +9,15 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.injections import refuse_slack_converters
-from pp_inertia.adapter.numbering import bus_label, case_numbers
-from pp_inertia.adapter.omissions import passed_over
+from pp_inertia.adapter.network.injections import refuse_slack_converters
+from pp_inertia.adapter.network.omissions import passed_over
+from pp_inertia.adapter.network.power_flow import NoPowerFlow, PowerFlow, solve
+from pp_inertia.adapter.network.topology import Wiring, flat_wiring
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.plausibility import reactive_overloads, refuse_assumptions, unit_notes, unknown_types
-from pp_inertia.adapter.power_flow import NoPowerFlow, PowerFlow, solve
-from pp_inertia.adapter.units import SwitchedOn, Units, read_units
-from pp_inertia.adapter.wiring import Wiring, flat_wiring
+from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.tables.numbering import bus_label, case_numbers
+from pp_inertia.adapter.units.data import SwitchedOn, Units, read_units
+from pp_inertia.adapter.units.plausibility import reactive_overloads, refuse_assumptions, unit_notes, unknown_types
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.ac import OperatingPoint

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table, check_net
-from pp_inertia.adapter.contingencies import Contingencies
-from pp_inertia.adapter.events import TABLE as EVENTS, Events, read_events
+from pp_inertia.adapter.events.contingencies import Contingencies
+from pp_inertia.adapter.events.table import TABLE as EVENTS, Events, read_events
 from pp_inertia.adapter.full_model import FullModel, read_full_model, read_machine_model
 from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.offers import TABLE, Offers, read_offers
+from pp_inertia.adapter.offers.inertia import TABLE, Offers, read_offers
+from pp_inertia.adapter.offers.response import TABLE as RESPONSE, read_both_products
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.response_offers import TABLE as RESPONSE, read_both_products
-from pp_inertia.adapter.units import SwitchedOn
+from pp_inertia.adapter.tables.columns import Net, Table, check_net
+from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, rows_of

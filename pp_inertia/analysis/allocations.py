@@ -6,12 +6,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.full_model import read_machine_model
 from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.offers.purchase import Purchase
+from pp_inertia.adapter.offers.response import read_both_products
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.purchase import Purchase
-from pp_inertia.adapter.response_offers import read_both_products
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.blocks import Device

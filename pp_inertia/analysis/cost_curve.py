@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.adapter.study import Study
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.clearing.formulate import formulate
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.checks import positive

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.options import TAU_S, ModelOptions, takes_model_options
+from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.clearing.formulate import formulate
 from pp_inertia.clearing.tabulation import event_table, residual_columns
 from pp_inertia.common.lazy import cached_property

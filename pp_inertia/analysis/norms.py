@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.options import takes_model_options
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.analysis.allocations import Allocation, by_bus, placed_by, stable_model
 from pp_inertia.common.checks import positive
 from pp_inertia.dynamics.bound import bound_terms

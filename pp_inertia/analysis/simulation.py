@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.contingencies import Contingencies
-from pp_inertia.adapter.events import Events, single_event
+from pp_inertia.adapter.events.contingencies import Contingencies
+from pp_inertia.adapter.events.table import Events, single_event
 from pp_inertia.adapter.full_model import FullModel, has_dynamic_data, read_full_model
 from pp_inertia.adapter.model import Model
+from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
 from pp_inertia.adapter.options import takes_model_options
-from pp_inertia.adapter.purchase import Purchase, simulator_for
+from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.analysis.allocations import COLUMNS, as_last_run, purchase_of, stable_model
 from pp_inertia.analysis.traces import full_traces
 from pp_inertia.common.arrays import Floats, Ints, sum_by

@@ -8,13 +8,13 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.contingencies import STIFF, Contingencies, event_names
-from pp_inertia.adapter.events import Events, read_events
+from pp_inertia.adapter.events.contingencies import STIFF, Contingencies, event_names
+from pp_inertia.adapter.events.table import Events, read_events
 from pp_inertia.adapter.full_model import FILE_NOTES, FullModel, read_full_model
-from pp_inertia.adapter.numbering import bus_label, numbered
+from pp_inertia.adapter.offers.purchase import simulator_for
 from pp_inertia.adapter.options import takes_model_options
-from pp_inertia.adapter.purchase import simulator_for
+from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.tables.numbering import bus_label, numbered
 from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
 from pp_inertia.analysis.traces import full_traces
 from pp_inertia.common.arrays import Floats, Ints, sum_by

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.candidates import Candidate
-from pp_inertia.adapter.contingencies import event_names
-from pp_inertia.adapter.events import Events
+from pp_inertia.adapter.events.contingencies import event_names
+from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.full_model import FullModel
-from pp_inertia.adapter.numbering import bus_label
-from pp_inertia.adapter.purchase import Purchase, simulator_for, sites_of
+from pp_inertia.adapter.offers.candidates import Candidate
+from pp_inertia.adapter.offers.purchase import Purchase, simulator_for, sites_of
+from pp_inertia.adapter.tables.numbering import bus_label
 from pp_inertia.clearing.event_constraints import EventConstraints
 from pp_inertia.clearing.formulation import Formulation, spaced
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by

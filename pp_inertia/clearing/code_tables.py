@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.contingencies import event_names
+from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.adapter.study import SET
 from pp_inertia.clearing.code_market import CodeFormulation
 from pp_inertia.clearing.set_table import set_table

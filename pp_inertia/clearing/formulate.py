@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pp_inertia.adapter.candidates import Candidate
+from pp_inertia.adapter.offers.candidates import Candidate
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.code_market import CodeFormulation
 from pp_inertia.clearing.formulation import Formulation

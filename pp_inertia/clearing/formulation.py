@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.candidates import Candidate
-from pp_inertia.adapter.contingencies import event_names
+from pp_inertia.adapter.events.contingencies import event_names
+from pp_inertia.adapter.offers.candidates import Candidate
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.parts import Part, Parts
 from pp_inertia.common.arrays import Bools, Floats, Ints

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from pp_inertia.adapter.candidates import checked_candidates
-from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.curves import with_curves
+from pp_inertia.adapter.offers.candidates import checked_candidates
+from pp_inertia.adapter.offers.curves import with_curves
 from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.adapter.study import MEMOS, SET
-from pp_inertia.adapter.toolbox import mend_merging
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.tables.toolbox import mend_merging
 from pp_inertia.clearing.code_market import CodeFormulation
 from pp_inertia.clearing.formulate import TIME_LIMIT_S, formulate
 from pp_inertia.clearing.settlement import UNPROVEN, settle

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.contingencies import STIFF, event_names
+from pp_inertia.adapter.events.contingencies import STIFF, event_names
 from pp_inertia.clearing.code_market import CodeFormulation
 from pp_inertia.clearing.code_tables import code_tables
 from pp_inertia.clearing.formulation import Formulation

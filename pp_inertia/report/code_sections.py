@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.analysis.verification import verify
 from pp_inertia.errors import count
 from pp_inertia.report.blocks import Block, Section, Text, picture, table

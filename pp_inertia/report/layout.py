@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.sparse.linalg import splu
 
-from pp_inertia.adapter.branches import TERMINALS
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.network.branches import TERMINALS
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.kron import Branches
 

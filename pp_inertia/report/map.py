@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.numbering import with_case_numbers
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.tables.numbering import with_case_numbers
 from pp_inertia.analysis.verification import Check
 from pp_inertia.common.checks import one_of
 from pp_inertia.report.layout import coordinates, edges

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, as_text
-from pp_inertia.adapter.numbering import case_numbers, numbered
-from pp_inertia.adapter.splits import SPLIT_COLUMNS
-from pp_inertia.adapter.units import UNIT_TABLES
+from pp_inertia.adapter.events.splits import SPLIT_COLUMNS
+from pp_inertia.adapter.tables.columns import Net, as_text
+from pp_inertia.adapter.tables.numbering import case_numbers, numbered
+from pp_inertia.adapter.units.data import UNIT_TABLES
 from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
 from pp_inertia.analysis.inspection import inspect_net

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.numbering import COLUMN, numbered
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.tables.numbering import COLUMN, numbered
 from pp_inertia.report.style import COLOURS, LABELS, MOST_BARS, finish, name_bars, result_on
 from pp_inertia.results.read import Result
 from pp_inertia.results.wording import money, worst

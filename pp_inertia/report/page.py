@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.analysis.verification import Check
 from pp_inertia.common.extras import require
 from pp_inertia.errors import InertiaWarning

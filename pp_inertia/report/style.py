@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.extras import require
 from pp_inertia.errors import listing
 from pp_inertia.results.read import Result, read_result

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.study import Study, read_study
-from pp_inertia.adapter.units import SwitchedOn
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import positive
 from pp_inertia.dynamics.blocks import Device

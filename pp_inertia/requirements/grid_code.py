@@ -5,10 +5,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.study import Study, read_code_study
-from pp_inertia.adapter.units import SwitchedOn
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import one_of, positive
 from pp_inertia.dynamics.blocks import Device

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
-from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.study import Study, read_study
-from pp_inertia.adapter.units import SwitchedOn
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.checks import one_of, positive
 from pp_inertia.requirements.base import Requirement, Words
 from pp_inertia.requirements.criteria import Criteria, of_events

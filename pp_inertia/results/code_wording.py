@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pp_inertia.adapter.numbering import bus_label
+from pp_inertia.adapter.tables.numbering import bus_label
 from pp_inertia.errors import count, listing
 from pp_inertia.requirements.base import Requirement
 

@@ -15,8 +15,8 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, as_text
-from pp_inertia.adapter.wiring import pf_options
+from pp_inertia.adapter.network.topology import pf_options
+from pp_inertia.adapter.tables.columns import Net, as_text
 from pp_inertia.common.arrays import Floats
 
 _ELEMENTS = re.compile(

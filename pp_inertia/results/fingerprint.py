@@ -23,9 +23,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_inertia.adapter.columns import Net, as_text
+from pp_inertia.adapter.network.topology import pf_options
 from pp_inertia.adapter.study import Study
-from pp_inertia.adapter.wiring import pf_options
+from pp_inertia.adapter.tables.columns import Net, as_text
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.errors import InertiaError
 from pp_inertia.results.record import Terms

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.lumps import LUMP_AMOUNTS, LUMP_LABELS
-from pp_inertia.adapter.numbering import COLUMN, bus_label, case_numbers, numbered
-from pp_inertia.adapter.offers import read_offers
-from pp_inertia.adapter.response_offers import read_both_products
+from pp_inertia.adapter.offers.block_bids import LUMP_AMOUNTS, LUMP_LABELS
+from pp_inertia.adapter.offers.inertia import read_offers
+from pp_inertia.adapter.offers.response import read_both_products
 from pp_inertia.adapter.study import SET
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.numbering import COLUMN, bus_label, case_numbers, numbered
 from pp_inertia.common.arrays import sum_by
 from pp_inertia.errors import Faults, InputError, count, listing, warn
 from pp_inertia.market.payments import RULES

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.candidates import Candidate, stored_candidates
-from pp_inertia.adapter.columns import Net, check_net
+from pp_inertia.adapter.offers.candidates import Candidate, stored_candidates
 from pp_inertia.adapter.options import FLAT, ModelOptions
+from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.common.checks import one_of, positive
 from pp_inertia.common.identity import VERSION
 from pp_inertia.errors import InputError

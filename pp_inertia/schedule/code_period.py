@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.contingencies import Contingencies
-from pp_inertia.adapter.injections import fixed_injection
-from pp_inertia.adapter.power_flow import NoPowerFlow, solve
+from pp_inertia.adapter.events.contingencies import Contingencies
+from pp_inertia.adapter.network.injections import fixed_injection
+from pp_inertia.adapter.network.power_flow import NoPowerFlow, solve
+from pp_inertia.adapter.network.topology import flat_wiring, pf_options
 from pp_inertia.adapter.study import Study
-from pp_inertia.adapter.wiring import flat_wiring, pf_options
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.errors import Faults

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.arrays import Ints
 from pp_inertia.results.fingerprint import study_fingerprints, table_fingerprints
 from pp_inertia.schedule.inputs import Inputs

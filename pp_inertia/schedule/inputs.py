@@ -12,11 +12,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter import offers
-from pp_inertia.adapter.columns import Net, Table, as_text
-from pp_inertia.adapter.names import Names
-from pp_inertia.adapter.unit_sheet import Key, unit_names
-from pp_inertia.adapter.units import UNIT_TABLES
+from pp_inertia.adapter.offers import inertia as offers
+from pp_inertia.adapter.tables.columns import Net, Table, as_text
+from pp_inertia.adapter.tables.names import Names
+from pp_inertia.adapter.units.data import UNIT_TABLES
+from pp_inertia.adapter.units.sheet import Key, unit_names
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import LARGEST, SMALLEST, as_float
 from pp_inertia.errors import Faults, InputError, listing

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.numbering import numbered
+from pp_inertia.adapter.tables.numbering import numbered
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import count
 from pp_inertia.files.disk import PathLike, write_files

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, check_net
 from pp_inertia.adapter.full_model import FLAT
 from pp_inertia.adapter.options import TAU_S, takes_model_options
-from pp_inertia.adapter.units import UNIT_TABLES
+from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.units.data import UNIT_TABLES
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import InputError, count, warn

@@ -5,7 +5,7 @@ from typing import Any
 
 from pandapower.auxiliary import LoadflowNotConverged
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.clearing.run import run_market
 from pp_inertia.errors import ClearingError
 from pp_inertia.requirements import check_requirement

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.contingencies import event_names
+from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.clearing.formulate import formulate
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Floats, Ints, ratio

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.numbering import numbered
-from pp_inertia.adapter.offers import TABLE, read_offers
+from pp_inertia.adapter.offers.inertia import TABLE, read_offers
+from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.tables.numbering import numbered
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import Faults, InputError, count, listing
 from pp_inertia.market.payments import RULES

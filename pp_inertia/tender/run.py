@@ -6,9 +6,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.lumps import LUMP_AMOUNTS, LUMP_LABELS
+from pp_inertia.adapter.offers.block_bids import LUMP_AMOUNTS, LUMP_LABELS
 from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.clearing.formulate import TIME_LIMIT_S
 from pp_inertia.clearing.settlement import UNPROVEN, posted_row, settle
 from pp_inertia.common.checks import positive

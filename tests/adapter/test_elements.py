@@ -9,7 +9,7 @@ import pytest
 from nets import assumes, chain, line, machine
 
 import pp_inertia as ppi
-from pp_inertia.adapter.omissions import ELEMENTS
+from pp_inertia.adapter.network.omissions import ELEMENTS
 
 pytestmark = [
     assumes,

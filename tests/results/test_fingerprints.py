@@ -12,8 +12,8 @@ from nets import assumes, ring, tables
 from scipy import sparse
 
 import pp_inertia as ppi
+from pp_inertia.adapter.offers.response import read_both_products
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.response_offers import read_both_products
 from pp_inertia.errors import Faults
 from pp_inertia.results.fingerprint import differences, study_fingerprints
 

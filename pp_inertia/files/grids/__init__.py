@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandapower as pp
 
-from pp_inertia.adapter.columns import Net, check_net
-from pp_inertia.adapter.toolbox import mend_merging
+from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.tables.toolbox import mend_merging
 from pp_inertia.common.checks import positive
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import PathLike, is_workbook, read_bytes, write_files

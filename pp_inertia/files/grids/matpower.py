@@ -7,7 +7,7 @@ from typing import Any
 import pandapower as pp
 from scipy.io import loadmat
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import InputError, rows_of, warn
 from pp_inertia.files.grids.matlab_script import read_fields
 from pp_inertia.files.grids.matpower_case import FIELDS, ISOLATED, Case, checked_case

@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _TERMS = {

@@ -4,8 +4,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.adapter import typical
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.units import typical
 from pp_inertia.errors import listing, rows_of
 from pp_inertia.files.grids.matpower_case import ISOLATED, PV, REFERENCE, Case
 from pp_inertia.files.grids.matpower_kinds import CONDENSER, LOAD, kinds, limits, ratings

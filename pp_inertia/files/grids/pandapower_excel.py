@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import MOST_ROWS
 from pp_inertia.files.grids.pandapower_json import parse

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import MOST_ROWS
 from pp_inertia.files.grids.source import Source, assemble, is_object

@@ -10,7 +10,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 
 TIE_PU = 1e-6
 """Stands in for a reactance of zero, which would be an infinite susceptance."""

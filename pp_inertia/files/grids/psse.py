@@ -8,9 +8,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
 from pp_inertia.adapter.full_model import FILE_NOTES
-from pp_inertia.adapter.units import CONTROL_COLUMNS, DATA_COLUMNS, DYNAMIC_COLUMNS
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DATA_COLUMNS, DYNAMIC_COLUMNS
 from pp_inertia.errors import InputError, count, listing, warn
 from pp_inertia.files.disk import decode, read_bytes
 from pp_inertia.files.grids.per_unit import TIE_PU, add_branches, create

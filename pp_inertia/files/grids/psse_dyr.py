@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pp_inertia.adapter.block_reader import unreadable
+from pp_inertia.adapter.units.block_reader import unreadable
 from pp_inertia.dynamics.exciters import EXCITERS, STABILISERS
 from pp_inertia.dynamics.governors import MODELS, governor
 from pp_inertia.errors import Faults, InputError, count, listing

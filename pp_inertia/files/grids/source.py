@@ -11,8 +11,8 @@ import pandapower as pp
 import pandas as pd
 from pandapower.convert_format import convert_format
 
-from pp_inertia.adapter.columns import Net
-from pp_inertia.adapter.wiring import quiet_pandapower
+from pp_inertia.adapter.network.topology import quiet_pandapower
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import decode
 

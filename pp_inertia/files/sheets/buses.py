@@ -6,9 +6,9 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.names import Names
-from pp_inertia.adapter.numbering import case_numbers
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.names import Names
+from pp_inertia.adapter.tables.numbering import case_numbers
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, listing, warn
 from pp_inertia.files.sheets.headers import option

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter import response_offers
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.names import Names
+from pp_inertia.adapter.offers import response as response_offers
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.names import Names
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.files.disk import PathLike

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from pp_inertia.adapter.columns import as_text
+from pp_inertia.adapter.tables.columns import as_text
 from pp_inertia.errors import InputError, listing, warn
 from pp_inertia.files.sheets import vocabulary as words
 from pp_inertia.files.sheets.layout import Cells

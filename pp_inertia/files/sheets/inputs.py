@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter import events, offers, response_offers
-from pp_inertia.adapter.columns import Net, Table, check_net
-from pp_inertia.adapter.lumps import read_lumps
-from pp_inertia.adapter.names import Names
-from pp_inertia.adapter.splits import SPLIT_COLUMNS, with_splits
-from pp_inertia.adapter.tables import append
-from pp_inertia.adapter.unit_sheet import apply_unit_data, find_units, unit_names
+from pp_inertia.adapter.events import table as events
+from pp_inertia.adapter.events.splits import SPLIT_COLUMNS, with_splits
+from pp_inertia.adapter.offers import inertia as offers, response as response_offers
+from pp_inertia.adapter.offers.block_bids import read_lumps
+from pp_inertia.adapter.tables.columns import Net, Table, check_net
+from pp_inertia.adapter.tables.names import Names
+from pp_inertia.adapter.tables.rows import append
+from pp_inertia.adapter.units.sheet import apply_unit_data, find_units, unit_names
 from pp_inertia.errors import Faults
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets import vocabulary

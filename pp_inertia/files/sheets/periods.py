@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import as_text
+from pp_inertia.adapter.tables.columns import as_text
 from pp_inertia.errors import InputError, warn
 from pp_inertia.files.sheets.buses import whole_number
 from pp_inertia.files.sheets.headers import option

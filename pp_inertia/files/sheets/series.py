@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import as_text
+from pp_inertia.adapter.tables.columns import as_text
 from pp_inertia.common.extras import require
 from pp_inertia.errors import InputError, listing, rows_of, warn
 from pp_inertia.files.sheets import vocabulary as words

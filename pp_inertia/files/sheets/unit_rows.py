@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table, as_text
-from pp_inertia.adapter.names import loosely
-from pp_inertia.adapter.numbering import COLUMN
-from pp_inertia.adapter.unit_sheet import Key, find_units, unit_names
-from pp_inertia.adapter.units import DATA_COLUMNS
+from pp_inertia.adapter.tables.columns import Net, Table, as_text
+from pp_inertia.adapter.tables.names import loosely
+from pp_inertia.adapter.tables.numbering import COLUMN
+from pp_inertia.adapter.units.data import DATA_COLUMNS
+from pp_inertia.adapter.units.sheet import Key, find_units, unit_names
 from pp_inertia.errors import Faults, count, warn
 from pp_inertia.files.sheets.buses import whole_number
 from pp_inertia.files.sheets.headers import option, unit_in

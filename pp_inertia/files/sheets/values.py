@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import as_text
+from pp_inertia.adapter.tables.columns import as_text
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import one_of
 from pp_inertia.errors import Faults, listing, rows_of, warn

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
-from pp_inertia.adapter.units import CONTROL_COLUMNS, DYNAMIC_COLUMNS
+from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS
 
 CURRENCIES = {"€": "EUR", "euro": "EUR", "$": "USD", "£": "GBP"} | {
     code.lower(): code for code in ("EUR", "USD", "GBP", "CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "AUD", "CAD", "NZD")

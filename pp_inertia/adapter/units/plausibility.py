@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pp_inertia.adapter import typical
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.units import GIVEN, NONE, TYPICAL, UNIT_TABLES, Units
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.units import typical
+from pp_inertia.adapter.units.data import GIVEN, NONE, TYPICAL, UNIT_TABLES, Units
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import Faults, count, listing, rows_of
 

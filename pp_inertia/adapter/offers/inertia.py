@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pp_inertia.adapter.anchors import locate
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.lumps import LUMP_AMOUNTS, lump_labels, read_lumps
-from pp_inertia.adapter.tables import append, new_rows
+from pp_inertia.adapter.offers.block_bids import LUMP_AMOUNTS, lump_labels, read_lumps
+from pp_inertia.adapter.tables.bus_keys import locate
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.rows import append, new_rows
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, listing
 from pp_inertia.market.bids import Bids

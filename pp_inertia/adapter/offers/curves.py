@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_inertia.adapter.offers import TABLE, Offers
+from pp_inertia.adapter.offers.inertia import TABLE, Offers
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import InputError
 from pp_inertia.market.bids import Curve

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.anchors import displaced_units, locate
-from pp_inertia.adapter.columns import Net, Table, as_text
-from pp_inertia.adapter.splits import SPLIT_COLUMNS, is_split, parted_buses, split_keys, with_splits
-from pp_inertia.adapter.tables import append, new_rows
-from pp_inertia.adapter.units import UNIT_TABLES
+from pp_inertia.adapter.events.splits import SPLIT_COLUMNS, is_split, parted_buses, split_keys, with_splits
+from pp_inertia.adapter.tables.bus_keys import displaced_units, locate
+from pp_inertia.adapter.tables.columns import Net, Table, as_text
+from pp_inertia.adapter.tables.rows import append, new_rows
+from pp_inertia.adapter.units.data import UNIT_TABLES
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.common.checks import as_float
 from pp_inertia.errors import Faults, InputError, listing

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import Faults
 

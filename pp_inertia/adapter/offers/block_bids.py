@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Table
+from pp_inertia.adapter.tables.columns import Table
 from pp_inertia.common.arrays import Bools, Ints, Labels
 from pp_inertia.market.bids import Lumps
 

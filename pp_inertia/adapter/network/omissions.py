@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.units import UNIT_TABLES
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.units.data import UNIT_TABLES
 from pp_inertia.errors import Faults, rows_of
 
 ELEMENTS = re.compile(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_inertia.adapter.anchors import KEY_COLUMN, mark
-from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.model import Model
+from pp_inertia.adapter.tables.bus_keys import KEY_COLUMN, mark
+from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.common.arrays import Bools, Ints, sum_by
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.kron import Branches

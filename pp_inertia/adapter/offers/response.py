@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter import offers
-from pp_inertia.adapter.anchors import locate
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.offers import Offers, Response, bid_columns, check_spellings, owner_labels, read_offers
-from pp_inertia.adapter.tables import append, new_rows
+from pp_inertia.adapter.offers import inertia as offers
+from pp_inertia.adapter.offers.inertia import Offers, Response, bid_columns, check_spellings, owner_labels, read_offers
+from pp_inertia.adapter.tables.bus_keys import locate
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.rows import append, new_rows
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.errors import Faults
 from pp_inertia.market.bids import Bids, Lumps

@@ -10,8 +10,8 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.toolbox import doubled_by_equivalent
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.toolbox import doubled_by_equivalent
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults, rows_of
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.events import TABLE, Events
-from pp_inertia.adapter.injections import fixed_injection, terminals
+from pp_inertia.adapter.events.splits import sides_of
+from pp_inertia.adapter.events.table import TABLE, Events
 from pp_inertia.adapter.model import Model
-from pp_inertia.adapter.splits import sides_of
-from pp_inertia.adapter.units import UNIT_TABLES, Units
-from pp_inertia.adapter.wiring import pf_options
+from pp_inertia.adapter.network.injections import fixed_injection, terminals
+from pp_inertia.adapter.network.topology import pf_options
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.units.data import UNIT_TABLES, Units
 from pp_inertia.common.arrays import Bools, Floats, Labels
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, listing, rows_of

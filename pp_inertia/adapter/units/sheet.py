@@ -5,10 +5,10 @@ import difflib
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.block_reader import unreadable
-from pp_inertia.adapter.columns import Net, Table, check_net
-from pp_inertia.adapter.names import Names, loosely
-from pp_inertia.adapter.units import (
+from pp_inertia.adapter.tables.columns import Net, Table, check_net
+from pp_inertia.adapter.tables.names import Names, loosely
+from pp_inertia.adapter.units.block_reader import unreadable
+from pp_inertia.adapter.units.data import (
     CONTROL_COLUMNS,
     DATA_COLUMNS,
     DYNAMIC_COLUMNS,

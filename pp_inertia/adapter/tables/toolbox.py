@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import InputError
 
 _INPUTS = ("inertia_offer", "inertia_event", "response_offer")

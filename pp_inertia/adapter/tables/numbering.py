@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net
+from pp_inertia.adapter.tables.columns import Net
 
 COLUMN = "case_number"
 

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter import typical
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.wiring import pf_options
+from pp_inertia.adapter.network.topology import pf_options
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.units import typical
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, ratio
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import Faults

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.anchors import ROW_COLUMN, UNIT_COLUMN, mark, mark_units
-from pp_inertia.adapter.columns import Net, Table, check_net
-from pp_inertia.adapter.toolbox import mend_merging
+from pp_inertia.adapter.tables.bus_keys import ROW_COLUMN, UNIT_COLUMN, mark, mark_units
+from pp_inertia.adapter.tables.columns import Net, Table, check_net
+from pp_inertia.adapter.tables.toolbox import mend_merging
 from pp_inertia.common.checks import as_float
 from pp_inertia.errors import Faults, InputError, listing
 

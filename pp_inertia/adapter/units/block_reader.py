@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.adapter import typical
-from pp_inertia.adapter.columns import Net, Table
 from pp_inertia.adapter.model import Model
-from pp_inertia.adapter.units import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES, WINDING_COLUMNS
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.units import typical
+from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES, WINDING_COLUMNS
 from pp_inertia.common.arrays import Floats
 from pp_inertia.dynamics import blocks
 from pp_inertia.dynamics.blocks import Block, Excitation, Windings

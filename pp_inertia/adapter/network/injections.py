@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.dynamics.kron import Branches
 from pp_inertia.errors import Faults

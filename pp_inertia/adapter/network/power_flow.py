@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_inertia.adapter.columns import Net, Table
-from pp_inertia.adapter.injections import refuse_unknown_converters
-from pp_inertia.adapter.units import Units
-from pp_inertia.adapter.wiring import (
+from pp_inertia.adapter.network.injections import refuse_unknown_converters
+from pp_inertia.adapter.network.topology import (
     BR_R,
     BR_STATUS,
     BR_X,
@@ -26,6 +24,8 @@ from pp_inertia.adapter.wiring import (
     tap_ratio,
     wiring_of,
 )
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.units.data import Units
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.errors import Faults, InputError

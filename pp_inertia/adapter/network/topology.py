@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.branches import TERMINALS, sound_branches
-from pp_inertia.adapter.characteristics import with_curves
-from pp_inertia.adapter.columns import Net, Table
+from pp_inertia.adapter.network.branches import TERMINALS, sound_branches
+from pp_inertia.adapter.network.characteristics import with_curves
+from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.kron import Branches
 from pp_inertia.errors import Faults, InputError, rows_of

@@ -1,0 +1,1 @@
+"""The network: its topology, its branches and its power flow."""

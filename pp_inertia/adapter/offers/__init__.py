@@ -1,0 +1,1 @@
+"""Offers of each product, and the plans that are bought from them."""

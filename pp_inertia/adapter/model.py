@@ -12,7 +12,7 @@ import pandas as pd
 from pp_inertia.adapter.network.injections import refuse_slack_converters
 from pp_inertia.adapter.network.omissions import passed_over
 from pp_inertia.adapter.network.power_flow import NoPowerFlow, PowerFlow, solve
-from pp_inertia.adapter.network.topology import Wiring, flat_wiring
+from pp_inertia.adapter.network.topology import Topology, flat_topology
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.tables.numbering import bus_label, case_numbers
@@ -93,47 +93,47 @@ def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, sw
         if not (isinstance(net.get(name), Real) and 0 < net[name] < np.inf):
             raise InputError(f"net.{name} is {net.get(name)!r}. Set it to a positive number.")
     faults = faults or Faults()
-    units, wiring = read_units(net, faults, switched_on), flat_wiring(net, faults)
-    running = units.in_service & wiring.in_service[units.bus]
+    units, topology = read_units(net, faults, switched_on), flat_topology(net, faults)
+    running = units.in_service & topology.in_service[units.bus]
     machine_model = options.model == "machine"
     if options.strict:
         refuse_assumptions(units, running, machine_model, faults)
     faults.check()
     island, forming = (
-        wiring.branches.island[wiring.point],
+        topology.branches.island[topology.point],
         units.stiff | (units.inertia_mws + units.damping_mw_per_hz > 0),
     )
     refuse_slack_converters(net, np.isin(island, island[units.bus[running & units.generating & forming]]))
     flow, ac, power = None, None, np.zeros(len(running), dtype=complex)
     if options.linearise != "flat":
-        flow = solve(net, wiring)
-        wiring, power = flow.wiring, flow.power(units)
+        flow = solve(net, topology)
+        topology, power = flow.topology, flow.power(units)
         # Each output is now known, with losses, limits and a distributed slack.
         output = np.where(units.generating & running, power.real, units.p_mw)
         units = replace(units, p_mw=output, slack_weight=np.full(len(output), np.nan))
-    machines = _machines(units, wiring, power.imag, float(net["f_hz"]), options)
+    machines = _machines(units, topology, power.imag, float(net["f_hz"]), options)
     if flow and options.linearise == "ac":
         regulated = flow.regulated.copy()
         regulated[
-            wiring.point[units.bus[running & (machines.inertia > 0) & np.isin(units.et, ["gen", "ext_grid"])]]
+            topology.point[units.bus[running & (machines.inertia > 0) & np.isin(units.et, ["gen", "ext_grid"])]]
         ] = False
         held, susceptance = np.flatnonzero(regulated | flow.compensated), ratio(units.sn_mva, units.xds_pu)
         ac = OperatingPoint(flow.admittance, flow.voltage, power, susceptance, flow.load_slope, held)
-    grid = SwingGrid(float(net["f_hz"]), wiring.branches, wiring.point, machines, running, ac)
+    grid = SwingGrid(float(net["f_hz"]), topology.branches, topology.point, machines, running, ac)
     if not grid.live.any():
         raise InputError(
             "The net has no source: no gen, ext_grid, sgen or storage in service has inertia or droop. Put one in "
             "service, or enter h_s and sn_mva for the units that form the grid."
         )
-    if (unsupplied := grid.live & np.isnan(wiring.voltage)).any():
+    if (unsupplied := grid.live & np.isnan(topology.voltage)).any():
         raise NoPowerFlow(
             f"{rows_of('bus', net['bus'].index[unsupplied])}: the power flow leaves this island out, as it has no "
             'slack. Make one of its gens a slack, or use linearise="flat".'
         )
     live = running & grid.live[units.bus]
     omissions = unknown_types(units, live) + passed_over(net)
-    notes = unit_notes(units, live, machine_model) + omissions + _grid_notes(net, grid, units, wiring.in_service)
-    negative = [f"the negative branch weights of {'; '.join(wiring.negative)}"] * bool(wiring.negative)
+    notes = unit_notes(units, live, machine_model) + omissions + _grid_notes(net, grid, units, topology.in_service)
+    negative = [f"the negative branch weights of {'; '.join(topology.negative)}"] * bool(topology.negative)
     suspects = reactive_overloads(net, units, live, power.imag) + negative
     model = Model(
         grid,
@@ -150,14 +150,14 @@ def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, sw
     return model
 
 
-def _machines(units: Units, wiring: Wiring, q_mvar: Floats, f_hz: float, options: ModelOptions) -> Machines:
+def _machines(units: Units, topology: Topology, q_mvar: Floats, f_hz: float, options: ModelOptions) -> Machines:
     # A converter with droop alone acts like the inertia m = τ·d of its power measurement (section II-A).
     measured = units.generating & ~units.stiff & (units.inertia_mws == 0)
     inertia = np.where(measured, options.tau_s * units.damping_mw_per_hz * f_hz / 2, units.inertia_mws)
     link = np.full(len(inertia), np.inf)
     if options.model == "machine":
         # E·V·cos(δ − θ)/x′ = V²/x′ + Q for a constant voltage E behind the reactance.
-        link = ratio(units.sn_mva * wiring.voltage[units.bus] ** 2, units.xds_pu, np.inf) + q_mvar
+        link = ratio(units.sn_mva * topology.voltage[units.bus] ** 2, units.xds_pu, np.inf) + q_mvar
         link[np.isnan(link)] = np.inf
     bus, governed = np.maximum(units.bus, 0), units.generating & ~measured
     return Machines(

@@ -20,7 +20,7 @@ from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.dynamics.blocks import Device
-from pp_inertia.dynamics.effective import probes
+from pp_inertia.dynamics.effective import event_shares
 from pp_inertia.dynamics.relays import BLIND_S
 from pp_inertia.dynamics.response import step_response
 from pp_inertia.errors import InputError, warn
@@ -176,7 +176,7 @@ def _swing_run(model: Model, event: Events, placed: Floats, offer_at: Ints, time
     before, at = model.grid, int(event.bus[0])
     grid = before.with_running(before.running & (np.arange(len(model.units.et)) != event.unit[0]))
     # The same column as in the market, so that both see the same event under every linearisation.
-    share = probes(before, event.bus, event.unit).a[before.node_of_unit[grid.node_unit], 0]
+    share = event_shares(before, event.bus, event.unit).a[before.node_of_unit[grid.node_unit], 0]
     response = step_response(grid, placed, at, share, float(event.p_mw[0] * before.loss_factor[at]), times, lag_s)
     shares = grid.reduction.shares[response.nodes][:, grid.point]
     shares[:, grid.point == grid.point[at]] = share[response.nodes, None]

@@ -224,9 +224,9 @@ class CodeFormulation(Formulation):
     def bus_prices(self) -> Floats:
         """What one more MW·s at each bus would save: the multipliers times the adjoint's gradients."""
         market, grid = self.market, self.study.grid
-        price = np.where(grid.live & (not market.bids.lumps), 0.0, np.nan)
+        price = np.where(grid.live & (not market.bids.block_bids), 0.0, np.nan)
         cuts, weight = market.binding
-        if market.bids.lumps or not weight.any():
+        if market.bids.block_bids or not weight.any():
             return price
         buses = np.flatnonzero(grid.live)
         batches = np.array_split(buses, -(-len(buses) // PRICED_AT_ONCE))

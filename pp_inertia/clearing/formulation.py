@@ -10,7 +10,7 @@ import pandas as pd
 from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.adapter.offers.candidates import Candidate
 from pp_inertia.adapter.study import Study
-from pp_inertia.clearing.parts import Part, Parts
+from pp_inertia.clearing.submarkets import Submarket, Submarkets
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.effective import Mass
@@ -19,7 +19,7 @@ from pp_inertia.market.couplings.joined import Joined
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
-from pp_inertia.market.solvers.linear.whole import linear_market
+from pp_inertia.market.solvers.linear.mixed_integer import linear_market
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.requirements.criteria import Criteria
 
@@ -41,13 +41,13 @@ class Formulation:
         return self.criteria.need(self.requirement.limit)
 
     @cached_property
-    def parts(self) -> list[Part]:
-        return Parts(self.study, self.criteria, self.need, self.requirement.weight, self.shortfall_price).all()
+    def parts(self) -> list[Submarket]:
+        return Submarkets(self.study, self.criteria, self.need, self.requirement.weight, self.shortfall_price).all()
 
     @cached_property
     def market(self) -> Market:
         bids, events = self.study.offers.bids, self.study.events
-        if not (bids.lumps or (events is not None and events.splits.any())):
+        if not (bids.block_bids or (events is not None and events.splits.any())):
             return Islands(bids, [(part.rows, part.market) for part in self.parts])
         if bids.curves or self.requirement.limit is None:
             raise InputError(
@@ -73,7 +73,7 @@ class Formulation:
         optimum, price = self.market.optimum, np.zeros(len(self.study.model.buses))
         for part, own in zip(self.parts, self.by_part, strict=True):
             price += part.prices(mass, optimum.multiplier[own], optimum.award[part.rows])
-        return price * np.nan if self.market.bids.lumps else price
+        return price * np.nan if self.market.bids.block_bids else price
 
     @cached_property
     def constraint(self) -> Ints:

@@ -48,7 +48,7 @@ def market_tables(settled: Settlement) -> dict[str, pd.DataFrame]:
         "res_inertia_offer": pd.DataFrame(by_offer, index=offers.index.astype(int)),
         "res_inertia_owner": pd.DataFrame(
             {**by_owner, "profit": payments.profit, "pivotal": settled.pivotal}
-            | ({"payment_error": formulation.market.errors()} if bids.lumps else {}),
+            | ({"payment_error": formulation.market.errors()} if bids.block_bids else {}),
             index=pd.Index(offers.owners, name="owner", dtype=object),
         ),
         "res_inertia_summary": pd.DataFrame(summary.values(), index=list(summary), columns=SUMMARY_COLUMNS).assign(
@@ -136,7 +136,7 @@ def event_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
     # Whole plants overshoot, so there an event binds if it does in the divisible market.
     drives = (
         np.append(formulation.market.optimum.multiplier > 0, False)[formulation.constraint]
-        if study.offers.bids.lumps and award.any()
+        if study.offers.bids.block_bids and award.any()
         else False
     )
     columns = {

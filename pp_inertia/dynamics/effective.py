@@ -12,15 +12,15 @@ from pp_inertia.dynamics.grid import SwingGrid
 
 
 @dataclass(frozen=True)
-class Probes:
+class EventShares:
     """Disturbances as columns over the nodes: h = min { xᵀMx : aᵀx = 1, dᵀx = 0 } − lost."""
 
     a: Floats
     d: Floats
     lost: Floats
 
-    def take(self, events: Ints) -> Probes:
-        return Probes(self.a[:, events], self.d[:, events], self.lost[events])
+    def take(self, events: Ints) -> EventShares:
+        return EventShares(self.a[:, events], self.d[:, events], self.lost[events])
 
 
 def lost_inertia(grid: SwingGrid, unit: Ints) -> Floats:
@@ -35,7 +35,7 @@ def ends_a_node(grid: SwingGrid, unit: Ints) -> Ints:
     return np.flatnonzero(members[node] == 1)
 
 
-def probes(grid: SwingGrid, bus: Ints, unit: Ints) -> Probes:
+def event_shares(grid: SwingGrid, bus: Ints, unit: Ints) -> EventShares:
     """Power steps at these buses, each with the loss of its `unit`, which must not be its island's only source.
 
     A node that loses its only unit turns passive: one more step of Kron reduction gives its share column a, and
@@ -50,7 +50,7 @@ def probes(grid: SwingGrid, bus: Ints, unit: Ints) -> Probes:
         d[:, events] = neighbours / -neighbours[node, column]
         a[:, events] = d[:, events]
         a[node, events] = 0.0
-    return Probes(a, d, np.where(grid.node_of_unit[unit] >= 0, lost_inertia(grid, unit), 0.0))
+    return EventShares(a, d, np.where(grid.node_of_unit[unit] >= 0, lost_inertia(grid, unit), 0.0))
 
 
 class Mass:
@@ -82,7 +82,7 @@ class Mass:
         inverse -= ((self.correction @ shares) ** 2).sum(axis=0)
         return np.where(self.grid.live, ratio(1.0, inverse[self.grid.point], np.inf), np.nan)
 
-    def worth(self, events: Probes, multiplier: Floats) -> Floats:
+    def worth(self, events: EventShares, multiplier: Floats) -> Floats:
         """Σ_j multiplier_j·∂h_j/∂μ_b at every bus b. The derivative is (a_bᵀx_j)² at the minimiser x_j."""
         binding = np.flatnonzero(multiplier)
         events, multiplier = events.take(binding), multiplier[binding]

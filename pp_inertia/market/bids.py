@@ -16,7 +16,7 @@ Curve = Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
-class Lumps:
+class BlockBids:
     """By row, what makes a bid indivisible. A row gets nothing, or at least its minimum and its fixed price."""
 
     minimum: Floats
@@ -43,7 +43,7 @@ class Bids:
     owner: Ints
     owners: int
     curves: Mapping[int, Cost] = field(default_factory=dict)
-    lumps: Lumps | None = None
+    block_bids: BlockBids | None = None
 
     def __len__(self) -> int:
         return len(self.capacity)
@@ -53,35 +53,37 @@ class Bids:
         cost = award * (self.price + 0.5 * self.slope * award)
         for row, curve in self.curves.items():
             cost[row] += curve.at(award[row : row + 1])[0]
-        return cost + self.lumps.fixed * (award > 0) if self.lumps else cost
+        return cost + self.block_bids.fixed * (award > 0) if self.block_bids else cost
 
     def divisible(self) -> Bids:
         """As if each row could be bought in part, with its share of the fixed price."""
         return (
-            replace(self, price=self.price + ratio(self.lumps.fixed, self.capacity), lumps=None) if self.lumps else self
+            replace(self, price=self.price + ratio(self.block_bids.fixed, self.capacity), block_bids=None)
+            if self.block_bids
+            else self
         )
 
     def free(self) -> Bids:
         """The same rows, asking nothing."""
         nothing = np.zeros(len(self))
-        lumps = self.lumps and replace(self.lumps, fixed=nothing)
-        return replace(self, price=nothing, slope=nothing, curves={}, lumps=lumps)
+        block_bids = self.block_bids and replace(self.block_bids, fixed=nothing)
+        return replace(self, price=nothing, slope=nothing, curves={}, block_bids=block_bids)
 
-    def with_lumps(self) -> Bids:
+    def with_block_bids(self) -> Bids:
         """As a mixed-integer programme takes them, even if every row is divisible."""
         nothing, none = np.zeros(len(self)), np.full(len(self), -1)
-        return replace(self, lumps=self.lumps or Lumps(nothing, nothing, none, none))
+        return replace(self, block_bids=self.block_bids or BlockBids(nothing, nothing, none, none))
 
     def allowed(self, award: Floats) -> Floats:
-        """What is left of an award within the capacities and the lumps. A group keeps its largest row."""
-        award, lumps = np.minimum(award, self.capacity), self.lumps
-        if not lumps:
+        """What is left of an award within the capacities and the block bids. A group keeps its largest row."""
+        award, block_bids = np.minimum(award, self.capacity), self.block_bids
+        if not block_bids:
             return award
-        award = award * (award >= lumps.minimum)
-        for group in np.unique(lumps.group[lumps.group >= 0]):
-            members = lumps.group == group
+        award = award * (award >= block_bids.minimum)
+        for group in np.unique(block_bids.group[block_bids.group >= 0]):
+            members = block_bids.group == group
             award[members & (np.arange(len(award)) != np.argmax(award * members))] = 0.0
-        while (orphans := (award > 0) & (lumps.parent >= 0) & (award[lumps.parent] == 0)).any():
+        while (orphans := (award > 0) & (block_bids.parent >= 0) & (award[block_bids.parent] == 0)).any():
             award[orphans] = 0.0
         return award
 
@@ -100,9 +102,9 @@ class Bids:
 
     def if_built(self, price: Floats) -> tuple[Floats, Floats]:
         """The award that each row would choose at `price` if it had to win, and its earnings."""
-        assert self.lumps
-        award = np.minimum(np.maximum(self.respond(price)[0], self.lumps.minimum), self.capacity)
-        return award, (price - self.price - 0.5 * self.slope * award) * award - self.lumps.fixed
+        assert self.block_bids
+        award = np.minimum(np.maximum(self.respond(price)[0], self.block_bids.minimum), self.capacity)
+        return award, (price - self.price - 0.5 * self.slope * award) * award - self.block_bids.fixed
 
     def surplus(self, price: Floats) -> Floats:
         """The most that each row could earn at `price`."""
@@ -113,7 +115,7 @@ class Bids:
         return sum_by(self.owner, values, self.owners)
 
     def take(self, rows: Ints) -> Bids:
-        """These rows alone, and without lumps. Owners keep their codes."""
+        """These rows alone, and without block bids. Owners keep their codes."""
         curves = {new: self.curves[old] for new, old in enumerate(rows) if old in self.curves} if self.curves else {}
         return Bids(self.capacity[rows], self.price[rows], self.slope[rows], self.owner[rows], self.owners, curves)
 

@@ -23,7 +23,7 @@ def posted(market: Market, inertial: Bools) -> Posted:
     """The lowest price that meets the market's targets, by bisection. Other rows keep the market's award."""
     bids, others = replace(market.bids, capacity=market.bids.capacity * inertial), market.optimum.award * ~inertial
     rows = np.zeros(len(bids), int)
-    search = bids.lumps and Search(bids, rows, Joined(1, []), np.zeros(0), None)
+    search = bids.block_bids and Search(bids, rows, Joined(1, []), np.zeros(0), None)
 
     def drawn(price: float) -> Floats:
         return _whole(search, bids, price) if search else bids.respond(np.full(len(bids), price))[0]
@@ -31,7 +31,7 @@ def posted(market: Market, inertial: Bools) -> Posted:
     def suffices(price: float) -> bool:
         return not shortfall(market.optimum.target, market.inertia(drawn(price) + others)).any()
 
-    fixed = bids.lumps.fixed.sum() if bids.lumps else 0.0
+    fixed = bids.block_bids.fixed.sum() if bids.block_bids else 0.0
     low, high = (
         0.0,
         2 * float((bids.price + bids.slope * bids.capacity + ratio(fixed, bids.capacity)).max(initial=0.0)) or 1e-9,
@@ -44,10 +44,11 @@ def posted(market: Market, inertial: Bools) -> Posted:
 
 
 def _whole(search: Search, bids: Bids, price: float) -> Floats:
-    """Each row's best amount if it is built; then the most profitable choice of rows that the lumps allow."""
-    assert bids.lumps
+    """Each row's best amount if it is built; then the most profitable choice of rows that the block bids allow."""
+    assert bids.block_bids
     amount, profit = bids.if_built(np.full(len(bids), price))
-    amount[search.lumpy] *= search.choose(
-        profit[search.lumpy], (amount >= bids.lumps.minimum)[search.lumpy] & (amount[search.lumpy] > 0)
+    amount[search.block_rows] *= search.choose(
+        profit[search.block_rows],
+        (amount >= bids.block_bids.minimum)[search.block_rows] & (amount[search.block_rows] > 0),
     )
     return amount

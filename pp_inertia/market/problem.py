@@ -101,7 +101,7 @@ class Market(ABC):
     @property
     def convex(self) -> bool:
         """Whether `dual` exists. If not, `cheapest_with_fees` does."""
-        return not self.bids.lumps
+        return not self.bids.block_bids
 
     @property
     def substitutes(self) -> bool:
@@ -154,7 +154,7 @@ class Market(ABC):
     def _stakes_by_worth(self) -> Floats:
         """For rows in different units. Block bids have no prices, and go by their cost."""
         award, price = self.optimum.award, self.optimum.price
-        if self.bids.lumps:
+        if self.bids.block_bids:
             cost = self.bids.cost(award)
             return np.where(self.bids.by_owner(cost)[self.bids.owner] > 0, cost, award)
         return award * np.maximum(price, 1e-12 * price.max(initial=0.0) or 1.0)

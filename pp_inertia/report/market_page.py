@@ -216,7 +216,7 @@ def _market_power(result: Result, formulation: Formulation) -> Section:
         return Section("Market power", [])
     local = (
         pd.DataFrame()
-        if result.run["bid_curves"] or formulation.study.offers.bids.lumps
+        if result.run["bid_curves"] or formulation.study.offers.bids.block_bids
         else concentration_table(formulation, result.events)
     )
     tight = local[local["binding"]] if len(local) else pd.DataFrame(columns=["hhi", "residual_supply_index"])

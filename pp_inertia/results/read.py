@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.offers.block_bids import LUMP_AMOUNTS, LUMP_LABELS
+from pp_inertia.adapter.offers.block_bids import BLOCK_AMOUNTS, BLOCK_LABELS
 from pp_inertia.adapter.offers.inertia import read_offers
 from pp_inertia.adapter.offers.response import read_both_products
 from pp_inertia.adapter.study import SET
@@ -203,13 +203,13 @@ def read_result(net: Net) -> Result:
     if (numbers := case_numbers(net)) is not None:
         buses[COLUMN] = numbers
     rows, more = pd.DataFrame(bids, index=offers.index), {}
-    if offers.bids.lumps:
-        rows = rows.join(net["inertia_offer"].filter([*LUMP_AMOUNTS, *LUMP_LABELS]))
+    if offers.bids.block_bids:
+        rows = rows.join(net["inertia_offer"].filter([*BLOCK_AMOUNTS, *BLOCK_LABELS]))
     if offers.response:
         ramps = rows.assign(delay_s=offers.response.delay_s, ramp_s=offers.response.ramp_s)[~inertial]
         ramps = ramps.rename(columns={"capacity_mws": "capacity_mw", "price_per_mws": "bid_per_mw"})
         more = {
-            "response": ramps.drop(columns=["price_slope_per_mws2", *LUMP_AMOUNTS, *LUMP_LABELS], errors="ignore")
+            "response": ramps.drop(columns=["price_slope_per_mws2", *BLOCK_AMOUNTS, *BLOCK_LABELS], errors="ignore")
             .join(response)
             .rename_axis("offer"),
             "allowed_set": net[SET].copy(),

@@ -12,7 +12,7 @@ import numpy as np
 from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.network.injections import fixed_injection
 from pp_inertia.adapter.network.power_flow import NoPowerFlow, solve
-from pp_inertia.adapter.network.topology import flat_wiring, pf_options
+from pp_inertia.adapter.network.topology import flat_topology, pf_options
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.clearing.formulation import Formulation
@@ -105,7 +105,7 @@ class CodePlan(Plan):
         # The lossless balance comes first, since the loads as they stand may have no power flow.
         room_mw = dispatch.infeed_mw[inside & ~free].sum() + fixed_injection(net, faults)[buses].sum()
         given_mw = dispatch.infeed_mw[slack].sum()
-        wiring = flat_wiring(net, faults)
+        topology = flat_topology(net, faults)
         faults.check()
         for _ in range(MOST_POWER_FLOWS):
             if room_mw <= 0:
@@ -115,7 +115,7 @@ class CodePlan(Plan):
                 net["load"].loc[units.element[free], column] *= room_mw / drawn_mw
             drawn_mw = room_mw
             try:
-                actual_mw = solve(net, wiring).power(units).real[slack].sum()
+                actual_mw = solve(net, topology).power(units).real[slack].sum()
             except NoPowerFlow:
                 return  # The study reports it.
             if _matches(actual_mw, given_mw):

@@ -43,20 +43,20 @@ def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
     """
     study, offers = plan.study, plan.study.offers
     grid, units, contingencies = study.grid, study.model.units, study.contingencies
-    wiring = (grid.branches.start, grid.branches.end, grid.branches.weight, grid.point, study.model.buses.to_numpy())
+    topology = (grid.branches.start, grid.branches.end, grid.branches.weight, grid.point, study.model.buses.to_numpy())
     bids = (
         offers.bids.capacity,
         offers.bids.price,
         offers.bids.slope,
         offers.bids.owner,
         offers.in_service,
-        *(vars(offers.bids.lumps).values() if offers.bids.lumps else ()),
+        *(vars(offers.bids.block_bids).values() if offers.bids.block_bids else ()),
     )
     *events, sides = vars(contingencies.candidates).values() if contingencies else [()]
     machines = [values for name, values in vars(grid.machines).items() if name != "follows_bus" or values.any()]
     sides = [side.buses for side in sides if side]
     return {
-        "grid": _digest(grid.f_hz, *wiring, study.area),
+        "grid": _digest(grid.f_hz, *topology, study.area),
         "units": _digest(*machines, grid.running, units.p_mw, units.p_factor, units.slack_weight),
         "events": _digest(*events, contingencies.fixed, *sides) if contingencies else "",
         "offers": _digest(*bids, offers.bus, offers.owners, offers.name, offers.index.to_numpy()),

@@ -60,7 +60,7 @@ class Plan:
         """`rows` holds some periods of each table."""
         periods, cleared = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)], []
         # Floors on a system or zone are so small that they are best solved many at a time.
-        block = 1 if self.study.area is None or self.study.offers.bids.lumps else 128
+        block = 1 if self.study.area is None or self.study.offers.bids.block_bids else 128
         last: Market | None = None
         with single_threaded_blas():
             for first in range(0, len(periods), block):

@@ -19,8 +19,8 @@ from pp_inertia.errors import InputError
 from pp_inertia.market.couplings.joined import Joined, Member
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.solvers.linear.market import LinearMarket
+from pp_inertia.market.solvers.linear.mixed_integer import linear_market
 from pp_inertia.market.solvers.linear.programme import MET
-from pp_inertia.market.solvers.linear.whole import linear_market
 from pp_inertia.schedule.inputs import Inputs
 from pp_inertia.schedule.period import Plan
 

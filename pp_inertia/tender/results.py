@@ -104,14 +104,14 @@ class Tender:
                 net, row["bus"], 0.0, sn_mva=row["inertia_mws"] / device.h_s, name=name, type="converter", **data
             )
         if added:
-            left, lumps, table = offers.bids.capacity - award, offers.bids.lumps, net[TABLE].copy()
+            left, block_bids, table = offers.bids.capacity - award, offers.bids.block_bids, net[TABLE].copy()
             table["capacity_mws"] = np.where(award > 0, left, table["capacity_mws"])
             table["price_per_mws"] += offers.bids.slope * award
             gone = (award > 0) & (left <= 0)
-            if lumps:
-                gone |= (award == 0) & (lumps.group >= 0) & np.isin(lumps.group, lumps.group[award > 0])
-                built = (lumps.parent >= 0) & (award[lumps.parent] > 0)
-                while (orphans := (lumps.parent >= 0) & ~built & gone[lumps.parent] & ~gone).any():
+            if block_bids:
+                gone |= (award == 0) & (block_bids.group >= 0) & np.isin(block_bids.group, block_bids.group[award > 0])
+                built = (block_bids.parent >= 0) & (award[block_bids.parent] > 0)
+                while (orphans := (block_bids.parent >= 0) & ~built & gone[block_bids.parent] & ~gone).any():
                     gone |= orphans
                 for column, cleared in (("min_mws", award > 0), ("fixed_price", award > 0), ("parent", built)):
                     if column in table:

@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.offers.block_bids import LUMP_AMOUNTS, LUMP_LABELS
+from pp_inertia.adapter.offers.block_bids import BLOCK_AMOUNTS, BLOCK_LABELS
 from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.clearing.formulate import TIME_LIMIT_S
@@ -83,7 +83,7 @@ def run_tender(
         "capacity_mws": bids.capacity,
         "price_per_mws": bids.price,
     }
-    lumps = net.get("inertia_offer", pd.DataFrame()).filter([*LUMP_AMOUNTS, *LUMP_LABELS])
+    block_bids = net.get("inertia_offer", pd.DataFrame()).filter([*BLOCK_AMOUNTS, *BLOCK_LABELS])
     owners = {column: bids.by_owner(values) for column, values in bought.items()}
     owners |= {"profit": settled.payments.profit, "payment_error": market.errors()}
     drivers = formulation.drivers()
@@ -94,7 +94,7 @@ def run_tender(
     return Tender(
         requirement=requirement,
         met=not periods["shortfall_mws"].any(),
-        offers=pd.DataFrame(described, offers.index).join(lumps).assign(**bought).rename_axis("offer"),
+        offers=pd.DataFrame(described, offers.index).join(block_bids).assign(**bought).rename_axis("offer"),
         owners=pd.DataFrame(owners, pd.Index(offers.owners, name="owner", dtype=object)).assign(
             pivotal=settled.pivotal
         ),

@@ -20,7 +20,7 @@ from pp_inertia.market.solvers.certificate import Point, objective, prove
 from pp_inertia.market.solvers.convex import ConvexMarket
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
 from pp_inertia.market.solvers.newton import market as newton_market
-from pp_inertia.market.solvers.newton.together import refine_together
+from pp_inertia.market.solvers.newton.batched import refine_together
 from pp_inertia.market.tradeoff import TradeOff
 
 seeds = st.integers(0, 10**6)

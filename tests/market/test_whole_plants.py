@@ -56,7 +56,7 @@ def random_plants(seed, size):
 def enumerated(net, requirement):
     """The least objective of each set of winners that the rules allow."""
     offers, study = net.inertia_offer, requirement.study(net, ModelOptions(requirement.default_model))
-    bids = replace(study.offers.bids, lumps=None)
+    bids = replace(study.offers.bids, block_bids=None)
     market = formulate(replace(study, offers=replace(study.offers, bids=bids)), requirement, PENALTY).market
     parent, minimum = offers.parent.astype(float).fillna(-1).to_numpy(int), offers.min_mws.to_numpy()
     group, fixed, found = pd.factorize(offers.exclusive_group)[0], offers.fixed_price.to_numpy(), []
@@ -209,7 +209,7 @@ def test_a_search_that_moves_to_a_thread_finds_the_same(monkeypatch):
     ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
     payments = net.res_inertia_owner.payment
     monkeypatch.setattr(search, "DEEPEST", 0)
-    monkeypatch.setattr("pp_inertia.market.solvers.linear.pick.DEAF_S", 1e-9)
+    monkeypatch.setattr("pp_inertia.market.solvers.linear.branch_and_cut.DEAF_S", 1e-9)
     ppi.run_market(net)
     np.testing.assert_allclose(net.res_inertia_owner.payment, payments, rtol=1e-7)
 

@@ -17,7 +17,7 @@ from pp_inertia.adapter.network.topology import (
     SHIFT,
     T_BUS,
     TAP,
-    Wiring,
+    Topology,
     pf_options,
     quiet_pandapower,
     scratch_copy,
@@ -40,9 +40,9 @@ class NoPowerFlow(InputError):
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
-    """Arrays are over the points of `wiring`."""
+    """Arrays are over the points of `topology`."""
 
-    wiring: Wiring
+    topology: Topology
     """With the weights V_i·V_j·Im(Y_ij)·cos(θ_i − θ_j)."""
     admittance: Any
     """Sparse, in MVA at rated voltage."""
@@ -66,7 +66,7 @@ class PowerFlow:
         return power
 
 
-def solve(net: Net, flat: Wiring) -> PowerFlow:
+def solve(net: Net, flat: Topology) -> PowerFlow:
     from pandapower.pypower.makeSbus import makeSbus
     from pandapower.pypower.makeYbus import makeYbus
 
@@ -98,7 +98,7 @@ def solve(net: Net, flat: Wiring) -> PowerFlow:
     weight[np.isnan(bus[start, VM] + bus[end, VM] + weight)] = 0.0
     voltage = solved["res_bus"]["vm_pu"].reindex(net["bus"].index).to_numpy()
     labels = net["bus"].index.to_numpy()
-    wiring = wiring_of(solved, {"bus": bus, "branch": branch}, labels, flat.in_service, weight, voltage, faults)
+    topology = wiring_of(solved, {"bus": bus, "branch": branch}, labels, flat.in_service, weight, voltage, faults)
     faults.check()
 
     regulated, compensated, shunt = (
@@ -113,13 +113,13 @@ def solve(net: Net, flat: Wiring) -> PowerFlow:
         at = table.bus_positions("bus", np.zeros(len(table), dtype=bool))
         active = table.flags("in_service", absent=True) & flat.in_service[at]
         holds = table.flags("controllable", absent=True) & (table.texts("control_mode_ac") != "q_mvar")
-        compensated[wiring.point[at[active & holds]]] = True
+        compensated[topology.point[at[active & holds]]] = True
         if name == "svc" and (fixed := active & ~holds).any():
             drawn = solved["res_svc"]["q_mvar"].to_numpy(float) / voltage[at] ** 2
-            np.add.at(shunt, wiring.point[at[fixed]], -1j * np.nan_to_num(drawn[fixed]))
+            np.add.at(shunt, topology.point[at[fixed]], -1j * np.nan_to_num(drawn[fixed]))
     signs = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1, "vsc": -1}
     return PowerFlow(
-        wiring=wiring,
+        topology=topology,
         admittance=sparse.csr_matrix(admittance + sparse.diags(shunt)),
         voltage=vm * np.exp(1j * va),
         load_slope=(lower - upper) * solved["_options"]["voltage_depend_loads"],

@@ -25,7 +25,7 @@ F_BUS, T_BUS, BR_R, BR_X, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 8, 9, 10
 
 
 @dataclass(frozen=True)
-class Wiring:
+class Topology:
     """Arrays by bus are in the order of net.bus."""
 
     branches: Branches
@@ -50,7 +50,7 @@ def pf_options(net: Net) -> dict[str, Any]:
     return options if isinstance(options := net.get("user_pf_options"), dict) else {}
 
 
-def flat_wiring(net: Net, faults: Faults) -> Wiring:
+def flat_topology(net: Net, faults: Faults) -> Topology:
     """Weights 1/(x·tap), as in rundcpp. Faulty rows are recorded and left out."""
     from pandapower.converter.pypower import to_ppc
 
@@ -123,7 +123,7 @@ def wiring_of(
     weight: Floats,
     voltage: Floats,
     faults: Faults,
-) -> Wiring:
+) -> Topology:
     lookups = converted["_pd2ppc_lookups"]
     point = lookups["bus"][labels].astype(int)
     start, end = (ppc["branch"][:, side].real.astype(int) for side in (F_BUS, T_BUS))
@@ -139,4 +139,4 @@ def wiring_of(
             faults.add(name, np.unique(rows[mine & ~np.isfinite(values)]), cause, "Check its impedance and tap data")
             negative += [rows_of(name, np.unique(rows[mine & (values < 0)]))] if (mine & (values < 0)).any() else []
     used &= np.isfinite(weight)
-    return Wiring(Branches(len(dead), start[used], end[used], weight[used]), point, in_service, negative, voltage)
+    return Topology(Branches(len(dead), start[used], end[used], weight[used]), point, in_service, negative, voltage)

@@ -7,23 +7,23 @@ import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Table
 from pp_inertia.common.arrays import Bools, Ints, Labels
-from pp_inertia.market.bids import Lumps
+from pp_inertia.market.bids import BlockBids
 
-LUMP_AMOUNTS, LUMP_LABELS = ("min_mws", "fixed_price"), ("exclusive_group", "parent")
+BLOCK_AMOUNTS, BLOCK_LABELS = ("min_mws", "fixed_price"), ("exclusive_group", "parent")
 TOKEN = 1e-6
 """A parent with no minimum counts as won from this part of its capacity."""
 
 
-def lump_labels(table: Table) -> dict[str, Labels]:
-    return {column: table.texts(column) for column in LUMP_LABELS if column in table.frame}
+def block_labels(table: Table) -> dict[str, Labels]:
+    return {column: table.texts(column) for column in BLOCK_LABELS if column in table.frame}
 
 
-def read_lumps(table: Table, columns: dict[str, Any], owner: Ints) -> Lumps | None:
+def read_block_bids(table: Table, columns: dict[str, Any], owner: Ints) -> BlockBids | None:
     """None if every offer in service is divisible."""
-    if not columns.keys() & {*LUMP_AMOUNTS, *LUMP_LABELS}:
+    if not columns.keys() & {*BLOCK_AMOUNTS, *BLOCK_LABELS}:
         return None
     active, capacity = columns["in_service"], columns["capacity_mws"]
-    minimum, fixed = (np.where(active, np.nan_to_num(columns.get(column, 0.0)), 0.0) for column in LUMP_AMOUNTS)
+    minimum, fixed = (np.where(active, np.nan_to_num(columns.get(column, 0.0)), 0.0) for column in BLOCK_AMOUNTS)
     table.refuse(minimum > capacity, "min_mws is above capacity_mws", "Lower it; equal values mean all or nothing")
     group = pd.factorize(np.where(active, table.texts("exclusive_group"), np.array(None)))[0]
     shared = (group >= 0) & (pd.Series(owner).groupby(group).transform("nunique") > 1).to_numpy()
@@ -48,8 +48,10 @@ def read_lumps(table: Table, columns: dict[str, Any], owner: Ints) -> Lumps | No
         rival & ~circular, "the offer needs a parent that its exclusive_group excludes", "Clear one of the two"
     )
     needed = np.isin(np.arange(len(parent)), parent)
-    lumps = Lumps(np.where(needed & (minimum == 0), TOKEN * np.nan_to_num(capacity), minimum), fixed, group, parent)
-    return lumps if len(lumps.rows) else None
+    block_bids = BlockBids(
+        np.where(needed & (minimum == 0), TOKEN * np.nan_to_num(capacity), minimum), fixed, group, parent
+    )
+    return block_bids if len(block_bids.rows) else None
 
 
 def _parents(table: Table, name: Labels, active: Bools) -> Ints:

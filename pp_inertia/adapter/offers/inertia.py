@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pp_inertia.adapter.offers.block_bids import LUMP_AMOUNTS, lump_labels, read_lumps
+from pp_inertia.adapter.offers.block_bids import BLOCK_AMOUNTS, block_labels, read_block_bids
 from pp_inertia.adapter.tables.bus_keys import locate
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.rows import append, new_rows
@@ -122,8 +122,8 @@ def offer_columns(table: Table) -> dict[str, Any]:
     """The typed columns of an offer table, bus aside. Faults count only in rows that are in service."""
     amounts = {"capacity_mws": None, "price_per_mws": None, "price_slope_per_mws2": 0.0, "true_price_per_mws": np.nan}
     return bid_columns(
-        table, amounts | {column: np.nan for column in LUMP_AMOUNTS if column in table.frame}
-    ) | lump_labels(table)
+        table, amounts | {column: np.nan for column in BLOCK_AMOUNTS if column in table.frame}
+    ) | block_labels(table)
 
 
 def bid_columns(table: Table, amounts: dict[str, float | None]) -> dict[str, Any]:
@@ -217,7 +217,7 @@ def read_offers(net: Net, faults: Faults, notes: list[str]) -> Offers:
         columns["name"],
         owners,
         bus,
-        Bids(capacity, price, slope, code, len(owners), lumps=read_lumps(table, columns, code)),
+        Bids(capacity, price, slope, code, len(owners), block_bids=read_block_bids(table, columns, code)),
         true_price,
         active,
     )

@@ -12,7 +12,7 @@ from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.rows import append, new_rows
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.errors import Faults
-from pp_inertia.market.bids import Bids, Lumps
+from pp_inertia.market.bids import Bids, BlockBids
 
 TABLE = "response_offer"
 COLUMNS = ("name", "owner", "bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s", "in_service")
@@ -78,11 +78,11 @@ def read_both_products(net: Net, faults: Faults, notes: list[str]) -> Offers:
         np.pad(inertia.bids.slope, (0, len(table))),
         code,
         len(owners),
-        lumps=(lumps := inertia.bids.lumps)
-        and Lumps(
+        block_bids=(block_bids := inertia.bids.block_bids)
+        and BlockBids(
             *(
                 np.pad(values, (0, len(table)), constant_values=-(values.dtype.kind == "i"))
-                for values in vars(lumps).values()
+                for values in vars(block_bids).values()
             )
         ),
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from pp_inertia.adapter.events import table as events
 from pp_inertia.adapter.events.splits import SPLIT_COLUMNS, with_splits
 from pp_inertia.adapter.offers import inertia as offers, response as response_offers
-from pp_inertia.adapter.offers.block_bids import read_lumps
+from pp_inertia.adapter.offers.block_bids import read_block_bids
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.tables.names import Names
 from pp_inertia.adapter.tables.rows import append
@@ -96,7 +96,7 @@ def _load_bids(
         )
     if kind == "offers" and not faults.found:
         owners = offers.owner_labels(sheet.index, typed["owner"], typed["name"])
-        read_lumps(table, typed, pd.factorize(owners)[0])
+        read_block_bids(table, typed, pd.factorize(owners)[0])
     faults.check()
     rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[list(dict.fromkeys([*home.COLUMNS, *typed]))]
     append(net, home.TABLE, rows, clean, replace=True)

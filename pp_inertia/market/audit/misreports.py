@@ -42,8 +42,8 @@ class Deviations:
         scale = np.where(bids.owner == self.owner, factor, 1.0)
         if strategy == "capacity":
             return replace(bids, capacity=bids.capacity * scale)
-        lumps = bids.lumps and replace(bids.lumps, fixed=bids.lumps.fixed * scale)
-        return replace(bids, price=bids.price * scale, slope=bids.slope * scale, lumps=lumps)
+        block_bids = bids.block_bids and replace(bids.block_bids, fixed=bids.block_bids.fixed * scale)
+        return replace(bids, price=bids.price * scale, slope=bids.slope * scale, block_bids=block_bids)
 
     def _gains(self, rule: str, strategy: str, factors: Sequence[float]) -> dict[float, float]:
         """Over the truthful profit."""

@@ -27,7 +27,7 @@ RULES = {
 
 
 def rules_for(market: Market) -> list[str]:
-    return [name for name, rule in RULES.items() if not (rule.needs_prices and market.bids.lumps)]
+    return [name for name, rule in RULES.items() if not (rule.needs_prices and market.bids.block_bids)]
 
 
 def pay(market: Market, rule: str, seconds: float = 120.0) -> Payments:

@@ -12,7 +12,7 @@ from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import SolverError
 from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.payments.coalitions import Coalitions
-from pp_inertia.market.payments.fees import ByFees
+from pp_inertia.market.payments.separation import Separation
 from pp_inertia.market.problem import Market
 
 
@@ -24,8 +24,8 @@ def pay(market: Market, deadline: float) -> Payments:
     return Payments.of_profits(market, profit, max(gap, search_gap), proven)
 
 
-def _search(market: Market, vcg: Floats, deadline: float) -> Coalitions | ByFees:
-    return (Coalitions if market.convex else ByFees)(market, vcg, deadline)
+def _search(market: Market, vcg: Floats, deadline: float) -> Coalitions | Separation:
+    return (Coalitions if market.convex else Separation)(market, vcg, deadline)
 
 
 def _profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, float, bool]:

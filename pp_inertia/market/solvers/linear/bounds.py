@@ -15,11 +15,11 @@ Rule = tuple[int, Ints, Floats, float]
 
 
 class Bounds:
-    """Each says that a choice `on` of the rows in `lumpy` costs at least constant + slope·on. Rules come first."""
+    """Each says that a choice `on` of the rows in `block_rows` costs at least constant + slope·on. Rules come first."""
 
-    def __init__(self, lumpy: Ints, rules: list[Rule]) -> None:
-        self.lumpy, self.rows = lumpy, [row for row, *_ in rules]
-        self.rules, self.limit = np.zeros((len(rules), len(lumpy))), np.array([limit for *_, limit in rules])
+    def __init__(self, block_rows: Ints, rules: list[Rule]) -> None:
+        self.block_rows, self.rows = block_rows, [row for row, *_ in rules]
+        self.rules, self.limit = np.zeros((len(rules), len(block_rows))), np.array([limit for *_, limit in rules])
         for weights, (_, members, weight, _) in zip(self.rules, rules, strict=True):
             weights[members] = weight
         self.prices: list[tuple[float, Floats, Floats]] = []
@@ -43,7 +43,7 @@ class Bounds:
     def _add(self, bids: Bids, prices: list[tuple[float, Floats, Floats]]) -> None:
         constant, price, tie = map(np.array, zip(*prices, strict=True))
         earnings = bids.if_built(price)[1]
-        constant -= np.maximum(np.delete(earnings, self.lumpy, axis=1), 0.0).sum(axis=1) + tie @ self.limit
+        constant -= np.maximum(np.delete(earnings, self.block_rows, axis=1), 0.0).sum(axis=1) + tie @ self.limit
         self.constant = np.append(self.constant, constant)
-        self.slope = np.vstack([self.slope, tie @ self.rules - earnings[:, self.lumpy]])
+        self.slope = np.vstack([self.slope, tie @ self.rules - earnings[:, self.block_rows]])
         self.used = np.append(self.used, np.zeros(len(prices), bool))

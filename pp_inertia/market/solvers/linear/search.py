@@ -15,7 +15,7 @@ from pp_inertia.market.bids import Bids
 from pp_inertia.market.problem import Coupling
 from pp_inertia.market.solvers.certificate import GAP
 from pp_inertia.market.solvers.linear.bounds import Bounds
-from pp_inertia.market.solvers.linear.pick import pick
+from pp_inertia.market.solvers.linear.branch_and_cut import pick
 from pp_inertia.market.solvers.linear.programme import Programme, Shared, Solution
 from pp_inertia.market.solvers.linear.tree import Tree
 
@@ -51,18 +51,18 @@ class Search(Programme):
 
     def __init__(self, bids: Bids, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None) -> None:
         super().__init__(site, coupling, required, shared, bids.capacity.max())
-        assert bids.lumps
-        lumps, self.lumpy = bids.lumps, bids.lumps.rows
-        self.most = np.minimum(bids.capacity, np.maximum(lumps.minimum, 1e3 * self.unit)) / self.unit
-        self.switches = self.columns(len(self.lumpy)) + np.arange(len(self.lumpy))
+        assert bids.block_bids
+        block_bids, self.block_rows = bids.block_bids, bids.block_bids.rows
+        self.most = np.minimum(bids.capacity, np.maximum(block_bids.minimum, 1e3 * self.unit)) / self.unit
+        self.switches = self.columns(len(self.block_rows)) + np.arange(len(self.block_rows))
         """A column for each row that needs a yes or no; then, once fees are charged, one for each owner."""
-        for row, column in zip(self.lumpy.tolist(), self.switches.tolist(), strict=True):
-            whole = lumps.minimum[row] == bids.capacity[row]
+        for row, column in zip(self.block_rows.tolist(), self.switches.tolist(), strict=True):
+            whole = block_bids.minimum[row] == bids.capacity[row]
             self.row([column, row], [self.most[row], -1.0], 0.0, 0.0 if whole else np.inf)
-            if lumps.minimum[row] and not whole:
-                self.row([row, column], [1.0, -lumps.minimum[row] / self.unit], 0.0)
-        parent, group = lumps.parent[self.lumpy], lumps.group[self.lumpy]
-        pairs = np.column_stack([np.arange(len(parent)), self.lumpy.searchsorted(parent)])[parent >= 0]
+            if block_bids.minimum[row] and not whole:
+                self.row([row, column], [1.0, -block_bids.minimum[row] / self.unit], 0.0)
+        parent, group = block_bids.parent[self.block_rows], block_bids.group[self.block_rows]
+        pairs = np.column_stack([np.arange(len(parent)), self.block_rows.searchsorted(parent)])[parent >= 0]
         groups = [np.flatnonzero(group == each) for each in np.unique(group[group >= 0])]
         rules = [(at, np.array([1.0, -1.0]), 0.0) for at in pairs] + [(at, np.ones(len(at)), 1.0) for at in groups]
         self.rules = [(self.row(self.switches[at], by, -np.inf, most), at, by, most) for at, by, most in rules]
@@ -76,9 +76,9 @@ class Search(Programme):
         self.low, self.high = np.zeros(0), np.zeros(0)
 
     def price(self, bids: Bids, shortfall_price: Floats) -> float:
-        assert bids.lumps
+        assert bids.block_bids
         money = super().price(bids, shortfall_price)
-        cost = np.append(bids.lumps.fixed[self.lumpy], self.fee)[: len(self.switches)]
+        cost = np.append(bids.block_bids.fixed[self.block_rows], self.fee)[: len(self.switches)]
         self.set(self.switches, cost / money, self.low, self.high)
         return money
 
@@ -101,11 +101,11 @@ class Search(Programme):
 
     def _try(self, bids: Bids, shortfall_price: Floats, on: Bools) -> Solution | None:
         """The best allocation with these winners joins the known ones."""
-        assert bids.lumps
+        assert bids.block_bids
         self.low = self.high = on.astype(float)
         if found := self.solve(bids, shortfall_price):
-            award, rows = found.award, self.lumpy
-            award[rows] = np.clip(award[rows], bids.lumps.minimum[rows], bids.capacity[rows]) * on[: len(rows)]
+            award, rows = found.award, self.block_rows
+            award[rows] = np.clip(award[rows], bids.block_bids.minimum[rows], bids.capacity[rows]) * on[: len(rows)]
             self.known.append((award, np.where(np.isinf(shortfall_price), 0.0, found.short)))
         return found
 
@@ -136,13 +136,13 @@ class Search(Programme):
     ) -> float:
         """Searches ever wider trees. Returns a lower bound."""
         if (bounds := self.bounds.get(key := shortfall_price.tobytes())) is None:
-            bounds = self.bounds[key] = Bounds(self.lumpy, self.rules)
+            bounds = self.bounds[key] = Bounds(self.block_rows, self.rules)
         bounds.rebid(bids)
         bounds.learn(bids, relaxed)
         slope, lower = bounds.slope[-1] * able, -np.inf
         floor = bounds.constant[-1] + np.minimum(slope, 0.0).sum()
         # Rows that are all but decided come first, then large ones. A price for shortfalls gives every node a bound.
-        order = np.argsort(-np.abs(slope) - 0.2 * (bids.capacity * relaxed.row_price)[self.lumpy], kind="stable")
+        order = np.argsort(-np.abs(slope) - 0.2 * (bids.capacity * relaxed.row_price)[self.block_rows], kind="stable")
         soft = np.minimum(shortfall_price, 1e3 * relaxed.multiplier.max(initial=0.0) or 1.0)
 
         def cutoff() -> float:
@@ -172,22 +172,24 @@ class Search(Programme):
         self, bids: Bids, shortfall_price: Floats, deadline: float, fee: Floats | None = None, enough: float = np.inf
     ) -> Found:
         """`fee` is due from each owner that wins anything. A lower bound of `enough` ends the search."""
-        assert bids.lumps
+        assert bids.block_bids
         self.fee = np.zeros(bids.owners) if fee is None else fee
-        if self.fee.any() and len(self.switches) == len(self.lumpy):
+        if self.fee.any() and len(self.switches) == len(self.block_rows):
             self._add_owners(bids)
         able = np.ones(len(self.switches), dtype=bool)
-        able[: len(self.lumpy)] = ((bids.capacity > 0) & (bids.capacity >= bids.lumps.minimum))[self.lumpy]
-        sure = np.append(np.zeros(len(self.lumpy)), self.fee == 0)[: len(able)]
+        able[: len(self.block_rows)] = ((bids.capacity > 0) & (bids.capacity >= bids.block_bids.minimum))[
+            self.block_rows
+        ]
+        sure = np.append(np.zeros(len(self.block_rows)), self.fee == 0)[: len(able)]
         self.low, self.high = sure, able.astype(float)
         if not (relaxed := self.solve(bids, shortfall_price, ROUGH)):
             return Found(None, np.inf, np.inf, None)
         lower, tried = self.highs.getInfo().objective_function_value * self.price(bids, shortfall_price), list[int]()
         earnings = bids.if_built(relaxed.row_price)[1]
-        earnings[self.lumpy] *= able[: len(self.lumpy)]
+        earnings[self.block_rows] *= able[: len(self.block_rows)]
         priced = relaxed.constant - np.maximum(earnings, 0.0).sum() - GAP * abs(relaxed.constant)
         self._forget(relaxed)
-        if len(able) == len(self.lumpy) <= DEEPEST:
+        if len(able) == len(self.block_rows) <= DEEPEST:
             half = (time.monotonic() + deadline) / 2
             lower = max(lower, self._climb(bids, shortfall_price, able, relaxed, enough, half))
         if lower < min(self._cheapest(bids, shortfall_price)[0], enough) * (1 - GAP):
@@ -198,8 +200,8 @@ class Search(Programme):
                 break
             # At the relaxation's prices, a row that would earn or lose more than the gap is decided.
             decided = np.pad(
-                earnings[self.lumpy] * (np.abs(earnings[self.lumpy]) > min(upper, enough) - priced),
-                (0, len(able) - len(self.lumpy)),
+                earnings[self.block_rows] * (np.abs(earnings[self.block_rows]) > min(upper, enough) - priced),
+                (0, len(able) - len(self.block_rows)),
             )
             self.low, self.high = np.maximum(sure, decided > 0), (able & (decided >= 0)).astype(float)
             money = self.price(bids, shortfall_price)

@@ -24,12 +24,12 @@ STARTED = 3
 def exchanges(pool: Pool, master: Master, optimum: Iterate, shortfall_price: float) -> list[Floats]:
     """Awards that differ from the optimum in a few block bids, and promise to beat it. The best comes first."""
     bids, cuts, award = master.bids, optimum.cuts, optimum.award
-    assert bids.lumps
+    assert bids.block_bids
     cuts = cuts.take((cuts.origin == master.placed(award)).all(axis=1))
     held = np.unique(cuts.constraint)
     if not len(held):
         return []
-    rows = bids.lumps.rows[bids.capacity[bids.lumps.rows] > 0]
+    rows = bids.block_bids.rows[bids.capacity[bids.block_bids.rows] > 0]
     drops, adds = _subsets(rows[award[rows] > 0], rows[award[rows] == 0], len(award))
     switched = np.where(award > 0, 0.0, bids.capacity)
 
@@ -82,7 +82,7 @@ def _windfall_needed(
     master: Master, optimum: Iterate, shortfall_price: float, held: Ints, cost: Floats, inertia: Floats
 ) -> Floats:
     """For each award, the MW·s more that it would need to beat the optimum. `inertia` is of the constraints `held`."""
-    assert master.bids.lumps
+    assert master.bids.block_bids
     lacking = master.required[held] - inertia
     shortfall = np.maximum(lacking, 0.0).sum(axis=1)
     unpriced, objective = optimum.rank(shortfall_price)
@@ -90,7 +90,7 @@ def _windfall_needed(
         return np.asarray(shortfall - unpriced * (1 - ROUGH))
     saving = objective * (1 - ROUGH) - cost
     multiplier = sum_by(optimum.cuts.constraint, optimum.weight, len(master.required))[held]
-    divisible = optimum.cost - master.cost(np.minimum(optimum.award, master.bids.lumps.minimum))
+    divisible = optimum.cost - master.cost(np.minimum(optimum.award, master.bids.block_bids.minimum))
     if divisible > 0 and multiplier.any():  # The divisible awards make up for the exchange, at their prices.
         return np.asarray((np.maximum(lacking @ multiplier, -divisible) - saving) / multiplier.sum())
     return np.where(saving > 0, shortfall - saving / shortfall_price, np.inf)

@@ -132,7 +132,7 @@ class LocalMarket(Market):
     def _solve(self) -> Optimum:
         award, (cuts, weight) = self._own.best().award, self.binding
         multiplier = sum_by(cuts.constraint, weight, len(self.target))
-        price = np.full(len(award), np.nan) if self.bids.lumps else (weight @ cuts.gradient)[self.site]
+        price = np.full(len(award), np.nan) if self.bids.block_bids else (weight @ cuts.gradient)[self.site]
         return Optimum(award, price, self.target, multiplier, self._objective(self._own))
 
     @cached_property

@@ -127,7 +127,7 @@ class Master:
         if (placed > self.capacity * (1 + 1e-12)).any():
             return None
         placed = np.minimum(placed, self.capacity)
-        if not self.bids.lumps:
+        if not self.bids.block_bids:
             found = self.solve(Cuts.none(self.sites), self.required, np.inf, self.filled(placed), placed, placed)
             return found.award if found else None
         unit = placed.max() or 1.0
@@ -144,7 +144,7 @@ class Master:
     def commit(self, cuts: Cuts, shortfall_price: float, deadline: float, fee: Floats | None = None) -> Floats:
         """The cheapest award by these cuts, with block bids free; or else the one with the least shortfall."""
         held, constraint = np.unique(cuts.constraint, return_inverse=True)
-        bids, planes = self.bids.with_lumps(), Planes(constraint, cuts.constant, cuts.gradient)
+        bids, planes = self.bids.with_block_bids(), Planes(constraint, cuts.constant, cuts.gradient)
         search = Search(bids, self.site, planes, self.required[held], self.shared)
         award = search.best(bids, np.full(len(held), shortfall_price), deadline, fee).award
         if award is None:
@@ -158,12 +158,12 @@ class Master:
         return np.flatnonzero(curved & (self.bids.capacity > 0))
 
     def _bounds(self, near: Floats) -> tuple[Floats, Floats]:
-        lumps = self.bids.lumps
-        if not lumps:
+        block_bids = self.bids.block_bids
+        if not block_bids:
             return np.zeros(len(near)), self.bids.capacity
         most = self.bids.capacity.copy()
-        most[lumps.rows] *= near[lumps.rows] > 0
-        return np.minimum(lumps.minimum, most), most
+        most[block_bids.rows] *= near[block_bids.rows] > 0
+        return np.minimum(block_bids.minimum, most), most
 
     def _segments(self, near: Floats) -> _Segments:
         """A straight bid is one segment, and a curved one its chords."""
@@ -231,8 +231,8 @@ class Master:
         """Groups of rows with one price that could stand in for each other."""
         free = (self.bids.capacity > 0) & ~self.shared.matrix.any(axis=0)
         free[self._curved] = False
-        if self.bids.lumps:
-            free[self.bids.lumps.rows] = False
+        if self.bids.block_bids:
+            free[self.bids.block_bids.rows] = False
         prices, counts = np.unique(self.bids.price[free], return_counts=True)
         return [np.flatnonzero(free & (self.bids.price == price)) for price in prices[counts > 1]]
 

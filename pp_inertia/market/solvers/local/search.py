@@ -161,7 +161,7 @@ class Search:
         weight: Floats = np.zeros(0)
         if optima := self.optima():
             cuts, weight = optima[0].cuts, optima[0].weight
-        if optima and self.master.bids.lumps:
+        if optima and self.master.bids.block_bids:
             cuts, master = self.pool.outer_cuts(), replace(self.master, bids=self.master.bids.divisible())
             box = optima[0].award, np.zeros(master.sites), master.capacity
             relaxed = master.solve(cuts, master.required, self.shortfall_price, *box)

@@ -49,7 +49,7 @@ class Starts:
         return descent
 
     def _is_new(self, award: Floats, optima: Sequence[Iterate]) -> bool:
-        close = (1e-9 if self.master.bids.lumps else SAME) * self.master.cost(award)
+        close = (1e-9 if self.master.bids.block_bids else SAME) * self.master.cost(award)
         known = [*self._awards, *(each.award for each in optima)]
         if any(self.master.distance(award, other) <= close for other in known):
             return False
@@ -84,7 +84,7 @@ class Starts:
 
     def beside(self, best: Rank, optima: Sequence[Iterate], nearby: Sequence[Iterate]) -> list[Descent]:
         """What may yet beat the best plan. `nearby` are the optima of a market with similar bids."""
-        if self.master.bids.lumps:
+        if self.master.bids.block_bids:
             return self._commitment(best, optima)
         wave = []
         for iterate in nearby:

@@ -18,9 +18,9 @@ from pp_inertia.market.problem import CoupledMarket, Goal, Optimum
 from pp_inertia.market.solvers.certificate import GAP, Point, Proven, accepted, prove
 from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Staircase
+from pp_inertia.market.solvers.newton.batched import refine_together, stackable
 from pp_inertia.market.solvers.newton.interior_point import InteriorPoint
 from pp_inertia.market.solvers.newton.steps import refine
-from pp_inertia.market.solvers.newton.together import refine_together, stackable
 from pp_inertia.market.tradeoff import TradeOff
 
 POLISHED_GAP = 1e-14

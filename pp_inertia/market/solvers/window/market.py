@@ -16,8 +16,8 @@ from pp_inertia.market.guarantee import ROUNDING, Guarantee, shortfall
 from pp_inertia.market.problem import CoupledMarket, Market, Optimum
 from pp_inertia.market.regulatory import smallest_fraction
 from pp_inertia.market.solvers.certificate import Point
-from pp_inertia.market.solvers.window.absences import Absences
 from pp_inertia.market.solvers.window.descent import Reached, descend
+from pp_inertia.market.solvers.window.leave_one_out import Absences
 from pp_inertia.market.solvers.window.supply import Supply
 
 CROWD = 8

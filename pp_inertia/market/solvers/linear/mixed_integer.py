@@ -21,14 +21,14 @@ from pp_inertia.market.solvers.linear.search import Found, Search
 
 
 def linear_market(bids: Bids, site: Ints, coupling: Coupling, goal: Guarantee, seconds: float = np.inf) -> LinearMarket:
-    if not bids.lumps:
+    if not bids.block_bids:
         return LinearMarket(bids, site, coupling, goal, Programme(site, coupling, goal.required, None))
     search = Search(bids, site, coupling, goal.required, None)
-    return WholeMarket(bids, site, coupling, goal, search, time.monotonic() + seconds)
+    return MixedIntegerMarket(bids, site, coupling, goal, search, time.monotonic() + seconds)
 
 
 @dataclass(frozen=True, eq=False)
-class WholeMarket(LinearMarket):
+class MixedIntegerMarket(LinearMarket):
     """The allocation may take half the time to the deadline, and the payments share the rest."""
 
     programme: Search
@@ -106,5 +106,5 @@ class WholeMarket(LinearMarket):
         return largest if award is None else award
 
     def _divisible(self) -> Bools:
-        assert self.bids.lumps
-        return super()._divisible() & ~np.isin(np.arange(len(self.bids)), self.bids.lumps.rows)
+        assert self.bids.block_bids
+        return super()._divisible() & ~np.isin(np.arange(len(self.bids)), self.bids.block_bids.rows)

@@ -13,7 +13,7 @@ from pp_inertia.market.payments.coalitions import TOLERANCE
 from pp_inertia.market.problem import Market
 
 
-class ByFees:
+class Separation:
     def __init__(self, market: Market, vcg: Floats, deadline: float) -> None:
         self.market, self.deadline, self.owners = market, deadline, np.flatnonzero(vcg > 0)
         self.profit = vcg[self.owners]

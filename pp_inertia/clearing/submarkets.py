@@ -8,7 +8,7 @@ import numpy as np
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.memory import require_memory
-from pp_inertia.dynamics.effective import Mass, Probes, ends_a_node, lost_inertia, probes
+from pp_inertia.dynamics.effective import EventShares, Mass, ends_a_node, event_shares, lost_inertia
 from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.joined import Member
 from pp_inertia.market.couplings.network import Network, distinct_sites
@@ -30,7 +30,7 @@ Bid curves need more digits than cvxpy gives, and stay with Newton's method.
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Submarket:
     """A market among some offers. Criterion `criteria[j]` has the inertia of `constraint[j]`, less `lost[j]`."""
 
     rows: Ints
@@ -51,7 +51,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Parts:
+class Submarkets:
     """In each method, `rows` are the offers of one part and `mine` its criteria."""
 
     study: Study
@@ -60,7 +60,7 @@ class Parts:
     weight: float | None
     shortfall_price: float
 
-    def all(self) -> list[Part]:
+    def all(self) -> list[Submarket]:
         criteria, study = self.criteria, self.study
         demanding = criteria.applies & (criteria.burden > 0)
         offered = (
@@ -105,7 +105,7 @@ class Parts:
         market = self._market(rows, site[group[self.study.offers.bus[rows]]], Floors(residual[groups]), goal)
         return rows, market, constraint, lost, groups
 
-    def _areas(self, rows: Ints, mine: Ints, area: Ints) -> Part | None:
+    def _areas(self, rows: Ints, mine: Ints, area: Ints) -> Submarket | None:
         grid = self.study.grid
         stiff = sum_by(area, grid.stiff & (self.criteria.names is None), area.max() + 1) > 0
         mine = mine[~stiff[area[self.criteria.bus[mine]]]]
@@ -113,11 +113,11 @@ class Parts:
             return None
         residual = sum_by(area[grid.machines.bus], grid.machines.inertia * grid.spinning, len(stiff))
         rows, market, constraint, lost, areas = self._floors(rows, mine, area, residual)
-        return Part(
+        return Submarket(
             rows, market, mine, constraint, lost, lambda _, multiplier, __: sum_by(areas, multiplier, len(stiff))[area]
         )
 
-    def _points(self, rows: Ints, mine: Ints) -> Part | None:
+    def _points(self, rows: Ints, mine: Ints) -> Submarket | None:
         grid = self.study.grid
         mine = mine[~grid.stiff[self.criteria.bus[mine]]]
         bus, unit = self.criteria.bus[mine], self.criteria.unit[mine]
@@ -132,10 +132,10 @@ class Parts:
         # A floor falls short once, however many events share it; the bus scope prices each event's shortfall.
         if len(mine) and on_nodes and (np.isinf(self.shortfall_price) or len(np.unique(node)) == len(node)):
             rows, market, constraint, lost, nodes = self._floors(rows, mine, grid.node_of_bus, grid.residual)
-            return Part(
+            return Submarket(
                 rows, market, mine, constraint, lost, lambda mass, multiplier, _: mass.worth_on_nodes(nodes, multiplier)
             )
-        events = probes(grid, bus, unit)
+        events = event_shares(grid, bus, unit)
         felt = np.flatnonzero(np.abs(events.a).max(axis=0, initial=0.0) > 1e-12)  # not shielded by a stiff bus
         if not len(felt):
             return None
@@ -144,7 +144,7 @@ class Parts:
         site, network = (self._wide if wide else self._network)(rows, events)
         each, nothing = np.arange(len(mine)), np.zeros(len(mine))
         market = self._market(rows, site, network, self._goal(mine, each, nothing))
-        return Part(rows, market, mine, each, nothing, lambda mass, multiplier, _: mass.worth(events, multiplier))
+        return Submarket(rows, market, mine, each, nothing, lambda mass, multiplier, _: mass.worth(events, multiplier))
 
     def _sites(self, rows: Ints) -> tuple[Ints, Floats]:
         """Each row's site, and the sites' columns."""
@@ -152,11 +152,11 @@ class Parts:
         v, site = distinct_sites(self.study.grid.shares(buses))
         return site[at], v
 
-    def _wide(self, rows: Ints, events: Probes) -> tuple[Ints, Wide]:
+    def _wide(self, rows: Ints, events: EventShares) -> tuple[Ints, Wide]:
         grid, (site, v) = self.study.grid, self._sites(rows)
         return site, Wide(Mass(grid, np.zeros(len(grid.point))).matrix(), v, events.a, events.d, events.lost)
 
-    def _network(self, rows: Ints, events: Probes) -> tuple[Ints, Network]:
+    def _network(self, rows: Ints, events: EventShares) -> tuple[Ints, Network]:
         grid, (site, v) = self.study.grid, self._sites(rows)
         remedy = "Use a guarantee at single buses without bid curves, such as Rocof, or have offers at fewer buses"
         require_memory(6 * v.shape[1] ** 2, f"This market with offers at {v.shape[1]:,} buses", remedy)
@@ -166,9 +166,9 @@ class Parts:
         network = Network.of(grid.residual, np.hstack([v, grid.shares(built)]), events.a, events.d, events.lost)
         return site, network.absorb(np.append(0.0 * sites, grid.standing[built]), sites)
 
-    def _blend(self, rows: Ints, mine: Ints, blend: Blend) -> Part:
+    def _blend(self, rows: Ints, mine: Ints, blend: Blend) -> Submarket:
         grid, columns = self.study.grid, blend.columns
-        events = Probes(columns, np.zeros_like(columns), np.zeros(columns.shape[1]))
+        events = EventShares(columns, np.zeros_like(columns), np.zeros(columns.shape[1]))
         node, offer_node = columns.argmax(axis=0), grid.node_of_bus[self.study.offers.bus[rows]]
         coupling: Profiles[Floors] | NetworkProfiles
         if (
@@ -191,4 +191,4 @@ class Parts:
             placed = sum_by(site, award, coupling.sites)
             return mass.worth(events, coupling.base_multiplier(placed, multiplier))
 
-        return Part(rows, market, mine, each, nothing, prices)
+        return Submarket(rows, market, mine, each, nothing, prices)

@@ -8,8 +8,7 @@ import pandapower.networks
 import pp_inertia as ppi
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.study import Study
-from pp_inertia.clearing.formulate import formulate
-from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.dynamics.effective import Mass
 
 LIMIT = ppi.Rocof(1.0)

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import pp_inertia as ppi
 from benchmarks.yardstick import Event, case_files, load, theirs
-from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulation import formulate
 from pp_inertia.common.arrays import Floats
 from pp_inertia.market.solvers.local.descent import Descent
 from pp_inertia.market.solvers.local.market import LocalMarket
@@ -111,7 +111,7 @@ def draws(number: str = "30", *names: str) -> None:
                 study = code.study(drawn, Terms.of(code).options)
                 study.memos.update(memos)
                 posed: Any = formulate(study, code)
-                market, per_mws = posed.market, posed.constraints.per_mws
+                market, per_mws = posed.market, posed.market.pool.constraints.per_mws
                 best = best_known(market, [], per_mws)
                 if market.feasible:
                     ratios.append(market.optimum.objective / best)

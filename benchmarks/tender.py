@@ -13,7 +13,7 @@ import pandas as pd
 import pp_inertia as ppi
 from benchmarks.timing import seconds, verdict
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulation import formulate
 from pp_inertia.examples import GRIDS
 from pp_inertia.market.payments import pay
 from pp_inertia.market.solvers.linear import search

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,8 +13,10 @@ from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.table import TABLE as EVENTS, Events, read_events
 from pp_inertia.adapter.full_model import FullModel, read_full_model, read_machine_model
 from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.offers.inertia import TABLE, Offers, read_offers
-from pp_inertia.adapter.offers.response import TABLE as RESPONSE, read_both_products
+from pp_inertia.adapter.offers.book import Offers, read_offers
+from pp_inertia.adapter.offers.inertia import TABLE
+from pp_inertia.adapter.offers.product import Product
+from pp_inertia.adapter.offers.response import TABLE as RESPONSE
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.units.data import SwitchedOn
@@ -40,7 +43,7 @@ class Study:
     area: Ints | None = None
     """For the system and zone scopes, the floor that each bus belongs to."""
     full: FullModel | None = None
-    """For a grid code."""
+    """Where events are simulated."""
     memos: dict[str, Any] = field(default_factory=dict)
     """Simulations that depend on no price, by a hash of the model that they are of."""
 
@@ -69,7 +72,8 @@ def read_study(
 ) -> Study:
     """The study at the net's own operating point. With `switched_on`, call `operated` to give it one."""
     check_net(net)
-    faults, notes = Faults(), list[str]()
+    faults = Faults()
+    notes: list[str] = []
     offers = read_offers(net, faults, notes)
     listed = read_events(net, faults, notes) if events else None
     model = read_model(net, options, faults, switched_on)
@@ -91,23 +95,25 @@ def read_study(
     return study
 
 
-def read_code_study(net: Net, options: ModelOptions) -> Study:
-    """With both products and the full model. The flat network stands in where no power flow converges."""
+def read_dynamic_study(net: Net, options: ModelOptions, products: Sequence[Product]) -> Study:
+    """With the full model. The flat network stands in where no power flow converges."""
     check_net(net)
     if options.model != "machine":
         raise InputError("A GridCode is cleared in the full dynamic model. Leave model (--model) out.")
-    faults, notes = Faults(), list[str]()
-    offers, listed = read_both_products(net, faults, notes), read_events(net, faults, notes)
+    faults = Faults()
+    notes: list[str] = []
+    offers = read_offers(net, faults, notes, products)
+    listed = read_events(net, faults, notes)
     faults.check()
     if listed is not None and listed.splits.any():
         raise InputError(
             "A GridCode market does not take system splits. Clear them on a Rocof limit, and check the result "
             "with verify."
         )
-    model = read_machine_model(
-        net, None if options.linearise == "ac" else options.linearise, options.strict, options.tau_s
-    )
-    full, memos = read_full_model(net, model), dict(net.get(MEMOS, {}))
+    linearise = None if options.linearise == "ac" else options.linearise
+    model = read_machine_model(net, linearise, options.strict, options.tau_s)
+    full = read_full_model(net, model)
+    memos = dict(net.get(MEMOS, {}))
     notes = model.notes + full.notes + notes + _stranded(offers, model)
     study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, memos=memos)
     study = study.operated(model.grid, model.units.p_mw)
@@ -117,10 +123,11 @@ def read_code_study(net: Net, options: ModelOptions) -> Study:
 
 def _stranded(offers: Offers, model: Model) -> list[str]:
     stranded = (offers.bids.capacity > 0) & ~model.grid.live[offers.bus]
+    rows = {product.table: offers.index[stranded & offers.rows(product)] for product in offers.products}
     return [
-        f"{rows_of(table, offers.index[rows])}: the bus is not energised, so nothing is bought there."
-        for table, rows in ((TABLE, stranded & offers.inertial), (RESPONSE, stranded & ~offers.inertial))
-        if rows.any()
+        f"{rows_of(table, index)}: the bus is not energised, so nothing is bought there."
+        for table, index in rows.items()
+        if len(index)
     ]
 
 

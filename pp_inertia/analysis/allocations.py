@@ -8,9 +8,13 @@ import pandas as pd
 
 from pp_inertia.adapter.full_model import read_machine_model
 from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.offers.book import read_offers
+from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.purchase import Purchase
-from pp_inertia.adapter.offers.response import read_both_products
+from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.study import SET
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.common.checks import one_of
@@ -19,8 +23,7 @@ from pp_inertia.errors import Faults, InputError, listing, warn
 from pp_inertia.results.read import read_result
 from pp_inertia.results.record import has_result, inherited_options, stored_terms
 
-COLUMNS = {"regulatory": "regulatory_mws", "centralised": "centralised_mws", "market": "inertia_mws"}
-RESPONSE_COLUMNS = {"regulatory": "regulatory_mw", "centralised": "centralised_mw", "market": "p_mw"}
+COLUMNS = {name: INERTIA.allocation(name) for name in ("regulatory", "centralised", "market")}
 
 Allocation: TypeAlias = str | pd.Series | Mapping[int, float] | None
 """A row of the summary, or MW·s by bus. None is the market's if the net holds a result, and else none."""
@@ -62,40 +65,50 @@ def placed_by(net: Net, model: Model, allocation: Allocation) -> Floats:
 def purchase_of(
     net: Net, model: Model, allocation: Allocation, response_mw: Mapping[int, float] | None = None
 ) -> Purchase:
-    """Both products. An allocation by name brings its response."""
-    placed, name = placed_by(net, model, allocation), "market" if allocation is None else allocation
-    if response_mw is None and has_result(net) and isinstance(name, str) and name in RESPONSE_COLUMNS:
-        response_mw = read_result(net).response[RESPONSE_COLUMNS[name]]
-    parts = [(np.arange(len(placed)), placed, *np.full((2, len(placed)), np.nan))]
-    if response_mw is not None and len(response_mw):
-        offers = read_both_products(net, faults := Faults(), [])
-        faults.check()
-        rows, mw = np.flatnonzero(~offers.inertial), pd.to_numeric(pd.Series(dict(response_mw)), errors="coerce")
-        at = offers.index[rows].get_indexer(mw.index)
-        if (wrong := (at < 0) | ~(np.isfinite(mw) & (mw >= 0))).any():
-            raise InputError(
-                f"response_mw: {listing(mw.index[wrong])} must be a response offer's index, with MW from 0."
-            )
-        assert offers.response
-        parts.append(
-            (
-                offers.bus[rows[at]],
-                mw.to_numpy(float),
-                offers.response.delay_s[rows[at]],
-                offers.response.ramp_s[rows[at]],
-            )
-        )
-    bought = Purchase(*map(np.concatenate, zip(*parts, strict=True)))
+    """All products. An allocation by name brings its awards of each, and `response_mw` replaces those of response."""
+    placed = placed_by(net, model, allocation)
+    buses = np.arange(len(placed))
+    amounts = _other_awards(net, "market" if allocation is None else allocation)
+    if response_mw is not None:
+        amounts[RESPONSE] = pd.to_numeric(pd.Series(dict(response_mw)), errors="coerce")
+    amounts = {product: awards for product, awards in amounts.items() if len(awards)}
+    bought = _purchase(net, amounts).with_inertia(buses, placed) if amounts else Purchase.of_inertia(buses, placed)
     return bought.take((bought.amount > 0) & model.grid.live[bought.bus]).merged()[0]
+
+
+def _other_awards(net: Net, allocation: Allocation) -> dict[Product, pd.Series]:
+    """By offer, for each product but inertia."""
+    if not (has_result(net) and isinstance(allocation, str) and allocation in COLUMNS):
+        return {}
+    result = read_result(net)
+    return {each: result.products[each.name][each.allocation(allocation)] for each in result.requirement.products[1:]}
+
+
+def _purchase(net: Net, amounts: Mapping[Product, pd.Series]) -> Purchase:
+    faults = Faults()
+    offers = read_offers(net, faults, [], (INERTIA, *amounts))
+    faults.check()
+    award = np.zeros(len(offers.index))
+    for product, amount in amounts.items():
+        rows = np.flatnonzero(offers.rows(product))
+        at = offers.index[rows].get_indexer(amount.index)
+        wrong = (at < 0) | ~(np.isfinite(amount) & (amount >= 0))
+        if wrong.any():
+            raise InputError(
+                f"{product.total}: {listing(amount.index[wrong])} must be a {product.name} offer's index, with "
+                f"{product.symbol} from 0."
+            )
+        award[rows[at]] = amount
+    return Purchase.of_offers(offers, award)
 
 
 def as_last_run(
     net: Net, linearise: str | None, strict: bool, tau_s: float | None, device: Device | None
 ) -> tuple[Model, Device | None]:
     """The model for a full simulation. What is None follows the net's last run, if that was in the full model too."""
-    if has_result(net) and "res_response_offer" in net:
+    if has_result(net) and SET in net:
         terms = stored_terms(net)
-        linearise, device = linearise or terms.options.linearise, device or terms.requirement.grid_code.device
-    return read_machine_model(
-        net, linearise, strict, inherited_options(net, "machine", None, None, strict, tau_s).tau_s
-    ), device
+        linearise = linearise or terms.options.linearise
+        device = device or terms.requirement.grid_code.device
+    options = inherited_options(net, "machine", None, None, strict, tau_s)
+    return read_machine_model(net, linearise, strict, options.tau_s), device

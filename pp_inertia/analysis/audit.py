@@ -10,8 +10,7 @@ import pandas as pd
 
 from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.clearing.formulate import formulate
-from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.clearing.settlement import posted_row, require_feasible
 from pp_inertia.common.arrays import Floats, Ints, Labels
 from pp_inertia.common.checks import positive
@@ -26,6 +25,9 @@ from pp_inertia.market.payments.core import strongest_coalition
 from pp_inertia.market.problem import Market
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import given_or_stored
+
+PAYMENTS_SHARE, COALITION_SHARE = 0.5, 0.7
+"""The parts of the time limit by which the core payments and the coalition must be found. Misreports get the rest."""
 
 
 @dataclass(frozen=True)
@@ -42,29 +44,52 @@ class Coalition:
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """An infinite payment is that of a pivotal owner with no shortfall price."""
+    """The outcome of `audit_market`. An infinite payment is that of a pivotal owner with no shortfall price.
+
+    Attributes
+    ----------
+    requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound
+        What the market was cleared against.
+    bills : DataFrame
+        By rule, and for the regulatory one: cost, payment, profit, exceeds_value, proven.
+    value : float
+        What the purchase is worth: the fall in the weighted worst case, or in the shortfall penalty. It is infinite
+        for a guarantee that has no shortfall price.
+    owners : DataFrame
+        Each owner's award, cost, whether it is pivotal, and its payment under each rule.
+    concentration : DataFrame
+        For each constraint that needs inertia, how much it depends on its largest supplier.
+    gains : DataFrame
+        By owner and rule, the best gain found from a lone misreport; NaN where time ran out.
+    profit_curves : DataFrame
+        The true profit at every misreport tried: owner, rule, strategy, factor, profit.
+    coalition : Coalition
+        The owners that gain most from VCG together.
+    notes : list of str
+        What was assumed or left undone.
+    posted : Series
+        The lowest uniform `price_per_mws` that draws enough offers, with their `inertia_mws`, cost and payment.
+    """
 
     requirement: Requirement
     bills: pd.DataFrame
-    """By rule, and for the regulatory one: cost, payment, profit, exceeds_value, proven."""
     value: float
-    """What the inertia bought is worth: the fall in the weighted worst case, or in the shortfall penalty.
-    Infinite for a guarantee that has no shortfall price."""
     owners: pd.DataFrame
-    """Each owner's award, cost, whether it is pivotal, and its payment under each rule."""
     concentration: pd.DataFrame
-    """For each constraint that needs inertia, how much it depends on its largest supplier."""
     gains: pd.DataFrame
-    """By owner and rule, the best gain found from a lone misreport; NaN where time ran out."""
     profit_curves: pd.DataFrame
-    """The true profit at every misreport tried: owner, rule, strategy, factor, profit."""
     coalition: Coalition
     notes: list[str]
     posted: pd.Series = field(default_factory=pd.Series)
-    """The lowest uniform price_per_mws that draws enough offers, with their inertia_mws, cost and payment."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Everything as named tables, for `save_tables`."""
+        """Give everything as named tables, for `save_tables`.
+
+        Returns
+        -------
+        dict of DataFrame
+            The tables, and the coalition as one.
+        """
         found = self.coalition
         coalition = pd.DataFrame([{"owners": ", ".join(found.owners), "gain": found.gain, "proven": found.proven}])
         names = ("bills", "owners", "concentration", "gains", "profit_curves")
@@ -84,33 +109,63 @@ def audit_market(
     strict: bool = False,
     tau_s: float = TAU_S,
 ) -> Audit:
-    """Compare the payment rules on the net's offers, taken as true costs. The net is not changed.
+    """Compare the payment rules on the net's offers, taken as true costs, and search for ways to game them.
 
-    `owners` limits the search for misreports to these owners. `time_limit_s` limits the searches together; what
-    they leave undone is marked. The other arguments are those of `run_market`: with no requirement, the net's last
-    run is audited.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net, with its offers. It is not changed.
+    requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound, optional
+        Without one, the net's last run is audited.
+    shortfall_price_per_mws, model
+        As for `run_market`.
+    owners : sequence of str, optional
+        Search only these owners' misreports.
+    time_limit_s : float
+        Seconds for all searches together. What they leave undone is marked.
+
+    Returns
+    -------
+    Audit
+        The bills, the concentration of supply, and the gains found.
+
+    Raises
+    ------
+    InputError
+        The net or an argument is wrong.
+    ClearingError
+        The guarantee cannot be met, and there is no shortfall price.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> audit = ppi.audit_market(ppi.three_region(), ppi.PrimaryEffort(9, 0.29), owners=["2a"])
+    >>> float(audit.gains.loc[("2a", "vcg"), "gain"])
+    0.0
     """
     terms = given_or_stored(net, requirement, locals())
-    seconds, study = positive("time_limit_s", time_limit_s), terms.requirement.study(net, terms.options)
+    seconds = positive("time_limit_s", time_limit_s)
+    study = terms.requirement.study(net, terms.options)
     formulation = formulate(study, terms.requirement, terms.shortfall_price, 2 * seconds, terms.candidates)
     labels = study.offers.owners
     searched = _codes(labels, owners)
     require_feasible(formulation)
-    market, start = formulation.market, time.monotonic()
+    market = formulation.market
+    start = time.monotonic()
     with single_threaded_blas():
-        payments = {rule: pay(market, rule, seconds / 2) for rule in rules_for(market)}
+        payments = {rule: pay(market, rule, PAYMENTS_SHARE * seconds) for rule in rules_for(market)}
         vcg = payments["vcg"].profit
         coalition = Coalition((), np.nan, False)
         if np.isfinite(vcg).all():
-            members, gain, proven = strongest_coalition(market, vcg, start + 0.7 * seconds)
+            members, gain, proven = strongest_coalition(market, vcg, start + COALITION_SHARE * seconds)
             coalition = Coalition(tuple(labels[members]), gain, proven)
         gains, curves = _misreports(market, payments, labels, searched, start + seconds)
 
     award, bids = market.optimum.award, market.bids
     cost = bids.by_owner(bids.cost(award))
-    value = market.rebid(bids.without(np.arange(bids.owners))).value()[0] - market.optimum.objective + cost.sum()
-    by_owner = {"inertia_mws": bids.by_owner(award * study.offers.inertial), "cost": cost, "pivotal": market.pivotal()}
-    by_owner |= {"response_mw": bids.by_owner(award * ~study.offers.inertial)} if study.offers.response else {}
+    without_all, _ = market.rebid(bids.without(np.arange(bids.owners))).value()
+    value = without_all - market.optimum.objective + cost.sum()
+    by_owner = {**study.offers.totals_by_owner(award), "cost": cost, "pivotal": market.pivotal()}
     by_owner |= {f"payment_{rule}": cost + paid.profit for rule, paid in payments.items()}
     notes = study.notes + formulation.doubts + _limits(payments["core"], coalition, gains, labels[np.isinf(vcg)])
     warn(notes)
@@ -139,10 +194,8 @@ def _codes(labels: Labels, owners: Sequence[str] | None) -> Ints:
 
 
 def _bills(market: Market, payments: dict[str, Payments], value: float) -> pd.DataFrame:
-    cost, regulatory = (
-        market.bids.cost(market.optimum.award).sum(),
-        market.bids.divisible().cost(market.regulatory()).sum(),
-    )
+    cost = market.bids.cost(market.optimum.award).sum()
+    regulatory = market.bids.divisible().cost(market.regulatory()).sum()
     bills = pd.DataFrame(
         {
             "cost": [cost] * len(payments) + [regulatory],
@@ -168,7 +221,7 @@ def concentration_table(formulation: Formulation, events: pd.DataFrame | None = 
         "largest_share": found.share,
         "residual_supply_index": found.residual_supply,
     }
-    table = pd.DataFrame(columns, pd.Index(formulation.places, name="constraint", dtype=object))
+    table = pd.DataFrame(columns, pd.Index(formulation.constraints.places, name="constraint", dtype=object))
     return table[found.need > ROUNDING * formulation.market.target].sort_values("residual_supply_index", kind="stable")
 
 

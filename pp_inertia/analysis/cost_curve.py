@@ -8,8 +8,7 @@ import pandas as pd
 from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.clearing.formulate import formulate
-from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import ClearingError, warn
@@ -33,12 +32,37 @@ def cost_curve(
     strict: bool = False,
     tau_s: float = TAU_S,
 ) -> pd.DataFrame:
-    """Clear the requirement as a guarantee at each of several limits. The net is not changed.
+    """Clear the requirement as a guarantee at each of several limits.
 
-    By default the limits run from what the grid meets unaided almost to the best that the offers can reach. The
-    other arguments are those of `run_market`: with no requirement, the net's last run is varied. `status` is
-    "cleared", "pivotal" (the payment is infinite), "unproven" (a search was cut short) or "infeasible".
-    Of a GridCode the RoCoF limit is varied, or else the nadir's; each limit takes as long as a first clearing.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net, with its offers. It is not changed.
+    requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound, optional
+        Without one, the net's last run is varied. Of a `GridCode` the RoCoF limit is varied, or else the nadir's.
+    limits : sequence of float, optional
+        In the requirement's unit. By default they run from what the grid meets unaided almost to the best that the
+        offers can reach.
+    payment, shortfall_price_per_mws, model
+        As for `run_market`.
+
+    Returns
+    -------
+    DataFrame
+        By limit: what is bought in MW·s, the cost, the payment, the regulatory cost and the shortfall. `status` is
+        "cleared", "pivotal" (the payment is infinite), "unproven" (a search was cut short) or "infeasible".
+
+    Raises
+    ------
+    InputError
+        The net or an argument is wrong.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> curve = ppi.cost_curve(ppi.three_region(), ppi.PrimaryEffort(9, 0.29), limits=[0.01, 0.29])
+    >>> curve["status"].tolist()
+    ['infeasible', 'cleared']
     """
     terms = given_or_stored(net, requirement, locals())
     study = terms.requirement.study(net, terms.options)
@@ -48,39 +72,37 @@ def cost_curve(
 
 
 def curve_of(study: Study, terms: Terms, limits: Sequence[float] | None = None) -> pd.DataFrame:
-    limits = sorted(
-        set(formulate(study, terms.requirement.unbounded()).limits_in_reach() if limits is None else limits)
-    )
-    rows = [
-        _row(
-            formulate(study, terms.requirement.with_limit(limit), terms.shortfall_price, candidates=terms.candidates),
-            terms.payment,
-        )
-        for limit in progress(limits, len(limits), "limits")
-    ]
-    curve = pd.DataFrame(rows, pd.Index(limits, name="limit", dtype=float), [*COLUMNS, "response_mw"])
-    return curve if study.offers.response else curve[COLUMNS]
+    if limits is None:
+        limits = terms.requirement.unbounded().constraints(study, np.inf).limits_in_reach()
+    limits = sorted(set(limits))
+    rows = []
+    for limit in progress(limits, len(limits), "limits"):
+        requirement = terms.requirement.with_limit(limit)
+        formulation = formulate(study, requirement, terms.shortfall_price, candidates=terms.candidates)
+        rows.append(_row(formulation, terms.payment))
+    columns = [*COLUMNS, *(product.total for product in study.offers.products[1:])]
+    return pd.DataFrame(rows, pd.Index(limits, name="limit", dtype=float), columns)
 
 
-def _row(formulation: Formulation, rule: str) -> tuple[object, ...]:
+def _row(formulation: Formulation, rule: str) -> dict[str, object]:
     try:
         market = formulation.market
     except ClearingError:  # the limit is below the part of a bound that no inertia reduces
-        return np.nan, np.nan, np.nan, np.nan, np.nan, "infeasible", np.nan
+        return {"status": "infeasible"}
     if not market.feasible:
-        return np.nan, np.nan, np.nan, np.nan, market.missing(market.bids.capacity).sum(), "infeasible", np.nan
+        return {"status": "infeasible", "shortfall_mws": market.missing(market.bids.capacity).sum()}
     award, paid = market.optimum.award, pay(market, rule)
-    cost, short, inertial = (
-        market.bids.cost(award).sum(),
-        formulation.judged(award)[0],
-        formulation.study.offers.inertial,
-    )
-    status = (
-        "pivotal"
-        if np.isinf(paid.profit).any()
-        else "cleared"
-        if paid.proven and not formulation.doubts
-        else "unproven"
-    )
-    money = cost, cost + np.nansum(paid.profit), market.bids.divisible().cost(market.regulatory()).sum()
-    return award[inertial].sum(), *money, short, status, award[~inertial].sum()
+    cost = market.bids.cost(award).sum()
+    status = "cleared"
+    if np.isinf(paid.profit).any():
+        status = "pivotal"
+    elif formulation.doubts or not paid.proven:
+        status = "unproven"
+    return {
+        **formulation.study.offers.totals(award),
+        "cost": cost,
+        "payment": cost + np.nansum(paid.profit),
+        "regulatory_cost": market.bids.divisible().cost(market.regulatory()).sum(),
+        "shortfall_mws": formulation.shortfall(award),
+        "status": status,
+    }

@@ -8,8 +8,9 @@ import pandas as pd
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.options import TAU_S, ModelOptions, takes_model_options
 from pp_inertia.adapter.tables.columns import Net, Table
-from pp_inertia.clearing.formulate import formulate
-from pp_inertia.clearing.tabulation import event_table, residual_columns
+from pp_inertia.clearing.concave_tables import event_table
+from pp_inertia.clearing.formulation import formulate
+from pp_inertia.clearing.tabulation import residual_columns
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import Faults, warn
 from pp_inertia.requirements.rocof import Rocof

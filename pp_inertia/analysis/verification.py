@@ -1,7 +1,7 @@
 """verify: does frequency stay within the grid code, after every event and at every bus?"""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 
@@ -11,13 +11,15 @@ import pandas as pd
 from pp_inertia.adapter.events.contingencies import STIFF, Contingencies, event_names
 from pp_inertia.adapter.events.table import Events, read_events
 from pp_inertia.adapter.full_model import FILE_NOTES, FullModel, read_full_model
-from pp_inertia.adapter.offers.purchase import simulator_for
+from pp_inertia.adapter.model import Model
+from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
 from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
-from pp_inertia.adapter.tables.numbering import bus_label, numbered
 from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
+from pp_inertia.analysis.check import Check
 from pp_inertia.analysis.traces import full_traces
-from pp_inertia.common.arrays import Floats, Ints, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import Mass, lost_inertia
@@ -25,62 +27,17 @@ from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.relays import DURATION_S, Window
 from pp_inertia.dynamics.simulator import Measured, Simulator
 from pp_inertia.dynamics.transient import Disturbances
-from pp_inertia.errors import Faults, InputError, count, listing, warn
+from pp_inertia.errors import Faults, InputError, listing, warn
 from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.results.record import has_result, stored_terms
 from pp_inertia.results.wording import mws
 
 LINEAR_VOLTAGE = 0.15
 """Beyond this relative change of voltage, a linear model is doubtful."""
-
-
-@dataclass(frozen=True, eq=False)
-class Check:
-    """The outcome of `verify`. It prints as plain words."""
-
-    code: GridCode
-    met: bool
-    """Whether every event that was run stays within the limits."""
-    events: pd.DataFrame
-    """For each event: its worst RoCoF and that bus, the centre's RoCoF, the nadir, and whether they meet the code."""
-    buses: pd.DataFrame
-    """For each energised bus: its worst rocof_hz_per_s, and the event that gives it. Unstable events are left out."""
-    worst_event: int
-    """The index of the event that uses most of a limit."""
-    frequency_hz: pd.DataFrame
-    """After that event, over time: at its worst `bus`, and at the `centre` of inertia."""
-    notes: list[str]
-    _net: Net = field(repr=False)
-    _numbers: pd.Series | None = field(repr=False)
-    _scope: str = field(repr=False)
-    _basis: list[str] = field(repr=False)
-    """What was simulated, for the report."""
-    _unaided: Callable[[], pd.Series] = field(repr=False)
-    """The centre's frequency after the worst event, with nothing bought."""
-
-    def __str__(self) -> str:
-        run, at_buses = self.events.dropna(subset="met"), self.code.scope == "bus"
-        failed, column = len(run) - int(run["met"].sum()), "centre_" * (not at_buses) + "rocof_hz_per_s"
-        verdict = f"not met after {failed:,} of" if failed else "met after" + " all" * (len(run) > 1)
-        text = f"Grid code: {self.code}. In the dynamic model it is {verdict} {count(len(run), 'event')}{self._scope}."
-        if left := len(self.events) - len(run):
-            text += f" This leaves out {count(left, 'event')}; see the notes."
-        if unstable := int(run["nadir_hz"].isna().sum()):
-            text += f" The grid is unstable after {count(unstable, 'event')}, which the figures below leave out."
-        if (run := run.dropna(subset="nadir_hz")).empty:
-            return text
-        steepest = run.loc[run[column].idxmax()]
-        where = f"bus {bus_label(self._numbers, steepest['rocof_bus'])}" if at_buses else "the centre"
-        text += f"\nThe worst RoCoF is {steepest[column]:.3f} Hz/s, at {where}, after {steepest['name']!r}."
-        deepest = run.loc[run["nadir_hz"].idxmin()]
-        return f"{text} The lowest frequency is {deepest['nadir_hz']:.3f} Hz, after {deepest['name']!r}."
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Everything as named tables, for `save_tables`. Buses are as `with_case_numbers` gives them."""
-        events = numbered(self._numbers, self.events)
-        if self._numbers is not None:
-            events["rocof_bus"] = self._numbers.reindex(events["rocof_bus"]).array
-        return {"events": events, "buses": numbered(self._numbers, self.buses), "frequency_hz": self.frequency_hz}
+STILL_FALLING = 1.02
+"""Frequency counts as still falling if it heads for this multiple of its depth. Less would flag a flat tail."""
+SAMPLE_S = 0.02
+"""Of the worst event's traces: one cycle at 50 Hz."""
 
 
 @takes_model_options
@@ -97,128 +54,265 @@ def verify(
     strict: bool = False,
     tau_s: float | None = None,
 ) -> Check:
-    """Simulate every event in the full dynamic model, and hold frequency against a grid code. It needs no offers.
+    """Simulate every event in the full dynamic model, and hold frequency against a grid code.
 
-    Args:
-        net: A pandapower net. The events are the rows of net.inertia_event or, with none, the trip of each infeed.
-        code: The limits. The default is the code of the net's last market, or its `Rocof` limit over 500 ms.
-        allocation: As for `h2_norm_squared`: by default the market's, if the net holds a result.
-        response_mw: By the index in net.response_offer, in place of the allocation's own.
-        device: What inertia is built as. The default is the code's, or that of the net's last run.
-        worst: Run only this many events: those with the highest initial RoCoF, at their bus and in their island.
-        duration_s: How long each event is followed.
-        linearise: "ac" or "flat". The default is "ac", and "flat" with a note where no power flow converges.
+    It needs no offers, and writes nothing into the net.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The events are the rows of ``net.inertia_event`` or, with none, the trip of each infeed.
+    code : GridCode, optional
+        The limits. The default is the code of the net's last market, or its `Rocof` limit over 500 ms.
+    allocation : str, Series or mapping, optional
+        The virtual inertia, in MW·s by bus or by name, as for `h2_norm_squared`. The default is the market's, if the
+        net holds a result.
+    response_mw : mapping, optional
+        Fast response in MW by the index in ``net.response_offer``, in place of the allocation's own.
+    device : Device, optional
+        What inertia is built as. The default is the code's, or that of the net's last run.
+    worst : int, optional
+        Run only this many events: those with the highest initial RoCoF, at their bus and in their island.
+    duration_s : float, default 30
+        How long each event is followed, from 5 to 600 s.
+    linearise : {"ac", "flat"}, optional
+        The default is "ac", and "flat" with a note where no power flow converges.
+
+    Returns
+    -------
+    Check
+        Whether the code is met, with the figures of each event and bus.
+
+    Raises
+    ------
+    InputError
+        If the data are wrong, the grid is unstable before any event, or no event can be run.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> net = ppi.windy_case39(dynamic=True)
+    >>> ppi.verify(net, ppi.GridCode(rocof_hz_per_s=5)).met
+    True
+    >>> ppi.verify(net, ppi.GridCode(rocof_hz_per_s=0.1)).met
+    False
     """
     check_net(net)
-    code = stored_terms(net).requirement.grid_code if code is None and has_result(net) else code
+    code = _checked_code(net, code)
+    _check_extent(duration_s, worst)
+    model, device = as_last_run(net, linearise, strict, tau_s, device or code.device)
+    grid = model.grid
+
+    faults = Faults()
+    event_notes: list[str] = []
+    listed = read_events(net, faults, event_notes)
+    faults.check()
+    contingencies = Contingencies.read(net, model, listed)
+    events, left_out_because = contingencies.events(grid, model.units.p_mw)
+    full = read_full_model(net, model)
+    notes = model.notes + full.notes + event_notes + contingencies.notes(grid, events, left_out_because)
+    purchase = purchase_of(net, model, allocation, response_mw)
+
+    scope = ""
+    if worst and worst < len(left_out_because):
+        scope = f", chosen as the worst of {len(left_out_because):,}"
+        chosen = _worst(model, events, pd.isna(left_out_because), purchase, worst)
+        events = events.take(chosen)
+        left_out_because = left_out_because[chosen]
+    is_run = pd.isna(left_out_because)
+    if not is_run.any():
+        reasons = contingencies.notes(grid, events, left_out_because)
+        raise InputError(" ".join(["There is no event to verify. Add one with create_event.", *reasons]))
+
+    runs = _Runs.simulate(full, events.take(is_run), code, purchase, device, duration_s)
+    names = event_names(runs.events)
+    notes += [f"After {listing(names[which])}, {remark}." for remark, which in runs.remarks().items()]
+    traces, unaided = runs.traces(runs.worst)
+    warn(notes)
+    return Check(
+        code=code,
+        met=bool((runs.used <= 1).all()),
+        events=_event_table(events, left_out_because, runs),
+        buses=_bus_table(runs),
+        worst_event=int(runs.events.index[runs.worst]),
+        frequency_hz=traces,
+        notes=notes,
+        _net=net,
+        _numbers=model.numbers,
+        _scope=scope,
+        _basis=_basis(net, model, purchase, device, duration_s),
+        _unaided=unaided,
+    )
+
+
+def _checked_code(net: Net, code: GridCode | None) -> GridCode:
+    if code is None and has_result(net):
+        code = stored_terms(net).requirement.grid_code
     if not isinstance(code, GridCode):
         raise InputError(f"verify needs a GridCode, such as GridCode(rocof_hz_per_s=1, nadir_hz=49.2), not {code!r}.")
+    return code
+
+
+def _check_extent(duration_s: float, worst: int | None) -> None:
     if not 5 <= positive("duration_s", duration_s) <= 600:
         raise InputError(f"duration_s must be from 5 to 600 s, not {duration_s:g}.")
     if worst is not None and not (isinstance(worst, Integral) and worst > 0):
         raise InputError(f"worst must be a whole number from 1, not {worst!r}.")
-    model, device = as_last_run(net, linearise, strict, tau_s, device or code.device)
-    grid, faults, notes = model.grid, Faults(), list[str]()
-    listed = read_events(net, faults, notes)
-    faults.check()
-    contingencies = Contingencies.read(net, model, listed)
-    events, reason = contingencies.events(grid, model.units.p_mw)
-    full = read_full_model(net, model)
-    notes = model.notes + full.notes + notes + contingencies.notes(grid, events, reason)
-    bought, scope = purchase_of(net, model, allocation, response_mw), ""
-    placed = sum_by(bought.bus, bought.amount * bought.inertial, len(model.buses))
-    if worst and worst < len(reason):
-        scope = f", chosen as the worst of {len(reason):,}"
-        events, reason = events.take(chosen := _worst(full, events, pd.isna(reason), placed, worst)), reason[chosen]
-    if not (runs := pd.isna(reason)).any():
-        raise InputError(
-            " ".join(
-                ["There is no event to verify. Add one with create_event.", *contingencies.notes(grid, events, reason)]
-            )
-        )
-
-    happen, names = events.take(runs), event_names(events)[runs]
-    network, splits = pd.factorize(pd.Series([side.split if side else "whole" for side in happen.side], dtype=object))
-    measures, simulators, parts = code.measures(grid.f_hz), [], []
-    for at, split in enumerate(splits):
-        simulator = simulator_for(full.parted(None if split == "whole" else split), bought, device)
-        full.check_stable(simulator, bought.amount)
-        own = full.disturbances(happen.take(network == at))
-        parts.append(simulator.measure(own, bought.amount[:, None], measures, Window(code.window_s), duration_s))
-        simulators.append(simulator)
-    seen = Measured.joined(parts).take(np.argsort(np.argsort(network, kind="stable")))
-    used = np.max([figure / measure.allowed for figure, measure in zip(seen.figure, measures, strict=True)], axis=0)
-    live = np.flatnonzero(grid.live)
-    by_bus = seen.rocof[grid.point[live]]
-    worst_bus = live[by_bus.argmax(axis=0)]
-    falling = f"frequency is still falling after {duration_s:g} s"
-    falling += ", and the code is held against where it is heading" * bool(code.nadir_hz)
-    remarks = {
-        "the voltage changes by over 15 %, so the linear model is doubtful": seen.voltage > LINEAR_VOLTAGE,
-        falling: seen.heading < 1.02 * seen.lowest - 1e-6,
-        "the swings grow, so the grid is unstable": seen.growing,
-    }
-    notes += [f"After {listing(names[which])}, {remark}." for remark, which in remarks.items() if which.any()]
-    figures = {
-        "rocof_hz_per_s": by_bus.max(axis=0),
-        "rocof_bus": pd.array(model.buses[worst_bus], dtype="Int64"),
-        "centre_rocof_hz_per_s": seen.centre_rocof,
-        "nadir_hz": grid.f_hz + seen.lowest,
-        "peak_hz": grid.f_hz + seen.highest,
-        "met": pd.array(used <= 1, dtype=bool if runs.all() else "boolean"),
-    }
-    index = pd.Index(events.index, name="event")
-    table = pd.DataFrame({"name": event_names(events), "bus": model.buses[events.bus], "p_mw": events.p_mw}, index)
-    table = table.join(pd.DataFrame(figures, index[runs])).assign(et=events.et, element=events.element)
-    reason[runs] = ["; ".join(text for text, which in remarks.items() if which[at]) or None for at in range(len(used))]
-    table["note"] = np.where(runs & grid.stiff[events.bus], np.array(STIFF, dtype=object), reason)
-
-    at = int(np.lexsort([by_bus.max(axis=0) if code.scope == "bus" else seen.centre_rocof, used])[-1])
-    times = np.arange(round(duration_s / 0.02) + 1) * 0.02
-    simulator, disturbance = simulators[network[at]], full.disturbances(happen.take(np.array([at])))
-    trace = full_traces(grid, simulator, bought.amount, disturbance, times, grid.point[worst_bus[[at]]])
-    traces = pd.DataFrame({"bus": trace.buses[:, 0], "centre": trace.centre}, pd.Index(times, name="time_s"))
-    stable = by_bus if seen.growing.all() else np.where(seen.growing, -1.0, by_bus)
-    buses = {"rocof_hz_per_s": stable.max(axis=1), "event": index[runs][stable.argmax(axis=1)]}
-    warn(notes)
-    return Check(
-        code,
-        bool((used <= 1).all()),
-        table,
-        pd.DataFrame(buses, pd.Index(model.buses[live], name="bus")),
-        int(index[runs][at]),
-        grid.f_hz + traces,
-        notes,
-        net,
-        model.numbers,
-        scope,
-        [
-            f"The network is {'linearised at its power flow' if model.flow else 'flat'}, and loads hold their power.",
-            f"Each event is followed for {duration_s:g} s.",
-            f"Virtual inertia: {mws(placed.sum())}" + f", built as {device or Device()}" * bool(placed.any()) + ".",
-            *[f"Fast response: {bought.amount[~bought.inertial].sum():,.1f} MW."] * (not bought.inertial.all()),
-            *(f"On reading {note}" for note in str(net.get(FILE_NOTES, "")).splitlines() if note),
-        ],
-        partial(_unaided, grid, simulator, disturbance, times),
-    )
 
 
-def _worst(full: FullModel, events: Events, applies: Floats, placed: Floats, number: int) -> Ints:
-    """In turns by each of the two measures, since the centre's RoCoF and the nadir follow the second."""
-    grid = full.model.grid
-    total = sum_by(grid.island[grid.machines.bus], grid.machines.inertia * grid.spinning, len(grid.sources_by_island))
-    inertias = (
-        Mass(grid, placed).at_buses()[events.bus],
-        total[grid.island[events.bus]] - lost_inertia(grid, events.unit),
-    )
-    with np.errstate(all="ignore"):
-        orders = [
-            np.argsort(-np.nan_to_num(np.abs(events.p_mw) / (inertia * ~events.splits) * applies), kind="stable")
-            for inertia in inertias
-        ]
-    return np.sort(pd.unique(np.ravel(orders, order="F"))[:number])
+def _worst(model: Model, events: Events, applies: Bools, purchase: Purchase, number: int) -> Ints:
+    """In turns by the RoCoF at the event's bus and in its island, since the centre and the nadir follow the second."""
+    grid = model.grid
+    placed = sum_by(purchase.bus, purchase.amount * purchase.entries(INERTIA), len(model.buses))
+    at_bus = Mass(grid, placed).at_buses()[events.bus]
+    spinning = grid.machines.inertia * grid.spinning
+    by_island = sum_by(grid.island[grid.machines.bus], spinning, len(grid.sources_by_island))
+    in_island = by_island[grid.island[events.bus]] - lost_inertia(grid, events.unit)
+    orders = []
+    for inertia in (at_bus, in_island):
+        with np.errstate(all="ignore"):  # a split's RoCoF is taken as infinite
+            rocof = np.nan_to_num(np.abs(events.p_mw) / (inertia * ~events.splits) * applies)
+        orders.append(np.argsort(-rocof, kind="stable"))
+    in_turns = pd.unique(np.ravel(orders, order="F"))
+    return np.sort(in_turns[:number])
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """The events that were simulated, and what was measured."""
+
+    full: FullModel
+    events: Events
+    code: GridCode
+    amount: Floats
+    duration_s: float
+    simulators: list[Simulator]
+    """For each event, that of the network which it leaves."""
+    measured: Measured
+
+    @classmethod
+    def simulate(
+        cls,
+        full: FullModel,
+        events: Events,
+        code: GridCode,
+        purchase: Purchase,
+        device: Device | None,
+        duration_s: float,
+    ) -> "_Runs":
+        splits = pd.Series([side.split if side else "whole" for side in events.side], dtype=object)
+        network_of_event, networks = pd.factorize(splits)
+        measures = code.measures(full.model.grid.f_hz)
+        window = Window(code.window_s)
+        simulators = []
+        parts = []
+        for at, split in enumerate(networks):
+            simulator = simulator_for(full.parted(None if split == "whole" else split), purchase, device)
+            full.check_stable(simulator, purchase.amount)
+            disturbances = full.disturbances(events.take(network_of_event == at))
+            parts.append(simulator.measure(disturbances, purchase.amount[:, None], measures, window, duration_s))
+            simulators.append(simulator)
+        position = np.argsort(np.argsort(network_of_event, kind="stable"))
+        measured = Measured.joined(parts).take(position)
+        by_event = [simulators[at] for at in network_of_event]
+        return cls(full, events, code, purchase.amount, duration_s, by_event, measured)
+
+    @property
+    def grid(self) -> SwingGrid:
+        return self.full.model.grid
+
+    @property
+    def used(self) -> Floats:
+        """By event, the largest share of a limit."""
+        allowed = np.array([measure.allowed for measure in self.code.measures(self.grid.f_hz)])
+        return np.asarray((self.measured.figure / allowed[:, None]).max(axis=0))
+
+    @property
+    def rocof(self) -> Floats:
+        """By energised bus and event."""
+        return np.asarray(self.measured.rocof[self.grid.point[self.grid.live]])
+
+    @property
+    def worst_bus(self) -> Ints:
+        """By event."""
+        return np.asarray(np.flatnonzero(self.grid.live)[self.rocof.argmax(axis=0)])
+
+    @property
+    def worst(self) -> int:
+        """The event that uses most of a limit. Among equals, the steepest."""
+        rocof = self.rocof.max(axis=0) if self.code.scope == "bus" else self.measured.centre_rocof
+        return int(np.lexsort([rocof, self.used])[-1])
+
+    def remarks(self) -> dict[str, Bools]:
+        """What is to be said of some events, and of which."""
+        measured = self.measured
+        falling = f"frequency is still falling after {self.duration_s:g} s"
+        if self.code.nadir_hz:
+            falling += ", and the code is held against where it is heading"
+        remarks = {
+            "the voltage changes by over 15 %, so the linear model is doubtful": measured.voltage > LINEAR_VOLTAGE,
+            falling: measured.heading < STILL_FALLING * measured.lowest - 1e-6,
+            "the swings grow, so the grid is unstable": measured.growing,
+        }
+        return {remark: which for remark, which in remarks.items() if which.any()}
+
+    def traces(self, event: int) -> "tuple[pd.DataFrame, partial[pd.Series]]":
+        """Its frequency at its worst bus and at the centre, and how to get the centre's with nothing bought."""
+        times = np.arange(round(self.duration_s / SAMPLE_S) + 1) * SAMPLE_S
+        simulator = self.simulators[event]
+        disturbance = self.full.disturbances(self.events.take(np.array([event])))
+        point = self.grid.point[self.worst_bus[[event]]]
+        traces = full_traces(self.grid, simulator, self.amount, disturbance, times, point)
+        deviation = pd.DataFrame({"bus": traces.buses[:, 0], "centre": traces.centre}, pd.Index(times, name="time_s"))
+        return self.grid.f_hz + deviation, partial(_unaided, self.grid, simulator, disturbance, times)
 
 
 def _unaided(grid: SwingGrid, simulator: Simulator, event: Disturbances, times: Floats) -> pd.Series:
     nothing = np.zeros(len(simulator.sites.point))
     return pd.Series(grid.f_hz + full_traces(grid, simulator, nothing, event, times, event.point).centre, times)
+
+
+def _event_table(events: Events, left_out_because: Labels, runs: _Runs) -> pd.DataFrame:
+    buses = runs.full.model.buses
+    is_run = pd.isna(left_out_because)
+    index = pd.Index(events.index, name="event")
+    described = pd.DataFrame({"name": event_names(events), "bus": buses[events.bus], "p_mw": events.p_mw}, index)
+    figures = {
+        "rocof_hz_per_s": runs.rocof.max(axis=0),
+        "rocof_bus": pd.array(buses[runs.worst_bus], dtype="Int64"),
+        "centre_rocof_hz_per_s": runs.measured.centre_rocof,
+        "nadir_hz": runs.grid.f_hz + runs.measured.lowest,
+        "peak_hz": runs.grid.f_hz + runs.measured.highest,
+        "met": pd.array(runs.used <= 1, dtype=bool if is_run.all() else "boolean"),
+    }
+    remarks = runs.remarks()
+    note = left_out_because.copy()
+    for run, row in enumerate(np.flatnonzero(is_run)):
+        note[row] = "; ".join(remark for remark, which in remarks.items() if which[run]) or None
+    note[is_run & runs.grid.stiff[events.bus]] = STIFF
+    table = described.join(pd.DataFrame(figures, index[is_run]))
+    return table.assign(et=events.et, element=events.element, note=note)
+
+
+def _bus_table(runs: _Runs) -> pd.DataFrame:
+    growing = runs.measured.growing
+    rocof = runs.rocof if growing.all() else np.where(growing, -1.0, runs.rocof)
+    columns = {"rocof_hz_per_s": rocof.max(axis=1), "event": pd.Index(runs.events.index)[rocof.argmax(axis=1)]}
+    return pd.DataFrame(columns, pd.Index(runs.full.model.buses[runs.grid.live], name="bus"))
+
+
+def _basis(net: Net, model: Model, purchase: Purchase, device: Device | None, duration_s: float) -> list[str]:
+    """What was simulated."""
+    network = "linearised at its power flow" if model.flow else "flat"
+    inertia = purchase.amount[purchase.entries(INERTIA)].sum()
+    built_as = f", built as {device or Device()}" if inertia else ""
+    lines = [
+        f"The network is {network}, and loads hold their power.",
+        f"Each event is followed for {duration_s:g} s.",
+        f"Virtual inertia: {mws(inertia)}{built_as}.",
+    ]
+    for product in purchase.products:
+        entries = purchase.entries(product)
+        if product is not INERTIA and entries.any():
+            lines.append(f"{product.title}: {purchase.amount[entries].sum():,.1f} {product.symbol}.")
+    return lines + [f"On reading {note}" for note in str(net.get(FILE_NOTES, "")).splitlines() if note]

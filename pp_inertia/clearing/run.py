@@ -13,13 +13,13 @@ from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.adapter.study import MEMOS, SET
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.toolbox import mend_merging
-from pp_inertia.clearing.code_market import CodeFormulation
-from pp_inertia.clearing.formulate import TIME_LIMIT_S, formulate
-from pp_inertia.clearing.settlement import UNPROVEN, settle
+from pp_inertia.clearing.formulation import TIME_LIMIT_S, formulate
+from pp_inertia.clearing.settlement import clear
 from pp_inertia.clearing.tabulation import market_tables
 from pp_inertia.common.checks import positive
 from pp_inertia.errors import warn
 from pp_inertia.market.bids import Curve
+from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import fingerprint, record
 from pp_inertia.results.digest import digests
@@ -41,65 +41,97 @@ def run_market(
     time_limit_s: float = TIME_LIMIT_S,
     candidates: Iterable[Mapping[Any, Any] | pd.Series] | None = None,
 ) -> None:
-    """Clear the offers of net.inertia_offer against a requirement, and write the res_* tables.
+    """Clear the net's offers against a requirement, and write the result tables.
 
-    The net's other tables are not changed, and after an error neither are its results.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net, with its offers.
+    requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound, optional
+        Without one, the run that the net's result records is repeated with all its options.
+    payment : {"vcg", "core", "nodal", "pay_as_bid"}
+        The payment rule.
+    shortfall_price_per_mws : float, optional
+        Lets each constraint of a guarantee fall short at this price per MW·s, which also bounds the payment of a
+        pivotal owner. A trade-off has nothing to fall short of.
+    model : {"bus", "machine"}, optional
+        Whether units sit on their buses or behind their reactances. The default is "machine" for `Rocof` and
+        `GridCode`, and "bus" otherwise.
+    bid_curves : dict, optional
+        By the index in ``net.inertia_offer``, a function from a cvxpy scalar, the award in MW·s, to a convex
+        expression for its cost. It replaces that row's price and slope.
+    time_limit_s : float
+        Seconds for the searches among whole plants and under a `GridCode`. If they run out, the result is marked as
+        not proven.
+    candidates : list of dict, optional
+        Plans for a `GridCode` market to try too. Each is MW·s by bus, or a dict with any of "name", "allocation" and
+        "response_mw", as `verify` takes those. One that misses the code, or that the offers do not allow, is named in
+        a note.
 
-    Args:
-        net: A pandapower net.
-        requirement: A `GridCode`, `Rocof`, `InertiaFloor`, `PrimaryEffort` or `H2Bound`. Without one, the run that
-            the net's result records is repeated with all its options.
-        payment: "vcg", "core", "nodal" or "pay_as_bid".
-        shortfall_price_per_mws: Lets each constraint of a guarantee fall short at this price, which also bounds the
-            payment of a pivotal owner. A trade-off has nothing to fall short of.
-        model: The default is "machine" for `Rocof`, and "bus" otherwise.
-        bid_curves: By offer index, a function from a cvxpy scalar, the award in MW·s, to a convex expression for
-            its cost. It replaces that row's price and slope.
-        time_limit_s: For the searches among indivisible offers and under a `GridCode`.
-            If it runs out, the result is marked as not proven.
-        candidates: Plans for a `GridCode` market to try too. Each is MW·s by bus, or a dict with any of "name",
-            "allocation" and "response_mw", as `verify` takes those. One that misses the code, or that the offers do
-            not allow, is named in a note.
+    Returns
+    -------
+    None
+        `read_result` reads the result.
 
-    Raises:
-        InputError: The net or an argument is wrong.
-        ClearingError: The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price.
+    Raises
+    ------
+    InputError
+        The net or an argument is wrong.
+    ClearingError
+        The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price.
+    SolverError
+        No optimum could be proven.
+
+    Notes
+    -----
+    It replaces ``net.res_inertia_offer``, ``res_inertia_owner``, ``res_bus_inertia``, ``res_inertia_event``,
+    ``res_inertia_summary``, ``res_inertia_unit`` and ``res_inertia_run``. An `InertiaFloor` adds
+    ``res_inertia_floor``, and a `GridCode` adds ``res_response_offer`` and ``res_inertia_set``. The input tables are
+    not changed, and after an error neither are the results.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> net = ppi.three_region()
+    >>> ppi.run_market(net, ppi.PrimaryEffort(pi_tot=9, limit=0.29))
+    >>> print(f"{net.res_inertia_owner.payment.sum():.2f}")
+    284.43
     """
     terms = record.given_or_stored(net, requirement, locals())
     if candidates is not None:
         terms = replace(terms, candidates=checked_candidates(candidates))
     study = terms.requirement.study(net, terms.options)
-    inputs = fingerprint.record_of(net, replace(terms, options=study.model.options), study)
+    terms = replace(terms, options=study.model.options)
+    inputs = fingerprint.record_of(net, terms, study)
     if bid_curves:
         study = replace(study, offers=with_curves(study.offers, bid_curves))
     seconds = positive("time_limit_s", time_limit_s)
     formulation = formulate(study, terms.requirement, terms.shortfall_price, seconds, terms.candidates)
-    settled = settle(formulation, terms.payment)
-    tables = market_tables(settled)
-    market, terms = formulation.market, replace(terms, options=study.model.options)
-    notes = study.notes + formulation.notes + formulation.doubts + ([] if settled.payments.proven else [UNPROVEN])
+    settled = clear(formulation, terms.payment)
+    tables, findings = market_tables(settled)
+
+    notes = study.notes + formulation.notes + settled.doubts
+    has_events = not tables["res_inertia_event"].empty
     outcome = {
         "bid_curves": bool(bid_curves),
-        "solver": market.solver,
-        "objective": float(market.optimum.objective),
+        "solver": formulation.market.solver,
+        "objective": float(formulation.market.optimum.objective),
         "gap": settled.payments.gap,
-        "proven": settled.payments.proven and not formulation.doubts,
-        "optimality": market.optimality,
+        "proven": not settled.doubts,
+        "optimality": formulation.market.optimality,
         "notes": "\n".join(notes),
-        "digests": json.dumps(
-            digests(net, terms.options.linearise, not tables["res_inertia_event"].empty, SET in tables)
-        ),
+        "digests": json.dumps(digests(net, terms.options.linearise, has_events, SET in tables)),
         fingerprint.COLUMN: inputs,
     }
-    memos = {}
-    if isinstance(formulation, CodeFormulation):
-        outcome["set_key"] = formulation.key
-        memos[MEMOS] = formulation.lasting_memos()
     if terms.candidates:
         outcome[record.CANDIDATES] = json.dumps([candidate._asdict() for candidate in terms.candidates])
-    tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome])
+    tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome | findings.run])
+
     warn(notes)  # first, since a caller may have turned warnings into errors
     mend_merging()
-    for name in (SET, FLOORS, "res_response_offer", MEMOS):
+    optional = [SET, FLOORS, MEMOS, *(product.result_table for product in all_products())]
+    for name in set(optional) - set(tables):
         net.pop(name, None)
-    net.update(tables | memos)
+    net.update(tables)
+    if findings.memos:
+        net[MEMOS] = findings.memos

@@ -15,79 +15,101 @@ from pp_inertia.market.problem import Market
 
 SHORTFALL_OPTION = "shortfall_price_per_mws (--shortfall-price)"
 UNPROVEN = "The search for core payments was cut short: they hold against every coalition found, but are not proven."
+APPEAL = "This is a search's finding, and no proof: hand in a better plan with candidates (--candidates)."
 SUMMARY_COLUMNS = ("inertia_mws", "cost", "payment", "shortfall_mws", "worst_case")
+NAMED_OWNERS = 8
+"""A message names at most so many pivotal owners."""
 
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
+    """Awards and costs are by offer."""
+
     formulation: Formulation
     award: Floats
     cost: Floats
     payments: Payments
     pivotal: Bools
+    """By owner."""
     regulatory: Floats
     regulatory_cost: Floats
 
-    def summary_row(self, award: Floats, cost: Floats, payment: Floats) -> tuple[float, ...]:
+    @property
+    def doubts(self) -> list[str]:
+        """Why the payments are not proven."""
+        doubts = self.formulation.doubts
+        return doubts if self.payments.proven else [*doubts, UNPROVEN]
+
+    def summary_row(self, award: Floats, cost: Floats, payment: Floats) -> dict[str, float]:
         """The SUMMARY_COLUMNS of an allocation."""
-        mws = award[self.formulation.study.offers.inertial].sum()
-        return *map(float, (mws, cost.sum(), payment.sum())), *self.formulation.judged(award)
+        formulation = self.formulation
+        return {
+            "inertia_mws": float(award[formulation.study.offers.inertial].sum()),
+            "cost": float(cost.sum()),
+            "payment": float(payment.sum()),
+            "shortfall_mws": formulation.shortfall(award),
+            "worst_case": formulation.worst_with(award),
+        }
 
 
-def settle(formulation: Formulation, rule: str) -> Settlement:
+def clear(formulation: Formulation, rule: str) -> Settlement:
+    """The one way from offers to payments, for a market, each period of a schedule, and a tender."""
     market = formulation.market
     require_feasible(formulation)
     pivotal = market.pivotal()
     if RULES[rule].unbounded_if_pivotal and np.isinf(formulation.shortfall_price) and pivotal.any():
         raise ClearingError(_pivotal_message(formulation, pivotal))
-    award, regulatory = market.optimum.award, market.regulatory()
-    cost, regulatory_cost = market.bids.cost(award), market.bids.divisible().cost(regulatory)
-    return Settlement(formulation, award, cost, pay(market, rule), pivotal, regulatory, regulatory_cost)
+    award = market.optimum.award
+    regulatory = market.regulatory()
+    regulatory_cost = market.bids.divisible().cost(regulatory)
+    payments = pay(market, rule)
+    return Settlement(formulation, award, market.bids.cost(award), payments, pivotal, regulatory, regulatory_cost)
 
 
 def require_feasible(formulation: Formulation) -> None:
     market = formulation.market
-    if not market.feasible:
-        lacks = formulation.lacks(market.bids.capacity, 6)
-        if not market.bids.capacity.any():
-            finding = "The guarantee cannot be met, and the net has no offers in service"
-        elif market.optimality == "local":
-            finding = "The guarantee cannot be met by any plan that was found, single sites included"
-        else:
-            finding = "The guarantee cannot be met, with every offer bought in full"
-        raise ClearingError(
-            f"{finding}: {lacks}. Add offers there, relax the limit, or let it fall short at a price with "
-            f"{SHORTFALL_OPTION}.{_appeal(formulation)}"
-        )
+    if market.feasible:
+        return
+    if not market.bids.capacity.any():
+        finding = "The guarantee cannot be met, and the net has no offers in service"
+    elif market.optimality == "local":
+        finding = "The guarantee cannot be met by any plan that was found, single sites included"
+    else:
+        finding = "The guarantee cannot be met, with every offer bought in full"
+    remedy = f"Add offers there, relax the limit, or let it fall short at a price with {SHORTFALL_OPTION}."
+    lacks = formulation.lacks(market.bids.capacity, 6)
+    raise ClearingError(" ".join([f"{finding}: {lacks}.", remedy, *_appeal(formulation)]))
 
 
-def _appeal(formulation: Formulation) -> str:
+def _appeal(formulation: Formulation) -> list[str]:
     if formulation.market.optimality == "global":
-        return ""
-    return " ".join(
-        [
-            " This is a search's finding, and no proof: hand in a better plan with candidates (--candidates).",
-            *formulation.notes,
-        ]
-    )
+        return []
+    return [APPEAL, *formulation.notes]
 
 
 def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
-    bids, owners = formulation.market.bids, np.flatnonzero(pivotal)
+    bids, labels = formulation.market.bids, formulation.study.offers.owners
+    owners = np.flatnonzero(pivotal).tolist()
     lines = [
-        f"without {formulation.study.offers.owners[owner]!r}, {formulation.lacks(bids.without([owner]).capacity, 2)}"
-        for owner in owners[:8]
+        f"without {labels[owner]!r}, {formulation.lacks(bids.without([owner]).capacity, 2)}"
+        for owner in owners[:NAMED_OWNERS]
     ]
-    lines += [f"and {len(owners) - 8:,} more owners"] if len(owners) > 8 else []
+    if len(owners) > NAMED_OWNERS:
+        lines.append(f"and {len(owners) - NAMED_OWNERS:,} more owners")
     finding = "The guarantee depends on pivotal owners, whose VCG payment has no bound"
     if formulation.market.optimality == "local":
         finding = "No plan was found without these owners, so they count as pivotal, and their VCG payment has no bound"
     remedy = f"Add competing offers, relax the limit, or bound the payments with {SHORTFALL_OPTION}."
-    return "\n- ".join([f"{finding}:", *lines]) + f"\n{remedy}{_appeal(formulation)}"
+    return "\n- ".join([f"{finding}:", *lines]) + "\n" + " ".join([remedy, *_appeal(formulation)])
 
 
 def posted_row(market: Market, inertial: Bools) -> pd.Series:
     """All NaN if no price draws enough."""
     price, award = posted(market, inertial)
-    figures = {"price_per_mws": price, "inertia_mws": award.sum(), "cost": market.bids.cost(award).sum()}
-    return pd.Series(figures | {"payment": price * award.sum()}) + 0 * price
+    figures = {
+        "price_per_mws": price,
+        "inertia_mws": award.sum(),
+        "cost": market.bids.cost(award).sum(),
+        "payment": price * award.sum(),
+    }
+    return pd.Series(np.nan, list(figures)) if np.isnan(price) else pd.Series(figures)

@@ -25,6 +25,9 @@ class Measure(ABC):
     """As in sentences."""
     whole_run: ClassVar[bool] = True
     """Whether it looks beyond the last window."""
+    column: ClassVar[str | None] = None
+    """For its figures in a result's events, with a place for "before" and "after". Those of the RoCoF and the nadir
+    are always there."""
 
     @abstractmethod
     def course(self, signal: Floats, window: Window) -> Floats:
@@ -45,6 +48,14 @@ class Measure(ABC):
     def places(self, trajectory: Trajectory, run: int) -> Ints:
         """Those whose signals give the figure, or come near it."""
         return np.array([CENTRE])
+
+    def limit(self, figure: float, f_hz: float) -> float:
+        """The limit that allows this figure, as a grid code states it."""
+        return figure
+
+    def loosest(self, f_hz: float) -> float:
+        """The largest figure for which a limit makes sense."""
+        return np.inf
 
     def required_mws(self, loss_mw: Floats, f_hz: float) -> Floats:
         """The scale of a shortfall: the inertia that alone would hold the fall in one second to what is allowed."""
@@ -107,6 +118,12 @@ class Nadir(Measure):
         nudge = 1e-7 * np.abs(tail).max() + 1e-30
         moved = heading(tail + nudge * np.eye(len(tail)), COARSE_S)
         return np.append(np.zeros(window.steps), (heading(tail, COARSE_S) - moved) / nudge)
+
+    def limit(self, figure: float, f_hz: float) -> float:
+        return f_hz - figure
+
+    def loosest(self, f_hz: float) -> float:
+        return f_hz / 10
 
     def words(self, figure: float, f_hz: float, bus: str) -> str:
         return f"{f_hz - figure:.3f} Hz" if figure < f_hz / 5 else "out of range, as frequency keeps falling"

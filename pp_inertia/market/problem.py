@@ -139,6 +139,11 @@ class Market(ABC):
     def start_from(self, other: Market | None) -> None:  # noqa: B027
         """A hint before the first solve: a market that was solved, and is much like this one."""
 
+    @property
+    def converged(self) -> bool:
+        """False if a search stopped short with no bound on its error."""
+        return True
+
     def errors(self) -> Floats:
         """How far a time limit may have left each owner's payment from the exact one."""
         return np.zeros(self.bids.owners)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from pp_inertia.adapter.tables.columns import as_text
-from pp_inertia.analysis.verification import Check
+from pp_inertia.analysis.check import Check
 from pp_inertia.errors import count
 from pp_inertia.report.assumptions import notes_block
 from pp_inertia.report.blocks import Block, Page, Section, Text, picture, table

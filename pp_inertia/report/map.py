@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.numbering import with_case_numbers
-from pp_inertia.analysis.verification import Check
+from pp_inertia.analysis.check import Check
 from pp_inertia.common.checks import one_of
 from pp_inertia.report.layout import coordinates, edges
 from pp_inertia.report.style import COLOURS, axes, result_on

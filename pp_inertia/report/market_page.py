@@ -18,8 +18,7 @@ from pp_inertia.analysis.cost_curve import curve_of
 from pp_inertia.analysis.inspection import inspect_net
 from pp_inertia.analysis.simulation import simulate
 from pp_inertia.analysis.verification import verify
-from pp_inertia.clearing.formulate import formulate
-from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.errors import InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.report.assumptions import assumptions

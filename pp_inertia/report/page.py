@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.analysis.verification import Check
+from pp_inertia.analysis.check import Check
 from pp_inertia.common.extras import require
 from pp_inertia.errors import InertiaWarning
 from pp_inertia.files.disk import PathLike, write_files

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.tables.numbering import bus_label
-from pp_inertia.analysis.verification import Check
+from pp_inertia.analysis.check import Check
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.relays import BLIND_S, WATCHED_S
 from pp_inertia.report.style import COLOURS, LABELS, axes, finish, literal

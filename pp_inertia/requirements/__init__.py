@@ -2,6 +2,7 @@
 
 import json
 
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.requirements.grid_code import GridCode
@@ -20,6 +21,11 @@ def check_requirement(requirement: object) -> Requirement:
         *others, last = KINDS
         raise InputError(f"The requirement must be a {', '.join(others)} or {last}, not {requirement!r}.")
     return requirement
+
+
+def all_products() -> list[Product]:
+    """Those that any kind buys."""
+    return list(dict.fromkeys(product for kind in KINDS.values() for product in kind.products))
 
 
 def from_json(text: str) -> Requirement:

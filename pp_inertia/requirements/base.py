@@ -9,15 +9,19 @@ from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
+from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.study import Study, read_study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import positive
+from pp_inertia.constraints.base import ConstraintSet
+from pp_inertia.constraints.concave import ConcaveConstraints
+from pp_inertia.constraints.criteria import Criteria
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import InputError
-from pp_inertia.requirements.criteria import Criteria
 
 
 class Words(NamedTuple):
@@ -40,6 +44,8 @@ class Requirement(ABC):
     default_model: ClassVar[str] = "bus"
     default_linearise: ClassVar[str] = "flat"
     words: ClassVar[Words] = Words()
+    products: ClassVar[tuple[Product, ...]] = (INERTIA,)
+    """What it buys. Inertia comes first."""
 
     @property
     @abstractmethod
@@ -72,14 +78,20 @@ class Requirement(ABC):
         return read_study(net, options, switched_on)
 
     @abstractmethod
-    def criteria(self, study: Study) -> Criteria: ...
+    def criteria(self, study: Study) -> Criteria:
+        """What it asks of the swing model."""
+
+    def constraints(self, study: Study, shortfall_price: float) -> ConstraintSet:
+        """What a clearing must meet at this operating point."""
+        return ConcaveConstraints(study, self.criteria(study), self.limit, self.weight, shortfall_price)
 
     def summary_columns(self, study: Study, awards: list[Floats]) -> dict[str, list[float]]:
         """What it adds to the summary, for each of these allocations."""
         return {}
 
     def to_json(self: Any) -> str:
-        given = {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        given = {name: value for name, value in values.items() if value is not None}
         return json.dumps({"kind": type(self).__name__} | given, default=_plain)
 
     @classmethod

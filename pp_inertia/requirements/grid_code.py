@@ -5,26 +5,55 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.product import Product
+from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.study import Study, read_code_study
+from pp_inertia.adapter.study import Study, read_dynamic_study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import one_of, positive
+from pp_inertia.constraints.base import ConstraintSet
+from pp_inertia.constraints.criteria import Criteria, of_events
+from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.measures import BusRocof, CentreRocof, Measure, Nadir
+from pp_inertia.dynamics.relays import Window
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Requirement, Words
-from pp_inertia.requirements.criteria import Criteria, of_events
 
 
 @dataclass(frozen=True)
 class GridCode(Requirement):
-    """Limits on frequency after each event, for `verify` and for a market. Either may be None.
+    """Limits on frequency after each event, for `verify` and for a market. At least one must be given.
 
-    RoCoF is the mean slope over `window_s`: at every bus, or with scope="system" at the centre of inertia.
-    `nadir_hz` bounds the centre of inertia from below. `margin` tightens both: 0.1 leaves nine tenths of the RoCoF
-    limit, and of the way from rated frequency to the nadir limit. `device` is what awards of inertia are built as.
+    Parameters
+    ----------
+    rocof_hz_per_s : float, optional
+        The highest mean rate of change of frequency over a window, in Hz/s.
+    nadir_hz : float, optional
+        The lowest frequency of the centre of inertia, in Hz.
+    window_s : float
+        The window, from 0.02 to 10 s.
+    scope : {"bus", "system"}
+        Whether the RoCoF limit holds at every bus, or at the centre of inertia.
+    margin : float
+        Tightens both limits: 0.1 leaves nine tenths of the RoCoF limit, and of the way from rated frequency to the
+        nadir limit.
+    device : Device, optional
+        What awards of inertia are built as.
+
+    Raises
+    ------
+    InputError
+        There is no limit, or a value is out of range.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> print(ppi.GridCode(1.0, 49.2))
+    RoCoF over 500 ms at most 1 Hz/s at every bus and a nadir of at least 49.2 Hz
     """
 
     rocof_hz_per_s: float | None = None
@@ -37,13 +66,15 @@ class GridCode(Requirement):
     default_model: ClassVar[str] = "machine"
     default_linearise: ClassVar[str] = "ac"
     words: ClassVar[Words] = Words("worst RoCoF", "RoCoF", "Limit", "Hz/s")
+    products: ClassVar[tuple[Product, ...]] = (INERTIA, RESPONSE)
 
     def __post_init__(self) -> None:
         if self.rocof_hz_per_s is None and self.nadir_hz is None:
             raise InputError("A grid code needs a limit: rocof_hz_per_s, nadir_hz, or both.")
-        for name in ("rocof_hz_per_s", "nadir_hz", "window_s", "margin"):
-            if (value := getattr(self, name)) is not None or name in ("window_s", "margin"):
-                object.__setattr__(self, name, positive(name, value, or_zero=name == "margin"))
+        limits = [name for name in ("rocof_hz_per_s", "nadir_hz") if getattr(self, name) is not None]
+        for name in (*limits, "window_s"):
+            object.__setattr__(self, name, positive(name, getattr(self, name)))
+        object.__setattr__(self, "margin", positive("margin", self.margin, or_zero=True))
         one_of("scope", self.scope, ("bus", "system"))
         if not isinstance(self.device, Device | None):
             raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {self.device!r}.")
@@ -59,7 +90,10 @@ class GridCode(Requirement):
             limits.append(f"RoCoF over {1000 * self.window_s:g} ms at most {self.rocof_hz_per_s:g} Hz/s {where}")
         if self.nadir_hz:
             limits.append(f"a nadir of at least {self.nadir_hz:g} Hz")
-        return " and ".join(limits) + f", with a margin of {100 * self.margin:g} %" * bool(self.margin)
+        text = " and ".join(limits)
+        if self.margin:
+            text += f", with a margin of {100 * self.margin:g} %"
+        return text
 
     @property
     def limit(self) -> float:
@@ -77,10 +111,21 @@ class GridCode(Requirement):
         return self
 
     def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
-        return read_code_study(net, options)
+        return read_dynamic_study(net, options, self.products)
 
     def criteria(self, study: Study) -> Criteria:
         return of_events(study)
+
+    def constraints(self, study: Study, shortfall_price: float) -> ConstraintSet:
+        return SimulatedConstraints(
+            study,
+            self.measures(study.grid.f_hz),
+            Window(self.window_s),
+            self.device,
+            at_buses=self.scope == "bus",
+            margin=self.margin,
+            rocof_limit=self.rocof_hz_per_s,
+        )
 
     @classmethod
     def from_stored(cls, arguments: dict[str, Any]) -> "GridCode":

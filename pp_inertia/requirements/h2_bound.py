@@ -7,19 +7,35 @@ import numpy as np
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import positive
+from pp_inertia.constraints.criteria import Criteria, blended
 from pp_inertia.dynamics.bound import bound_terms
 from pp_inertia.dynamics.h2 import norms_at
 from pp_inertia.dynamics.outputs import Output, checked_output, weight_matrix
 from pp_inertia.errors import InputError, listing
 from pp_inertia.requirements.base import Weighable
-from pp_inertia.requirements.criteria import Criteria, blended
 
 
 @dataclass(frozen=True, eq=False)
 class H2Bound(Weighable):
-    """A guarantee (`limit`) or trade-off (`weight`) on the convex upper bound of a worst-case squared H2 norm.
+    """A requirement on the convex upper bound of a worst-case squared H2 norm, in the paper's swing units.
 
-    `output` is as for `h2_norm_squared`. The bound has a part that no inertia reduces, from the weights on angles.
+    The bound has a part that no inertia reduces, from the weights on angles.
+
+    Parameters
+    ----------
+    pi_tot : float
+        The total strength of the disturbances.
+    limit : float, optional
+        For a guarantee on the bound. Give this or `weight`.
+    weight : float, optional
+        For the trade-off that minimises weight × bound + cost, in money for each unit of the bound.
+    output : str or array
+        What the norm measures, as for `h2_norm_squared`.
+
+    Raises
+    ------
+    InputError
+        Both or neither of `limit` and `weight` are given, or a value is out of range.
     """
 
     pi_tot: float

@@ -14,17 +14,27 @@ from pp_inertia.adapter.study import Study, read_study
 from pp_inertia.adapter.tables.columns import Net, Table, as_text
 from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.checks import positive
+from pp_inertia.constraints.criteria import Criteria
 from pp_inertia.errors import Faults, InputError, listing
 from pp_inertia.requirements.base import Requirement, Words
-from pp_inertia.requirements.criteria import Criteria
 
 
 @dataclass(frozen=True)
 class InertiaFloor(Requirement):
-    """At least so many MW·s: one number for each island, or a number by `bus.zone`, as in {"north": 40_000}.
+    """A floor on the stored energy of each island, or of some zones.
 
     No unit is taken to trip, and a stiff external grid counts for nothing. The worst case is the largest ratio of a
     floor to its inertia.
+
+    Parameters
+    ----------
+    mws : float or dict
+        The floor in MW·s: one number for each island, or a number by ``bus.zone``, as in ``{"north": 40_000}``.
+
+    Raises
+    ------
+    InputError
+        A floor is not positive, or a zone is named twice.
     """
 
     mws: float | Mapping[Any, float]
@@ -71,10 +81,13 @@ class InertiaFloor(Requirement):
         assert study.area is not None
         areas, bus = np.unique(study.area, return_index=True)
         if isinstance(self.mws, Mapping):
-            bus, floors, names = bus[areas > 0], list(self.mws.values()), [f"zone {zone}" for zone in self.mws]
+            bus = bus[areas > 0]
+            floors = list(self.mws.values())
+            names = [f"zone {zone}" for zone in self.mws]
         else:
             bus = bus[study.grid.live[bus]]
-            floors, names = [self.mws] * len(bus), [f"island of bus {study.model.label(at)}" for at in bus]
+            floors = [self.mws] * len(bus)
+            names = [f"island of bus {study.model.label(at)}" for at in bus]
         size = len(bus)
         return Criteria(
             study.grid.island[bus],

@@ -11,18 +11,33 @@ import pandas as pd
 
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.checks import one_of
+from pp_inertia.constraints.criteria import Criteria, blended
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Weighable
-from pp_inertia.requirements.criteria import Criteria, blended
 
 
 @dataclass(frozen=True, eq=False)
 class PrimaryEffort(Weighable):
     """The paper's requirement on the worst-case primary control effort Γ = pi_tot / min m, in its swing units.
 
-    Give `limit` for the guarantee Γ ≤ limit, or `weight` to minimise weight·Γ + cost. Disturbances strike at the
-    nodes, or at `buses`: a list of bus indices, or "all". In place of `pi_tot`, `profiles` lists the possible
-    disturbances, one per row with a column of strengths π for each bus; then Γ is the largest Σ π/m of any row.
+    Parameters
+    ----------
+    pi_tot : float, optional
+        The total strength of the disturbances. Give this or `profiles`.
+    limit : float, optional
+        For the guarantee Γ ≤ limit. Give this or `weight`.
+    weight : float, optional
+        For the trade-off that minimises weight·Γ + cost, in money for each unit of Γ.
+    buses : list of int or "all", optional
+        Where disturbances strike. The default is the nodes.
+    profiles : DataFrame, optional
+        The possible disturbances: a row for each, with a column of strengths π for each bus. Γ is then the largest
+        Σ π/m of any row.
+
+    Raises
+    ------
+    InputError
+        The arguments do not go together, or a value is out of range.
     """
 
     pi_tot: float | None = None

@@ -10,8 +10,8 @@ from pp_inertia.adapter.study import Study, read_study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.checks import one_of, positive
+from pp_inertia.constraints.criteria import Criteria, of_events
 from pp_inertia.requirements.base import Requirement, Words
-from pp_inertia.requirements.criteria import Criteria, of_events
 from pp_inertia.requirements.grid_code import GridCode
 
 PROOF = (
@@ -24,9 +24,20 @@ PROOF = (
 class Rocof(Requirement):
     """A limit on the initial rate of change of frequency after each event.
 
-    The events are the rows of net.inertia_event or, if there are none, the trip of each infeed. The scope "bus"
-    bounds the frequency at the event's own bus. "system" and "zone" are floors on the total inertia of the event's
-    island, or of its `bus.zone`.
+    The events are the rows of ``net.inertia_event`` or, if there are none, the trip of each infeed.
+
+    Parameters
+    ----------
+    limit_hz_per_s : float
+        The limit, in Hz/s.
+    scope : {"bus", "zone", "system"}
+        "bus" bounds the frequency at the event's own bus. "system" and "zone" are floors on the total inertia of the
+        event's island, or of its ``bus.zone``.
+
+    Raises
+    ------
+    InputError
+        The limit is not positive, or the scope is unknown.
     """
 
     limit_hz_per_s: float

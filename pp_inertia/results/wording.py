@@ -1,12 +1,15 @@
 """Figures in plain words."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.errors import listing
 from pp_inertia.requirements.base import Requirement
+
+LOCAL = "This is the cheapest plan that the searches found, which is no proof that none is cheaper."
 
 
 def money(value: float) -> str:
@@ -34,10 +37,18 @@ def shortfall_rule(price: float) -> str:
     )
 
 
-def bought(row: pd.Series) -> str:
-    """Of a row of the summary."""
-    response = [f"{row['response_mw']:,.1f} MW of response"] if row.get("response_mw") else []
-    return " and ".join([mws(row["inertia_mws"])] * bool(row["inertia_mws"] or not response) + response)
+def bought(row: pd.Series, products: Sequence[Product]) -> str:
+    """From a row with each product's total."""
+    inertia, *others = products
+    amounts = [f"{row[each.total]:,.1f} {each.symbol} of {each.name}" for each in others if row.get(each.total)]
+    if row[inertia.total] or not amounts:
+        amounts.insert(0, mws(row[inertia.total]))
+    return " and ".join(amounts)
+
+
+def settings(run: pd.Series, notes: Sequence[str]) -> pd.DataFrame:
+    """A run's options and notes as one table."""
+    return pd.DataFrame([*run.items(), *(("note", note) for note in notes)], columns=["setting", "value"])
 
 
 def posted_price(posted: pd.Series) -> str:

@@ -27,11 +27,11 @@ def _digest(*parts: object) -> str:
 def net_fingerprints(net: Net, plan: Plan) -> dict[str, float]:
     """Of all that the periods take from the net.
 
-    The plan's study is all of it, except under a grid code. There each period has a power flow of its own, with
+    The plan's study is all of it, unless each period has a power flow of its own, with
     units that may be off in the net. No single study shows what those read, so every table counts as a whole.
     """
     found = study_fingerprints(plan.study)
-    if plan.study.full:
+    if not plan.shares_network:
         found |= table_fingerprints(net)
     return found
 
@@ -55,27 +55,20 @@ def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
     *events, sides = vars(contingencies.candidates).values() if contingencies else [()]
     machines = [values for name, values in vars(grid.machines).items() if name != "follows_bus" or values.any()]
     sides = [side.buses for side in sides if side]
-    return {
+    digests = {
         "grid": _digest(grid.f_hz, *topology, study.area),
         "units": _digest(*machines, grid.running, units.p_mw, units.p_factor, units.slack_weight),
         "events": _digest(*events, contingencies.fixed, *sides) if contingencies else "",
         "offers": _digest(*bids, offers.bus, offers.owners, offers.name, offers.index.to_numpy()),
         "requirement or options": _digest(plan.terms.columns()),
-        **(
-            {
-                "dynamic data": _digest(
-                    *(block.matrix.round(6) for block in study.full.blocks), *vars(offers.response).values()
-                )
-            }
-            if study.full
-            else {}
-        ),
-        "times": _digest(str(inputs.index.dtype), inputs.index.astype("int64").to_numpy(), inputs.hours),
-        **{
-            kind: _digest(plan.targets[kind], inputs.series[kind].values) if kind in inputs.series else ""
-            for kind in ("in_service", "p_mw", "capacity_mws", "price_per_mws")
-        },
     }
+    if study.full:
+        blocks = [block.matrix.round(6) for block in study.full.blocks]
+        digests["dynamic data"] = _digest(*blocks, *offers.terms.T, offers.converter, offers.headroom_mw)
+    digests["times"] = _digest(str(inputs.index.dtype), inputs.index.astype("int64").to_numpy(), inputs.hours)
+    for kind in ("in_service", "p_mw", "capacity_mws", "price_per_mws"):
+        digests[kind] = _digest(plan.targets[kind], inputs.series[kind].values) if kind in inputs.series else ""
+    return digests
 
 
 def first_twins(inputs: Inputs, periods: Ints) -> Ints:

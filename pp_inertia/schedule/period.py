@@ -2,17 +2,18 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
 from pp_inertia.adapter.study import Study
-from pp_inertia.clearing.formulate import formulate
-from pp_inertia.clearing.formulation import Formulation
-from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, UNPROVEN, settle
+from pp_inertia.clearing.formulation import Formulation, formulate
+from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, Settlement, clear
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import ClearingError, InertiaError, InputError
+from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
 from pp_inertia.results.record import Terms
@@ -28,6 +29,11 @@ PERIOD_COLUMNS = (
 )
 OFFER_COLUMNS = ("inertia_mws", "cost", "payment", "price_per_mws", "regulatory_mws", "regulatory_cost", "pivotal")
 MONEY = ("cost", "payment", "regulatory_cost")
+FLOORS_AT_ONCE = 128
+"""Floors on a system or zone are so small that the periods are best solved many at a time. More take more memory."""
+
+Row = dict[str, Floats]
+"""One period of each table over time."""
 
 
 @dataclass(frozen=True)
@@ -53,110 +59,134 @@ class Plan:
     grids: list[SwingGrid] = field(default_factory=list, kw_only=True)
     """The last period's, which the next often shares."""
 
+    shares_network: ClassVar[bool] = True
+    """Whether the dispatch changes only the events' sizes."""
+
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"grids": []}
 
-    def clear(self, rows: dict[str, Floats]) -> list[Cleared]:
-        """`rows` holds some periods of each table."""
-        periods, cleared = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)], []
-        # Floors on a system or zone are so small that they are best solved many at a time.
-        block = 1 if self.study.area is None or self.study.offers.bids.block_bids else 128
-        last: Market | None = None
-        with single_threaded_blas():
-            for first in range(0, len(periods), block):
-                formulations = [self.attempt(row) for row in periods[first : first + block]]
-                if block == 1 and isinstance(now := formulations[0], Formulation) and not self.study.full:
-                    with suppress(InertiaError):  # which `_clear` meets again, and reports
-                        now.market.start_from(last)
-                        last = now.market
-                markets = [
-                    part.market for f in formulations if block > 1 and isinstance(f, Formulation) for part in f.parts
-                ]
-                if floors := [market for market in markets if isinstance(market, FloorMarket) and market.feasible]:
-                    solve_together(floors)
-                cleared += [self._clear(formulation) for formulation in formulations]
-        return cleared
-
-    def attempt(self, row: dict[str, Floats]) -> Formulation | InertiaError:
-        try:
-            return self._formulate(row)
-        except InertiaError as error:
-            return error
-
-    def set(self, row: dict[str, Floats], kind: str, standing: Floats | Bools, factor: Floats | float = 1.0) -> Floats:
+    def set(self, row: Row, kind: str, standing: Floats | Bools, factor: Floats | float = 1.0) -> Floats:
+        """The standing values, with those that have a column replaced."""
         values = standing.astype(float)
         if kind in row:
             values[self.targets[kind]] = row[kind] * factor
         return values
 
-    def _formulate(self, row: dict[str, Floats]) -> Formulation:
-        study, units = self.study, self.study.model.units
-        running = (self.set(row, "in_service", study.grid.running) > 0) & study.grid.running
-        same = [grid for grid in self.grids if np.array_equal(grid.running, running)]
-        self.grids[:] = [grid := same[0] if same else study.grid.with_running(running)]
-        if not grid.live.any():
+    @property
+    def dispatched(self) -> Bools:
+        """The units whose power has a column."""
+        dispatched = np.zeros(len(self.study.model.units.p_mw), dtype=bool)
+        dispatched[self.targets.get("p_mw", [])] = True
+        return dispatched
+
+    def committed(self, row: Row) -> SwingGrid:
+        whole = self.study.grid
+        running = (self.set(row, "in_service", whole.running) > 0) & whole.running
+        if not (self.grids and np.array_equal(self.grids[0].running, running)):
+            self.grids[:] = [whole.with_running(running)]
+        if not self.grids[0].live.any():
             raise InputError("No unit in service has inertia or droop, so the grid has no source.")
-        dispatched, known = self.targets.get("p_mw", np.arange(0)), np.zeros(len(units.p_mw), dtype=bool)
-        known[dispatched] = True
-        study = study.operated(grid, self.set(row, "p_mw", units.p_mw, units.p_factor[dispatched]), known)
-        return self._with_bids(study, row)
+        return self.grids[0]
 
-    def _with_bids(self, study: Study, row: dict[str, Floats]) -> Formulation:
-        bids = study.offers.bids
-        if "capacity_mws" in row or "price_per_mws" in row:
-            capacity = self.set(row, "capacity_mws", bids.capacity) * study.offers.in_service
-            bids = replace(bids, capacity=capacity, price=self.set(row, "price_per_mws", bids.price))
-            study = replace(study, offers=replace(study.offers, bids=bids))
-        return formulate(study, self.terms.requirement, self.terms.shortfall_price)
+    def operating_point(self, row: Row) -> Study:
+        units = self.study.model.units
+        p_mw = self.set(row, "p_mw", units.p_mw, units.p_factor[self.targets.get("p_mw", [])])
+        return self.study.operated(self.committed(row), p_mw, self.dispatched)
 
-    def _clear(self, formulation: Formulation | InertiaError) -> Cleared:
-        figures = dict.fromkeys(PERIOD_COLUMNS, np.nan)
-        offers = np.full((len(OFFER_COLUMNS), len(self.study.offers.bids)), np.nan)
-        status, notes = "invalid", []
+    def notes_of(self, study: Study) -> list[str]:
+        """What is to be said of one operating point alone."""
+        return study.event_notes()
+
+    def clear(self, rows: dict[str, Floats]) -> list[Cleared]:
+        """`rows` holds some periods of each table."""
+        periods = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)]
+        at_once = 1 if self.study.area is None or self.study.offers.bids.block_bids else FLOORS_AT_ONCE
+        cleared, last = list[Cleared](), None
+        with single_threaded_blas():
+            for first in range(0, len(periods), at_once):
+                formulations = [self._formulated(row) for row in periods[first : first + at_once]]
+                markets = _markets(formulations)
+                if at_once > 1:
+                    _solve_floors(markets)
+                elif markets:
+                    markets[0].start_from(last)
+                    last = markets[0]
+                cleared += [self._cleared(formulation) for formulation in formulations]
+        return cleared
+
+    def _formulated(self, row: Row) -> Formulation | InertiaError:
         try:
-            if isinstance(formulation, InertiaError):
-                raise formulation
-            study, status = formulation.study, "infeasible"
-            notes = (
-                [note for note in study.notes if note not in self.study.notes] if study.full else study.event_notes()
-            )
+            study = self.operating_point(row)
+            if "capacity_mws" in row or "price_per_mws" in row:
+                bids = study.offers.bids
+                capacity = self.set(row, "capacity_mws", bids.capacity) * study.offers.in_service
+                bids = replace(bids, capacity=capacity, price=self.set(row, "price_per_mws", bids.price))
+                study = replace(study, offers=replace(study.offers, bids=bids))
+            return formulate(study, self.terms.requirement, self.terms.shortfall_price)
+        except InertiaError as error:
+            return error
+
+    def _cleared(self, formulation: Formulation | InertiaError) -> Cleared:
+        figures = dict.fromkeys(PERIOD_COLUMNS, np.nan)
+        if isinstance(formulation, InertiaError):
+            return self._failure(formulation, "invalid", [], figures)
+        notes, status = self.notes_of(formulation.study), "infeasible"
+        try:
             market = formulation.market
-            nothing = np.zeros(len(market.bids))
-            figures["residual_mws"] = float(study.grid.machines.inertia @ study.grid.spinning)
-            figures["worst_case_before"] = formulation.worst_with(nothing)
-            figures["shortfall_before_mws"] = (
-                0.0 if self.terms.requirement.limit is None else market.missing(nothing).sum()
-            )
+            figures |= _unaided(formulation)
             if market.feasible:
                 status = "pivotal"
             else:
                 figures["shortfall_mws"] = market.missing(market.bids.capacity).sum()
-            settled = settle(formulation, self.terms.payment)
+            settled = clear(formulation, self.terms.payment)
         except InertiaError as error:
-            status = (
-                status if isinstance(error, ClearingError) else "invalid" if isinstance(error, InputError) else "failed"
-            )
-            return Cleared(status, " ".join([str(error), *notes]), np.array(list(figures.values())), offers)
-        paid, bids = settled.payments, market.bids
-        figures.update(zip(SUMMARY_COLUMNS, settled.summary_row(settled.award, settled.cost, paid.rows), strict=True))
-        figures.update(
-            regulatory_mws=settled.regulatory[study.offers.inertial].sum(),
-            regulatory_cost=settled.regulatory_cost.sum(),
-            gap=paid.gap,
-        )
-        price = np.where(bids.capacity > 0, market.optimum.price, np.nan)
-        offers[:] = (
-            settled.award,
-            settled.cost,
-            paid.rows,
-            price,
-            settled.regulatory,
-            settled.regulatory_cost,
-            settled.pivotal[bids.owner],
-        )
+            return self._failure(error, status, notes, figures)
+        figures |= settled.summary_row(settled.award, settled.cost, settled.payments.rows)
+        figures["regulatory_mws"] = settled.regulatory[formulation.study.offers.inertial].sum()
+        figures["regulatory_cost"] = settled.regulatory_cost.sum()
+        figures["gap"] = settled.payments.gap
         return Cleared(
-            "cleared",
-            " ".join(notes + formulation.doubts + [UNPROVEN] * (not paid.proven)),
-            np.array(list(figures.values())),
-            offers,
+            "cleared", " ".join(notes + settled.doubts), np.array(list(figures.values())), _by_offer(settled)
         )
+
+    def _failure(self, error: InertiaError, status: str, notes: list[str], figures: dict[str, float]) -> Cleared:
+        """`status` is what a ClearingError means here."""
+        if not isinstance(error, ClearingError):
+            status = "invalid" if isinstance(error, InputError) else "failed"
+        offers = np.full((len(OFFER_COLUMNS), len(self.study.offers.bids)), np.nan)
+        return Cleared(status, " ".join([str(error), *notes]), np.array(list(figures.values())), offers)
+
+
+def _markets(formulations: list[Formulation | InertiaError]) -> list[Market]:
+    """Those that can be set up. The clearing meets the others' errors again, and reports them."""
+    markets = []
+    for formulation in formulations:
+        if isinstance(formulation, Formulation):
+            with suppress(InertiaError):
+                markets.append(formulation.market)
+    return markets
+
+
+def _solve_floors(markets: list[Market]) -> None:
+    submarkets = [each for market in markets if isinstance(market, Islands) for _, each in market.parts]
+    floors = [each for each in submarkets if isinstance(each, FloorMarket) and each.feasible]
+    if floors:
+        solve_together(floors)
+
+
+def _unaided(formulation: Formulation) -> dict[str, float]:
+    grid, market = formulation.study.grid, formulation.market
+    nothing = np.zeros(len(market.bids))
+    return {
+        "residual_mws": float(grid.machines.inertia @ grid.spinning),
+        "worst_case_before": formulation.worst_with(nothing),
+        "shortfall_before_mws": 0.0 if formulation.requirement.limit is None else market.missing(nothing).sum(),
+    }
+
+
+def _by_offer(settled: Settlement) -> Floats:
+    """The OFFER_COLUMNS."""
+    market = settled.formulation.market
+    price = np.where(market.bids.capacity > 0, market.optimum.price, np.nan)
+    paid, pivotal = settled.payments.rows, settled.pivotal[market.bids.owner]
+    return np.array([settled.award, settled.cost, paid, price, settled.regulatory, settled.regulatory_cost, pivotal])

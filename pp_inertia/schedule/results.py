@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.tables.numbering import numbered
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import count
@@ -19,7 +20,27 @@ from pp_inertia.schedule.store import FolderStore, Store
 
 
 class Schedule:
-    """Money is for each period's whole length; prices are per MW·s and hour. A period that failed holds NaN."""
+    """The results of `run_schedule`. It prints as plain words.
+
+    Money is for each period's whole length, and prices are per MW·s and hour. A period that failed holds NaN.
+
+    Attributes
+    ----------
+    periods : DataFrame
+        Each period's summary, status and note.
+    offers : DataFrame
+        Each offer's name, owner and bus.
+    awards, payments, prices : DataFrame
+        A row for each period and a column for each offer of inertia. Awards are in MW·s.
+    response : DataFrame
+        A row for each period and offer of fast response.
+    products : dict of DataFrame
+        The same by name, for every product but inertia that has offers.
+    settlement : DataFrame
+        Each owner's totals.
+    requirement, run, notes
+        What was cleared, with which options, and what was assumed.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -72,13 +93,20 @@ class Schedule:
         return self._by_offer("price_per_mws")
 
     @cached_property
+    def products(self) -> dict[str, pd.DataFrame]:
+        """For each product but inertia that has offers, a row for each period and offer."""
+        tables = {}
+        for product in self.requirement.products[1:]:
+            if product.name in self._store.manifest:
+                offers = pd.DataFrame(self._store.manifest[product.name]).set_index("offer")
+                tables[product.name] = _named(pd.concat(self._store.read(product.name), ignore_index=True), offers)
+        return tables
+
+    @property
     def response(self) -> pd.DataFrame:
-        """Under a GridCode, a row for each period and response offer."""
-        if "response" not in self._store.manifest:
-            return pd.DataFrame(columns=["time", "offer", "name", "owner", "bus", "p_mw", "cost", "payment"])
-        offers = pd.DataFrame(self._store.manifest["response"]).set_index("offer")
-        rows = pd.concat(self._store.read("response"), ignore_index=True)
-        return rows[["time", "offer"]].join(offers, on="offer").join(rows.drop(columns=["time", "offer"]))
+        """A row for each period and offer of fast response."""
+        columns = ["time", "offer", "name", "owner", "bus", RESPONSE.award, "cost", "payment"]
+        return self.products.get(RESPONSE.name, pd.DataFrame(columns=columns))
 
     @cached_property
     def settlement(self) -> pd.DataFrame:
@@ -91,18 +119,35 @@ class Schedule:
             )
             totals += np.nansum(offers[columns].to_numpy(dtype=float).reshape(len(periods), *totals.shape), axis=0)
         by_offer = pd.DataFrame(totals, self.offers["owner"], columns)
-        if len(self.response):
-            response = self.response.groupby(["owner", "offer"])[columns[1:]].sum().droplevel("offer")
-            by_offer = pd.concat([by_offer, response.astype(float)])
+        for rows in self.products.values():
+            own = rows.groupby(["owner", "offer"])[columns[1:]].sum().droplevel("offer")
+            by_offer = pd.concat([by_offer, own.astype(float)])
         by_owner = by_offer.groupby("owner")
         settlement = by_owner[columns[:-1]].sum()
         settlement.insert(3, "profit", settlement["payment"] - settlement["cost"])
         return settlement.assign(pivotal_periods=by_owner["pivotal"].max().astype(int))
 
     def export(self, path: PathLike) -> list[Path]:
-        """Write the periods, the settlement, and each offer's result in each period, as `save_tables` does."""
-        tables, path = {"periods": self.periods, "settlement": self.settlement}, Path(path)
-        tables |= {"response": self._numbered(self.response)} if len(self.response) else {}
+        """Write the periods, the settlement, and each offer's result in each period, as `save_tables` does.
+
+        Parameters
+        ----------
+        path : str or Path
+            An xlsx workbook, or a csv name from which each table's is made.
+
+        Returns
+        -------
+        list of Path
+            The files written.
+
+        Raises
+        ------
+        InputError
+            A file cannot be written.
+        """
+        path = Path(path)
+        tables = {"periods": self.periods, "settlement": self.settlement}
+        tables |= {name: self._numbered(rows) for name, rows in self.products.items()}
         if path.suffix.lower() != ".csv":
             return save_tables(tables | {"offers": pd.concat(self._named_offers())}, path)
         # This table can have millions of rows, so it goes to disk batch by batch.
@@ -120,11 +165,32 @@ class Schedule:
     def _named_offers(self) -> Iterator[pd.DataFrame]:
         offers = self._numbered(self.offers)
         for batch in self._store.read("offers"):
-            yield batch[["time", "offer"]].join(offers, on="offer").join(batch.drop(columns=["time", "offer"]))
+            yield _named(batch, offers)
+
+
+def _named(rows: pd.DataFrame, offers: pd.DataFrame) -> pd.DataFrame:
+    """With each offer's description after its time and index."""
+    return rows[["time", "offer"]].join(offers, on="offer").join(rows.drop(columns=["time", "offer"]))
 
 
 def load_schedule(folder: PathLike) -> Schedule:
-    """The results that `run_schedule` left in a folder."""
+    """Open the results that `run_schedule` left in a folder.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `folder` of that run. It is not changed.
+
+    Returns
+    -------
+    Schedule
+        Its tables are read when they are first asked for.
+
+    Raises
+    ------
+    InputError
+        The folder holds no schedule, or one of a newer format.
+    """
     return Schedule(FolderStore.open(Path(folder)))
 
 
@@ -133,17 +199,20 @@ def _decision(schedule: Schedule) -> list[str]:
     cleared = periods[periods["status"] == "cleared"]
     span = f"{count(len(periods), 'period')} from {periods.index[0]}, {periods['hours'].sum():,.6g} h in all"
     lines = [f"Requirement: {schedule.requirement}, in {span}."]
-    for number, what in (
-        (len(periods) - len(cleared), "did not clear"),
-        (int((cleared["shortfall_mws"] > 0).sum()), "cleared with a shortfall"),
-    ):
-        lines[0] += f" {count(number, 'period')} {what}." if number else ""
-    if buying := int(cleared.filter(["inertia_mws", "response_mw"]).any(axis=1).sum()):
-        cost, paid, regulatory = (money(cleared[column].sum()) for column in ("cost", "payment", "regulatory_cost"))
-        lines.append(
-            f"The market buys inertia{' or response' * ('response_mw' in cleared)} in {count(buying, 'period')}, "
-            f"at most {bought(cleared.filter(['inertia_mws', 'response_mw']).max())}. "
-            f"The accepted bids come to {cost}, and the {RULES[schedule.run['payment']].title} payments to {paid}. "
-            f"The regulatory rule would pay {regulatory}."
-        )
-    return lines if buying else [*lines, "Nothing is bought."]
+    if len(cleared) < len(periods):
+        lines[0] += f" {count(len(periods) - len(cleared), 'period')} did not clear."
+    short = int((cleared["shortfall_mws"] > 0).sum())
+    if short:
+        lines[0] += f" {count(short, 'period')} cleared with a shortfall."
+    products = [product for product in schedule.requirement.products if product.total in cleared]
+    totals = cleared[[product.total for product in products]]
+    buying = int(totals.any(axis=1).sum())
+    if not buying:
+        return [*lines, "Nothing is bought."]
+    cost, paid, regulatory = (money(cleared[column].sum()) for column in ("cost", "payment", "regulatory_cost"))
+    purchase = (
+        f"The market buys {' or '.join(product.name for product in products)} in {count(buying, 'period')}, at most "
+        f"{bought(totals.max(), products)}. The accepted bids come to {cost}, and the "
+        f"{RULES[schedule.run['payment']].title} payments to {paid}. The regulatory rule would pay {regulatory}."
+    )
+    return [*lines, purchase]

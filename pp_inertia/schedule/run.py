@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.full_model import FLAT
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.data import UNIT_TABLES
@@ -23,15 +24,18 @@ from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
-from pp_inertia.schedule.code_period import CodePlan
 from pp_inertia.schedule.executors import results
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
+from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.schedule.store import FolderStore, Store
 
-_IN_MW = {"inertia_mws": "p_mw", "price_per_mws": "price_per_mw", "regulatory_mws": "regulatory_mw"}
+FEWEST_BATCHES = 24
+"""So many show progress, and lose little to an interruption."""
+LARGEST_BATCH, ROWS_A_FILE = 512, 100_000
+"""In periods, and in periods times offers. Larger batches make fewer files, and take more memory."""
 
 
 @takes_model_options
@@ -58,28 +62,61 @@ def run_schedule(
     strict: bool = False,
     tau_s: float = TAU_S,
 ) -> Schedule:
-    """Clear the market in each period, with prices per MW·s and hour. The net is not changed.
+    """Clear the market in each period, with prices per MW·s and hour.
 
     Each table is a DataFrame or the path of a sheet, with a row for each period. A column is headed by a name, or
     by a table and index as in "gen 3" or "offer 3". What has no column keeps the net's value.
 
-    Args:
-        net, requirement: As for `run_market`.
-        in_service: The unit commitment, as 1 and 0.
-        p_mw: The active power of units and loads. A slack with no column takes its island's balance.
-        capacity_mws, price_per_mws: Offers that vary.
-        folder: Write results here as they come. If it holds an unfinished run of the same inputs, that resumes.
-        workers: The number of local processes. By default all cores are used if the run is long enough.
-        scheduler: The address of a dask.distributed scheduler, or a Client, to run on instead.
-        period: How long a period lasts, such as "5min"; by default the step between the times, which must be even.
-            "variable" lets each last until the next.
-        timezone: The zone of times that have no UTC offset, such as "Europe/Berlin". Needed across a clock change.
-        dayfirst: Whether 01/02/2030 is the first of February, where no other date tells.
-        decimal, encoding, columns: As for `load_offers`. A header may mean a unit or offer, "date", "start" or "end".
-        payment, shortfall_price_per_mws, model: As for `run_market`. The linearisation is "flat", but "ac" for
-            a GridCode.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net, with its offers. It is not changed.
+    requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound
+        What each period must meet. The network is flat, but a `GridCode` has each period's power flow.
+    in_service : DataFrame or path, optional
+        The unit commitment, as 1 and 0.
+    p_mw : DataFrame or path, optional
+        The active power of units and loads, in MW. A slack with no column takes its island's balance.
+    capacity_mws, price_per_mws : DataFrame or path, optional
+        Offers that vary: their capacity in MW·s, and their price per MW·s and hour.
+    folder : path, optional
+        Write results here as they come. If it holds an unfinished run of the same inputs, that resumes.
+    workers : int, optional
+        The number of local processes. By default all cores are used if the run is long enough.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to run on instead.
+    period : str or timedelta, optional
+        How long a period lasts, such as "5min"; by default the step between the times, which must be even.
+        "variable" lets each last until the next.
+    timezone : str, optional
+        The zone of times that have no UTC offset, such as "Europe/Berlin". It is needed across a clock change.
+    dayfirst : bool, optional
+        Whether 01/02/2030 is the first of February, where no other date tells.
+    decimal, encoding, columns
+        As for `load_offers`. A header may mean a unit or offer, "date", "start" or "end".
+    payment, shortfall_price_per_mws, model
+        As for `run_market`.
 
-    A period that cannot clear raises nothing: its `status` and `note` in `.periods` say why.
+    Returns
+    -------
+    Schedule
+        The results. A period that cannot clear raises nothing: its `status` and `note` in `periods` say why.
+
+    Raises
+    ------
+    InputError
+        The net, a table or an argument is wrong, or the folder holds another run.
+    SolverError
+        The workers failed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pp_inertia as ppi
+    >>> capacity = pd.DataFrame({"2a": [3000.0, 2000.0]})
+    >>> schedule = ppi.run_schedule(ppi.three_region(), ppi.PrimaryEffort(9, 0.29), capacity_mws=capacity)
+    >>> schedule.periods["status"].tolist()
+    ['cleared', 'cleared']
     """
     check_net(net)
     terms = Terms.of(requirement, payment, shortfall_price_per_mws, model, strict=strict, tau_s=tau_s)
@@ -102,14 +139,20 @@ def plan_of(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     ever = list(compress(commitment.keys, commitment.values.max(axis=0))) if commitment else []
     switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}
     study = terms.requirement.study(net, replace(terms.options, linearise="flat"), switched_on)
-    study = replace(
-        study, notes=[note for note in study.notes if note != FLAT]
-    )  # A grid code tries each period's power flow.
-    position = study.model.units.position | {
-        ("offer", label): at for at, label in enumerate(study.offers.index[study.offers.inertial])
-    }
+    # The plan's own study is flat whatever the periods' are, so it is for each period to say so.
+    study = replace(study, notes=[note for note in study.notes if note != FLAT])
+    offers = {("offer", label): at for at, label in enumerate(study.offers.index[study.offers.inertial])}
+    position = study.model.units.position | offers
     targets = {kind: np.array([position[key] for key in series.keys]) for kind, series in inputs.series.items()}
-    return CodePlan(study, terms, targets, net) if study.full else Plan(study, terms, targets)
+    if terms.options.linearise == "flat":
+        return Plan(study, terms, targets)
+    return PowerFlowPlan(study, terms, targets, net)
+
+
+def _others(plan: Plan) -> list[Product]:
+    """The products besides inertia that have offers."""
+    offers = plan.study.offers
+    return [product for product in offers.products[1:] if offers.rows(product).any()]
 
 
 def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
@@ -121,11 +164,11 @@ def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
         "owner": offers.owners[offers.bids.owner].tolist(),
         "bus": [int(buses[at]) if at >= 0 else None for at in offers.bus],
     }
-    products = {"offers": offers.inertial} | ({} if offers.inertial.all() else {"response": ~offers.inertial})
+    products = {"offers": offers.inertial} | {product.name: offers.rows(product) for product in _others(plan)}
+    largest_batch = np.clip(ROWS_A_FILE // max(len(offers.index), 1), 1, LARGEST_BATCH)
     return {
         "periods": len(inputs.index),
-        # Small enough to show progress and lose little to an interruption, large enough to make few files.
-        "batch_size": int(np.clip(len(inputs.index) // 24, 1, np.clip(100_000 // max(len(offers.index), 1), 1, 512))),
+        "batch_size": int(np.clip(len(inputs.index) // FEWEST_BATCHES, 1, largest_batch)),
         "terms": terms,
         "inputs": input_digests(plan, inputs),
         "fingerprint": net_fingerprints(net, plan),
@@ -140,7 +183,8 @@ def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
 
 def _fill(store: Store, plan: Plan, inputs: Inputs, workers: int | None, scheduler: Any) -> None:
     """Clear the batches that are not done. A result is held in memory only while a later period repeats it."""
-    size, total = store.manifest["batch_size"], len(inputs.index)
+    size = store.manifest["batch_size"]
+    total = len(inputs.index)
     spans = {
         batch: np.arange(batch * size, min((batch + 1) * size, total))
         for batch in range(store.batches)
@@ -148,30 +192,40 @@ def _fill(store: Store, plan: Plan, inputs: Inputs, workers: int | None, schedul
     }
     if not spans:
         return
-    twin, todo = np.full(total, -1), np.concatenate(list(spans.values()))
+    todo = np.concatenate(list(spans.values()))
+    twin = np.full(total, -1)
     twin[todo] = first_twins(inputs, todo)
-    uses, held = Counter(twin[todo].tolist()), dict[int, Cleared]()
+    uses = Counter(twin[todo].tolist())
+    held: dict[int, Cleared] = {}
     new = {batch: span[twin[span] == span] for batch, span in spans.items()}
     batches = ({kind: series.values[rows] for kind, series in inputs.series.items()} for rows in new.values())
     with closing(results(plan, batches, len(spans), workers, scheduler)) as cleared:
         for batch, outcomes in progress(zip(spans, cleared, strict=True), len(spans), "periods"):
             held.update(zip(new[batch].tolist(), outcomes, strict=True))
             firsts = twin[spans[batch]].tolist()
-            periods, offers = _frames(
-                [held[first] for first in firsts], inputs.index[spans[batch]], inputs.hours[spans[batch]], plan
-            )
-            inertial = np.tile(plan.study.offers.inertial, len(periods))
-            if "response" in store.manifest:
-                response = offers[~inertial].rename(columns=_IN_MW).reset_index(drop=True)
-                periods["response_mw"] = response["p_mw"].to_numpy().reshape(len(periods), -1).sum(axis=1)
-                store.put("response", batch, response)
-                offers = offers[inertial].reset_index(drop=True)
-            store.put("offers", batch, offers)
-            store.put("periods", batch, periods)
+            span = spans[batch]
+            periods, offers = _frames([held[first] for first in firsts], inputs.index[span], inputs.hours[span], plan)
+            _put(store, batch, periods, offers, plan)
             uses.subtract(firsts)
             for first in set(firsts):
                 if not uses[first]:
                     del held[first]
+
+
+def _put(store: Store, batch: int, periods: pd.DataFrame, offers: pd.DataFrame, plan: Plan) -> None:
+    """`offers` has all products, under the columns of inertia. The periods come last, and mark the batch as done."""
+    book = plan.study.offers
+    for product in _others(plan):
+        names = {
+            "inertia_mws": product.award,
+            "price_per_mws": product.price,
+            "regulatory_mws": product.allocation("regulatory"),
+        }
+        own = offers[np.tile(book.rows(product), len(periods))].rename(columns=names).reset_index(drop=True)
+        periods[product.total] = own[product.award].to_numpy().reshape(len(periods), -1).sum(axis=1)
+        store.put(product.name, batch, own)
+    store.put("offers", batch, offers[np.tile(book.inertial, len(periods))].reset_index(drop=True))
+    store.put("periods", batch, periods)
 
 
 def _frames(cleared: list[Cleared], times: pd.Index, hours: Floats, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -191,7 +245,8 @@ def _frames(cleared: list[Cleared], times: pd.Index, hours: Floats, plan: Plan) 
 
 
 def _trouble(periods: pd.DataFrame) -> list[str]:
-    failed, notes = periods["status"] != "cleared", []
+    failed = periods["status"] != "cleared"
+    notes = []
     for rows, what in (
         (periods[failed], "did not clear"),
         (periods[~failed & (periods["note"] != "")], "cleared with a note"),

@@ -6,7 +6,7 @@ from nets import assumes, ring
 
 import pp_inertia as ppi
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulation import formulate
 from pp_inertia.market.simulated import Cuts, Query
 
 pytestmark = assumes
@@ -23,7 +23,7 @@ def constraints_of(code):
     ppi.create_offers(net, [11, 14], 1, 1)
     ppi.create_response_offer(net, 12, 1, 1, 0.3, 1)
     ppi.create_response_offer(net, 15, 1, 1, 0.1, 4)
-    return formulate(code.study(net, ModelOptions("machine", "ac")), code).constraints
+    return formulate(code.study(net, ModelOptions("machine", "ac")), code).constraints.limits
 
 
 @pytest.mark.parametrize("scope", ["bus", "system"])

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 import pp_inertia as ppi
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.clearing.formulate import formulate
+from pp_inertia.clearing.formulation import formulate
 from pp_inertia.examples import GRIDS
 from pp_inertia.market.solvers.linear import search, tree
 

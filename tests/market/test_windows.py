@@ -45,7 +45,7 @@ def crowd(offers, owners, prices=None, sloped=0.0, seed=0):
 @pytest.mark.parametrize("sites", [3, 700])
 def test_windows_give_the_dense_solvers_payments(net, limit, options, sites, monkeypatch):
     ppi.run_market(dense := crowd(*net), ppi.Rocof(limit), **options)
-    monkeypatch.setattr("pp_inertia.clearing.submarkets.WINDOW_ROWS", 0)
+    monkeypatch.setattr("pp_inertia.constraints.submarkets.WINDOW_ROWS", 0)
     for name, value in (("ROWS", 30), ("SITES", sites)):
         monkeypatch.setattr(f"pp_inertia.market.solvers.window.descent.{name}", value)
     ppi.run_market(windowed := copy.deepcopy(dense))

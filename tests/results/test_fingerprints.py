@@ -12,7 +12,7 @@ from nets import assumes, ring, tables
 from scipy import sparse
 
 import pp_inertia as ppi
-from pp_inertia.adapter.offers.response import read_both_products
+from pp_inertia.adapter.offers.book import read_offers
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.errors import Faults
 from pp_inertia.results.fingerprint import differences, study_fingerprints
@@ -73,9 +73,9 @@ def resumes(net, requirement, folder):
 
 def simulation_and_bids(net):
     check = ppi.verify(net, CODE, {13: 3000}, response_mw={0: 20}, duration_s=5)
-    offers = read_both_products(net, Faults(), [])
+    offers = read_offers(net, Faults(), [], ppi.GridCode.products)
     figures = [check.buses["rocof_hz_per_s"], check.frequency_hz["centre"] - 50, offers.bus, offers.true_price]
-    bids = [offers.bids.capacity, offers.bids.price, offers.bids.slope, offers.response.headroom_mw]
+    bids = [offers.bids.capacity, offers.bids.price, offers.bids.slope, offers.headroom_mw]
     return np.concatenate([*figures, *bids])
 
 

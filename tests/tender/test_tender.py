@@ -98,7 +98,7 @@ def test_a_tender_names_the_period_that_it_cannot_meet():
     with pytest.raises(ppi.ClearingError, match=r"'G39' at bus 39 in period 2030-03-14 18:00:00 lacks"):
         ppi.run_tender(net, ppi.Rocof(0.2), **DAY)
     assert not ppi.run_tender(net, ppi.Rocof(0.2), **DAY, shortfall_price_per_mws=10).met
-    with pytest.raises(ppi.InputError, match="GridCode"):
-        ppi.run_tender(net, ppi.GridCode(1), **DAY)
+    with pytest.raises(ppi.InputError, match="needs a guarantee"):
+        ppi.run_tender(net, ppi.PrimaryEffort(9, weight=1), **DAY)
     with pytest.raises(ppi.InputError, match="share from 0 to 1"):
         ppi.run_tender(net, ppi.Rocof(1), availability=pd.DataFrame({"offer 0": [95]}))

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_inertia.adapter.offers.inertia import TABLE, Offers
+from pp_inertia.adapter.offers.book import Offers
+from pp_inertia.adapter.offers.inertia import TABLE
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import InputError
 from pp_inertia.market.bids import Curve
@@ -17,7 +18,7 @@ DEAREST = 1e100
 
 def with_curves(offers: Offers, curves: Mapping[int, Curve]) -> Offers:
     """These rows bid a convex expression in place of their price and slope, as far as it is finite."""
-    rows = offers.index.get_indexer(list(curves))
+    rows = offers.index[offers.inertial].get_indexer(list(curves))
     capacity, costs = offers.bids.capacity.copy(), {}
     for label, row in zip(curves, rows.tolist(), strict=True):
         if row < 0:

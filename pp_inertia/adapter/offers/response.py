@@ -1,23 +1,40 @@
-"""The table net.response_offer: fast frequency response, and the converters that it shares with inertia."""
+"""Fast frequency response as a product, and its table net.response_offer."""
 
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
-import pandas as pd
-
-from pp_inertia.adapter.offers import inertia as offers
-from pp_inertia.adapter.offers.inertia import Offers, Response, bid_columns, check_spellings, owner_labels, read_offers
-from pp_inertia.adapter.tables.bus_keys import locate
-from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.full_model import FullModel
+from pp_inertia.adapter.offers.product import Product
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.rows import append, new_rows
-from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.errors import Faults
-from pp_inertia.market.bids import Bids, BlockBids
+from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.dynamics.blocks import Device
+from pp_inertia.dynamics.equipment import Equipment, Ramps
 
-TABLE = "response_offer"
+
+class Response(Product):
+    name = "response"
+    title = "Fast response"
+    unit = "mw"
+    symbol = "MW"
+    terms = ("delay_s", "ramp_s")
+
+    def equipment(self, full: FullModel, points: Ints, terms: Floats, device: Device) -> Equipment:
+        delay_s, ramp_s = terms.T
+        return Ramps(points, delay_s, ramp_s, full.model.grid.branches.island)
+
+    def site_name(self, bus: object, terms: Sequence[float]) -> str:
+        delay_s, ramp_s = terms
+        return f"mw at {bus} after {delay_s:.10g} over {ramp_s:.10g}"
+
+    @property
+    def award(self) -> str:
+        return "p_mw"
+
+
+RESPONSE = Response()
+TABLE = RESPONSE.table
 COLUMNS = ("name", "owner", "bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s", "in_service")
-TIME_DIGITS = 10
-"""Significant digits of a delay or ramp. Sites are named with as many, so more would give two sites one name."""
+response_columns = RESPONSE.columns
 
 
 def create_response_offer(
@@ -35,92 +52,53 @@ def create_response_offer(
     in_service: bool = True,
     index: int | None = None,
 ) -> int:
-    """Add an offer of fast frequency response to net.response_offer, and return its index. A `GridCode` buys it.
+    """Add an offer of fast frequency response, which a `GridCode` market buys.
 
-    `delay_s` after a loss of generation, its power rises to the award over `ramp_s`. An owner is paid as one bidder
-    across both products. Its offers with the same `converter` share that converter's `headroom_mw`, of which μ MW·s
-    take 2·μ·RoCoF limit / f0.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net.
+    bus : int
+        The index of the bus where the power is fed in.
+    capacity_mw : float
+        The most that can be awarded, in MW.
+    price_per_mw : float
+        The bid for each MW.
+    delay_s : float
+        The time from a loss of generation until the power starts to rise, in s.
+    ramp_s : float
+        The time over which it rises to the award, in s.
+    owner : str, optional
+        An owner is paid as one bidder across all products. A row without one is its own owner.
+    name : str, optional
+        The offer's name.
+    converter : str, optional
+        An owner's offers with the same converter share its headroom.
+    headroom_mw : float, optional
+        That headroom in MW, of which μ MW·s of inertia take 2·μ·RoCoF limit / f0.
+    in_service : bool
+        Whether the offer takes part.
+    index : int, optional
+        The row's index. The default is the next free one.
+
+    Returns
+    -------
+    int
+        The row's index.
+
+    Raises
+    ------
+    InputError
+        The bus does not exist, the index is taken, or a number is negative or not finite.
+
+    Notes
+    -----
+    It adds a row to ``net.response_offer``, and the column ``inertia_key`` to ``net.bus``.
     """
-    given = dict(zip(COLUMNS, (name, owner, bus, capacity_mw, price_per_mw, delay_s, ramp_s, in_service), strict=True))
-    given |= {
-        key: value for key, value in (("converter", converter), ("headroom_mw", headroom_mw)) if value is not None
-    }
-    append(net, TABLE, rows := new_rows(net, TABLE, 1, given, None if index is None else [index]), response_columns)
+    values = (name, owner, bus, capacity_mw, price_per_mw, delay_s, ramp_s, in_service)
+    optional = {"converter": converter, "headroom_mw": headroom_mw}
+    given = dict(zip(COLUMNS, values, strict=True))
+    given |= {column: value for column, value in optional.items() if value is not None}
+    rows = new_rows(net, TABLE, 1, given, None if index is None else [index])
+    append(net, TABLE, rows, RESPONSE.columns)
     return int(rows.index[0])
-
-
-def response_columns(table: Table) -> dict[str, Any]:
-    return bid_columns(table, dict.fromkeys(["capacity_mw", "price_per_mw", "delay_s", "ramp_s"]))
-
-
-def read_both_products(net: Net, faults: Faults, notes: list[str]) -> Offers:
-    inertia, tables = read_offers(net, faults, notes), [Table(net, name, faults) for name in (offers.TABLE, TABLE)]
-    columns, table, first = response_columns(tables[1]), tables[1], len(inertia.index)
-    table.refuse(table.frame.index.duplicated(), "the index occurs twice", "Give every row its own index")
-    bus, active = locate(net, table, columns["in_service"], notes), np.append(inertia.in_service, columns["in_service"])
-    index, name = pd.Index([*inertia.index, *table.frame.index], int), np.append(inertia.name, columns["name"])
-    owner = np.append(tables[0].texts("owner"), columns["owner"])
-    if not faults.found:
-        both = pd.DataFrame(index=[*(f"{at} of {offers.TABLE}" for at in inertia.index), *table.frame.index])
-        check_spellings(Table({"bus": net["bus"], TABLE: both}, TABLE, faults), owner, active)
-    owners, code = np.unique(owner_labels(index, owner, name, first), return_inverse=True)
-    blank = np.full(first, np.nan)
-
-    def joined(inertial: Floats, column: str) -> Floats:
-        return np.append(
-            inertial,
-            np.where(columns["in_service"], columns[column], np.nan_to_num(columns[column]) * column.endswith("_s")),
-        )
-
-    bids = Bids(
-        joined(inertia.bids.capacity, "capacity_mw"),
-        joined(inertia.bids.price, "price_per_mw"),
-        np.pad(inertia.bids.slope, (0, len(table))),
-        code,
-        len(owners),
-        block_bids=(block_bids := inertia.bids.block_bids)
-        and BlockBids(
-            *(
-                np.pad(values, (0, len(table)), constant_values=-(values.dtype.kind == "i"))
-                for values in vars(block_bids).values()
-            )
-        ),
-    )
-    delay_s = _rounded(joined(blank, "delay_s"))
-    ramp_s = _rounded(joined(blank, "ramp_s"))
-    response = Response(delay_s, ramp_s, *_converters(tables, code, active))
-    true_price = np.append(inertia.true_price, np.full(len(table), np.nan))
-    return Offers(index, name, owners, np.append(inertia.bus, bus), bids, true_price, active, response)
-
-
-def _rounded(seconds: Floats) -> Floats:
-    """So that times which differ only by rounding, as 0.7 and 7 · 0.1 do, are equal."""
-    return np.array([float(f"{time:.{TIME_DIGITS}g}") for time in seconds.tolist()])
-
-
-def _converters(tables: list[Table], owner: Ints, active: Bools) -> tuple[Ints, Floats]:
-    """Each row's converter, and each converter's headroom. A headroom with no converter's name is the row's own."""
-    name, room = (
-        np.concatenate([t.texts("converter") for t in tables]),
-        np.concatenate([t.numbers("headroom_mw") for t in tables]),
-    )
-    alone = active & pd.isna(name) & ~np.isnan(room)
-    converter = pd.factorize(np.where(active, name, None))[0]  # type: ignore[call-overload]
-    converter[alone] = converter.max(initial=-1) + 1 + np.arange(alone.sum())
-    groups = pd.DataFrame({"owner": owner, "room": room}).groupby(converter)
-    problems = {
-        ("the converter has offers of several owners", "Give them one owner, or name each converter apart"): groups[
-            "owner"
-        ].transform("nunique")
-        > 1,
-        ("the converter has no headroom_mw, or several", "Enter one value, in any of its rows"): groups[
-            "room"
-        ].transform("nunique")
-        != 1,
-    }
-    for words, wrong in problems.items():
-        for table, rows in zip(
-            tables, np.split(wrong.to_numpy(bool) & (converter >= 0), [len(tables[0])]), strict=True
-        ):
-            table.refuse(rows, *words)
-    return converter, groups["room"].max().loc[0:].to_numpy(float)

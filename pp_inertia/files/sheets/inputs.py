@@ -13,6 +13,7 @@ from pp_inertia.adapter.events import table as events
 from pp_inertia.adapter.events.splits import SPLIT_COLUMNS, with_splits
 from pp_inertia.adapter.offers import inertia as offers, response as response_offers
 from pp_inertia.adapter.offers.block_bids import read_block_bids
+from pp_inertia.adapter.offers.columns import owner_labels
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.tables.names import Names
 from pp_inertia.adapter.tables.rows import append
@@ -95,7 +96,7 @@ def _load_bids(
             "Name an offer of this sheet",
         )
     if kind == "offers" and not faults.found:
-        owners = offers.owner_labels(sheet.index, typed["owner"], typed["name"])
+        owners = owner_labels(sheet.index, typed["owner"], typed["name"])
         read_block_bids(table, typed, pd.factorize(owners)[0])
     faults.check()
     rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[list(dict.fromkeys([*home.COLUMNS, *typed]))]

@@ -16,9 +16,9 @@ from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Market, Optimum
 from pp_inertia.market.simulated import Cuts, Query
 from pp_inertia.market.solvers.linear.programme import Shared
-from pp_inertia.market.solvers.local.descent import ROUGH, total_shortfall
+from pp_inertia.market.solvers.local.descent import ROUGH
 from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Plan, Pool
+from pp_inertia.market.solvers.local.pool import Pool
 from pp_inertia.market.solvers.local.regulatory import smallest_fraction
 from pp_inertia.market.solvers.local.search import FURTHER_SHORT, Search, solve
 
@@ -154,10 +154,12 @@ class LocalMarket(Market):
     def contributions(self) -> tuple[Floats, float]:
         return self._rises.copy(), 0.0
 
-    def plans(self) -> list[Plan]:
-        """The awards, the optimum without each winner, and the candidates."""
+    def verified_awards(self) -> list[tuple[Floats, Floats]]:
+        """The market's, the optimum without each winner, and the candidates', each with the inertia of its check."""
         chosen = [search.best() for search in (self._own, *self._absences)]
-        return list(dict.fromkeys([*(each.plan for each in chosen if not each.rank[0]), *self.pool.candidates]))
+        plans = dict.fromkeys([*(each.plan for each in chosen if not each.rank[0]), *self.pool.candidates])
+        divisible = replace(self._own.master, shared=Shared(np.zeros((0, len(self.site))), np.zeros(0)))
+        return [(divisible.filled(plan.placed), plan.inertia) for plan in plans]
 
     @property
     def converged(self) -> bool:
@@ -193,17 +195,17 @@ class LocalMarket(Market):
         return award(smallest_fraction(self.pool.constraints, lambda fraction: self.placed(award(fraction))))
 
     def hand_in(self, placed: Floats) -> Floats | None:
-        """Before the first solve. Gives the plan's inertia, or None if the bids do not allow it.
+        """Before the first solve. Gives the plan's award, or None if the bids do not allow it.
 
         If it meets all constraints, it enters every solve.
         """
-        if self._new_search(self.bids, None).master.dispatch(placed, self.deadline) is None:
-            return None
-        (plan,) = self.pool.check(placed[None], in_full=True)
-        if not total_shortfall(self.target, plan.inertia):
-            self.pool.plans.append(plan)
-            self.pool.candidates.append(plan)
-        return plan.inertia
+        award = self._new_search(self.bids, None).master.dispatch(placed, self.deadline)
+        if award is not None:
+            (plan,) = self.pool.check(placed[None], in_full=True)
+            if not plan.shortfall:
+                self.pool.plans.append(plan)
+                self.pool.candidates.append(plan)
+        return award
 
     def cheapest_with_fees(self, fee: Floats, deadline: float) -> tuple[Floats, float, float]:
         """A mixed-integer programme on the planes so far says whom to leave out, and a search finds what that costs."""

@@ -8,6 +8,7 @@ import numpy as np
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.memory import require_memory
+from pp_inertia.constraints.criteria import Blend, Criteria
 from pp_inertia.dynamics.effective import EventShares, Mass, ends_a_node, event_shares, lost_inertia
 from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.joined import Member
@@ -18,7 +19,6 @@ from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Market
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.tradeoff import TradeOff
-from pp_inertia.requirements.criteria import Blend, Criteria
 
 WINDOW_ROWS = 600
 """A guarantee with more offers than this is solved in windows."""

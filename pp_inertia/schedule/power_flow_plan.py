@@ -1,4 +1,4 @@
-"""Periods under a grid code. Each has its own power flow, and so its own net.
+"""Periods that each have their own power flow, and so their own net.
 
 A power flow cannot be told a slack's output. Where one is given, another slack takes over the balance, or else the
 loads with no column make room. What neither achieves is noted on the period.
@@ -15,7 +15,6 @@ from pp_inertia.adapter.network.power_flow import NoPowerFlow, solve
 from pp_inertia.adapter.network.topology import flat_topology, pf_options
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.errors import Faults
 from pp_inertia.schedule.period import Plan
@@ -39,17 +38,22 @@ class Dispatch:
 
 
 @dataclass(frozen=True, eq=False)
-class CodePlan(Plan):
+class PowerFlowPlan(Plan):
     net: Net
 
-    def _formulate(self, row: dict[str, Floats]) -> Formulation:
+    shares_network = False
+
+    def notes_of(self, study: Study) -> list[str]:
+        return [note for note in study.notes if note not in self.study.notes]
+
+    def operating_point(self, row: dict[str, Floats]) -> Study:
         net = self._operated(row)
         dispatch = self._release_slacks(net, self._dispatch(row))
         for island in np.unique(dispatch.island[dispatch.slack & dispatch.given]):
             self._balance(net, dispatch, dispatch.island == island)
         study = self.terms.requirement.study(net, self.terms.options)
         notes = study.notes + self._missed_outputs(net, study, dispatch)
-        return self._with_bids(replace(study, notes=notes, memos=self.study.memos), row)
+        return replace(study, notes=notes, memos=self.study.memos)
 
     def _operated(self, row: dict[str, Floats]) -> Net:
         net, units = copy.deepcopy(self.net), self.study.model.units
@@ -71,7 +75,7 @@ class CodePlan(Plan):
         running = self.set(row, "in_service", grid.running) > 0
         return Dispatch(
             infeed_mw=np.where(running, self.set(row, "p_mw", units.p_mw, units.p_factor[columns]), 0.0),
-            given=np.isin(np.arange(len(running)), columns),
+            given=self.dispatched,
             slack=running & ~np.isnan(units.slack_weight),
             island=grid.island[units.bus],
         )

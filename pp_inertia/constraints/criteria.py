@@ -54,15 +54,21 @@ class Criteria:
 
 def blended(terms: dict[int, tuple[Floats, Floats, float]]) -> Criteria:
     """From each island's columns, rows of weights in MW·s, and floor. The rows of an island get one burden."""
-    island, burden, floor, blends = list[int](), list[float](), list[float](), {}
+    island: list[int] = []
+    burden: list[float] = []
+    floor: list[float] = []
+    blends = {}
     for number, (columns, weights, lowest) in terms.items():
         used = columns.any(axis=0) & weights.any(axis=0)
-        columns, weights = columns[:, used], weights[:, used]
+        weights = weights[:, used]
         weights = weights[weights.any(axis=1)]
-        largest, rows = float(weights.sum(axis=1).max(initial=0.0)), max(len(weights), 1)
+        largest = float(weights.sum(axis=1).max(initial=0.0))
         if largest:
-            blends[number] = Blend(columns, weights / largest)
-        island, burden, floor = island + [number] * rows, burden + [largest] * rows, floor + [lowest] * rows
+            blends[number] = Blend(columns[:, used], weights / largest)
+        rows = max(len(weights), 1)
+        island += [number] * rows
+        burden += [largest] * rows
+        floor += [lowest] * rows
     nowhere = np.full(len(island), -1)
     applies = np.ones(len(island), dtype=bool)
     return Criteria(np.array(island, dtype=int), np.array(burden), np.array(floor), nowhere, nowhere, applies, blends)

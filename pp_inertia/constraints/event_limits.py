@@ -1,4 +1,4 @@
-"""Limits on the measures of simulated events, as the constraints of a market."""
+"""Limits on the measures of simulated events, as a local market asks for them."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import astuple, dataclass
@@ -37,7 +37,7 @@ Memo = dict[Hashable, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class EventConstraints:
+class EventLimits:
     """One constraint for each event and measure. `per_mws` is about how much at each site acts like a MW·s."""
 
     simulator: Simulator

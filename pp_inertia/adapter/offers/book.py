@@ -1,0 +1,165 @@
+"""The order book: the offers of all products that a requirement buys, as one set of bids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.offers.block_bids import read_block_bids
+from pp_inertia.adapter.offers.columns import check_spellings, owner_labels
+from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.product import Product
+from pp_inertia.adapter.tables.bus_keys import locate
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.errors import Faults
+from pp_inertia.market.bids import Bids, BlockBids
+
+TERM_DIGITS = 10
+"""Terms are rounded to the digits that a site's name has, so that equal ones stay equal when a net is saved."""
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """Every row of each product's table, in the order of the products. A row out of service has no capacity."""
+
+    products: tuple[Product, ...]
+    """Inertia comes first."""
+    product: Ints
+    index: pd.Index
+    name: Labels
+    owners: Labels
+    """The label of each owner code, sorted."""
+    bus: Ints
+    """Position in net.bus."""
+    terms: Floats
+    """The values of the product's terms, followed by blanks."""
+    bids: Bids
+    true_price: Floats
+    """NaN where none is given."""
+    in_service: Bools
+    converter: Ints
+    """Position in `headroom_mw`, or −1."""
+    headroom_mw: Floats
+
+    def rows(self, product: Product) -> Bools:
+        return np.asarray(self.product == self.products.index(product))
+
+    @property
+    def inertial(self) -> Bools:
+        return self.rows(INERTIA)
+
+    def totals(self, award: Floats) -> dict[str, float]:
+        """By each product's column."""
+        return {product.total: float(award[self.rows(product)].sum()) for product in self.products}
+
+    def totals_by_owner(self, award: Floats) -> dict[str, Floats]:
+        return {product.total: self.bids.by_owner(award * self.rows(product)) for product in self.products}
+
+    def truthful(self) -> Bids | None:
+        """The bids at their true prices, or None if those are the bids."""
+        price = np.where(np.isnan(self.true_price), self.bids.price, self.true_price)
+        return None if np.array_equal(price, self.bids.price) else replace(self.bids, price=price)
+
+
+def read_offers(net: Net, faults: Faults, notes: list[str], products: Sequence[Product] = (INERTIA,)) -> Offers:
+    tables = [Table(net, product.table, faults) for product in products]
+    columns, buses = [], []
+    for product, table in zip(products, tables, strict=True):
+        columns.append(product.columns(table))
+        table.refuse(table.frame.index.duplicated(), "the index occurs twice", "Give every row its own index")
+        buses.append(locate(net, table, columns[-1]["in_service"], notes))
+    product_of_row = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    index = tables[0].frame.index
+    name, owner, active = (np.concatenate([each[key] for each in columns]) for key in ("name", "owner", "in_service"))
+
+    def amounts(names: Sequence[str], blank: float) -> Floats:
+        """Each product's column of that name. It is blank where there is none, and in rows out of service."""
+        parts = [each.get(key, np.full(len(each["name"]), blank)) for each, key in zip(columns, names, strict=True)]
+        return np.where(active, np.concatenate(parts), blank)
+
+    converter: Ints = np.full(len(active), -1)
+    headroom_mw: Floats = np.zeros(0)
+    if len(products) > 1:
+        index = pd.Index(np.concatenate([table.frame.index for table in tables]), int)
+        _check_spellings_across(net, tables, owner, active, faults)
+    kinds = np.array([product.label for product in products], object)[product_of_row]
+    owners, code = np.unique(owner_labels(index, owner, name, kinds.tolist()), return_inverse=True)
+    if len(products) > 1:
+        converter, headroom_mw = _converters(tables, code, active)
+    bids = Bids(
+        capacity=amounts([product.capacity for product in products], 0.0),
+        price=amounts([product.price for product in products], 0.0),
+        slope=amounts([f"price_slope_per_{product.unit}2" for product in products], 0.0),
+        owner=code,
+        owners=len(owners),
+        block_bids=_padded(read_block_bids(tables[0], columns[0], code[: len(tables[0])]), len(code)),
+    )
+    return Offers(
+        products=tuple(products),
+        product=product_of_row,
+        index=index,
+        name=name,
+        owners=owners,
+        bus=np.concatenate(buses),
+        terms=_terms(products, columns),
+        bids=bids,
+        true_price=amounts([f"true_{product.price}" for product in products], np.nan),
+        in_service=active,
+        converter=converter,
+        headroom_mw=headroom_mw,
+    )
+
+
+def _terms(products: Sequence[Product], columns: Sequence[dict[str, Any]]) -> Floats:
+    width = max(len(product.terms) for product in products)
+    parts = [np.full((len(each["name"]), width), np.nan) for each in columns]
+    for product, typed, part in zip(products, columns, parts, strict=True):
+        for at, term in enumerate(product.terms):
+            part[:, at] = [float(f"{value:.{TERM_DIGITS}g}") for value in np.nan_to_num(typed[term])]
+    return np.vstack(parts)
+
+
+def _padded(block_bids: BlockBids | None, rows: int) -> BlockBids | None:
+    """The offers of the other products are divisible."""
+    if block_bids is None:
+        return None
+    more = (0, rows - len(block_bids.minimum))
+    return BlockBids(
+        minimum=np.pad(block_bids.minimum, more),
+        fixed=np.pad(block_bids.fixed, more),
+        group=np.pad(block_bids.group, more, constant_values=-1),
+        parent=np.pad(block_bids.parent, more, constant_values=-1),
+    )
+
+
+def _check_spellings_across(net: Net, tables: Sequence[Table], owner: Labels, active: Bools, faults: Faults) -> None:
+    """A fault is reported for the last table, and names the rows of the others with their table."""
+    if faults.found:
+        return
+    *others, last = tables
+    labels = [f"{row} of {table.name}" for table in others for row in table.frame.index]
+    frame = pd.DataFrame(index=[*labels, *last.frame.index])
+    check_spellings(Table({"bus": net["bus"], last.name: frame}, last.name, faults), owner, active)
+
+
+def _converters(tables: Sequence[Table], owner: Ints, active: Bools) -> tuple[Ints, Floats]:
+    """Each row's converter, and each converter's headroom. A headroom with no converter's name is the row's own."""
+    name = np.concatenate([table.texts("converter") for table in tables])
+    headroom = np.concatenate([table.numbers("headroom_mw") for table in tables])
+    unnamed = active & pd.isna(name) & ~np.isnan(headroom)
+    converter = pd.factorize(np.where(active, name, np.array(None)))[0]
+    converter[unnamed] = converter.max(initial=-1) + 1 + np.arange(unnamed.sum())
+    groups = pd.DataFrame({"owner": owner, "headroom": headroom}).groupby(converter)
+    several_owners = (converter >= 0) & (groups["owner"].transform("nunique").to_numpy() > 1)
+    not_one_headroom = (converter >= 0) & (groups["headroom"].transform("nunique").to_numpy() != 1)
+    starts = np.cumsum([len(table) for table in tables])[:-1]
+    for table, rows in zip(tables, np.split(several_owners, starts), strict=True):
+        table.refuse(
+            rows, "the converter has offers of several owners", "Give them one owner, or name each converter apart"
+        )
+    for table, rows in zip(tables, np.split(not_one_headroom, starts), strict=True):
+        table.refuse(rows, "the converter has no headroom_mw, or several", "Enter one value, in any of its rows")
+    return converter, groups["headroom"].max().loc[0:].to_numpy(float)

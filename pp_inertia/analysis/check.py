@@ -1,0 +1,92 @@
+"""What `verify` returns, and its plain words."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.tables.numbering import bus_label, numbered
+from pp_inertia.errors import count
+from pp_inertia.requirements.grid_code import GridCode
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """The outcome of `verify`. It prints as plain words.
+
+    Attributes
+    ----------
+    code : GridCode
+        The limits.
+    met : bool
+        Whether every event that was run stays within them.
+    events : DataFrame
+        For each event: its worst RoCoF in Hz/s and that bus, the centre's RoCoF, the nadir and the peak in Hz, and
+        whether they meet the code.
+    buses : DataFrame
+        For each energised bus: its worst ``rocof_hz_per_s``, and the event that gives it. Unstable events are left out.
+    worst_event : int
+        The index of the event that uses most of a limit.
+    frequency_hz : DataFrame
+        After that event, over time in s: at its worst ``bus``, and at the ``centre`` of inertia.
+    notes : list of str
+        What was assumed, left out or doubtful.
+    """
+
+    code: GridCode
+    met: bool
+    events: pd.DataFrame
+    buses: pd.DataFrame
+    worst_event: int
+    frequency_hz: pd.DataFrame
+    notes: list[str]
+    _net: Net = field(repr=False)
+    _numbers: pd.Series | None = field(repr=False)
+    _scope: str = field(repr=False)
+    """How the events were chosen, as the end of a sentence."""
+    _basis: list[str] = field(repr=False)
+    """What was simulated, for the report."""
+    _unaided: Callable[[], pd.Series] = field(repr=False)
+    """The centre's frequency after the worst event, with nothing bought."""
+
+    def __str__(self) -> str:
+        run = self.events.dropna(subset="met")
+        stable = run.dropna(subset="nadir_hz")
+        text = self._verdict(run)
+        if left_out := len(self.events) - len(run):
+            text += f" This leaves out {count(left_out, 'event')}; see the notes."
+        if unstable := len(run) - len(stable):
+            text += f" The grid is unstable after {count(unstable, 'event')}, which the figures below leave out."
+        return text if stable.empty else f"{text}\n{self._extremes(stable)}"
+
+    def _verdict(self, run: pd.DataFrame) -> str:
+        if failed := len(run) - int(run["met"].sum()):
+            verdict = f"not met after {failed:,} of"
+        else:
+            verdict = "met after all" if len(run) > 1 else "met after"
+        return f"Grid code: {self.code}. In the dynamic model it is {verdict} {count(len(run), 'event')}{self._scope}."
+
+    def _extremes(self, stable: pd.DataFrame) -> str:
+        at_buses = self.code.scope == "bus"
+        column = "rocof_hz_per_s" if at_buses else "centre_rocof_hz_per_s"
+        steepest = stable.loc[stable[column].idxmax()]
+        deepest = stable.loc[stable["nadir_hz"].idxmin()]
+        where = f"bus {bus_label(self._numbers, steepest['rocof_bus'])}" if at_buses else "the centre"
+        return (
+            f"The worst RoCoF is {steepest[column]:.3f} Hz/s, at {where}, after {steepest['name']!r}. "
+            f"The lowest frequency is {deepest['nadir_hz']:.3f} Hz, after {deepest['name']!r}."
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Give everything as named tables, for `save_tables`.
+
+        Returns
+        -------
+        dict of str to DataFrame
+            ``events``, ``buses`` and ``frequency_hz``. Buses are as `with_case_numbers` gives them.
+        """
+        events = numbered(self._numbers, self.events)
+        if self._numbers is not None:
+            events["rocof_bus"] = self._numbers.reindex(events["rocof_bus"]).array
+        return {"events": events, "buses": numbered(self._numbers, self.buses), "frequency_hz": self.frequency_hz}

@@ -1,0 +1,62 @@
+"""Admits the plans that were handed in, or says why not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pp_inertia.adapter.offers.candidates import Candidate
+from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.response import RESPONSE
+from pp_inertia.adapter.study import Study
+from pp_inertia.adapter.tables.numbering import bus_label
+from pp_inertia.clearing.points import Join, Local
+from pp_inertia.common.arrays import Bools
+from pp_inertia.errors import listing
+
+NOT_USED = "The candidates are not used, since this market's optimum is global: no plan can be cheaper."
+
+
+def admit(join: Join, study: Study, candidates: Sequence[Candidate]) -> list[str]:
+    """Gives a note for each one that is left out."""
+    if not candidates:
+        return []
+    if not isinstance(join, Local):
+        return [NOT_USED]
+    reasons = [(candidate.name, _refusal(join, study, candidate)) for candidate in candidates]
+    return [f"The candidate {name!r} is left out: {reason}." for name, reason in reasons if reason]
+
+
+def _refusal(join: Local, study: Study, candidate: Candidate) -> str | None:
+    market = join.market
+    capacity = market.placed(market.bids.capacity)
+    placed = np.zeros(len(capacity))
+    for rows, amount, symbol, where in _amounts(study, candidate):
+        site = market.site[rows][:1]
+        placed[site] += amount
+        taken, offered = max(placed[site].sum(), amount), capacity[site].sum()
+        if taken > offered * (1 + 1e-12):
+            return f"it takes {taken:,.10g} {symbol} {where}, where {offered:,.10g} are offered"
+    award = market.hand_in(np.minimum(placed, capacity))
+    if award is None:
+        return "no awards give just these amounts within the offers' minimums, groups, parents and headroom"
+    supplied = market.inertia(award) / market.target
+    misses = []
+    for constraint in np.argsort(supplied, kind="stable")[: np.count_nonzero(supplied < 1)].tolist():
+        point, own = join.locate(constraint, award)
+        constraints = join.sets[join.points.index(point)]
+        misses.append(constraints.miss(own, point.counted(award), point.when(own), "its {} is"))
+    return f"it misses the code, since {listing(dict.fromkeys(misses), 3)}" if misses else None
+
+
+def _amounts(study: Study, candidate: Candidate) -> list[tuple[Bools, float, str, str]]:
+    """Each with the offers that it names, its unit, and its place in words."""
+    offers, model = study.offers, study.model
+    at_bus = np.append(model.buses, -1)[offers.bus]
+    amounts = []
+    for bus, mws in candidate.allocation.items():
+        rows = offers.inertial & (at_bus == bus)
+        amounts.append((rows, mws, INERTIA.symbol, f"at bus {bus_label(model.numbers, bus)}"))
+    for offer, mw in candidate.response_mw.items():
+        rows = offers.rows(RESPONSE) & (offers.index == offer)
+        amounts.append((rows, mw, RESPONSE.symbol, f"at the bus and ramp of response offer {offer}"))
+    return amounts

@@ -1,0 +1,25 @@
+"""The part of a market's result that depends on how its constraints are evaluated."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pp_inertia.common.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The arrays are by bus."""
+
+    required_mws: Floats
+    shortfall_mws: Floats
+    price_per_mws: Floats
+    tables: dict[str, pd.DataFrame]
+    """That of the events, and any more."""
+    summary: dict[str, list[float]] = field(default_factory=dict)
+    """Further columns."""
+    run: dict[str, object] = field(default_factory=dict)
+    """Further columns of the run's record."""
+    memos: dict[str, Any] = field(default_factory=dict)
+    """What a clearing with other prices would compute again."""

@@ -1,0 +1,194 @@
+"""The operating points of one clearing, and the ways in which a solver joins their constraints."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.constraints.base import ConstraintSet
+from pp_inertia.constraints.concave import ConcaveConstraints
+from pp_inertia.constraints.simulated import SimulatedConstraints
+from pp_inertia.errors import InputError
+from pp_inertia.market.bids import Bids
+from pp_inertia.market.couplings.joined import Joined, Member
+from pp_inertia.market.couplings.stacked import Stacked
+from pp_inertia.market.guarantee import Guarantee
+from pp_inertia.market.islands import Islands
+from pp_inertia.market.problem import Market
+from pp_inertia.market.solvers.linear.market import LinearMarket
+from pp_inertia.market.solvers.linear.mixed_integer import linear_market
+from pp_inertia.market.solvers.local.market import LocalMarket
+from pp_inertia.market.solvers.local.pool import Pool
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """An operating point."""
+
+    constraints: ConstraintSet
+    available: Floats | None = None
+    """The share of each offer's award that counts here, where that is not all of it."""
+
+    def counted(self, award: Floats) -> Floats:
+        return award if self.available is None else award * self.available
+
+    def time(self, constraint: int) -> object:
+        """The period in which this constraint asks most, if the point stands for periods."""
+        return None
+
+    def when(self, constraint: int) -> str:
+        period = self.time(constraint)
+        return "" if period is None else f" in period {period}"
+
+
+class Place(NamedTuple):
+    """One of a point's own constraints."""
+
+    point: Point
+    constraint: int
+
+
+@dataclass(frozen=True, eq=False)
+class Join(ABC):
+    """The market in which one award serves all points."""
+
+    bids: Bids
+    points: Sequence[Point]
+    shortfall_price: float
+    seconds: float
+
+    @property
+    @abstractmethod
+    def market(self) -> Market: ...
+
+    def nearest(self, capacity: Floats) -> Floats:
+        """The award by which to say what `capacity` lacks."""
+        return capacity
+
+    @abstractmethod
+    def locate(self, constraint: int, award: Floats) -> Place:
+        """Where one of the market's constraints is worst off with this award."""
+
+    def drivers(self) -> list[tuple[Place, float]]:
+        """What binds, with what one more MW·s for it is worth."""
+        optimum = self.market.optimum
+        binding = np.flatnonzero(optimum.multiplier > 0).tolist()
+        return [(self.locate(each, optimum.award), float(optimum.multiplier[each])) for each in binding]
+
+    def _sites(self, keys: Sequence[Ints]) -> tuple[Ints, Ints]:
+        """Offers that agree in these keys and in what counts of them are one site. Gives each site's first, too."""
+        counted = [point.counted(np.ones(len(self.bids))) for point in self.points]
+        _, first, site = np.unique(np.vstack([*keys, *counted]), axis=1, return_index=True, return_inverse=True)
+        return site.ravel(), first
+
+
+class Separable(Join):
+    """One point with concave constraints and divisible bids. Each submarket has the fastest solver that suits it."""
+
+    @cached_property
+    def market(self) -> Market:
+        constraints = self.points[0].constraints
+        assert isinstance(constraints, ConcaveConstraints)
+        return Islands(self.bids, [(each.rows, each.market) for each in constraints.submarkets])
+
+    def locate(self, constraint: int, award: Floats) -> Place:
+        return Place(self.points[0], constraint)
+
+
+class Linear(Join):
+    """Concave constraints in one programme. Each is as far from its requirement as at the point where it is worst."""
+
+    @cached_property
+    def _joined(self) -> tuple[Joined, Ints, dict[Member, tuple[Point, Ints]]]:
+        """Also each offer's site; and for each member its point, and its constraints there."""
+        site, _ = self._sites([self.points[0].constraints.study.offers.bus])
+        numbers, homes = dict[tuple[str, int], int](), {}
+        for point in self.points:
+            constraints = point.constraints
+            assert isinstance(constraints, ConcaveConstraints)
+            if self.bids.curves or constraints.limit is None:
+                raise InputError(
+                    "Indivisible offers and system splits work with a guarantee, and without bid_curves. Give a limit "
+                    "in place of a weight, and a price slope in place of a curve."
+                )
+            number = np.array([numbers.setdefault(key, len(numbers)) for key in constraints.keys()], int)  # noqa: SIM118
+            for submarket, own in constraints.spans:
+                homes[submarket.member(site, point.counted(np.ones(len(site))), number[own])] = point, own
+        return Joined(site.max(initial=0) + 1, list(homes)), site, homes
+
+    @cached_property
+    def market(self) -> LinearMarket:
+        joined, site, _ = self._joined
+        return linear_market(self.bids, site, joined, Guarantee(joined.required, self.shortfall_price), self.seconds)
+
+    def _place(self, member: Member, constraint: int) -> Place:
+        point, own = self._joined[2][member]
+        return Place(point, int(own[member.constraint == constraint][0]))
+
+    def locate(self, constraint: int, award: Floats) -> Place:
+        joined = self._joined[0]
+        return self._place(joined.members[joined.worst(self.market.placed(award))[constraint]], constraint)
+
+    def drivers(self) -> list[tuple[Place, float]]:
+        """A constraint may bind at several points."""
+        assert self.market.solution
+        planes = self.market.solution.binding
+        return [(self._place(plane.member, plane.constraint), price) for price, plane in planes if plane.member]
+
+
+class Local(Join):
+    """Simulated constraints. Those of each point count apart."""
+
+    @cached_property
+    def sets(self) -> list[SimulatedConstraints]:
+        return [point.constraints for point in self.points if isinstance(point.constraints, SimulatedConstraints)]
+
+    @cached_property
+    def _stacked(self) -> tuple[Stacked, Ints]:
+        """And each offer's site."""
+        site, first = self._sites([each.site for each in self.sets])
+        shares = []
+        for point, constraints in zip(self.points, self.sets, strict=True):
+            constraints.check_stable()
+            share = np.zeros((max(len(first), 1), constraints.limits.sites))  # A programme needs a site.
+            usable = np.flatnonzero(constraints.site[first] >= 0)
+            share[usable, constraints.site[first[usable]]] = point.counted(np.ones(len(site)))[first[usable]]
+            shares.append(share)
+        return Stacked([each.limits for each in self.sets], shares), site
+
+    @cached_property
+    def market(self) -> LocalMarket:
+        shared = self.sets[0].shared()
+        if self.bids.curves and self.bids.block_bids:
+            raise InputError("Indivisible offers work without bid_curves. Give a price slope in place of a curve.")
+        stacked, site = self._stacked
+        usable = np.any([each.site >= 0 for each in self.sets], axis=0)
+        bids = replace(self.bids, capacity=self.bids.capacity * usable)
+        goal = Guarantee(stacked.required, self.shortfall_price)
+        return LocalMarket(bids, site, Pool(stacked), goal, shared, time.monotonic() + self.seconds)
+
+    def nearest(self, capacity: Floats) -> Floats:
+        return self.market.nearest(np.minimum(capacity, self.market.bids.capacity))
+
+    def locate(self, constraint: int, award: Floats) -> Place:
+        stacked = self._stacked[0]
+        member = stacked.member[constraint]
+        return Place(self.points[member], int(constraint - stacked.first[member]))
+
+
+def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float) -> Join:
+    """The fastest that these constraints and bids allow."""
+    first = points[0]
+    events = first.constraints.study.events
+    has_splits = events is not None and events.splits.any()
+    kind: type[Join] = Linear
+    if not first.constraints.concave:
+        kind = Local
+    elif len(points) == 1 and first.available is None and not bids.block_bids and not has_splits:
+        kind = Separable
+    return kind(bids, points, shortfall_price, seconds)

@@ -1,0 +1,76 @@
+"""What a result says of simulated constraints: each event's figures, and the verified plans."""
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.events.contingencies import event_names
+from pp_inertia.adapter.study import SET
+from pp_inertia.clearing.findings import Findings
+from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.set_table import set_table
+from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
+from pp_inertia.constraints.simulated import SimulatedConstraints
+from pp_inertia.market.solvers.local.market import LocalMarket
+
+
+def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findings:
+    """`awards` are those of the summary's rows: none and the regulatory one first, the market's last."""
+    constraints, market, award = formulation.constraints, formulation.market, awards[-1]
+    assert isinstance(constraints, SimulatedConstraints)
+    assert isinstance(market, LocalMarket)
+    study, limits = formulation.study, constraints.limits
+    buses = len(study.model.buses)
+    measured = [constraints.measured(each) for each in awards]
+    return Findings(
+        required_mws=np.full(buses, np.nan),
+        shortfall_mws=sum_by(constraints.events.bus[limits.event], constraints.shortfalls(award), buses),
+        price_per_mws=constraints.prices(award, *market.binding),
+        tables={
+            "res_inertia_event": _events(constraints, award, formulation.binding()),
+            SET: set_table(constraints, market.verified_awards()),
+        },
+        summary={
+            "nadir_hz": [study.grid.f_hz + seen.lowest.min() for seen in measured],
+            "room": [1 - limits.used(seen).max() for seen in measured],
+        },
+        run={"set_key": constraints.key},
+        memos={constraints.key: limits.lasting([constraints.placed(each) for each in awards[:2]])},
+    )
+
+
+def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) -> pd.DataFrame:
+    """The figures in MW·s are those of the limit that the event uses most."""
+    study, limits, simulated = constraints.study, constraints.limits, constraints.events
+    events, f_hz, buses = study.events, study.grid.f_hz, study.model.buses.to_numpy()
+    assert events is not None
+    before = constraints.measured(np.zeros_like(award))
+    after = constraints.measured(award)
+    by_use = np.lexsort([-limits.used(after), limits.event])
+    tightest = by_use[np.unique(limits.event[by_use], return_index=True)[1]]
+    required = limits.required[tightest]
+    figures = {
+        "required_mws": required,
+        "inertia_before_mws": ratio(required, limits.used(before)[tightest], np.nan),
+        "inertia_after_mws": ratio(required, limits.used(after)[tightest], np.nan),
+        "rocof_before_hz_per_s": constraints.rocof(before),
+        "rocof_after_hz_per_s": constraints.rocof(after),
+        "rocof_bus": buses[constraints.worst_bus(after)],
+        "nadir_before_hz": f_hz + before.lowest,
+        "nadir_after_hz": f_hz + after.lowest,
+    }
+    for at, measure in enumerate(constraints.measures):
+        if measure.column:
+            figures[measure.column.format("before")] = before.figure[at]
+            figures[measure.column.format("after")] = after.figure[at]
+    figures["room"] = 1 - limits.used(after)[tightest]
+    figures["shortfall_mws"] = sum_by(limits.event, constraints.shortfalls(award), len(tightest))
+    described = {
+        "name": event_names(events),
+        "bus": buses[events.bus],
+        "et": events.et,
+        "element": events.element,
+        "p_mw": events.p_mw,
+    }
+    table = pd.DataFrame(described, events.index).join(pd.DataFrame(figures, simulated.index))
+    table = table.fillna({"shortfall_mws": 0.0})
+    return table.assign(binding=np.isin(events.index, simulated.index[limits.event[binding]]), note=study.left_out)

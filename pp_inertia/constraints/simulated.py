@@ -1,0 +1,210 @@
+"""Limits on measures of the full model as constraints. Their inertia is the simulation's own."""
+
+import hashlib
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.events.contingencies import event_names
+from pp_inertia.adapter.events.table import Events
+from pp_inertia.adapter.full_model import FullModel
+from pp_inertia.adapter.offers.purchase import Purchase, simulator_for, sites_of
+from pp_inertia.adapter.study import Study
+from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
+from pp_inertia.common.identity import IDENTITY
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.constraints.base import ConstraintSet, spaced
+from pp_inertia.constraints.event_limits import EventLimits
+from pp_inertia.dynamics.blocks import Device
+from pp_inertia.dynamics.measures import Measure
+from pp_inertia.dynamics.relays import Window
+from pp_inertia.dynamics.simulator import Measured
+from pp_inertia.errors import InputError
+from pp_inertia.market.simulated import Cuts, Query
+from pp_inertia.market.solvers.linear.programme import Shared
+
+CURVE_STEPS = np.linspace(0.1, 0.85, 6)
+"""The limits of a cost curve, as parts of the way. Each is a clearing."""
+PRICED_AT_ONCE = 256
+"""Buses whose prices share one pass. More take more memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedConstraints(ConstraintSet):
+    """One constraint for each event and measure. A cost curve varies the first measure."""
+
+    study: Study
+    measures: Sequence[Measure]
+    window: Window
+    device: Device | None
+    at_buses: bool
+    """Whether the RoCoF that is reported is the worst bus's, and not the centre's."""
+    margin: float
+    """The part that has been taken off each limit."""
+    rocof_limit: float | None
+    """In Hz/s. It says how much of a converter's headroom inertia takes."""
+
+    concave = False
+
+    @property
+    def full(self) -> FullModel:
+        assert self.study.full
+        return self.study.full
+
+    @cached_property
+    def events(self) -> Events:
+        """Those that happen."""
+        events = self.study.events
+        assert events is not None
+        happens = pd.isna(self.study.left_out) & (events.p_mw != 0)
+        if not happens.any():
+            raise InputError(" ".join(["There is no event. Add one with create_event.", *self.study.event_notes()]))
+        return events.take(happens)
+
+    @cached_property
+    def _sites(self) -> tuple[Purchase, Ints]:
+        grid, offers = self.study.grid, self.study.offers
+        usable = (offers.bus >= 0) & grid.live[offers.bus] & ~grid.stiff[offers.bus]
+        rows = Purchase.of_offers(offers, np.zeros(len(usable))).take(usable)
+        _, first_bus, point = np.unique(grid.point, return_index=True, return_inverse=True)
+        site = np.full(len(usable), -1)
+        sites, site[usable] = replace(rows, bus=first_bus[point][rows.bus]).merged()
+        return sites, site
+
+    @property
+    def site(self) -> Ints:
+        """Each offer's, or −1 if its bus can take no award. Fused buses are one site."""
+        return self._sites[1]
+
+    def placed(self, award: Floats) -> Floats:
+        usable = self.site >= 0
+        return sum_by(self.site[usable], award[usable], self.limits.sites)
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that a simulation takes. The limits are not part of it."""
+        full, grid, sites = self.full, self.study.grid, self._sites[0]
+        network = full.jacobian.tocoo()
+        model = network.row, network.col, network.data, full.free, full.voltage, full.blocks, grid.f_hz
+        places = grid.point, grid.branches.island, sites.product, sites.bus, sites.terms, full.disturbances(self.events)
+        kinds = [repr(type(each)) for each in (*self.measures, *sites.products)]
+        terms = IDENTITY, kinds, self.window.seconds, repr(self.device)
+        return hashlib.sha256(pickle.dumps((model, places, terms))).hexdigest()
+
+    @cached_property
+    def limits(self) -> EventLimits:
+        sites, memos = self._sites[0], self.study.memos
+        memo = dict(memos.get(self.key, {}))
+        memos.clear()
+        memos[self.key] = memo
+        mw_per_mws = 1 / float(self.measures[-1].required_mws(np.ones(1), self.study.grid.f_hz)[0])
+        per_mws = np.array([mw_per_mws / product.mw_per_unit(mw_per_mws) for product in sites.products])
+        simulator = simulator_for(self.full, sites, self.device)
+        disturbances = self.full.disturbances(self.events)
+        return EventLimits(simulator, disturbances, self.measures, self.window, per_mws[sites.product], memo)
+
+    def check_stable(self) -> None:
+        nothing = np.zeros(self.limits.sites)
+        if not self.limits.check(nothing[None]).any():
+            self.full.check_stable(self.limits.simulator, nothing)
+
+    def shared(self) -> Shared:
+        """The converters' headroom."""
+        offers = self.study.offers
+        mw_per_mws = 2 * (self.rocof_limit or np.nan) / self.study.grid.f_hz
+        mw_per_unit = np.array([product.mw_per_unit(mw_per_mws) for product in offers.products])[offers.product]
+        matrix = np.where(offers.converter == np.arange(len(offers.headroom_mw))[:, None], mw_per_unit, 0.0)
+        if np.isnan(matrix).any():
+            raise InputError("A converter's headroom for inertia follows from the RoCoF limit. Give the code one.")
+        return Shared(matrix, offers.headroom_mw)
+
+    @cached_property
+    def places(self) -> list[str]:
+        names = event_names(self.events)
+        return [
+            f"the {self.measures[measure].title} of event {names[event]!r}"
+            for event, measure in zip(self.limits.event, self.limits.measure, strict=True)
+        ]
+
+    @property
+    def leading(self) -> Ints:
+        return self.limits.event
+
+    @property
+    def criteria_count(self) -> int:
+        return len(self.events.index)
+
+    def stored_binding(self, events: pd.DataFrame) -> Bools:
+        binding = events.index[events["binding"].astype(bool)]
+        return np.isin(self.events.index, binding)[self.limits.event]
+
+    def measured(self, award: Floats) -> Measured:
+        return self.limits.measured(self.placed(award)[None])[0]
+
+    def rocof(self, seen: Measured) -> Floats:
+        """By event."""
+        return seen.rocof.max(axis=0) if self.at_buses else seen.centre_rocof
+
+    def worst_bus(self, seen: Measured) -> Ints:
+        """By event."""
+        grid = self.study.grid
+        live = np.flatnonzero(grid.live)
+        return np.asarray(live[seen.rocof[grid.point[live]].argmax(axis=0)])
+
+    def shortfalls(self, award: Floats) -> Floats:
+        used = np.maximum(self.limits.used(self.measured(award)), 1.0)
+        return self.limits.required * (1 - 1 / used)
+
+    def worst_case(self, award: Floats, inertia: Floats) -> float:
+        return float(self.rocof(self.measured(award)).max())
+
+    def by_period(self, award: Floats, size: Floats) -> dict[str, Any]:
+        """Its periods are all alike."""
+        seen = self.measured(award)
+        tightest = self.limits.used(seen).argmax()
+        return {
+            "worst_case": self.rocof(seen).max(),
+            "shortfall_mws": self.shortfalls(award).max(),
+            "worst_event": event_names(self.events)[self.limits.event[tightest]],
+        }
+
+    def limits_in_reach(self) -> list[float]:
+        capacity, measure, f_hz = self.study.offers.bids.capacity, self.measures[0], self.study.grid.f_hz
+        awards = np.zeros_like(capacity), capacity
+        unaided, best = (float(self.measured(award).figure[0].max()) / (1 - self.margin) for award in awards)
+        loosest = measure.loosest(f_hz)
+        figures = spaced(min(unaided, loosest), best, CURVE_STEPS)
+        return [measure.limit(figure, f_hz) for figure in figures if figure < loosest]
+
+    def shortage(self, constraint: int, award: Floats, mws: float, when: str) -> str:
+        return self.miss(constraint, award, when, "the best {} found is")
+
+    def miss(self, constraint: int, award: Floats, when: str, phrase: str) -> str:
+        """`phrase` leads from the measure's title to its figure."""
+        model, seen = self.study.model, self.measured(award)
+        event, kind = self.limits.event[constraint], self.limits.measure[constraint]
+        after = f"after event {event_names(self.events)[event]!r} at bus {model.label(self.events.bus[event])}{when}"
+        if seen.growing[event]:
+            return f"{after} the swings grow"
+        measure, bus = self.measures[kind], f"bus {model.label(self.worst_bus(seen)[event])}"
+        return f"{after} {phrase.format(measure.title)} {measure.words(seen.figure[kind, event], model.grid.f_hz, bus)}"
+
+    def prices(self, award: Floats, binding: Cuts, weight: Floats) -> Floats:
+        """What one more MW·s at each bus would save: the binding peaks' multipliers times their gradients."""
+        grid = self.study.grid
+        price = np.where(grid.live, 0.0, np.nan)
+        if self.study.offers.bids.block_bids:
+            return np.full(len(price), np.nan)
+        if not weight.any():
+            return price
+        buses = np.flatnonzero(grid.live)
+        batches = np.array_split(buses, -(-len(buses) // PRICED_AT_ONCE))
+        unbuilt = [sites_of(self.full, Purchase.of_inertia(each, np.zeros(len(each))), self.device) for each in batches]
+        query = Query(self.placed(award), np.unique(binding.constraint), binding)
+        tangents = self.limits.evaluate([query], unbuilt)[0].cuts
+        price[buses] = tangents.weights_of(binding, weight) @ tangents.gradient[:, self.limits.sites :]
+        return price

@@ -1,0 +1,70 @@
+"""The simulated constraints of several operating points, one after the other, which the same awards serve."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.market.simulated import Cuts, Evaluation, Query, Scan, Simulated
+
+
+class Stacked:
+    """`shares[k]` turns a plan into that of member k. It has a row for each site here, with one entry at most."""
+
+    def __init__(self, members: Sequence[Simulated], shares: Sequence[Floats]) -> None:
+        self.members, self.shares = members, shares
+        self.sites = len(shares[0])
+        self.required = np.concatenate([member.required for member in members])
+        self.member = np.repeat(np.arange(len(members)), [len(member.required) for member in members])
+        """Each constraint's."""
+        self.first = self.member.searchsorted(np.arange(len(members)))
+        """Each member's first constraint."""
+        own_scales = np.max([(share > 0) @ each.per_mws for each, share in zip(members, shares, strict=True)], axis=0)
+        self.per_mws = np.where(own_scales > 0, own_scales, 1.0)
+
+    def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
+        inertia = np.full((len(plans), len(self.required)), np.nan)
+        for at in np.unique(self.member if constraints is None else self.member[constraints]).tolist():
+            own = self.member == at
+            asked = None if constraints is None else constraints[own]
+            inertia[:, own] = self.members[at].check(plans @ self.shares[at], asked)
+        return inertia
+
+    def screen(self, plans: Floats, constraints: Ints) -> Floats:
+        inertia = np.empty((len(plans), len(constraints)))
+        for at in np.unique(self.member[constraints]).tolist():
+            own = self.member[constraints] == at
+            inertia[:, own] = self.members[at].screen(plans @ self.shares[at], constraints[own] - self.first[at])
+        return inertia
+
+    def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
+        inertia = np.full((len(queries), len(self.required)), np.nan)
+        cuts = [Cuts.none(self.sites) for _ in queries]
+        asked = np.concatenate([query.constraints for query in queries])
+        for at in np.unique(self.member[asked]).tolist():
+            evaluations = self.members[at].evaluate([self._own_query(at, query) for query in queries])
+            for number, (query, (own_inertia, own)) in enumerate(zip(queries, evaluations, strict=True)):
+                inertia[number, self.member == at] = own_inertia
+                origin = np.tile(query.placed, (len(own), 1))
+                gradient = own.gradient @ self.shares[at].T
+                cuts[number] += Cuts(own.constraint + self.first[at], own.peak, origin, own.value, gradient)
+        return [Evaluation(*each) for each in zip(inertia, cuts, strict=True)]
+
+    def _own_query(self, at: int, query: Query) -> Query:
+        constraints = query.constraints[self.member[query.constraints] == at]
+        tracked = query.tracked.take(self.member[query.tracked.constraint] == at)
+        tracked = replace(tracked, constraint=tracked.constraint - self.first[at])
+        return Query(query.placed @ self.shares[at], constraints - self.first[at], tracked)
+
+    def scan(self, constraint: int) -> Scan:
+        """A site that the constraint's member does not get has one entry, which says that nothing changes."""
+        at = self.member[constraint]
+        member, share, own = self.members[at], self.shares[at], int(constraint - self.first[at])
+        scan = member.scan(own)
+        site, entry = np.nonzero(share[:, scan.site])
+        idle = np.flatnonzero(~share.any(axis=1))
+        unaided = member.check(np.zeros((1, member.sites)))[0, own]
+        size = scan.size[entry] / share[site, scan.site[entry]]
+        inertia = np.append(scan.inertia[entry], np.full(len(idle), unaided))
+        return Scan(np.append(site, idle), np.append(size, self.per_mws[idle]), inertia)

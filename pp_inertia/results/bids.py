@@ -1,0 +1,27 @@
+"""Offers as a result lists them."""
+
+import pandas as pd
+
+from pp_inertia.adapter.offers.book import Offers
+from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.product import Product
+
+
+def described(offers: Offers, product: Product, buses: pd.Index) -> pd.DataFrame:
+    """One product's offers. Only inertia's bid is called a price, since the others' results have a price too."""
+    bid = product.price if product is INERTIA else product.bid
+    columns = {
+        "name": offers.name,
+        "owner": offers.owners[offers.bids.owner],
+        "bus": pd.array(buses.to_numpy(), dtype="Int64").take(offers.bus, allow_fill=True),
+        product.capacity: offers.bids.capacity,
+        bid: offers.bids.price,
+        **dict(zip(product.terms, offers.terms.T, strict=False)),
+    }
+    return pd.DataFrame(columns, offers.index)[offers.rows(product)].rename_axis("offer")
+
+
+def result_columns(product: Product) -> list[str]:
+    """Of a product other than inertia."""
+    regulatory, centralised = product.allocation("regulatory"), product.allocation("centralised")
+    return [product.award, "cost", "payment", regulatory, "regulatory_cost", centralised, product.price]

@@ -1,0 +1,125 @@
+"""A market's result in words."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from pp_inertia.adapter.offers.product import Product
+from pp_inertia.adapter.tables.numbering import COLUMN, bus_label
+from pp_inertia.errors import count, listing
+from pp_inertia.market.payments import RULES
+from pp_inertia.requirements.base import Requirement
+from pp_inertia.results.wording import LOCAL, bought, money, mws, worst
+
+NO_ROOM = 5e-4
+"""Less room would print as 0.0%."""
+
+
+def simulated_verdict(
+    requirement: Requirement, summary: pd.DataFrame, events: pd.DataFrame, numbers: pd.Series | None, run: pd.Series
+) -> str:
+    """Whether it is met and with how much room, and the worst event before and after."""
+    simulated = events.dropna(subset="room")
+    text = f"Grid code: {requirement}. In the dynamic model it is {_room(simulated, summary.at['market', 'room'])}."
+    if len(events) > len(simulated):
+        text += f" This leaves out {count(len(events) - len(simulated), 'event')}; see the notes."
+    tightest = simulated.loc[simulated["room"].idxmin()]
+    where = "the centre"
+    if requirement.grid_code.scope == "bus":
+        where = f"bus {bus_label(numbers, int(tightest['rocof_bus']))}"
+    text += (
+        f"\nThe worst event is {tightest['name']}. Its RoCoF goes from {tightest['rocof_before_hz_per_s']:.3f} to "
+        f"{tightest['rocof_after_hz_per_s']:.3f} Hz/s, at {where}, and its nadir from "
+        f"{tightest['nadir_before_hz']:.3f} to {tightest['nadir_after_hz']:.3f} Hz."
+    )
+    if run.get("optimality") == "local" and summary.at["market", "cost"]:
+        text += f"\n{LOCAL}"
+    if not run["proven"]:
+        text += " The payments are not proven; see the notes."
+    return text
+
+
+def _room(events: pd.DataFrame, room: float) -> str:
+    missed = events.loc[events["room"] < 0, "name"]
+    if len(missed):
+        return f"not met after {listing(missed)}: the worst exceeds a limit by {-room:.1%}"
+    which = f"all {count(len(events), 'event')}" if len(events) > 1 else "1 event"
+    if room < NO_ROOM:
+        return f"met after {which}, just within the tightest limit"
+    return f"met after {which}, with {room:.1%} of room on the tightest limit"
+
+
+def swing_verdict(
+    requirement: Requirement,
+    met: bool | None,
+    summary: pd.DataFrame,
+    events: pd.DataFrame,
+    buses: pd.DataFrame,
+    floors: pd.DataFrame | None,
+) -> str:
+    """Whether it is met, and the worst case before and after."""
+    sentences = [f"Requirement: {requirement}."]
+    if met:
+        sentences.append("It is met.")
+    elif met is not None:
+        sentences.append(f"It is not met: {_missing(summary, events, buses, floors)}.")
+    before, after = (worst(summary.at[row, "worst_case"], requirement) for row in ("none", "market"))
+    if before == after:
+        sentences.append(f"The worst case is {after}.")
+    else:
+        sentences.append(f"The worst case falls from {before} to {after}.")
+    figures = events.reindex(columns=["rocof_after_hz_per_s", "inertia_after_mws"])
+    left_out = int(figures["rocof_after_hz_per_s"].isna().sum() - figures["inertia_after_mws"].eq(0).sum())
+    if left_out:
+        sentences.append(f"This leaves out {count(left_out, 'event')} that inertia cannot cover; see the notes.")
+    return " ".join([*sentences, requirement.words.proof]).rstrip()
+
+
+def _missing(summary: pd.DataFrame, events: pd.DataFrame, buses: pd.DataFrame, floors: pd.DataFrame | None) -> str:
+    """The largest shortfall at each bus. Their sum would count a MW·s once for each constraint that it serves."""
+    if floors is not None:
+        short = floors[floors["shortfall_mws"] > 0]
+        return listing((f"{row.name} lacks {mws(row.shortfall_mws)}" for row in short.itertuples()), 3)
+    short = buses.loc[buses["shortfall_mws"] > 0, ["shortfall_mws"]].reset_index().assign(name=None)
+    if short.empty:
+        return f"the shortfalls of its constraints add up to {mws(summary.at['market', 'shortfall_mws'])}"
+    if len(events):
+        short = events[events["bus"].isin(short["bus"])]
+    short = short.sort_values("shortfall_mws", ascending=False, kind="stable").drop_duplicates("bus")
+    places = []
+    for name, bus, amount in short[["name", "bus", "shortfall_mws"]].itertuples(index=False):
+        place = f"bus {bus_label(buses.get(COLUMN), bus)} lacks {mws(amount)}"
+        places.append(f"event {name!r} at {place}" if name else place)
+    if len(places) > 1:
+        return f"{listing(places, 3)}. One MW·s can serve several of these, so do not add them up"
+    return listing(places)
+
+
+def purchase_in_words(
+    products: Sequence[Product],
+    summary: pd.DataFrame,
+    owners: pd.DataFrame,
+    buses: pd.DataFrame,
+    others: Mapping[str, pd.DataFrame],
+    rule: str,
+) -> str:
+    """What the market buys and pays, beside the regulatory rule. `others` are the offers of all but inertia."""
+    market, regulatory = summary.loc["market"], summary.loc["regulatory"]
+    procured = buses["procured_mws"]
+    awarded = list(procured[procured > 0].sort_values(ascending=False, kind="stable").index)
+    for product in products[1:]:
+        offers = others[product.name]
+        awarded += list(offers.loc[offers[product.award] > 0, "bus"])
+    labels = [bus_label(buses.get(COLUMN), bus) for bus in dict.fromkeys(awarded)]
+    where = f"bus {labels[0]}" if len(labels) == 1 else f"{len(labels):,} buses ({listing(labels, 5)})"
+    winners = int(owners[[product.total for product in products]].any(axis=1).sum())
+    difference = market["payment"] - regulatory["payment"]
+    compared = "the same"
+    if abs(difference) > 1e-9 * market["payment"]:
+        compared = f"{money(abs(difference))} {'more' if difference > 0 else 'less'} than that"
+    return (
+        f"The market buys {bought(market, products)} from {count(winners, 'owner')} at {where}. The accepted bids come "
+        f"to {money(market['cost'])}, and the {RULES[rule].title} payments to {money(market['payment'])}.\n"
+        "The regulatory rule, which takes the same fraction of each competing offer, would buy "
+        f"{bought(regulatory, products)} for {money(regulatory['payment'])}. The market pays {compared}."
+    )

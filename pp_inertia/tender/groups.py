@@ -1,0 +1,83 @@
+"""A tender's periods as operating points.
+
+On the flat network, periods with the same commitment and availability differ only in the sizes of their events. Each
+such group is one point, with every event at its largest. With a power flow, only equal periods share a point.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.study import Study
+from pp_inertia.clearing.points import Point
+from pp_inertia.common.arrays import Floats, Ints, ratio
+from pp_inertia.common.workers import progress
+from pp_inertia.errors import InputError
+from pp_inertia.schedule.inputs import Inputs
+from pp_inertia.schedule.period import Plan
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Group(Point):
+    periods: Ints
+    times: pd.Index
+    """Of all the tender's periods."""
+    size: Floats
+    """By period and criterion: each event's size as a part of its largest."""
+
+    def time(self, constraint: int) -> object:
+        criterion = self.constraints.leading[constraint]
+        return self.times[self.periods[self.size[:, criterion].argmax()]]
+
+    def figures(self, award: Floats) -> pd.DataFrame:
+        """For each of its periods."""
+        grid, offers = self.constraints.study.grid, self.constraints.study.offers
+        counted = self.counted(award)
+        columns = {
+            "residual_mws": grid.machines.inertia @ grid.spinning,
+            "inertia_mws": offers.totals(counted)["inertia_mws"],
+            "worst_case_before": self.constraints.by_period(np.zeros_like(award), self.size)["worst_case"],
+        }
+        return pd.DataFrame(columns | self.constraints.by_period(counted, self.size), self.periods)
+
+
+def groups_of(plan: Plan, inputs: Inputs) -> list[Group]:
+    series = {kind: found.values for kind, found in inputs.series.items()}
+    telling = [values for kind, values in series.items() if kind != "p_mw" or not plan.shares_network]
+    patterns = np.hstack([np.zeros((len(inputs.index), 1)), *telling])
+    label = pd.factorize(np.array([row.tobytes() for row in patterns], object))[0]
+    members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
+    groups = []
+    for periods in progress(members, len(members), "operating points"):
+        rows = {kind: values[periods] for kind, values in series.items()}
+        row = {kind: values[0] for kind, values in rows.items()}
+        try:
+            study, size = _largest_events(plan, rows, row) if plan.shares_network else (plan.operating_point(row), None)
+        except InputError as error:
+            raise InputError(f"In period {inputs.index[periods[0]]}: {error}") from error
+        constraints = plan.terms.requirement.constraints(study, plan.terms.shortfall_price or np.inf)
+        shape = len(periods), constraints.criteria_count
+        size = np.ones(shape) if size is None else np.broadcast_to(size, shape)
+        available = plan.set(row, "availability", np.ones(len(study.offers.bids)))
+        groups.append(Group(constraints, available, periods=periods, times=inputs.index, size=size))
+    return groups
+
+
+def _largest_events(plan: Plan, rows: dict[str, Floats], row: dict[str, Floats]) -> tuple[Study, Floats | None]:
+    """The study of some periods with one commitment, of which `row` is the first; and the sizes for a `Group`."""
+    grid, units = plan.committed(row), plan.study.model.units
+    study = replace(plan.study, model=plan.study.model.with_grid(grid))
+    contingencies = study.contingencies
+    if not contingencies:
+        return study, None
+    p_mw = units.p_mw[None]
+    if "p_mw" in rows:
+        columns = plan.targets["p_mw"]
+        p_mw = np.tile(units.p_mw, (len(rows["p_mw"]), 1))
+        p_mw[:, columns] = rows["p_mw"] * units.p_factor[columns]
+    sizes = contingencies.sizes(grid, p_mw, plan.dispatched)
+    largest = sizes[np.abs(sizes).argmax(axis=0), np.arange(sizes.shape[1])]
+    events, left_out = contingencies.events(grid, p_mw[0], plan.dispatched, largest)
+    kept = pd.Index(contingencies.candidates.index).get_indexer(events.index)
+    return replace(study, events=events, left_out=left_out), ratio(np.abs(sizes[:, kept]), np.abs(largest[kept]))

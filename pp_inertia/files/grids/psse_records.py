@@ -7,80 +7,150 @@ from pathlib import Path
 
 from pp_inertia.errors import InputError
 
-_FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]*))\s*(,|/|)""")
-SECTIONS = re.split(
-    ", ",
-    "bus, load, fixed shunt, generator, branch, switching device, transformer, area, two-terminal DC, VSC DC, "
-    "impedance correction, multi-terminal DC, multi-section line, zone, transfer, owner, FACTS, switched shunt, GNE, "
+_FIELD = re.compile(r"""\s*(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)"|(?P<bare>[^\s,/]*))\s*(?P<end>,|/|)""")
+_VERSIONS = ("32", "33", "34", "35")
+_HEADER_LINES = 3
+"""The case's own record, and two lines of title."""
+_LARGEST_NUMBER = 1e30
+"""A field of this size or more is damaged. The bound is far above any real value, and its square is still finite."""
+_END_OF_SECTION = ("0",)
+_END_OF_DATA = ("Q",)
+SECTIONS = (
+    "bus",
+    "load",
+    "fixed shunt",
+    "generator",
+    "branch",
+    "switching device",
+    "transformer",
+    "area",
+    "two-terminal DC",
+    "VSC DC",
+    "impedance correction",
+    "multi-terminal DC",
+    "multi-section line",
+    "zone",
+    "transfer",
+    "owner",
+    "FACTS",
+    "switched shunt",
+    "GNE",
     "induction machine",
 )
+"""In the order of the file."""
+_OPTIONAL_SECTIONS = ("GNE", "induction machine")
+"""A whole file may end before these."""
 
 
 @dataclass(frozen=True)
 class Record:
-    """One line. Fields that are blank or left off the end take their defaults."""
+    """One line, with its fields counted from 0. Fields that are blank or left off the end take their defaults."""
 
     where: str
     fields: list[str]
 
-    def text(self, at: int, default: str = "") -> str:
-        return (self.fields[at].strip() if at < len(self.fields) else "") or default
+    def text(self, field: int, default: str = "") -> str:
+        if field >= len(self.fields):
+            return default
+        return self.fields[field].strip() or default
 
-    def number(self, at: int, default: float | None = 0.0) -> float:
+    def number(self, field: int, default: float | None = 0.0) -> float:
+        """With None as the default, the field must be given."""
+        text = self.text(field)
+        if not text and default is not None:
+            return float(default)
         try:
-            value = float(self.text(at).upper().replace("D", "E") or default)  # type: ignore[arg-type]
-        except (TypeError, ValueError):
+            value = float(text.upper().replace("D", "E"))
+        except ValueError:
             value = math.nan
-        if not abs(value) < 1e30:
-            raise InputError(f"{self.where}: field {at + 1} must be a number, not {self.text(at)!r}. Mend the record.")
+        if not abs(value) < _LARGEST_NUMBER:
+            raise InputError(f"{self.where}: field {field + 1} must be a number, not {text!r}. Mend the record.")
         return value
+
+    def complex_number(self, field: int) -> complex:
+        """From this field and the next."""
+        return complex(self.number(field), self.number(field + 1))
+
+    def status(self, field: int) -> bool:
+        """Whether the field says 'in service', as a blank does."""
+        return self.number(field, 1) > 0
+
+
+Sections = dict[str, list[list[Record]]]
+"""For each section its elements, some of which take several lines."""
 
 
 def split_fields(line: str) -> tuple[list[str], bool]:
     """Fields between commas or blanks, and whether a slash ends them."""
-    fields, at, line = [], 0, line.rstrip()
-    while at < len(line) and (match := _FIELD.match(line, at)):
-        text = next(part for part in match.groups() if part is not None)
-        if text or match[4] != "/" or match[3] is None:
-            fields.append(text)
-        if match[4] == "/":
+    line = line.rstrip()
+    fields = []
+    for match in _FIELD.finditer(line):
+        if match.start() == len(line):
+            break
+        ended = match["end"] == "/"
+        only_slash = ended and match["bare"] == ""
+        if not only_slash:
+            fields.append(match["single"] or match["double"] or match["bare"] or "")
+        if ended:
             return fields, True
-        at = match.end()
     return fields, False
 
 
-def read_sections(text: str, path: Path) -> tuple[Record, dict[str, list[list[Record]]]]:
-    """The header, and for each section its elements, some of which take several lines."""
-    lines = [
-        (at, line) for at, line in enumerate(text.rstrip("\x1a\r\n").splitlines(), start=1) if not line.startswith("@!")
+def read_sections(text: str, path: Path) -> tuple[Record, Sections]:
+    """The case's own record, and the elements of each section."""
+    lines = enumerate(text.rstrip("\x1a\r\n").splitlines(), start=1)
+    records = [
+        Record(f"{path.name} line {number}", split_fields(line)[0])
+        for number, line in lines
+        if not line.startswith("@!")
     ]
-    records = [Record(f"{path.name} line {at}", split_fields(line)[0]) for at, line in lines]
-    header, rest = records[0] if records else Record(path.name, []), [record for record in records[3:] if record.fields]
-    version = header.text(2)
-    if header.text(0, "0") != "0" or version not in ("32", "33", "34", "35"):
-        found = "adds to another case" if header.text(0) == "1" else f"gives the version {version or 'nowhere'!r}"
-        raise InputError(
-            f"{path} is no whole PSS/E case of version 32 to 35: its first line {found}. Save it again as one."
-        )
-    names = [name for name in SECTIONS if name != "switching device" or version >= "34"]
-    if version >= "34" and rest and not re.fullmatch(r"[1-9]\d*", rest[0].text(0)):
-        names.insert(0, "system-wide")
-    sections, at = {name: list[list[Record]]() for name in (*SECTIONS, "system-wide")}, 0
-    for name in names:
-        while at < len(rest) and rest[at].fields != ["0"] and rest[at].fields != ["Q"]:
-            sections[name].append(element := rest[at : at + _lines(name, rest[at])])
-            at += len(element)
-        if at == len(rest) and (sections[name] or names.index(name) <= names.index("switched shunt")):
+    header = records[0] if records else Record(path.name, [])
+    version = _checked_version(header, path)
+    body = [record for record in records[_HEADER_LINES:] if record.fields]
+
+    sections: Sections = {name: [] for name in (*SECTIONS, "system-wide")}
+    position = 0
+    for name in _section_order(version, body):
+        while position < len(body) and tuple(body[position].fields) not in (_END_OF_SECTION, _END_OF_DATA):
+            element = body[position : position + _line_count(name, body[position])]
+            sections[name].append(element)
+            position += len(element)
+        file_ended = position == len(body)
+        if file_ended and (sections[name] or name not in _OPTIONAL_SECTIONS):
             raise InputError(f"{path} ends within its {name} data, so it is truncated. Save or copy it again.")
-        if at == len(rest) or rest[at].fields == ["Q"]:
+        if file_ended or tuple(body[position].fields) == _END_OF_DATA:
             break
-        at += 1
+        position += 1
     return header, sections
 
 
-def _lines(section: str, first: Record) -> int:
+def _checked_version(header: Record, path: Path) -> int:
+    change_code = header.text(0, "0")
+    version = header.text(2)
+    if change_code == "0" and version in _VERSIONS:
+        return int(version)
+    cause = "adds to another case" if change_code == "1" else f"gives the version {version or 'nowhere'!r}"
+    raise InputError(
+        f"{path} is no whole PSS/E case of version 32 to 35: its first line {cause}. Save it again as one."
+    )
+
+
+def _section_order(version: int, body: list[Record]) -> list[str]:
+    """Version 34 brings switching devices, and system-wide data that may come before the first bus."""
+    if version < 34:
+        return [name for name in SECTIONS if name != "switching device"]
+    if body and not re.fullmatch(r"[1-9]\d*", body[0].text(0)):
+        return ["system-wide", *SECTIONS]
+    return list(SECTIONS)
+
+
+def _line_count(section: str, first: Record) -> int:
+    """Of the element that starts with this record."""
     if section == "transformer":
-        return 5 if first.number(2) else 4
-    if section == "multi-terminal DC":
-        return 1 + int(sum(abs(first.number(at)) for at in (1, 2, 3)))
-    return 3 if section in ("two-terminal DC", "VSC DC") else 1
+        third_bus = first.number(2)
+        return 5 if third_bus else 4
+    if section == "multi-terminal DC":  # a line for each converter, DC bus and DC link
+        return 1 + int(sum(abs(first.number(field)) for field in (1, 2, 3)))
+    if section in ("two-terminal DC", "VSC DC"):
+        return 3
+    return 1

@@ -19,6 +19,8 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.USub: operator.neg,
 }
 _NUMBER = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
+_TABLE = re.compile(r"[\[{](?P<body>[^\[\]{}]*)[\]}](?P<transpose>\.?')?")
+_SPACED_OPERATOR = re.compile(r"\s*(\.?[*/^]|[-+](?=\s))\s*")
 
 
 class Unreadable(ValueError):
@@ -31,33 +33,51 @@ class Unreadable(ValueError):
 
 def literal(code: str, names: Mapping[str, Any]) -> Any:
     """A table comes as a list of rows. `names` holds the variables so far, and the texts that were taken out."""
-    if not (table := re.fullmatch(r"[\[{]([^\[\]{}]*)[\]}](\.?')?", code)):
+    table = _TABLE.fullmatch(code)
+    if not table:
         return scalar(code, names)
     rows: list[list[Any]] = []
-    for line in re.finditer(r"[^;\n]+", table[1]):
-        try:
-            row: list[Any] = list(map(float, line[0].replace(",", " ").split()))
-        except ValueError:
-            cells = _cells(line[0])
-            row = [scalar(cell, names) for cell in cells]
-            if wrong := [cell for cell, value in zip(cells, row, strict=True) if not isinstance(value, float | str)]:
-                raise Unreadable(f"{wrong[0][:40]} in row {len(rows) + 1} is no number", line.start() + 1) from None
-        if row and rows and len(row) != len(rows[0]):
-            cause = f"row {len(rows) + 1} has {len(row)} cells, and row 1 has {len(rows[0])}"
-            raise Unreadable(cause, line.start() + 1)
-        rows += [row] if row else []
-    return list(zip(*rows, strict=True)) if table[2] else rows
+    for line in re.finditer(r"[^;\n]+", table["body"]):
+        number = len(rows) + 1
+        offset = table.start("body") + line.start()
+        row = _row(line[0], names, number, offset)
+        if not row:
+            continue
+        if rows and len(row) != len(rows[0]):
+            raise Unreadable(f"row {number} has {len(row)} cells, and row 1 has {len(rows[0])}", offset)
+        rows.append(row)
+    if table["transpose"]:
+        return list(zip(*rows, strict=True))
+    return rows
+
+
+def _row(code: str, names: Mapping[str, Any], number: int, offset: int) -> list[Any]:
+    """The values in one row of a table. `number` and `offset` place it for an error."""
+    try:  # nearly all rows hold plain numbers, which are quick to read
+        return list(map(float, code.replace(",", " ").split()))
+    except ValueError:
+        pass
+    row = []
+    for cell in _cells(code):
+        value = scalar(cell, names)
+        if not isinstance(value, float | str):
+            raise Unreadable(f"{cell[:40]} in row {number} is no number", offset)
+        row.append(value)
+    return row
 
 
 def _cells(row: str) -> list[str]:
     """Outside brackets a space parts cells, except beside an operator: `1 -2` is two cells, `1 - 2` is one."""
-    cells, depth = [""], 0
-    for piece in re.split(r"([\s,]+)", re.sub(r"\s*(\.?[*/^]|[-+](?=\s))\s*", r"\1", row)):
-        if depth or piece.replace(",", " ").strip():
+    row = _SPACED_OPERATOR.sub(r"\1", row)
+    cells = [""]
+    depth = 0
+    for piece in re.split(r"([\s,]+)", row):
+        is_separator = not piece.replace(",", " ").strip()
+        if is_separator and depth == 0:
+            cells.append("")
+        else:
             cells[-1] += piece
             depth += piece.count("(") - piece.count(")")
-        else:
-            cells.append("")
     return [cell for cell in cells if cell]
 
 
@@ -65,11 +85,18 @@ def scalar(code: str, names: Mapping[str, Any]) -> Any:
     """The value of a name or of arithmetic on numbers. None for any other code."""
     if code in names:
         return names[code]
-    python = _NUMBER.sub(lambda number: repr(float(number[0].lower().replace("d", "e"))), code)
+    python = _as_python(code)
     try:
-        return _value(ast.parse(re.sub(r"\.?\^", "**", " ".join(python.split())), mode="eval").body, names)
+        return _value(ast.parse(python, mode="eval").body, names)
     except (ArithmeticError, KeyError, MemoryError, RecursionError, SyntaxError, TypeError, ValueError):
         return None
+
+
+def _as_python(code: str) -> str:
+    """The same arithmetic on one line, with every number a float and with Python's sign for a power."""
+    code = _NUMBER.sub(lambda number: repr(float(number[0].lower().replace("d", "e"))), code)
+    code = " ".join(code.split())
+    return re.sub(r"\.?\^", "**", code)
 
 
 def _value(node: ast.expr, names: Mapping[str, Any]) -> float:
@@ -78,7 +105,10 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> float:
             return number
         case ast.Name() | ast.Attribute():
             name = ast.unparse(node)
-            return float(+(names[name] if name in names else _CONSTANTS[name]))
+            value = names[name] if name in names else _CONSTANTS[name]
+            if not isinstance(value, int | float):
+                raise TypeError(f"{name} is no number")
+            return float(value)
         case ast.UnaryOp(sign, operand):
             return _OPERATORS[type(sign)](_value(operand, names))
         # MATLAB reads a^b^c from the left, and Python from the right.

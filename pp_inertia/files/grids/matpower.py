@@ -12,9 +12,11 @@ from pp_inertia.errors import InputError, rows_of, warn
 from pp_inertia.files.grids.matlab_script import read_fields
 from pp_inertia.files.grids.matpower_case import FIELDS, ISOLATED, Case, checked_case
 from pp_inertia.files.grids.matpower_costs import add_costs
-from pp_inertia.files.grids.matpower_units import add_dclines, add_generators, places
+from pp_inertia.files.grids.matpower_units import add_dclines, add_generators, placement
 from pp_inertia.files.grids.per_unit import TIE_PU, add_branches, create
 from pp_inertia.files.grids.source import Source, converting, empty_net
+
+DEFAULT_F_HZ = 50.0
 
 
 def read(source: Source) -> Net:
@@ -22,25 +24,36 @@ def read(source: Source) -> Net:
     fields = _saved_fields(source) if path.suffix.lower() == ".mat" else _written_fields(source)
     with converting(path, "read as a MATPOWER case"):
         case = checked_case(fields, path)
-        net = empty_net(f_hz=source.f_hz or 50.0, sn_mva=case.base_mva)
+        net = empty_net(f_hz=source.f_hz or DEFAULT_F_HZ, sn_mva=case.base_mva)
         _add_buses(net, case)
-        branch = case.branch.rename(columns={"rateA": "rate_mva"}).replace({"ratio": {0.0: 1.0}})
-        add_branches(net, branch.assign(start=branch["fbus"] - 1, end=branch["tbus"] - 1))
+        _add_branches(net, case)
         notes = add_generators(net, case)
         add_dclines(net, case)
-        add_costs(net, fields.get("gencost", []), places(case))
-    if len(ties := branch.index[branch["on"] & (branch["x"] == 0)]):
-        notes.append(f"{rows_of('mpc.branch', ties)}: x is 0, and is read as {TIE_PU:g} pu.")
-    if converters := sorted(fields.keys() & {"convdc", "dcconv"}):
-        notes.append(f"the DC grid of mpc.{converters[0]} is left out. To count its infeeds, enter them in mpc.dcline.")
-    if source.f_hz is None:
-        notes.append("a MATPOWER case has no frequency, so 50 Hz is assumed. To change it, set f_hz (--f-hz).")
+        add_costs(net, fields.get("gencost", []), placement(case))
+    notes += _assumptions(case, fields, source)
     warn(f"{path.name}: {note}" for note in notes)
     return net
 
 
+def _assumptions(case: Case, fields: dict[str, Any], source: Source) -> list[str]:
+    notes = []
+    ties = case.branch.index[case.branch["on"] & (case.branch["x"] == 0)]
+    if len(ties):
+        notes.append(f"{rows_of('mpc.branch', ties)}: x is 0, and is read as {TIE_PU:g} pu.")
+    converters = sorted(fields.keys() & {"convdc", "dcconv"})
+    if converters:
+        notes.append(f"the DC grid of mpc.{converters[0]} is left out. To count its infeeds, enter them in mpc.dcline.")
+    if source.f_hz is None:
+        notes.append(
+            f"a MATPOWER case has no frequency, so {DEFAULT_F_HZ:g} Hz is assumed. To change it, set f_hz (--f-hz)."
+        )
+    return notes
+
+
 def _written_fields(source: Source) -> dict[str, Any]:
-    if re.match(r"\s*function\s+chgtab\b", text := source.text):
+    """Those that a .m file assigns."""
+    text = source.text
+    if re.match(r"\s*function\s+chgtab\b", text):
         raise InputError(f"{source.path} is a table of changes to a case, and no case. Name the case file itself.")
     return read_fields(text, source.path, FIELDS)
 
@@ -54,13 +67,18 @@ def _saved_fields(source: Source) -> dict[str, Any]:
         raise InputError(
             f"{source.path} cannot be read as a MATPOWER case: {cause}. Save it with save('case.mat', 'mpc', '-v7')."
         ) from error
-    cases = {name: value for name, value in saved.items() if isinstance(value, dict) and "bus" in value}
+    cases: dict[str, dict[str, Any]] = {
+        name: value for name, value in saved.items() if isinstance(value, dict) and "bus" in value
+    }
     if len(cases) > 1 and "mpc" not in cases:
         raise InputError(f"{source.path} holds several cases ({', '.join(cases)}). Keep one, or name it mpc.")
-    return cases.get("mpc", next(iter(cases.values()), saved))
+    if "mpc" in cases:
+        return cases["mpc"]
+    return next(iter(cases.values()), saved)
 
 
 def _add_buses(net: Net, case: Case) -> None:
+    """With their loads and shunts. A negative load is an sgen."""
     bus = case.bus.assign(index=case.bus.index - 1)
     create(
         pp.create_buses,
@@ -75,7 +93,9 @@ def _add_buses(net: Net, case: Case) -> None:
         min_vm_pu=bus["Vmin"],
     )
     net["bus"]["case_number"] = bus.index.to_numpy()
-    load, infeed = bus[(bus["Pd"] > 0) | ((bus["Pd"] == 0) & (bus["Qd"] != 0))], bus[bus["Pd"] < 0]
+    only_reactive = (bus["Pd"] == 0) & (bus["Qd"] != 0)
+    load = bus[(bus["Pd"] > 0) | only_reactive]
+    infeed = bus[bus["Pd"] < 0]
     shunt = bus[(bus["Gs"] != 0) | (bus["Bs"] != 0)]
     create(pp.create_loads, net, buses=load["index"], p_mw=load["Pd"], q_mvar=load["Qd"], controllable=False)
     create(
@@ -88,3 +108,11 @@ def _add_buses(net: Net, case: Case) -> None:
         controllable=False,
     )
     create(pp.create_shunts, net, buses=shunt["index"], p_mw=shunt["Gs"], q_mvar=-shunt["Bs"])
+
+
+def _add_branches(net: Net, case: Case) -> None:
+    branch = case.branch.rename(columns={"rateA": "rate_mva"})
+    branch["ratio"] = branch["ratio"].replace(0.0, 1.0)  # MATPOWER's mark for a line
+    branch["start"] = branch["fbus"] - 1
+    branch["end"] = branch["tbus"] - 1
+    add_branches(net, branch)

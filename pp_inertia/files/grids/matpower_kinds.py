@@ -3,12 +3,18 @@
 import numpy as np
 import pandas as pd
 
-CONDENSER, LOAD, MACHINE = "synchronous condenser", "dispatchable load", "synchronous"
+CONDENSER = "synchronous condenser"
+LOAD = "dispatchable load"
+MACHINE = "synchronous"
 MOST_OVERSIZE = 3.0
-"""An mBase of more than this many times the apparent power at a unit's limits is no rating."""
+"""An mBase of more than this many times the apparent power at a unit's limits is no rating.
+
+A larger factor keeps the ratings of derated units, and lets more placeholders inflate the inertia.
+"""
 
 
 def _words(codes: dict[str, str]) -> dict[str, str]:
+    """The word for each code, from the codes of each word."""
     return {code: word for word, group in codes.items() for code in group.split()}
 
 
@@ -65,12 +71,13 @@ def _word(fuel: str, kind: str) -> str:
 
 def kinds(gen: pd.DataFrame, slack: pd.Series) -> pd.Series:
     """Words for the type column. Where the case names no fuel or type, the limits tell loads and condensers."""
-    named = np.array(
-        [_word(fuel or "", kind or "") for fuel, kind in zip(gen["fuel"], gen["kind"], strict=True)], object
-    )
-    passive = (gen["Pmax"] == 0) & ~slack
-    load, condenser = passive & (gen["Pmin"] < 0), passive & (gen["Pg"] == 0) & (gen["Qmax"] != gen["Qmin"])
-    return pd.Series(np.select([named != "", load, condenser], [named, LOAD, CONDENSER], MACHINE), gen.index, object)
+    words = [_word(fuel or "", kind or "") for fuel, kind in zip(gen["fuel"], gen["kind"], strict=True)]
+    named = np.array(words, object)
+    cannot_generate = (gen["Pmax"] == 0) & ~slack
+    load = cannot_generate & (gen["Pmin"] < 0)
+    condenser = cannot_generate & (gen["Pg"] == 0) & (gen["Qmax"] != gen["Qmin"])
+    types = np.select([named != "", load, condenser], [named, LOAD, CONDENSER], MACHINE)
+    return pd.Series(types, gen.index, object)
 
 
 def limits(values: pd.DataFrame) -> pd.DataFrame:
@@ -80,7 +87,9 @@ def limits(values: pd.DataFrame) -> pd.DataFrame:
 
 def ratings(gen: pd.DataFrame, base_mva: float) -> pd.Series:
     """mBase, where it is not the default and fits the unit's output and limits. NaN elsewhere."""
-    active, reactive = gen[["Pg", "Pmax", "Pmin"]].abs().max(axis=1), gen[["Qmax", "Qmin"]].abs().max(axis=1)
-    apparent, mbase = np.hypot(active, reactive.fillna(0.0)), limits(gen[["mBase"]])["mBase"]
+    active = gen[["Pg", "Pmax", "Pmin"]].abs().max(axis=1)
+    reactive = gen[["Qmax", "Qmin"]].abs().max(axis=1)
+    apparent = np.hypot(active, reactive.fillna(0.0))
+    mbase = limits(gen[["mBase"]])["mBase"]
     oversized = (mbase > MOST_OVERSIZE * apparent) & (apparent > 0) & gen["Pmax"].notna()
     return mbase.where((mbase > 0) & (mbase != base_mva) & (mbase >= active) & ~oversized)

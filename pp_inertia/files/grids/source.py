@@ -1,8 +1,8 @@
 """What the readers of all grid formats share."""
 
+import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import deepcopy
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,6 +38,7 @@ def is_object(value: object) -> bool:
 
 @contextmanager
 def converting(path: Path, what: str) -> Iterator[None]:
+    """Turn any failure into an InputError that says that the file cannot be `what`."""
     try:
         with quiet_pandapower():
             yield
@@ -47,25 +48,29 @@ def converting(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{path} cannot be {what}: {str(error).strip() or repr(error)}") from error
 
 
-_empty = cache(pp.create_empty_network)
-
-
 def empty_net(**settings: Any) -> Net:
-    """A copy, since making pandapower's empty tables takes longer than reading a small grid."""
-    (net := deepcopy(_empty())).update(settings)
+    """A new net from a snapshot, since making pandapower's empty tables takes longer than reading a small grid."""
+    net = pickle.loads(_empty_snapshot())
+    net.update(settings)
     return net
+
+
+@cache
+def _empty_snapshot() -> bytes:
+    """An empty net as bytes, which nothing can change. Deep copies of a net would share its indices."""
+    return pickle.dumps(pp.create_empty_network())
 
 
 def assemble(entries: dict[str, Any], path: Path) -> Net:
     """A net in today's format. Objects are kept away from the conversion, which expects them alive."""
-    net, objects = empty_net(), {}
+    net = empty_net()
+    objects = {}
     for key, value in entries.items():
         if isinstance(net.get(key), pd.DataFrame) and not isinstance(value, pd.DataFrame):
             raise InputError(f"{path}: {key} is not a table. Save the net again with pandapower.to_json.")
-        if key == "controller" and "controller" in value:  # pandapower 2.1's name for the column
-            value = value.rename(columns={"controller": "object"})
-            value = value.assign(**{name: True for name in ["initial_run"] if name not in value})
-        if is_object(value) or (isinstance(value, pd.DataFrame) and "object" in value and len(value)):
+        if key == "controller":
+            value = _upgrade_controllers(value)
+        if is_object(value) or _is_table_of_objects(value):
             objects[key] = value
         else:
             net[key] = value
@@ -75,3 +80,17 @@ def assemble(entries: dict[str, Any], path: Path) -> Net:
         convert_format(net)
     net.update(objects)
     return net
+
+
+def _is_table_of_objects(value: Any) -> bool:
+    return isinstance(value, pd.DataFrame) and "object" in value and len(value) > 0
+
+
+def _upgrade_controllers(table: pd.DataFrame) -> pd.DataFrame:
+    """pandapower 2.1 has another name for the column of objects, and no initial_run."""
+    if "controller" not in table:
+        return table
+    table = table.rename(columns={"controller": "object"})
+    if "initial_run" not in table:
+        table["initial_run"] = True
+    return table

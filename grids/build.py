@@ -3,6 +3,7 @@
 Run it with the oldest supported pandapower, since an older pandapower refuses the files of a newer one.
 """
 
+import cmath
 import json
 import math
 import sys
@@ -18,32 +19,70 @@ import pp_inertia as ppi
 SWING_UNIT_MWS = 50 * math.pi
 """One unit of the paper's inertia m, at 50 Hz."""
 
+THREE_REGION_KV = 230.0
+THREE_REGION_MVA = 100.0
+THREE_REGION_HZ = 50.0
+MACHINE_MVA = 900.0
+"""The rating of each of its machines, and of their transformers."""
+
 
 def three_region() -> Any:
-    """Inertia and damping are those published with "Optimal placement of virtual inertia in power grids" (Poolla,
-    Bolognani and Dörfler, 2017). The branches extend Kundur's example 12.6 to three regions."""
-    net = pp.create_empty_network(name="three_region", f_hz=50.0, sn_mva=100.0, add_stdtypes=False)
-    kv, ohm = 230.0, 230.0**2 / 100
-    for region, angle in enumerate((150, 30, 270)):
-        outward = complex(math.cos(math.radians(angle)), math.sin(math.radians(angle)))
-        for offset, place in enumerate((3.4 + 0j, 2.3 + 0.9j, 2.3 + 0j, 1.2 + 0j), start=1):
-            bus, at = 4 * region + offset, place * outward
-            pp.create_bus(
-                net, kv, f"Bus {bus}", bus, (round(at.real, 3), round(at.imag, 3)), zone=f"region {region + 1}"
-            )
+    """The paper's grid.
 
-    def line(start: int, end: int, km: float, transformer_pu: float = 0.0) -> None:
-        reactance = (1e-3 + transformer_pu / km) * ohm
-        nanofarad = 1.75e-3 / ohm / (2 * math.pi * 50) * 1e9
-        pp.create_line_from_parameters(net, start, end, km, 1e-4 * ohm, reactance, nanofarad, 4.0, f"{start}-{end}")
+    Inertia and damping are those published with "Optimal placement of virtual inertia in power grids" (Poolla,
+    Bolognani and Dörfler, 2017). The branches extend Kundur's example 12.6 to three regions.
+    """
+    net = pp.create_empty_network(
+        name="three_region", f_hz=THREE_REGION_HZ, sn_mva=THREE_REGION_MVA, add_stdtypes=False
+    )
+    _add_regional_buses(net)
+    _add_kundur_branches(net)
+    _add_paper_units(net)
+    _add_paper_offers(net)
+    return net
 
+
+def _add_regional_buses(net: Any) -> None:
+    """Four buses in each region, drawn alike and turned about the centre."""
+    positions = (3.4 + 0j, 2.3 + 0.9j, 2.3 + 0j, 1.2 + 0j)
+    for region, degrees in enumerate((150, 30, 270)):
+        rotation = cmath.rect(1.0, math.radians(degrees))
+        for offset, position in enumerate(positions, start=1):
+            bus = len(positions) * region + offset
+            point = position * rotation
+            geodata = (round(point.real, 3), round(point.imag, 3))
+            pp.create_bus(net, THREE_REGION_KV, f"Bus {bus}", bus, geodata, zone=f"region {region + 1}")
+
+
+def _add_kundur_branches(net: Any) -> None:
+    kv = THREE_REGION_KV
     for first in (1, 5, 9):
-        line(first, first + 2, 25, transformer_pu=0.15 * 100 / 900)
-        pp.create_transformer_from_parameters(net, first + 2, first + 1, 900, kv, kv, 0.0, 15.0, 0.0, 0.0)
-        line(first + 2, first + 3, 10)
+        _add_kundur_line(net, first, first + 2, 25, transformer_pu=0.15 * THREE_REGION_MVA / MACHINE_MVA)
+        pp.create_transformer_from_parameters(
+            net, first + 2, first + 1, MACHINE_MVA, kv, kv, vkr_percent=0.0, vk_percent=15.0, pfe_kw=0.0, i0_percent=0.0
+        )
+        _add_kundur_line(net, first + 2, first + 3, 10)
     for start, end in ((4, 8), (4, 12), (8, 12)):
-        line(start, end, 110)
+        _add_kundur_line(net, start, end, 110)
 
+
+def _add_kundur_line(net: Any, start: int, end: int, km: float, transformer_pu: float = 0.0) -> None:
+    """`transformer_pu` is the reactance of a transformer in series, which is lumped into the line."""
+    base_ohm = THREE_REGION_KV**2 / THREE_REGION_MVA
+    pp.create_line_from_parameters(
+        net,
+        start,
+        end,
+        length_km=km,
+        r_ohm_per_km=1e-4 * base_ohm,
+        x_ohm_per_km=(1e-3 + transformer_pu / km) * base_ohm,
+        c_nf_per_km=1.75e-3 / base_ohm / (2 * math.pi * THREE_REGION_HZ) * 1e9,
+        max_i_ka=4.0,
+        name=f"{start}-{end}",
+    )
+
+
+def _add_paper_units(net: Any) -> None:
     # bus: MW, voltage in pu or Mvar, inertia in MW·s, damping in swing units
     machines = {
         1: (611.51, 1.03, 5850, 1.9465),
@@ -62,12 +101,14 @@ def three_region() -> Any:
     }
     for bus, (mw, voltage, mws, damping) in machines.items():
         data = {"inertia_mws": float(mws), "damping_mw_per_hz": 2 * math.pi * damping, "xds_pu": 0.3}
-        pp.create_gen(net, bus, mw, voltage, sn_mva=900.0, name=f"G{bus}", slack=bus == 1, **data)
+        pp.create_gen(net, bus, mw, voltage, sn_mva=MACHINE_MVA, name=f"G{bus}", slack=bus == 1, **data)
     for bus, (mw, mvar, mws, damping) in loads.items():
         pp.create_load(
             net, bus, mw, mvar, name=f"L{bus}", inertia_mws=float(mws), damping_mw_per_hz=2 * math.pi * damping
         )
 
+
+def _add_paper_offers(net: Any) -> None:
     # Section V-B of the market paper, in its swing units: capacity and price
     offers = {
         2: [(20, 1), (40, 5), (60, 1)],
@@ -79,27 +120,43 @@ def three_region() -> Any:
         for letter, (capacity, price) in zip("abcdefg", bids, strict=False):
             name = f"{bus}{letter}"
             ppi.create_offer(net, bus, capacity * SWING_UNIT_MWS, price / SWING_UNIT_MWS, owner=name, name=name)
-    return net
 
 
 def windy_case39() -> Any:
-    """pandapower's case39, numbered from 1 as in the literature. The wind farms, all dynamic data and the offers
-    are illustrative: they describe no real plant and no real price."""
+    """pandapower's case39, numbered from 1 as in the literature.
+
+    The wind farms, all dynamic data and the offers are illustrative: they describe no real plant and no real price.
+    """
     net = pandapower.networks.case39()
     net.name = "windy_case39 (illustrative data)"
     pp.toolbox.reindex_buses(net, {bus: bus + 1 for bus in net.bus.index})
     net.bus["name"] = [f"Bus {bus}" for bus in net.bus.index]
     net.bus["geo"] = [json.dumps(json.loads(geo)) for geo in net.bus["geo"]]
     net.poly_cost = net.poly_cost.iloc[:0]
-    for gen in net.gen.index[net.gen["bus"].isin([33, 34, 36, 37])]:
-        bus, mw = int(net.gen.at[gen, "bus"]), float(net.gen.at[gen, "p_mw"])
-        pp.create_sgen(net, bus, mw, 0.2 * mw, sn_mva=round(mw / 0.8, -1), name=f"Wind {bus}", type="wind")
+    _replace_with_wind(net, buses=[33, 34, 36, 37])
+    _add_machine_data(net)
+    _add_batteries(net)
+    return net
+
+
+def _replace_with_wind(net: Any, buses: list[int]) -> None:
+    for gen in net.gen.index[net.gen["bus"].isin(buses)]:
+        bus = int(net.gen.at[gen, "bus"])
+        mw = float(net.gen.at[gen, "p_mw"])
+        pp.create_sgen(net, bus, mw, q_mvar=0.2 * mw, sn_mva=round(mw / 0.8, -1), name=f"Wind {bus}", type="wind")
         net.gen = net.gen.drop(gen)
+
+
+def _add_machine_data(net: Any) -> None:
     for table in (net.gen, net.ext_grid):
         table["name"] = [f"G{bus}" for bus in table["bus"]]
         table["sn_mva"] = (table["max_p_mw"] / 0.85).round(-1)
-        table[["h_s", "droop_percent", "xds_pu"]] = 4.5, 5.0, 0.3
+        table["h_s"] = 4.5
+        table["droop_percent"] = 5.0
+        table["xds_pu"] = 0.3
 
+
+def _add_batteries(net: Any) -> None:
     # bus, owner, MW·s of the first step, its price; a second step costs half as much again
     batteries = [
         (3, "Alder", 2500, 1.1), (4, "Birch", 3000, 0.9), (7, "Cedar", 2000, 1.3), (8, "Alder", 3500, 1.0),
@@ -108,10 +165,11 @@ def windy_case39() -> Any:
         (26, "Alder", 2000, 1.5), (28, "Larch", 3000, 1.2), (29, "Elm", 3000, 1.3), (39, "Larch", 3000, 1.7),
     ]  # fmt: skip
     for bus, owner, mws, price in batteries:
-        pp.create_storage(net, bus, 0.0, mws / 20, sn_mva=mws / 10, name=f"Battery {bus}", type="battery")
+        pp.create_storage(
+            net, bus, p_mw=0.0, max_e_mwh=mws / 20, sn_mva=mws / 10, name=f"Battery {bus}", type="battery"
+        )
         names = [f"illustrative {bus}{step}" for step in "ab"]
         ppi.create_offers(net, [bus, bus], mws, [price, round(1.5 * price, 2)], owner=owner, name=names)
-    return net
 
 
 def windy_day(net: Any) -> dict[str, pd.DataFrame]:
@@ -119,23 +177,26 @@ def windy_day(net: Any) -> dict[str, pd.DataFrame]:
     hours = pd.date_range("2030-03-14", periods=24, freq="h", name="time")
     wind = pd.Series([0.62 + 0.36 * math.cos(2 * math.pi * (hour - 2) / 11) for hour in range(24)], hours)
     demand = pd.Series([0.80 - 0.13 * math.cos(2 * math.pi * (hour - 3) / 24) for hour in range(24)], hours)
-    machines = pd.concat([net.gen, net.ext_grid]).set_index("name")["max_p_mw"]
-    farms = pd.DataFrame({farm.name: wind * farm.sn_mva for farm in net.sgen.itertuples()})
-    rest = demand * net.load["p_mw"].sum() - farms.sum(axis=1)
-    running = pd.DataFrame(1, hours, machines.index.tolist())
-    running["G35"], running["G32"] = (rest > 2300).astype(int), (rest > 2900).astype(int)
-    capacity = running * machines
-    output = capacity.mul(rest / capacity.sum(axis=1), axis=0).join(farms)
+    max_mw = pd.concat([net.gen, net.ext_grid]).set_index("name")["max_p_mw"]
+    wind_mw = pd.DataFrame({farm.name: wind * farm.sn_mva for farm in net.sgen.itertuples()})
+    residual_mw = demand * net.load["p_mw"].sum() - wind_mw.sum(axis=1)
+    running = pd.DataFrame(1, hours, max_mw.index.tolist())
+    running["G35"] = (residual_mw > 2300).astype(int)
+    running["G32"] = (residual_mw > 2900).astype(int)
+    capacity_mw = running * max_mw
+    loading = residual_mw / capacity_mw.sum(axis=1)
+    output = capacity_mw.mul(loading, axis=0).join(wind_mw)
     return {"commitment": running, "dispatch": output.round(1)}
 
 
 def main(folder: Path) -> None:
-    for name, net in {"three_region": three_region(), "windy_case39": windy_case39()}.items():
+    nets = {"three_region": three_region(), "windy_case39": windy_case39()}
+    for name, net in nets.items():
         pp.toolbox.clear_result_tables(net)
         ppi.save_grid(net, folder / f"{name}.json")
         offers = net.inertia_offer[["name", "owner", "bus", "capacity_mws", "price_per_mws"]]
         offers.to_csv(folder / f"{name}_offers.csv", index=False, lineterminator="\n")
-    for name, table in windy_day(net).items():
+    for name, table in windy_day(nets["windy_case39"]).items():
         table.to_csv(folder / f"windy_case39_{name}.csv", lineterminator="\n", date_format="%Y-%m-%d %H:%M")
 
 

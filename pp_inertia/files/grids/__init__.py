@@ -17,6 +17,8 @@ from pp_inertia.files.grids.source import Source, converting
 
 READERS = {".m": matpower.read, ".mat": matpower.read, ".raw": psse.read}
 """By ending. Any other file is pandapower's JSON or Excel."""
+_PICKLE_ENDINGS = (".p", ".pkl", ".pickle")
+_PICKLE_SIGNATURE = re.compile(rb"\x80[\x02-\x05]")
 
 
 def load_grid(
@@ -24,12 +26,56 @@ def load_grid(
 ) -> Net:
     """Read a pandapower JSON or Excel file, a MATPOWER .m or .mat case, or a PSS/E .raw file with its `dyr`.
 
+    Parameters
+    ----------
+    path : str or path-like
+        The grid file. A workbook is known by its content, and MATPOWER and PSS/E (versions 32 to 35) by the ending.
+        Any other file is read as JSON.
+    dyr : str or path-like, optional
+        The dyr file of a .raw file, with its machines, governors, exciters and stabilisers.
+    f_hz : float, optional
+        The nominal frequency in Hz, which replaces the file's. If neither gives one, a MATPOWER case gets 50 Hz and
+        a PSS/E case 60 Hz.
+    encoding : str, optional
+        The code page of a text file that is neither Unicode nor Windows-1252, such as "cp1251".
+
+    Returns
+    -------
+    pandapowerNet
+        A new net. A bus's index is its number in a PSS/E case, and its number less one in a MATPOWER case.
+
+    Raises
+    ------
+    InputError
+        If a file is missing, damaged, too large or a pickle, if a MATPOWER case depends on code, or if `dyr` comes
+        without a .raw file.
+
+    Warns
+    -----
+    InertiaWarning
+        With what had to be assumed or left out.
+
+    Notes
+    -----
     Nothing in the file is run or imported. Controllers and other objects stay plain data, which `save_grid` writes
-    back. `f_hz` replaces the file's frequency. `encoding` names a code page other than Windows-1252.
+    back. A PSS/E case comes with the results of its power flow, if that converges.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pp_inertia as ppi
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ppi.save_grid(ppi.three_region(), f"{folder}/grid.json")
+    ...     net = ppi.load_grid(f"{folder}/grid.json")
+    >>> len(net.bus), len(net.inertia_offer)
+    (12, 15)
     """
-    path, f_hz = Path(path), None if f_hz is None else positive("f_hz", f_hz)
-    data, suffix = read_bytes(path), path.suffix.lower()
-    if suffix in (".p", ".pkl", ".pickle") or re.match(rb"\x80[\x02-\x05]", data):
+    path = Path(path)
+    if f_hz is not None:
+        f_hz = positive("f_hz", f_hz)
+    data = read_bytes(path)
+    suffix = path.suffix.lower()
+    if suffix in _PICKLE_ENDINGS or _PICKLE_SIGNATURE.match(data):
         raise InputError(
             f"{path} is a pickle, and loading a pickle can run any code. If you trust it, convert it in Python: "
             "pandapower.to_json(pandapower.from_pickle(path), 'grid.json')."
@@ -39,7 +85,8 @@ def load_grid(
         raise InputError(
             f"{path} is no PSS/E .raw file. Name the raw file as the grid, and its dyr file with dyr (--dyr)."
         )
-    net = read(Source(path, data, f_hz, encoding, None if dyr is None else Path(dyr)))
+    dyr_path = None if dyr is None else Path(dyr)
+    net = read(Source(path, data, f_hz, encoding, dyr_path))
     mend_merging()
     if f_hz:
         net["f_hz"] = f_hz
@@ -47,13 +94,35 @@ def load_grid(
 
 
 def save_grid(net: Net, path: PathLike) -> None:
-    """Write the net as pandapower JSON. If the write fails or is interrupted, an existing file stays whole."""
+    """Write the net as pandapower JSON, with its offers and results.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net to write.
+    path : str or path-like
+        The file. It holds JSON whatever its ending, and `load_grid` and `pandapower.from_json` both read it.
+
+    Raises
+    ------
+    InputError
+        If `net` is no pandapower net or holds something that JSON cannot, or if the file cannot be written.
+
+    Notes
+    -----
+    The net does not change. If the write fails or is interrupted, an existing file stays whole.
+    """
     check_net(net)
-    with converting(Path(path), "written as JSON"):
-        # pandapower parses any text that holds "_module" as JSON; quoting it once more keeps it a text.
-        twin = copy.copy(net)
-        twin.update(
-            {key: json.dumps(value) for key, value in net.items() if isinstance(value, str) and "_module" in value}
-        )
-        text = pp.to_json(twin)
-    write_files({Path(path): text.encode()})
+    path = Path(path)
+    with converting(path, "written as JSON"):
+        text = pp.to_json(_with_quoted_markers(net))
+    write_files({path: text.encode()})
+
+
+def _with_quoted_markers(net: Net) -> Net:
+    """pandapower parses any text that holds "_module" as JSON. In this shallow copy, a second quoting keeps it text."""
+    quoted = copy.copy(net)
+    for key, value in net.items():
+        if isinstance(value, str) and "_module" in value:
+            quoted[key] = json.dumps(value)
+    return quoted

@@ -20,6 +20,7 @@ from scipy.io import savemat
 import pp_inertia as ppi
 from pp_inertia.files import disk
 from pp_inertia.files.grids import pandapower_json as grid_json
+from pp_inertia.files.grids.source import empty_net
 
 CASE = """function mpc = tiny
 mpc.version = '2';
@@ -62,6 +63,12 @@ def to_excel(net, path):
         gc.collect()
 
 
+def matrix_of_case(name):
+    body = CASE.split(f"mpc.{name} = [")[1].split("]")[0]
+    rows = body.split(";")[:-1]
+    return np.array([row.split() for row in rows], float)
+
+
 def clears(net):
     ppi.run_market(net, PAPER)
     return market_row(net)["payment"] == pytest.approx(284.43, abs=0.005)
@@ -71,7 +78,8 @@ def clears(net):
 @pytest.mark.filterwarnings("ignore")
 def test_the_decoder_gives_what_pandapowers_gives(case, path):
     pp.to_json(getattr(pn, case)(), str(path))
-    ours, theirs = ppi.load_grid(path), pp.from_json(str(path))
+    ours = ppi.load_grid(path)
+    theirs = pp.from_json(str(path))
     for name, frame in tables(theirs).items():
         if len(frame) and "object" not in frame:
             pd.testing.assert_frame_equal(
@@ -81,11 +89,12 @@ def test_the_decoder_gives_what_pandapowers_gives(case, path):
 
 
 @assumes
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_any_usual_encoding(net, path, encoding):
     net.name = "Zürich"
     path.write_bytes(json.dumps(json.loads(pp.to_json(net)), ensure_ascii=False).encode(encoding))
-    assert (loaded := ppi.load_grid(path)).name == "Zürich"
+    loaded = ppi.load_grid(path)
+    assert loaded.name == "Zürich"
     assert clears(loaded)
 
 
@@ -101,11 +110,12 @@ def test_a_net_saved_by_pandapower_2(net, path):
         "trafo": net.trafo.drop(columns=["tap_changer_type", "tap_dependency_table"], errors="ignore").assign(
             tap_phase_shifter=False
         ),
-        "bus_geodata": pd.DataFrame({"x": 1.0 * net.bus.index, "y": 2.0, "coords": None}, net.bus.index),
+        "bus_geodata": pd.DataFrame({"x": net.bus.index.astype(float), "y": 2.0, "coords": None}, net.bus.index),
     }
     entries |= {name: json.loads(json.dumps(frame, cls=pp.io_utils.PPJSONEncoder)) for name, frame in old.items()}
     path.write_text(json.dumps({**document, "_object": json.dumps(entries)}))
-    assert clears(loaded := ppi.load_grid(path))
+    loaded = ppi.load_grid(path)
+    assert clears(loaded)
     assert json.loads(loaded.bus.at[4, "geo"])["coordinates"] == [4, 2]
 
 
@@ -113,11 +123,14 @@ def test_objects_are_never_imported_and_are_written_back(net, path, trap):
     pandapower.control.ConstControl(net, "load", "p_mw", [0])
     net.controller.loc[1] = [trap, *net.controller.iloc[0, 1:]]
     net.bus["note"] = [trap, json.dumps(trap), [trap], *[None] * 9]
-    net["extra"], net.std_types["line"]["odd"] = trap, {"inner": trap}
+    net["extra"] = trap
+    net.std_types["line"]["odd"] = {"inner": trap}
     path.write_text(pp.to_json(net))
-    assert clears(loaded := ppi.load_grid(path))
+    loaded = ppi.load_grid(path)
+    assert clears(loaded)
     ppi.save_grid(loaded, path)
-    before, after = (json.loads(text)["_object"] for text in (pp.to_json(net), path.read_text()))
+    before = json.loads(pp.to_json(net))["_object"]
+    after = json.loads(path.read_text())["_object"]
     for name in ("extra", "std_types", "controller", "bus"):
         assert after[name] == before[name]
 
@@ -130,7 +143,8 @@ def test_pandapowers_own_controllers_come_back_to_life_from_the_output(net, path
 
 
 def test_a_table_that_names_a_path_is_not_read(net, path, tmp_path):
-    (other := tmp_path / "other.json").write_text(net.gen.to_json(orient="split"))
+    other = tmp_path / "other.json"
+    other.write_text(net.gen.to_json(orient="split"))
     document = json.loads(pp.to_json(net))
     document["_object"]["gen"]["_object"] = str(other)
     path.write_text(json.dumps(document))
@@ -147,7 +161,8 @@ def test_a_blank_flag_in_a_file_is_not_taken_for_false(net, path):
 def test_pandapower_excel_without_importing(net, tmp_path, trap):
     net.controller.loc[0, ["object", "in_service", "recycle"]] = [trap, True, False]
     to_excel(net, tmp_path / "grid.xlsx")
-    assert clears(loaded := ppi.load_grid(tmp_path / "grid.xlsx"))
+    loaded = ppi.load_grid(tmp_path / "grid.xlsx")
+    assert clears(loaded)
     assert loaded.controller.at[0, "object"] == trap
 
 
@@ -155,7 +170,8 @@ def test_pandapower_excel_without_importing(net, tmp_path, trap):
 def test_a_result_survives_pandapower_excel(net, tmp_path):
     ppi.run_market(net, PAPER)
     to_excel(net, tmp_path / "grid.xlsx")
-    ppi.run_market(loaded := ppi.load_grid(tmp_path / "grid.xlsx"))
+    loaded = ppi.load_grid(tmp_path / "grid.xlsx")
+    ppi.run_market(loaded)
     assert str(ppi.read_result(loaded)) == str(ppi.read_result(net))
 
 
@@ -163,10 +179,7 @@ def test_a_result_survives_pandapower_excel(net, tmp_path):
 @pytest.mark.parametrize("ending", ["m", "mat"])
 def test_matpower(tmp_path, ending):
     (tmp_path / "tiny.m").write_text(CASE)
-    matrices = {
-        name: np.array([row.split() for row in CASE.split(f"mpc.{name} = [")[1].split("]")[0].split(";")[:-1]], float)
-        for name in ("bus", "gen", "branch")
-    }
+    matrices = {name: matrix_of_case(name) for name in ("bus", "gen", "branch")}
     savemat(tmp_path / "tiny.mat", {"mpc": {"version": "2", "baseMVA": 100.0, **matrices}})
     with pytest.warns(ppi.InertiaWarning, match="50 Hz is assumed"):
         ppi.load_grid(tmp_path / f"tiny.{ending}")
@@ -232,7 +245,8 @@ def test_an_interrupted_write_leaves_the_old_file_whole(net, path, monkeypatch, 
 
 
 def test_saving_keeps_a_link_and_its_permissions(net, path):
-    (real := path.with_name("real.json")).touch(0o600)
+    real = path.with_name("real.json")
+    real.touch(0o600)
     path.symlink_to(real)
     before = tables(net)
     ppi.save_grid(net, path)
@@ -268,9 +282,24 @@ def test_tap_dependent_impedances_of_pandapower_2(net, path, kind):
 
 
 def test_a_name_that_looks_like_a_marker_stays_a_text(net, path, trap):
-    for net.name in ("my_module", json.dumps(trap)):
+    for name in ("my_module", json.dumps(trap)):
+        net.name = name
         ppi.save_grid(net, path)
-        assert ppi.load_grid(path).name == net.name
+        assert ppi.load_grid(path).name == name
+
+
+@pytest.mark.parametrize("make", [ppi.three_region, ppi.windy_case39, empty_net])
+def test_nets_from_a_cache_share_nothing(make):
+    first = make()
+    second = make()
+    for name, table in tables(first).items():
+        assert not np.shares_memory(table.index.to_numpy(), second[name].index.to_numpy()), name
+        assert not np.shares_memory(table.columns.to_numpy(), second[name].columns.to_numpy()), name
+    first.std_types["line"]["mine"] = {}
+    first.user_pf_options["init"] = "flat"
+    third = make()
+    assert "mine" not in third.std_types["line"]
+    assert "init" not in third.user_pf_options
 
 
 def test_a_controller_of_pandapower_2_1(net, path, trap):
@@ -282,5 +311,6 @@ def test_a_controller_of_pandapower_2_1(net, path, trap):
     }
     del document["_object"]["format_version"]
     path.write_text(json.dumps(document))
-    assert clears(loaded := ppi.load_grid(path))
+    loaded = ppi.load_grid(path)
+    assert clears(loaded)
     assert loaded.controller.at[0, "object"] == trap

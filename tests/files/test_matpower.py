@@ -60,11 +60,13 @@ def taken_mva(result, buses, branches):
     volts = result.vm_pu * np.exp(1j * np.radians(result.va_degree))
     amps = pd.Series({row[0]: 1j * row[5] / 100 * volts[row[0]] for row in buses})
     for start, end, r, x, b, _, _, _, ratio, angle, on in branches:
+        if not on:
+            continue
         tap = (ratio or 1) * np.exp(1j * np.radians(angle))
         inner = volts[start] / tap
         series = (inner - volts[end]) / complex(r, x)
-        amps[start] += on * (series + 0.5j * b * inner) / tap.conjugate()
-        amps[end] += on * (0.5j * b * volts[end] - series)
+        amps[start] += (series + 0.5j * b * inner) / tap.conjugate()
+        amps[end] += 0.5j * b * volts[end] - series
     return 100 * volts * np.conj(amps)
 
 
@@ -137,7 +139,9 @@ def test_a_slack_without_a_size_is_no_stiff_bus(load):
     ],
 )
 def test_fuels_and_types(load, fuel, kind, word, h_s):
-    more = f"mpc.genfuel = {{{f'{fuel!r};' * 3}}};\nmpc.gentype = {{{f'{kind!r} ' * 3}}}';"
+    column = f"{fuel!r};" * 3
+    row = f"{kind!r} " * 3
+    more = "mpc.genfuel = {" + column + "};\nmpc.gentype = {" + row + "}';"
     units = machines(load(text(more, gen=[gen(10), gen(30), gen(30)])))
     assert units.type.tolist() == [word] * 3
     assert units.inertia_mws.tolist() == pytest.approx([200 * h_s] * 3)
@@ -189,6 +193,20 @@ def test_dclines(load, sent):
     taken = taken_mva(result, SMALL["bus"], SMALL["branch"])
     assert taken[20].real == pytest.approx(sent - 1 - 0.05 * sent - 120)
     assert result.vm_pu[[10, 20]].tolist() == pytest.approx([1.01, 0.99])
+
+
+def test_a_dcline_that_runs_backwards_is_limited_by_pmin(load):
+    net = load(text(dcline=[[10, 20, 1, -40, 0, 0, 0, 1, 1, -60, 90, -50, 50, -50, 50, 1, 0.05]]))
+    assert net.dcline.from_bus[0] == 19
+    assert net.dcline.max_p_mw[0] == pytest.approx(58)  # Pt = −60 − 1 + 0.05·60
+
+
+def test_reactive_costs_are_kept_and_cubic_ones_left_out(load):
+    active = [[2, 0, 0, 4, 1, 2, 3, 4], [2, 0, 0, 4, 0, 2, 3, 4]]
+    reactive = [[2, 0, 0, 4, 1, 5, 6, 7], [2, 0, 0, 2, 6, 7, 0, 0]]
+    net = load(text(gencost=active + reactive))
+    columns = ["et", "cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur", "cq2_eur_per_mvar2", "cq1_eur_per_mvar", "cq0_eur"]
+    assert net.poly_cost[columns].to_numpy().tolist() == [["gen", 2, 3, 4, 0, 6, 7]]
 
 
 def test_costs(load):

@@ -9,7 +9,16 @@ from nets import RING, assumes, ring
 
 import pp_inertia as ppi
 
-RAW, DYR = (RING.with_suffix(suffix).read_text() for suffix in (".raw", ".dyr"))
+RAW = RING.with_suffix(".raw").read_text()
+DYR = RING.with_suffix(".dyr").read_text()
+
+# The positions of sections in a file of version 33
+GENERATORS = 3
+LINES = 4
+TRANSFORMERS = 5
+TWO_TERMINAL_DC = 7
+CORRECTIONS = 9
+SWITCHED_SHUNTS = 16
 
 
 @pytest.fixture
@@ -24,22 +33,35 @@ def load(tmp_path):
 
 def as_version(version):
     """The ring, with the fields and sections that each version adds."""
-    lines, section = RAW.replace(" 33, ", f" {version}, ", 1).splitlines(), 0
-    out = lines[:3] + ["GENERAL, THRSHZ=0.0001", "0 / system-wide"] * (version >= 34)
+    lines = RAW.replace(" 33, ", f" {version}, ", 1).splitlines()
+    out = lines[:3]
+    if version >= 34:
+        out += ["GENERAL, THRSHZ=0.0001", "0 / system-wide"]
+    section = 0
     for line in lines[3:]:
         fields = line.split(",")
         if line.startswith("0 /"):
-            out, section = out + ["0 / switching devices"] * (section == 4 and version >= 34), section + 1
-        elif section == 3 and version == 35:
+            if section == LINES and version >= 34:
+                out.append("0 / switching devices")
+            section += 1
+        elif section == GENERATORS and version == 35:
             fields.insert(8, "0")
-        elif section == 4 and version >= 34:
+        elif section == LINES and version >= 34:
             fields[6:9] = ["'a, name'", *["0"] * 12]
-        elif section == 5 and version >= 34 and len(fields) == 17:
+        elif section == TRANSFORMERS and version >= 34 and len(fields) == 17:
             fields[3:6] = ["0"] * 12
-        elif section == 16 and version == 35:
+        elif section == SWITCHED_SHUNTS and version == 35:
             fields = [fields[0], "'1'", *fields[1:7], "0", *fields[7:]]
         out.append(",".join(fields))
     return "\n".join(out)
+
+
+def with_records(raw, section, records):
+    """A file of version 33 with more records at the end of a section."""
+    lines = raw.splitlines()
+    ends = [number for number, line in enumerate(lines) if line.startswith("0 /")]
+    lines.insert(ends[section], records)
+    return "\n".join(lines)
 
 
 @pytest.mark.parametrize("version", [32, 33, 34, 35])
@@ -61,8 +83,53 @@ def test_a_transformer_is_the_same_in_other_units(load):
     np.testing.assert_allclose(load(kilovolts).res_bus.vm_pu, load().res_bus.vm_pu, atol=1e-9)
 
 
+@assumes
+def test_a_transformer_given_by_its_losses(load):
+    """On 500 MVA, 1.5 MW of load loss and |z| = 0.005 are 0.003 + 0.004j; 0.3 MW and 0.1 % are 0.3 MW and 0.4 Mvar."""
+    raw = RAW.replace("11,1,0,'1',1,1,1,0,0", "11,1,0,'1',1,3,2,300000,0.001")
+    net = load(raw.replace("0.000375,0.015,100", "1500000,0.005,500"))
+    trafo = net.trafo.iloc[0]
+    to_own_base = 500 / trafo.sn_mva / 100
+    assert trafo.vkr_percent * to_own_base == pytest.approx(0.003)
+    assert trafo.vk_percent * to_own_base == pytest.approx(0.005)
+    shunt = net.shunt.set_index("name").loc["of branch 11-1 1"]
+    assert (shunt.bus, shunt.p_mw, shunt.q_mvar) == pytest.approx((11, 0.3, 0.4))
+
+
+@assumes
+def test_a_correction_table_scales_the_impedance(load):
+    """The ratio 1.025 lies a quarter of the way from 1.0 to 1.1."""
+    winding = "1.025,0,0,0,0,0,0,0,1.1,0.9,1.1,0.9,33,"
+    raw = with_records(RAW.replace(f"{winding}0", f"{winding}7"), CORRECTIONS, "7, 1.0,1.0, 1.1,1.4, 0,0")
+    trafo = load(raw).trafo.iloc[0]
+    assert trafo.vkr_percent / trafo.sn_mva == pytest.approx(1.1 * 0.000375)
+
+
+@assumes
+def test_a_load_is_taken_at_the_files_voltage(load):
+    net = load(RAW.replace("380,70,0,0,0,0,1,1", "200,40,100,20,90,-10,1,1,0,15,5,1"))
+    vm = 1.015591
+    assert net.load.p_mw[0] == pytest.approx(200 + 100 * vm + 90 * vm**2 - 15)
+    assert net.load.q_mvar[0] == pytest.approx(40 + 20 * vm + 10 * vm**2 - 5)
+
+
+def test_a_dc_line_carries_what_the_voltages_imply(load):
+    """The loads at its ends change by 50 MW while the voltages stay, so the line must make up for it."""
+    raw = RAW.replace("380,70", "330,70").replace("420,90", "470,90")
+    with pytest.warns(ppi.InertiaWarning, match=r"two-terminal DC \(2\)"):
+        net = load(with_records(raw, TWO_TERMINAL_DC, "'link',1\n12,1\n13,1"))
+    assert net.sgen.set_index("bus").p_mw.to_dict() == pytest.approx({12: -50, 13: 50}, abs=0.01)
+
+
+@assumes
+def test_a_step_up_transformer_adds_to_the_machines_reactances(load):
+    gen = load(RAW.replace("600,0,0.23,0,0,", "600,0,0.23,0,0.1,")).gen.set_index("bus").loc[2]
+    assert (gen.xd_pu, gen.xds_pu, gen.xss_pu) == pytest.approx((1.85, 0.4, 0.33))
+
+
 def test_the_net_opens_in_plain_pandapower_with_its_dynamics(tmp_path):
-    ppi.save_grid(net := ring(), tmp_path / "ring.json")
+    net = ring()
+    ppi.save_grid(net, tmp_path / "ring.json")
     first, second = (ppi.verify(each, ppi.GridCode(1)).events for each in (net, pp.from_json(tmp_path / "ring.json")))
     np.testing.assert_allclose(first.nadir_hz, second.nadir_hz, rtol=1e-9)
 

@@ -7,18 +7,25 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from pp_inertia.common.blas import BlasLimit
+
 T = TypeVar("T")
+
+PROGRESS_DELAY_S = 2
+"""How long work runs before it gets a bar. Sooner would flicker on quick runs."""
+_BLAS_LIMIT = BlasLimit()
+"""One for the process, as BLAS's thread count is."""
 
 
 def cores() -> int:
     """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def start_worker(lifeline: Any, setup: bytes) -> None:
@@ -51,19 +58,14 @@ def thread_map(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
 
 
 def progress(items: Iterable[T], total: int | None, label: str) -> Iterable[T]:
-    """`items`, with a bar on stderr once they have taken two seconds, and only on a terminal."""
-    bar: Iterable[T] = tqdm(items, total=total, desc=label, delay=2, leave=False, disable=None, unit="")
+    """`items`, with a bar on stderr once they have taken a while, and only on a terminal."""
+    bar: Iterable[T] = tqdm(items, total=total, desc=label, delay=PROGRESS_DELAY_S, leave=False, disable=None, unit="")
     return bar
 
 
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that the controller finds it)
-
-    return ThreadpoolController()
-
-
 def single_threaded_blas() -> AbstractContextManager[object]:
-    """Keep BLAS on one thread: on matrices of a few hundred rows its threads cost more than they give."""
-    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
-    return limit
+    """Keep BLAS on one thread: on matrices of a few hundred rows its threads cost more than they give.
+
+    The user's setting comes back when the last such block in the process ends.
+    """
+    return _BLAS_LIMIT.held()

@@ -1,13 +1,15 @@
 """Exciters and stabilisers of PSS/E's library, linearised. Of their limits, only a stabiliser's output has one.
 
 Each function takes the values of a dyr record in their order; an exciter's takes the field voltage in pu first.
+An exciter's supply is constant: it follows neither the machine's voltage and current nor its speed.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
-from pp_inertia.dynamics.transfer import Transfer, lag, s, washout
+from pp_inertia.dynamics.transfer import Transfer, constant, lag, s, washout
 
 
 @dataclass(frozen=True)
@@ -18,43 +20,56 @@ class Exciter:
     measuring_s: float = 0.0
 
 
-def _lead(top_s: float, bottom_s: float) -> Transfer:
+def saturation(E: float, E1: float, S1: float, E2: float, S2: float) -> tuple[float, float]:
+    """The factor S at E, and the slope of S·E, which is a parabola B·(E − A)² through the two points."""
+    # √(S·E) is the straight line √B·(E − A).
+    root_1 = math.sqrt(max(E1 * S1, 0.0))
+    root_2 = math.sqrt(max(E2 * S2, 0.0))
+    root_slope = (root_2 - root_1) / (E2 - E1) if E2 != E1 else 0.0
+    root = max(root_1 + root_slope * (E - E1), 0.0) if root_slope > 0 else 0.0
+    return root**2 / E, 2 * root * root_slope
+
+
+def _lead_lag(lead_s: float, lag_s: float) -> Transfer:
     """Without its lag, the block is bypassed."""
-    return lag(1.0, bottom_s, top_s if bottom_s else 0.0)
+    return lag(1.0, lag_s, lead_s) if lag_s else lag(1.0)
 
 
-def _sexs(efd: float, ratio: float, TB: float, K: float, TE: float) -> Exciter:
-    return Exciter(_lead(ratio * TB, TB) * lag(K, TE))
+def _sexs(efd: float, *values: float) -> Exciter:
+    TA_over_TB, TB, K, TE = values
+    return Exciter(_lead_lag(TA_over_TB * TB, TB) * lag(K, TE))
 
 
 def _exst1(efd: float, *values: float) -> Exciter:
-    TR, _, _, TC, TB, KA, TA, _, _, _, KF, TF = values
-    return Exciter((_lead(TC, TB) * lag(KA, TA)).fed_back(washout(KF, TF)), TR)
+    TR, _VIMAX, _VIMIN, TC, TB, KA, TA, _VRMAX, _VRMIN, _KC, KF, TF = values
+    forward = _lead_lag(TC, TB) * lag(KA, TA)
+    return Exciter(forward.fed_back(washout(KF, TF)), TR)
 
 
 def _esst3a(efd: float, *values: float) -> Exciter:
-    TR, _, _, KM, TC, TB, KA, TA, _, _, KG, KP, _, most, _, _, _, _, TM = values
-    return Exciter(_lead(TC, TB) * lag(KA, TA) * lag(KM * min(KP, most), TM).fed_back(lag(KG)), TR)
+    """The supply VB is that of the potential source at rated voltage, with no drop in the rectifier."""
+    TR, _VIMAX, _VIMIN, KM, TC, TB, KA, TA, _VRMAX, _VRMIN = values[:10]
+    KG, KP, _KI, VBMAX, _KC, _XL, _VGMAX, _THETAP, TM = values[10:]
+    VB = min(KP, VBMAX)
+    inner_loop = lag(KM * VB, TM).fed_back(lag(KG))
+    return Exciter(_lead_lag(TC, TB) * lag(KA, TA) * inner_loop, TR)
 
 
-def saturation(E: float, E1: float, S1: float, E2: float, S2: float) -> tuple[float, float]:
-    """The factor S at E, and the slope of S·E, which is a parabola B·(E − A)² through the two points."""
-    first, second = math.sqrt(max(E1 * S1, 0.0)), math.sqrt(max(E2 * S2, 0.0))
-    rise = (second - first) / (E2 - E1) if E2 != E1 else 0.0
-    root = max(first + rise * (E - E1), 0.0) * (rise > 0)
-    return root**2 / E, 2 * root * rise
-
-
-def _rotating(efd: float, *values: float) -> Exciter:
-    """KE = 0 stands for the value that cancels the saturation at rest."""
-    TR, KA, TA, TB, TC, _, _, KE, TE, KF, TF = values[:11]
-    factor, rise = saturation(efd, *values[12:])
-    machine = Transfer(1 + 0 * s, (KE or -factor) + rise + TE * s)
-    return Exciter((_lead(TC, TB) * lag(KA, TA) * machine).fed_back(washout(KF, TF)), TR)
+def _dc_exciter(efd: float, *values: float) -> Exciter:
+    """A DC commutator exciter. KE = 0 stands for the value that cancels the saturation at rest."""
+    TR, KA, TA, TB, TC, _VRMAX, _VRMIN, KE, TE, KF, TF, _switch, E1, SE1, E2, SE2 = values
+    factor, slope = saturation(efd, E1, SE1, E2, SE2)
+    if not KE:
+        KE = -factor
+    generator = Transfer(constant(1.0), KE + slope + TE * s)
+    forward = _lead_lag(TC, TB) * lag(KA, TA) * generator
+    return Exciter(forward.fed_back(washout(KF, TF)), TR)
 
 
 def _ieeet1(efd: float, *values: float) -> Exciter:
-    return _rotating(efd, *values[:3], 0.0, 0.0, *values[3:])
+    """A DC exciter without the lead-lag TC, TB."""
+    TR, KA, TA, *rest = values
+    return _dc_exciter(efd, TR, KA, TA, 0.0, 0.0, *rest)
 
 
 EXCITERS: dict[str, tuple[Callable[..., Exciter], int]] = {
@@ -63,19 +78,30 @@ EXCITERS: dict[str, tuple[Callable[..., Exciter], int]] = {
     "SCRX": (_sexs, 4),
     "EXST1": (_exst1, 12),
     "ESST3A": (_esst3a, 19),
-    "EXDC2": (_rotating, 16),
-    "ESDC1A": (_rotating, 16),
-    "ESDC2A": (_rotating, 16),
-    "IEEEX1": (_rotating, 16),
+    "EXDC2": (_dc_exciter, 16),
+    "ESDC1A": (_dc_exciter, 16),
+    "ESDC2A": (_dc_exciter, 16),
+    "IEEEX1": (_dc_exciter, 16),
     "IEEET1": (_ieeet1, 14),
 }
 """With the number of values that each reads."""
 
 
+class Signal(IntEnum):
+    """A stabiliser's input, by its code in a record."""
+
+    SPEED = 1
+    BUS_FREQUENCY = 2
+    ELECTRICAL_POWER = 3
+    ACCELERATING_POWER = 4
+    BUS_VOLTAGE = 5
+
+
 @dataclass(frozen=True)
 class Stabiliser:
-    paths: Sequence[tuple[int, Transfer]] = ()
-    """To the exciter's input, by signal: 1 speed, 2 bus frequency, 3 power, 4 accelerating power, 5 voltage."""
+    """The paths from its signals to the exciter's input, and the limits on their sum in pu."""
+
+    paths: Sequence[tuple[Signal, Transfer]] = ()
     high: float = math.inf
     low: float = -math.inf
 
@@ -84,28 +110,34 @@ class Stabiliser:
             raise ValueError("its LSMIN is above zero, or its LSMAX below")
 
 
-def _path(signal: float, remote: float, transfer: Transfer) -> list[tuple[int, Transfer]]:
-    if signal and (remote or signal not in range(1, 6)):
+def _path(code: float, remote_bus: float, transfer: Transfer) -> list[tuple[Signal, Transfer]]:
+    """One path, or none for the code 0."""
+    if not code:
+        return []
+    if remote_bus or code not in list(Signal):
         raise ValueError("its signal is remote, or not one of 1 to 5")
-    return [(round(signal), transfer)] * bool(signal)
+    return [(Signal(round(code)), transfer)]
 
 
-def _reset(top_s: float, bottom_s: float) -> Transfer:
+def _washout_or_lag(gain_s: float, lag_s: float) -> Transfer:
     """A washout; or, where its gain is zero, a lag."""
-    return washout(top_s, bottom_s) if top_s else lag(1.0, bottom_s)
+    return washout(gain_s, lag_s) if gain_s else lag(1.0, lag_s)
 
 
 def _ieeest(*values: float) -> Stabiliser:
-    signal, remote, A1, A2, A3, A4, A5, A6, T1, T2, T3, T4, T5, T6, KS, *limits = values
+    code, remote_bus, A1, A2, A3, A4, A5, A6, T1, T2, T3, T4, T5, T6, KS, LSMAX, LSMIN = values
     notch = Transfer(KS * (1 + A5 * s + A6 * s**2), (1 + A1 * s + A2 * s**2) * (1 + A3 * s + A4 * s**2))
-    return Stabiliser(_path(signal, remote, notch * _lead(T1, T2) * _lead(T3, T4) * _reset(T5, T6)), *limits)
+    transfer = notch * _lead_lag(T1, T2) * _lead_lag(T3, T4) * _washout_or_lag(T5, T6)
+    return Stabiliser(_path(code, remote_bus, transfer), high=LSMAX, low=LSMIN)
 
 
 def _st2cut(*values: float) -> Stabiliser:
-    first, remote, second, other, K1, K2, T1, T2, T3, T4, T5, T6, T7, T8, T9, T10, *limits = values
-    shared = _reset(T3, T4) * _lead(T5, T6) * _lead(T7, T8) * _lead(T9, T10)
-    paths = _path(first, remote, lag(K1, T1) * shared) + _path(second, other, lag(K2, T2) * shared)
-    return Stabiliser(paths, *limits)
+    code_1, remote_bus_1, code_2, remote_bus_2 = values[:4]
+    K1, K2, T1, T2, T3, T4, T5, T6, T7, T8, T9, T10, LSMAX, LSMIN = values[4:]
+    shared = _washout_or_lag(T3, T4) * _lead_lag(T5, T6) * _lead_lag(T7, T8) * _lead_lag(T9, T10)
+    first = _path(code_1, remote_bus_1, lag(K1, T1) * shared)
+    second = _path(code_2, remote_bus_2, lag(K2, T2) * shared)
+    return Stabiliser(first + second, high=LSMAX, low=LSMIN)
 
 
 STABILISERS: dict[str, tuple[Callable[..., Stabiliser], int]] = {
@@ -113,3 +145,4 @@ STABILISERS: dict[str, tuple[Callable[..., Stabiliser], int]] = {
     "IEEEST": (_ieeest, 17),
     "ST2CUT": (_st2cut, 18),
 }
+"""With the number of values that each reads."""

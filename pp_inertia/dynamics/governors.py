@@ -11,7 +11,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pp_inertia.dynamics.transfer import Transfer, from_record, s
+from pp_inertia.dynamics.transfer import Transfer, constant, from_record, s
+
+FALLBACK_LAG_S = 0.01
+"""For a servo or a power transducer whose record has no lag. A shorter one is truer, and stiffer."""
+
+# What GGOV1's droop acts on, by its Rselect. With any other value there is no droop.
+_ELECTRICAL_POWER = 1
+_VALVE_STROKE = -1
+_CONTROLLER_OUTPUT = -2
 
 
 @dataclass(frozen=True)
@@ -25,10 +33,10 @@ class Servo:
 
 @dataclass(frozen=True)
 class Governor:
-    """The transfer function top(s) / bottom(s), followed by the servo if there is one."""
+    """The transfer function numerator(s) / denominator(s), followed by the servo if there is one."""
 
-    top: Polynomial = field(default_factory=lambda: 0 * s)
-    bottom: Polynomial = field(default_factory=lambda: 1 + 0 * s)
+    numerator: Polynomial = field(default_factory=lambda: constant(0.0))
+    denominator: Polynomial = field(default_factory=lambda: constant(1.0))
     low: float = -math.inf
     high: float = math.inf
     """The limits of the output."""
@@ -41,68 +49,112 @@ class Governor:
     @property
     def gain(self) -> float:
         """In the steady state: one over the droop."""
-        bottom = self.bottom(0) + self.feedback[0] * self.top(0)
-        return float(self.top(0) / bottom) if bottom else math.inf
+        power_droop, _ = self.feedback
+        closed_loop = self.denominator(0) + power_droop * self.numerator(0)
+        return float(self.numerator(0) / closed_loop) if closed_loop else math.inf
 
     def scaled(self, factor: float) -> "Governor":
-        return replace(self, top=self.top * factor, feedback=(self.feedback[0] / (factor or 1), self.feedback[1]))
+        """With `factor` times the response, and the same lags and limits."""
+        power_droop, measuring_s = self.feedback
+        if factor:
+            power_droop /= factor
+        return replace(self, numerator=self.numerator * factor, feedback=(power_droop, measuring_s))
 
 
-def _tgov1(
-    p: float, mva: float, R: float, T1: float, high: float, low: float, T2: float, T3: float, Dt: float
-) -> Governor:
-    return Governor((1 + T2 * s) * (1 / R), (1 + T1 * s) * (1 + T3 * s), low, high, Dt)
+def _tgov1(p: float, mva: float, *values: float) -> Governor:
+    R, T1, VMAX, VMIN, T2, T3, Dt = values
+    numerator = (1 + T2 * s) * (1 / R)
+    denominator = (1 + T1 * s) * (1 + T3 * s)
+    return Governor(numerator, denominator, low=VMIN, high=VMAX, damping=Dt)
 
 
 def _gast(p: float, mva: float, *values: float) -> Governor:
-    R, T1, T2, _, AT, _, high, low, Dt = values
-    return Governor(1 / R + 0 * s, (1 + T1 * s) * (1 + T2 * s), low, min(high, AT), Dt)  # AT: the temperature limit
+    """AT is the load that the exhaust temperature allows."""
+    R, T1, T2, _T3, AT, _KT, VMAX, VMIN, Dturb = values
+    return Governor(constant(1 / R), (1 + T1 * s) * (1 + T2 * s), low=VMIN, high=min(VMAX, AT), damping=Dturb)
 
 
 def _hygov(p: float, mva: float, *values: float) -> Governor:
-    R, r, Tr, Tf, Tg, _, high, low, Tw, At, Dturb, qNL = values
+    R, r, Tr, Tf, Tg, _VELM, GMAX, GMIN, Tw, At, Dturb, qNL = values
     flow = max(p, 0.0) / At + qNL
     gate = (r * Tr * s * (1 + Tf * s) + R * (1 + Tr * s)) * (1 + Tg * s)
     # The water column answers an opening gate with less power at first.
-    top = At * (1 + Tr * s) * (1 - (flow - qNL) * Tw * s)
-    return Governor(top, gate * (1 + flow * Tw / 2 * s), At * (low - qNL), At * (high - qNL), Dturb * flow)
+    numerator = At * (1 + Tr * s) * (1 - (flow - qNL) * Tw * s)
+    denominator = gate * (1 + flow * Tw / 2 * s)
+    return Governor(numerator, denominator, low=At * (GMIN - qNL), high=At * (GMAX - qNL), damping=Dturb * flow)
 
 
-def _stages(lags: Sequence[float], shares: Sequence[float]) -> tuple[Polynomial, Polynomial]:
-    """A steam turbine, which gives a share of its power after each lag."""
-    top, bottom = 0 * s, 1 + 0 * s
-    for lag, share in zip(reversed(lags), reversed(shares), strict=True):
-        if share or top.coef.any():
-            top, bottom = top + share * bottom, bottom * (1 + lag * s)
-    return top, bottom
+def _steam_turbine(lags_s: Sequence[float], shares: Sequence[float]) -> Transfer:
+    """Stages in series, each of which gives a share of the power after its lag. Idle last stages are left out."""
+    numerator = constant(0.0)
+    denominator = constant(1.0)
+    for lag_s, share in zip(reversed(lags_s), reversed(shares), strict=True):
+        if share or numerator.coef.any():
+            numerator = numerator + share * denominator
+            denominator = denominator * (1 + lag_s * s)
+    return Transfer(numerator, denominator)
 
 
 def _ieesgo(p: float, mva: float, *values: float) -> Governor:
-    T1, T2, T3, T4, T5, T6, K1, K2, K3, high, low = values
-    top, bottom = _stages([T4, T5, T6], [1 - K2, K2 * (1 - K3), K2 * K3])
-    return Governor(K1 * (1 + T2 * s) * top, (1 + T1 * s) * (1 + T3 * s) * bottom, low, high)
+    T1, T2, T3, T4, T5, T6, K1, K2, K3, PMAX, PMIN = values
+    turbine = _steam_turbine([T4, T5, T6], [1 - K2, K2 * (1 - K3), K2 * K3])
+    numerator = K1 * (1 + T2 * s) * turbine.numerator
+    denominator = (1 + T1 * s) * (1 + T3 * s) * turbine.denominator
+    return Governor(numerator, denominator, low=PMIN, high=PMAX)
 
 
 def _ieeeg1(p: float, mva: float, *values: float) -> Governor:
-    """The power of a second shaft counts for the first."""
-    (K, T1, T2, T3, opening, closing, high, low), stages = values[2:10], np.reshape(values[10:], (4, 3))
-    whole, own = float(stages[:, 1:].sum()), float(stages[:, 1].sum()) or 1.0
-    top, bottom = _stages(stages[:, 0].tolist(), [share / whole for share in stages[:, 1:].sum(axis=1).tolist()])
-    rates = (-abs(closing) * whole or -math.inf, abs(opening) * whole or math.inf)
-    servo = Servo(T3 or 0.01, rates, Transfer(top, bottom))
-    return Governor(K * whole * (1 + T2 * s), 1 + T1 * s, low * own, high * own, servo=servo)
+    """The power of a second shaft counts for the first. A rate limit of zero stands for none."""
+    K, T1, T2, T3, Uo, Uc, PMAX, PMIN = values[2:10]
+    stages = np.reshape(values[10:], (4, 3))  # each has a lag, and its shares on the first and the second shaft
+    shares = stages[:, 1:]
+    both_shafts = float(shares.sum())
+    first_shaft = float(shares[:, 0].sum()) or 1.0
+    turbine = _steam_turbine(stages[:, 0].tolist(), [share / both_shafts for share in shares.sum(axis=1).tolist()])
+    closing = -abs(Uc) * both_shafts or -math.inf
+    opening = abs(Uo) * both_shafts or math.inf
+    return Governor(
+        K * both_shafts * (1 + T2 * s),
+        1 + T1 * s,
+        low=PMIN * first_shaft,
+        high=PMAX * first_shaft,
+        servo=Servo(T3 or FALLBACK_LAG_S, (closing, opening), turbine),
+    )
+
+
+def _pid(Kp: float, Ki: float, Kd: float, Td: float) -> Transfer:
+    """Kp + Ki/s + Kd·s / (1 + Td·s), with no state for a part whose gain is zero."""
+    integrator = s if Ki else constant(1.0)
+    derivative_lag = 1 + Td * s if Kd else constant(1.0)
+    numerator = (Kp * integrator + Ki) * derivative_lag + Kd * s * integrator
+    return Transfer(numerator, integrator * derivative_lag)
 
 
 def _ggov1(p: float, mva: float, *values: float) -> Governor:
-    select, _, R, Tpelec, _, _, Kp, Ki, Kd, Td, high, low, Tact, Kturb, Wfnl, Tb, Tc = values[:17]
-    load_limit, Dm, base = values[21], values[22], values[29] / mva or 1.0
-    whole, filtered = s ** bool(Ki), 1 + Td * bool(Kd) * s
-    pid = (Kp * whole + Ki) * filtered + Kd * s * whole
-    # The droop acts on the electrical power (1), the valve's stroke (−1), the controller's output (−2), or not at all.
-    valve = (whole * filtered + R * (select == -2) * pid) * (1 + Tact * s) + R * (select == -1) * pid
-    limits = base * Kturb * (low - Wfnl), base * min(Kturb * (high - Wfnl), load_limit or math.inf)
-    feedback = (R / base * (select == 1), Tpelec or 0.01)
-    return Governor(base * Kturb * pid * (1 + Tc * s), valve * (1 + Tb * s), *limits, base * max(Dm, 0.0), feedback)
+    """The record is per unit of the turbine's rating Trate in MW, or of the machine's if that is zero."""
+    Rselect, _Flag, R, Tpelec, _maxerr, _minerr, Kp, Ki, Kd, Td, Vmax, Vmin, Tact, Kturb, Wfnl, Tb, Tc = values[:17]
+    Ldref, Dm = values[21:23]
+    Trate = values[29]
+    base = Trate / mva or 1.0
+    pid = _pid(Kp, Ki, Kd, Td)
+
+    # The denominator from the error in speed to the valve's stroke, with the droop's loop closed.
+    valve = pid.denominator
+    if Rselect == _CONTROLLER_OUTPUT:
+        valve = valve + R * pid.numerator
+    valve = valve * (1 + Tact * s)
+    if Rselect == _VALVE_STROKE:
+        valve = valve + R * pid.numerator
+    power_droop = R / base if Rselect == _ELECTRICAL_POWER else 0.0
+
+    return Governor(
+        base * Kturb * pid.numerator * (1 + Tc * s),
+        valve * (1 + Tb * s),
+        low=base * Kturb * (Vmin - Wfnl),
+        high=base * min(Kturb * (Vmax - Wfnl), Ldref or math.inf),
+        damping=base * max(Dm, 0.0),
+        feedback=(power_droop, Tpelec or FALLBACK_LAG_S),
+    )
 
 
 MODELS: dict[str, tuple[Callable[..., Governor], int]] = {

@@ -10,48 +10,74 @@ from numpy.polynomial import Polynomial
 from pp_inertia.common.arrays import Floats
 
 s = Polynomial([0.0, 1.0])
+"""The Laplace variable."""
+SHORTEST_LAG_S = 0.002
+"""Stands in for an instant response. A shorter lag is truer, and makes the equations stiffer."""
+
 Built = TypeVar("Built")
 
 
 @dataclass(frozen=True)
 class Transfer:
-    top: Polynomial
-    bottom: Polynomial
+    """numerator(s) / denominator(s). The product of two is their series connection."""
+
+    numerator: Polynomial
+    denominator: Polynomial
 
     def __mul__(self, other: "Transfer") -> "Transfer":
-        return Transfer(self.top * other.top, self.bottom * other.bottom)
+        return Transfer(self.numerator * other.numerator, self.denominator * other.denominator)
 
     def fed_back(self, through: "Transfer") -> "Transfer":
-        return Transfer(self.top * through.bottom, self.bottom * through.bottom + self.top * through.top)
+        """The closed loop G / (1 + G·H) with the negative feedback H."""
+        numerator = self.numerator * through.denominator
+        denominator = self.denominator * through.denominator + self.numerator * through.numerator
+        return Transfer(numerator, denominator)
 
     def matrices(self) -> tuple[Floats, Floats, Floats]:
-        """A, b and c. A response that would be instant gets a lag of 2 ms."""
-        top, bottom = (np.asarray(part.trim().coef, float) for part in (self.top, self.bottom))
-        if not top.any():
+        """A, b and c in controllable canonical form. Lags of SHORTEST_LAG_S make the function strictly proper."""
+        numerator = np.asarray(self.numerator.trim().coef, float)
+        denominator = np.asarray(self.denominator.trim().coef, float)
+        if not numerator.any():
             return np.zeros((0, 0)), np.zeros(0), np.zeros(0)
-        while len(bottom) <= len(top):
-            bottom = np.convolve(bottom, [1.0, 0.002])
-        A = np.eye(n := len(bottom) - 1, k=1)
-        A[-1] = -bottom[:-1] / bottom[-1]
-        return A, np.eye(n)[-1] / bottom[-1], np.pad(top, (0, n - len(top)))
+        while len(denominator) <= len(numerator):
+            denominator = np.convolve(denominator, [1.0, SHORTEST_LAG_S])
+        order = len(denominator) - 1
+        A = np.eye(order, k=1)
+        A[-1] = -denominator[:-1] / denominator[-1]
+        b = np.eye(order)[-1] / denominator[-1]
+        c = np.pad(numerator, (0, order - len(numerator)))
+        return A, b, c
+
+
+def constant(value: float) -> Polynomial:
+    """A polynomial of degree zero."""
+    return Polynomial([value])
 
 
 def lag(gain: float, time_s: float = 0.0, lead_s: float = 0.0) -> Transfer:
+    """gain·(1 + lead_s·s) / (1 + time_s·s)."""
     return Transfer(gain * (1 + lead_s * s), 1 + time_s * s)
 
 
 def washout(gain: float, time_s: float) -> Transfer:
+    """gain·s / (1 + time_s·s)."""
     return Transfer(gain * s, 1 + time_s * s)
 
 
 def from_record(models: Mapping[str, tuple[Callable[..., Built], int]], record: str, *given: float) -> Built:
-    """From a model's name and its values. Raises a ValueError that says what is wrong."""
-    name, *texts = record.replace(",", " ").replace("'", " ").upper().split() or [""]
+    """Build a model from a text with its name and its values. Raises a ValueError that says what is wrong.
+
+    `models` holds each name's builder and the number of values that it reads. The builder takes `given` first.
+    """
+    words = record.replace(",", " ").replace("'", " ").upper().split()
+    name = words[0] if words else ""
     if name not in models:
         raise ValueError(f"{name!r} is none of {', '.join(models)}")
-    (build, size), values = models[name], [float(text) for text in texts]
-    if len(values) < size or not np.isfinite(values).all():
-        raise ValueError(f"{name} needs {size} numbers, and has {int(np.isfinite(values).sum())}")
+    build, size = models[name]
+    values = [float(word) for word in words[1:]]
+    finite = np.isfinite(values)
+    if len(values) < size or not finite.all():
+        raise ValueError(f"{name} needs {size} numbers, and has {int(finite.sum())}")
     try:
         return build(*given, *values[:size])
     except ZeroDivisionError:

@@ -1,8 +1,12 @@
-"""Governors against their block diagrams, evaluated at a complex frequency."""
+"""Governors, exciters and stabilisers against their block diagrams, evaluated at a complex frequency."""
 
+import numpy as np
 import pytest
+from scipy.optimize import brentq
 
+from pp_inertia.dynamics.exciters import EXCITERS, STABILISERS, Signal
 from pp_inertia.dynamics.governors import governor
+from pp_inertia.dynamics.transfer import Transfer, from_record
 
 s = 0.3 + 1.1j
 
@@ -11,15 +15,25 @@ def lag(seconds):
     return 1 / (1 + seconds * s)
 
 
+def lead_lag(lead_s, lag_s):
+    return (1 + lead_s * s) / (1 + lag_s * s)
+
+
+def at_s(transfer):
+    return transfer.numerator(s) / transfer.denominator(s)
+
+
 def ggov1(select):
-    pid, turbine = 10 + 2 / s + 0.5 * s * lag(1), 1.5 * lag(0.1) / lag(0.05)
+    pid = 10 + 2 / s + 0.5 * s * lag(1)
+    turbine = 1.5 * lag(0.1) / lag(0.05)
     back = {-2: 0.04, -1: 0.04 * lag(0.5)}.get(select, 0)
     values = f"{select} 1 0.04 1 .05 -.05 10 2 .5 1 1 .15 .5 1.5 .2 .1 .05 0 3 2 .67 1 0 .1 -.1 0 .01 10 .1 0"
     return f"GGOV1 {values}", pid / (1 + pid * back) * lag(0.5) * turbine, 1.5 / 0.04 if back else 25
 
 
 def hygov():
-    flow, controller = 0.6 / 1.1 + 0.07, lag(0.05) * (1 + 5 * s) / (0.4 * 5 * s)
+    flow = 0.6 / 1.1 + 0.07
+    controller = lag(0.05) * (1 + 5 * s) / (0.4 * 5 * s)
     gate = controller / (1 + 0.05 * controller) * lag(0.5)
     # With the head h = (q / g)² and Tw·dq/dt = 1 − h, the power is At·h·(q − qNL).
     q = 2 / flow / (1.2 * s + 2 / flow)
@@ -47,8 +61,134 @@ def hygov():
 )
 def test_a_governor_is_its_block_diagram(record, response, gain):
     built = governor(record, 0.6, 100)
-    found = built.top(s) / built.bottom(s)
-    if servo := built.servo:
-        found *= lag(servo.lag_s) * servo.turbine.top(s) / servo.turbine.bottom(s)
+    found = at_s(built)
+    if built.servo:
+        found *= lag(built.servo.lag_s) * at_s(built.servo.turbine)
     assert found == pytest.approx(response, rel=1e-10)
     assert built.gain == pytest.approx(gain)
+
+
+EFD = 2.6
+"""The field voltage at rest."""
+DC_RECORD = ".02 40 .06 1.3 .7 5.2 -4.1 {KE} .8 .075 1.25 0 {points}"
+"""TR KA TA TB TC VRMAX VRMIN KE TE KF TF1 Switch E1 SE(E1) E2 SE(E2). No two values are alike, so a swap shows."""
+POINTS = "2.3 .1 3.1 .33"
+
+
+def saturation_current(efd):
+    """SE·Efd = B·(Efd − A)² through POINTS."""
+    A = brentq(lambda A: 0.33 * 3.1 * (2.3 - A) ** 2 - 0.1 * 2.3 * (3.1 - A) ** 2, 0, 2.3, xtol=1e-15)
+    return 0.1 * 2.3 * (max(efd - A, 0) / (2.3 - A)) ** 2
+
+
+def dc_exciter(KE, compensator, efd=EFD):
+    """Efd for a unit error, from the diagram's equations in the unknowns VR, Efd and VF."""
+    slope = (saturation_current(efd + 0.01) - saturation_current(efd - 0.01)) / 0.02  # exact for a parabola
+    amplifier = compensator * 40 * lag(0.06)
+    equations = [
+        [1, 0, amplifier],  # VR = amplifier·(error − VF)
+        [-1, 0.8 * s + KE + slope, 0],  # TE·s·Efd = VR − KE·Efd − SE·Efd
+        [0, -0.075 * s * lag(1.25), 1],  # VF = KF·s / (1 + TF1·s)·Efd
+    ]
+    return np.linalg.solve(equations, [amplifier, 0, 0])[1]
+
+
+@pytest.mark.parametrize("name", ["EXDC2", "ESDC1A", "ESDC2A", "IEEEX1"])
+@pytest.mark.parametrize(
+    ("KE", "points", "efd"),
+    [(1.1, POINTS, EFD), (-0.05, POINTS, EFD), (1.1, "3.1 .33 2.3 .1", EFD), (1.1, POINTS, 1.0)],
+    ids=["separately excited", "self-excited", "points in falling order", "below the knee"],
+)
+def test_a_dc_exciter_is_its_block_diagram(name, KE, points, efd):
+    built = from_record(EXCITERS, f"{name} {DC_RECORD.format(KE=KE, points=points)}", efd)
+    assert at_s(built.regulator) == pytest.approx(dc_exciter(KE, lead_lag(0.7, 1.3), efd), rel=1e-10)
+    assert built.measuring_s == 0.02
+
+
+def test_a_dc_exciter_without_ke_needs_no_regulator_at_rest():
+    built = from_record(EXCITERS, f"ESDC1A {DC_RECORD.format(KE=0, points=POINTS)}", EFD)
+    KE = -saturation_current(EFD) / EFD
+    assert at_s(built.regulator) == pytest.approx(dc_exciter(KE, lead_lag(0.7, 1.3)), rel=1e-10)
+
+
+def esst3a(VBMAX):
+    """TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX KC XL VGMAX THETAP TM VMMAX VMMIN."""
+    record = f"ESST3A .02 .2 -.21 7.9 1.5 10 200 .03 11 -12 .9 6.15 0 {VBMAX} 0 0 5.8 20 .4 1.1 -.1"
+    VB = min(6.15, VBMAX)
+    VR = lead_lag(1.5, 10) * 200 * lag(0.03)
+    # VM = KM / (1 + TM·s)·(VR − KG·Efd), and Efd = VB·VM.
+    _, efd = np.linalg.solve([[1 + 0.4 * s, 7.9 * 0.9], [-VB, 1]], [7.9 * VR, 0])
+    return record, efd, 0.02
+
+
+def exst1():
+    """TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC KF TF."""
+    forward = lead_lag(1.5, 10) * 200 * lag(0.03)
+    return "EXST1 .02 .2 -.21 1.5 10 200 .03 7 -6 .04 .05 1.2", 1 / (1 / forward + 0.05 * s * lag(1.2)), 0.02
+
+
+@pytest.mark.parametrize(
+    ("record", "response", "measuring_s"),
+    [
+        # TA/TB TB K TE EMIN EMAX, and for SCRX then CSWITCH and rc/rfd.
+        ("SEXS .1 12 150 .05 -4 5", lead_lag(1.2, 12) * 150 * lag(0.05), 0),
+        ("SCRX .1 12 150 .05 -4 5 1 10", lead_lag(1.2, 12) * 150 * lag(0.05), 0),
+        esst3a(VBMAX=6.9),
+        esst3a(VBMAX=4.5),
+        exst1(),
+        (f"IEEET1 .02 40 .06 5.2 -4.1 1.1 .8 .075 1.25 0 {POINTS}", dc_exciter(1.1, 1), 0.02),
+        (f"IEEEX1 .02 40 .06 0 .7 5.2 -4.1 1.1 .8 .075 1.25 0 {POINTS}", dc_exciter(1.1, 1), 0.02),
+    ],
+    ids=["SEXS", "SCRX", "ESST3A", "ESST3A at its supply's limit", "EXST1", "IEEET1", "IEEEX1 without TB"],
+)
+def test_an_exciter_is_its_block_diagram(record, response, measuring_s):
+    built = from_record(EXCITERS, record, EFD)
+    assert at_s(built.regulator) == pytest.approx(response, rel=1e-10)
+    assert built.measuring_s == measuring_s
+
+
+def st2cut(signals, T3=9):
+    """ICS1 IB1 ICS2 IB2 K1 K2 T1 … T10 LSMAX LSMIN VCU VCL."""
+    return f"ST2CUT {signals} 12 -.4 .03 .07 {T3} 8 .25 .02 .35 .04 .6 1.7 .1 -.05 1.2 .8"
+
+
+COMPENSATION = lead_lag(0.25, 0.02) * lead_lag(0.35, 0.04) * lead_lag(0.6, 1.7)
+FIRST_INPUT = 12 * lag(0.03) * COMPENSATION
+SECOND_INPUT = -0.4 * lag(0.07) * COMPENSATION
+WASHOUT = 9 * s * lag(8)
+NOTCH = (1 + 0.015 * s + 0.006 * s**2) / (1 + 0.011 * s + 0.002 * s**2) / (1 + 0.013 * s + 0.004 * s**2)
+
+
+@pytest.mark.parametrize(
+    ("record", "responses"),
+    [
+        (st2cut("1 0 3 0"), {Signal.SPEED: FIRST_INPUT * WASHOUT, Signal.ELECTRICAL_POWER: SECOND_INPUT * WASHOUT}),
+        (st2cut("0 0 2 0"), {Signal.BUS_FREQUENCY: SECOND_INPUT * WASHOUT}),
+        (st2cut("4 0 0 7", T3=0), {Signal.ACCELERATING_POWER: FIRST_INPUT * lag(8)}),
+        (
+            "IEEEST 5 0 .011 .002 .013 .004 .015 .006 .25 .02 .35 .04 9 8 12 .1 -.05 1.2 .8",
+            {Signal.BUS_VOLTAGE: NOTCH * lead_lag(0.25, 0.02) * lead_lag(0.35, 0.04) * 12 * WASHOUT},
+        ),
+    ],
+    ids=["ST2CUT", "ST2CUT's second input", "ST2CUT without washout", "IEEEST"],
+)
+def test_a_stabiliser_is_its_block_diagram(record, responses):
+    built = from_record(STABILISERS, record)
+    assert {signal: at_s(path) for signal, path in built.paths} == pytest.approx(responses, rel=1e-10)
+    assert (built.low, built.high) == (-0.05, 0.1)
+
+
+@pytest.mark.parametrize("signals", ["1 7 0 0", "1 0 3 7", "6 0 0 0", "1.5 0 0 0"])
+def test_a_remote_or_unknown_signal_is_refused(signals):
+    with pytest.raises(ValueError, match="remote, or not one of 1 to 5"):
+        from_record(STABILISERS, st2cut(signals))
+
+
+@pytest.mark.parametrize(
+    ("denominator", "response"),
+    [([2, 3, 4], (1 + 5 * s) / (2 + 3 * s + 4 * s**2)), ([2, 3], (1 + 5 * s) / (2 + 3 * s) * lag(0.002))],
+    ids=["strictly proper", "instant"],
+)
+def test_the_matrices_have_the_transfer_functions_response(denominator, response):
+    A, b, c = Transfer(np.polynomial.Polynomial([1, 5]), np.polynomial.Polynomial(denominator)).matrices()
+    assert c @ np.linalg.solve(s * np.eye(len(A)) - A, b) == pytest.approx(response, rel=1e-10)

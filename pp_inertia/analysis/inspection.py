@@ -7,6 +7,7 @@ import pandas as pd
 
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.options import TAU_S, ModelOptions, takes_model_options
+from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.clearing.formulate import formulate
 from pp_inertia.clearing.tabulation import event_table, residual_columns
@@ -17,7 +18,19 @@ from pp_inertia.requirements.rocof import Rocof
 
 @dataclass(frozen=True, eq=False)
 class ReducedNetwork:
-    """A net's swing model. Each table is computed when it is first read."""
+    """A net's swing model. Each table is computed when it is first read.
+
+    Attributes
+    ----------
+    laplacian : pandas.DataFrame
+        Nodes by nodes, in MW/rad.
+    shares : pandas.DataFrame
+        Nodes by energised buses: how a power step at a bus splits over the nodes.
+    nodes : pandas.DataFrame
+        Each node's island, inertia_mws and damping_mw_per_hz.
+    stiff_buses : pandas.Index
+        The buses that an external grid with no rating holds at rated frequency.
+    """
 
     _model: Model = field(repr=False)
 
@@ -54,24 +67,60 @@ class ReducedNetwork:
 def reduce_network(
     net: Net, *, model: str = "bus", linearise: str = "flat", strict: bool = False, tau_s: float = TAU_S
 ) -> ReducedNetwork:
-    """Eliminate the passive buses of a net."""
-    read = read_model(net, ModelOptions(model, linearise, strict, tau_s))
-    warn(read.notes)
-    return ReducedNetwork(read)
+    """Eliminate the passive buses of a net by Kron reduction.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        A net. It needs no offers, and those that it has do not count.
+
+    Returns
+    -------
+    ReducedNetwork
+        The nodes that remain, the Laplacian between them, and each bus's shares in them.
+
+    Raises
+    ------
+    InputError
+        If the net or an option is wrong.
+
+    Notes
+    -----
+    The net is not changed. Assumed data give an `InertiaWarning`.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> ppi.reduce_network(ppi.three_region()).shares.shape
+    (9, 12)
+    """
+    net_model = read_model(net, ModelOptions(model, linearise, strict, tau_s))
+    warn(net_model.notes)
+    return ReducedNetwork(net_model)
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """Each table has the weakest or worst row first."""
+    """A net's weak spots. The tables of nodes, buses and events have the weakest or worst row first.
+
+    Attributes
+    ----------
+    nodes : pandas.DataFrame
+        The nodes of the bus model, which a `PrimaryEffort` guarantee lifts to one level.
+    buses : pandas.DataFrame
+        The inertia on each energised bus, and the effective inertia that a disturbance there meets, in MW·s.
+    events : pandas.DataFrame
+        The initial RoCoF of each event at its bus, and for its island as a whole, in Hz/s.
+    units : pandas.DataFrame
+        Unit data, with the origin of each value.
+    notes : list of str
+        What was assumed or passed over.
+    """
 
     nodes: pd.DataFrame
-    """The nodes of the bus model, which a `PrimaryEffort` guarantee lifts to one level."""
     buses: pd.DataFrame
-    """The inertia on each energised bus, and the effective inertia that a disturbance there meets."""
     events: pd.DataFrame
-    """The initial RoCoF of each event at its bus, and for its island as a whole."""
     units: pd.DataFrame
-    """Unit data, with the origin of each value."""
     notes: list[str]
 
 
@@ -79,31 +128,40 @@ class Inspection:
 def inspect_net(
     net: Net, *, model: str = "machine", linearise: str = "flat", strict: bool = False, tau_s: float = TAU_S
 ) -> Inspection:
-    """Find a net's weakest buses and worst events. It needs no offers.
+    """Find a net's weakest buses and worst events.
 
-    All assumptions are in `.notes`. Only data that were passed over also give a warning.
+    Parameters
+    ----------
+    net : pandapowerNet
+        A net. It needs no offers, and those that it has do not count.
+
+    Returns
+    -------
+    Inspection
+        Tables of nodes, buses, events and units, and the notes.
+
+    Raises
+    ------
+    InputError
+        If the net or an option is wrong.
+
+    Notes
+    -----
+    The net is not changed. All assumptions are in `.notes`. Only data that were passed over also give a warning.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> inspection = ppi.inspect_net(ppi.windy_case39())
+    >>> inspection.buses["effective_mws"].is_monotonic_increasing
+    True
     """
-    options, any_limit = ModelOptions(model, linearise, strict, tau_s), Rocof(1.0)
-    study = any_limit.study(net, options)
-    study = replace(
-        study,
-        offers=replace(study.offers, bids=study.offers.bids.divisible().without(np.arange(study.offers.bids.owners))),
-    )
-    nothing, grid = np.zeros(len(study.offers.bids)), study.grid
-    at_bus = event_table(formulate(study, any_limit), nothing)
-    as_whole = event_table(formulate(replace(study, area=grid.island), any_limit), nothing)
-    events = at_bus[["name", "bus", "et", "element", "p_mw"]].assign(
-        effective_mws=at_bus["inertia_before_mws"],
-        rocof_hz_per_s=at_bus["rocof_before_hz_per_s"],
-        system_rocof_hz_per_s=as_whole["rocof_before_hz_per_s"],
-        note=at_bus["note"],
-    )
-    buses = pd.DataFrame(
-        {"name": Table(net, "bus", Faults()).texts("name"), **residual_columns(grid)}, study.model.buses
-    )
-    buses = buses[grid.live].rename(columns={"effective_before_mws": "effective_mws"})
-    on_buses = replace(grid, machines=replace(grid.machines, link=np.full(len(grid.running), np.inf)))
-    nodes = ReducedNetwork(replace(study.model, grid=on_buses, options=replace(options, model="bus"))).nodes
+    options = ModelOptions(model, linearise, strict, tau_s)
+    any_limit = Rocof(1.0)
+    study = _without_bids(any_limit.study(net, options))
+    events = _event_rocofs(study, any_limit)
+    buses = _bus_inertias(net, study)
+    nodes = ReducedNetwork(_as_bus_model(study, options)).nodes
     warn(study.model.omissions)
     return Inspection(
         nodes=nodes.sort_values("inertia_mws", kind="stable"),
@@ -112,3 +170,34 @@ def inspect_net(
         units=study.model.units.frame(study.model.buses),
         notes=study.notes,
     )
+
+
+def _without_bids(study: Study) -> Study:
+    bids = study.offers.bids
+    withdrawn = bids.divisible().without(np.arange(bids.owners))
+    return replace(study, offers=replace(study.offers, bids=withdrawn))
+
+
+def _event_rocofs(study: Study, requirement: Rocof) -> pd.DataFrame:
+    no_awards = np.zeros(len(study.offers.bids))
+    at_bus = event_table(formulate(study, requirement), no_awards)
+    by_island = event_table(formulate(replace(study, area=study.grid.island), requirement), no_awards)
+    return at_bus[["name", "bus", "et", "element", "p_mw"]].assign(
+        effective_mws=at_bus["inertia_before_mws"],
+        rocof_hz_per_s=at_bus["rocof_before_hz_per_s"],
+        system_rocof_hz_per_s=by_island["rocof_before_hz_per_s"],
+        note=at_bus["note"],
+    )
+
+
+def _bus_inertias(net: Net, study: Study) -> pd.DataFrame:
+    names = Table(net, "bus", Faults()).texts("name")
+    buses = pd.DataFrame({"name": names, **residual_columns(study.grid)}, study.model.buses)
+    return buses[study.grid.live].rename(columns={"effective_before_mws": "effective_mws"})
+
+
+def _as_bus_model(study: Study, options: ModelOptions) -> Model:
+    """With every machine moved onto its bus."""
+    grid = study.grid
+    machines = replace(grid.machines, link=np.full(len(grid.running), np.inf))
+    return replace(study.model, grid=replace(grid, machines=machines), options=replace(options, model="bus"))

@@ -2,74 +2,75 @@
 
 from collections.abc import Iterable
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.table import Events, single_event
-from pp_inertia.adapter.full_model import FullModel, has_dynamic_data, read_full_model
+from pp_inertia.adapter.full_model import has_dynamic_data, read_full_model
 from pp_inertia.adapter.model import Model
-from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
 from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.analysis.allocations import COLUMNS, as_last_run, purchase_of, stable_model
-from pp_inertia.analysis.traces import full_traces
+from pp_inertia.analysis.event_run import EventRun, full_run, swing_run
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.dynamics.blocks import Device
-from pp_inertia.dynamics.effective import event_shares
-from pp_inertia.dynamics.relays import BLIND_S
-from pp_inertia.dynamics.response import step_response
 from pp_inertia.errors import InputError, warn
 from pp_inertia.results.read import read_result
 from pp_inertia.results.record import has_result, inherited_options
 
 THREADED_NODES = 200
-BIAS = (
-    "This swing model has the droop act at once or through one lag, and takes bought inertia as ideal. Against a "
-    "nonlinear simulation it shows about 0.7 of the RoCoF over 500 ms and of the nadir's depth, or 1.2 to 1.4 of them "
-    'with governor_s. For a grid code, use model="full" (--model full) or verify.'
-)
+"""From this many nodes on, BLAS's threads give more than they cost."""
 MOST_SAMPLES = 100_000_000
 """Times multiplied by buses: 800 MB for each allocation."""
+MOST_TIMES = 1_000_000
+"""However few the buses. More would allow finer or longer runs, and let a slip in step_s run for minutes."""
+WINDOW_ROUNDING = 1e-6
+"""How far, in samples, a window may be from a whole number of them. Less would refuse rounded input."""
+BIAS = (
+    "This swing model has the droop act at once or through one lag, and takes bought inertia as ideal. "
+    "Against a nonlinear simulation it shows about 0.7 of the RoCoF over 500 ms and of the nadir's depth, "
+    "or 1.2 to 1.4 of them with governor_s. "
+    'For a grid code, use model="full" (--model full) or verify.'
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """The allocations are "none" and, if the net holds a result, "regulatory" and "market"."""
+    """One event under each allocation: "none" and, if the net holds a result, "regulatory" and "market".
+
+    Attributes
+    ----------
+    bus : int
+        The event's bus.
+    p_mw : float
+        The generation that the event takes away, in MW.
+    summary : pandas.DataFrame
+        One row for each allocation: RoCoF, nadir, settled frequency and the fastest machine.
+    frequency_hz : dict of str to pandas.DataFrame
+        By allocation, with a row for each time in s and a column for each bus.
+    centre_hz : pandas.DataFrame
+        The frequency of the centre of inertia of the event's island, with a column for each allocation.
+    peak_power_mw : pandas.DataFrame
+        The largest power that each offer with an award feeds or draws, with a column for each allocation.
+    bus_label : str
+        The event's bus as people read it.
+    notes : list of str
+        What was assumed, and how far the model can be trusted.
+    """
 
     bus: int
     p_mw: float
     summary: pd.DataFrame
-    """One row for each allocation: RoCoF, nadir, settled frequency and the fastest machine."""
     frequency_hz: dict[str, pd.DataFrame]
-    """By allocation, with a row for each time in s and a column for each bus."""
     centre_hz: pd.DataFrame
-    """The frequency of the centre of inertia of the event's island, with a column for each allocation."""
     peak_power_mw: pd.DataFrame
-    """The largest power that each offer with an award feeds or draws, with a column for each allocation."""
     bus_label: str
-    """The event's bus as people read it."""
     notes: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class _Run:
-    """One allocation. Frequencies are deviations, with a row for each time."""
-
-    buses: Floats
-    centre: Floats
-    settled: float
-    initial_rocof: float
-    machines: Ints
-    machine_rocof: Floats
-    peak_mw_per_mws: Floats
-    """Of what is bought at each of the offers' buses."""
-    blind: int = 0
-    """The samples after the event that a relay does not see."""
 
 
 @takes_model_options
@@ -93,150 +94,192 @@ def simulate(
 ) -> Simulation:
     """Simulate a power step or a unit's trip, in the swing model or in the full model of `verify`.
 
-    Args:
-        net: A pandapower net, with or without a market result.
-        bus, p_mw, et, element: The event, as for `create_event`. A positive `p_mw` makes frequency fall.
-        split: Or the buses, or the zone, that part from the rest. It takes the full model, and the centre is theirs.
-        duration_s: How long to simulate.
-        step_s: The time between samples. In the swing model they are exact; extremes between them are missed.
-        window_s: The window over which RoCoF is averaged, as relays do. A multiple of `step_s`.
-        governor_s: The time constant with which the machines' droop follows frequency. Without it droop acts at
-            once, as in the paper, and the centre of inertia does not overshoot.
-        model: "bus", "machine" or "full". The default is "full" for a net with governors or a GridCode's result,
-            unless governor_s is given. Otherwise it is "machine". Options that the last run set are the defaults.
-        device: What the full model builds the awards as.
+    Parameters
+    ----------
+    net : pandapowerNet
+        A net, with or without a market result.
+    bus : int, optional
+        The bus of a power step.
+    p_mw : float, optional
+        The generation that is lost, in MW: a positive value makes frequency fall. For a trip the default is the
+        unit's output.
+    et : str, optional
+        The table of a unit that trips, such as "gen", in place of `bus`.
+    element : int, optional
+        That unit's index in its table.
+    split : iterable of int or str, optional
+        Or the buses, or the zone, that part from the rest. It takes the full model, and the centre is theirs.
+    duration_s : float, default 10.0
+        How long to simulate, in s.
+    step_s : float, default 0.01
+        The time between samples, in s. In the swing model they are exact; extremes between them are missed.
+    window_s : float, default 0.5
+        The window in s over which RoCoF is averaged, as relays do. A multiple of `step_s`.
+    governor_s : float, optional
+        The time constant in s with which the machines' droop follows frequency in the swing model. Without it droop
+        acts at once, as in the paper, and the centre of inertia does not overshoot.
+    model : {"bus", "machine", "full"}, optional
+        The default is "full" for a net with governors or a GridCode's result, and for a split or a device, unless
+        `governor_s` is given. Otherwise it is "machine". Options that the last run set are the defaults.
+    device : Device, optional
+        What the full model builds the awards as.
+
+    Returns
+    -------
+    Simulation
+        The frequency over time and its figures, without and with what was bought.
+
+    Raises
+    ------
+    InputError
+        If the net, the event or an argument is wrong, an argument does not suit the model, the model is unstable, or
+        there are too many samples.
+
+    Notes
+    -----
+    The net is not changed. The swing model gives an `InertiaWarning` about its bias.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> simulation = ppi.simulate(ppi.three_region(), bus=8, p_mw=100.0, duration_s=1.0)
+    >>> simulation.frequency_hz["none"].shape
+    (101, 12)
     """
     times, window = _times(duration_s, step_s, window_s)
-    governor_s = None if governor_s is None else positive("governor_s", governor_s)
+    if governor_s is not None:
+        governor_s = positive("governor_s", governor_s)
     check_net(net)
-    full = None
-    if model == "full" or (
-        model is None
-        and governor_s is None
-        and (device or split is not None or has_dynamic_data(net) or (has_result(net) and "res_response_offer" in net))
-    ):
+    needs_full_model = device is not None or split is not None
+    if model is None and governor_s is None and (needs_full_model or _suits_full_model(net)):
+        model = "full"
+
+    if model == "full":
         if governor_s:
             raise InputError("The full model has each unit's own governor. Leave governor_s (--governor) out.")
-        read, device = as_last_run(net, linearise, strict, tau_s, device)
-        full = read_full_model(net, read)
-        warn(notes := read.notes + full.notes)
-    elif device or split is not None:
-        raise InputError('Only model="full" has a device or a split. Leave model and governor_s out.')
+        net_model, device = as_last_run(net, linearise, strict, tau_s, device)
+        full = read_full_model(net, net_model)
+        notes = net_model.notes + full.notes
+        warn(notes)
     else:
-        read = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
+        if needs_full_model:
+            raise InputError('Only model="full" has a device or a split. Leave model and governor_s out.')
+        net_model = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
         if has_result(net) and read_result(net).response["p_mw"].any():
             raise InputError('The swing model has no fast response, which this result buys. Use model="full".')
-        notes = [*read.notes, BIAS]
-    if len(times) * len(read.buses) > MOST_SAMPLES:
-        raise InputError(
-            f"{len(times):,} samples at {len(read.buses):,} buses are too many. Raise step_s or lower duration_s."
-        )
-    event = single_event(net, bus, p_mw, et, element, split)
-    events, left_out = Contingencies.read(net, read, event).events(grid := read.grid, read.units.p_mw)
-    if left_out[0]:
-        raise InputError(f"The event cannot be simulated: {left_out[0]}.")
-    full = full and full.parted(events.side[0] and events.side[0].split)
-    at, size = int(events.bus[0]), float(events.p_mw[0])
+        full = None
+        notes = [*net_model.notes, BIAS]
 
-    awards = pd.DataFrame({"bus": [], "none": []}).astype({"bus": int})
-    if has_result(net):
-        offers = read_result(net).offers
-        awards = pd.DataFrame(
-            {"bus": offers["bus"], "none": 0.0, **{name: offers[COLUMNS[name]] for name in ("regulatory", "market")}}
-        )
-        awards = awards[(awards["regulatory"] > 0) | (awards["market"] > 0)]
-    awards = awards.drop(columns="bus").assign(at=read.positions(awards["bus"], "The result"))
-    index, offer_at = pd.Index(times, name="time_s"), awards.pop("at").to_numpy()
-    summary, frequency, centre, peak = {}, {}, {}, {}
-    with single_threaded_blas() if len(grid.residual) < THREADED_NODES else nullcontext():
+    buses = len(net_model.buses)
+    if len(times) * buses > MOST_SAMPLES:
+        raise InputError(f"{len(times):,} samples at {buses:,} buses are too many. Raise step_s or lower duration_s.")
+    event = _resolved(net, net_model, single_event(net, bus, p_mw, et, element, split))
+    if full and event.side[0]:
+        full = full.parted(event.side[0].split)
+    awards, offer_bus = _awards(net, net_model)
+
+    runs = {}
+    with single_threaded_blas() if len(net_model.grid.residual) < THREADED_NODES else nullcontext():
         for name, award in awards.items():
-            placed = sum_by(offer_at, award.to_numpy(), len(read.buses))
-            run = (
-                _full_run(full, purchase_of(net, read, name), device, events, offer_at, times)
-                if full
-                else _swing_run(read, events, placed, offer_at, times, governor_s)
-            )
-            summary[name] = _figures(read, run, at, size, times, window)
-            frequency[name] = pd.DataFrame(grid.f_hz + run.buses, index, pd.Index(read.buses, name="bus"))
-            centre[name], peak[name] = grid.f_hz + run.centre, award * run.peak_mw_per_mws
-    warn([] if full else [BIAS])
-    return Simulation(
-        bus=int(read.buses[at]),
-        p_mw=size,
-        summary=pd.DataFrame.from_dict(summary, orient="index").rename_axis("allocation"),
-        frequency_hz=frequency,
-        centre_hz=pd.DataFrame(centre, index),
-        peak_power_mw=pd.DataFrame(peak).drop(columns="none").rename_axis("offer"),
-        bus_label=read.label(at),
-        notes=notes,
-    )
-
-
-def _swing_run(model: Model, event: Events, placed: Floats, offer_at: Ints, times: Floats, lag_s: float | None) -> _Run:
-    before, at = model.grid, int(event.bus[0])
-    grid = before.with_running(before.running & (np.arange(len(model.units.et)) != event.unit[0]))
-    # The same column as in the market, so that both see the same event under every linearisation.
-    share = event_shares(before, event.bus, event.unit).a[before.node_of_unit[grid.node_unit], 0]
-    response = step_response(grid, placed, at, share, float(event.p_mw[0] * before.loss_factor[at]), times, lag_s)
-    shares = grid.reduction.shares[response.nodes][:, grid.point]
-    shares[:, grid.point == grid.point[at]] = share[response.nodes, None]
-    return _Run(
-        np.where(grid.live, response.frequency @ shares, np.nan),
-        response.centre,
-        response.settled,
-        float((response.rocof @ shares[:, at])[0]),
-        grid.node_unit[response.nodes],
-        np.abs(response.rocof).max(axis=0),
-        2 / grid.f_hz * np.abs(response.rocof @ shares[:, offer_at]).max(axis=0),
-    )
-
-
-def _full_run(
-    full: FullModel, bought: Purchase, device: Device | None, event: Events, offer_at: Ints, times: Floats
-) -> _Run:
-    grid, simulator = full.model.grid, simulator_for(full, bought, device)
-    full.check_stable(simulator, bought.amount)
-    sides = full.disturbances(event)
-    disturbance = sides.take(np.arange(1))
-    if sides.spread is not None:  # The sides of a split move at once.
-        disturbance = replace(disturbance, spread=sides.spread.sum(axis=1, keepdims=True))
-    traces = full_traces(grid, simulator, bought.amount, disturbance, times, grid.point)
-    if not np.abs(traces.centre).max() < grid.f_hz:
-        raise InputError("Frequency runs away after this event. Check the units' data, or shorten duration_s.")
-    machines = np.flatnonzero((full.block_of_unit >= 0) & (simulator.system.inertia[full.block_of_unit] > 0))
-    peak = sum_by(bought.bus, traces.block_mw[len(full.blocks) :] / bought.amount, len(grid.point))
-    buses, rocof = np.where(grid.live, traces.buses, np.nan), traces.block_rocof[full.block_of_unit[machines]]
-    blind = round(BLIND_S / times[1])
-    return _Run(buses, traces.centre, traces.settled, traces.initial_rocof, machines, rocof, peak[offer_at], blind)
+            if full:
+                runs[name] = full_run(full, purchase_of(net, net_model, name), device, event, offer_bus, times)
+            else:
+                placed = sum_by(offer_bus, award.to_numpy(), buses)
+                runs[name] = swing_run(net_model, event, placed, offer_bus, times, governor_s)
+    if not full:
+        warn([BIAS])
+    return _tabulate(net_model, event, runs, awards, times, window, notes)
 
 
 def _times(duration_s: float, step_s: float, window_s: float) -> tuple[Floats, int]:
     """The sample times, and the window in samples."""
     step_s = positive("step_s", step_s)
-    steps, window = positive("duration_s", duration_s) / step_s, positive("window_s", window_s) / step_s
-    if steps > MOST_SAMPLES / 100:
+    steps = positive("duration_s", duration_s) / step_s
+    window = positive("window_s", window_s) / step_s
+    if steps > MOST_TIMES:
         raise InputError(f"{steps:,.0f} samples are too many. Raise step_s or lower duration_s.")
-    if abs(window - round(window)) > 1e-6 or not 1 <= round(window) <= round(steps):
+    if abs(window - round(window)) > WINDOW_ROUNDING or not 1 <= round(window) <= round(steps):
         raise InputError(
             f"window_s ({window_s:g}) must be a multiple of step_s ({step_s:g}), and no longer than duration_s."
         )
     return np.arange(round(steps) + 1) * step_s, round(window)
 
 
-def _figures(model: Model, run: _Run, at: int, p_mw: float, times: Floats, window: int) -> dict[str, object]:
-    """RoCoF is a magnitude. After a loss of load the nadir is the highest frequency."""
-    f_hz, sign = model.grid.f_hz, 1.0 if p_mw >= 0 else -1.0
-    seen = run.buses[min(run.blind, len(times) - window - 1) :]
-    averaged = np.abs(seen[window:] - seen[:-window]).max(axis=0) / times[window]
-    lowest, fastest = int(np.argmin(sign * run.centre)), run.machines[np.argsort(-run.machine_rocof, kind="stable")[:1]]
+def _suits_full_model(net: Net) -> bool:
+    """Whether the net has governors, or the result of a GridCode."""
+    return has_dynamic_data(net) or (has_result(net) and "res_response_offer" in net)
+
+
+def _resolved(net: Net, model: Model, event: Events) -> Events:
+    """The event with its bus and its size. A split has a row for each side."""
+    events, left_out = Contingencies.read(net, model, event).events(model.grid, model.units.p_mw)
+    if left_out[0]:
+        raise InputError(f"The event cannot be simulated: {left_out[0]}.")
+    return events
+
+
+def _awards(net: Net, model: Model) -> tuple[pd.DataFrame, Ints]:
+    """MW·s of each offer that has an award, with a column for each allocation, and the positions of their buses."""
+    if has_result(net):
+        offers = read_result(net).offers
+        bought = {name: offers[COLUMNS[name]] for name in ("regulatory", "market")}
+        awards = pd.DataFrame({"bus": offers["bus"], "none": 0.0, **bought})
+        awards = awards[(awards["regulatory"] > 0) | (awards["market"] > 0)]
+    else:
+        awards = pd.DataFrame({"bus": [], "none": []}).astype({"bus": int})
+    return awards.drop(columns="bus"), model.positions(awards["bus"], "The result")
+
+
+def _tabulate(
+    model: Model,
+    event: Events,
+    runs: dict[str, EventRun],
+    awards: pd.DataFrame,
+    times: Floats,
+    window: int,
+    notes: list[str],
+) -> Simulation:
+    """Empties `runs` as it goes, so that memory holds no more than one allocation's samples twice."""
+    f_hz = model.grid.f_hz
+    bus = int(event.bus[0])
+    p_mw = float(event.p_mw[0])
+    index = pd.Index(times, name="time_s")
+    columns = pd.Index(model.buses, name="bus")
+    summary = {name: _figures(model, run, bus, p_mw, times, window) for name, run in runs.items()}
+    peak_power = {name: awards[name] * run.peak_mw_per_mws for name, run in runs.items()}
+    centre_hz = {name: f_hz + run.centre for name, run in runs.items()}
+    frequency_hz = {}
+    for name in list(runs):
+        frequency_hz[name] = pd.DataFrame(f_hz + runs.pop(name).buses, index, columns)
+    return Simulation(
+        bus=int(model.buses[bus]),
+        p_mw=p_mw,
+        summary=pd.DataFrame.from_dict(summary, orient="index").rename_axis("allocation"),
+        frequency_hz=frequency_hz,
+        centre_hz=pd.DataFrame(centre_hz, index),
+        peak_power_mw=pd.DataFrame(peak_power).drop(columns="none").rename_axis("offer"),
+        bus_label=model.label(bus),
+        notes=notes,
+    )
+
+
+def _figures(model: Model, run: EventRun, bus: int, p_mw: float, times: Floats, window: int) -> dict[str, object]:
+    """A row of the summary. RoCoF is a magnitude. After a loss of load the nadir is the highest frequency."""
+    f_hz = model.grid.f_hz
+    first_seen = min(run.blind_samples, len(times) - window - 1)
+    seen = run.buses[first_seen:]
+    window_rocof = np.abs(seen[window:] - seen[:-window]).max(axis=0) / times[window]
+    sign = 1.0 if p_mw >= 0 else -1.0
+    nadir = int(np.argmin(sign * run.centre))
+    fastest_first = run.machines[np.argsort(-run.machine_rocof, kind="stable")]
     return {
         "initial_rocof_hz_per_s": abs(run.initial_rocof),
-        "window_rocof_hz_per_s": averaged[at],
-        "worst_window_rocof_hz_per_s": np.nanmax(averaged),
-        "nadir_hz": f_hz + run.centre[lowest],
-        "nadir_time_s": times[lowest],
+        "window_rocof_hz_per_s": window_rocof[bus],
+        "worst_window_rocof_hz_per_s": np.nanmax(window_rocof),
+        "nadir_hz": f_hz + run.centre[nadir],
+        "nadir_time_s": times[nadir],
         "worst_nadir_hz": f_hz + sign * np.nanmin(sign * run.buses),
         "settled_hz": f_hz + run.settled,
-        "fastest_machine": model.units.title(fastest[0]) if len(fastest) else None,
+        "fastest_machine": model.units.title(fastest_first[0]) if len(fastest_first) else None,
         "fastest_rocof_hz_per_s": run.machine_rocof.max(initial=0.0),
     }

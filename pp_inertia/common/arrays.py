@@ -16,7 +16,7 @@ def sum_by(group: Ints, values: Floats | Bools, groups: int) -> Floats:
     return np.bincount(group, weights=values, minlength=groups).astype(float, copy=False)
 
 
-def ratio(top: Floats | float, bottom: Floats, otherwise: float = 0.0) -> Floats:
-    """top / bottom where bottom is positive, and `otherwise` elsewhere."""
-    positive = bottom > 0
-    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
+def ratio(numerator: Floats | float, denominator: Floats, otherwise: float = 0.0) -> Floats:
+    """numerator / denominator where the denominator is positive, and `otherwise` elsewhere."""
+    positive = denominator > 0
+    return np.where(positive, numerator / np.where(positive, denominator, 1.0), otherwise)

@@ -9,8 +9,11 @@ from typing import Any
 
 from pp_inertia.errors import InputError
 
-SMALLEST, LARGEST = 1e-30, 1e30
+SMALLEST = 1e-30
+LARGEST = 1e30
 """Far beyond any grid's data, yet the product of ten such numbers is still a float."""
+LOOSEST_LIMIT = 1e300
+"""A loose limit asks for nothing, so it cannot overflow and may exceed LARGEST."""
 
 
 def as_float(value: Any) -> Any:
@@ -21,16 +24,24 @@ def as_float(value: Any) -> Any:
 
 
 def positive(name: str, value: object, *, or_zero: bool = False) -> float:
-    """`value` as a float, if it is a finite number above zero and within range."""
-    most = 1e300 if "limit" in name else LARGEST  # a loose limit asks for nothing, so it cannot overflow
-    if isinstance(value := as_float(value), Real) and not isinstance(value, bool):
-        number = float(value)
-        if math.isfinite(number) and (number > 0 or (or_zero and number == 0)):
-            if (number < SMALLEST and not or_zero) or number > most:
-                size = f"small: the least is {SMALLEST:g}" if number < 1 else f"large: the most is {most:g}"
-                raise InputError(f"{name} is too {size}. Check the value and its unit.")
-            return number if number >= SMALLEST else 0.0
-    raise InputError(f"{name} must be a finite number {'of zero or more' if or_zero else 'above zero'}, not {value!r}.")
+    """`value` as a float, if it is a finite number above zero and within range.
+
+    With `or_zero`, what is below SMALLEST becomes zero. A `name` with "limit" in it may go up to LOOSEST_LIMIT.
+    """
+    value = as_float(value)
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    in_domain = number >= 0 if or_zero else number > 0
+    if not (in_domain and math.isfinite(number)):
+        domain = "of zero or more" if or_zero else "above zero"
+        raise InputError(f"{name} must be a finite number {domain}, not {value!r}.")
+    most = LOOSEST_LIMIT if "limit" in name else LARGEST
+    if number > most:
+        raise InputError(f"{name} is too large: the most is {most:g}. Check the value and its unit.")
+    if number >= SMALLEST:
+        return number
+    if or_zero:
+        return 0.0
+    raise InputError(f"{name} is too small: the least is {SMALLEST:g}. Check the value and its unit.")
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

@@ -13,9 +13,13 @@ except PackageNotFoundError:
 def _identity(package: Path) -> str:
     """cli/ and grids/ do not count: they clear nothing, and lie outside the package in an editable install."""
     digest = hashlib.sha256()
-    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[a-z_]*.py")):
-        if not name.startswith(("cli/", "grids/")) and "/." not in f"/{name}":
-            digest.update(name.encode() + b"\0" + (package / name).read_bytes().replace(b"\r\n", b"\n"))
+    names = [path.relative_to(package).as_posix() for path in package.rglob("[a-z_]*.py")]
+    for name in sorted(names):
+        hidden = any(part.startswith(".") for part in name.split("/"))
+        if hidden or name.startswith(("cli/", "grids/")):
+            continue
+        source = (package / name).read_bytes().replace(b"\r\n", b"\n")
+        digest.update(name.encode() + b"\0" + source)
     return f"pp_inertia {VERSION} (code {digest.hexdigest()[:12]})"
 
 

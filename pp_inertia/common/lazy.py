@@ -13,10 +13,12 @@ else:
 
     class cached_property:
         def __init__(self, compute):
-            self.compute, self.__doc__ = compute, compute.__doc__
+            self.compute = compute
+            self.__doc__ = compute.__doc__
 
         def __get__(self, instance, owner=None):
             if instance is None:
                 return self
-            value = instance.__dict__[self.compute.__name__] = self.compute(instance)
+            value = self.compute(instance)
+            instance.__dict__[self.compute.__name__] = value
             return value

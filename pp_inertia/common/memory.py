@@ -6,6 +6,10 @@ from pathlib import Path
 
 from pp_inertia.errors import InputError
 
+BYTES_PER_FLOAT = 8
+ALWAYS_FITS_GB = 0.2
+"""Up to this the system is not asked, which saves reading a file for each small market."""
+
 
 def memory_gb() -> float:
     """Of the machine, or of the container if that is less. Infinite where the system does not say."""
@@ -19,5 +23,11 @@ def memory_gb() -> float:
 
 def require_memory(numbers: float, what: str, remedy: str) -> None:
     """For about this many floats at once."""
-    if (needed := 8 * numbers / 1e9) > 0.2 and needed > memory_gb():
-        raise InputError(f"{what} needs about {needed:,.1f} GB, and this machine has {memory_gb():,.1f} GB. {remedy}.")
+    needed_gb = BYTES_PER_FLOAT * numbers / 1e9
+    if needed_gb <= ALWAYS_FITS_GB:
+        return
+    available_gb = memory_gb()
+    if needed_gb > available_gb:
+        raise InputError(
+            f"{what} needs about {needed_gb:,.1f} GB, and this machine has {available_gb:,.1f} GB. {remedy}."
+        )

@@ -37,29 +37,44 @@ class OperatingPoint:
 
     def with_machines(self, units: Ints, at: Ints) -> OperatingPoint:
         """With one more point for each of these units: its voltage behind the reactance, fed in at the point `at`."""
-        n, link, terminal = len(self.voltage), self.susceptance[units] / 1j, self.voltage[at]
-        own, inner = n + np.arange(len(units)), self.admittance.tocoo()
-        rows, columns = np.concatenate([inner.row, at, own, at, own]), np.concatenate([inner.col, at, own, own, at])
-        values = np.concatenate([inner.data, link, link, -link, -link])
-        admittance = sparse.csr_matrix((values, (rows, columns)), (n + len(units),) * 2)
-        voltage = np.append(self.voltage, terminal + np.conj(self.power[units] / terminal) / link)
-        return replace(self, admittance=admittance, voltage=voltage, load_slope=np.pad(self.load_slope, (0, len(own))))
+        points = len(self.voltage)
+        internal = points + np.arange(len(units))
+        link = self.susceptance[units] / 1j
+
+        network = self.admittance.tocoo()
+        rows = np.concatenate([network.row, at, internal, at, internal])
+        columns = np.concatenate([network.col, at, internal, internal, at])
+        values = np.concatenate([network.data, link, link, -link, -link])
+        size = points + len(units)
+        admittance = sparse.csr_matrix((values, (rows, columns)), (size, size))
+
+        terminal = self.voltage[at]
+        current = np.conj(self.power[units] / terminal)
+        voltage = np.append(self.voltage, terminal + current / link)
+        load_slope = np.pad(self.load_slope, (0, len(units)))
+        return replace(self, admittance=admittance, voltage=voltage, load_slope=load_slope)
 
     def jacobian(self, *, lossless: bool) -> Any:
         """∂(P, Q)/∂(θ, ln V): all angles, then all voltages."""
-        admittance = (self.admittance - self.admittance.conj().T) / 2 if lossless else self.admittance
+        admittance = self.admittance
+        load_slope = self.load_slope
+        if lossless:
+            admittance = (admittance - admittance.conj().T) / 2
+            load_slope = 1j * load_slope.imag
         phasor = sparse.diags(self.voltage)
         mutual = phasor @ (admittance @ phasor).conj()
-        own = sparse.diags(np.asarray(mutual.sum(axis=1)).ravel())
-        loads = sparse.diags(1j * self.load_slope.imag if lossless else self.load_slope)
-        by_angle, by_voltage = 1j * (own - mutual), own + mutual + loads
+        injected = sparse.diags(np.asarray(mutual.sum(axis=1)).ravel())
+        by_angle = 1j * (injected - mutual)
+        by_voltage = injected + mutual + sparse.diags(load_slope)
         return sparse.csr_array(sparse.bmat([[by_angle.real, by_voltage.real], [by_angle.imag, by_voltage.imag]]))
 
     def loss_factors(self, passive: Ints) -> Floats:
         """For each point, the MW that all points with a held angle pick up for one MW drawn there."""
-        n, jacobian = len(self.voltage), self.jacobian(lossless=False)
-        factors, held = np.ones(2 * n), np.setdiff1d(np.arange(n), passive)
+        points = len(self.voltage)
+        factors = np.ones(2 * points)
         if len(passive):
+            jacobian = self.jacobian(lossless=False)
+            held = np.setdiff1d(np.arange(points), passive)
             picked_up = np.asarray(jacobian[held][:, passive].sum(axis=0)).ravel()
             factors[passive] = spsolve(jacobian[passive][:, passive].T.tocsc(), -picked_up)
-        return factors[:n]
+        return factors[:points]

@@ -17,6 +17,9 @@ from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.swing import Swing
 
+SINGULAR = 1e-12
+"""D counts as singular at this ratio of its least to its largest eigenvalue. Less would take rounding for damping."""
+
 
 @dataclass(frozen=True)
 class BoundTerms:
@@ -32,23 +35,34 @@ class BoundTerms:
 
 def bound_terms(grid: SwingGrid, q: Floats, buses: Ints) -> dict[int, BoundTerms]:
     """By island, for disturbances at these buses. The floor is infinite if D is singular."""
-    largest_share = float(
-        (grid.shares(buses) ** 2).sum(axis=0).max(initial=1.0)
-    )  # above 1 only with negative reactances
-    terms, n = {}, len(grid.residual)
-    for number, swing in Swing.of(grid, np.zeros(len(grid.point))).islands(grid):
-        damping = np.linalg.eigvalsh(swing.D)
-        if damping[0] <= 1e-12 * damping[-1]:
-            terms[number] = BoundTerms(np.inf, np.zeros((n, 0)), np.zeros(0))
-            continue
-        scale, first = largest_share / (2 * float(damping[0])), int(swing.floating)
-        # Q₁ ignores a common shift, so fixing one angle gives the same trace as the pseudo-inverse.
-        angles = np.ix_(swing.nodes[first:], swing.nodes[first:])
-        floor = scale * float(np.trace(np.linalg.solve(swing.L[first:, first:], q[angles])))
-        speeds = q[np.ix_(n + swing.nodes, n + swing.nodes)]
-        diagonal = np.array_equal(speeds, np.diag(speeds.diagonal()))
-        values, vectors = (speeds.diagonal(), np.eye(len(speeds))) if diagonal else np.linalg.eigh(speeds)
-        columns = np.zeros((n, len(values)))
-        columns[swing.nodes] = vectors
-        terms[number] = BoundTerms(floor, columns, scale * np.pi * grid.f_hz * np.maximum(values, 0.0))
-    return terms
+    squared_shares = (grid.shares(buses) ** 2).sum(axis=0)
+    largest_share = float(squared_shares.max(initial=1.0))  # above 1 only with negative reactances
+    islands = Swing.of(grid, np.zeros(len(grid.point))).islands(grid)
+    return {number: _island_terms(grid, swing, q, largest_share) for number, swing in islands}
+
+
+def _island_terms(grid: SwingGrid, swing: Swing, q: Floats, largest_share: float) -> BoundTerms:
+    n = len(grid.residual)
+    damping = np.linalg.eigvalsh(swing.D)
+    if damping[0] <= SINGULAR * damping[-1]:
+        return BoundTerms(np.inf, np.zeros((n, 0)), np.zeros(0))
+    scale = largest_share / (2 * float(damping[0]))
+
+    # Q₁ ignores a common shift, so fixing one angle gives the same trace as the pseudo-inverse.
+    first = 1 if swing.floating else 0
+    q_angles = q[np.ix_(swing.nodes[first:], swing.nodes[first:])]
+    floor = scale * float(np.trace(np.linalg.solve(swing.L[first:, first:], q_angles)))
+
+    values, vectors = _eigenpairs(q[np.ix_(n + swing.nodes, n + swing.nodes)])
+    columns = np.zeros((n, len(values)))
+    columns[swing.nodes] = vectors
+    return BoundTerms(floor, columns, scale * np.pi * grid.f_hz * np.maximum(values, 0.0))
+
+
+def _eigenpairs(symmetric: Floats) -> tuple[Floats, Floats]:
+    """A diagonal matrix keeps its unit vectors, so that each term belongs to one node."""
+    diagonal = symmetric.diagonal()
+    if np.array_equal(symmetric, np.diag(diagonal)):
+        return diagonal, np.eye(len(symmetric))
+    values, vectors = np.linalg.eigh(symmetric)
+    return values, vectors

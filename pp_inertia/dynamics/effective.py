@@ -31,8 +31,8 @@ def lost_inertia(grid: SwingGrid, unit: Ints) -> Floats:
 def ends_a_node(grid: SwingGrid, unit: Ints) -> Ints:
     """The events that trip a node's only unit."""
     node = np.where(unit >= 0, grid.node_of_unit[unit], -1)
-    members = np.append(grid.by_node(np.ones(len(grid.running))), 0)
-    return np.flatnonzero(members[node] == 1)
+    units_on_node = np.append(grid.by_node(np.ones(len(grid.running))), 0)  # the last entry is for node −1
+    return np.flatnonzero(units_on_node[node] == 1)
 
 
 def event_shares(grid: SwingGrid, bus: Ints, unit: Ints) -> EventShares:
@@ -45,19 +45,22 @@ def event_shares(grid: SwingGrid, bus: Ints, unit: Ints) -> EventShares:
     d = np.zeros_like(a)
     events = ends_a_node(grid, unit)
     if len(events):
-        node, column = grid.node_of_unit[unit[events]], np.arange(len(events))
+        node = grid.node_of_unit[unit[events]]
+        column = np.arange(len(events))
         neighbours = -grid.reduction.laplacian[:, node]
         d[:, events] = neighbours / -neighbours[node, column]
         a[:, events] = d[:, events]
         a[node, events] = 0.0
-    return EventShares(a, d, np.where(grid.node_of_unit[unit] >= 0, lost_inertia(grid, unit), 0.0))
+    lost = np.where(grid.node_of_unit[unit] >= 0, lost_inertia(grid, unit), 0.0)
+    return EventShares(a, d, lost)
 
 
 class Mass:
     """M = diag(m) + Σ_b μ_b·a_b a_bᵀ for `placed` MW·s at each bus. By Woodbury, M⁻¹ = diag(1/m) − RᵀR."""
 
     def __init__(self, grid: SwingGrid, placed: Floats) -> None:
-        self.grid, placed = grid, placed + grid.standing
+        self.grid = grid
+        placed = placed + grid.standing
         on_node = grid.node_of_bus >= 0
         self.diagonal = grid.residual + sum_by(grid.node_of_bus[on_node], placed[on_node], len(grid.residual))
         buses = np.flatnonzero(~on_node & (placed > 0))
@@ -68,12 +71,15 @@ class Mass:
             self.correction = solve_triangular(factor, self.correction, lower=True)
 
     def matrix(self) -> Floats:
+        """M, in MW·s."""
         return np.diag(self.diagonal) + self.columns @ self.columns.T
 
     def solve(self, columns: Floats) -> Floats:
         """M⁻¹·columns."""
         solved = columns / self.diagonal[:, None]
-        return solved - self.correction.T @ (self.correction @ columns) if self.correction.size else solved
+        if not self.correction.size:
+            return solved
+        return solved - self.correction.T @ (self.correction @ columns)
 
     def at_buses(self) -> Floats:
         """h at every bus: infinite where a stiff bus holds the frequency, NaN where the bus is dead."""
@@ -85,7 +91,8 @@ class Mass:
     def worth(self, events: EventShares, multiplier: Floats) -> Floats:
         """Σ_j multiplier_j·∂h_j/∂μ_b at every bus b. The derivative is (a_bᵀx_j)² at the minimiser x_j."""
         binding = np.flatnonzero(multiplier)
-        events, multiplier = events.take(binding), multiplier[binding]
+        events = events.take(binding)
+        multiplier = multiplier[binding]
         x = self.solve(events.a)
         if events.d.any():
             y = self.solve(events.d)
@@ -96,5 +103,6 @@ class Mass:
 
     def worth_on_nodes(self, nodes: Ints, multiplier: Floats) -> Floats:
         """The same for steps at nodes of an island in which M is diagonal, where each minimiser is a unit vector."""
-        shares, weight = self.grid.reduction.shares, sum_by(nodes, multiplier, len(self.diagonal))
+        shares = self.grid.reduction.shares
+        weight = sum_by(nodes, multiplier, len(self.diagonal))
         return np.asarray(np.einsum("i,ij,ij->j", weight, shares, shares)[self.grid.point])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.common.memory import require_memory
 from pp_inertia.dynamics.ac import OperatingPoint
 from pp_inertia.dynamics.kron import Branches, Kron, Reduction, Thinned
+
+SHARE_MATRICES = 3
+"""How many arrays as large as the share matrix must fit in memory. More refuses work that would have fitted."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,25 @@ class Machines:
     stiff: Bools
     follows_bus: Bools
     """The units whose inertia counts like an award at their bus, and is part of no node."""
+
+
+class _Layout(NamedTuple):
+    """Which units make up the nodes."""
+
+    node_point: Ints
+    """The point of each node. Unit u's own point is branches.points + u."""
+    node_unit: Ints
+    node_of_unit: Ints
+
+
+class _Points(NamedTuple):
+    """The points of the network to reduce, in which the machines' own points follow the others with no gaps."""
+
+    nodes: Ints
+    """The point of each node."""
+    passive: Ints
+    internal_nodes: Ints
+    """The nodes behind a reactance, which get a point of their own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +77,10 @@ class SwingGrid:
             return self
         grid = replace(self, running=running, parent=self)
         same_frame = np.array_equal(grid.stiff_point, self.stiff_point) and np.array_equal(grid.live, self.live)
-        return grid if same_frame and not (running & ~self.running).any() else replace(grid, parent=None)
+        any_started = (running & ~self.running).any()
+        if same_frame and not any_started:
+            return grid
+        return replace(grid, parent=None)
 
     @cached_property
     def island(self) -> Ints:
@@ -69,6 +95,7 @@ class SwingGrid:
 
     @cached_property
     def sources_by_island(self) -> Ints:
+        """How many sources each island has."""
         return np.bincount(self.island[self.machines.bus[self.sources]], minlength=self.branches.island.max() + 1)
 
     @cached_property
@@ -78,6 +105,7 @@ class SwingGrid:
 
     @cached_property
     def stiff_point(self) -> Bools:
+        """The points whose frequency an external grid holds."""
         stiff = np.zeros(self.branches.points, dtype=bool)
         stiff[self.point[self.machines.bus[self.running & self.machines.stiff]]] = True
         return stiff
@@ -96,11 +124,11 @@ class SwingGrid:
     def standing(self) -> Floats:
         """By bus, the MW·s of the units that follow it."""
         units = self.machines
-        return sum_by(units.bus, units.inertia * (self.spinning & units.follows_bus), len(self.point))
+        following = np.where(self.spinning & units.follows_bus, units.inertia, 0.0)
+        return sum_by(units.bus, following, len(self.point))
 
     @cached_property
-    def _layout(self) -> tuple[Ints, Ints, Ints]:
-        """Each node's point and first unit, and each unit's node. Unit u's own point is branches.points + u."""
+    def _layout(self) -> _Layout:
         units = self.machines
         behind = np.isfinite(units.link)
         members = np.flatnonzero(self.spinning & ~units.follows_bus & (behind | ~self.stiff[units.bus]))
@@ -110,26 +138,27 @@ class SwingGrid:
         order = np.argsort(first)
         node_of_unit = np.full(len(units.bus), -1)
         node_of_unit[members] = np.argsort(order)[node]
-        return points[order], members[first[order]], node_of_unit
+        return _Layout(points[order], members[first[order]], node_of_unit)
 
     @property
     def node_unit(self) -> Ints:
         """The first unit of each node. Nodes are in the order of their buses."""
-        return self._layout[1]
+        return self._layout.node_unit
 
     @property
     def node_of_unit(self) -> Ints:
         """−1 for a unit that is part of no node."""
-        return self._layout[2]
+        return self._layout.node_of_unit
 
     @cached_property
     def node_bus(self) -> Ints:
+        """The bus of each node's first unit."""
         return self.machines.bus[self.node_unit]
 
     @cached_property
     def node_of_bus(self) -> Ints:
         """−1 for a bus that is not itself a node."""
-        points = self._layout[0]
+        points = self._layout.node_point
         on_bus = np.flatnonzero(points < self.branches.points)
         node = np.full(self.branches.points, -1)
         node[points[on_bus]] = on_bus
@@ -147,43 +176,49 @@ class SwingGrid:
 
     def damping(self, values: Floats) -> Floats:
         """The matrix over the nodes of a damping per unit. A unit that is part of no node acts through its bus."""
-        loose = self.running & (self.node_of_unit < 0)
-        by_bus = sum_by(self.machines.bus[loose], values[loose], len(self.point))
+        off_node = self.running & (self.node_of_unit < 0)
+        by_bus = sum_by(self.machines.bus[off_node], values[off_node], len(self.point))
         buses = np.flatnonzero(by_bus)
         shares = self.shares(buses)
         return np.diag(self.by_node(values)) + (shares * by_bus[buses]) @ shares.T
 
     @cached_property
-    def _points(self) -> tuple[Ints, Ints, Ints]:
-        """The point of each node, the passive points, and the nodes that get a point of their own."""
-        wired, nodes = self.branches, self._layout[0].copy()
-        behind = np.flatnonzero(nodes >= wired.points)
-        nodes[behind] = wired.points + np.arange(len(behind))
-        passive = (self.sources_by_island[wired.island] > 0) & ~self.stiff_point
-        return nodes, np.setdiff1d(np.flatnonzero(passive), nodes), behind
+    def _points(self) -> _Points:
+        branches = self.branches
+        nodes = self._layout.node_point.copy()
+        internal = np.flatnonzero(nodes >= branches.points)
+        nodes[internal] = branches.points + np.arange(len(internal))
+        live = self.sources_by_island[branches.island] > 0
+        passive = np.setdiff1d(np.flatnonzero(live & ~self.stiff_point), nodes)
+        return _Points(nodes, passive, internal)
 
     def _ac_network(self, ac: OperatingPoint) -> tuple[OperatingPoint, Ints]:
         """With the machines' own points, and the passive coordinates. A source holds the voltage of its node."""
-        nodes, passive, behind = self._points
-        network = ac.with_machines(self.node_unit[behind], self.point[self.node_bus[behind]])
-        free = np.setdiff1d(np.append(passive, nodes[self.by_node(self.sources.astype(float)) == 0]), ac.held)
-        return network, np.append(passive, len(network.voltage) + free)
+        nodes, passive, internal = self._points
+        network = ac.with_machines(self.node_unit[internal], self.point[self.node_bus[internal]])
+        without_source = nodes[self.by_node(self.sources.astype(float)) == 0]
+        free_voltages = np.setdiff1d(np.append(passive, without_source), ac.held)
+        return network, np.append(passive, len(network.voltage) + free_voltages)
 
     @cached_property
     def _kron(self) -> Kron:
-        wired, (nodes, passive, behind) = self.branches, self._points
-        what = f"Reducing {len(self.point):,} buses to {len(nodes):,} nodes"
-        require_memory(3 * len(nodes) * wired.points, what, "Merge small units, or study one region of the grid")
+        nodes, passive, internal = self._points
+        branches = self.branches
+        require_memory(
+            SHARE_MATRICES * len(nodes) * branches.points,
+            f"Reducing {len(self.point):,} buses to {len(nodes):,} nodes",
+            "Merge small units, or study one region of the grid",
+        )
         if self.ac:
             network, passive = self._ac_network(self.ac)
             return Kron(network.jacobian(lossless=True), nodes, passive)
-        branches = Branches(
-            wired.points + len(behind),
-            np.concatenate([wired.start, nodes[behind]]),
-            np.concatenate([wired.end, self.point[self.node_bus[behind]]]),
-            np.concatenate([wired.weight, self.machines.link[self.node_unit[behind]]]),
+        with_machines = Branches(
+            branches.points + len(internal),
+            np.concatenate([branches.start, nodes[internal]]),
+            np.concatenate([branches.end, self.point[self.node_bus[internal]]]),
+            np.concatenate([branches.weight, self.machines.link[self.node_unit[internal]]]),
         )
-        return Kron(branches.susceptance(), nodes, passive)
+        return Kron(with_machines.susceptance(), nodes, passive)
 
     @cached_property
     def loss_factor(self) -> Floats:
@@ -195,10 +230,12 @@ class SwingGrid:
 
     @cached_property
     def reduction(self) -> Reduction:
+        """From the parent's if the nodes keep their order, and else from the network."""
         if self.parent is not None:
-            theirs = self.parent.node_of_unit[self.node_unit]
-            if (np.diff(theirs) > 0).all():
-                return Thinned(self.parent.reduction, np.isin(np.arange(len(self.parent.node_unit)), theirs))
+            parent_nodes = self.parent.node_of_unit[self.node_unit]
+            if (np.diff(parent_nodes) > 0).all():
+                kept = np.isin(np.arange(len(self.parent.node_unit)), parent_nodes)
+                return Thinned(self.parent.reduction, kept)
         return self._kron
 
     def shares(self, buses: Ints) -> Floats:

@@ -13,6 +13,9 @@ from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import InputError
 
+PIVOT_THRESHOLD = 0.01
+"""A diagonal pivot is kept down to this share of its column's largest entry. More is stabler, and fills in more."""
+
 
 @dataclass(frozen=True)
 class Branches:
@@ -28,14 +31,16 @@ class Branches:
         rows = np.concatenate([self.start, self.end, self.start, self.end])
         columns = np.concatenate([self.start, self.end, self.end, self.start])
         values = np.concatenate([self.weight, self.weight, -self.weight, -self.weight])
-        return sparse.csr_array((values, (rows.astype(np.intc), columns.astype(np.intc))), (self.points, self.points))
+        entries = (rows.astype(np.intc), columns.astype(np.intc))
+        return sparse.csr_array((values, entries), (self.points, self.points))
 
     @cached_property
     def island(self) -> Ints:
         """The connected component of each point."""
         ends = (self.start.astype(np.intc), self.end.astype(np.intc))
         graph = sparse.csr_array((np.ones(len(self.start)), ends), (self.points, self.points))
-        return np.asarray(connected_components(graph, directed=False)[1], dtype=int)
+        _, component = connected_components(graph, directed=False)
+        return np.asarray(component, dtype=int)
 
 
 class Reduction(ABC):
@@ -66,7 +71,9 @@ class Kron(Reduction):
     """Right-hand sides per solve: few enough to stay in the processor's cache."""
 
     def __init__(self, matrix: Any, nodes: Ints, passive: Ints) -> None:
-        self._matrix, self.nodes, self.passive = matrix, nodes, passive
+        self._matrix = matrix
+        self.nodes = nodes
+        self.passive = passive
 
     def _factorise(self, points: Ints, pivoting: float) -> Any:
         block = self._matrix[points][:, points].tocsc()
@@ -82,7 +89,8 @@ class Kron(Reduction):
         shares = np.zeros((len(self.nodes), self._matrix.shape[0]))
         shares[np.arange(len(self.nodes)), self.nodes] = 1.0
         if len(self.passive) and len(self.nodes):
-            factor, coupling = self._factorise(self.passive, 0.01), -self._matrix[self.nodes][:, self.passive]
+            factor = self._factorise(self.passive, PIVOT_THRESHOLD)
+            coupling = -self._matrix[self.nodes][:, self.passive]
             for first in range(0, len(self.nodes), self.BLOCK):
                 rows = slice(first, first + self.BLOCK)
                 shares[rows, self.passive] = factor.solve(coupling[rows].toarray().T).T
@@ -101,28 +109,33 @@ class Kron(Reduction):
         """
         if not (sparse.triu(self._matrix, k=1).data > 0).any():  # no weight is negative
             return 0
+        free_points = np.concatenate([self.passive, np.delete(self.nodes, references)])
+        return self._negative_pivots(free_points) - self._negative_pivots(self.passive)
 
-        def negative(points: Ints) -> int:
-            return int((self._factorise(points, 0.0).U.diagonal() < 0).sum()) if len(points) else 0
-
-        return negative(np.concatenate([self.passive, np.delete(self.nodes, references)])) - negative(self.passive)
+    def _negative_pivots(self, points: Ints) -> int:
+        if not len(points):
+            return 0
+        pivots = self._factorise(points, pivoting=0.0).U.diagonal()
+        return int((pivots < 0).sum())
 
 
 class Thinned(Reduction):
     """A reduction in which some nodes have turned passive. It needs no new factorisation of the network."""
 
     def __init__(self, full: Reduction, kept: Bools) -> None:
-        self.full, self.kept, self.gone = full, np.flatnonzero(kept), np.flatnonzero(~kept)
+        self.full = full
+        self.kept = np.flatnonzero(kept)
+        self.gone = np.flatnonzero(~kept)
 
     @cached_property
-    def _follow(self) -> Floats:
+    def _gone_shares(self) -> Floats:
         """The shares of the nodes that are gone."""
         rows = self.full.laplacian[self.gone]
         return -np.linalg.solve(rows[:, self.gone], rows[:, self.kept]).T
 
     def _shares(self) -> Floats:
-        return self.full.shares[self.kept] + self._follow @ self.full.shares[self.gone]
+        return self.full.shares[self.kept] + self._gone_shares @ self.full.shares[self.gone]
 
     def _laplacian(self) -> Floats:
         columns = self.full.laplacian[:, self.kept]
-        return columns[self.kept] + self._follow @ columns[self.gone]
+        return columns[self.kept] + self._gone_shares @ columns[self.gone]

@@ -15,21 +15,34 @@ NAMES = ("primary_effort", "frequency", "coherency")
 Output = str | Mapping[str, float] | ArrayLike
 """A name, a weight for each of several names, or Q itself."""
 
+SYMMETRY_TOLERANCE = 1e-10
+"""The asymmetry and negativity that Q may have, relative to its largest entry. Less would refuse a rounded CᵀC."""
+SHIFT_TOLERANCE = 1e-9
+"""Likewise for what Q may see of a common shift of the angles."""
+
 
 def checked_output(output: Output) -> str | dict[str, float] | Floats:
+    """`output` in its plain form, if it is valid for some grid."""
     if isinstance(output, str):
         return one_of("output", output, NAMES)
     if isinstance(output, Mapping):
-        return {
-            one_of("output", name, NAMES): positive(f"output[{name!r}]", w, or_zero=True) for name, w in output.items()
-        }
+        weights = {}
+        for name, weight in output.items():
+            one_of("output", name, NAMES)
+            weights[name] = positive(f"output[{name!r}]", weight, or_zero=True)
+        return weights
+    return _checked_matrix(output)
+
+
+def _checked_matrix(output: ArrayLike) -> Floats:
     try:
         q = np.array(output, dtype=float)
     except (TypeError, ValueError):
         q = np.zeros(0)
-    if q.ndim != 2 or q.shape[0] != q.shape[1] or not q.size or not np.isfinite(q).all():
+    square = q.ndim == 2 and q.shape[0] == q.shape[1]
+    if not (square and q.size and np.isfinite(q).all()):
         raise InputError(f"output must be one of {', '.join(NAMES)}, a dict of weights for those, or a square matrix.")
-    tolerance = 1e-10 * np.abs(q).max()
+    tolerance = SYMMETRY_TOLERANCE * np.abs(q).max()
     if np.abs(q - q.T).max() > tolerance or np.linalg.eigvalsh(q).min() < -tolerance * len(q):
         raise InputError("The output matrix Q must be symmetric and positive semidefinite, like CᵀC.")
     return q
@@ -37,21 +50,31 @@ def checked_output(output: Output) -> str | dict[str, float] | Floats:
 
 def weight_matrix(grid: SwingGrid, output: Output) -> Floats:
     """Q for this grid's nodes. Coherency is each angle's distance from the mean of its island."""
-    output, n, island = checked_output(output), len(grid.residual), grid.island[grid.node_bus]
+    output = checked_output(output)
     if isinstance(output, np.ndarray):
-        if len(output) != 2 * n:
-            raise InputError(
-                f"The output matrix Q must be {2 * n} by {2 * n}: the angles of {n} nodes, then their frequencies."
-            )
-        shifts = island[:, None] == island[grid.references]
-        if np.abs(output[:, :n] @ shifts).max(initial=0.0) > 1e-9 * np.abs(output).max():
-            raise InputError(
-                "The output matrix Q must ignore a common shift of an island's angles, or the norm is infinite."
-            )
+        _check_fit(grid, output)
         return output
     weights = {output: 1.0} if isinstance(output, str) else output
-    q, together = np.zeros((2 * n, 2 * n)), island[:, None] == island
-    q[:n, :n] = weights.get("coherency", 0.0) * (np.eye(n) - together / together.sum(axis=0))
+    n = len(grid.residual)
+    island = grid.island[grid.node_bus]
+    same_island = island[:, None] == island
+    q = np.zeros((2 * n, 2 * n))
+    q[:n, :n] = weights.get("coherency", 0.0) * (np.eye(n) - same_island / same_island.sum(axis=0))
     q[n:, n:] = weights.get("frequency", 0.0) * np.eye(n)
     q[n:, n:] += weights.get("primary_effort", 0.0) * grid.damping(grid.machines.damping) / (2 * np.pi)
     return q
+
+
+def _check_fit(grid: SwingGrid, q: Floats) -> None:
+    """A user's own Q must have this grid's size, and must not see its rigid modes."""
+    n = len(grid.residual)
+    if len(q) != 2 * n:
+        raise InputError(
+            f"The output matrix Q must be {2 * n} by {2 * n}: the angles of {n} nodes, then their frequencies."
+        )
+    island = grid.island[grid.node_bus]
+    shifts = island[:, None] == island[grid.references]
+    if np.abs(q[:, :n] @ shifts).max(initial=0.0) > SHIFT_TOLERANCE * np.abs(q).max():
+        raise InputError(
+            "The output matrix Q must ignore a common shift of an island's angles, or the norm is infinite."
+        )

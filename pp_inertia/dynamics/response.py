@@ -13,6 +13,8 @@ from pp_inertia.dynamics.swing import Swing
 
 DENSE_STATES = 1500
 """Above this, applying the exponential to one vector is cheaper than forming it."""
+SAMPLES_PER_STATE = 4
+"""With more samples than this for each state, squaring the exponential is cheaper than stepping with it."""
 
 
 @dataclass(frozen=True)
@@ -39,45 +41,79 @@ def step_response(
     """
     swings = dict(Swing.of(grid, placed).islands(grid))
     if grid.island[bus] not in swings:  # nothing but stiff buses
-        return Response(np.arange(0), np.zeros((len(times), 0)), np.zeros((len(times), 0)), np.zeros(len(times)), 0.0)
+        no_nodes = np.zeros((len(times), 0))
+        return Response(np.arange(0), no_nodes, no_nodes, centre=np.zeros(len(times)), settled=0.0)
     swing = swings[grid.island[bus]]
-    n, step = len(swing.M), -p_mw * share[swing.nodes, None]
-    lagged = grid.by_node(grid.machines.damping * grid.machines.governed)[swing.nodes] / (2 * np.pi)
-    governors = np.flatnonzero(lagged) if governor_s else np.arange(0)
+    governed_damping = grid.by_node(grid.machines.damping * grid.machines.governed)[swing.nodes] / (2 * np.pi)
+    A = _augmented_matrix(swing, -p_mw * share[swing.nodes], governed_damping, governor_s)
 
-    # States: angles, speeds, the speeds as the governors have sensed them, and a constant that carries the step.
-    speed, sensed = slice(n, 2 * n), 2 * n + np.arange(len(governors))
-    droop = np.diag(lagged)[:, governors]
-    at_once = swing.D - np.diag(lagged) if governor_s else swing.D
-    A = np.zeros((2 * n + len(governors) + 1,) * 2)
-    A[speed] = np.linalg.solve(swing.M, np.hstack([-swing.L, -at_once, -droop, step]))
+    # The response is linear in the step, so a small step can stand in for it and keep the norm of A small.
+    step_size = max(float(np.abs(A[:, -1]).sum()), 1.0)
+    A[:, -1] /= step_size
+    states = step_size * _propagate(A, times) / (2 * np.pi)
+
+    speeds = slice(len(swing.M), 2 * len(swing.M))
+    frequency = states[:, speeds]
+    inertia = swing.M.sum(axis=0)
+    return Response(
+        swing.nodes,
+        frequency,
+        rocof=states @ A[speeds].T,
+        centre=frequency @ inertia / inertia.sum(),
+        settled=_settled_hz(swing, p_mw),
+    )
+
+
+def _augmented_matrix(swing: Swing, step_mw: Floats, governed_damping: Floats, governor_s: float | None) -> Floats:
+    """A over scaled angles, speeds, the speeds as the governors have sensed them, and a constant for the step."""
+    n = len(swing.M)
+    governors = np.flatnonzero(governed_damping) if governor_s else np.arange(0)
+    droop = np.diag(governed_damping)
+    instant_damping = swing.D - droop if governor_s else swing.D
+
+    speeds = slice(n, 2 * n)
+    size = 2 * n + len(governors) + 1
+    A = np.zeros((size, size))
+    forces = np.hstack([-swing.L, -instant_damping, -droop[:, governors], step_mw[:, None]])
+    A[speeds] = np.linalg.solve(swing.M, forces)
+
     # Angles times a typical swing frequency are as large as speeds, which keeps the norm of A small.
-    typical = max(float(np.sqrt(np.abs(A[speed, :n]).sum(axis=0).max())), 1.0)
-    A[:n, speed], A[speed, :n] = typical * np.eye(n), A[speed, :n] / typical
-    if governor_s:
-        A[sensed, n + governors], A[sensed, sensed] = 1 / governor_s, -1 / governor_s
-    size = max(float(np.abs(A[:, -1]).sum()), 1.0)
-    A[:, -1] /= size
-    states = size * _propagate(A, times) / (2 * np.pi)
+    swing_frequency = max(float(np.sqrt(np.abs(A[speeds, :n]).sum(axis=0).max())), 1.0)
+    A[:n, speeds] = swing_frequency * np.eye(n)
+    A[speeds, :n] /= swing_frequency
 
-    frequency, weight, damping = states[:, speed], swing.M.sum(axis=0), float(swing.D.sum()) * 2 * np.pi
-    settled = 0.0 if not swing.floating else -p_mw / damping if damping > 0 else -np.sign(p_mw) * np.inf
-    return Response(swing.nodes, frequency, states @ A[speed].T, frequency @ weight / weight.sum(), float(settled))
+    if governor_s:
+        sensed = 2 * n + np.arange(len(governors))
+        A[sensed, n + governors] = 1 / governor_s
+        A[sensed, sensed] = -1 / governor_s
+    return A
+
+
+def _settled_hz(swing: Swing, p_mw: float) -> float:
+    if not swing.floating:
+        return 0.0
+    mw_per_hz = float(swing.D.sum()) * 2 * np.pi
+    if mw_per_hz > 0:
+        return float(-p_mw / mw_per_hz)
+    return float(-np.sign(p_mw) * np.inf)
 
 
 def _propagate(A: Floats, times: Floats) -> Floats:
     """exp(A·t) applied to the last unit vector, at each time."""
     states = np.zeros((len(times), len(A)))
     states[0, -1] = 1.0
+    # expm_multiply takes about ‖A‖·t products with a vector.
     if len(A) > DENSE_STATES and np.abs(A).sum(axis=0).max() * times[-1] < len(A):
         return np.asarray(expm_multiply(sparse.csr_array(A), states[0], 0.0, times[-1], len(times)))
-    advance, done = expm(A * times[1]).T, 1
-    # Squaring doubles the known stretch at each turn; for large matrices plain steps are cheaper.
-    while done < len(times):
-        stride = done if len(A) < len(times) / 4 else 1
-        count = min(stride, len(times) - done)
-        states[done : done + count] = states[done - stride : done - stride + count] @ advance
-        done += count
-        if len(A) < len(times) / 4:
-            advance = advance @ advance
+    advance = expm(A * times[1]).T
+    if len(times) <= SAMPLES_PER_STATE * len(A):
+        for sample in range(1, len(times)):
+            states[sample] = states[sample - 1] @ advance
+        return states
+    known = 1
+    while known < len(times):  # `advance` spans all known samples, so each turn doubles them
+        count = min(known, len(times) - known)
+        states[known : known + count] = states[:count] @ advance
+        known += count
+        advance = advance @ advance
     return states

@@ -36,12 +36,13 @@ class Swing:
         for number in np.unique(island).tolist():
             nodes = np.flatnonzero(island == number)
             block = np.ix_(nodes, nodes)
-            yield number, Swing(nodes, self.M[block], self.D[block], self.L[block], number in island[grid.references])
+            floating = number in island[grid.references]
+            yield number, Swing(nodes, self.M[block], self.D[block], self.L[block], floating)
 
     def state_matrices(self, shares: Floats) -> tuple[Floats, Floats]:
         """A and B for the state (θ, ω), with one input in MW for each column of `shares`."""
         n = len(self.M)
-        lower = np.linalg.solve(self.M, np.hstack([-self.L, -self.D, shares]))
-        return np.vstack([np.eye(n, 2 * n, n), lower[:, : 2 * n]]), np.vstack(
-            [np.zeros_like(shares), lower[:, 2 * n :]]
-        )
+        acceleration = np.linalg.solve(self.M, np.hstack([-self.L, -self.D, shares]))
+        A = np.vstack([np.eye(n, 2 * n, k=n), acceleration[:, : 2 * n]])
+        B = np.vstack([np.zeros_like(shares), acceleration[:, 2 * n :]])
+        return A, B

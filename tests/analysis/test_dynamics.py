@@ -17,12 +17,12 @@ import pp_inertia as ppi
 from pp_inertia.dynamics import response
 
 
-def control_norm(model, islands=1):
+def control_norm(model):
     """python-control needs the rigid mode gone: measure angles from the first."""
     A, B, C, _ = (matrix.to_numpy() for matrix in model)
-    relative = np.eye(len(A))[islands:]
-    relative[: (len(A) // 2 - 1) * islands, 0] -= islands
-    return control.norm(control.ss(relative @ A[:, islands:], relative @ B, C[:, islands:], 0), 2) ** 2
+    relative = np.eye(len(A))[1:]
+    relative[: len(A) // 2 - 1, 0] = -1
+    return control.norm(control.ss(relative @ A[:, 1:], relative @ B, C[:, 1:], 0), 2) ** 2
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -58,7 +58,8 @@ def own_weights(nodes):
     ids=["effort", "frequency", "coherency", "mixed", "own"],
 )
 def test_the_norm_agrees_with_python_control_and_stays_below_the_bound(net, output):
-    pi, allocation = {3: 2.0, 8: 0.5, 11: 1.0}, {7: 900.0, 4: 500.0}
+    pi = {3: 2.0, 8: 0.5, 11: 1.0}
+    allocation = {7: 900.0, 4: 500.0}
     model = ppi.state_space(net, pi, output=output, allocation=allocation)
     assert ppi.h2_norm_squared(net, pi, output=output, allocation=allocation) == pytest.approx(
         control_norm(model), rel=1e-7
@@ -78,7 +79,8 @@ def test_a_large_grid_agrees_with_python_control():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_bound_is_never_below_the_norm(seed):
-    net, rng = meshed(seed), np.random.default_rng(seed)
+    net = meshed(seed)
+    rng = np.random.default_rng(seed)
     net.gen["damping_mw_per_hz"] = rng.uniform(5, 300, 4)
     options = {"allocation": dict(enumerate(rng.uniform(0, 900, 8))), "model": ["bus", "machine"][seed % 2]}
     for output in ("frequency", "coherency", "primary_effort", own_weights(4)):
@@ -88,7 +90,8 @@ def test_the_bound_is_never_below_the_norm(seed):
 
 def test_the_bound_is_remark_1(net):
     reduced = ppi.reduce_network(net)
-    m, d = reduced.nodes["inertia_mws"] / SWING, reduced.nodes["damping_mw_per_hz"] / (2 * np.pi)
+    m = reduced.nodes["inertia_mws"] / SWING
+    d = reduced.nodes["damping_mw_per_hz"] / (2 * np.pi)
     angles = np.trace(np.linalg.pinv(reduced.laplacian, rcond=1e-10) @ (np.eye(9) - 1 / 9))
     bound = ppi.h2_worst_case(net, 9, output={"coherency": 5, "frequency": 2}).bound
     assert bound == pytest.approx(9 / (2 * d.min()) * (5 * angles + 2 * (1 / m).sum()))
@@ -128,7 +131,8 @@ def test_the_model_goes_straight_into_scipy_and_python_control(net):
 
 @pytest.mark.parametrize("aim", [{"limit": 1.2}, {"weight": 300}])
 def test_a_market_on_the_bound_against_a_general_optimiser(net, aim):
-    nodes, offers = ppi.reduce_network(net).nodes, net.inertia_offer
+    nodes = ppi.reduce_network(net).nodes
+    offers = net.inertia_offer
     at = (offers["bus"].to_numpy() == nodes.index.to_numpy()[:, None]).astype(float)
     price = offers["price_per_mws"].to_numpy() * SWING
 
@@ -157,7 +161,8 @@ def test_analyses_follow_the_options_of_the_last_run_unless_given_their_own(net)
     def worst(**options):
         return ppi.h2_worst_case(net, 9, output="coherency", allocation="none", **options).value
 
-    flat, solved = worst(), worst(linearise="power_flow")
+    flat = worst()
+    solved = worst(linearise="power_flow")
     assert flat != pytest.approx(solved, rel=1e-3)
     ppi.run_market(net, ppi.Rocof(9.0), linearise="power_flow")
     assert [worst(), worst(linearise="flat")] == pytest.approx([solved, flat])
@@ -201,27 +206,29 @@ def test_a_governor_lag_against_an_ode_solver(p_mw):
     ppi.create_event(net, 1, p_mw)
     ppi.create_offers(net, [1, 1], 5000, [1, 2])
     ppi.run_market(net, ppi.Rocof(0.5))
-    found, times = ppi.simulate(net, 1, p_mw, governor_s=4.0), np.arange(1001) * 0.01
+    found = ppi.simulate(net, 1, p_mw, governor_s=4.0)
+    times = np.arange(1001) * 0.01
 
     def slope(_, state):
         return [(-p_mw - 5 * state[0] - 100 * state[1]) * 50 / (2 * 2000), (state[0] - state[1]) / 4]
 
     f = solve_ivp(slope, (0, 10), [0, 0], t_eval=times, rtol=1e-11, atol=1e-12).y[0]
     assert found.centre_hz["market"].to_numpy() == pytest.approx(50 + f, abs=1e-8)
-    row, turn = found.summary.loc["market"], np.abs(f).argmax()
+    row = found.summary.loc["market"]
+    turn = np.abs(f).argmax()
     assert 0 < turn < 1000
     assert row[["nadir_hz", "nadir_time_s", "window_rocof_hz_per_s"]].tolist() == pytest.approx(
         [50 + f[turn], times[turn], abs(f[50]) / 0.5]
     )
-    assert found.peak_power_mw["market"].tolist() == pytest.approx(
-        [20, 0]
-    )  # half of the inertia takes half of the step
+    # Half of the inertia takes half of the step.
+    assert found.peak_power_mw["market"].tolist() == pytest.approx([20, 0])
 
 
 def test_a_trip_equals_a_step_on_the_net_without_the_unit(windy):
     without = copy.deepcopy(windy)
     without.gen.loc[7, "in_service"] = False
-    trip, step = ppi.simulate(windy, et="gen", element=7), ppi.simulate(without, 38, 830)
+    trip = ppi.simulate(windy, et="gen", element=7)
+    step = ppi.simulate(without, 38, 830)
     pd.testing.assert_frame_equal(trip.frequency_hz["none"], step.frequency_hz["none"], rtol=1e-10)
 
 
@@ -229,6 +236,24 @@ def test_the_fastest_machine_is_the_light_one():
     net = chain(3, {0: 1000, 2: 100})
     row = ppi.simulate(net, 1, 10).summary.loc["none"]
     assert row[["fastest_machine", "fastest_rocof_hz_per_s"]].tolist() == ["gen 1", pytest.approx(50 * 5 / 200)]
+
+
+@pytest.mark.parametrize("p_mw", [10.0, -10.0])
+def test_without_damping_frequency_ramps_for_ever(p_mw):
+    net = chain(2, {0: 1000})
+    net.gen["damping_mw_per_hz"] = 0.0
+    row = ppi.simulate(net, 1, p_mw, duration_s=2).summary.loc["none"]
+    last_hz = 50 - 2 * p_mw * 50 / (2 * 1000)
+    assert row[["nadir_hz", "worst_nadir_hz"]].tolist() == pytest.approx([last_hz, last_hz], abs=1e-9)
+    assert row["settled_hz"] == (-np.inf if p_mw > 0 else np.inf)
+
+
+def test_inspection_gives_the_rocof_at_the_bus_and_of_the_island():
+    net = chain(2, {0: 1000, 1: 250})
+    ppi.create_event(net, 1, 10)
+    event = ppi.inspect_net(net, model="bus").events.iloc[0]
+    assert event["rocof_hz_per_s"] == pytest.approx(50 * 10 / (2 * 250))
+    assert event["system_rocof_hz_per_s"] == pytest.approx(50 * 10 / (2 * 1250))
 
 
 @assumes

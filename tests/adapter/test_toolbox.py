@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 from nets import PAPER, assumes, chain, market_row
 from pandapower.grid_equivalents import get_equivalent
-from pandapower.toolbox import merge_nets
+from pandapower.toolbox import grid_modification, merge_nets
 
 import pp_inertia as ppi
+from pp_inertia.adapter.tables.toolbox import mend_merging
 
 pytestmark = [
     assumes,
@@ -52,3 +53,15 @@ def test_an_equivalent_has_each_offer_once(case9, kind):
     small.inertia_offer = pd.concat([small.inertia_offer] * 2, ignore_index=True)
     with pytest.raises(ppi.InputError, match="inertia_offer rows 2, 3: get_equivalent has copied"):
         ppi.run_market(pp.from_json_string(pp.to_json(small)))
+
+
+def test_merging_is_wrapped_once_and_other_nets_pass_untouched(monkeypatch):
+    def merge(net1, net2):
+        return net1, net2
+
+    monkeypatch.setattr(grid_modification, "_merge_nets", merge)
+    mend_merging()
+    mend_merging()
+    assert grid_modification._merge_nets.__wrapped__ is merge
+    nets = chain(2), chain(3)
+    assert list(map(id, grid_modification._merge_nets(*nets))) == list(map(id, nets))

@@ -1,5 +1,7 @@
 """Reads columns of pandapower tables as clean arrays, recording what cannot be read."""
 
+from __future__ import annotations
+
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +16,10 @@ Net: TypeAlias = Any
 
 UNBOUNDED = ("sn_mva", "max_p_mw", "min_p_mw", "max_q_mvar", "min_q_mvar")
 """In a table of units, a huge value in these stands for no limit."""
+SMALLEST_XDS_PU = 1e-15
+"""A smaller reactance reads as zero, since it would drown those of the lines in rounding."""
+
+_NUMBERED_TABLES = ("bus", "gen", "sgen", "ext_grid", "storage", "motor", "load", "inertia_offer", "inertia_event")
 
 
 def check_net(net: Net) -> None:
@@ -23,10 +29,12 @@ def check_net(net: Net) -> None:
     if net["bus"].empty:
         raise InputError("The net has no buses.")
     for name in ("f_hz", "sn_mva"):
-        if isinstance(value := net.get(name), int | float) and 0 < value < np.inf:
+        value = net.get(name)
+        if isinstance(value, int | float) and 0 < value < np.inf:
             positive(f"net.{name}", value)
-    for name in ("bus", "gen", "sgen", "ext_grid", "storage", "motor", "load", "inertia_offer", "inertia_event"):
-        if isinstance(table := net.get(name), pd.DataFrame) and len(table) and table.index.inferred_type != "integer":
+    for name in _NUMBERED_TABLES:
+        table = net.get(name)
+        if isinstance(table, pd.DataFrame) and len(table) and table.index.inferred_type != "integer":
             raise InputError(
                 f"The index of net.{name} is not made of whole numbers. Number its rows, as pandapower does."
             )
@@ -41,7 +49,14 @@ class Table:
     def __init__(self, net: Net, name: str, faults: Faults) -> None:
         frame = net.get(name)
         self.frame: pd.DataFrame = frame if isinstance(frame, pd.DataFrame) else pd.DataFrame()
-        self.name, self.faults, self.buses = name, faults, net["bus"].index
+        self.name = name
+        self.faults = faults
+        self.buses = net["bus"].index
+
+    @classmethod
+    def of_rows(cls, net: Net, rows: pd.DataFrame, name: str, faults: Faults) -> Table:
+        """Rows that are not in the net, but refer to its buses. Faults call them by `name`."""
+        return cls({"bus": net["bus"], name: rows}, name, faults)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -54,6 +69,12 @@ class Table:
         """What is next to zero reads as zero. A finite number beyond range is a fault in a row that is in service."""
         if column not in self.frame or not len(self):
             return np.full(len(self), blank)
+        values = self._within_range(column, self._floats(column))
+        smallest = SMALLEST_XDS_PU if column == "xds_pu" else SMALLEST
+        values = np.where(np.abs(values) < smallest, 0.0, values)
+        return np.where(np.isnan(values), blank, values)
+
+    def _floats(self, column: str) -> Floats:
         cells = self.frame[column]
         try:
             values: Floats = cells.to_numpy(dtype=float, na_value=np.nan)
@@ -63,13 +84,17 @@ class Table:
             values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
             wrong = np.isnan(values) & cells.notna().to_numpy()
             self.refuse(wrong, f"{column} is not a number ({listing(map(repr, cells[wrong]), 3)})", "Enter a number")
+        return values
+
+    def _within_range(self, column: str, values: Floats) -> Floats:
         huge = np.isfinite(values) & (np.abs(values) > LARGEST)
-        if huge.any() and (column not in UNBOUNDED or self.name == "trafo"):
-            idle = self.frame["in_service"].isin([False]).to_numpy() if "in_service" in self.frame else ~huge
-            self.refuse(huge & ~idle, f"{column} is beyond ±{LARGEST:g}", "Check the value and its unit")
-            values = np.where(huge, np.sign(values) * LARGEST, values)
-        least = 1e-15 if column == "xds_pu" else SMALLEST  # a smaller reactance drowns the lines' in rounding
-        return np.where(np.isnan(values), blank, np.where(np.abs(values) < least, 0.0, values))
+        if not huge.any() or (column in UNBOUNDED and self.name != "trafo"):
+            return values
+        wrong = huge
+        if "in_service" in self.frame:
+            wrong = huge & ~self.frame["in_service"].isin([False]).to_numpy()
+        self.refuse(wrong, f"{column} is beyond ±{LARGEST:g}", "Check the value and its unit")
+        return np.where(huge, np.sign(values) * LARGEST, values)
 
     def flags(self, column: str, *, absent: bool, blank: bool | None = None) -> Bools:
         """A column of True and False. A blank cell is a fault unless `blank` says what it means."""
@@ -99,13 +124,9 @@ class Table:
             labels = _within_floats(labels)
         position: Ints = self.buses.get_indexer(labels)
         wrong = (position < 0) & matters
-        if not wrong.any():
-            return position
-        self.refuse(
-            wrong,
-            f"{column} {listing(labels[wrong].unique())} is not in net.bus",
-            "Name a bus that exists, or drop the row",
-        )
+        if wrong.any():
+            cause = f"{column} {listing(labels[wrong].unique())} is not in net.bus"
+            self.refuse(wrong, cause, "Name a bus that exists, or drop the row")
         return position
 
 

@@ -9,6 +9,7 @@ T = TypeVar("T")
 
 
 def loosely(text: str) -> str:
+    """The text with its case, spacing and Unicode form normalised."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 

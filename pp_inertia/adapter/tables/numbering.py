@@ -9,7 +9,10 @@ COLUMN = "case_number"
 
 def case_numbers(net: Net) -> pd.Series | None:
     """By bus index, or None if the net is no loaded case."""
-    if COLUMN not in net["bus"] or (numbers := pd.to_numeric(net["bus"][COLUMN], errors="coerce")).isna().all():
+    if COLUMN not in net["bus"]:
+        return None
+    numbers = pd.to_numeric(net["bus"][COLUMN], errors="coerce")
+    if numbers.isna().all():
         return None
     return numbers.round().astype("Int64")
 
@@ -34,8 +37,33 @@ def numbered(numbers: pd.Series | None, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_case_numbers(net: Net, table: pd.DataFrame) -> pd.DataFrame:
-    """A table as people read it: for a MATPOWER case, `bus` is the case's own number and `bus_index` net.bus's index.
+    """Show a table's buses by the numbers of the case file that the net was loaded from.
 
-    For any other net the table is returned as it is.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net that the table belongs to.
+    table : pandas.DataFrame
+        A table with a column or an index named `bus`, such as a result table.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A copy in which `bus` is the case's own number and `bus_index` the index in net.bus. If the net has no case
+        numbers, or the table has `bus_index` already, the table is returned as it is.
+
+    Notes
+    -----
+    Neither the net nor the table is changed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pp_inertia as ppi
+    >>> net = ppi.three_region()
+    >>> net.bus["case_number"] = net.bus.index + 100
+    >>> ppi.with_case_numbers(net, pd.DataFrame({"bus": [4]}))
+       bus  bus_index
+    0  104          4
     """
     return numbered(case_numbers(net), table)

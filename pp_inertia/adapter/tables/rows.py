@@ -16,21 +16,30 @@ from pp_inertia.errors import Faults, InputError, listing
 def new_rows(net: Net, name: str, size: int, columns: Mapping[str, Any], index: Sequence[int] | None) -> pd.DataFrame:
     """A frame of `size` rows from scalars and sequences, indexed so that it can follow the net's table."""
     check_net(net)
-    taken = Table(net, name, Faults()).frame.index
-    first = int(taken.max()) + 1 if len(taken) else 0
-    labels = pd.Index(
-        np.arange(first, first + size) if index is None else list(map(as_float, index)), dtype=None if size else int
-    )
-    if labels.dtype.kind not in "iu" or len(labels) != size or not labels.is_unique or labels.isin(taken).any():
-        raise InputError(f"{name}: index {listing(labels)} must give each new row a whole number that is not in use.")
+    labels = _new_index(Table(net, name, Faults()), size, index)
+    cells = {}
     for column, values in columns.items():
-        if np.ndim(values) and len(values) != size:
+        if not np.ndim(values):
+            cells[column] = [as_float(values)] * size
+        elif len(values) == size:
+            cells[column] = [as_float(value) for value in values]
+        else:
             raise InputError(f"{name}: {column} has {len(values)} values for {size} rows. Give one, or one per row.")
-    cells = {
-        column: list(map(as_float, values)) if np.ndim(values) else [as_float(values)] * size
-        for column, values in columns.items()
-    }
     return pd.DataFrame(cells, index=labels)
+
+
+def _new_index(table: Table, size: int, index: Sequence[int] | None) -> pd.Index:
+    taken = table.frame.index
+    if index is None:
+        first = int(taken.max()) + 1 if len(taken) else 0
+        labels = pd.Index(np.arange(first, first + size))
+    else:
+        labels = pd.Index([as_float(label) for label in index], dtype=None if size else int)
+    if labels.dtype.kind not in "iu" or len(labels) != size or not labels.is_unique or labels.isin(taken).any():
+        raise InputError(
+            f"{table.name}: index {listing(labels)} must give each new row a whole number that is not in use."
+        )
+    return labels
 
 
 def append(
@@ -38,7 +47,7 @@ def append(
 ) -> None:
     """Check the rows with `clean`, which returns their typed columns, and only then change the net."""
     faults = Faults()
-    table = Table({"bus": net["bus"], name: rows}, name, faults)
+    table = Table.of_rows(net, rows, name, faults)
     position = table.bus_positions("bus", np.ones(len(rows), dtype=bool))
     columns = clean(table)
     faults.check()
@@ -50,13 +59,16 @@ def append(
     old = Table(net, name, faults).frame
     if replace or not len(old):
         net[name] = rows
-        return
-    # Column by column, so that pandas has no say in the type of a column that is blank on one side.
-    blank = dict.fromkeys((*old.columns, *rows.columns), np.nan)
-    joined = {
-        column: np.concatenate(
-            [np.asarray(part[column]) if column in part else np.full(len(part), fill) for part in (old, rows)]
-        )
-        for column, fill in blank.items()
-    }
-    net[name] = pd.DataFrame(joined, index=old.index.append(rows.index))
+    else:
+        net[name] = _concatenated(old, rows)
+
+
+def _concatenated(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Column by column, so that pandas has no say in the type of a column that is blank on one side."""
+
+    def cells(frame: pd.DataFrame, column: str) -> np.ndarray:
+        return np.asarray(frame[column]) if column in frame else np.full(len(frame), np.nan)
+
+    columns = dict.fromkeys([*old.columns, *new.columns])
+    joined = {column: np.concatenate([cells(old, column), cells(new, column)]) for column in columns}
+    return pd.DataFrame(joined, index=old.index.append(new.index))

@@ -4,10 +4,13 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from nets import assumes, ring
+from nets import assumes, chain, machine, ring
 from pandapower.toolbox import reindex_buses
 
 import pp_inertia as ppi
+from pp_inertia.adapter.events.splits import sides_of
+from pp_inertia.adapter.model import read_model
+from pp_inertia.adapter.options import ModelOptions
 
 pytestmark = assumes
 SOUTH = [3, 4, 13, 14]
@@ -91,3 +94,137 @@ def test_bad_splits_are_refused():
     reindex_buses(net, {13: 12, 12: 13})
     with pytest.raises(ppi.InputError, match="renumbered"):
         ppi.run_market(net, ppi.Rocof(1))
+
+
+def two_areas():
+    """Buses 0 and 1, and buses 2 and 3, not yet joined. The second area lacks 80 MW."""
+    net = chain(4)
+    net.line = net.line.drop(1)
+    machine(net, 0, 3000, slack=True, vm_pu=1.03)
+    machine(net, 3, 2000, 40)
+    pp.create_load(net, 2, 120, 30)
+    pp.create_shunt(net, 2, -10, 1)
+    return net
+
+
+def cable(net, start=1, end=2, **data):
+    return pp.create_line_from_parameters(net, start, end, 30, 0.05, 0.3, 200, 1, g_us_per_km=1.0, **data)
+
+
+def transformer(net, pfe_kw=0, i0_percent=0, shift_degree=0, **tap):
+    if tap:
+        tap = {"tap_neutral": 0, "tap_pos": 3, "tap_changer_type": "Ratio", **tap}
+    pp.create_transformer_from_parameters(net, 1, 2, 200, 110, 110, 0.5, 12, pfe_kw, i0_percent, shift_degree, **tap)
+
+
+def unlike_branches(net):
+    cable(net, 2, 1, parallel=2)
+    transformer(net, 300, 1, 2, tap_side="hv", tap_step_percent=1.0)
+    cable(net, in_service=False)
+
+
+TIES = {
+    "line charging": cable,
+    "tap at the high side": lambda net: transformer(net, tap_side="hv", tap_step_percent=2.0),
+    "tap at the low side": lambda net: transformer(net, tap_side="lv", tap_step_percent=2.0),
+    "phase shift": lambda net: transformer(net, shift_degree=150),
+    "tap with an angle": lambda net: transformer(net, tap_side="hv", tap_step_percent=2.0, tap_step_degree=60),
+    "magnetising branch": lambda net: transformer(net, 900, 3),
+    "impedance with shunts": lambda net: pp.create_impedance(net, 1, 2, 0.01, 0.1, 100, gf_pu=0.02, bt_pu=0.1),
+    "unlike branches in parallel": unlike_branches,
+}
+ENDS = {"line": ("from", "to"), "impedance": ("from", "to"), "trafo": ("hv", "lv")}
+
+
+def ties(net, table):
+    """The rows between buses 1 and 2."""
+    buses = net[table][[f"{end}_bus" for end in ENDS[table]]]
+    return buses.index[buses.isin([1, 2]).all(axis=1)]
+
+
+def imported(net, bus):
+    """The MVA that runpp has flowing into this bus from the ties."""
+    total = 0j
+    for table, ends in ENDS.items():
+        for end in ends:
+            rows = [row for row in ties(net, table) if net[table].at[row, f"{end}_bus"] == bus]
+            flows = net[f"res_{table}"].loc[rows]
+            total -= flows[f"p_{end}_mw"].sum() + 1j * flows[f"q_{end}_mvar"].sum()
+    return total
+
+
+def parted(net, buses):
+    """The model at the power flow, and the sides of a split."""
+    pp.runpp(net, numba=False, calculate_voltage_angles=True)
+    model = read_model(net, ModelOptions("machine", "ac"))
+    return model, sides_of(model, np.array(buses), "split")
+
+
+@pytest.mark.parametrize("tie", TIES)
+def test_each_side_loses_what_runpp_has_at_its_end_of_the_ties(tie):
+    net = two_areas()
+    TIES[tie](net)
+    model, sides = parted(net, [2, 3])
+    expected = [imported(net, 2), imported(net, 1)]
+    assert [side.split.lost[side.points].sum() for side in sides] == pytest.approx(expected, abs=1e-6)
+    ppi.create_split(net, [2, 3])
+    sizes = ppi.inspect_net(net, linearise="ac").events.sort_index().p_mw
+    assert sizes.tolist() == pytest.approx(np.real(expected), abs=1e-6)
+
+    # What remains is pandapower's own matrix of the net without the ties.
+    for table in ENDS:
+        net[table] = net[table].drop(ties(net, table))
+    net.gen["slack"] = True
+    pp.runpp(net, numba=False)
+    remaining = model.flow.admittance - sides[0].split.opened
+    np.testing.assert_allclose(remaining.toarray(), net.sn_mva * net._ppc["internal"]["Ybus"].toarray(), atol=1e-8)
+
+
+@pytest.mark.parametrize("open_at", [1, 2])
+def test_a_parallel_line_that_is_open_at_one_end_stays_on_its_side(open_at):
+    net = two_areas()
+    closed = cable(net)
+    pp.create_switch(net, open_at, cable(net), "l", closed=False)
+    _, sides = parted(net, [2, 3])
+    flow = net.res_line.loc[closed]
+    expected = [-complex(flow.p_to_mw, flow.q_to_mvar), -complex(flow.p_from_mw, flow.q_from_mvar)]
+    assert [side.split.lost[side.points].sum() for side in sides] == pytest.approx(expected, abs=1e-6)
+
+
+def three_windings():
+    """The high, middle and low windings are at buses 1, 2 and 4. Each has a resistance of 0.2 % on 200 MVA."""
+    net = two_areas()
+    pp.create_load(net, pp.create_bus(net, 20), 15, 5)
+    ratings = [110, 110, 20, 200, 200, 200]
+    tap = {"tap_side": "mv", "tap_neutral": 0, "tap_pos": 2, "tap_step_percent": 2.0, "tap_changer_type": "Ratio"}
+    pp.create_transformer3w_from_parameters(net, 1, 2, 4, *ratings, 12, 10, 8, 0.4, 0.4, 0.4, 300, 1, **tap)
+    return net
+
+
+@pytest.mark.parametrize("buses", [[4], [0, 1, 2, 3]])
+def test_of_three_windings_only_that_of_the_lone_side_opens(buses):
+    net = three_windings()
+    _, sides = parted(net, buses)
+    lost = {side.buses[4]: side.split.lost[side.points].sum() for side in sides}
+    copper_mw = 3 * net.res_trafo3w.i_lv_ka[0] ** 2 * 0.002 * 20**2 / 200
+    assert lost[True] == pytest.approx(15 + 5j, abs=1e-6)
+    assert lost[False].real == pytest.approx(-15 - copper_mw, abs=1e-6)
+
+
+@pytest.mark.parametrize(("buses", "winding"), [([0, 1], "hv"), ([2, 3], "mv")])
+def test_a_winding_with_a_tap_or_iron_losses_opens(buses, winding):
+    net = three_windings()
+    _, (side, _) = parted(net, buses)
+    flow = net.res_trafo3w.loc[0]
+    expected = -complex(flow[f"p_{winding}_mw"], flow[f"q_{winding}_mvar"])
+    assert side.split.lost[side.points].sum() == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_winding_that_is_switched_off_stays_with_its_transformer():
+    net = three_windings()
+    tie = cable(net, 0, 1)
+    net.line.loc[0, "in_service"] = False
+    pp.create_switch(net, 4, 0, "t3", closed=False)
+    model, (side, _) = parted(net, [1, 2, 3])
+    assert len(side.split.branches.start) == len(model.grid.branches.start) - 1
+    assert side.split.lost[side.points].sum().real == pytest.approx(-net.res_line.p_to_mw[tie], abs=1e-6)

@@ -18,24 +18,49 @@ from pp_inertia.adapter.network.topology import (
     T_BUS,
     TAP,
     Topology,
+    branch_ends,
     pf_options,
     quiet_pandapower,
     scratch_copy,
     tap_ratio,
-    wiring_of,
+    topology_of,
 )
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.data import Units
-from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.errors import Faults, InputError
 
-VM, VA = 7, 8
+BUS_TYPE, VM, VA = 1, 7, 8
 """Columns of MATPOWER's bus matrix."""
+PV, SLACK, ISOLATED = 2, 3, 4
+"""MATPOWER's bus types."""
+
+_INFEED_SIGN = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1, "vsc": -1}
 
 
 class NoPowerFlow(InputError):
     """runpp did not converge."""
+
+
+@dataclass(frozen=True, eq=False)
+class TwoPorts:
+    """Each energised branch as the power flow has it: with its tap, phase shift, charging and magnetising branch."""
+
+    start: Ints
+    end: Ints
+    at_start: Any
+    """MATPOWER's Yf in MVA, sparse, branches by points. Times the voltages, it gives the current into each start."""
+    at_end: Any
+    """MATPOWER's Yt, likewise."""
+
+    def admittance_across(self, inside: Bools) -> Any:
+        """The part of the admittance matrix that is due to the branches with exactly one end at these points."""
+        crossing = np.flatnonzero(inside[self.start] != inside[self.end])
+        identity = sparse.identity(len(inside), format="csr")
+        from_starts = identity[self.start[crossing]].T @ self.at_start[crossing]
+        from_ends = identity[self.end[crossing]].T @ self.at_end[crossing]
+        return sparse.csr_matrix(from_starts + from_ends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +71,7 @@ class PowerFlow:
     """With the weights V_i·V_j·Im(Y_ij)·cos(θ_i − θ_j)."""
     admittance: Any
     """Sparse, in MVA at rated voltage."""
+    two_ports: TwoPorts
     voltage: Phasors
     load_slope: Phasors
     """∂S/∂ln V of the loads that depend on voltage, in MVA."""
@@ -62,14 +88,46 @@ class PowerFlow:
         """MVA fed in by each generating unit."""
         power = np.zeros(len(units.et), dtype=complex)
         for et, infeed in self.infeed.items():
-            power[units.et == et] = infeed.reindex(units.element[units.et == et]).fillna(0.0).to_numpy(float) @ [1, 1j]
+            in_table = units.et == et
+            p_and_q = infeed.reindex(units.element[in_table]).fillna(0.0).to_numpy(float)
+            power[in_table] = p_and_q @ [1, 1j]
         return power
 
 
 def solve(net: Net, flat: Topology) -> PowerFlow:
-    from pandapower.pypower.makeSbus import makeSbus
-    from pandapower.pypower.makeYbus import makeYbus
+    _check_converters(net)
+    solved = _run(net)
+    ppc = solved["_ppc"]
+    bus = ppc["bus"].real
+    branch = np.vstack([ppc["branch"].real, _behind_fixed_sscs(ppc)])
+    vm = np.nan_to_num(bus[:, VM], nan=1.0)
+    va = np.radians(np.nan_to_num(bus[:, VA]))
+    with quiet_pandapower():
+        weight = _synchronising_coefficients(solved["sn_mva"], bus, branch, vm, va)
+        admittance, two_ports = _admittances(solved["sn_mva"], bus, branch)
+        load_slope = _load_slope(solved, vm)
 
+    faults = Faults()
+    labels = net["bus"].index.to_numpy()
+    bus_vm = solved["res_bus"]["vm_pu"].reindex(net["bus"].index).to_numpy()
+    topology = topology_of(solved, {"bus": bus, "branch": branch}, labels, flat.in_service, weight, bus_vm, faults)
+    faults.check()
+
+    compensated, svc_admittance = _compensators(solved, topology, len(bus))
+    return PowerFlow(
+        topology=topology,
+        admittance=sparse.csr_matrix(admittance + sparse.diags(svc_admittance)),
+        two_ports=two_ports,
+        voltage=vm * np.exp(1j * va),
+        load_slope=load_slope,
+        regulated=_regulated_points(ppc),
+        compensated=compensated,
+        infeed={name: sign * solved[f"res_{name}"][["p_mw", "q_mvar"]] for name, sign in _INFEED_SIGN.items()},
+        drawn_mvar={name: solved[f"res_{name}"]["q_mvar"] for name in ("load", "motor")},
+    )
+
+
+def _check_converters(net: Net) -> None:
     faults = Faults()
     refuse_unknown_converters(net, faults)
     vsc = Table(net, "vsc", faults)
@@ -79,69 +137,24 @@ def solve(net: Net, flat: Topology) -> PowerFlow:
         "Make it controllable, or replace it by an sgen",
     )
     faults.check()
-    solved = _run(net)
-    ppc, base = solved["_ppc"], solved["sn_mva"]
-    bus, size = ppc["bus"].real, len(ppc["bus"])
-    branch = np.vstack([ppc["branch"].real, _behind_fixed_sscs(ppc)])
-    vm, va = np.nan_to_num(bus[:, VM], nan=1.0), np.radians(np.nan_to_num(bus[:, VA]))
-    start, end = (branch[:, side].astype(int) for side in (F_BUS, T_BUS))
-    supplied = np.isfinite(bus[:, VM]) & (bus[:, 1] != 4)
-    with quiet_pandapower():
-        susceptance = branch[:, BR_X] / (branch[:, BR_R] ** 2 + branch[:, BR_X] ** 2) / tap_ratio(branch)
-        weight = base * vm[start] * vm[end] * susceptance * np.cos(va[start] - va[end] - np.radians(branch[:, SHIFT]))
-        # pandapower's own matrix joins each ssc and vsc to an inner bus, which would act here as an infinite one.
-        admittance = (
-            base * makeYbus(base, bus, branch[supplied[start] & supplied[end] & (branch[:, BR_STATUS] == 1)])[0]
-        )
-        # Loads are quadratic in the voltage, so a central difference is exact.
-        lower, upper = (makeSbus(1.0, bus, ppc["gen"][:0], vm=factor * vm) for factor in (0.5, 1.5))
-    weight[np.isnan(bus[start, VM] + bus[end, VM] + weight)] = 0.0
-    voltage = solved["res_bus"]["vm_pu"].reindex(net["bus"].index).to_numpy()
-    labels = net["bus"].index.to_numpy()
-    topology = wiring_of(solved, {"bus": bus, "branch": branch}, labels, flat.in_service, weight, voltage, faults)
-    faults.check()
-
-    regulated, compensated, shunt = (
-        np.zeros(size, dtype=bool),
-        np.zeros(size, dtype=bool),
-        np.zeros(size, dtype=complex),
-    )
-    # The solver's own list leaves out the buses whose units have reached a reactive limit that it enforces.
-    regulated[ppc["internal"].get("pv", np.flatnonzero(bus[:, 1] == 2))] = regulated[bus[:, 1] == 3] = True
-    for name in ("svc", "ssc", "vsc"):
-        table = Table(solved, name, faults)
-        at = table.bus_positions("bus", np.zeros(len(table), dtype=bool))
-        active = table.flags("in_service", absent=True) & flat.in_service[at]
-        holds = table.flags("controllable", absent=True) & (table.texts("control_mode_ac") != "q_mvar")
-        compensated[topology.point[at[active & holds]]] = True
-        if name == "svc" and (fixed := active & ~holds).any():
-            drawn = solved["res_svc"]["q_mvar"].to_numpy(float) / voltage[at] ** 2
-            np.add.at(shunt, topology.point[at[fixed]], -1j * np.nan_to_num(drawn[fixed]))
-    signs = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1, "vsc": -1}
-    return PowerFlow(
-        topology=topology,
-        admittance=sparse.csr_matrix(admittance + sparse.diags(shunt)),
-        voltage=vm * np.exp(1j * va),
-        load_slope=(lower - upper) * solved["_options"]["voltage_depend_loads"],
-        regulated=regulated,
-        compensated=compensated,
-        infeed={name: sign * solved[f"res_{name}"][["p_mw", "q_mvar"]] for name, sign in signs.items()},
-        drawn_mvar={name: solved[f"res_{name}"]["q_mvar"] for name in ("load", "motor")},
-    )
 
 
 def _run(net: Net) -> Net:
+    """A copy of the net, solved by runpp."""
     from pandapower import runpp
 
-    solved, options = scratch_copy(net, rows=True), pf_options(net)
+    solved = scratch_copy(net, rows=True)
+    options = pf_options(net)
     solved["user_pf_options"] = {name: options[name] for name in options.keys() - {"only_v_results", "recycle"}}
     try:
         with quiet_pandapower():
             runpp(solved, calculate_voltage_angles=True, numba=importlib.util.find_spec("numba") is not None)
     except Exception as error:
-        limits = " with the reactive limits that net.user_pf_options enforces" * bool(options.get("enforce_q_lims"))
+        failure = "runpp failed"
+        if options.get("enforce_q_lims"):
+            failure += " with the reactive limits that net.user_pf_options enforces"
         raise NoPowerFlow(
-            f"This linearisation needs a power flow, but runpp failed{limits} ({error}). "
+            f"This linearisation needs a power flow, but {failure} ({error}). "
             'Mend the net until runpp converges, or use linearise="flat".'
         ) from error
     return solved
@@ -154,8 +167,68 @@ def _behind_fixed_sscs(ppc: dict[str, Any]) -> Floats:
     ssc = ppc["ssc"].real
     ssc = ssc[(ssc[:, column.SSC_STATUS] == 1) & (ssc[:, column.SSC_CONTROLLABLE] == 0)]
     branch = np.zeros((len(ssc), ppc["branch"].shape[1]))
-    branch[:, [F_BUS, T_BUS, BR_R, BR_X]] = ssc[
-        :, [column.SSC_BUS, column.SSC_INTERNAL_BUS, column.SSC_R, column.SSC_X]
-    ]
+    branch[:, [F_BUS, T_BUS]] = ssc[:, [column.SSC_BUS, column.SSC_INTERNAL_BUS]]
+    branch[:, [BR_R, BR_X]] = ssc[:, [column.SSC_R, column.SSC_X]]
     branch[:, [TAP, BR_STATUS]] = 1
     return branch
+
+
+def _synchronising_coefficients(base_mva: float, bus: Floats, branch: Floats, vm: Floats, va: Floats) -> Floats:
+    """Each branch's MW/rad, or zero if one of its ends is not supplied."""
+    start, end = branch_ends(branch)
+    susceptance = branch[:, BR_X] / (branch[:, BR_R] ** 2 + branch[:, BR_X] ** 2) / tap_ratio(branch)
+    angle = va[start] - va[end] - np.radians(branch[:, SHIFT])
+    weight: Floats = base_mva * vm[start] * vm[end] * susceptance * np.cos(angle)
+    weight[np.isnan(bus[start, VM] + bus[end, VM] + weight)] = 0.0
+    return weight
+
+
+def _admittances(base_mva: float, bus: Floats, branch: Floats) -> tuple[Any, TwoPorts]:
+    """The admittance matrix in MVA, and the branches in it.
+
+    The solver's own matrix joins each ssc and vsc to an inner bus, which would act here as an infinite one.
+    """
+    from pandapower.pypower.makeYbus import makeYbus
+
+    start, end = branch_ends(branch)
+    supplied = np.isfinite(bus[:, VM]) & (bus[:, BUS_TYPE] != ISOLATED)
+    energised = supplied[start] & supplied[end] & (branch[:, BR_STATUS] == 1)
+    y_bus, y_from, y_to = makeYbus(base_mva, bus, branch[energised])
+    return base_mva * y_bus, TwoPorts(start[energised], end[energised], base_mva * y_from, base_mva * y_to)
+
+
+def _load_slope(solved: Net, vm: Floats) -> Phasors:
+    """Loads are quadratic in the voltage, so a central difference is exact."""
+    from pandapower.pypower.makeSbus import makeSbus
+
+    if not solved["_options"]["voltage_depend_loads"]:
+        return np.zeros(len(vm), dtype=complex)
+    bus = solved["_ppc"]["bus"].real
+    no_gens = solved["_ppc"]["gen"][:0]
+    slope: Phasors = makeSbus(1.0, bus, no_gens, vm=0.5 * vm) - makeSbus(1.0, bus, no_gens, vm=1.5 * vm)
+    return slope
+
+
+def _regulated_points(ppc: dict[str, Any]) -> Bools:
+    bus_type = ppc["bus"][:, BUS_TYPE].real
+    regulated: Bools = bus_type == SLACK
+    # The solver's own list leaves out the buses whose units have reached a reactive limit that it enforces.
+    regulated[ppc["internal"].get("pv", np.flatnonzero(bus_type == PV))] = True
+    return regulated
+
+
+def _compensators(solved: Net, topology: Topology, points: int) -> tuple[Bools, Phasors]:
+    """By point: whether an svc, ssc or vsc holds the voltage, and the admittance of the svcs that do not."""
+    compensated = np.zeros(points, dtype=bool)
+    admittance = np.zeros(points, dtype=complex)
+    for name in ("svc", "ssc", "vsc"):
+        table = Table(solved, name, Faults())
+        bus = table.bus_positions("bus", np.zeros(len(table), dtype=bool))
+        active = table.flags("in_service", absent=True) & topology.in_service[bus]
+        holds_voltage = table.flags("controllable", absent=True) & (table.texts("control_mode_ac") != "q_mvar")
+        compensated[topology.point[bus[active & holds_voltage]]] = True
+        fixed = active & ~holds_voltage
+        if name == "svc" and fixed.any():
+            rated_mvar = solved["res_svc"]["q_mvar"].to_numpy(float) / topology.voltage[bus] ** 2
+            np.add.at(admittance, topology.point[bus[fixed]], -1j * np.nan_to_num(rated_mvar[fixed]))
+    return compensated, admittance

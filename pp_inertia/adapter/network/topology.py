@@ -30,6 +30,7 @@ class Topology:
 
     branches: Branches
     point: Ints
+    """Each bus's vertex among the branches. Fused buses share one, and some, such as a star point, have no bus."""
     in_service: Bools
     negative: list[str]
     """The rows whose branches have a negative weight."""
@@ -47,52 +48,71 @@ def quiet_pandapower() -> Iterator[None]:
 
 def pf_options(net: Net) -> dict[str, Any]:
     """What set_user_pf_options has stored for every power flow of this net."""
-    return options if isinstance(options := net.get("user_pf_options"), dict) else {}
+    options = net.get("user_pf_options")
+    return options if isinstance(options, dict) else {}
 
 
 def flat_topology(net: Net, faults: Faults) -> Topology:
     """Weights 1/(x·tap), as in rundcpp. Faulty rows are recorded and left out."""
-    from pandapower.converter.pypower import to_ppc
-
     buses = Table(net, "bus", faults)
-    in_service, voltage = buses.flags("in_service", absent=True), buses.numbers("vn_kv")
-    rated = np.isfinite(voltage) & (voltage > 0)
+    in_service = buses.flags("in_service", absent=True)
+    vn_kv = buses.numbers("vn_kv")
+    rated = np.isfinite(vn_kv) & (vn_kv > 0)
     buses.refuse(in_service & ~rated, "vn_kv is missing or not positive", "Enter the rated voltage")
     in_service &= rated
 
-    # Only buses and branches go to pandapower, with a slack on a lone bus of its own, so that no island is dropped
-    # and no set point is questioned. Buses are renumbered from 0, since it allocates by the largest index.
-    # All count as in service, so that the converted branches stay in the order of their tables.
-    bare, size = scratch_copy(net, rows=False), len(buses)
-    bare["bus"] = pd.DataFrame({"vn_kv": np.append(np.where(rated, voltage, 1), 1.0), "in_service": True})
-    bare["ext_grid"] = pd.DataFrame(
-        {"bus": [size], "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
+    passive = _passive_net(net, np.where(rated, vn_kv, 1), in_service, faults)
+    ppc = _to_ppc(passive, pf_options(net), faults)
+    branch = ppc["branch"].real
+    with np.errstate(all="ignore"):
+        weight = passive["sn_mva"] / (branch[:, BR_X] * tap_ratio(branch))
+    return topology_of(passive, ppc, np.arange(len(buses)), in_service, weight, np.ones(len(buses)), faults)
+
+
+def _passive_net(net: Net, vn_kv: Floats, in_service: Bools, faults: Faults) -> Net:
+    """Only the buses and branches, with a slack on a lone bus: no island is dropped and no set point is questioned.
+
+    Buses are renumbered from 0, since pandapower allocates by the largest index. All count as in service, so that the
+    converted branches stay in the order of their tables.
+    """
+    buses = net["bus"].index
+    passive = scratch_copy(net, rows=False)
+    passive["bus"] = pd.DataFrame({"vn_kv": np.append(vn_kv, 1.0), "in_service": True})
+    passive["ext_grid"] = pd.DataFrame(
+        {"bus": [len(buses)], "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
     )
     for name, frame in sound_branches(net, faults).items():
         for column in TERMINALS.get(name, ["bus"]):
-            frame[column] = buses.buses.get_indexer(frame[column])
-        bare[name] = frame
-    switch = bare["switch"]
-    switch["element"] = np.where(
-        switch["et"] == "b", buses.buses.get_indexer(switch["element"]), switch["element"]
-    ).astype(int)
+            frame[column] = buses.get_indexer(frame[column])
+        passive[name] = frame
+
+    switch = passive["switch"]
+    between_buses = switch["et"] == "b"
+    switch["element"] = np.where(between_buses, buses.get_indexer(switch["element"]), switch["element"]).astype(int)
     dead = np.flatnonzero(~in_service)
-    bare["switch"] = switch[(switch["et"] != "b") | ~(switch["bus"].isin(dead) | switch["element"].isin(dead))]
-    options = {name: value for name, value in pf_options(net).items() if name in ("trafo_model", "switch_rx_ratio")}
+    at_dead_bus = switch["bus"].isin(dead) | switch["element"].isin(dead)
+    passive["switch"] = switch[~between_buses | ~at_dead_bus]
+    return passive
+
+
+def _to_ppc(net: Net, user_options: dict[str, Any], faults: Faults) -> Any:
+    from pandapower.converter.pypower import to_ppc
+
+    options = {name: value for name, value in user_options.items() if name in ("trafo_model", "switch_rx_ratio")}
     try:
         with quiet_pandapower():
-            ppc = to_ppc(
-                bare, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf", **options
+            return to_ppc(
+                net, calculate_voltage_angles=True, check_connectivity=False, init="flat", mode="pf", **options
             )
     except Exception as error:  # pandapower raises anything from UserWarning to KeyError for bad data
         faults.check()
         raise InputError(
             f"pandapower cannot convert the net's branches ({error!r}). See pandapower.diagnostic(net)."
         ) from error
-    branch = ppc["branch"].real
-    with np.errstate(all="ignore"):
-        weight = bare["sn_mva"] / (branch[:, BR_X] * tap_ratio(branch))
-    return wiring_of(bare, ppc, np.arange(size), in_service, weight, np.ones(size), faults)
+
+
+def branch_ends(branch: Floats) -> tuple[Ints, Ints]:
+    return branch[:, F_BUS].astype(int), branch[:, T_BUS].astype(int)
 
 
 def tap_ratio(branch: Floats) -> Floats:
@@ -101,21 +121,22 @@ def tap_ratio(branch: Floats) -> Floats:
 
 def scratch_copy(net: Net, *, rows: bool) -> Net:
     """A net that pandapower may write to. Without `rows`, all tables but those of buses and branches are empty."""
-    twin = copy.copy(net)
+    scratch = copy.copy(net)
     for key, value in net.items():
         if isinstance(value, pd.DataFrame) and not key.startswith("_"):
             if rows or "characteristic" in key:
-                twin[key] = value.copy()
+                scratch[key] = value.copy()
             elif len(value) and not key.startswith("res_") and key not in ("bus", *TERMINALS):
-                twin[key] = value.iloc[:0].copy()
-    if "object" in twin.get("characteristic", ()):
-        twin["characteristic"] = with_curves(twin["characteristic"])
-    twin["_pd2ppc_lookups"] = dict.fromkeys(["bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc"])
-    twin["_ppc"] = twin["_is_elements"] = None
-    return twin
+                scratch[key] = value.iloc[:0].copy()
+    if "object" in scratch.get("characteristic", ()):
+        scratch["characteristic"] = with_curves(scratch["characteristic"])
+    scratch["_pd2ppc_lookups"] = dict.fromkeys(["bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc"])
+    scratch["_ppc"] = None
+    scratch["_is_elements"] = None
+    return scratch
 
 
-def wiring_of(
+def topology_of(
     converted: Net,
     ppc: dict[str, Any],
     labels: Ints,
@@ -124,19 +145,30 @@ def wiring_of(
     voltage: Floats,
     faults: Faults,
 ) -> Topology:
+    """The topology of a net that pandapower has converted to `ppc`. `labels` are its buses' indices in that net."""
     lookups = converted["_pd2ppc_lookups"]
     point = lookups["bus"][labels].astype(int)
-    start, end = (ppc["branch"][:, side].real.astype(int) for side in (F_BUS, T_BUS))
-    dead = np.zeros(max(len(ppc["bus"]), point.max() + 1), dtype=bool)  # a bus with no branch may come after the last
+    points = max(len(ppc["bus"]), point.max() + 1)  # a bus with no branch may come after the last
+    dead = np.zeros(points, dtype=bool)
     dead[point[~in_service]] = True
-    used = (ppc["branch"][:, BR_STATUS].real == 1) & ~dead[start] & ~dead[end] & (start != end) & (weight != 0)
-    negative = []
+
+    branch = ppc["branch"].real
+    start, end = branch_ends(branch)
+    used = (branch[:, BR_STATUS] == 1) & ~dead[start] & ~dead[end] & (start != end) & (weight != 0)
+    not_finite = used & ~np.isfinite(weight)
+    negative = used & (weight < 0)
+    negative_rows = []
     for name, (first, last) in lookups["branch"].items():
-        if name in TERMINALS:
-            rows = np.resize(converted[name].index, last - first)  # a three-winding transformer has three branches
-            mine, values = used[first:last], weight[first:last]
-            cause = "its reactance or tap ratio is zero or not a number"
-            faults.add(name, np.unique(rows[mine & ~np.isfinite(values)]), cause, "Check its impedance and tap data")
-            negative += [rows_of(name, np.unique(rows[mine & (values < 0)]))] if (mine & (values < 0)).any() else []
-    used &= np.isfinite(weight)
-    return Topology(Branches(len(dead), start[used], end[used], weight[used]), point, in_service, negative, voltage)
+        if name not in TERMINALS:
+            continue
+        rows = np.resize(converted[name].index, last - first)  # a three-winding transformer has three branches
+        faults.add(
+            name,
+            np.unique(rows[not_finite[first:last]]),
+            "its reactance or tap ratio is zero or not a number",
+            "Check its impedance and tap data",
+        )
+        if negative[first:last].any():
+            negative_rows.append(rows_of(name, np.unique(rows[negative[first:last]])))
+    used &= ~not_finite
+    return Topology(Branches(points, start[used], end[used], weight[used]), point, in_service, negative_rows, voltage)

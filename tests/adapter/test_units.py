@@ -8,6 +8,9 @@ import pytest
 from nets import PAPER, assert_same_tables, assumes, chain, line, machine, tables
 
 import pp_inertia as ppi
+from pp_inertia.adapter.full_model import read_full_model
+from pp_inertia.adapter.model import read_model
+from pp_inertia.adapter.options import ModelOptions
 
 
 def nodes(net, **options):
@@ -197,3 +200,19 @@ def test_a_table_that_is_not_numbered_is_refused(net):
     net.gen.index = net.gen["name"]
     with pytest.raises(ppi.InputError, match="index of net.gen is not made of whole numbers"):
         ppi.inspect_net(net)
+
+
+def test_a_machine_known_only_by_its_energy_is_rated_by_its_inertia_constant():
+    net = chain(2)
+    pp.create_gen(net, 0, 0, inertia_mws=600.0, h_s=3.0)
+    pp.create_gen(net, 1, 0, inertia_mws=420.0)
+    assert ppi.unit_data(net)["sn_mva"].tolist() == pytest.approx([200, 100])
+
+
+@assumes
+@pytest.mark.parametrize(("min_p_mw", "max_p_mw", "has_headroom"), [(-10, 30, False), (-30, 10, True)])
+def test_the_headroom_of_a_storage_is_set_by_its_limit_for_discharging(min_p_mw, max_p_mw, has_headroom):
+    net = chain(2, {0: 2000})
+    pp.create_storage(net, 1, -10, 50, sn_mva=40.0, h_s=3.0, min_p_mw=min_p_mw, max_p_mw=max_p_mw)
+    notes = read_full_model(net, read_model(net, ModelOptions("machine"))).notes
+    assert any("No headroom" in note for note in notes) != has_headroom

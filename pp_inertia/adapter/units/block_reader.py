@@ -1,138 +1,204 @@
 """Each unit's row as a block of the full model."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
-from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES, WINDING_COLUMNS
+from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES
 from pp_inertia.common.arrays import Floats
 from pp_inertia.dynamics import blocks
+from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.blocks import Block, Excitation, Windings
 from pp_inertia.dynamics.exciters import EXCITERS, STABILISERS
 from pp_inertia.dynamics.governors import Governor, governor
 from pp_inertia.dynamics.transfer import from_record
 from pp_inertia.errors import Faults, count
 
+UNRATED_MVA = 100.0
+"""The size of the voltage regulator of a unit that has no rating. A larger one holds its voltage harder."""
+STIFF_WINDINGS = Windings(xds=0.05, xq=0.05, xqs=0.05, xss=0.035, xl=0.0, tdss=0.05, tqs=1.0, tqss=0.05)
+"""For inertia with no reactance of its own. Smaller reactances tie it closer to its bus, and add faster modes."""
+
 
 def unreadable(column: str, record: str | None) -> tuple[str, str] | None:
     """The cause and the remedy, if the text of a governor, exciter or stabiliser is none."""
-    readers = {
-        "governor": lambda text: governor(text, 0.5, 100.0),
-        "exciter": lambda text: from_record(EXCITERS, text, 1.0),
-        "stabiliser": lambda text: from_record(STABILISERS, text),
-    }
-    try:
-        readers[column](record or "none")  # type: ignore[no-untyped-call]
+    text = record or "none"
+    try:  # Any operating point serves to try the text.
+        if column == "governor":
+            governor(text, 0.5, 100.0)
+        elif column == "exciter":
+            from_record(EXCITERS, text, 1.0)
+        else:
+            from_record(STABILISERS, text)
     except ValueError as error:
         return f"its {column} cannot be read: {error}", "Enter a model and its values as in a dyr file"
     return None
 
 
-class BlockReader:
-    """Builds each unit's block, and counts what it had to assume."""
+def _possible(w: Windings) -> bool:
+    reactances_in_order = 0 <= w.xl < w.xss <= min(w.xds, w.xqs) and w.xqs <= w.xq < np.inf
+    return reactances_in_order and min(w.tdss, w.tqs, w.tqss) > 0
 
-    def __init__(self, net: Net, model: Model, power: Any, voltage: Floats) -> None:
-        self.model, self.power, self.voltage, self.faults = model, power, voltage, Faults()
+
+class BlockReader:
+    """Builds each unit's block, and counts what it had to assume. `power` is by unit, and `voltage` by point."""
+
+    def __init__(self, net: Net, model: Model, power: Phasors, voltage: Floats) -> None:
+        self.model = model
+        self.power = power
+        self.voltage = voltage
+        self.faults = Faults()
         tables = [Table(net, et, self.faults) for et in UNIT_TABLES]
         columns = (*DYNAMIC_COLUMNS, "max_p_mw", "min_p_mw")
         self.data = {column: np.concatenate([table.numbers(column) for table in tables]) for column in columns}
         self.records = {column: np.concatenate([table.texts(column) for table in tables]) for column in CONTROL_COLUMNS}
-        self.drives: list[str] = []
-        self.dampers = self.spent = 0
+        self.typical_governors: Counter[str] = Counter()
+        self.typical_dampers = 0
+        self.without_headroom = 0
+
+    def block(self, unit: int) -> Block:
+        grid = self.model.grid
+        units = self.model.units
+        point = int(grid.point[units.bus[unit]])
+        mws = float(grid.machines.inertia[unit])
+        mw_per_hz = float(grid.machines.damping[unit])
+        self._check_records(unit)
+        if mws and units.follows_bus[unit]:
+            return blocks.device(point, grid.f_hz, mws, blocks.Device(), float(self.voltage[point]))
+        if mws:
+            return self._machine(unit, point, mws, mw_per_hz)
+        if mw_per_hz:
+            return blocks.damper(point, mw_per_hz)
+        return blocks.regulator(point, float(np.nan_to_num(units.sn_mva[unit], nan=UNRATED_MVA)))
+
+    def notes(self) -> list[str]:
+        assumed = []
+        if self.typical_governors:
+            kinds = ", ".join(f"{number:,} {kind}" for kind, number in self.typical_governors.items())
+            assumed.append(f"typical governors of {count(self.typical_governors.total(), 'unit')} ({kinds})")
+        if self.typical_dampers:
+            assumed.append(f"typical damper windings of {count(self.typical_dampers, 'unit')}")
+        notes = []
+        if assumed:
+            notes.append(f"Assumed: {', '.join(assumed)}.")
+        if self.without_headroom:
+            units = count(self.without_headroom, "unit")
+            notes.append(f"No headroom, and so no upward response from the governor: {units}.")
+        return notes
 
     def _refuse(self, unit: int, cause: str, remedy: str) -> None:
         self.faults.add(self.model.units.et[unit], [self.model.units.element[unit]], cause, remedy)
 
-    def block(self, unit: int) -> Block:
-        grid, units = self.model.grid, self.model.units
-        point, mva = int(grid.point[units.bus[unit]]), float(units.sn_mva[unit])
-        mws, mw_per_hz = float(grid.machines.inertia[unit]), float(grid.machines.damping[unit])
+    def _value(self, unit: int, column: str, blank: float = np.nan) -> float:
+        value = float(self.data[column][unit])
+        return blank if np.isnan(value) else value
+
+    def _finite(self, unit: int, column: str) -> float:
+        """Zero for a blank."""
+        return float(np.nan_to_num(self.data[column][unit]))
+
+    def _check_records(self, unit: int) -> None:
+        """One that cannot be read is a fault, and counts as none so that the other faults are found too."""
         for column, records in self.records.items():
             if records[unit] and (problem := unreadable(column, records[unit])):
                 self._refuse(unit, *problem)
                 records[unit] = "none"
-        if mws and units.follows_bus[unit]:
-            return blocks.device(point, grid.f_hz, mws, blocks.Device(), float(self.voltage[point]))
-        if not mws:
-            return (
-                blocks.damper(point, mw_per_hz) if mw_per_hz else blocks.regulator(point, np.nan_to_num(mva, nan=100.0))
-            )
-        behind = units.generating[unit] and units.xds_pu[unit] > 0 and mva > 0
-        mva = mva if behind or (units.generating[unit] and mva > 0) else mws / typical.H_S
-        droop, d_pu = mw_per_hz * grid.f_hz / mva, float(np.nan_to_num(self.data["d_pu"][unit]))
-        governed = grid.machines.governed[unit]
-        built = blocks.machine(
-            point,
-            grid.f_hz,
-            mva,
-            mws / mva,
-            d_pu + droop * (not governed),
-            self._windings(unit) if behind else Windings(0.05, 0.05, 0.05, 0.035, 0.0, 0.05, 1.0, 0.05),
-            self._governor(unit, mva, droop) if governed else Governor(),
-            float(self.voltage[point]),
-            self.power[unit] if units.generating[unit] else 0j,
-            self._excitation(unit) if behind and self.model.flow else None,
-        )
-        if not units.generating[unit]:  # A load's inertia holds no voltage.
-            built.matrix[-1] = built.matrix[:, -1] = 0.0
-        return built
+
+    def _machine(self, unit: int, point: int, mws: float, mw_per_hz: float) -> Block:
+        grid = self.model.grid
+        units = self.model.units
+        generating = units.generating[unit]
+        rated = generating and units.sn_mva[unit] > 0
+        mva = float(units.sn_mva[unit]) if rated else mws / typical.H_S
+        behind_reactance = rated and units.xds_pu[unit] > 0
+        windings = self._windings(unit) if behind_reactance else STIFF_WINDINGS
+
+        d_pu = self._finite(unit, "d_pu")
+        gain_pu = mw_per_hz * grid.f_hz / mva
+        if grid.machines.governed[unit]:
+            turbine = self._governor(unit, mva, gain_pu)
+        else:
+            turbine = Governor()
+            d_pu += gain_pu
+
+        excitation = self._excitation(unit) if behind_reactance and self.model.flow else None
+        voltage = float(self.voltage[point])
+        power = self.power[unit] if generating else 0j
+        block = blocks.machine(point, grid.f_hz, mva, mws / mva, d_pu, windings, turbine, voltage, power, excitation)
+        if not generating:  # A load's inertia holds no voltage.
+            block.matrix[-1] = 0.0
+            block.matrix[:, -1] = 0.0
+        return block
 
     def _windings(self, unit: int) -> Windings:
-        xds, given = (
-            float(self.model.units.xds_pu[unit]),
-            np.array([self.data[column][unit] for column in WINDING_COLUMNS]),
+        if np.isnan(self._value(unit, "xss_pu")):
+            self.typical_dampers += 1
+            if self.model.options.strict:
+                self._refuse(unit, "no damper windings are given, and a strict run assumes none", "Enter xss_pu")
+        xds = float(self.model.units.xds_pu[unit])
+        xq = self._value(unit, "xq_pu", xds)
+        windings = Windings(
+            xds=xds,
+            xq=xq,
+            xqs=self._value(unit, "xqs_pu", xq),
+            xss=self._value(unit, "xss_pu", typical.SUBTRANSIENT * xds),
+            xl=self._value(unit, "xl_pu", 0.0),
+            tdss=self._value(unit, "tdss_s", typical.DAMPER_S),
+            tqs=self._value(unit, "tqs_s", typical.TQS_S),
+            tqss=self._value(unit, "tqss_s", typical.DAMPER_S),
         )
-        self.dampers += bool(np.isnan(given[2]))
-        if np.isnan(given[2]) and self.model.options.strict:
-            self._refuse(unit, "no damper windings are given, and a strict run assumes none", "Enter xss_pu")
-        xq = np.nan_to_num(given[0], nan=xds)
-        usual = [xds, xq, typical.SUBTRANSIENT * xds, 0.0, typical.DAMPER_S, 1.0, typical.DAMPER_S]
-        w = Windings(xds, *np.where(np.isnan(given), usual, given).tolist())
-        if not (0 <= w.xl < w.xss <= min(w.xds, w.xqs) and w.xqs <= w.xq < np.inf and min(w.tdss, w.tqs, w.tqss) > 0):
-            remedy = "Make 0 ≤ xl_pu < xss_pu ≤ xds_pu, xss_pu ≤ xqs_pu ≤ xq_pu, and the time constants positive"
-            self._refuse(unit, "its windings are impossible", remedy)
-            return Windings(*[xds] * 4)
-        return w
+        if _possible(windings):
+            return windings
+        remedy = "Make 0 ≤ xl_pu < xss_pu ≤ xds_pu, xss_pu ≤ xqs_pu ≤ xq_pu, and the time constants positive"
+        self._refuse(unit, "its windings are impossible", remedy)
+        return Windings(xds, xds, xds, xds)
 
     def _excitation(self, unit: int) -> Excitation | None:
-        if (record := self.records["exciter"][unit]) is None:
+        record = self.records["exciter"][unit]
+        if record is None:
             return None
-        xd, tds = float(self.data["xd_pu"][unit]), float(self.data["tds_s"][unit])
+        xd = self._value(unit, "xd_pu")
+        tds = self._value(unit, "tds_s")
         if not (self.model.units.xds_pu[unit] <= xd < np.inf and tds > 0):
             self._refuse(unit, "its exciter has no field winding", "Enter tds_s, and an xd_pu of at least xds_pu")
             return None
         stabiliser = from_record(STABILISERS, self.records["stabiliser"][unit] or "none")
-        s10, s12 = (float(np.nan_to_num(self.data[column][unit])) for column in ("s10", "s12"))
-        return Excitation(xd, tds, (s10, s12), partial(from_record, EXCITERS, record), stabiliser)
+        saturation = (self._finite(unit, "s10"), self._finite(unit, "s12"))
+        return Excitation(xd, tds, saturation, partial(from_record, EXCITERS, record), stabiliser)
 
-    def _governor(self, unit: int, mva: float, droop: float) -> Governor:
+    def _governor(self, unit: int, mva: float, gain_pu: float) -> Governor:
         """The record gives the lags and limits. The unit's own droop wins over the record's."""
-        units, record, output = self.model.units, self.records["governor"][unit], self.power[unit].real / mva
-        if record is None and not droop:
+        record = self.records["governor"][unit]
+        if record is None and not gain_pu:
             return Governor()
-        if record is None:
-            if self.model.options.strict:
-                self._refuse(unit, "no governor is given, and a strict run assumes none", "Enter governor")
-            self.drives.append("converter" if units.et[unit] == "storage" else typical.drive(units.type[unit]))
-            low, high = (self.data[column][unit] / mva for column in ("min_p_mw", "max_p_mw"))
-            low, high = (-high, -low) if units.et[unit] == "storage" else (low, high)
-            floor = -1.0 if units.et[unit] == "storage" else 0.0
-            found = governor(typical.GOVERNORS[self.drives[-1]], output, mva)
-            found = replace(found, low=np.nan_to_num(low, nan=floor), high=np.nan_to_num(high, nan=1.0))
-        else:
-            found = governor(record, output, mva)
-        self.spent += bool(found.gain and output >= found.high)
-        own = found.gain and (record is None or units.damping_origin[unit] != TYPICAL)
-        return found.scaled(droop / found.gain) if own else found
+        output_pu = self.power[unit].real / mva
+        found = self._typical_governor(unit, mva, output_pu) if record is None else governor(record, output_pu, mva)
+        if not found.gain:
+            return found
+        if output_pu >= found.high:
+            self.without_headroom += 1
+        if record is not None and self.model.units.damping_origin[unit] == TYPICAL:
+            return found
+        return found.scaled(gain_pu / found.gain)
 
-    def notes(self) -> list[str]:
-        kinds = ", ".join(f"{self.drives.count(kind):,} {kind}" for kind in dict.fromkeys(self.drives))
-        assumed = [f"typical governors of {count(len(self.drives), 'unit')} ({kinds})"] * bool(self.drives)
-        assumed += [f"typical damper windings of {count(self.dampers, 'unit')}"] * bool(self.dampers)
-        spent = f"No headroom, and so no upward response from the governor: {count(self.spent, 'unit')}."
-        return [f"Assumed: {', '.join(assumed)}."] * bool(assumed) + [spent] * bool(self.spent)
+    def _typical_governor(self, unit: int, mva: float, output_pu: float) -> Governor:
+        """With the lags of the unit's type, and its own power limits."""
+        if self.model.options.strict:
+            self._refuse(unit, "no governor is given, and a strict run assumes none", "Enter governor")
+        min_pu = self._value(unit, "min_p_mw") / mva
+        max_pu = self._value(unit, "max_p_mw") / mva
+        if self.model.units.et[unit] == "storage":  # Its limits count charging as positive.
+            kind = "converter"
+            low = np.nan_to_num(-max_pu, nan=-1.0)
+            high = np.nan_to_num(-min_pu, nan=1.0)
+        else:
+            kind = typical.prime_mover(self.model.units.type[unit])
+            low = np.nan_to_num(min_pu, nan=0.0)
+            high = np.nan_to_num(max_pu, nan=1.0)
+        self.typical_governors[kind] += 1
+        return replace(governor(typical.GOVERNORS[kind], output_pu, mva), low=low, high=high)

@@ -24,8 +24,12 @@ CONTROL_COLUMNS = ("governor", "exciter", "stabiliser")
 
 PLACEHOLDER_MVA = 1e6
 """No unit is this large: converters write 1e9 or 1e10 for 'no limit'."""
+PLACEHOLDER_MVAR = 9999
+"""Converted cases write 9999 or 99999 for 'no reactive limit'."""
 
-GIVEN, TYPICAL, NONE = "given", "typical", "none"
+GIVEN = "given"
+TYPICAL = "typical"
+NONE = "none"
 
 SwitchedOn: TypeAlias = Mapping[str, pd.Index] | None
 """By table, the rows that count as in service whatever the net says."""
@@ -70,6 +74,14 @@ class Units:
         return np.isin(self.et, GENERATING)
 
     @cached_property
+    def regulates_voltage(self) -> Bools:
+        return np.isin(self.et, ["gen", "ext_grid"])
+
+    @cached_property
+    def is_slack(self) -> Bools:
+        return ~np.isnan(self.slack_weight)
+
+    @cached_property
     def stiff(self) -> Bools:
         stiff: Bools = self.inertia_origin == "stiff"
         return stiff
@@ -97,21 +109,33 @@ class Units:
 
 
 def read_units(net: Net, faults: Faults, switched_on: SwitchedOn = None) -> Units:
-    on, distributed = switched_on or {}, bool(pf_options(net).get("distributed_slack"))
-    parts = [_read_table(Table(net, name, faults), net["f_hz"], on.get(name), distributed) for name in UNIT_TABLES]
+    switched_on = switched_on or {}
+    distributed = bool(pf_options(net).get("distributed_slack"))
+    parts = [_read_table(Table(net, et, faults), net["f_hz"], switched_on.get(et), distributed) for et in UNIT_TABLES]
     return Units(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Units)))
 
 
-def _first(*choices: tuple[str, Floats]) -> tuple[Floats, Labels]:
-    """For each row the first value that is not NaN, and the name that goes with it."""
-    values, origin = np.full(len(choices[0][1]), np.nan), np.full(len(choices[0][1]), NONE, dtype=object)
+@dataclass(frozen=True, eq=False)
+class _Quantity:
+    """A value for each row of a table, and where it came from."""
+
+    values: Floats
+    origin: Labels
+
+
+def _first_known(*choices: tuple[str, Floats]) -> _Quantity:
+    """For each row the first value that is not NaN, and the origin that goes with it."""
+    rows = len(choices[0][1])
+    values = np.full(rows, np.nan)
+    origin = np.full(rows, NONE, dtype=object)
     for name, choice in reversed(choices):
         known = ~np.isnan(choice)
-        values[known], origin[known] = choice[known], name
-    return values, origin
+        values[known] = choice[known]
+        origin[known] = name
+    return _Quantity(values, origin)
 
 
-def _only(where: Bools, values: Floats | float) -> Floats:
+def _only(where: Bools | bool, values: Floats | float) -> Floats:
     return np.where(where, values, np.nan)
 
 
@@ -119,10 +143,10 @@ def check_unit_data(table: Table, matters: Bools) -> dict[str, Floats]:
     """The data columns, with impossible values recorded as faults and blanked."""
     data = {column: table.numbers(column) for column in DATA_COLUMNS}
     for column, values in data.items():
-        wrong = (values < 0) | np.isinf(values)
         if column == "sn_mva":  # pandapower has its own uses for this one, so it only counts where it is needed
             values[values <= 0] = np.nan
             continue
+        wrong = (values < 0) | np.isinf(values)
         table.refuse(wrong & matters, f"{column} is negative or infinite", "Enter a value of zero or more, or none")
         values[wrong] = np.nan
     zero = data["droop_percent"] == 0
@@ -132,113 +156,150 @@ def check_unit_data(table: Table, matters: Bools) -> dict[str, Floats]:
     return data
 
 
-def _power(table: Table) -> tuple[Floats, Floats]:
-    """The table's own power column, and the factor that turns it into an infeed."""
-    factor = table.numbers("scaling", 1.0) * (1 if table.name in ("gen", "sgen", "ext_grid") else -1)
-    if table.name == "motor":
-        shaft = table.numbers("pn_mech_mw") * table.numbers("loading_percent", 100.0)
-        return ratio(shaft, table.numbers("efficiency_percent", 100.0), np.nan), factor
-    return (np.zeros(len(table)) if table.name == "ext_grid" else table.numbers("p_mw")), factor
-
-
-def _rating(table: Table, given: Floats, power: Floats) -> tuple[Floats, Labels, Bools]:
-    """sn_mva, or else the largest active power as MVA. That understates a rating, and so errs on the safe side."""
-
-    def size(*columns: Floats) -> Floats:
-        largest: Floats = np.fmax.reduce([_only((np.abs(c) < PLACEHOLDER_MVA) & (c != 0), np.abs(c)) for c in columns])
-        return largest
-
-    limit, output = size(table.numbers("max_p_mw"), table.numbers("min_p_mw")), size(power)
-    # Converted cases write 9999 or 99999 for "no reactive limit".
-    reactive = size(*(_only(np.abs(q) < 9999, q) for q in (table.numbers("max_q_mvar"), table.numbers("min_q_mvar"))))
-    rating, origin = _first(
-        (GIVEN, size(given)),
-        ("max_p_mw", _only(~(output > limit), limit)),
-        ("p_mw", output),
-        ("max_q_mvar", _only(np.full(len(table), table.name == "gen"), reactive)),
-    )
-    return rating, origin, given >= PLACEHOLDER_MVA
-
-
 def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distributed: bool) -> Units:
-    name, everywhere = table.name, np.ones(len(table), dtype=bool)
     in_service = table.flags("in_service", absent=True)
     if switched_on is not None:
         in_service |= table.frame.index.isin(switched_on)
     table.refuse(table.frame.index.duplicated(), "the index occurs twice", "Give every row its own index")
     bus = table.bus_positions("bus", in_service)
-    data, kind, (power, factor) = check_unit_data(table, in_service), table.texts("type"), _power(table)
-    rating, sn_origin, placeholder = _rating(table, data["sn_mva"], power)
-    generating = everywhere & (name in GENERATING)
+    data = check_unit_data(table, in_service)
+    types = table.texts("type")
+    power, p_factor = _power(table)
 
-    typed = name in ("gen", "sgen", "ext_grid")
-    by_type = np.array([typical.h_s_of_type(text) for text in kind]) if typed else _only(~everywhere, 0)
-    usual_h = np.where(np.isnan(by_type), typical.H_S if name in ("gen", "ext_grid") else np.nan, by_type)
-    # A machine known only by its stored energy still needs a size, for its droop and reactance.
-    sized = generating & np.isnan(rating) & (data["inertia_mws"] > 0)
-    rating[sized] = (data["inertia_mws"] / np.where(data["h_s"] > 0, data["h_s"], typical.H_S))[sized]
-    sn_origin[sized] = "inertia_mws"
-    for column, instead in (("h_s", "inertia_mws"), ("droop_percent", "damping_mw_per_hz")):
-        unrated = in_service & (data[column] > 0) & np.isnan(data[instead]) & np.isnan(rating)
-        table.refuse(unrated, f"{column} needs a rating, and there is none", f"Enter sn_mva, or {instead}")
+    rating = _rating(table, data, power)
+    for relative, absolute in (("h_s", "inertia_mws"), ("droop_percent", "damping_mw_per_hz")):
+        unrated = in_service & (data[relative] > 0) & np.isnan(data[absolute]) & np.isnan(rating.values)
+        table.refuse(unrated, f"{relative} needs a rating, and there is none", f"Enter sn_mva, or {absolute}")
+    inertia, h_s = _inertia(table.name, data, rating.values, types)
 
-    inertia, inertia_origin = _first(
-        ("inertia_mws", data["inertia_mws"]),
-        ("h_s", np.where(data["h_s"] == 0, 0.0, data["h_s"] * rating)),
-        (TYPICAL, np.where(usual_h == 0, 0.0, usual_h * rating)),
+    generating = table.name in GENERATING
+    condenser = (rating.origin == "max_q_mvar") | np.array([typical.is_condenser(text) for text in types], dtype=bool)
+    has_turbine = generating & (inertia.values > 0) & ~condenser
+    damping, droop_percent = _damping(data, rating.values, has_turbine, f_hz)
+    grid_forming = generating & ((inertia.values > 0) | (damping.values > 0))
+    reactance = _first_known(
+        (GIVEN, _only(generating, data["xds_pu"])),
+        (TYPICAL, _only(grid_forming & ~np.isnan(rating.values), typical.XDS_PU)),
     )
-    inertia_origin[(inertia_origin == TYPICAL) & (usual_h == 0)] = "converter"
-    if name == "ext_grid":
-        inertia_origin[inertia_origin == NONE] = "stiff"
-    inertia = np.nan_to_num(inertia)
-    condenser = (sn_origin == "max_q_mvar") | np.array([typical.is_condenser(text) for text in kind], dtype=bool)
-    governed = generating & (inertia > 0) & ~condenser
-    damping, damping_origin = _first(
-        ("damping_mw_per_hz", data["damping_mw_per_hz"]),
-        ("droop_percent", 100 * rating / (data["droop_percent"] * f_hz)),
-        (TYPICAL, _only(governed, 100 * rating / (typical.DROOP_PERCENT * f_hz))),
-    )
-    damping = np.nan_to_num(damping)
-    forming = generating & ((inertia > 0) | (damping > 0))
-    xds, xds_origin = _first(
-        (GIVEN, _only(generating, data["xds_pu"])), (TYPICAL, _only(forming & ~np.isnan(rating), typical.XDS_PU))
-    )
-    slack = everywhere if name == "ext_grid" else table.flags("slack", absent=False, blank=False) & (name == "gen")
-    if distributed and name == "gen":
-        slack |= table.numbers("slack_weight", 0.0) != 0
-    lookalike = (name == "sgen") & (inertia_origin == NONE)
-    if name == "sgen":
-        blank = np.array([typical.says_nothing(text) for text in kind], dtype=bool)
-        lookalike &= blank & table.flags("controllable", absent=False, blank=False)
+    slack = _slacks(table, distributed)
+    lookalike = _untyped_controllable_sgens(table, types) & (inertia.origin == NONE)
     return Units(
-        et=np.full(len(table), name, dtype=object),
+        et=np.full(len(table), table.name, dtype=object),
         element=table.frame.index.to_numpy(dtype=int),
         name=table.texts("name"),
-        type=kind,
+        type=types,
         bus=bus,
         in_service=in_service & (bus >= 0),
-        p_mw=power * factor,
-        p_factor=factor,
+        p_mw=power * p_factor,
+        p_factor=p_factor,
         slack_weight=_only(slack, table.numbers("slack_weight", 0.0)),
-        sn_mva=rating,
-        h_s=_first(
-            ("", _only(inertia_origin == "h_s", data["h_s"])),
-            ("", _only((inertia_origin == TYPICAL) | (inertia_origin == "converter"), usual_h)),
-            ("", inertia / rating),
-        )[0],
-        inertia_mws=inertia,
-        droop_percent=np.select(
-            [damping_origin == "droop_percent", damping_origin == TYPICAL],
-            [data["droop_percent"], typical.DROOP_PERCENT],
-            ratio(100 * rating, damping * f_hz, np.nan),
-        ),
-        damping_mw_per_hz=damping,
-        xds_pu=xds,
+        sn_mva=rating.values,
+        h_s=h_s,
+        inertia_mws=inertia.values,
+        droop_percent=droop_percent,
+        damping_mw_per_hz=damping.values,
+        xds_pu=reactance.values,
         follows_bus=table.numbers("follows_bus", 0.0) > 0,
-        sn_origin=sn_origin,
-        inertia_origin=inertia_origin,
-        damping_origin=damping_origin,
-        xds_origin=xds_origin,
-        placeholder=placeholder,
+        sn_origin=rating.origin,
+        inertia_origin=inertia.origin,
+        damping_origin=damping.origin,
+        xds_origin=reactance.origin,
+        placeholder=data["sn_mva"] >= PLACEHOLDER_MVA,
         lookalike=lookalike,
     )
+
+
+def _power(table: Table) -> tuple[Floats, Floats]:
+    """The table's own power column, and the factor that turns it into an infeed."""
+    sign = 1 if table.name in ("gen", "sgen", "ext_grid") else -1
+    factor = sign * table.numbers("scaling", 1.0)
+    if table.name == "ext_grid":
+        return np.zeros(len(table)), factor
+    if table.name == "motor":
+        shaft = table.numbers("pn_mech_mw") * table.numbers("loading_percent", 100.0)
+        return ratio(shaft, table.numbers("efficiency_percent", 100.0), np.nan), factor
+    return table.numbers("p_mw"), factor
+
+
+def _largest(*columns: Floats, below: float = PLACEHOLDER_MVA) -> Floats:
+    """Each row's largest magnitude that is neither zero nor a placeholder, or NaN."""
+    magnitudes = np.abs(columns)
+    largest: Floats = np.fmax.reduce(_only((magnitudes > 0) & (magnitudes < below), magnitudes))
+    return largest
+
+
+def _rating(table: Table, data: dict[str, Floats], power: Floats) -> _Quantity:
+    """sn_mva, or else the largest active power as MVA. That understates a rating, and so errs on the safe side."""
+    active_limit = _largest(table.numbers("max_p_mw"), table.numbers("min_p_mw"))
+    reactive_limit = _largest(table.numbers("max_q_mvar"), table.numbers("min_q_mvar"), below=PLACEHOLDER_MVAR)
+    output = _largest(power)
+    # A machine known only by its stored energy still needs a size, for its droop and reactance.
+    energy = _only(data["inertia_mws"] > 0, data["inertia_mws"])
+    from_energy = energy / np.where(data["h_s"] > 0, data["h_s"], typical.H_S)
+    return _first_known(
+        (GIVEN, _largest(data["sn_mva"])),
+        ("max_p_mw", _only(~(output > active_limit), active_limit)),
+        ("p_mw", output),
+        ("max_q_mvar", _only(table.name == "gen", reactive_limit)),
+        ("inertia_mws", _only(table.name in GENERATING, from_energy)),
+    )
+
+
+def _typical_h_s(et: str, types: Labels) -> Floats:
+    """By type. Failing that, a gen or an ext_grid is a machine of unknown kind, and any other unit gets NaN."""
+    if et not in ("gen", "sgen", "ext_grid"):
+        return np.full(len(types), np.nan)
+    by_type = np.array([typical.h_s_of_type(text) for text in types], dtype=float)
+    return by_type if et == "sgen" else np.nan_to_num(by_type, nan=typical.H_S)
+
+
+def _inertia(et: str, data: dict[str, Floats], rating: Floats, types: Labels) -> tuple[_Quantity, Floats]:
+    """The inertia in MW·s, and the same as an inertia constant. One of zero needs no rating."""
+    typical_h_s = _typical_h_s(et, types)
+    found = _first_known(
+        ("inertia_mws", data["inertia_mws"]),
+        ("h_s", np.where(data["h_s"] == 0, 0.0, data["h_s"] * rating)),
+        ("converter", _only(typical_h_s == 0, 0.0)),
+        (TYPICAL, typical_h_s * rating),
+    )
+    origin = found.origin
+    if et == "ext_grid":
+        origin[origin == NONE] = "stiff"
+    mws = np.nan_to_num(found.values)
+    assumed = (origin == TYPICAL) | (origin == "converter")
+    h_s = np.select([origin == "h_s", assumed], [data["h_s"], typical_h_s], mws / rating)
+    return _Quantity(mws, origin), h_s
+
+
+def _damping(data: dict[str, Floats], rating: Floats, has_turbine: Bools, f_hz: float) -> tuple[_Quantity, Floats]:
+    """The damping in MW/Hz, and the same as a droop in percent."""
+    found = _first_known(
+        ("damping_mw_per_hz", data["damping_mw_per_hz"]),
+        ("droop_percent", 100 * rating / (data["droop_percent"] * f_hz)),
+        (TYPICAL, _only(has_turbine, 100 * rating / (typical.DROOP_PERCENT * f_hz))),
+    )
+    mw_per_hz = np.nan_to_num(found.values)
+    droop_percent = np.select(
+        [found.origin == "droop_percent", found.origin == TYPICAL],
+        [data["droop_percent"], typical.DROOP_PERCENT],
+        ratio(100 * rating, mw_per_hz * f_hz, np.nan),
+    )
+    return _Quantity(mw_per_hz, found.origin), droop_percent
+
+
+def _slacks(table: Table, distributed: bool) -> Bools:
+    if table.name == "ext_grid":
+        return np.ones(len(table), dtype=bool)
+    slack = table.flags("slack", absent=False, blank=False)
+    if table.name != "gen":
+        return np.zeros_like(slack)
+    if distributed:
+        slack |= table.numbers("slack_weight", 0.0) != 0
+    return slack
+
+
+def _untyped_controllable_sgens(table: Table, types: Labels) -> Bools:
+    if table.name != "sgen":
+        return np.zeros(len(table), dtype=bool)
+    untyped = np.array([typical.says_nothing(text) for text in types], dtype=bool)
+    return untyped & table.flags("controllable", absent=False, blank=False)

@@ -1,5 +1,7 @@
 """Says what was assumed about the units, and which of their data are hard to believe."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pp_inertia.adapter.tables.columns import Net, Table
@@ -10,30 +12,62 @@ from pp_inertia.errors import Faults, count, listing, rows_of
 
 CORRECT = "To correct unit data, edit the sheet from `pp-inertia inspect --write-units` or unit_data(net)."
 
+# Beyond these limits a value gets a note. Tighter ones catch more slips of the unit, and flag more real machines.
+HIGHEST_H_S = 30
+LOWEST_DROOP_PERCENT = 0.5
+HIGHEST_XDS_PU = 3
+HIGHEST_LOADING = 1.2
+"""Output over rating."""
+
+PLACEHOLDER_LIMITS_MW = (9999, 99999, 999999)
+PLACEHOLDER_REPEATS = 3
+"""A limit above the whole load is a placeholder if this many units share it. Fewer would flag real twin units."""
+REACTIVE_TOLERANCE_MVAR = 1e-3
+"""Above the error of a power flow, so that a unit held at its limit does not count as beyond it."""
+
+
+class _Assumption(NamedTuple):
+    quantity: str
+    which: Bools
+    """The units whose value is assumed."""
+    value: str
+    columns: str
+    """Those that would give it."""
+
 
 def _rows(units: Units, which: Bools) -> str:
-    return "; ".join(rows_of(et, units.element[mine]) for et in UNIT_TABLES if (mine := which & (units.et == et)).any())
+    """'gen rows 1, 2; sgen row 0'."""
+    elements = {et: units.element[which & (units.et == et)] for et in UNIT_TABLES}
+    return "; ".join(rows_of(et, rows) for et, rows in elements.items() if len(rows))
 
 
-def _gaps(units: Units, machine_model: bool) -> dict[str, tuple[Bools, str]]:
-    """For each quantity, the units whose value is assumed, and the columns that would give it."""
-    by_rating = ~np.isin(units.inertia_origin, ["inertia_mws"]) & (units.inertia_mws > 0)
-    by_rating |= (units.damping_origin != "damping_mw_per_hz") & (units.damping_mw_per_hz > 0)
-    by_rating |= machine_model & (units.xds_pu > 0) & ((units.inertia_mws > 0) | (units.damping_mw_per_hz > 0))
-    return {
-        "inertia": (units.inertia_origin == TYPICAL, "h_s or inertia_mws"),
-        "droop": (units.damping_origin == TYPICAL, "droop_percent or damping_mw_per_hz"),
-        "rating": (by_rating & (units.sn_origin != GIVEN) & (units.sn_origin != NONE), "sn_mva"),
-        "reactance": (machine_model & (units.xds_origin == TYPICAL), "xds_pu"),
-    }
+def _assumptions(units: Units, machine_model: bool) -> list[_Assumption]:
+    has_inertia = units.inertia_mws > 0
+    has_damping = units.damping_mw_per_hz > 0
+    needs_rating = has_inertia & (units.inertia_origin != "inertia_mws")
+    needs_rating |= has_damping & (units.damping_origin != "damping_mw_per_hz")
+    if machine_model:
+        needs_rating |= (units.xds_pu > 0) & (has_inertia | has_damping)
+
+    inertia = units.inertia_origin == TYPICAL
+    droop = units.damping_origin == TYPICAL
+    rating = needs_rating & (units.sn_origin != GIVEN) & (units.sn_origin != NONE)
+    assumptions = [
+        _Assumption("inertia", inertia, f"H by type, else {typical.H_S} s", "h_s or inertia_mws"),
+        _Assumption("droop", droop, f"{typical.DROOP_PERCENT:g} %", "droop_percent or damping_mw_per_hz"),
+        _Assumption("rating", rating, "from power limits", "sn_mva"),
+    ]
+    if machine_model:
+        assumptions.append(_Assumption("reactance", units.xds_origin == TYPICAL, f"{typical.XDS_PU} pu", "xds_pu"))
+    return assumptions
 
 
-def _sizeless(units: Units) -> Bools:
-    sizeless: Bools = (units.et == "gen") & (units.inertia_origin == NONE)
-    return sizeless
+def _unrated_gens(units: Units) -> Bools:
+    unrated: Bools = (units.et == "gen") & (units.inertia_origin == NONE)
+    return unrated
 
 
-def _unknown(units: Units) -> Bools:
+def _of_unknown_type(units: Units) -> Bools:
     """The units with no inertia of their own, whose type is not understood. No type gives a storage any inertia."""
     unknown = units.generating & np.isin(units.inertia_origin, [TYPICAL, NONE])
     for at in np.flatnonzero(unknown):
@@ -44,92 +78,101 @@ def _unknown(units: Units) -> Bools:
 
 
 def unknown_types(units: Units, running: Bools) -> list[str]:
-    unknown, h_s = _unknown(units) & running, np.nan_to_num(units.h_s)
-    return [
-        f"{_rows(units, mine)}: the type {listing(map(repr, dict.fromkeys(units.type[mine])), 20)} is not known here, "
-        f"so {f'H = {h:g} s' if h else 'no inertia'} is assumed. Enter h_s if that is wrong."
-        for h in np.unique(h_s[unknown])
-        if (mine := unknown & (h_s == h)).any()
-    ]
+    """A note for each inertia constant that units of an unknown type were given."""
+    unknown = _of_unknown_type(units) & running
+    h_s = np.nan_to_num(units.h_s)
+    notes = []
+    for value in np.unique(h_s[unknown]):
+        which = unknown & (h_s == value)
+        types = listing(map(repr, dict.fromkeys(units.type[which])), 20)
+        assumed = f"H = {value:g} s" if value else "no inertia"
+        notes.append(
+            f"{_rows(units, which)}: the type {types} is not known here, so {assumed} is assumed. "
+            "Enter h_s if that is wrong."
+        )
+    return notes
 
 
 def reactive_overloads(net: Net, units: Units, running: Bools, q_mvar: Floats) -> list[str]:
     """A machine that absorbs more than V²/x′ pulls away from the grid, and one far beyond its rating nearly does."""
-    low, high = np.full((2, len(q_mvar)), np.nan)
+    low = np.full(len(q_mvar), np.nan)
+    high = np.full(len(q_mvar), np.nan)
     for et in ("gen", "ext_grid"):
         table = Table(net, et, Faults())
-        low[units.et == et], high[units.et == et] = table.numbers("min_q_mvar"), table.numbers("max_q_mvar")
+        low[units.et == et] = table.numbers("min_q_mvar")
+        high[units.et == et] = table.numbers("max_q_mvar")
     counted = running & (units.inertia_mws > 0) & (q_mvar != 0)
-    unlimited = counted & (np.abs(q_mvar) > units.sn_mva)
-    limited = counted & ((q_mvar < low - 1e-3) | (q_mvar > high + 1e-3))
+    beyond_rating = counted & (np.abs(q_mvar) > units.sn_mva)
+    beyond_limits = counted & ((q_mvar < low - REACTIVE_TOLERANCE_MVAR) | (q_mvar > high + REACTIVE_TOLERANCE_MVAR))
     causes = (
-        (unlimited, "is beyond the rating (enter sn_mva, or correct vm_pu)"),
-        (limited, "is beyond the reactive limits (enforce them with set_user_pf_options(net, enforce_q_lims=True))"),
+        (beyond_rating, "the rating (enter sn_mva, or correct vm_pu)"),
+        (beyond_limits, "the reactive limits (enforce them with set_user_pf_options(net, enforce_q_lims=True))"),
     )
     return [
-        f"{_rows(units, which)}, whose reactive power in the power flow {cause}"
-        for which, cause in causes
+        f"{_rows(units, which)}, whose reactive power in the power flow is beyond {limit}"
+        for which, limit in causes
         if which.any()
     ]
 
 
 def refuse_assumptions(units: Units, running: Bools, machine_model: bool, faults: Faults) -> None:
     """For strict runs: every assumed value is a fault."""
-    gaps = _gaps(units, machine_model)
-    gaps["inertia"] = (gaps["inertia"][0] | units.lookalike | _sizeless(units) | _unknown(units), gaps["inertia"][1])
-    for quantity, (which, columns) in gaps.items():
+    for assumption in _assumptions(units, machine_model):
+        which = assumption.which
+        if assumption.quantity == "inertia":  # To count none is an assumption too.
+            which = which | units.lookalike | _unrated_gens(units) | _of_unknown_type(units)
+        cause = f"no {assumption.quantity} is given, and a strict run assumes none"
         for et in UNIT_TABLES:
-            rows = units.element[which & running & (units.et == et)]
-            faults.add(et, rows, f"no {quantity} is given, and a strict run assumes none", f"Enter {columns}")
+            faults.add(et, units.element[which & running & (units.et == et)], cause, f"Enter {assumption.columns}")
 
 
 def unit_notes(units: Units, running: Bools, machine_model: bool) -> list[str]:
     """One line for all that was assumed, and one for each kind of doubtful data."""
-    values = {
-        "inertia": f"H by type, else {typical.H_S} s",
-        "droop": f"{typical.DROOP_PERCENT:g} %",
-        "rating": "from power limits",
-        "reactance": f"{typical.XDS_PU} pu",
-    }
-    assumed = [
-        f"{quantity} of {count(int((which & running).sum()), 'unit')} ({values[quantity]})"
-        for quantity, (which, _) in _gaps(units, machine_model).items()
-        if (which & running).any()
-    ]
+    assumed = []
+    for assumption in _assumptions(units, machine_model):
+        number = int(np.count_nonzero(assumption.which & running))
+        if number:
+            assumed.append(f"{assumption.quantity} of {count(number, 'unit')} ({assumption.value})")
     notes = [f"Assumed: {', '.join(assumed)}."] if assumed else []
-    counted = running & (units.inertia_mws > 0)
-    lookalike_mw = np.nansum(units.sn_mva[units.lookalike & running])
-    doubts = [
-        (units.placeholder & counted, "sn_mva is a placeholder and was ignored"),
-        (_inflated(units, running), "the rating looks like a placeholder, which overstates inertia"),
-        (
-            counted & units.generating & (units.sn_origin == GIVEN) & (np.abs(units.p_mw) > 1.2 * units.sn_mva),
-            "the output is well above sn_mva, which may be a placeholder",
-        ),
-        (counted & units.generating & (units.h_s > 30), "an inertia constant above 30 s is implausible"),
-        (
-            running & (units.damping_origin == "droop_percent") & (units.droop_percent < 0.5),
-            "droop_percent is below 0.5, but 5 means 5 %",
-        ),
-        (running & (units.xds_pu > 3), "xds_pu is above 3, but is in per unit, not percent"),
-        (running & _sizeless(units), "no rating and no output, so no inertia is counted"),
-        (
-            running & units.lookalike,
-            f"counted as converters with no inertia, though controllable sgens with no type are often machines "
-            f"of a converted case ({lookalike_mw:,.0f} MW); enter h_s, 0 if they are converters",
-        ),
-    ]
-    notes += [f"{_rows(units, which)}: {doubt}." for which, doubt in doubts if which.any()]
+    notes += [f"{_rows(units, which)}: {doubt}." for which, doubt in _doubts(units, running) if which.any()]
     return [*notes, CORRECT] if notes else []
 
 
-def _inflated(units: Units, running: Bools) -> Bools:
+def _doubts(units: Units, running: Bools) -> list[tuple[Bools, str]]:
+    """Each kind of doubtful data: the units, and what to say of them."""
+    spinning = running & (units.inertia_mws > 0)
+    machines = spinning & units.generating
+    overloaded = (units.sn_origin == GIVEN) & (np.abs(units.p_mw) > HIGHEST_LOADING * units.sn_mva)
+    low_droop = (units.damping_origin == "droop_percent") & (units.droop_percent < LOWEST_DROOP_PERCENT)
+    lookalike_mw = np.nansum(units.sn_mva[units.lookalike & running])
+    return [
+        (spinning & units.placeholder, "sn_mva is a placeholder and was ignored"),
+        (_rated_by_placeholder(units, running), "the rating looks like a placeholder, which overstates inertia"),
+        (machines & overloaded, "the output is well above sn_mva, which may be a placeholder"),
+        (machines & (units.h_s > HIGHEST_H_S), f"an inertia constant above {HIGHEST_H_S} s is implausible"),
+        (running & low_droop, f"droop_percent is below {LOWEST_DROOP_PERCENT}, but 5 means 5 %"),
+        (
+            running & (units.xds_pu > HIGHEST_XDS_PU),
+            f"xds_pu is above {HIGHEST_XDS_PU}, but is in per unit, not percent",
+        ),
+        (running & _unrated_gens(units), "no rating and no output, so no inertia is counted"),
+        (
+            running & units.lookalike,
+            "counted as converters with no inertia, "
+            "though controllable sgens with no type are often machines of a converted case "
+            f"({lookalike_mw:,.0f} MW); enter h_s, 0 if they are converters",
+        ),
+    ]
+
+
+def _rated_by_placeholder(units: Units, running: Bools) -> Bools:
     """Ratings from a limit of all nines, or from one that alone exceeds the whole load and is shared by many."""
-    from_limit = (
-        running & (units.inertia_mws > 0) & (units.sn_origin == "max_p_mw") & (units.inertia_origin != "inertia_mws")
-    )
+    inertia_from_rating = (units.inertia_mws > 0) & (units.inertia_origin != "inertia_mws")
+    from_limit = running & inertia_from_rating & (units.sn_origin == "max_p_mw")
     load = -np.nansum(units.p_mw[running & ~units.generating])
     sizes, repeats = np.unique(units.sn_mva[from_limit], return_counts=True)
-    suspect = sizes[((sizes > load) & (repeats >= 3) & (load > 0)) | np.isin(sizes, [9999, 99999, 999999])]
-    inflated: Bools = from_limit & np.isin(units.sn_mva, suspect)
+    suspect = np.isin(sizes, PLACEHOLDER_LIMITS_MW)
+    if load > 0:
+        suspect |= (sizes > load) & (repeats >= PLACEHOLDER_REPEATS)
+    inflated: Bools = from_limit & np.isin(units.sn_mva, sizes[suspect])
     return inflated

@@ -16,14 +16,21 @@ from pp_inertia.adapter.units.data import (
     check_unit_data,
     read_units,
 )
+from pp_inertia.common.arrays import Bools
 from pp_inertia.errors import Faults, InputError, rows_of, warn
 
 Key = tuple[str, int]
+"""A unit's table, and its index there."""
 
-# The second of each pair wins over the first.
 _PAIRS = (("h_s", "inertia_mws", "inertia_origin"), ("droop_percent", "damping_mw_per_hz", "damping_origin"))
+"""A quantity relative to the rating, its absolute form, which wins, and the column that says which was read."""
 _COLUMNS = (*DATA_COLUMNS, *DYNAMIC_COLUMNS, *CONTROL_COLUMNS)
 _DESCRIBING = ("et", "element", "name", "type", "bus", "sn_origin", "inertia_origin", "damping_origin", "xds_origin")
+_STALE = "The sheet is for another net or numbering: write it again, or delete that column"
+
+
+class _NoSuchUnit(Exception):
+    """A row names no single unit. The arguments are the cause and the remedy."""
 
 
 def unit_data(net: Net) -> pd.DataFrame:
@@ -31,6 +38,35 @@ def unit_data(net: Net) -> pd.DataFrame:
 
     Of h_s and inertia_mws, and of droop_percent and damping_mw_per_hz, only the one that counts is filled in.
     A value that cannot be used is replaced here by the one that would be assumed without it.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net whose units are read. It is not changed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each gen, ext_grid, sgen, storage and motor, and for each load with inertia or damping.
+
+        - `et`, `element`, `name`, `type`, `bus`: the unit's table, its index there, and what describes it.
+        - `sn_mva`: the rating, in MVA.
+        - `h_s`, `inertia_mws`: the inertia, in s on the rating or in MW·s.
+        - `droop_percent`, `damping_mw_per_hz`: the response to frequency, as a droop in % or in MW/Hz.
+        - `xds_pu`: the transient reactance, in pu on the rating.
+        - `sn_origin`, `inertia_origin`, `damping_origin`, `xds_origin`: where each value came from.
+        - Those columns of the full model that the net has, such as `xss_pu` and `governor`.
+
+    Raises
+    ------
+    InputError
+        If `net` is no pandapower net with buses.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> ppi.unit_data(ppi.three_region()).loc[0, ["et", "name", "inertia_origin"]].tolist()
+    ['gen', 'G1', 'inertia_mws']
     """
     check_net(net)
     frame = read_units(net, Faults()).frame(net["bus"].index).drop(columns="in_service")
@@ -40,25 +76,59 @@ def unit_data(net: Net) -> pd.DataFrame:
     # A condenser's rating, once given, no longer shows that it has no turbine.
     frame.loc[(frame["sn_origin"] == "max_q_mvar") & (frame["damping_origin"] == "none"), "damping_mw_per_hz"] = 0.0
     for column in (*DYNAMIC_COLUMNS, *CONTROL_COLUMNS):
-        if cells := {(et, at): cell for et in UNIT_TABLES for at, cell in net[et].get(column, {}).items()}:
+        cells = {(et, element): cell for et in UNIT_TABLES for element, cell in net[et].get(column, {}).items()}
+        if cells:
             frame[column] = [cells.get(key, np.nan) for key in zip(frame["et"], frame["element"], strict=True)]
     return frame
 
 
 def set_unit_data(net: Net, units: pd.DataFrame) -> None:
-    """Write unit data into the net's unit tables. After an error the net is unchanged.
+    """Write unit data into the net's unit tables.
 
-    Each row names its unit by `et` and `element`, or by `name`. A blank cell leaves the net's value as it is.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net whose units are corrected.
+    units : pandas.DataFrame
+        Any of the rows and columns of `unit_data`, in its units, and any of the full model's columns. Each row names
+        its unit by `et` and `element`, or by `name`. A blank cell leaves the net's value as it is.
+
+    Raises
+    ------
+    InputError
+        If a column is not known, a row names no single unit, a unit is listed twice, or a value is impossible.
+        The net is then unchanged.
+
+    Warns
+    -----
+    InertiaWarning
+        If a row has both h_s and inertia_mws, or both droop_percent and damping_mw_per_hz. The second counts.
+
+    Notes
+    -----
+    Writes the values into net.gen, net.ext_grid, net.sgen, net.storage, net.motor and net.load, and adds the columns
+    that they lack. A new h_s or droop_percent clears the unit's older inertia_mws or damping_mw_per_hz.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pp_inertia as ppi
+    >>> net = ppi.three_region()
+    >>> ppi.set_unit_data(net, pd.DataFrame({"name": ["G1"], "h_s": [4.0]}))
+    >>> net.gen.loc[0, ["h_s", "inertia_mws"]].astype(float).tolist()
+    [4.0, nan]
     """
     check_net(net)
     if not isinstance(units, pd.DataFrame):
         raise InputError(f"Expected a DataFrame like that of unit_data(net), not {type(units).__name__}.")
-    for column in units.columns.difference([*_DESCRIBING, *_COLUMNS], sort=False):
-        close = difflib.get_close_matches(str(column), _COLUMNS, n=1, cutoff=0.6)
-        raise InputError(
-            f"units: the column {column!r} is not known. {f'Rename it to {close[0]}, or drop' if close else 'Drop'} it."
-        )
-    apply_unit_data(net, units if units.index.is_unique else units.reset_index(drop=True), "units")
+    unknown = units.columns.difference([*_DESCRIBING, *_COLUMNS], sort=False).tolist()
+    if unknown:
+        close = difflib.get_close_matches(str(unknown[0]), _COLUMNS, n=1)
+        remedy = f"Rename it to {close[0]}, or drop it" if close else "Drop it"
+        raise InputError(f"units: the column {unknown[0]!r} is not known. {remedy}.")
+    if not units.index.is_unique:
+        units = units.reset_index(drop=True)
+    apply_unit_data(net, units, "units")
 
 
 def unit_names(net: Net) -> Names[Key]:
@@ -69,86 +139,101 @@ def unit_names(net: Net) -> Names[Key]:
 
 def find_units(net: Net, rows: pd.DataFrame, source: str, faults: Faults) -> dict[object, Key]:
     """The unit of each row that names one. A name or bus beside an index must agree with it."""
-    table, names, found = Table({"bus": net["bus"], source: rows}, source, faults), unit_names(net), {}
-    problems: dict[tuple[str, str], list[object]] = {}
-    cells = zip(
-        rows.index, table.texts("et"), table.numbers("element"), table.texts("name"), table.numbers("bus"), strict=True
-    )
-    for row, et, element, name, bus in cells:
-        outcome = _find_unit(net, names, et and loosely(et).replace(" ", "_"), element, name, bus)
-        if isinstance(outcome[1], int):
-            found[row] = (outcome[0], outcome[1])
-        else:
-            problems.setdefault((outcome[0], outcome[1]), []).append(row)
+    table = Table.of_rows(net, rows, source, faults)
+    names = unit_names(net)
+    found: dict[object, Key] = {}
+    problems: dict[tuple[str, ...], list[object]] = {}
+    columns = (table.texts("et"), table.numbers("element"), table.texts("name"), table.numbers("bus"))
+    for row, et, element, name, bus in zip(rows.index, *columns, strict=True):
+        try:
+            found[row] = _find_unit(net, names, et, element, name, bus)
+        except _NoSuchUnit as error:
+            problems.setdefault(error.args, []).append(row)
     for (cause, remedy), wrong in problems.items():
         faults.add(source, wrong, cause, remedy)
     return found
 
 
-def _find_unit(
-    net: Net, names: Names[Key], et: str | None, element: float, name: str | None, bus: float
-) -> tuple[str, int | str]:
-    """The unit's table and index, or a cause and a remedy."""
-    stale = "The sheet is for another net or numbering: write it again, or delete that column"
-    if et is not None and et not in UNIT_TABLES:
-        return f"et {et!r} is no unit table", f"Use one of {', '.join(UNIT_TABLES)}"
+def _find_unit(net: Net, names: Names[Key], et: str | None, element: float, name: str | None, bus: float) -> Key:
+    if et is not None:
+        et = loosely(et).replace(" ", "_")
+        if et not in UNIT_TABLES:
+            raise _NoSuchUnit(f"et {et!r} is no unit table", f"Use one of {', '.join(UNIT_TABLES)}")
     named = [key for key in names.find(name) if et in (None, key[0])] if name else []
     if et is not None and not np.isnan(element):
         if element not in net[et].index:
-            return f"the element is not in net.{et}", "Name a unit that exists"
-        key = (et, int(element))
-        if name and key not in named and (named or not pd.isna(net[et].at[key[1], "name"])):
-            return "the name is not that of the unit with this index", stale
+            raise _NoSuchUnit(f"the element is not in net.{et}", "Name a unit that exists")
+        index = int(element)
+        # A name that no unit has is harmless beside a unit that has none.
+        if name and (et, index) not in named and (named or not pd.isna(net[et].at[index, "name"])):
+            raise _NoSuchUnit("the name is not that of the unit with this index", _STALE)
     elif not name:
-        return "no unit is named", "Enter et and element, or the unit's name"
-    elif len(named) != 1:
-        return f"{'several units are' if named else 'no unit is'} named {name!r}", "Enter et and element"
+        raise _NoSuchUnit("no unit is named", "Enter et and element, or the unit's name")
+    elif not named:
+        raise _NoSuchUnit(f"no unit is named {name!r}", "Enter et and element")
+    elif len(named) > 1:
+        raise _NoSuchUnit(f"several units are named {name!r}", "Enter et and element")
     else:
-        key = named[0]
-    if not np.isnan(bus) and bus != net[key[0]].at[key[1], "bus"]:
-        return "the bus is not that of the unit", stale
-    return key
+        et, index = named[0]
+    if not np.isnan(bus) and bus != net[et].at[index, "bus"]:
+        raise _NoSuchUnit("the bus is not that of the unit", _STALE)
+    return et, index
 
 
 def apply_unit_data(net: Net, rows: pd.DataFrame, source: str) -> None:
+    """Check every row, and only then change the net. Messages call the rows by `source`."""
     if not rows.columns.isin(_COLUMNS).any():
         raise InputError(f"{source} has no unit data. Add one of the columns {', '.join(DATA_COLUMNS)}.")
     faults = Faults()
-    table = Table({"bus": net["bus"], source: rows}, source, faults)
     found = find_units(net, rows, source, faults)
-    data: dict[str, np.ndarray] = check_unit_data(table, np.ones(len(rows), dtype=bool))
-    if "sn_mva" in rows:
-        table.refuse(
-            rows["sn_mva"].notna().to_numpy() & ~np.isfinite(data["sn_mva"]),
-            "sn_mva is not a positive number",
-            "Enter the rating",
-        )
+    data = _checked_columns(Table.of_rows(net, rows, source, faults))
+    keys = pd.Series(found, dtype=object)
+    faults.add(source, keys.index[keys.duplicated(keep=False)], "the same unit is listed twice", "Keep one row")
+    faults.check()
+
+    notes = []
+    for relative, absolute, _ in _PAIRS:
+        both = ~np.isnan(data[relative]) & ~np.isnan(data[absolute])
+        if both.any():
+            notes.append(f"{rows_of(source, rows.index[both])}: {absolute} is given too, so {relative} is not used.")
+    warn(notes)
+    _write(net, list(found.values()), data)
+
+
+def _checked_columns(table: Table) -> dict[str, np.ndarray]:
+    data: dict[str, np.ndarray] = check_unit_data(table, np.ones(len(table), dtype=bool))
+    if "sn_mva" in table.frame:
+        wrong = table.frame["sn_mva"].notna().to_numpy() & ~np.isfinite(data["sn_mva"])
+        table.refuse(wrong, "sn_mva is not a positive number", "Enter the rating")
     for column in DYNAMIC_COLUMNS:
         data[column] = table.numbers(column)
         table.refuse((data[column] < 0) | np.isinf(data[column]), f"{column} is negative or infinite", "Correct it")
     for column in CONTROL_COLUMNS:
         data[column] = table.texts(column)
-        for row, text in zip(rows.index, data[column], strict=True):
+        for row, text in zip(table.frame.index, data[column], strict=True):
             if problem := unreadable(column, text):
-                faults.add(source, [row], *problem)
-    keys = pd.Series(found, dtype=object)
-    faults.add(source, keys.index[keys.duplicated(keep=False)], "the same unit is listed twice", "Keep one row")
-    faults.check()
-    warn(
-        f"{rows_of(source, rows.index[both])}: {absolute} is given too, so {relative} is not used."
-        for relative, absolute, _ in _PAIRS
-        if (both := ~np.isnan(data[relative]) & ~np.isnan(data[absolute])).any()
-    )
-    et, element = (
-        (np.array(part) for part in zip(*found.values(), strict=True)) if found else (np.zeros(0), np.zeros(0))
-    )
-    overridden = {absolute: ~np.isnan(data[relative]) for relative, absolute, _ in _PAIRS}
-    for name in np.unique(et).tolist():
+                table.faults.add(table.name, [row], *problem)
+    return data
+
+
+def _write(net: Net, keys: list[Key], data: dict[str, np.ndarray]) -> None:
+    """`data` has a value or a blank for each key."""
+    et = np.array([name for name, _ in keys], dtype=object)
+    element = np.array([index for _, index in keys], dtype=int)
+    # A corrected h_s would have no effect if the net's older inertia_mws stayed.
+    superseded = {absolute: ~np.isnan(data[relative]) for relative, absolute, _ in _PAIRS}
+    for name in sorted(set(et)):
         for column, values in data.items():
-            # A corrected h_s would have no effect if the net's older inertia_mws stayed.
-            change = (et == name) & (pd.notna(values) | (overridden.get(column, False) & (column in net[name])))
-            if change.any():
-                current = net[name][column] if column in net[name] else pd.Series(np.nan, net[name].index)
-                current = current.astype(values.dtype if current.dtype.kind in "fiu" else object)
-                current.loc[element[change]] = values[change]
-                net[name][column] = current.infer_objects()
+            changed: Bools = pd.notna(values)
+            if column in superseded and column in net[name]:
+                changed |= superseded[column]
+            changed &= et == name
+            if changed.any():
+                _set_cells(net[name], column, element[changed], values[changed])
+
+
+def _set_cells(frame: pd.DataFrame, column: str, rows: np.ndarray, values: np.ndarray) -> None:
+    cells = frame[column] if column in frame else pd.Series(np.nan, frame.index)
+    cells = cells.astype(values.dtype if cells.dtype.kind in "fiu" else object)
+    cells.loc[rows] = values
+    frame[column] = cells.infer_objects()

@@ -6,7 +6,22 @@ from functools import lru_cache
 H_S = 4.2
 """Of a synchronous machine of unknown kind: the value for gas and hard coal."""
 DROOP_PERCENT = 5.0
+"""Of a unit with a turbine."""
 XDS_PU = 0.3
+"""The transient reactance x′, on the unit's rating."""
+SUBTRANSIENT = 0.7
+"""x″ as a share of x′."""
+DAMPER_S = 0.05
+"""The time constant of a machine's damper windings."""
+TQS_S = 1.0
+"""The transient time constant of the q axis."""
+GOVERNORS = {
+    "steam": "TGOV1 0.05 0.5 1 0 2.1 7 0",
+    "gas": "GAST 0.05 0.4 0.1 3 1 2 1 0 0",
+    "hydro": "HYGOV 0.05 0.5 6 0.05 0.5 0.2 1 0 1 1 0 0",
+    "converter": "TGOV1 0.05 0.1 1 0 0 0 0",
+}
+"""Only their lags count: the droop and the limits are the unit's own."""
 
 # ENTSO-E, "Inertia and Rate of Change of Frequency" (2020), table 1. The first pattern that matches counts.
 # The words are those of pandapower's networks and converters, SimBench, MATPOWER, and German operators.
@@ -38,13 +53,16 @@ def _words(kind: str | None) -> str:
 def h_s_of_type(kind: str | None) -> float:
     """The inertia constant that a unit's `type` suggests, or NaN if it suggests none."""
     words = _words(kind)
-    return next((h for pattern, h in _H_S_BY_TYPE.items() if re.search(rf"\b({pattern})\b", words)), float("nan"))
+    for pattern, h_s in _H_S_BY_TYPE.items():
+        if re.search(rf"\b({pattern})\b", words):
+            return h_s
+    return float("nan")
 
 
 @lru_cache(maxsize=1024)
 def says_nothing(kind: str | None) -> bool:
     """Whether the type is as good as blank."""
-    return kind is None or bool(_words(kind) and re.fullmatch(_NEUTRAL, _words(kind)))
+    return kind is None or bool(re.fullmatch(_NEUTRAL, _words(kind)))
 
 
 @lru_cache(maxsize=1024)
@@ -53,21 +71,14 @@ def is_condenser(kind: str | None) -> bool:
     return bool(re.search(r"\b(condenser|syncon|sync cond)\b", _words(kind)))
 
 
-SUBTRANSIENT, DAMPER_S = 0.7, 0.05
-"""x″ as a share of x′, and the time constant of a machine's damper windings."""
-GOVERNORS = {
-    "steam": "TGOV1 0.05 0.5 1 0 2.1 7 0",
-    "gas": "GAST 0.05 0.4 0.1 3 1 2 1 0 0",
-    "hydro": "HYGOV 0.05 0.5 6 0.05 0.5 0.2 1 0 1 1 0 0",
-    "converter": "TGOV1 0.05 0.1 1 0 0 0 0",
-}
-"""Only their lags count: the droop and the limits are the unit's own."""
-
-
 @lru_cache(maxsize=1024)
-def drive(kind: str | None) -> str:
+def prime_mover(kind: str | None) -> str:
     """Which of GOVERNORS suits a type."""
     if h_s_of_type(kind) == 0:
         return "converter"
-    patterns = {"hydro": r"hydro(?!gen)|pump|river|\bror\b|wasser", "gas": r"gas\b|\b(ocgt|ct|diesel|bhkw)\b"}
-    return next((name for name, pattern in patterns.items() if re.search(pattern, _words(kind))), "steam")
+    words = _words(kind)
+    if re.search(r"hydro(?!gen)|pump|river|\bror\b|wasser", words):
+        return "hydro"
+    if re.search(r"gas\b|\b(ocgt|ct|diesel|bhkw)\b", words):
+        return "gas"
+    return "steam"

@@ -1,5 +1,7 @@
 """From a net to the full dynamic model: the AC network, and a block for each unit that responds."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,8 +28,8 @@ from pp_inertia.errors import Faults, InputError, listing
 FILE_NOTES = "inertia_file_notes"
 """The entry in which a net keeps what its files lacked, for later reports."""
 FLAT = (
-    "The flat network holds every voltage and has no losses. Against a nonlinear simulation it put the worst RoCoF "
-    "between 0.7 and 1.4 times the true one."
+    "The flat network holds every voltage and has no losses. "
+    "Against a nonlinear simulation it put the worst RoCoF between 0.7 and 1.4 times the true one."
 )
 
 
@@ -35,7 +37,9 @@ FLAT = (
 class FullModel:
     model: Model
     jacobian: Any
+    """Sparse: ∂(P, Q)/∂(θ, ln V) over the points."""
     free: Bools
+    """The coordinates that nothing holds: all angles, then all voltages."""
     voltage: Floats
     """By point, in pu."""
     blocks: list[Block]
@@ -50,8 +54,8 @@ class FullModel:
         if len(swinging):
             suspects = ", and ".join([*self.model.suspects, "their reactances, damping and governors"])
             raise InputError(
-                f"The dynamic model is unstable before any event: {listing(map(self.named, swinging))} swing "
-                f"ever further. Check {suspects}."
+                f"The dynamic model is unstable before any event: {listing(map(self.named, swinging))} "
+                f"swing ever further. Check {suspects}."
             )
 
     def named(self, block: int) -> str:
@@ -71,17 +75,21 @@ class FullModel:
                 spread = spread / spread.sum(axis=0) * power
         return Disturbances(self.model.grid.point[events.bus], power, block, spread)
 
-    def parted(self, split: Split | None) -> "FullModel":
+    def parted(self, split: Split | None) -> FullModel:
         """After a split. Its events must all be sides of it."""
         if split is None:
             return self
         grid = self.model.grid
-        ac = grid.ac and replace(grid.ac, admittance=grid.ac.admittance - split.opened)
+        ac = grid.ac
+        if ac:
+            ac = replace(ac, admittance=ac.admittance - split.opened)
         grid = replace(grid, branches=split.branches, ac=ac, parent=None)
-        live = grid.sources_by_island[grid.branches.island] > 0
-        return replace(
-            self, model=self.model.with_grid(grid), jacobian=_jacobian(grid), free=self.free & np.tile(live, 2)
-        )
+        free = self.free & np.tile(_live_points(grid), 2)
+        return replace(self, model=self.model.with_grid(grid), jacobian=_jacobian(grid), free=free)
+
+
+def _live_points(grid: SwingGrid) -> Bools:
+    return grid.sources_by_island[grid.branches.island] > 0
 
 
 def _jacobian(grid: SwingGrid) -> Any:
@@ -99,44 +107,48 @@ def read_machine_model(net: Net, linearise: str | None, strict: bool, tau_s: flo
     options = ModelOptions("machine", "ac" if linearise is None else linearise, strict, tau_s)
     if linearise == "power_flow":
         raise InputError('The full model has no linearise="power_flow". Use "ac", which is its default, or "flat".')
+    flat_note = FLAT
     try:
-        model, why = read_model(net, options), ""
+        model = read_model(net, options)
     except NoPowerFlow as error:
         if linearise or strict:
             raise
-        model, why = (
-            read_model(net, replace(options, linearise="flat")),
-            f"There is no power flow ({error.__cause__ or error}). ",
-        )
+        model = read_model(net, replace(options, linearise="flat"))
+        flat_note = f"There is no power flow ({error.__cause__ or error}). {FLAT}"
     # The full model makes its own test of stability.
-    return replace(
-        model, notes=[note for note in model.notes if note != model.instability()] + [why + FLAT] * (not model.flow)
-    )
+    notes = [note for note in model.notes if note != model.instability()]
+    if not model.flow:
+        notes.append(flat_note)
+    return replace(model, notes=notes)
 
 
 def read_full_model(net: Net, model: Model) -> FullModel:
-    grid, units, flow = model.grid, model.units, model.flow
+    grid = model.grid
+    units = model.units
+    flow = model.flow
+    running = grid.running & grid.live[units.bus]
     output_mw = units.p_mw if flow else Contingencies.read(net, model, None).outputs(grid, units.p_mw)
-    live, running = grid.sources_by_island[grid.branches.island] > 0, grid.running & grid.live[units.bus]
+    free_angle = _live_points(grid) & ~grid.stiff_point
     if flow and grid.ac:
-        held = flow.regulated.copy()
-        held[grid.point[units.bus[running & np.isin(units.et, ["gen", "ext_grid"])]]] = False  # they have blocks
-        voltage, q_mvar = np.abs(flow.voltage), grid.ac.power.imag.copy()
-        free = np.tile(live & ~grid.stiff_point, 2) & ~np.append(np.zeros_like(held), held | flow.compensated)
+        # These units hold their voltages through their blocks.
+        free_voltage = free_angle & ~flow.held_without(units.bus[running & units.regulates_voltage])
+        voltage = np.abs(flow.voltage)
+        q_mvar = grid.ac.power.imag.copy()
         for et, drawn in flow.drawn_mvar.items():
             q_mvar[units.et == et] = -drawn.fillna(0.0)
     else:
-        free, voltage, q_mvar = (
-            np.append(live & ~grid.stiff_point, np.zeros_like(live)),
-            np.ones(len(live)),
-            np.zeros(len(running)),
-        )
+        free_voltage = np.zeros_like(free_angle)
+        voltage = np.ones(len(free_angle))
+        q_mvar = np.zeros(len(running))
 
-    reader = BlockReader(net, model, np.nan_to_num(output_mw) + 1j * q_mvar, voltage)
-    responding = (grid.machines.inertia > 0) | (grid.machines.damping > 0) | np.isin(units.et, ["gen", "ext_grid"])
+    responding = (grid.machines.inertia > 0) | (grid.machines.damping > 0) | units.regulates_voltage
     members = np.flatnonzero(running & responding & ~units.stiff)
-    built = [reader.block(unit) for unit in members.tolist()] or [blocks.damper(0, 0.0)]
+    reader = BlockReader(net, model, np.nan_to_num(output_mw) + 1j * q_mvar, voltage)
+    unit_blocks = [reader.block(unit) for unit in members.tolist()]
     reader.faults.check()
+    if not unit_blocks:  # The simulator needs a block, and this one does nothing.
+        unit_blocks = [blocks.damper(0, 0.0)]
     block_of_unit = np.full(len(running), -1)
     block_of_unit[members] = np.arange(len(members))
-    return FullModel(model, _jacobian(grid), free, voltage, built, block_of_unit, q_mvar, reader.notes())
+    free = np.append(free_angle, free_voltage)
+    return FullModel(model, _jacobian(grid), free, voltage, unit_blocks, block_of_unit, q_mvar, reader.notes())

@@ -20,7 +20,7 @@ from pp_inertia.adapter.units.data import SwitchedOn, Units, read_units
 from pp_inertia.adapter.units.plausibility import reactive_overloads, refuse_assumptions, unit_notes, unknown_types
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.common.checks import one_of
-from pp_inertia.dynamics.ac import OperatingPoint
+from pp_inertia.dynamics.ac import OperatingPoint, Phasors
 from pp_inertia.dynamics.grid import Machines, SwingGrid
 from pp_inertia.errors import Faults, InputError, listing, rows_of
 
@@ -50,21 +50,22 @@ class Model:
 
     def node_labels(self) -> pd.Index:
         """Bus indices in the bus model. In the machine model 'gen 3' for a machine and 'bus 7' for a bus."""
-        grid, buses = self.grid, self.buses[self.grid.node_bus]
+        grid = self.grid
+        buses = self.buses[grid.node_bus]
         if self.options.model == "bus":
             return pd.Index(buses, name="bus")
-        behind = np.isfinite(grid.machines.link[grid.node_unit])
-        return pd.Index(
-            np.where(behind, self.units.label[grid.node_unit], [f"bus {bus}" for bus in buses]), name="node"
-        )
+        behind_reactance = np.isfinite(grid.machines.link[grid.node_unit])
+        labels = np.where(behind_reactance, self.units.label[grid.node_unit], [f"bus {bus}" for bus in buses])
+        return pd.Index(labels, name="node")
 
     def instability(self) -> str | None:
         """Why the reduced Laplacian is not positive semidefinite, if it is not."""
         if not self.grid.unstable_modes:
             return None
+        suspects = ", and ".join(self.suspects) or "whether the power flow is beyond a stability limit"
         return (
-            f"The reduced Laplacian has negative eigenvalues ({self.grid.unstable_modes}), so the swing model is "
-            f"unstable. Check {', and '.join(self.suspects) or 'whether the power flow is beyond a stability limit'}."
+            f"The reduced Laplacian has negative eigenvalues ({self.grid.unstable_modes}), "
+            f"so the swing model is unstable. Check {suspects}."
         )
 
     def positions(self, buses: object, what: str) -> Ints:
@@ -89,91 +90,114 @@ class Model:
 def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, switched_on: SwitchedOn = None) -> Model:
     """Raises the net's faults together with those already in `faults`. The net is not changed."""
     check_net(net)
-    for name in ("f_hz", "sn_mva"):
-        if not (isinstance(net.get(name), Real) and 0 < net[name] < np.inf):
-            raise InputError(f"net.{name} is {net.get(name)!r}. Set it to a positive number.")
+    _check_base_values(net)
     faults = faults or Faults()
-    units, topology = read_units(net, faults, switched_on), flat_topology(net, faults)
+    units = read_units(net, faults, switched_on)
+    topology = flat_topology(net, faults)
     running = units.in_service & topology.in_service[units.bus]
     machine_model = options.model == "machine"
     if options.strict:
         refuse_assumptions(units, running, machine_model, faults)
     faults.check()
-    island, forming = (
-        topology.branches.island[topology.point],
-        units.stiff | (units.inertia_mws + units.damping_mw_per_hz > 0),
-    )
-    refuse_slack_converters(net, np.isin(island, island[units.bus[running & units.generating & forming]]))
-    flow, ac, power = None, None, np.zeros(len(running), dtype=complex)
+    refuse_slack_converters(net, _buses_with_a_source(units, topology, running))
+
+    flow = None
+    power = np.zeros(len(running), dtype=complex)
     if options.linearise != "flat":
         flow = solve(net, topology)
-        topology, power = flow.topology, flow.power(units)
+        topology = flow.topology
+        power = flow.power(units)
         # Each output is now known, with losses, limits and a distributed slack.
         output = np.where(units.generating & running, power.real, units.p_mw)
         units = replace(units, p_mw=output, slack_weight=np.full(len(output), np.nan))
-    machines = _machines(units, topology, power.imag, float(net["f_hz"]), options)
+
+    f_hz = float(net["f_hz"])
+    machines = _machines(units, topology, power.imag, f_hz, options)
+    ac = None
     if flow and options.linearise == "ac":
-        regulated = flow.regulated.copy()
-        regulated[
-            topology.point[units.bus[running & (machines.inertia > 0) & np.isin(units.et, ["gen", "ext_grid"])]]
-        ] = False
-        held, susceptance = np.flatnonzero(regulated | flow.compensated), ratio(units.sn_mva, units.xds_pu)
-        ac = OperatingPoint(flow.admittance, flow.voltage, power, susceptance, flow.load_slope, held)
-    grid = SwingGrid(float(net["f_hz"]), topology.branches, topology.point, machines, running, ac)
-    if not grid.live.any():
-        raise InputError(
-            "The net has no source: no gen, ext_grid, sgen or storage in service has inertia or droop. Put one in "
-            "service, or enter h_s and sn_mva for the units that form the grid."
-        )
-    if (unsupplied := grid.live & np.isnan(topology.voltage)).any():
-        raise NoPowerFlow(
-            f"{rows_of('bus', net['bus'].index[unsupplied])}: the power flow leaves this island out, as it has no "
-            'slack. Make one of its gens a slack, or use linearise="flat".'
-        )
+        ac = _operating_point(flow, units, power, spinning=running & (machines.inertia > 0))
+    grid = SwingGrid(f_hz, topology.branches, topology.point, machines, running, ac)
+    _check_supply(net, grid, topology)
+
     live = running & grid.live[units.bus]
     omissions = unknown_types(units, live) + passed_over(net)
-    notes = unit_notes(units, live, machine_model) + omissions + _grid_notes(net, grid, units, topology.in_service)
-    negative = [f"the negative branch weights of {'; '.join(topology.negative)}"] * bool(topology.negative)
-    suspects = reactive_overloads(net, units, live, power.imag) + negative
-    model = Model(
-        grid,
-        units,
-        net["bus"].index,
-        case_numbers(net),
-        options,
-        notes,
-        omissions,
-        suspects,
-        flow,
-    )
-    notes.extend(filter(None, [model.instability()]))
+    notes = unit_notes(units, live, machine_model) + omissions + _grid_notes(net, grid, units)
+    suspects = reactive_overloads(net, units, live, power.imag)
+    if topology.negative:
+        suspects.append(f"the negative branch weights of {'; '.join(topology.negative)}")
+    model = Model(grid, units, net["bus"].index, case_numbers(net), options, notes, omissions, suspects, flow)
+    if instability := model.instability():
+        model.notes.append(instability)
     return model
+
+
+def _check_base_values(net: Net) -> None:
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(net.get(name), Real) and 0 < net[name] < np.inf):
+            raise InputError(f"net.{name} is {net.get(name)!r}. Set it to a positive number.")
+
+
+def _buses_with_a_source(units: Units, topology: Topology, running: Bools) -> Bools:
+    """Those whose island has a grid-forming unit."""
+    island = topology.branches.island[topology.point]
+    grid_forming = units.generating & (units.stiff | (units.inertia_mws + units.damping_mw_per_hz > 0))
+    return np.isin(island, island[units.bus[running & grid_forming]])
 
 
 def _machines(units: Units, topology: Topology, q_mvar: Floats, f_hz: float, options: ModelOptions) -> Machines:
     # A converter with droop alone acts like the inertia m = τ·d of its power measurement (section II-A).
-    measured = units.generating & ~units.stiff & (units.inertia_mws == 0)
-    inertia = np.where(measured, options.tau_s * units.damping_mw_per_hz * f_hz / 2, units.inertia_mws)
+    droop_only = units.generating & ~units.stiff & (units.inertia_mws == 0)
+    inertia = np.where(droop_only, options.tau_s * units.damping_mw_per_hz * f_hz / 2, units.inertia_mws)
     link = np.full(len(inertia), np.inf)
     if options.model == "machine":
         # E·V·cos(δ − θ)/x′ = V²/x′ + Q for a constant voltage E behind the reactance.
         link = ratio(units.sn_mva * topology.voltage[units.bus] ** 2, units.xds_pu, np.inf) + q_mvar
         link[np.isnan(link)] = np.inf
-    bus, governed = np.maximum(units.bus, 0), units.generating & ~measured
     return Machines(
-        bus, inertia, units.damping_mw_per_hz, link, units.generating, governed, units.stiff, units.follows_bus
+        bus=np.maximum(units.bus, 0),
+        inertia=inertia,
+        damping=units.damping_mw_per_hz,
+        link=link,
+        generating=units.generating,
+        governed=units.generating & ~droop_only,
+        stiff=units.stiff,
+        follows_bus=units.follows_bus,
     )
 
 
-def _grid_notes(net: Net, grid: SwingGrid, units: Units, in_service: Bools) -> list[str]:
-    notes = []
-    if (stiff := grid.running & units.stiff).any():
-        notes.append(
-            f"{rows_of('ext_grid', units.element[stiff])}: no rating and no inertia, so taken as a stiff bus whose "
-            "frequency never moves. If it stands for a machine or a finite system, enter sn_mva and h_s."
+def _operating_point(flow: PowerFlow, units: Units, power: Phasors, spinning: Bools) -> OperatingPoint:
+    # A machine holds the voltage of its own node, so that of its terminals is free to move.
+    held = flow.held_without(units.bus[spinning & units.regulates_voltage])
+    susceptance = ratio(units.sn_mva, units.xds_pu)
+    return OperatingPoint(flow.admittance, flow.voltage, power, susceptance, flow.load_slope, np.flatnonzero(held))
+
+
+def _check_supply(net: Net, grid: SwingGrid, topology: Topology) -> None:
+    if not grid.live.any():
+        raise InputError(
+            "The net has no source: no gen, ext_grid, sgen or storage in service has inertia or droop. "
+            "Put one in service, or enter h_s and sn_mva for the units that form the grid."
         )
-    stranded = np.zeros(len(in_service), dtype=bool)
-    stranded[units.bus[grid.running]] = True
-    if (stranded := stranded & ~grid.live).any():
+    unsupplied = grid.live & np.isnan(topology.voltage)
+    if unsupplied.any():
+        raise NoPowerFlow(
+            f"{rows_of('bus', net['bus'].index[unsupplied])}: the power flow leaves this island out, "
+            'as it has no slack. Make one of its gens a slack, or use linearise="flat".'
+        )
+
+
+def _grid_notes(net: Net, grid: SwingGrid, units: Units) -> list[str]:
+    notes = []
+    stiff = grid.running & units.stiff
+    if stiff.any():
+        notes.append(
+            f"{rows_of('ext_grid', units.element[stiff])}: no rating and no inertia, "
+            "so taken as a stiff bus whose frequency never moves. "
+            "If it stands for a machine or a finite system, enter sn_mva and h_s."
+        )
+    has_unit = np.zeros(len(grid.point), dtype=bool)
+    has_unit[units.bus[grid.running]] = True
+    stranded = has_unit & ~grid.live
+    if stranded.any():
         notes.append(f"{rows_of('bus', net['bus'].index[stranded])}: in an island with no source, and left out.")
     return notes

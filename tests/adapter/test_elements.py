@@ -246,3 +246,17 @@ def test_other_types_are_listed_with_the_inertia_they_got():
     assert "sgen row 2: counted as converters" in notes
     with pytest.raises(ppi.InputError, match="sgen rows 0, 2: no inertia is given"):
         ppi.inspect_net(net, strict=True)
+
+
+def test_the_converter_that_holds_the_dc_voltage_supplies_the_dc_loads():
+    link(net := grid())
+    net["load_dc"] = pd.DataFrame({"bus_dc": [1], "p_dc_mw": 4.0, "scaling": 2.0, "in_service": True})
+    events = ppi.inspect_net(net).events.set_index("name")["p_mw"]
+    assert events[["gen 0", "vsc 0", "vsc 1"]].tolist() == pytest.approx([158, -28, 20])
+
+
+@pytest.mark.parametrize(("sn_mva", "noted"), [(130, True), (140, False)])
+def test_a_slack_well_beyond_its_rating_gets_a_note(sn_mva, noted):
+    net = grid()
+    net.gen.loc[0, "sn_mva"] = sn_mva
+    assert ("trips at 150 MW, beyond its rating" in " ".join(ppi.inspect_net(net).notes)) == noted

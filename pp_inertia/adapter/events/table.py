@@ -56,11 +56,54 @@ def create_event(
     in_service: bool = True,
     index: int | None = None,
 ) -> int:
-    """Add a disturbance to net.inertia_event, and return its index.
+    """Add a power step or the trip of a unit to net.inertia_event.
 
-    Give `bus` and `p_mw` for a power step; a positive step is a loss of generation. Give `et` and `element`, such
-    as "gen" and 3, for the trip of a unit, which also takes its inertia away. A trip's `p_mw` defaults to the
-    unit's output at the time of the run.
+    Give `bus` and `p_mw` for a step, or `et` and `element` for a trip, which also takes the unit's inertia away.
+    Once a net lists events, they replace the default, which is the trip of every infeed (N-1).
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net to add the event to.
+    bus : int, optional
+        The index of the bus of a step. A trip is at its unit's bus.
+    p_mw : float, optional
+        The size in MW; a positive one is a loss of generation. That of a trip defaults to the unit's output at the
+        time of the run.
+    et : {"gen", "ext_grid", "sgen", "storage", "motor", "load"}, optional
+        The table of the unit that trips.
+    element : int, optional
+        The unit's index in that table.
+    name : str, optional
+        What results call the event.
+    in_service : bool, default True
+        Whether runs count the event.
+    index : int, optional
+        The index of the new row. By default it is one above the highest.
+
+    Returns
+    -------
+    int
+        The index of the new row.
+
+    Raises
+    ------
+    InputError
+        If the bus or the unit does not exist, the two disagree, a step has no size, or the index is in use.
+
+    Notes
+    -----
+    Adds a row to net.inertia_event, which is created if need be. net.bus and the table of a unit that trips get a
+    column `inertia_key`, by which a later renumbering is noticed.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> net = ppi.three_region()
+    >>> step = ppi.create_event(net, bus=4, p_mw=300, name="loss of import")
+    >>> trip = ppi.create_event(net, et="gen", element=0)
+    >>> int(net.inertia_event.at[trip, "bus"])
+    1
     """
     columns = {"name": name, "bus": bus, "p_mw": p_mw, "et": et, "element": element, "in_service": in_service}
     rows = new_rows(net, TABLE, 1, columns, None if index is None else [index])
@@ -77,9 +120,48 @@ def create_split(
     in_service: bool = True,
     index: int | None = None,
 ) -> int:
-    """Add a system split to net.inertia_event, and return its index. These buses, or this `bus.zone`, part.
+    """Add a system split to net.inertia_event: the branches around some buses open.
 
-    Each island that results meets its former exchange as its imbalance, with only its own inertia.
+    Each island that results meets its former exchange as its imbalance, with only its own inertia. Of a three-winding
+    transformer, only the winding opens that is alone on its side.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net to add the split to.
+    buses : iterable of int, optional
+        The indices of the buses that part from the rest.
+    zone : str, optional
+        In place of `buses`, the value that those buses have in net.bus.zone.
+    name : str, optional
+        What results call the split. They have a row for each side.
+    in_service : bool, default True
+        Whether runs count the split.
+    index : int, optional
+        The index of the new row. By default it is one above the highest.
+
+    Returns
+    -------
+    int
+        The index of the new row.
+
+    Raises
+    ------
+    InputError
+        If neither or both of `buses` and `zone` are given, a bus or the zone does not exist, or the index is in use.
+
+    Notes
+    -----
+    Adds a row to net.inertia_event, which is created if need be. net.bus gets a column `inertia_key`, by which a
+    later renumbering is noticed. Like any listed event, a split replaces the default trip of every infeed (N-1).
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> net = ppi.three_region()
+    >>> split = ppi.create_split(net, [1, 2, 3, 4], name="first region")
+    >>> net.inertia_event.at[split, "split_buses"]
+    '1 2 3 4'
     """
     columns = {"name": name, "bus": None, "p_mw": None, "et": None, "element": None, "in_service": in_service}
     rows = new_rows(net, TABLE, 1, columns | _split_cells(buses, zone), None if index is None else [index])
@@ -88,10 +170,10 @@ def create_split(
 
 
 def _split_cells(buses: Iterable[int] | None, zone: str | None) -> dict[str, str | None]:
-    listed = " ".join(
-        as_text(bus) or "?"
-        for bus in np.ravel(list(buses) if isinstance(buses, Iterable) else [] if buses is None else buses)
-    )
+    if buses is None:
+        buses = []
+    labels = np.ravel(list(buses) if isinstance(buses, Iterable) else buses)
+    listed = " ".join(as_text(bus) or "?" for bus in labels)
     if bool(listed) == (zone is not None):
         raise InputError("A split needs either buses, such as [4, 5, 6], or a zone.")
     return {"split_buses": listed or None, "split_zone": as_text(zone)}
@@ -116,11 +198,8 @@ def single_event(
     """An event that is not kept in the net."""
     rows = pd.DataFrame([{"bus": as_float(bus), "p_mw": as_float(p_mw), "et": et, "element": as_float(element)}])
     if split is not None:
-        rows = with_splits(
-            net,
-            rows.assign(**(_split_cells(None, split) if isinstance(split, str) else _split_cells(split, None))),
-            "event",
-        )
+        cells = _split_cells(None, split) if isinstance(split, str) else _split_cells(split, None)
+        rows = with_splits(net, rows.assign(**cells), "event")
     faults = Faults()
     events = read_events({**net, TABLE: with_buses(net, rows, "event")}, faults, [])
     faults.check()
@@ -131,55 +210,55 @@ def single_event(
 def with_buses(net: Net, rows: pd.DataFrame, source: str) -> pd.DataFrame:
     """The rows, checked, with the bus of a trip taken from its unit where none is given."""
     faults = Faults()
-    table = Table({"bus": net["bus"], source: rows}, source, faults)
-    home = _check_trips(net, table, np.ones(len(rows), dtype=bool))
-    bus = rows["bus"].astype(object).where(rows["bus"].notna(), home)
-    table.refuse(~np.isnan(home) & (bus != home).to_numpy(), "the unit that trips is at another bus", "Leave bus out")
-    table.refuse(
-        bus.isna().to_numpy() & pd.isna(table.texts("et")), "bus is missing", "Enter it, or name a unit that trips"
-    )
+    table = Table.of_rows(net, rows, source, faults)
+    unit_bus = _buses_of_trips(net, table, np.ones(len(rows), dtype=bool))
+    bus = rows["bus"].astype(object).where(rows["bus"].notna(), unit_bus)
+    elsewhere = ~np.isnan(unit_bus) & (bus != unit_bus).to_numpy()
+    table.refuse(elsewhere, "the unit that trips is at another bus", "Leave bus out")
+    nowhere = bus.isna().to_numpy() & pd.isna(table.texts("et"))
+    table.refuse(nowhere, "bus is missing", "Enter it, or name a unit that trips")
     event_columns(table)
     faults.check()
     return rows.assign(bus=bus)
 
 
 def event_columns(table: Table) -> dict[str, Any]:
-    active, et, p_mw = table.flags("in_service", absent=True), table.texts("et"), table.numbers("p_mw")
-    table.refuse(
-        active & (np.isinf(p_mw) | (np.isnan(p_mw) & pd.isna(et) & ~is_split(table))),
-        "p_mw is missing or infinite",
-        "Enter the size of the step",
-    )
-    return {
+    """The table's columns, checked and typed."""
+    active = table.flags("in_service", absent=True)
+    et = table.texts("et")
+    p_mw = table.numbers("p_mw")
+    is_step = pd.isna(et) & ~is_split(table)
+    unsized = np.isinf(p_mw) | (is_step & np.isnan(p_mw))
+    table.refuse(active & unsized, "p_mw is missing or infinite", "Enter the size of the step")
+    columns = {
         "name": table.texts("name"),
         "p_mw": p_mw,
         "et": et,
         "element": table.numbers("element"),
         "in_service": active,
-    } | {column: table.texts(column) for column in SPLIT_COLUMNS if column in table.frame}
+    }
+    return columns | {column: table.texts(column) for column in SPLIT_COLUMNS if column in table.frame}
 
 
-def _check_trips(net: Net, table: Table, matters: Bools) -> Floats:
-    """The bus of each unit that trips; NaN for a step."""
-    et, element = table.texts("et"), table.numbers("element")
-    table.refuse(
-        matters & (pd.isna(et) != np.isnan(element)),
-        "only one of et and element is given",
-        "Enter both for a trip, or neither",
-    )
+def _buses_of_trips(net: Net, table: Table, matters: Bools) -> Floats:
+    """The bus of each unit that trips; NaN for a step. A unit that does not exist is a fault."""
+    et = table.texts("et")
+    element = table.numbers("element")
+    incomplete = matters & (pd.isna(et) != np.isnan(element))
+    table.refuse(incomplete, "only one of et and element is given", "Enter both for a trip, or neither")
     unknown = matters & ~pd.isna(et) & ~np.isin(et, UNIT_TABLES)
-    table.refuse(
-        unknown, f"et {listing(map(repr, set(et[unknown])))} is no unit table", f"Use one of {', '.join(UNIT_TABLES)}"
-    )
-    home = np.full(len(table), np.nan)
+    cause = f"et {listing(map(repr, set(et[unknown])))} is no unit table"
+    table.refuse(unknown, cause, f"Use one of {', '.join(UNIT_TABLES)}")
+
+    unit_bus = np.full(len(table), np.nan)
     for name in UNIT_TABLES:
-        if (mine := (et == name) & ~np.isnan(element)).any():
+        trips = (et == name) & ~np.isnan(element)
+        if trips.any():
             buses = net[name]["bus"]
-            home[mine] = buses[~buses.index.duplicated()].reindex(element[mine])
-            table.refuse(
-                matters & mine & np.isnan(home), f"its element is not in net.{name}", "Name a unit that exists"
-            )
-    return home
+            unit_bus[trips] = buses[~buses.index.duplicated()].reindex(element[trips])
+            missing = matters & trips & np.isnan(unit_bus)
+            table.refuse(missing, f"its element is not in net.{name}", "Name a unit that exists")
+    return unit_bus
 
 
 def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
@@ -188,9 +267,28 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
     if not len(table):
         return None
     columns = event_columns(table)
-    active = columns.pop("in_service")
-    bus, home = locate(net, table, active, notes), _check_trips(net, table, active)
-    elsewhere = (bus >= 0) & ~np.isnan(home) & (net["bus"].index.get_indexer(home) != bus)
+    active = columns["in_service"]
+    bus = locate(net, table, active, notes)
+    _refuse_moved_units(net, table, bus, active)
+    if not active.any():
+        remedy = "Put one in service, or drop the rows to get the trip of every unit"
+        table.refuse(~active, "no event is in service", remedy)
+    events = Events(
+        index=table.frame.index.to_numpy(),
+        name=columns["name"],
+        bus=bus,
+        p_mw=columns["p_mw"],
+        et=columns["et"],
+        element=columns["element"],
+        unit=np.full(len(table), -1),
+        side=pd.Series(parted_buses(net, table, active), dtype=object).to_numpy(),
+    )
+    return events.take(active)
+
+
+def _refuse_moved_units(net: Net, table: Table, bus: Ints, active: Bools) -> None:
+    unit_bus = _buses_of_trips(net, table, active)
+    elsewhere = (bus >= 0) & ~np.isnan(unit_bus) & (net["bus"].index.get_indexer(unit_bus) != bus)
     table.refuse(
         active & elsewhere,
         "the unit that trips is not at the event's bus, so it was moved or the units were renumbered",
@@ -200,13 +298,4 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
         active & ~elsewhere & displaced_units(net, table),
         "its element is now the index of another unit, so the units were renumbered or replaced",
         "Create the event again",
-    )
-    if not active.any():
-        table.refuse(
-            ~active, "no event is in service", "Put one in service, or drop the rows to get the trip of every unit"
-        )
-    side = pd.Series(parted_buses(net, table, active), dtype=object).to_numpy()
-    columns = {name: cells for name, cells in columns.items() if name not in SPLIT_COLUMNS}
-    return Events(index=table.frame.index.to_numpy(), bus=bus, unit=np.full(len(table), -1), side=side, **columns).take(
-        active
     )

@@ -25,7 +25,8 @@ def _curve(cell: Any) -> Any:
         return cell
     try:
         data = json.loads(cell["_object"])
-        x, y = np.array(sorted(zip(_plain(data["x_vals"]), _plain(data["y_vals"]), strict=True))).T
+        points = sorted(zip(_plain(data["x_vals"]), _plain(data["y_vals"]), strict=True))
+        x, y = np.array(points).T
         if cell["_class"] == "Characteristic":
             return lambda tap: np.interp(tap, x, y)
         from scipy.interpolate import make_interp_spline  # slow to import, and seldom needed

@@ -16,6 +16,9 @@ ELEMENTS = re.compile(
 _NO_ELEMENTS = re.compile(
     r"(_|res_).*|inertia_(offer|event)|response_offer|measurement|controller|protection|output_writer"
 )
+_ELEMENT_COLUMN = re.compile(r"in_service|(\w+_)?bus")
+"""A table with such a column seems to hold elements of the grid."""
+_UNKNOWN_TABLE = "this table is not known, and is left out. Enter its elements in pandapower's tables"
 
 
 def passed_over(net: Net) -> list[str]:
@@ -23,28 +26,29 @@ def passed_over(net: Net) -> list[str]:
     for name, frame in net.items():
         if not isinstance(frame, pd.DataFrame) or frame.empty or _NO_ELEMENTS.fullmatch(name):
             continue
-        active = frame[frame["in_service"].ne(False).fillna(True)] if "in_service" in frame else frame
+        active = frame
+        if "in_service" in frame:
+            active = frame[frame["in_service"].ne(False).fillna(True)]
         if ELEMENTS.fullmatch(name):
-            found = _in_element(Table({"bus": net["bus"], name: active}, name, Faults()))
-        elif any(re.fullmatch(r"in_service|(\w+_)?bus", str(column)) for column in frame):
-            found = {
-                "this table is not known, and is left out. Enter its elements in pandapower's tables": active.index
-            }
+            found = _omissions_in(Table.of_rows(net, active, name, Faults()))
+        elif any(_ELEMENT_COLUMN.fullmatch(str(column)) for column in frame):
+            found = {_UNKNOWN_TABLE: active.index}
         else:
             continue
         notes += [f"{rows_of(name, rows)}: {what}." for what, rows in found.items() if len(rows)]
     return notes
 
 
-def _in_element(table: Table) -> dict[str, pd.Index]:
+def _omissions_in(table: Table) -> dict[str, pd.Index]:
+    """The rows of a known table, by what is to be said of them."""
     index = table.frame.index
     if table.name in ("gen", "sgen"):
         merged = ["_integrated_rei_" in (name or "") for name in table.texts("name")]
-        return {
-            "units that an REI equivalent merged. Check their rating and inertia against the full net": index[merged]
-        }
+        note = "units that an REI equivalent merged. Check their rating and inertia against the full net"
+        return {note: index[merged]}
     if table.name in ("ward", "xward"):
         return {"counted as load. If the network behind it has inertia, add a gen for it": index}
-    given = (table.numbers("h_s") > 0) | (table.numbers("inertia_mws") > 0)
-    unread = f"inertia is not read from this table, only from {', '.join(UNIT_TABLES)}"
-    return {} if table.name in UNIT_TABLES else {unread: index[given]}
+    if table.name in UNIT_TABLES:
+        return {}
+    has_inertia = (table.numbers("h_s") > 0) | (table.numbers("inertia_mws") > 0)
+    return {f"inertia is not read from this table, only from {', '.join(UNIT_TABLES)}": index[has_inertia]}

@@ -93,6 +93,12 @@ class PowerFlow:
             power[in_table] = p_and_q @ [1, 1j]
         return power
 
+    def held_without(self, buses: Ints) -> Bools:
+        """The points whose voltage is still held when the units at these buses stop holding it."""
+        regulated = self.regulated.copy()
+        regulated[self.topology.point[buses]] = False
+        return regulated | self.compensated
+
 
 def solve(net: Net, flat: Topology) -> PowerFlow:
     _check_converters(net)

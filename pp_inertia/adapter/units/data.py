@@ -301,5 +301,5 @@ def _slacks(table: Table, distributed: bool) -> Bools:
 def _untyped_controllable_sgens(table: Table, types: Labels) -> Bools:
     if table.name != "sgen":
         return np.zeros(len(table), dtype=bool)
-    untyped = np.array([typical.says_nothing(text) for text in types], dtype=bool)
+    untyped: Bools = np.array([typical.says_nothing(text) for text in types], dtype=bool)
     return untyped & table.flags("controllable", absent=False, blank=False)

@@ -59,11 +59,9 @@ class NetworkProfiles(Profiles[Network]):
         def curvature(multiplier: Floats) -> Callable[[Ints], Floats]:
             weight = multiplier @ chain
             base = inner.curvature(weight)
-            more, less = (
-                inner.gradient * np.sqrt(2 * weight / inner.inertia),
-                gradient * np.sqrt(2 * multiplier / inertia),
-            )
-            return lambda k: base(k) + more[k] @ more.T - less[k] @ less.T
+            added = inner.gradient * np.sqrt(2 * weight / inner.inertia)
+            removed = gradient * np.sqrt(2 * multiplier / inertia)
+            return lambda sites: base(sites) + added[sites] @ added.T - removed[sites] @ removed.T
 
         return Expansion(inertia, gradient, curvature)
 

@@ -17,6 +17,9 @@ GAP = 1e-9
 WORST_GAP = 1e-6
 """The most that is accepted, and then reported, where no method proves GAP."""
 
+INERTIA_ROUNDING = 4e-15
+"""The relative error of a computed inertia. Less rejects true optima of tiny markets; more excuses real gaps."""
+
 
 @dataclass(frozen=True)
 class Point:
@@ -37,13 +40,15 @@ class Bounds:
 
     @classmethod
     def of(cls, dual: float, upper: float, multiplier: Floats, inertia: Floats) -> "Bounds":
-        return cls(max(dual, 0.0), upper, 4e-15 * float(multiplier @ inertia))
+        return cls(max(dual, 0.0), upper, INERTIA_ROUNDING * float(multiplier @ inertia))
 
     @property
     def gap(self) -> float:
-        if not math.isfinite(self.upper - self.lower):
+        """The distance between the bounds beyond their noise, as a fraction of the upper one."""
+        distance = abs(self.upper - self.lower)
+        if not math.isfinite(distance):
             return np.inf
-        return max(abs(self.upper - self.lower) - self.noise, 0.0) / self.upper if self.upper > 0 else 0.0
+        return max(distance - self.noise, 0.0) / self.upper if self.upper > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -69,9 +74,8 @@ def accepted(gap: float, failure: str) -> float:
 def prove(market: CoupledMarket[Any, Any], point: Point) -> Proven:
     inertia = market.inertia(point.award)
     price = market.coupling.worth(market.placed(point.award), point.multiplier)[market.site]
-    return Proven(
-        point, inertia, price, bounds(market.bids, market.goal, point.award, inertia, point.multiplier, price)
-    )
+    proof = bounds(market.bids, market.goal, point.award, inertia, point.multiplier, price)
+    return Proven(point, inertia, price, proof)
 
 
 def objective(bids: Bids, goal: Goal, award: Floats, inertia: Floats) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -66,8 +67,9 @@ class FloorMarket(CoupledMarket[Floors, Guarantee]):
         return self._optimum_at(award, price)
 
     def _optimum_at(self, award: Floats, price: Floats) -> Optimum:
-        priced = np.isfinite(self.goal.shortfall_price)
-        objective = float(self.bids.cost(award).sum()) + (self.goal.penalty(self.inertia(award)) if priced else 0.0)
+        objective = float(self.bids.cost(award).sum())
+        if np.isfinite(self.goal.shortfall_price):
+            objective += self.goal.penalty(self.inertia(award))
         return Optimum(award, price[self.site], self.goal.required, price, objective)
 
     @cached_property
@@ -97,24 +99,27 @@ def solve_together(markets: Sequence[FloorMarket]) -> None:
 
     A small market costs little but numpy's overhead for each call, which is paid here once for all.
     """
-    rows, sites, owners = (
-        np.cumsum([0, *sizes])
-        for sizes in zip(*((len(m.bids), m.coupling.sites, m.bids.owners) for m in markets), strict=True)
-    )
+    rows = _slices([len(market.bids) for market in markets])
+    sites = _slices([market.coupling.sites for market in markets])
+    owners = _slices([market.bids.owners for market in markets])
     bids = Bids(
         np.concatenate([market.bids.capacity for market in markets]),
         np.concatenate([market.bids.price for market in markets]),
         np.concatenate([market.bids.slope for market in markets]),
-        np.concatenate([market.bids.owner + first for market, first in zip(markets, owners, strict=False)]),
-        int(owners[-1]),
+        np.concatenate([market.bids.owner + own.start for market, own in zip(markets, owners, strict=True)]),
+        int(owners[-1].stop),
     )
     joint = FloorMarket(
         bids,
-        np.concatenate([market.site + first for market, first in zip(markets, sites, strict=False)]),
+        np.concatenate([market.site + own.start for market, own in zip(markets, sites, strict=True)]),
         Floors(np.concatenate([market.coupling.residual for market in markets])),
         replace(markets[0].goal, required=np.concatenate([market.goal.required for market in markets])),
     )
-    for at, market in enumerate(markets):
-        row, site, owner = (slice(edges[at], edges[at + 1]) for edges in (rows, sites, owners))
+    for market, row, site, owner in zip(markets, rows, sites, owners, strict=True):
         optimum = market._optimum_at(joint.optimum.award[row], joint.optimum.multiplier[site])
         vars(market).update(optimum=optimum, _rise=joint._rise[owner], _pivotal=joint._pivotal[owner])
+
+
+def _slices(sizes: list[int]) -> list[slice]:
+    """Where arrays of these sizes lie once they are concatenated."""
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]

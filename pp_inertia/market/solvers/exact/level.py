@@ -18,6 +18,9 @@ from pp_inertia.market.solvers.exact.merit import Stakes, dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Ramps, Staircase
 from pp_inertia.market.tradeoff import TradeOff
 
+TOLERANCE = 1e-15
+"""The error of a profit, as a fraction of the objective. It is that of rounding, so less would gain nothing."""
+
 
 class LevelMarket(CoupledMarket[Floors, TradeOff]):
     """Fills the weakest sites up to the level at which one more MW·s everywhere costs what it gains."""
@@ -42,7 +45,8 @@ class LevelMarket(CoupledMarket[Floors, TradeOff]):
         supply = self._supply
         residual = self.coupling.residual[supply.curve]
         useful = np.flatnonzero(residual + supply.left <= self._reach.min())
-        start, end = residual[useful] + supply.left[useful], residual[useful] + supply.before[useful]
+        start = residual[useful] + supply.left[useful]
+        end = residual[useful] + supply.before[useful]
         return Staircase(Ramps(np.zeros(len(useful), dtype=int), 1, start, end, supply.width[useful]))
 
     @cached_property
@@ -58,16 +62,19 @@ class LevelMarket(CoupledMarket[Floors, TradeOff]):
         run = level - curve.x[j]
         rise = gradient * np.minimum(run, curve.width[following])
         gain = self.goal.weight / level
-        return gain + curve.area[j] + run * (curve.after[j] + 0.5 * rise), curve.after[j] + rise - gain / level
+        value = gain + curve.area[j] + run * (curve.after[j] + 0.5 * rise)
+        derivative = curve.after[j] + rise - gain / level
+        return value, derivative
 
     def _level(self) -> float:
-        knots, top = self._marginal.x, float(self._reach.min())
+        knots = self._marginal.x
+        highest = float(self._reach.min())
 
         def derivative(level: float) -> float:
             return float(self._objective(np.array([level]))[1][0])
 
         j = int(np.searchsorted(self._derivative_at_knots, 0.0))
-        high = min(float(knots[j]), top) if j < len(knots) else top
+        high = min(float(knots[j]), highest) if j < len(knots) else highest
         if derivative(high) <= 0:
             return high
         return float(brentq(derivative, self.coupling.residual.min(), high, xtol=1e-300, rtol=1e-15, maxiter=500))
@@ -85,7 +92,8 @@ class LevelMarket(CoupledMarket[Floors, TradeOff]):
 
     def _margins(self, level: float) -> tuple[Floats, Floats]:
         """Each site's marginal cost just below the level and just above it."""
-        sites, slack = np.arange(self.coupling.sites), np.full(self.coupling.sites, ROUNDING * level)
+        sites = np.arange(self.coupling.sites)
+        slack = np.full(self.coupling.sites, ROUNDING * level)
         below, _ = self._supply.invert(sites, self._need(level), slack)
         above, _ = self._supply.invert(sites, self._need(level + 4 * slack), slack)
         # No site's price can exceed the gain from a higher level, which also stands in for exhausted offers.
@@ -101,12 +109,14 @@ class LevelMarket(CoupledMarket[Floors, TradeOff]):
         level = float(self.optimum.target[0])
         below, above = self._margins(level)
         room = float((above - below).sum())
-        part = min(max(self.goal.weight / level**2 - float(below.sum()), 0.0) / room, 1.0) if room else 0.0
+        unassigned = max(self.goal.weight / level**2 - float(below.sum()), 0.0)
+        part = min(unassigned / room, 1.0) if room else 0.0
         return below + part * (above - below)
 
     def contributions(self) -> tuple[Floats, float]:
         stakes = Stakes.of(self._rows, self.bids, self.optimum.award)
-        level, owners = self.optimum.target[:1], self.bids.owners
+        level = self.optimum.target[:1]
+        owners = self.bids.owners
         base = self._objective(level)[0]
 
         def rise(which: Ints, trial: Floats) -> tuple[Floats, Floats]:
@@ -129,7 +139,7 @@ class LevelMarket(CoupledMarket[Floors, TradeOff]):
             (lowest, self.goal.weight / lowest - base[0], -self.goal.weight / lowest**2),
             high[self.winners],
             lambda trial, derivative: self._likely_levels(derivative - self._objective(trial)[1]),
-            tolerance=1e-15 * base[0],
+            tolerance=TOLERANCE * base[0],
         )
         return np.maximum(result, 0.0), 0.0
 

@@ -7,6 +7,9 @@ import numpy as np
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.errors import SolverError
 
+STEPS = 200
+"""When to give up. Only functions that are still unsettled take further steps, so a high limit costs nothing."""
+
 
 def minimise_convex(
     evaluate: Callable[[Ints, Floats], tuple[Floats, Floats]],
@@ -27,19 +30,26 @@ def minimise_convex(
     best: Floats = right[1].copy()
     proposals = guesses(high, right[2])
     which = np.flatnonzero(right[2] > 0)
-    for step in range(200):
-        (a, fa, ga), (b, fb, gb) = left[:, which], right[:, which]
+    for step in range(STEPS):
+        # The ends of each bracket, with the value and the derivative there.
+        a, fa, ga = left[:, which]
+        b, fb, gb = right[:, which]
         crossing = a + (fa - fb + gb * (b - a)) / (gb - ga)
         best[which] = np.minimum(fa, fb)
-        unsettled = (best[which] - (fa + ga * (crossing - a)) > tolerance) & (a < crossing) & (crossing < b)
+        lower_bound = fa + ga * (crossing - a)
+        unsettled = (best[which] - lower_bound > tolerance) & (a < crossing) & (crossing < b)
         if not unsettled.any():
             return best
-        # The crossing finds a kink; the secant of the derivative finds a smooth minimum.
-        secant = a - ga * (b - a) / (gb - ga)
-        trial = proposals[step][which] if step < len(proposals) else crossing if step % 2 else secant
+        if step < len(proposals):
+            trial = proposals[step][which]
+        elif step % 2:  # The crossing finds a kink.
+            trial = crossing
+        else:  # The secant of the derivative finds a smooth minimum.
+            trial = a - ga * (b - a) / (gb - ga)
         trial = np.where((a < trial) & (trial < b), trial, crossing)[unsettled]
         which = which[unsettled]
         point = np.array([trial, *evaluate(which, trial)])
         rising = point[2] > 0
-        right[:, which[rising]], left[:, which[~rising]] = point[:, rising], point[:, ~rising]
+        right[:, which[rising]] = point[:, rising]
+        left[:, which[~rising]] = point[:, ~rising]
     raise SolverError("The search for the level without an owner did not converge. Please report this market.")

@@ -20,12 +20,16 @@ def dispatch(rows: Ramps, supply: Staircase, need: Floats, slack: Floats) -> Flo
     """The cheapest awards that add up to each site's need. Rows tied at the margin share by capacity."""
     knot = supply.knot(np.arange(rows.curves), need - slack)
     price = supply.x[knot]
-    award = rows.each(supply.x[np.maximum(knot - 1, supply.first)]) * (knot > supply.first)[rows.curve]
+    previous_price = supply.x[np.maximum(knot - 1, supply.first)]
+    award = np.where((knot > supply.first)[rows.curve], rows.each(previous_price), 0.0)
     # Interpolating quantities, first along the ramps and then up the step, stays exact however flat a ramp is.
     for bound in (rows.each(price, before=True), rows.each(price)):
         rest = need - sum_by(rows.curve, award, rows.curves)
         room = sum_by(rows.curve, bound - award, rows.curves)
-        part = np.where(rest <= slack, 0.0, np.where(room <= rest + slack, 1.0, ratio(rest, room)))[rows.curve]
+        filled = ratio(rest, room)
+        filled[room <= rest + slack] = 1.0
+        filled[rest <= slack] = 0.0
+        part = filled[rows.curve]
         award = np.where(part == 1.0, bound, award + part * (bound - award))
     return award
 
@@ -41,8 +45,12 @@ class Stakes:
     @classmethod
     def of(cls, rows: Ramps, bids: Bids, award: Floats) -> Stakes:
         mine = np.flatnonzero(bids.by_owner(award)[bids.owner] > 0)
-        keys, stake = np.unique(rows.curve[mine].astype(np.int64) * bids.owners + bids.owner[mine], return_inverse=True)
-        mine, stake = mine[order := np.argsort(stake)], stake[order]
+        # One integer for each pair of a site and an owner sorts much faster than the pairs.
+        row_keys = rows.curve[mine].astype(np.int64) * bids.owners + bids.owner[mine]
+        keys, stake = np.unique(row_keys, return_inverse=True)
+        order = np.argsort(stake)
+        mine = mine[order]
+        stake = stake[order]
         site, owner = np.divmod(keys, max(bids.owners, 1))
         supply = Ramps(stake, len(keys), rows.start[mine], rows.end[mine], rows.height[mine])
         return cls(owner, site, supply).keep(sum_by(stake, award[mine], len(keys)) > 0)

@@ -12,6 +12,9 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 
+SORT_BLOCK = 16_384
+"""Knots sorted in one call. Larger blocks leave the processor's cache, and smaller ones spend their time in Python."""
+
 
 @dataclass(frozen=True)
 class Ramps:
@@ -27,7 +30,8 @@ class Ramps:
         """Every ramp's value at its curve's x. A step at x counts, unless `before`."""
         x = x[self.curve]
         climbed = np.clip(ratio(x - self.start, self.end - self.start, 1.0), 0.0, 1.0)
-        return np.where(x > self.start if before else x >= self.start, self.height * climbed, 0.0)
+        started = x > self.start if before else x >= self.start
+        return np.where(started, self.height * climbed, 0.0)
 
     def total(self, x: Floats, *, before: bool = False) -> Floats:
         """Each curve's value at its x."""
@@ -67,12 +71,34 @@ def _order(curve: Ints, x: Floats) -> Ints:
     `curve` should have the narrowest integer type, which lets numpy use its radix sort.
     """
     order = np.argsort(curve, kind="stable")
-    curve, x = curve[order], x[order]
-    edges = [*np.unique(np.searchsorted(curve, curve[::16_384])), len(curve)]
+    curve = curve[order]
+    x = x[order]
+    edges = [*np.unique(np.searchsorted(curve, curve[::SORT_BLOCK])), len(curve)]
     for block in (slice(*pair) for pair in pairwise(edges)):
         by_x = np.argsort(x[block])
         order[block] = order[block][by_x[np.argsort(curve[block][by_x], kind="stable")]]
     return order
+
+
+def _breakpoints(ramps: Ramps) -> tuple[Ints, Floats, Floats, Floats]:
+    """Each curve's origin and every end of a ramp, sorted: its curve, its x, the jump there and the gradient after."""
+    live = np.flatnonzero(ramps.height > 0)
+    curve = ramps.curve[live]
+    start, end = ramps.start[live], ramps.end[live]
+    height = ramps.height[live]
+    sloped = np.flatnonzero(end > start)
+    gradient = ratio(height, end - start)
+    height[sloped] = 0.0
+    origins = np.zeros(ramps.curves)
+
+    curves = np.concatenate([curve, curve[sloped], np.arange(ramps.curves)])
+    x = np.concatenate([start, end[sloped], origins])
+    order = _order(curves.astype(np.min_scalar_type(ramps.curves)), x)
+    jump = np.concatenate([height, np.zeros(len(sloped)), origins])[order]
+    bend = np.concatenate([gradient, -gradient[sloped], origins])[order]
+    lengths = np.bincount(curves)
+    gradient_after = np.maximum(_prefix_sums(bend, np.cumsum(lengths) - lengths, lengths), 0.0)
+    return curves[order], x[order], jump, gradient_after
 
 
 class Staircase:
@@ -82,31 +108,18 @@ class Staircase:
     """
 
     def __init__(self, ramps: Ramps) -> None:
-        live = np.flatnonzero(ramps.height > 0)
-        curve, start, end, height = ramps.curve[live], ramps.start[live], ramps.end[live], ramps.height[live]
-        sloped = np.flatnonzero(end > start)
-        gradient = ratio(height, end - start)
-        zeros = np.zeros(ramps.curves)
-
-        curve = np.concatenate([curve, curve[sloped], np.arange(ramps.curves)])
-        x = np.concatenate([start, end[sloped], zeros])
-        order = _order(curve.astype(np.min_scalar_type(ramps.curves)), x)
-        height[sloped] = 0.0
-        jump = np.concatenate([height, np.zeros(len(sloped)), zeros])[order]
-        x, curve = x[order], curve[order]
-        lengths = np.bincount(curve)
-        bend = np.concatenate([gradient, -gradient[sloped], zeros])[order]
-        gradient = np.maximum(_prefix_sums(bend, np.cumsum(lengths) - lengths, lengths), 0.0)
-
-        opens = np.flatnonzero(np.concatenate([[True], (x[1:] != x[:-1]) | (curve[1:] != curve[:-1])]))
-        self.x, self.curve = x[opens], curve[opens]
+        curve, x, jump, gradient = _breakpoints(ramps)
+        differs = (x[1:] != x[:-1]) | (curve[1:] != curve[:-1])
+        distinct = np.flatnonzero(np.concatenate([[True], differs]))
+        self.x = x[distinct]
+        self.curve = curve[distinct]
         lengths = np.bincount(self.curve)
         self.last: Ints = np.cumsum(lengths) - 1
         self.first: Ints = self.last - lengths + 1
         self.width = np.diff(self.x, prepend=0.0)
         self.width[self.first] = 0.0
-        rise = gradient[opens - 1] * self.width
-        self.after = _prefix_sums(np.add.reduceat(jump, opens) + rise, self.first, lengths)
+        rise = gradient[distinct - 1] * self.width
+        self.after = _prefix_sums(np.add.reduceat(jump, distinct) + rise, self.first, lengths)
         self.left = np.roll(self.after, 1)
         """The value from which the curve climbs to `before`: the previous knot's `after`."""
         self.left[self.first] = 0.0
@@ -120,7 +133,8 @@ class Staircase:
             middle = (low + high) >> 1
             value = self.after[middle] if less is None else self.after[middle] - less.total(self.x[middle])
             reached = value >= y
-            low, high = np.where(reached, low, np.minimum(middle + 1, high)), np.where(reached, middle, high)
+            low = np.where(reached, low, np.minimum(middle + 1, high))
+            high = np.where(reached, middle, high)
         return low
 
     def invert(self, curve: Ints, y: Floats, slack: Floats, less: Ramps | None = None) -> tuple[Floats, Floats]:
@@ -129,12 +143,17 @@ class Staircase:
         Where the curve never gets that high, x is infinite.
         """
         j = self.knot(curve, y - slack, less)
-        x, width, left, before, after = self.x[j], self.width[j], self.left[j], self.before[j], self.after[j]
+        x = self.x[j]
+        width = self.width[j]
+        left = self.left[j]
+        before, after = self.before[j], self.after[j]
         area = self.area[j]
         if less is not None:
             previous = self.x[np.maximum(j - 1, self.first[curve])]
-            left = left - less.total(previous) * (width > 0)
-            before, after = before - less.total(x, before=True), after - less.total(x)
+            left = left - np.where(width > 0, less.total(previous), 0.0)
+            before = before - less.total(x, before=True)
+            after = after - less.total(x)
             area = area - less.area(x)
-        back = np.where(before > y + slack, width * ratio(before - y, before - left), 0.0)
-        return np.where(after >= y - slack, x - back, np.inf), area - back * 0.5 * (before + y)
+        overshoot = np.where(before > y + slack, width * ratio(before - y, before - left), 0.0)
+        least_x = np.where(after >= y - slack, x - overshoot, np.inf)
+        return least_x, area - overshoot * 0.5 * (before + y)

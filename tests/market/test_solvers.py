@@ -14,13 +14,11 @@ from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.payments import pay
-from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.solvers.certificate import Point, objective, prove
 from pp_inertia.market.solvers.convex import ConvexMarket
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
 from pp_inertia.market.solvers.newton import market as newton_market
-from pp_inertia.market.solvers.newton.batched import refine_together
 from pp_inertia.market.tradeoff import TradeOff
 
 seeds = st.integers(0, 10**6)
@@ -171,7 +169,6 @@ def test_newton_falls_back_to_cvxpy_and_then_fails_loudly(monkeypatch):
 
 
 def test_threads_give_the_same_payments(monkeypatch):
-    monkeypatch.setattr(newton_market, "stackable", lambda *_: None)  # threads clear each market alone
     serial = network_market(6, owners=12, size=5)[0].contributions()[0]
     monkeypatch.setattr(newton_market, "THREADED", 0)
     assert np.count_nonzero(serial) > 2
@@ -221,21 +218,3 @@ def test_a_huge_capacity_or_a_flat_slope_costs_no_digits():
 
 def test_an_offer_at_the_shortfall_price_is_taken():
     assert simple([2], [5], Guarantee(np.array([4.0]), 5.0)).optimum.award == pytest.approx([2])
-
-
-@pytest.mark.parametrize("size", [1, 4])
-def test_a_joint_search_proves_most_markets_without_an_owner_and_no_wrong_one(size):
-    proven = []
-    for seed in range(60):
-        market = network_market(seed, owners=6, size=size)[0]
-        if isinstance(market.goal, Guarantee) and market.feasible and market.optimum.multiplier.any():
-            inner, bids = market.inner, [market.bids.without([owner]) for owner in market.winners]
-            with np.errstate(all="ignore"):
-                joint = bids and refine_together(bids, inner.site, inner.coupling, inner.goal, inner.solution.point)
-            for each, found in zip(bids, joint, strict=True):
-                value = market.rebid(each).value()[0]
-                assert found.bounds.gap > 1e-9 or found.bounds.upper == pytest.approx(value, rel=2e-9)
-                proven += [found.bounds.gap <= 1e-9] * bool(np.isfinite(value))
-            assert np.array_equal(market.pivotal(), Market.pivotal(inner))
-    assert len(proven) > 30
-    assert np.mean(proven) > 0.75

@@ -32,32 +32,22 @@ class Expansion:
 
 def _dot(left: Floats, right: Floats) -> Floats:
     """Column by column inner products."""
-    products: Floats = np.einsum("...ij,...ij->...j", left, right)
+    products: Floats = np.einsum("ij,ij->j", left, right)
     return products
-
-
-def _t(matrices: Floats) -> Floats:
-    return matrices.swapaxes(-1, -2)
-
-
-def _nonzero(values: Floats) -> Ints:
-    """The columns that are not zero throughout."""
-    return values.nonzero()[0] if values.ndim == 1 else np.flatnonzero(values.any(axis=0))
 
 
 def _inverse_root(matrix: Floats) -> Floats:
     """L⁻¹ for matrix = L·Lᵀ. It overwrites the matrix."""
-    if len(matrix):
-        matrix = dtrtri(dpotrf(matrix.T, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)[0]
-    return matrix
+    if not len(matrix):
+        return matrix
+    factor = dpotrf(matrix.T, lower=True, overwrite_a=True)[0]
+    inverse: Floats = dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return inverse
 
 
 @dataclass(frozen=True)
 class Network:
-    """Products under M⁻¹, named after their two factors. `vd` is None if no event is a trip.
-
-    `inertia` and `expand` also take a stack of allocations, and then give a stack of everything.
-    """
+    """Products under M⁻¹, named after their two factors. `vd` is None if no event is a trip."""
 
     vv: Floats
     va: Floats
@@ -92,15 +82,16 @@ class Network:
 
     def _whiten(self, placed: Floats) -> Callable[[Floats], Floats]:
         """Woodbury's identity: once `placed` is added to M, a product xy becomes xy − whiten(vx)ᵀ·whiten(vy)."""
-        used = _nonzero(placed)
-        matrix, amount = self.vv.take(used, 0).take(used, 1), placed.take(used, -1)
-        if placed.ndim == 1:
-            matrix.ravel()[:: len(used) + 1] += 1 / amount
-            factor = _inverse_root(matrix)
-        else:  # Scaled by the amounts, since a site may be empty in some of the allocations.
-            root = np.sqrt(amount)[:, None]
-            factor = np.array([*map(_inverse_root, root * matrix * _t(root) + np.eye(len(used)))]) * root
+        used = placed.nonzero()[0]
+        matrix = self.vv.take(used, 0).take(used, 1)
+        matrix.ravel()[:: len(used) + 1] += 1 / placed[used]
+        factor = _inverse_root(matrix)
         return lambda products: factor @ products.take(used, 0)
+
+    def _whiten_events(self, whiten: Callable[[Floats], Floats]) -> tuple[Floats, Floats | None]:
+        if self.vd is None:
+            return whiten(self.va), None
+        return whiten(self.va), whiten(self.vd)
 
     def _events_after(self, ra: Floats, rd: Floats | None) -> tuple[Floats, Floats, Floats]:
         """aa, ad and dd after the update."""
@@ -131,26 +122,32 @@ class Network:
     def expand(self, placed: Floats) -> Expansion:
         """With g_kj = v_kᵀx_j at the minimiser x_j, the gradient is g²."""
         whiten = self._whiten(placed)
-        rv, ra, rd = whiten(self.vv), whiten(self.va), None if self.vd is None else whiten(self.vd)
+        rv = whiten(self.vv)
+        ra, rd = self._whiten_events(whiten)
         aa, ad, dd = self._events_after(ra, rd)
-        minimum, g, vd = self._minimum(aa, ad, dd), self.va - _t(rv) @ ra, None
+        minimum = self._minimum(aa, ad, dd)
+        g = self.va - rv.T @ ra
+        vd = None
         if self.vd is not None and rd is not None:
-            vd = self.vd - _t(rv) @ rd
-            g -= vd * (ad / dd)[..., None, :]
-        g *= minimum[..., None, :]
+            vd = self.vd - rv.T @ rd
+            g -= vd * (ad / dd)
+        g *= minimum
 
         def curvature(multiplier: Floats) -> Callable[[Ints], Floats]:
             """2·(GΛGᵀ)∘(VᵀM⁻¹V), less what each event's constraints on x take out of M⁻¹."""
-            binding = _nonzero(multiplier)[None]
-            bound = g.take(binding[0], -1)
-            outer = bound * np.sqrt(2 * multiplier.take(binding, -1))
-            less = outer * bound / np.sqrt(minimum.take(binding, -1))
+            binding = multiplier.nonzero()[0]
+            g_binding = g.take(binding, 1)
+            weighted = g_binding * np.sqrt(2 * multiplier[binding])
+            removed = weighted * g_binding / np.sqrt(minimum[binding])
             if vd is not None:
-                less = np.concatenate([less, outer * vd.take(binding[0], -1) / np.sqrt(dd.take(binding, -1))], -1)
-            return lambda k: (
-                (outer.take(k, -2) @ _t(outer)) * (self.vv.take(k, 0) - _t(rv.take(k, -1)) @ rv)
-                - less.take(k, -2) @ _t(less)
-            )
+                removed_by_trips = weighted * vd.take(binding, 1) / np.sqrt(dd[binding])
+                removed = np.concatenate([removed, removed_by_trips], axis=1)
+
+            def rows(sites: Ints) -> Floats:
+                vv = self.vv.take(sites, 0) - rv.take(sites, 1).T @ rv
+                return (weighted.take(sites, 0) @ weighted.T) * vv - removed.take(sites, 0) @ removed.T
+
+            return rows
 
         return Expansion(minimum - self.lost, g * g, curvature)
 

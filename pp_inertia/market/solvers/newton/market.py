@@ -1,24 +1,22 @@
 """The market with offers and events at any bus. Whichever method finds the optimum, a certificate must prove it."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.common.workers import cores, single_threaded_blas
+from pp_inertia.common.workers import cores, single_threaded_blas, thread_map
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.profiles import Smooth
-from pp_inertia.market.guarantee import ROUNDING, Guarantee, shortfall
+from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.payments.vcg import by_clearing_again
 from pp_inertia.market.problem import CoupledMarket, Goal, Optimum
 from pp_inertia.market.solvers.certificate import GAP, Point, Proven, accepted, prove
 from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Staircase
-from pp_inertia.market.solvers.newton.batched import refine_together, stackable
 from pp_inertia.market.solvers.newton.interior_point import InteriorPoint
 from pp_inertia.market.solvers.newton.steps import refine
 from pp_inertia.market.tradeoff import TradeOff
@@ -160,35 +158,12 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
         return dispatch(rows, Staircase(rows), placed, 1e-13 * placed)
 
     def contributions(self) -> tuple[Floats, float]:
-        with single_threaded_blas():
-            if self.coupling.sites < THREADED:
-                return by_clearing_again(self, self._together)
-            pool = ThreadPoolExecutor(cores())
-            try:
-                return by_clearing_again(self, pool.map)
-            finally:
-                pool.shutdown(cancel_futures=True)
-
-    def _together(self, alone: Callable[[int], tuple[float, float]], owners: Ints) -> Iterator[tuple[float, float]]:
-        """Like map, but `alone` is left only the markets that a joint search does not prove."""
-        found, start = dict[int, Proven](), self.solution.point
-        if (
-            (small := stackable(self.coupling, self.goal, len(self.bids)))
-            and len(owners) > 2
-            and start.multiplier.any()
-        ):
-            with np.errstate(all="ignore"):
-                joint = refine_together([self.bids.without([k]) for k in owners], self.site, *small, start)
-            found = {k: each for k, each in zip(owners.tolist(), joint, strict=True) if each.bounds.gap <= GAP}
-        return ((found[k].bounds.upper, found[k].bounds.gap) if k in found else alone(k) for k in owners.tolist())
+        threads = cores() if self.coupling.sites >= THREADED else 1
+        with single_threaded_blas(), thread_map(threads) as each:
+            return by_clearing_again(self, each)
 
     def pivotal(self) -> Bools:
         if isinstance(self.goal, TradeOff):
             return np.zeros(self.bids.owners, dtype=bool)
         with single_threaded_blas():
-            if not stackable(self.coupling, self.goal, len(self.bids)):
-                return super().pivotal()
-            capacity = self.bids.capacity * (self.bids.owner != np.append(-1, self.winners)[:, None])
-            missing = shortfall(self.goal.required, self.coupling.inertia(np.array([*map(self.placed, capacity)])))
-        worse = (missing[1:] > missing[0] + ROUNDING * self.goal.required).any(axis=1)
-        return sum_by(self.winners, worse, self.bids.owners) > 0
+            return super().pivotal()

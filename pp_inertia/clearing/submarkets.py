@@ -21,12 +21,14 @@ from pp_inertia.market.tradeoff import TradeOff
 from pp_inertia.requirements.criteria import Blend, Criteria
 
 WINDOW_ROWS = 600
-"""A guarantee with more offers than this is solved in windows."""
+"""A guarantee with more offers than this is solved in windows. With fewer, one dense solve is faster."""
 NEWTON_NODES = 300
 """Newton's method is dense. Beyond this many nodes, a blend that sits wholly on nodes goes to the sparse cvxpy.
 
 Bid curves need more digits than cvxpy gives, and stay with Newton's method.
 """
+LEAST_SHARE = 1e-12
+"""An event with no larger share at any node is shielded by a stiff bus, and what remains is rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +45,19 @@ class Submarket:
 
     def member(self, site: Ints, weight: Floats, constraint: Ints) -> Member:
         """As one of several that share the offers. `site` and `weight` are by row of all offers."""
-        market, sites = self.market, site.max(initial=0) + 1
+        market = self.market
         assert isinstance(market, CoupledMarket)
-        own, weights = np.zeros(sites, int), np.zeros(sites)
-        own[site[self.rows]], weights[site[self.rows]] = market.site, weight[self.rows]
+        sites = site.max(initial=0) + 1
+        own = np.zeros(sites, int)
+        own[site[self.rows]] = market.site
+        weights = np.zeros(sites)
+        weights[site[self.rows]] = weight[self.rows]
         return Member(market.coupling, own, weights, constraint, market.goal.required)
 
 
 @dataclass(frozen=True, eq=False)
 class Submarkets:
-    """In each method, `rows` are the offers of one part and `mine` its criteria."""
+    """Builds the submarkets. In each method, `rows` are the offers of one of them and `mine` its criteria."""
 
     study: Study
     criteria: Criteria
@@ -61,28 +66,33 @@ class Submarkets:
     shortfall_price: float
 
     def all(self) -> list[Submarket]:
-        criteria, study = self.criteria, self.study
-        demanding = criteria.applies & (criteria.burden > 0)
-        offered = (
-            (study.offers.bids.capacity > 0) & study.grid.live[study.offers.bus] & ~study.grid.stiff[study.offers.bus]
-        )
-        splits = demanding & (
-            study.events.splits if study.events and study.contingencies and study.contingencies.listed else False
-        )
-        demanding &= ~splits
-        if study.area is not None:
-            parts = [self._areas(np.flatnonzero(offered), np.flatnonzero(demanding), study.area)]
-        else:
-            island, parts = study.grid.island[study.offers.bus], []
-            for n in np.unique(criteria.island[demanding]).tolist():
-                rows, mine = np.flatnonzero(offered & (island == n)), np.flatnonzero(demanding & (criteria.island == n))
-                parts.append(
-                    self._blend(rows, mine, criteria.blends[n]) if criteria.blends else self._points(rows, mine)
-                )
-        for at in np.flatnonzero(splits) if study.events else ():
-            assert study.events
-            parts.append(self._areas(np.flatnonzero(offered), np.array([at]), study.events.side[at].buses.astype(int)))
-        return [part for part in parts if part]
+        """Those of the islands or areas, and then one for each system split."""
+        study, grid = self.study, self.study.grid
+        offer_bus = study.offers.bus
+        rows = np.flatnonzero((study.offers.bids.capacity > 0) & grid.live[offer_bus] & ~grid.stiff[offer_bus])
+        demanding = self.criteria.applies & (self.criteria.burden > 0)
+        splits = []
+        if study.events and study.contingencies and study.contingencies.listed:
+            for at in np.flatnonzero(demanding & study.events.splits):
+                side = study.events.side[at].buses.astype(int)
+                splits.append(self._areas(rows, np.array([at]), side))
+            demanding &= ~study.events.splits
+        mine = np.flatnonzero(demanding)
+        parts = self._islands(rows, mine) if study.area is None else [self._areas(rows, mine, study.area)]
+        return [part for part in parts + splits if part]
+
+    def _islands(self, rows: Ints, mine: Ints) -> list[Submarket | None]:
+        offer_island = self.study.grid.island[self.study.offers.bus[rows]]
+        criterion_island = self.criteria.island[mine]
+        parts: list[Submarket | None] = []
+        for island in np.unique(criterion_island).tolist():
+            island_rows = rows[offer_island == island]
+            island_criteria = mine[criterion_island == island]
+            if self.criteria.blends:
+                parts.append(self._blend(island_rows, island_criteria, self.criteria.blends[island]))
+            else:
+                parts.append(self._points(island_rows, island_criteria))
+        return parts
 
     def _goal(self, mine: Ints, constraint: Ints, lost: Floats) -> Goal:
         if self.weight is not None:
@@ -94,57 +104,87 @@ class Submarkets:
     def _market(self, rows: Ints, site: Ints, coupling: Coupling, goal: Goal) -> Market:
         return make_market(self.study.offers.bids.take(rows), site, coupling, goal)
 
-    def _floors(self, rows: Ints, mine: Ints, group: Ints, residual: Floats) -> tuple[Ints, Market, Ints, Floats, Ints]:
-        """One floor for each `group` of buses that holds a criterion."""
+    def _floors(
+        self, rows: Ints, mine: Ints, group: Ints, residual: Floats, worth: Callable[[Mass, Ints, Floats], Floats]
+    ) -> Submarket:
+        """One floor for each `group` of buses that holds a criterion.
+
+        `worth` gives the price at each bus from the groups that have a floor, and their multipliers.
+        """
         groups, constraint = np.unique(group[self.criteria.bus[mine]], return_inverse=True)
         lost = lost_inertia(self.study.grid, self.criteria.unit[mine])
-        site = np.full(len(residual), -1)
-        site[groups] = np.arange(len(groups))
-        rows = rows[site[group[self.study.offers.bus[rows]]] >= 0]
+        site_of_group = np.full(len(residual), -1)
+        site_of_group[groups] = np.arange(len(groups))
+        site = site_of_group[group[self.study.offers.bus[rows]]]
+        useful = site >= 0
         goal = self._goal(mine, constraint, lost)
-        market = self._market(rows, site[group[self.study.offers.bus[rows]]], Floors(residual[groups]), goal)
-        return rows, market, constraint, lost, groups
+        market = self._market(rows[useful], site[useful], Floors(residual[groups]), goal)
+
+        def prices(mass: Mass, multiplier: Floats, award: Floats) -> Floats:
+            return worth(mass, groups, multiplier)
+
+        return Submarket(rows[useful], market, mine, constraint, lost, prices)
+
+    def _one_constraint_each(
+        self, rows: Ints, mine: Ints, site: Ints, coupling: Coupling, prices: Callable[[Mass, Floats, Floats], Floats]
+    ) -> Submarket:
+        """For a coupling whose constraints are the criteria themselves."""
+        constraint = np.arange(len(mine))
+        lost = np.zeros(len(mine))
+        market = self._market(rows, site, coupling, self._goal(mine, constraint, lost))
+        return Submarket(rows, market, mine, constraint, lost, prices)
 
     def _areas(self, rows: Ints, mine: Ints, area: Ints) -> Submarket | None:
+        """Criteria on the total inertia of an area."""
         grid = self.study.grid
-        stiff = sum_by(area, grid.stiff & (self.criteria.names is None), area.max() + 1) > 0
-        mine = mine[~stiff[area[self.criteria.bus[mine]]]]
+        areas = area.max() + 1
+        if self.criteria.names is None:
+            stiff = sum_by(area, grid.stiff, areas) > 0
+            mine = mine[~stiff[area[self.criteria.bus[mine]]]]
         if not len(mine):
             return None
-        residual = sum_by(area[grid.machines.bus], grid.machines.inertia * grid.spinning, len(stiff))
-        rows, market, constraint, lost, areas = self._floors(rows, mine, area, residual)
-        return Submarket(
-            rows, market, mine, constraint, lost, lambda _, multiplier, __: sum_by(areas, multiplier, len(stiff))[area]
-        )
+        residual = sum_by(area[grid.machines.bus], grid.machines.inertia * grid.spinning, areas)
+
+        def worth(mass: Mass, floored: Ints, multiplier: Floats) -> Floats:
+            return sum_by(floored, multiplier, areas)[area]
+
+        return self._floors(rows, mine, area, residual, worth)
 
     def _points(self, rows: Ints, mine: Ints) -> Submarket | None:
+        """Criteria on the effective inertia at single buses."""
         grid = self.study.grid
         mine = mine[~grid.stiff[self.criteria.bus[mine]]]
-        bus, unit = self.criteria.bus[mine], self.criteria.unit[mine]
-        node = grid.node_of_bus[bus]
-        offer_node = grid.node_of_bus[self.study.offers.bus[rows]]
-        on_nodes = (
-            (node >= 0).all()
-            and (offer_node >= 0).all()
-            and not len(ends_a_node(grid, unit))
-            and not grid.standing.any()
-        )
-        # A floor falls short once, however many events share it; the bus scope prices each event's shortfall.
-        if len(mine) and on_nodes and (np.isinf(self.shortfall_price) or len(np.unique(node)) == len(node)):
-            rows, market, constraint, lost, nodes = self._floors(rows, mine, grid.node_of_bus, grid.residual)
-            return Submarket(
-                rows, market, mine, constraint, lost, lambda mass, multiplier, _: mass.worth_on_nodes(nodes, multiplier)
-            )
-        events = event_shares(grid, bus, unit)
-        felt = np.flatnonzero(np.abs(events.a).max(axis=0, initial=0.0) > 1e-12)  # not shielded by a stiff bus
+        if len(mine) and self._points_are_floors(rows, mine):
+            return self._floors(rows, mine, grid.node_of_bus, grid.residual, Mass.worth_on_nodes)
+        events = event_shares(grid, self.criteria.bus[mine], self.criteria.unit[mine])
+        felt = np.flatnonzero(np.abs(events.a).max(axis=0, initial=0.0) > LEAST_SHARE)
         if not len(felt):
             return None
-        mine, events = mine[felt], events.take(felt)
-        wide = len(rows) > WINDOW_ROWS and self.weight is None and not self.study.offers.bids.curves
-        site, network = (self._wide if wide else self._network)(rows, events)
-        each, nothing = np.arange(len(mine)), np.zeros(len(mine))
-        market = self._market(rows, site, network, self._goal(mine, each, nothing))
-        return Submarket(rows, market, mine, each, nothing, lambda mass, multiplier, _: mass.worth(events, multiplier))
+        events = events.take(felt)
+        coupling: Coupling
+        if len(rows) > WINDOW_ROWS and self.weight is None and not self.study.offers.bids.curves:
+            site, coupling = self._wide(rows, events)
+        else:
+            site, coupling = self._network(rows, events)
+
+        def prices(mass: Mass, multiplier: Floats, award: Floats) -> Floats:
+            return mass.worth(events, multiplier)
+
+        return self._one_constraint_each(rows, mine[felt], site, coupling, prices)
+
+    def _offer_nodes(self, rows: Ints) -> Ints:
+        """−1 for an offer that is not on a node."""
+        return self.study.grid.node_of_bus[self.study.offers.bus[rows]]
+
+    def _points_are_floors(self, rows: Ints, mine: Ints) -> bool:
+        grid = self.study.grid
+        node = grid.node_of_bus[self.criteria.bus[mine]]
+        if (node < 0).any() or (self._offer_nodes(rows) < 0).any():
+            return False
+        if len(ends_a_node(grid, self.criteria.unit[mine])) or grid.standing.any():
+            return False
+        # A floor falls short once, however many events share it; the bus scope prices each event's shortfall.
+        return bool(np.isinf(self.shortfall_price)) or len(np.unique(node)) == len(node)
 
     def _sites(self, rows: Ints) -> tuple[Ints, Floats]:
         """Each row's site, and the sites' columns."""
@@ -153,42 +193,51 @@ class Submarkets:
         return site[at], v
 
     def _wide(self, rows: Ints, events: EventShares) -> tuple[Ints, Wide]:
-        grid, (site, v) = self.study.grid, self._sites(rows)
-        return site, Wide(Mass(grid, np.zeros(len(grid.point))).matrix(), v, events.a, events.d, events.lost)
+        grid = self.study.grid
+        site, v = self._sites(rows)
+        mass = Mass(grid, np.zeros(len(grid.point))).matrix()
+        return site, Wide(mass, v, events.a, events.d, events.lost)
 
     def _network(self, rows: Ints, events: EventShares) -> tuple[Ints, Network]:
-        grid, (site, v) = self.study.grid, self._sites(rows)
+        grid = self.study.grid
+        site, v = self._sites(rows)
         remedy = "Use a guarantee at single buses without bid curves, such as Rocof, or have offers at fewer buses"
         require_memory(6 * v.shape[1] ** 2, f"This market with offers at {v.shape[1]:,} buses", remedy)
-        built, sites = np.flatnonzero(grid.standing), np.arange(v.shape[1])
+        built = np.flatnonzero(grid.standing)
         if not len(built):
             return site, Network.of(grid.residual, v, events.a, events.d, events.lost)
         network = Network.of(grid.residual, np.hstack([v, grid.shares(built)]), events.a, events.d, events.lost)
-        return site, network.absorb(np.append(0.0 * sites, grid.standing[built]), sites)
+        sites = np.arange(v.shape[1])
+        placed = np.append(np.zeros(len(sites)), grid.standing[built])
+        return site, network.absorb(placed, sites)
+
+    def _blend_is_large_and_sparse(self, rows: Ints, columns: Floats) -> bool:
+        """Whether there are many disturbances, each on a node of its own, and only plain offers on nodes."""
+        node = columns.argmax(axis=0)
+        if len(node) <= NEWTON_NODES or len(np.unique(node)) < len(node):
+            return False
+        if self.study.offers.bids.take(rows).curves or self.study.grid.standing.any():
+            return False
+        offers_on_nodes = bool((self._offer_nodes(rows) >= 0).all())
+        return offers_on_nodes and np.array_equal(columns, np.eye(len(columns))[:, node])
 
     def _blend(self, rows: Ints, mine: Ints, blend: Blend) -> Submarket:
-        grid, columns = self.study.grid, blend.columns
+        """Criteria on weighted sums over many disturbances."""
+        columns = blend.columns
         events = EventShares(columns, np.zeros_like(columns), np.zeros(columns.shape[1]))
-        node, offer_node = columns.argmax(axis=0), grid.node_of_bus[self.study.offers.bus[rows]]
         coupling: Profiles[Floors] | NetworkProfiles
-        if (
-            len(node) > NEWTON_NODES
-            and not (self.study.offers.bids.take(rows).curves or grid.standing.any())
-            and (offer_node >= 0).all()
-            and np.array_equal(columns, np.eye(len(columns))[:, node])
-            and len(set(node)) == len(node)
-        ):
-            rows, order = rows[np.isin(offer_node, node)], np.argsort(node)
-            site = order[np.searchsorted(node[order], grid.node_of_bus[self.study.offers.bus[rows]])]
-            coupling = Profiles(Floors(grid.residual[node]), blend.weights)
+        if self._blend_is_large_and_sparse(rows, columns):
+            node = columns.argmax(axis=0)
+            rows = rows[np.isin(self._offer_nodes(rows), node)]
+            order = np.argsort(node)
+            site = order[np.searchsorted(node[order], self._offer_nodes(rows))]
+            coupling = Profiles(Floors(self.study.grid.residual[node]), blend.weights)
         else:
             site, network = self._network(rows, events)
             coupling = NetworkProfiles(network, blend.weights)
-        each, nothing = np.arange(len(mine)), np.zeros(len(mine))
-        market = self._market(rows, site, coupling, self._goal(mine, each, nothing))
 
         def prices(mass: Mass, multiplier: Floats, award: Floats) -> Floats:
             placed = sum_by(site, award, coupling.sites)
             return mass.worth(events, coupling.base_multiplier(placed, multiplier))
 
-        return Submarket(rows, market, mine, each, nothing, prices)
+        return self._one_constraint_each(rows, mine, site, coupling, prices)

@@ -170,7 +170,7 @@ def test_newton_falls_back_to_cvxpy_and_then_fails_loudly(monkeypatch):
 
 def test_threads_give_the_same_payments(monkeypatch):
     serial = network_market(6, owners=12, size=5)[0].contributions()[0]
-    monkeypatch.setattr(newton_market, "THREADED", 0)
+    monkeypatch.setattr(newton_market, "THREADED_SITES", 0)
     assert np.count_nonzero(serial) > 2
     assert np.array_equal(network_market(6, owners=12, size=5)[0].contributions()[0], serial)
 

@@ -18,6 +18,9 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from pp_inertia.common.arrays import Floats, Ints
 
+SAME_SITE = 1e-11
+"""Columns of shares that differ by less are one site. Less would let rounding split a tie; more would merge buses."""
+
 
 @dataclass(frozen=True)
 class Expansion:
@@ -61,13 +64,17 @@ class Network:
     def of(cls, residual: Floats, v: Floats, a: Floats, d: Floats | None = None, lost: Floats | None = None) -> Network:
         """From M = diag(residual) and columns over the nodes: `v` for the sites, `a` and `d` for the events."""
         root = np.sqrt(residual)[:, None]
-        v, a, zeros = v / root, a / root, np.zeros(a.shape[1])
-        lost = zeros if lost is None else lost
-        if d is None or not d.any():
-            return cls(v.T @ v, v.T @ a, None, _dot(a, a), zeros, zeros + 1, lost)
-        d = d / root
+        v = v / root
+        a = a / root
+        zeros = np.zeros(a.shape[1])
+        if lost is None:
+            lost = zeros
         # A step's second constraint reads 0 = 0; any positive dd leaves it without effect.
-        return cls(v.T @ v, v.T @ a, v.T @ d, _dot(a, a), _dot(a, d), np.where(d.any(axis=0), _dot(d, d), 1.0), lost)
+        if d is None or not d.any():
+            return cls(v.T @ v, v.T @ a, None, _dot(a, a), zeros, np.ones_like(zeros), lost)
+        d = d / root
+        dd = np.where(d.any(axis=0), _dot(d, d), 1.0)
+        return cls(v.T @ v, v.T @ a, v.T @ d, _dot(a, a), _dot(a, d), dd, lost)
 
     @property
     def sites(self) -> int:
@@ -75,10 +82,9 @@ class Network:
 
     def select(self, events: Ints) -> Network:
         """These events alone."""
+        va = self.va.take(events, 1)
         vd = None if self.vd is None else self.vd.take(events, 1)
-        return Network(
-            self.vv, self.va.take(events, 1), vd, self.aa[events], self.ad[events], self.dd[events], self.lost[events]
-        )
+        return Network(self.vv, va, vd, self.aa[events], self.ad[events], self.dd[events], self.lost[events])
 
     def _whiten(self, placed: Floats) -> Callable[[Floats], Floats]:
         """Woodbury's identity: once `placed` is added to M, a product xy becomes xy − whiten(vx)ᵀ·whiten(vy)."""
@@ -103,16 +109,18 @@ class Network:
         return 1 / (aa if self.vd is None else aa - ad * ad / dd)
 
     def inertia(self, placed: Floats) -> Floats:
-        whiten = self._whiten(placed)
-        after = self._events_after(whiten(self.va), None if self.vd is None else whiten(self.vd))
-        return self._minimum(*after) - self.lost
+        ra, rd = self._whiten_events(self._whiten(placed))
+        aa, ad, dd = self._events_after(ra, rd)
+        return self._minimum(aa, ad, dd) - self.lost
 
     def absorb(self, placed: Floats, sites: Ints) -> Network:
         """The network in which `placed` is part of M, seen from `sites` alone."""
         whiten = self._whiten(placed)
-        rv, ra, rd = whiten(self.vv[:, sites]), whiten(self.va), None if self.vd is None else whiten(self.vd)
+        rv = whiten(self.vv[:, sites])
+        ra, rd = self._whiten_events(whiten)
+        vv = self.vv[np.ix_(sites, sites)] - rv.T @ rv
+        va = self.va[sites] - rv.T @ ra
         vd = None if self.vd is None or rd is None else self.vd[sites] - rv.T @ rd
-        vv, va = self.vv[np.ix_(sites, sites)] - rv.T @ rv, self.va[sites] - rv.T @ ra
         return Network(vv, va, vd, *self._events_after(ra, rd), self.lost)
 
     def worth(self, placed: Floats, multiplier: Floats) -> Floats:
@@ -157,10 +165,12 @@ def distinct_sites(v: Floats) -> tuple[Floats, Ints]:
 
     Buses on one spur move as one, so their offers compete at one site and tie like offers on one bus.
     """
-    order = np.argsort(np.random.default_rng(0).uniform(1, 2, len(v)) @ v)
+    # Sorting by a random projection puts equal columns side by side.
+    projection = np.random.default_rng(0).uniform(1, 2, len(v)) @ v
+    order = np.argsort(projection)
     v = v[:, order]
     new = np.ones(len(order), dtype=bool)
-    new[1:] = np.abs(np.diff(v, axis=1)).max(axis=0, initial=0.0) > 1e-11
+    new[1:] = np.abs(np.diff(v, axis=1)).max(axis=0, initial=0.0) > SAME_SITE
     site = np.empty_like(order)
     site[order] = np.cumsum(new) - 1
     return v[:, new], site

@@ -31,7 +31,7 @@ def make_market(bids: Bids, site: Ints, coupling: Coupling, goal: Goal, near: Po
     if isinstance(coupling, Network | NetworkProfiles):
         if isinstance(goal, Guarantee):
             return Screened.of(bids, site, coupling, goal, near)
-        return NetworkMarket(bids, site, coupling, goal, near, bool(near))
+        return NetworkMarket(bids, site, coupling, goal, near, polish=near is not None)
     from pp_inertia.market.solvers.convex import ConvexMarket  # cvxpy takes half a second to import
 
     return ConvexMarket(bids, site, coupling, goal)

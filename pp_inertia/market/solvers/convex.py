@@ -17,9 +17,16 @@ from pp_inertia.market.solvers.cone import solve_with_cvxpy
 from pp_inertia.market.solvers.exact.merit import dispatch, supply_ramps
 from pp_inertia.market.solvers.exact.staircase import Staircase
 from pp_inertia.market.solvers.newton.market import NetworkMarket
+from pp_inertia.market.solvers.newton.steps import snap_to_bounds
 
-DUST = 1e-7
-"""An award within this fraction of the market's size from a bound is the solver's noise."""
+NOISE = 1e-7
+"""An award within this fraction of the market's size from a bound is noise. More would drop real awards."""
+
+SLACK = 1e-5
+"""A constraint exceeded by this fraction has no multiplier. Less would take the solver's error for slack."""
+
+LIFTS = (0.0, *np.logspace(-11, -4, 15))
+"""Fractions of the spare capacity, tried in turn to meet a guarantee. Finer steps cost less money but more time."""
 
 
 class ConvexMarket(CoupledMarket[Coupling, Goal]):
@@ -32,36 +39,38 @@ class ConvexMarket(CoupledMarket[Coupling, Goal]):
         point = solve_with_cvxpy(self)
         award = self._cleaned(point.award)
         inertia = self.inertia(award)
-        aim = goal.target(inertia)
-        multiplier = np.where(inertia < aim * (1 + 1e-5), point.multiplier, 0.0)
+        target = goal.target(inertia)
+        multiplier = np.where(inertia < target * (1 + SLACK), point.multiplier, 0.0)
         price = self.coupling.worth(self.placed(award), multiplier)[self.site]
         proof = bounds(bids, goal, award, inertia, multiplier, price)
         if proof.gap > WORST_GAP:
             return NetworkMarket(bids, self.site, _as_network(self.coupling), goal, Point(award, multiplier)).optimum
-        return Optimum(award, price, aim, multiplier, proof.upper, proof.gap)
+        return Optimum(award, price, target, multiplier, proof.upper, proof.gap)
 
     def contributions(self) -> tuple[Floats, float]:
         return by_clearing_again(self)
 
     def _cleaned(self, award: Floats) -> Floats:
-        """Without dust, with ties split by capacity, and lifted where the solver's tolerance left a guarantee unmet."""
-        bids = self.bids
-        dust = DUST * np.minimum(bids.capacity, award.max(initial=0.0))
-        award = np.where(award <= dust, 0.0, np.where(bids.capacity - award <= dust, bids.capacity, award))
-        rows, placed = supply_ramps(bids, self.site, self.coupling.sites), self.placed(award)
-        award = dispatch(rows, Staircase(rows), placed, DUST * placed)
-        if isinstance(self.goal, Guarantee):
-            required = self.goal.required
-            grazed = self.inertia(award) > required * (1 - 10 * DUST)
-            if np.isinf(self.goal.shortfall_price):
-                grazed[:] = True
-            for room in ((bids.capacity - award) * (award > 0), bids.capacity - award):
-                room = np.minimum(room, required.max())
-                for lift in (0.0, *np.logspace(-11, -4, 15)):
-                    if not shortfall(required, self.inertia(award + lift * room))[grazed].any():
-                        return np.asarray(award + lift * room)
-            if np.isinf(self.goal.shortfall_price):
-                raise SolverError("cvxpy's allocation misses the guarantee. Look for bids of absurd size.")
+        """Without noise, with ties split by capacity, and lifted to meet a guarantee."""
+        capacity = self.bids.capacity
+        award = snap_to_bounds(award, capacity, NOISE * np.minimum(capacity, award.max(initial=0.0)))
+        rows = supply_ramps(self.bids, self.site, self.coupling.sites)
+        placed = self.placed(award)
+        award = dispatch(rows, Staircase(rows), placed, NOISE * placed)
+        return self._lifted(award, self.goal) if isinstance(self.goal, Guarantee) else award
+
+    def _lifted(self, award: Floats, goal: Guarantee) -> Floats:
+        """Raised where the solver's tolerance left the guarantee unmet: among the winners, or else among all."""
+        hard = np.isinf(goal.shortfall_price)
+        must_hold = hard | (self.inertia(award) > goal.required * (1 - 10 * NOISE))
+        spare = np.minimum(self.bids.capacity - award, goal.required.max())
+        for room in (np.where(award > 0, spare, 0.0), spare):
+            for lift in LIFTS:
+                lifted: Floats = award + lift * room
+                if not shortfall(goal.required, self.inertia(lifted))[must_hold].any():
+                    return lifted
+        if hard:
+            raise SolverError("cvxpy's allocation misses the guarantee. Look for bids of absurd size.")
         return award
 
 

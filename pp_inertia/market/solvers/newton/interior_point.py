@@ -8,6 +8,7 @@ Each step solves one symmetric system with a row per site; the offers at a site 
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
@@ -21,7 +22,25 @@ from pp_inertia.market.problem import Goal
 from pp_inertia.market.solvers.certificate import Point
 from pp_inertia.market.tradeoff import TradeOff
 
-Step = tuple[Floats, Floats, float]
+ITERATIONS = 50
+CAUTIOUS_ITERATIONS = 300
+"""When to give up. More only delay the next method for a run that has lost its way."""
+
+CAUTIOUS_CENTRING = 0.4
+CAUTIOUS_LENGTH = 0.7
+"""A cautious step aims at this fraction of the gap, and goes this fraction of the way to a bound: slow, but safe."""
+
+LEAST_CENTRING = 1e-4
+"""No step aims at a smaller fraction of the gap. Less may save an iteration, but strays from the central path."""
+
+REGULARISATIONS = (1e-15, 1e-13, 1e-11, 1e-8)
+"""Fractions added in turn to a diagonal that does not factorise. Larger ones would distort the step."""
+
+
+class Step(NamedTuple):
+    primal: Floats
+    dual: Floats
+    level: float
 
 
 class InteriorPoint:
@@ -31,41 +50,73 @@ class InteriorPoint:
     """
 
     def __init__(self, bids: Bids, site: Ints, coupling: Smooth, goal: Goal) -> None:
-        self.bids, self.site, self.coupling, self.goal = bids, site, coupling, goal
+        self.bids = bids
+        self.site = site
+        self.coupling = coupling
+        self.goal = goal
         self.penalty = goal.shortfall_price if isinstance(goal, Guarantee) else np.inf
         self.soft = bool(np.isfinite(self.penalty))
 
-        # Start from one fraction of every offer, and with all products of a variable and its multiplier about equal.
         idle = coupling.expand(np.zeros(coupling.sites))
-        aim = goal.required if isinstance(goal, Guarantee) else 1.5 * np.full_like(idle.inertia, idle.inertia.min())
-        useful = np.minimum(bids.capacity, 2 * aim.max())
-        fraction = ratio(aim - idle.inertia, sum_by(site, useful, coupling.sites) @ idle.gradient).max()
-        x = useful * np.clip(1.2 * fraction, 1e-3, 0.5)
+        n, m = len(bids), len(idle.inertia)
+        self.x = slice(n)
+        self.u = slice(n, 2 * n)
+        self.w = slice(2 * n, 2 * n + m)
+        self.s = slice(2 * n + m, None)
+
+        x = self._first_awards(idle)
         here = coupling.expand(sum_by(site, x, coupling.sites))
-        n, m, self.level = len(x), len(aim), float(here.inertia.min())
-        self.x, self.u, self.w, self.s = slice(n), slice(n, 2 * n), slice(2 * n, 2 * n + m), slice(2 * n + m, None)
-        target = goal.required if isinstance(goal, Guarantee) else np.full(m, self.level)
-        money = float(bids.cost(x).sum()) + (goal.weight / self.level if isinstance(goal, TradeOff) else 0.0)
-        bought = np.maximum(here.inertia - idle.inertia, np.maximum(target - idle.inertia, 1e-3 * target))
-        nu, lam = money / (n + m), np.minimum(money / m / bought, 0.5 * self.penalty)
-        gain, u = (here.gradient @ lam)[site] - bids.price - bids.slope * x, bids.capacity - x
-        primal = [x, u, np.maximum(here.inertia - target, nu / lam)]
-        dual = [np.maximum(-gain, nu / x), np.maximum(gain, nu / u), lam]
+        self.level = float(here.inertia.min())
+        self.primal, self.dual = self._centred_start(x, idle, here)
+
+    def _first_awards(self, idle: Expansion) -> Floats:
+        """One fraction of every offer, which would just exceed the target if inertia were linear."""
+        if isinstance(self.goal, Guarantee):
+            target = self.goal.required
+        else:
+            target = np.full_like(idle.inertia, 1.5 * idle.inertia.min())
+        useful = np.minimum(self.bids.capacity, 2 * target.max())
+        gain = sum_by(self.site, useful, self.coupling.sites) @ idle.gradient
+        fraction = ratio(target - idle.inertia, gain).max()
+        return np.asarray(useful * np.clip(1.2 * fraction, 1e-3, 0.5))
+
+    def _centred_start(self, x: Floats, idle: Expansion, here: Expansion) -> tuple[Floats, Floats]:
+        """The primal and dual variables around these awards, with all their products about equal."""
+        bids = self.bids
+        n, m = len(x), len(here.inertia)
+        objective = float(bids.cost(x).sum())
+        if isinstance(self.goal, Guarantee):
+            target = self.goal.required
+        else:
+            target = np.full(m, self.level)
+            objective += self.goal.weight / self.level
+        needed = np.maximum(target - idle.inertia, 1e-3 * target)
+        bought = np.maximum(here.inertia - idle.inertia, needed)
+        product = objective / (n + m)
+        lam = np.minimum(objective / m / bought, 0.5 * self.penalty)
+        margin = (here.gradient @ lam)[self.site] - bids.price - bids.slope * x
+        u = bids.capacity - x
+        primal = [x, u, np.maximum(here.inertia - target, product / lam)]
+        dual = [np.maximum(-margin, product / x), np.maximum(margin, product / u), lam]
         if self.soft:
-            primal.append(nu / (self.penalty - lam))
+            primal.append(product / (self.penalty - lam))
             dual.append(self.penalty - lam)
-        self.primal, self.dual = np.concatenate(primal), np.concatenate(dual)
+        return np.concatenate(primal), np.concatenate(dual)
 
     def run(self, tolerance: float, *, cautious: bool = False) -> Point:
         """Iterate until the duality gap, as a fraction of the objective, is about `tolerance`. A later call goes on.
 
         The caller must verify the point. `cautious` takes short, well-centred steps.
         """
-        for _ in range(300 if cautious else 50):
-            x, lam = self.primal[self.x], np.minimum(self.dual[self.w], self.penalty)
+        for _ in range(CAUTIOUS_ITERATIONS if cautious else ITERATIONS):
+            x = self.primal[self.x]
+            lam = np.minimum(self.dual[self.w], self.penalty)
+            gap = float(self.primal @ self.dual)
+            if gap <= tolerance * self._objective():
+                break
             here = self.coupling.expand(sum_by(self.site, x, self.coupling.sites))
-            price, slackness = (here.gradient @ lam)[self.site], float(self.primal @ self.dual)
-            if slackness <= tolerance * self._objective() or not self._step(here, price, slackness, cautious):
+            price = (here.gradient @ lam)[self.site]
+            if not self._step(here, price, gap, cautious):
                 break
         return Point(np.minimum(x, self.bids.capacity), lam)
 
@@ -75,50 +126,61 @@ class InteriorPoint:
             return cost + self.goal.weight / self.level
         return cost + self.penalty * float(self.primal[self.s].sum()) if self.soft else cost
 
-    def _step(self, here: Expansion, price: Floats, slackness: float, cautious: bool) -> bool:
+    def _step(self, here: Expansion, price: Floats, gap: float, cautious: bool) -> bool:
+        """Whether a step could be taken."""
         direction = self._linearise(here, price)
         if direction is None:
             return False
-        mean = slackness / len(self.primal)
+        mean = gap / len(self.primal)
         if cautious:
-            step = direction(np.full(len(self.primal), 0.4 * mean))
-            length = min(1.0, 0.7 * self._room(step))
+            step = direction(np.full(len(self.primal), CAUTIOUS_CENTRING * mean))
+            length = min(1.0, CAUTIOUS_LENGTH * self._longest(step))
         else:
-            step = direction(np.zeros(len(self.primal)))
-            length = min(1.0, self._room(step))
-            progress = float((self.primal + length * step[0]) @ (self.dual + length * step[1])) / slackness
-            step = direction(max(progress**2, 1e-4) * mean - length * step[0] * step[1])
-            length = min(1.0, max(0.99, 1 - progress) * 0.9999 * self._room(step))
+            predictor = direction(np.zeros(len(self.primal)))
+            length = min(1.0, self._longest(predictor))
+            predicted_gap = float((self.primal + length * predictor.primal) @ (self.dual + length * predictor.dual))
+            reduction = predicted_gap / gap
+            centring = max(reduction**2, LEAST_CENTRING)
+            step = direction(centring * mean - length * predictor.primal * predictor.dual)
+            fraction_to_boundary = max(0.99, 1 - reduction) * 0.9999
+            length = min(1.0, fraction_to_boundary * self._longest(step))
         if not length > 0:
             return False
-        self.primal, self.dual = self.primal + length * step[0], self.dual + length * step[1]
-        self.level += length * step[2]
+        self.primal = self.primal + length * step.primal
+        self.dual = self.dual + length * step.dual
+        self.level += length * step.level
         return True
 
-    def _room(self, step: Step) -> float:
-        """The step length at which the first variable reaches zero."""
-        shrink = min((step[0] / self.primal).min(), (step[1] / self.dual).min(), 2 * step[2] / max(self.level, 1e-300))
-        return float(-1 / min(shrink, -1e-300))
+    def _longest(self, step: Step) -> float:
+        """The step length at which the first variable reaches zero, or the level is halved."""
+        level_rate = 2 * step.level / max(self.level, 1e-300)
+        fastest = min((step.primal / self.primal).min(), (step.dual / self.dual).min(), level_rate)
+        return float(-1 / min(fastest, -1e-300))
 
     def _linearise(self, here: Expansion, price: Floats) -> Callable[[Floats], Step] | None:
         """Factorise the Newton system. The result maps the wanted products primal·dual to the step towards them."""
-        primal, dual, site, sites, goal = self.primal, self.dual, self.site, self.coupling.sites, self.goal
+        primal, dual = self.primal, self.dual
+        site, sites = self.site, self.coupling.sites
         x, u, w, s = self.x, self.u, self.w, self.s
-        lam, stiffness = dual[w], dual / primal
-        give = 1 / (self.bids.slope + stiffness[x] + stiffness[u])
-        site_give = np.bincount(site, give, sites)
-        share = give / site_give[site]
-        theta = 1 / (1 / stiffness[w] + 1 / stiffness[s]) if self.soft else stiffness[w]
-        gain = price - self.bids.price - self.bids.slope * primal[x]
+        lam = dual[w]
+        barrier = dual / primal  # the curvature of each variable's barrier
+        response = 1 / (self.bids.slope + barrier[x] + barrier[u])  # of each award to its price
+        site_response = np.bincount(site, response, sites)
+        share = response / site_response[site]
+        theta = 1 / (1 / barrier[w] + 1 / barrier[s]) if self.soft else barrier[w]
+        margin = price - self.bids.price - self.bids.slope * primal[x]
 
-        gradient, diagonal = here.gradient, 1 / site_give
-        if isinstance(goal, TradeOff):
+        gradient = here.gradient
+        diagonal = 1 / site_response
+        level_margin = None
+        if isinstance(self.goal, TradeOff):
             # The level t is one more site, which takes from every constraint.
             gradient = np.vstack([gradient, np.full(len(lam), -1.0)])
             diagonal = np.append(diagonal, 2 * lam.sum() / self.level)
-            lack, level_gain = self.level - here.inertia, [goal.weight / self.level**2 - lam.sum()]
+            level_margin = self.goal.weight / self.level**2 - lam.sum()
+            violation = self.level - here.inertia
         else:
-            lack, level_gain = goal.required - here.inertia, []
+            violation = self.goal.required - here.inertia
         weighted = gradient * np.sqrt(theta)
         matrix = weighted @ weighted.T
         matrix[:sites, :sites] += here.curvature(lam)(np.arange(sites))
@@ -128,33 +190,37 @@ class InteriorPoint:
             return None
 
         def direction(products: Floats) -> Step:
-            pull, push = products / primal, products / dual
-            b = gain + pull[x] - pull[u]
-            c = lack + push[w] - push[s] if self.soft else lack + push[w]
-            site_b = np.bincount(site, share * b, sites)
-            right = (np.append(site_b, level_gain) if level_gain else site_b) + gradient @ (theta * c)
-            move = dpotrs(factor, right)[0]
-            dx = share * move[site] + give * (b - site_b[site])
-            dlam = theta * (c - move @ gradient)
-            parts = [dx, -dx, push[w] - primal[w] - dlam / stiffness[w]]
+            wanted_dual = products / primal
+            wanted_primal = products / dual
+            row_residual = margin + wanted_dual[x] - wanted_dual[u]
+            constraint_residual = violation + wanted_primal[w]
             if self.soft:
-                parts.append(push[s] - primal[s] + dlam / stiffness[s])
+                constraint_residual -= wanted_primal[s]
+            site_residual = np.bincount(site, share * row_residual, sites)
+            right = site_residual if level_margin is None else np.append(site_residual, level_margin)
+            move = dpotrs(factor, right + gradient @ (theta * constraint_residual))[0]
+
+            dx = share * move[site] + response * (row_residual - site_residual[site])
+            dlam = theta * (constraint_residual - move @ gradient)
+            parts = [dx, -dx, wanted_primal[w] - primal[w] - dlam / barrier[w]]
+            if self.soft:
+                parts.append(wanted_primal[s] - primal[s] + dlam / barrier[s])
             dprimal = np.concatenate(parts)
-            ddual = pull - dual - stiffness * dprimal
+            ddual = wanted_dual - dual - barrier * dprimal
             ddual[w] = dlam
             if self.soft:
                 ddual[s] = -dlam
-            return dprimal, ddual, float(move[-1]) if level_gain else 0.0
+            return Step(dprimal, ddual, 0.0 if level_margin is None else float(move[-1]))
 
         return direction
 
 
 def _cholesky(matrix: Floats) -> Floats | None:
-    """Near the optimum rounding can make the matrix indefinite; the least swelling of its diagonal mends that."""
-    for swelling in (1e-15, 1e-13, 1e-11, 1e-8, None):
-        factor, failed = dpotrf(matrix.T, clean=False)
+    """Near the optimum rounding can make the matrix indefinite; the least increase of its diagonal mends that."""
+    factor, failed = dpotrf(matrix.T, clean=False)
+    for regularisation in REGULARISATIONS:
         if not failed:
-            return np.asarray(factor)
-        if swelling:
-            matrix.flat[:: len(matrix) + 1] *= 1 + swelling
-    return None
+            break
+        matrix.flat[:: len(matrix) + 1] *= 1 + regularisation
+        factor, failed = dpotrf(matrix.T, clean=False)
+    return None if failed else np.asarray(factor)

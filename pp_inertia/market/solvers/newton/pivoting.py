@@ -10,6 +10,12 @@ from pp_inertia.common.arrays import Floats, Ints
 PROXIMAL = 1e-10
 """Added to J's diagonal. It makes every basis invertible, and its effect vanishes as Newton's steps shrink."""
 
+SPARE_COLUMNS = 64
+"""Room for variables that enter the basis. More wastes memory, and less makes the store grow more often."""
+
+STATIONARY = 1e-15
+"""A value that changes more slowly than this changes by rounding alone, and must not cause a pivot."""
+
 
 def follow_path(z: Floats, f: Floats, upper: Floats, columns: Callable[[Ints], Floats]) -> Floats | None:
     """The y in [0, upper] at which F = f + J·(y − z) is zero, or else positive at 0, or negative at `upper`.
@@ -18,46 +24,68 @@ def follow_path(z: Floats, f: Floats, upper: Floats, columns: Callable[[Ints], F
     f. As the shift is taken back, y moves along straight pieces, and at each corner one variable reaches or leaves a
     bound. Returns None if rounding makes the path circle.
     """
-    n, at_zero, at_upper = len(z), z <= 0, z >= upper
-    side = np.subtract(at_zero, at_upper, dtype=float)  # the sign that F must keep at a bound; 0 where it need not
-    basis, y, slack = (~(at_zero | at_upper)).nonzero()[0], z.copy(), side * f
-    known, least = columns(basis), slack.min()
-    if least >= 0:  # Near the solution, the path has no corner.
-        move = _solve(known.take(basis, axis=1), -f[basis])
+    n = len(z)
+    at_zero, at_upper = z <= 0, z >= upper
+    sign = np.subtract(at_zero, at_upper, dtype=float)  # the sign that F must keep at a bound; 0 where it need not
+    basis = (~(at_zero | at_upper)).nonzero()[0]
+    basis_columns = columns(basis)
+    y = z.copy()
+    slack = sign * f
+    least_slack = slack.min()
+    if least_slack >= 0:  # Near the solution, the path has no corner.
+        move = _solve(basis_columns.take(basis, axis=1), -f[basis])
         y[basis] += move
-        if min(y.min(), (upper - y).min(), (side * (f + move @ known)).min()) >= 0:
+        if min(y.min(), (upper - y).min(), (sign * (f + move @ basis_columns)).min()) >= 0:
             return y
+
     # A variable that should leave its bound starts with some slack, so that they leave one by one, worst first.
-    slack[slack < 0] = -least
-    drift, left, rows = f - side * slack, 1.0, np.empty((len(basis) + 64, n))
-    rows[: len(basis)] = known
-    # Each variable has one value that must stay between 0 and `top`: itself if it is basic, and else its slack.
-    never = np.full(n, np.inf)
-    value, top = slack, never.copy()
-    value[basis], top[basis] = z[basis], upper[basis]
-    for _ in range(50 + 6 * n):
+    slack[slack < 0] = -least_slack
+    shift = f - sign * slack
+    stored = np.empty((len(basis) + SPARE_COLUMNS, n))
+    stored[: len(basis)] = basis_columns
+    # Each variable has one value that must stay between 0 and `limit`: itself if it is basic, and else its slack.
+    value = slack
+    value[basis] = z[basis]
+    infinite = np.full(n, np.inf)
+    limit = infinite.copy()
+    limit[basis] = upper[basis]
+    remaining = 1.0
+    most_pivots = 50 + 6 * n
+    for _ in range(most_pivots):
         size = len(basis)
-        move = _solve(rows[:size].take(basis, axis=1), -drift[basis])
-        rate = side * (drift + move @ rows[:size])
+        move = _solve(stored[:size].take(basis, axis=1), -shift[basis])
+        rate = sign * (shift + move @ stored[:size])
         rate[basis] = move
+
+        # The ratio test: how far the path goes until the first value reaches a bound.
         speed = np.abs(rate)
-        reach = np.divide(np.where(rate > 0, top - value, value), speed, out=never.copy(), where=speed > 1e-15)
-        corner = int(reach.argmin())
-        length = min(max(float(reach[corner]), 0.0), left)
+        room = np.where(rate > 0, limit - value, value)
+        lengths = np.divide(room, speed, out=infinite.copy(), where=speed > STATIONARY)
+        pivot = int(lengths.argmin())
+        length = min(max(float(lengths[pivot]), 0.0), remaining)
         value += length * rate
-        if length == left:
+        if length == remaining:
             y[basis] = value[basis]
             return y
-        left -= length
-        if side[corner]:
-            value[corner], top[corner], side[corner] = y[corner], upper[corner], 0.0
-            basis = np.concatenate([basis, [corner]])
-            rows = rows if size < len(rows) else np.vstack([rows, rows])
-            rows[size] = columns(basis[-1:])[0]
-        else:
-            y[corner], side[corner] = (upper[corner], -1.0) if rate[corner] > 0 else (0.0, 1.0)
-            value[corner], top[corner], at = 0.0, np.inf, int((basis == corner).argmax())
-            rows[at], basis[at] = rows[size - 1], basis[-1]
+        remaining -= length
+
+        if sign[pivot]:  # It enters the basis.
+            value[pivot] = y[pivot]
+            limit[pivot] = upper[pivot]
+            sign[pivot] = 0.0
+            basis = np.concatenate([basis, [pivot]])
+            if size == len(stored):
+                stored = np.vstack([stored, stored])
+            stored[size] = columns(basis[-1:])[0]
+        else:  # It leaves, and the last basic variable takes its place.
+            rising = rate[pivot] > 0
+            y[pivot] = upper[pivot] if rising else 0.0
+            sign[pivot] = -1.0 if rising else 1.0
+            value[pivot] = 0.0
+            limit[pivot] = np.inf
+            position = int((basis == pivot).argmax())
+            stored[position] = stored[size - 1]
+            basis[position] = basis[-1]
             basis = basis[:-1]
     return None
 

@@ -28,37 +28,39 @@ class Screened(CoupledMarket[Smooth, Guarantee]):
     def of(cls, bids: Bids, site: Ints, coupling: Smooth, goal: Guarantee, near: Point | None = None) -> Screened:
         residual = coupling.inertia(np.zeros(coupling.sites))
         kept = np.flatnonzero(shortfall(goal.required, residual))
-        kept = kept if len(kept) else np.arange(1)
-        near = near and Point(near.award, near.multiplier[kept])
-        inner = NetworkMarket(
-            bids, site, coupling.select(kept), replace(goal, required=goal.required[kept]), near, bool(near)
-        )
+        if not len(kept):  # The solver needs a constraint.
+            kept = np.arange(1)
+        if near:
+            near = Point(near.award, near.multiplier[kept])
+        inner_goal = replace(goal, required=goal.required[kept])
+        inner = NetworkMarket(bids, site, coupling.select(kept), inner_goal, near, polish=near is not None)
         return cls(bids, site, coupling, goal, inner, kept, residual)
 
-    def _spread(self, values: Floats, others: Floats) -> Floats:
-        spread = others.copy()
-        spread[self.kept] = values
+    def _all_multipliers(self, multiplier: Floats) -> Floats:
+        """From those of the constraints that are kept."""
+        spread = np.zeros(len(self.residual))
+        spread[self.kept] = multiplier
         return spread
 
     def rebid(self, bids: Bids) -> Market:
         return replace(self, bids=bids, inner=self.inner.rebid(bids))
 
     def start_from(self, other: Market | None) -> None:
-        if (
-            isinstance(other, Screened)
-            and len(other.residual) == len(self.residual)
-            and "solution" in vars(other.inner)
-        ):
+        if not isinstance(other, Screened) or len(other.residual) != len(self.residual):
+            return
+        if "solution" in vars(other.inner):
             found = other.inner.solution.point
-            multiplier = other._spread(found.multiplier, 0 * self.residual)[self.kept]
+            multiplier = other._all_multipliers(found.multiplier)[self.kept]
             self.inner.begin_at(Point(np.minimum(found.award, self.bids.capacity), multiplier))
 
     def _solve(self) -> Optimum:
         found = self.inner.optimum
-        return replace(found, target=self.goal.required, multiplier=self._spread(found.multiplier, 0 * self.residual))
+        return replace(found, target=self.goal.required, multiplier=self._all_multipliers(found.multiplier))
 
     def reach(self, capacity: Floats) -> Floats:
-        return self._spread(self.inner.reach(capacity), self.residual)
+        reach = self.residual.copy()
+        reach[self.kept] = self.inner.reach(capacity)
+        return reach
 
     @property
     def feasible(self) -> bool:

@@ -24,53 +24,91 @@ from pp_inertia.market.solvers.newton.pivoting import follow_path
 from pp_inertia.market.tradeoff import TradeOff
 
 STEPS = 16
+"""When to give up on a start. More rescue a few far starts, but delay the safer methods for all that fail."""
+
+START_SNAP = 1e-12
+STEP_SNAP = 3e-12
+"""Within this fraction of a bound, a value of the start or of a step lies on it. Less leaves rounding as awards."""
+
+NEARLY_MET = 1e-8
+"""A point that misses the guarantee by a larger fraction is not worth the cost of a certificate."""
+
+STALLED_GAP = 1e-10
+"""Below this gap, a step that does not quarter it is held up by rounding, and further ones would be wasted."""
+
+LEAST_PRICE = 1e-6
+"""For scaling, a row's price is at least this fraction of the largest multiplier, so that free rows stay finite."""
 
 
 def refine(
     market: CoupledMarket[Smooth, Goal],
     start: Point,
     tolerance: float,
-    dust: float = 1e-12,
+    snap: float = START_SNAP,
     enough: float = np.inf,
     *,
-    least: int = 0,
+    min_steps: int = 0,
 ) -> Proven:
-    """The best point reached. `dust` is the fraction below which the start counts as lying on a bound.
+    """The best point reached. `snap` is the fraction below which the start counts as lying on a bound.
 
-    The search also ends once a step has proven the optimum to be above `enough`. It takes at `least` so many steps.
+    The search also ends once a step has proven the optimum to be above `enough`.
     """
-    bids, goal, best, n = market.bids, market.goal, None, len(market.bids)
-    z, level = np.concatenate([start.award, start.multiplier]), None
-    ceiling = goal.shortfall_price if isinstance(goal, Guarantee) else np.inf
-    upper = np.concatenate([bids.capacity, np.full(len(z) - n, ceiling)])
-    size = np.minimum(upper, goal.required.max() if isinstance(goal, Guarantee) else start.award.max(initial=0.0))
-    # A point that still misses the guarantee by this much is not worth the cost of a certificate.
-    nearly = goal.required * (1 - 1e-8) if isinstance(goal, Guarantee) and enough == np.inf else 0.0
+    bids, goal = market.bids, market.goal
+    n = len(bids)
+    z = np.concatenate([start.award, start.multiplier])
+    worth_proving: Floats | float = 0.0
+    if isinstance(goal, Guarantee):
+        multiplier_limit = goal.shortfall_price
+        award_scale = goal.required.max()
+        if enough == np.inf:
+            worth_proving = goal.required * (1 - NEARLY_MET)
+    else:
+        multiplier_limit = np.inf
+        award_scale = start.award.max(initial=0.0)
+    upper = np.concatenate([bids.capacity, np.full(len(z) - n, multiplier_limit)])
+    size = np.minimum(upper, award_scale)
+    best = None
+    level = None
     for step in range(STEPS):
-        size[n:] = typical = min(float(z[n:].max()), ceiling)
-        margin = dust * size
-        z = np.where(z <= margin, 0.0, np.where(upper - z <= margin, upper, z))
+        multiplier_scale = min(float(z[n:].max()), multiplier_limit)
+        size[n:] = multiplier_scale
+        z = snap_to_bounds(z, upper, snap * size)
         x, lam = z[:n], z[n:]
         here = market.coupling.expand(market.placed(x))
         price = (here.gradient @ lam)[market.site]
-        if step >= least and not np.count_nonzero((here.inertia < nearly) & (lam < ceiling)):
+
+        far_short = (here.inertia < worth_proving) & (lam < multiplier_limit)
+        if step >= min_steps and not np.count_nonzero(far_short):
             found = Proven(Point(x, lam), here.inertia, price, bounds(bids, goal, x, here.inertia, lam, price))
             if best and found.bounds.lower > enough:
                 return found
-            stalled = best is not None and best.bounds.gap < min(1e-10, 4 * found.bounds.gap)
+            stalled = best is not None and best.bounds.gap < min(STALLED_GAP, 4 * found.bounds.gap)
             if best is None or found.bounds.gap <= best.bounds.gap:
                 best = found
             if best.bounds.gap <= tolerance or stalled:
                 break
-        if not typical > 0:
+
+        if not multiplier_scale > 0:
             break
         level = level or float(here.inertia @ lam / lam.sum())
-        stepped = _step(market, here, z, upper, price, level, typical)
+        stepped = _step(market, here, z, upper, price, level, multiplier_scale)
         if stepped is None or not math.isfinite(stepped.sum()):
             break
-        z, dust = stepped[: len(z)], 3e-12
-        level = max(float(stepped[-1]), level / 4) if isinstance(goal, TradeOff) else level
-    return best or prove(market, Point(*np.split(np.clip(z, 0.0, upper), [n])))
+        z = stepped[: len(z)]
+        snap = STEP_SNAP
+        if isinstance(goal, TradeOff):
+            level = max(float(stepped[-1]), level / 4)  # A full step may overshoot to zero.
+    if best:
+        return best
+    z = np.clip(z, 0.0, upper)
+    return prove(market, Point(z[:n], z[n:]))
+
+
+def snap_to_bounds(values: Floats, upper: Floats, margin: Floats) -> Floats:
+    """With those that are within the margin of zero or of `upper` exactly there."""
+    snapped = np.where(upper - values <= margin, upper, values)
+    snapped[values <= margin] = 0.0
+    return snapped
 
 
 def _step(
@@ -80,38 +118,50 @@ def _step(
     upper: Floats,
     price: Floats,
     level: float,
-    typical: float,
+    multiplier_scale: float,
 ) -> Floats | None:
-    """The next awards and multipliers, and for a trade-off the level. `typical` is the size of a multiplier."""
-    bids, goal, site, gradient = market.bids, market.goal, market.site, here.gradient
+    """The next awards and multipliers, and for a trade-off the level."""
+    bids, goal = market.bids, market.goal
+    site = market.site
     n, m = len(price), len(here.inertia)
-    marginal, lam = bids.price + bids.slope * z[:n], z[n:]
+    awards, multipliers, levels = slice(n), slice(n, n + m), slice(n + m, None)
+    lam = z[multipliers]
+    marginal = bids.price + bids.slope * z[awards]
     if isinstance(goal, TradeOff):
-        f = np.concatenate([marginal - price, here.inertia - level, [lam.sum() - goal.weight / level**2]])
-        z, upper = np.append(z, level), np.append(upper, np.inf)
+        residual = np.concatenate([marginal - price, here.inertia - level, [lam.sum() - goal.weight / level**2]])
+        z = np.append(z, level)
+        upper = np.append(upper, np.inf)
     else:
-        f = np.concatenate([marginal - price, here.inertia - goal.required])
+        residual = np.concatenate([marginal - price, here.inertia - goal.required])
+
     # Scaled so that a variable's natural size and its residual's natural size become equal.
-    s = np.empty(len(z))
-    s[:n] = np.sqrt(level / np.maximum(np.maximum(marginal, price), 1e-6 * typical))
-    s[n : n + m], s[n + m :] = math.sqrt(typical / level), math.sqrt(level / typical)
+    price_scale = np.maximum(np.maximum(marginal, price), LEAST_PRICE * multiplier_scale)
+    scale = np.empty(len(z))
+    scale[awards] = np.sqrt(level / price_scale)
+    scale[multipliers] = math.sqrt(multiplier_scale / level)
+    scale[levels] = math.sqrt(level / multiplier_scale)
     curvature = here.curvature(lam)
 
     def columns(which: Ints) -> Floats:
-        rows, (first, last) = np.zeros((len(which), len(s))), which.searchsorted((n, n + m)).tolist()
+        """Of the scaled Jacobian, as rows: those of awards, then of multipliers, then of the level."""
+        rows = np.zeros((len(which), len(scale)))
+        first, last = which.searchsorted((n, n + m)).tolist()
         if first:
             offers = which[:first]
             sites = site[offers]
-            rows[:first, :n], rows[:first, n : n + m] = curvature(sites).take(site, 1), gradient.take(sites, 0)
+            rows[:first, awards] = curvature(sites).take(site, 1)
+            rows[:first, multipliers] = here.gradient.take(sites, 0)
             rows[np.arange(first), offers] += bids.slope[offers]
         if first < last:
-            rows[first:last, :n] = -gradient.take(which[first:last] - n, 1).take(site, 0).T
-            rows[first:last, n + m :] = 1.0
+            constraints = which[first:last] - n
+            rows[first:last, awards] = -here.gradient.take(constraints, 1).take(site, 0).T
+            rows[first:last, levels] = 1.0
         if last < len(which):
-            rows[last, n:] = np.append(np.full(m, -1.0), 2 * lam.sum() / level)
-        rows *= s
-        rows *= s[which][:, None]
+            rows[last, multipliers] = -1.0
+            rows[last, levels] = 2 * lam.sum() / level
+        rows *= scale
+        rows *= scale[which][:, None]
         return rows
 
-    y = follow_path(z / s, f * s, upper / s, columns)
-    return None if y is None else y * s
+    y = follow_path(z / scale, residual * scale, upper / scale, columns)
+    return None if y is None else y * scale

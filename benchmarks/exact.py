@@ -27,9 +27,11 @@ Case = tuple[Bids, Ints, Floors, Goal]
 
 def case(offers: int, trade_off: bool) -> Case:
     """Each offer is its own owner, and about a third of them win."""
-    rng, per_node = np.random.default_rng(0), offers / NODES
+    rng = np.random.default_rng(0)
+    per_node = offers / NODES
     bids = Bids(rng.uniform(0.8, 1.2, offers), rng.uniform(1, 10, offers), np.zeros(offers), np.arange(offers), offers)
-    residual, level = rng.uniform(0.05, 0.25, NODES) * per_node, 0.42 * per_node
+    residual = rng.uniform(0.05, 0.25, NODES) * per_node
+    level = 0.42 * per_node
     goal = TradeOff(4.2 * NODES * level**2) if trade_off else Guarantee(np.full(NODES, level))
     return bids, rng.permutation(offers) % NODES, Floors(residual), goal
 
@@ -45,15 +47,22 @@ def baseline(market: Case) -> tuple[float, Floats]:
 
     bids, site, floors, goal = market
     start = time.perf_counter()
-    award, capacity = cp.Variable(len(bids), nonneg=True), cp.Parameter(len(bids), value=bids.capacity)
-    inertia = floors.residual + sparse.csr_array((np.ones(len(bids)), (site, np.arange(len(bids))))) @ award
+    award = cp.Variable(len(bids), nonneg=True)
+    capacity = cp.Parameter(len(bids), value=bids.capacity)
+    gather = sparse.csr_array((np.ones(len(bids)), (site, np.arange(len(bids)))))
+    inertia = floors.residual + gather @ award
+    cost = bids.price @ award
     if isinstance(goal, Guarantee):
-        solver, cost, demand = cp.HIGHS, bids.price @ award, inertia >= goal.required
+        solver = cp.HIGHS
+        demand = inertia >= goal.required
     else:
+        solver = cp.CLARABEL
         level = cp.Variable()
-        solver, cost, demand = cp.CLARABEL, bids.price @ award + goal.weight * cp.inv_pos(level), inertia >= level
+        cost += goal.weight * cp.inv_pos(level)
+        demand = inertia >= level
     problem = cp.Problem(cp.Minimize(cost), [demand, award <= capacity])
-    optimum, profit = problem.solve(solver), np.zeros(len(bids))
+    optimum = problem.solve(solver)
+    profit = np.zeros(len(bids))
     for winner in np.flatnonzero(award.value > 1e-5):
         capacity.value = np.where(np.arange(len(bids)) == winner, 0.0, bids.capacity)
         profit[winner] = problem.solve(solver) - optimum
@@ -62,7 +71,9 @@ def baseline(market: Case) -> tuple[float, Floats]:
 
 def against_cvxpy(trade_off: bool) -> None:
     market = case(10_000, trade_off)
-    ours, (theirs, profit), paid = seconds(lambda: clear(market), 10), baseline(market), clear(market)
+    ours = seconds(lambda: clear(market), 10)
+    theirs, profit = baseline(market)
+    paid = clear(market)
     print(f"  10,000 offers, {np.count_nonzero(paid.rows):,} winners: {1e3 * ours:.1f} ms, cvxpy {theirs:.1f} s")
     print(f"  largest difference in a payment: {np.abs(profit - paid.profit).max():.1e}")
     verdict("times faster", theirs / ours, at_least=1000)
@@ -83,9 +94,11 @@ def whole_run() -> None:
 
     import pp_inertia as ppi
 
-    net, rng = pandapower.networks.case9241pegase(), np.random.default_rng(0)
+    net = pandapower.networks.case9241pegase()
+    rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
-        pp.to_json(net, path := str(Path(folder, "grid.json")))
+        path = str(Path(folder, "grid.json"))
+        pp.to_json(net, path)
         loading = seconds(lambda: pp.from_json(path))
     nodes = ppi.reduce_network(net).nodes
     ppi.create_offers(net, np.resize(nodes.index, 10_000), rng.uniform(400, 600, 10_000), rng.uniform(1, 10, 10_000))
@@ -101,8 +114,8 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         scaling(sys.argv[1] == "True")
     else:
-        for mode in (False, True):
-            print("Trade-off" if mode else "Guarantee", flush=True)
-            subprocess.run([sys.executable, "-m", "benchmarks.exact", str(mode)], check=True)
-            against_cvxpy(mode)
+        for trade_off in (False, True):
+            print("Trade-off" if trade_off else "Guarantee", flush=True)
+            subprocess.run([sys.executable, "-m", "benchmarks.exact", str(trade_off)], check=True)
+            against_cvxpy(trade_off)
         whole_run()

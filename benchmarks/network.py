@@ -22,18 +22,25 @@ def cone_optima(read: Study, winners: list[int]) -> Iterator[float]:
     import cvxpy as cp
 
     assert read.events
-    bids, required = read.offers.bids, read.grid.f_hz * read.events.p_mw / 2
-    unit, shape = required.mean(), (len(bids), len(required))
-    a, v = read.grid.shares(read.events.bus), read.grid.shares(read.offers.bus)
-    award, short, capacity = cp.Variable(shape[0]), cp.Variable(shape[1], nonneg=True), cp.Parameter(shape[0])
-    z, bound, h = cp.Variable(shape), cp.Variable(shape), required / unit - short
+    bids = read.offers.bids
+    required = read.grid.f_hz * read.events.p_mw / 2
+    unit = required.mean()
+    offers, events = len(bids), len(required)
+    a = read.grid.shares(read.events.bus)
+    v = read.grid.shares(read.offers.bus)
+    capacity = cp.Parameter(offers)
+    award = cp.Variable(offers)
+    short = cp.Variable(events, nonneg=True)
+    z = cp.Variable((offers, events))
+    bound = cp.Variable((offers, events))
+    h = required / unit - short
     y = cp.multiply(np.sqrt(unit / read.grid.residual)[:, None], a @ cp.diag(h) - v @ z)
-    spread, flat_bound, flat_z = (cp.vec(term, order="F") for term in (cp.outer(award, np.ones(shape[1])), bound, z))
+    spread, flat_bound, flat_z = (cp.vec(term, order="F") for term in (cp.outer(award, np.ones(events)), bound, z))
     spare = h - cp.sum(bound, axis=0)
     constraints = [
         award <= capacity,
         cp.SOC(flat_bound + spread, cp.vstack([2 * flat_z, flat_bound - spread]), axis=0),
-        cp.SOC(spare + 1, cp.vstack([2 * y, cp.reshape(spare - 1, (1, shape[1]), order="F")]), axis=0),
+        cp.SOC(spare + 1, cp.vstack([2 * y, cp.reshape(spare - 1, (1, events), order="F")]), axis=0),
     ]
     problem = cp.Problem(cp.Minimize(bids.price @ award + SHORTFALL_PRICE * cp.sum(short)), constraints)
     for absent in [[], *([winner] for winner in winners)]:
@@ -43,13 +50,17 @@ def cone_optima(read: Study, winners: list[int]) -> Iterator[float]:
 
 def against_cvxpy(case: str, offers: int, events: int) -> None:
     read = study(network_case(case, offers, events))
-    market, optima, theirs, times = formulation(read).market, list[float](), 0.0, []
+    market = formulation(read).market
+    optima: list[float] = []
+    theirs = 0.0
+    times = []
     baseline = cone_optima(read, market.winners.tolist())
     for _ in range(len(market.winners) + 1):  # in turns, so that both sides see the machine at the same speed
         theirs += seconds(lambda: optima.append(next(baseline)), 1)
         times.append(seconds(lambda: pay(formulation(read).market, "vcg"), 1))
     ours = float(np.median(times))
-    profit, optimum = pay(market, "vcg").profit[market.winners], market.optimum.objective
+    profit = pay(market, "vcg").profit[market.winners]
+    optimum = market.optimum.objective
     print(f"{case}, {offers} offers, {events} events, {len(profit)} winners: {ours:.3f} s, cvxpy {theirs:.0f} s")
     difference = np.abs(np.append(0.0, profit) + optimum - optima) / optima
     print(f"  relative difference of the optima: median {np.median(difference):.0e}, largest {difference.max():.0e}")
@@ -61,7 +72,8 @@ def large() -> None:
     market = formulation(study(net)).market
     fresh = [market.rebid(market.bids) for _ in range(3)]
     first = seconds(lambda: fresh.pop().optimum)
-    winners, payments = len(market.winners), seconds(lambda: pay(market, "vcg"), 2)
+    winners = len(market.winners)
+    payments = seconds(lambda: pay(market, "vcg"), 2)
     print(f"case9241pegase, 500 offers, 500 events, {winners} winners: all payments {payments:.1f} s")
     verdict("first clearing in s", first, at_most=0.84)
     verdict("payments over first clearing", payments / first, at_most=25)
@@ -69,7 +81,8 @@ def large() -> None:
     del net["inertia_event"]
     limit = 0.55 * ppi.inspect_net(net).events["rocof_hz_per_s"].max()
     elapsed = seconds(lambda: ppi.run_market(net, ppi.Rocof(limit), shortfall_price_per_mws=SHORTFALL_PRICE), 1)
-    events, winners = net.res_inertia_event, (net.res_inertia_offer["inertia_mws"] > 0).sum()
+    events = net.res_inertia_event
+    winners = (net.res_inertia_offer["inertia_mws"] > 0).sum()
     print(f"  run_market under N-1: {len(events):,} events, {winners} winners, {elapsed:.1f} s")
     verdict("peak memory in GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, at_most=2)
 

@@ -16,14 +16,10 @@ from .timing import seconds, verdict
 
 def _timed(label: str, net: Any, limit: float, **options: Any) -> float:
     took = seconds(lambda: ppi.run_market(net, ppi.Rocof(limit), **options), 1)
-    winners, memory = (
-        (net.res_inertia_owner["inertia_mws"] > 0).sum(),
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-    )
-    print(
-        f"{label}: {winners:,} winners, {took:.1f} s, {memory / 1e6:.2f} GB, gap {net.res_inertia_run['gap'][0]:.0e}",
-        flush=True,
-    )
+    winners = (net.res_inertia_owner["inertia_mws"] > 0).sum()
+    memory_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    gap = net.res_inertia_run["gap"][0]
+    print(f"{label}: {winners:,} winners, {took:.1f} s, {memory_gb:.2f} GB, gap {gap:.0e}", flush=True)
     return took
 
 
@@ -31,9 +27,11 @@ def crowd() -> None:
     """Offers at random buses of windy_case39, for 40,000 MW·s in all."""
     took = []
     for offers, owners in ((10_000, 1000), (100_000, 1000), (100_000, 100_000)):
-        random, net = np.random.default_rng(0), ppi.windy_case39()
+        random = np.random.default_rng(0)
+        net = ppi.windy_case39()
         del net["inertia_offer"]
-        buses, capacity = random.choice(net.bus.index, offers), random.uniform(0.5, 1.5, offers) * 40_000 / offers
+        buses = random.choice(net.bus.index, offers)
+        capacity = random.uniform(0.5, 1.5, offers) * 40_000 / offers
         owner = [str(row % owners) for row in range(offers)]
         ppi.create_offers(net, buses, capacity, random.uniform(1, 3, offers), owner=owner)
         took.append(_timed(f"{offers:,} offers of {owners:,} owners", net, 1.0))
@@ -44,19 +42,23 @@ def crowd() -> None:
 
 def everywhere() -> None:
     """An offer at each bus of case9241pegase, which together match the grid's inertia."""
-    random, net = np.random.default_rng(0), pandapower.networks.case9241pegase()
-    found, buses = ppi.inspect_net(net), len(net.bus)
+    random = np.random.default_rng(0)
+    net = pandapower.networks.case9241pegase()
+    found = ppi.inspect_net(net)
+    buses = len(net.bus)
     capacity = found.buses["residual_mws"].sum() / buses * random.uniform(0.5, 1.5, buses)
     ppi.create_offers(net, net.bus.index, capacity, random.uniform(1, 10, buses))
     limit = 0.55 * found.events["rocof_hz_per_s"].max()
     verdict("seconds", _timed("case9241pegase", net, limit, shortfall_price_per_mws=SHORTFALL_PRICE), at_most=120)
 
 
+def _seconds_in_new_process(code: str) -> float:
+    return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True, capture_output=True))
+
+
 def demo() -> None:
-    ours, theirs = (
-        seconds(lambda code=code: subprocess.run([sys.executable, "-c", code], check=True, capture_output=True))  # type: ignore[misc]
-        for code in ("from pp_inertia.cli.main import main; main(['demo'])", "import pandapower")
-    )
+    ours = _seconds_in_new_process("from pp_inertia.cli.main import main; main(['demo'])")
+    theirs = _seconds_in_new_process("import pandapower")
     verdict(f"seconds more than the {theirs:.2f} s of importing pandapower", ours - theirs, at_most=1)
 
 

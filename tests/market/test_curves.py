@@ -22,7 +22,7 @@ def as_curves(market):
     """The same market, with each row's price and slope hidden in a curve."""
     bids = market.bids
     costs = [Cost(lambda x, p=p, s=s: x * (p + 0.5 * s * x)) for p, s in zip(bids.price, bids.slope, strict=True)]
-    hidden = replace(bids, price=0 * bids.price, slope=0 * bids.slope, curves=dict(enumerate(costs)))
+    hidden = replace(bids, price=np.zeros(len(bids)), slope=np.zeros(len(bids)), curves=dict(enumerate(costs)))
     return make_market(hidden, market.site, market.coupling, market.goal)
 
 
@@ -41,7 +41,8 @@ def test_quadratic_curves_earn_what_quadratic_bids_do(make, seed):
 
 @given(st.floats(1.1, 20), st.floats(-6, 6), st.floats(0, 6), st.floats(0, 1))
 def test_the_surplus_of_a_power_is_its_conjugate(power, log_price, log_capacity, near):
-    price, capacity = 10**log_price, 10**log_capacity
+    price = 10**log_price
+    capacity = 10**log_capacity
     award = min(100 * (price / power) ** (1 / (power - 1)), capacity)
     exact = price * award - 100 * (award / 100) ** power
     _, bound = Cost(lambda x: 100 * (x / 100) ** power).respond(price, 0.0, capacity, near * capacity)

@@ -31,7 +31,8 @@ def simple(capacity, price, goal, residual=(1.0,), site=None, slope=0.0):
 
 
 def assert_matches_reference(market, reference):
-    optimum, (profit, gap) = reference(market.bids), market.contributions()
+    optimum = reference(market.bids)
+    profit, gap = market.contributions()
     assert market.optimum.objective == pytest.approx(optimum, rel=1e-6, abs=1e-7)
     award = market.optimum.award
     assert objective(market.bids, market.goal, award, market.inertia(award)) == pytest.approx(
@@ -71,7 +72,9 @@ def test_all_payments_at_once_equal_clearing_again(seed):
 
 @pytest.mark.parametrize("trade_off", [False, True])
 def test_payments_in_a_large_market_equal_clearing_again(trade_off):
-    rng, rows, nodes = np.random.default_rng(1), 40_000, 300
+    rng = np.random.default_rng(1)
+    rows = 40_000
+    nodes = 300
     slope = rng.choice([0.0, 1.0], rows)
     bids = Bids(rng.uniform(0, 2, rows), rng.uniform(1, 9, rows), slope, rng.integers(0, 9000, rows), 9000)
     goal = TradeOff(4.0 * nodes * 60**2) if trade_off else Guarantee(np.full(nodes, 60.0))
@@ -86,8 +89,10 @@ def test_payments_in_a_large_market_equal_clearing_again(trade_off):
 @given(seed=seeds)
 def test_theorem_1(make, seed):
     """No misreport gains, no profit is negative, and no allocation that a misreport leads to is better."""
-    market, rng = make(seed)[0], np.random.default_rng(seed)
-    truth, paid = market.bids, pay(market, "vcg")
+    market = make(seed)[0]
+    rng = np.random.default_rng(seed)
+    truth = market.bids
+    paid = pay(market, "vcg")
     assert (paid.profit >= 0).all()
     for owner in np.flatnonzero(np.isfinite(paid.profit)):
         mine = truth.owner == owner
@@ -98,7 +103,8 @@ def test_theorem_1(make, seed):
             capacity=np.where(mine, truth.capacity * rng.choice([1, 1, 0.5], len(mine)), truth.capacity),
         )
         lied = market.rebid(lie)
-        award, slack = lied.optimum.award, 1e-8 * max(market.optimum.objective + paid.profit[owner], 1)
+        award = lied.optimum.award
+        slack = 1e-8 * max(market.optimum.objective + paid.profit[owner], 1)
         assert (pay(lied, "vcg").rows - truth.cost(award))[mine].sum() <= paid.profit[owner] + slack
         assert objective(truth, market.goal, award, market.inertia(award)) >= market.optimum.objective - slack
 
@@ -115,9 +121,10 @@ def test_row_order_changes_nothing(make, seed):
 
 @given(seeds)
 def test_a_price_is_what_one_more_mws_saves(seed):
-    market, step = floor_market(seed)[0], 1e-6
+    market = floor_market(seed)[0]
+    step = 1e-6
     for site, price in enumerate(market.optimum.multiplier):
-        more = Floors(market.coupling.residual + step * (np.arange(market.coupling.sites) == site))
+        more = Floors(market.coupling.residual + step * np.eye(market.coupling.sites)[site])
         saved = market.optimum.objective - replace(market, coupling=more).optimum.objective
         assert price == pytest.approx(saved / step, rel=1e-4, abs=1e-4)
 
@@ -125,7 +132,8 @@ def test_a_price_is_what_one_more_mws_saves(seed):
 @given(seeds)
 def test_losers_get_exactly_zero_and_the_cheap_exactly_their_capacity(seed):
     market = network_market(seed, size=3)[0]
-    bids, optimum = market.bids, market.optimum
+    bids = market.bids
+    optimum = market.optimum
     assert not optimum.award[bids.price > optimum.price * (1 + 1e-6)].any()
     cheap = bids.price + bids.slope * bids.capacity < optimum.price * (1 - 1e-6) - 1e-9
     assert np.array_equal(optimum.award[cheap], bids.capacity[cheap])
@@ -133,7 +141,8 @@ def test_losers_get_exactly_zero_and_the_cheap_exactly_their_capacity(seed):
 
 @given(seeds)
 def test_the_certificate_brackets_the_optimum_from_any_point(seed):
-    market, rng = network_market(seed)[0], np.random.default_rng(seed)
+    market = network_market(seed)[0]
+    rng = np.random.default_rng(seed)
     multiplier = np.minimum(rng.uniform(0, 5, len(market.optimum.target)), getattr(market.goal, "shortfall_price", 9))
     proof = prove(market, Point(market.bids.capacity * rng.random(len(market.bids)), multiplier)).bounds
     assert proof.lower - 1e-9 <= market.optimum.objective <= proof.upper + 1e-9
@@ -180,7 +189,8 @@ def test_markets_solved_together_equal_those_solved_alone():
         made = (floor_market(seed)[0] for seed in range(40))
         return [replace(m, goal=Guarantee(m.goal.required, 6.0)) for m in made if isinstance(m, FloorMarket)]
 
-    solve_together(together := markets())
+    together = markets()
+    solve_together(together)
     for joint, alone in zip(together, markets(), strict=True):
         assert pay(joint, "vcg").rows == pytest.approx(pay(alone, "vcg").rows, abs=1e-12)
         assert np.array_equal(joint.pivotal(), alone.pivotal())
@@ -210,7 +220,8 @@ def test_capacity_that_just_meets_the_need_is_enough(network):
 
 
 def test_a_huge_capacity_or_a_flat_slope_costs_no_digits():
-    goal, slope = Guarantee(np.array([4.0, 1.001])), [0, 1e-15, 1e-13, 0, 0]
+    goal = Guarantee(np.array([4.0, 1.001]))
+    slope = [0, 1e-15, 1e-13, 0, 0]
     market = simple([1e15, 2, 5, 1, 1], [7, 1, 2, 3, 4], goal, (1.0, 1.0), [0, 0, 0, 1, 1], slope)
     assert market.optimum.award == pytest.approx([0, 2, 1, 0.001, 0], rel=1e-11)
     assert pay(market, "vcg").rows == pytest.approx([0, 4, 7, 0.004, 0], rel=1e-11)

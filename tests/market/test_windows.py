@@ -13,7 +13,8 @@ pytestmark = assumes
 
 
 def crowd(offers, owners, prices=None, sloped=0.0, seed=0):
-    random, net = np.random.default_rng(seed), ppi.windy_case39()
+    random = np.random.default_rng(seed)
+    net = ppi.windy_case39()
     del net["inertia_offer"]
     ppi.create_offers(
         net,
@@ -21,7 +22,7 @@ def crowd(offers, owners, prices=None, sloped=0.0, seed=0):
         random.uniform(0.5, 1.5, offers) * 45_000 / offers,
         random.choice(prices, offers) if prices else random.uniform(1, 3, offers),
         owner=[str(row % owners) for row in range(offers)],
-        price_slope_per_mws2=1e-3 * (random.random(offers) < sloped),
+        price_slope_per_mws2=np.where(random.random(offers) < sloped, 1e-3, 0.0),
     )
     return net
 
@@ -44,11 +45,13 @@ def crowd(offers, owners, prices=None, sloped=0.0, seed=0):
 )
 @pytest.mark.parametrize("sites", [3, 700])
 def test_windows_give_the_dense_solvers_payments(net, limit, options, sites, monkeypatch):
-    ppi.run_market(dense := crowd(*net), ppi.Rocof(limit), **options)
+    dense = crowd(*net)
+    ppi.run_market(dense, ppi.Rocof(limit), **options)
     monkeypatch.setattr("pp_inertia.clearing.submarkets.WINDOW_ROWS", 0)
     for name, value in (("ROWS", 30), ("SITES", sites)):
         monkeypatch.setattr(f"pp_inertia.market.solvers.window.descent.{name}", value)
-    ppi.run_market(windowed := copy.deepcopy(dense))
+    windowed = copy.deepcopy(dense)
+    ppi.run_market(windowed)
     objective = dense.res_inertia_run.objective[0]
     assert windowed.res_inertia_run.objective[0] == pytest.approx(objective, rel=1e-9)
     assert windowed.res_inertia_run.gap[0] <= 1e-9
@@ -58,8 +61,10 @@ def test_windows_give_the_dense_solvers_payments(net, limit, options, sites, mon
 
 
 def test_a_small_owners_payment_is_what_a_fresh_market_would_lose():
-    ppi.run_market(net := crowd(5000, 5000), ppi.Rocof(1), payment="vcg")
-    objective, owners = net.res_inertia_run.objective[0], net.res_inertia_owner.query("inertia_mws > 0")
+    net = crowd(5000, 5000)
+    ppi.run_market(net, ppi.Rocof(1), payment="vcg")
+    objective = net.res_inertia_run.objective[0]
+    owners = net.res_inertia_owner.query("inertia_mws > 0")
     for owner, profit in owners.profit.sample(3, random_state=0).items():
         net.inertia_offer["in_service"] = net.inertia_offer.owner != owner
         ppi.run_market(net, ppi.Rocof(1), payment="pay_as_bid")

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
@@ -12,6 +11,7 @@ from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
+from pp_inertia.market.couplings.profiles import NetworkProfiles, Profiles
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.payments import pay
 from pp_inertia.market.solvers import make_market
@@ -148,12 +148,26 @@ def test_the_certificate_brackets_the_optimum_from_any_point(seed):
     assert proof.lower - 1e-9 <= market.optimum.objective <= proof.upper + 1e-9
 
 
-@pytest.mark.parametrize("make", [floor_market, network_market])
 @pytest.mark.parametrize("seed", range(12))
-def test_the_general_solver_agrees_with_the_fast_ones(make, seed):
-    fast = make(seed)[0]
+def test_the_cone_solver_agrees_with_the_exact_one(seed):
+    fast = floor_market(seed)[0]
     general = ConvexMarket(fast.bids, fast.site, fast.coupling, fast.goal)
     assert general.optimum.objective == pytest.approx(fast.optimum.objective, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_cone_solver_agrees_with_newton_on_profiles(seed):
+    market = floor_market(seed)[0]
+    nodes = np.eye(market.coupling.sites)
+    weights = np.random.default_rng(seed).dirichlet(np.ones(len(nodes)), 2)
+    sparse = Profiles(market.coupling, weights)
+    dense = NetworkProfiles(Network.of(market.coupling.residual, nodes, nodes), weights)
+    goal = market.goal
+    if isinstance(goal, Guarantee):
+        goal = replace(goal, required=sparse.inertia(market.placed(0.5 * market.bids.capacity)))
+    cone, newton = (make_market(market.bids, market.site, coupling, goal) for coupling in (sparse, dense))
+    assert (cone.solver, newton.solver) == ("cvxpy", "newton")
+    assert cone.optimum.objective == pytest.approx(newton.optimum.objective, rel=1e-6, abs=1e-7)
 
 
 @pytest.mark.parametrize(("seed", "losers"), [(130, [0, 6]), (1454, [0])])
@@ -164,15 +178,19 @@ def test_a_sloped_bid_that_starts_at_the_marginal_price_gets_exactly_nothing(see
     assert not market.optimum.award[losers].any()
 
 
-def test_newton_falls_back_to_cvxpy_and_then_fails_loudly(monkeypatch):
+def test_newton_falls_back_to_cautious_steps_and_then_fails_loudly(monkeypatch):
     expected = network_market(3)[0].optimum.objective
+    run = newton_market.InteriorPoint.run
 
     def lost(self, *_, **__):
         return Point(0.5 * self.bids.capacity, np.zeros(self.w.stop - self.w.start))
 
-    monkeypatch.setattr(newton_market.InteriorPoint, "run", lost)
+    def lost_unless_cautious(self, tolerance, *, cautious):
+        return run(self, tolerance, cautious=True) if cautious else lost(self)
+
+    monkeypatch.setattr(newton_market.InteriorPoint, "run", lost_unless_cautious)
     assert network_market(3)[0].optimum.objective == pytest.approx(expected, rel=1e-9)
-    monkeypatch.setattr(cp.Problem, "solve", lambda *_, **__: None)
+    monkeypatch.setattr(newton_market.InteriorPoint, "run", lost)
     with pytest.raises(SolverError):
         _ = network_market(3)[0].optimum
 

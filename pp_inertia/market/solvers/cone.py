@@ -1,4 +1,4 @@
-"""A market with linear or quadratic bids and any coupling, as a cone programme in cvxpy."""
+"""A market with linear or quadratic bids on floors, or on profiles over floors, as a cone programme in cvxpy."""
 
 import warnings
 from typing import Any
@@ -9,7 +9,6 @@ from scipy import sparse
 
 from pp_inertia.errors import SolverError
 from pp_inertia.market.couplings.floors import Floors
-from pp_inertia.market.couplings.network import Network
 from pp_inertia.market.couplings.profiles import Profiles
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import CoupledMarket, Coupling
@@ -18,9 +17,6 @@ from pp_inertia.market.tradeoff import TradeOff
 
 TOLERANCES = (1e-11, 1e-9, 1e-8)
 """Tried in turn. The first asks for more digits than Clarabel can always give, at the risk of a wasted solve."""
-
-RANK_TOLERANCE = 1e-13
-"""Eigenvalues below this fraction of the largest are rounding. Keeping them would divide by noise."""
 
 
 def solve_with_cvxpy(market: CoupledMarket[Any, Any]) -> Point:
@@ -83,38 +79,11 @@ def _inertia(coupling: Coupling, placed: Any, unit: float) -> tuple[Any, list[An
     """An expression that can rise to the coupling's inertia and no higher, in multiples of `unit`."""
     if isinstance(coupling, Floors):
         return coupling.residual / unit + placed, []
-    if isinstance(coupling, Profiles):
-        # H ≤ 1 / Σ w/h is the same as Σ w·H²/h ≤ H.
-        h, constraints = _inertia(coupling.base, placed, unit)
-        profile, event = np.nonzero(coupling.weights)
-        blended = cp.Variable(len(coupling.weights))
-        terms = cp.Variable(len(profile))
-        add = sparse.csr_array((coupling.weights[profile, event], (profile, np.arange(len(profile)))))
-        return blended, [*constraints, _at_least_square_over(terms, blended[profile], h[event]), add @ terms <= blended]
-    assert isinstance(coupling, Network)
-    return _network_inertia(coupling, placed, unit)
-
-
-def _network_inertia(network: Network, placed: Any, unit: float) -> tuple[Any, list[Any]]:
-    """The dual of min xᵀMx: h = max 2α − ‖α·a + β·d − V·z‖² under M0⁻¹ − Σ z²/placed."""
-    sites, events = network.va.shape
-    z = cp.Variable((sites, events))
-    terms = cp.Variable((sites, events))
-    alpha, beta = cp.Variable(events), cp.Variable(events)
-    # Coordinates of V, a and d in an orthonormal basis of V's span, and what is left of a and d outside it.
-    values, vectors = np.linalg.eigh(network.vv * unit)
-    kept = values > RANK_TOLERANCE * values.max(initial=0.0)
-    v = (vectors[:, kept] * np.sqrt(values[kept])).T
-    project = (vectors[:, kept] / np.sqrt(values[kept])).T * unit
-    a = project @ network.va
-    d = np.zeros_like(a) if network.vd is None else project @ network.vd
-    dd = np.sqrt(np.maximum(network.dd * unit - (d * d).sum(axis=0), 0.0))
-    ad = np.divide(network.ad * unit - (a * d).sum(axis=0), dd, out=np.zeros(events), where=dd > 1e-7)
-    aa = np.sqrt(np.maximum(network.aa * unit - (a * a).sum(axis=0) - ad**2, 0.0))
-    norm = cp.sum(cp.square(a @ cp.diag(alpha) + d @ cp.diag(beta) - v @ z), axis=0)
-    norm += cp.square(cp.multiply(aa, alpha)) + cp.square(cp.multiply(ad, alpha) + cp.multiply(dd, beta))
-    h = cp.Variable(events)
-    return h, [
-        _at_least_square_over(terms, z, cp.outer(placed, np.ones(events))),
-        h <= 2 * alpha - norm - cp.sum(terms, axis=0) - network.lost / unit,
-    ]
+    assert isinstance(coupling, Profiles)
+    # H ≤ 1 / Σ w/h is the same as Σ w·H²/h ≤ H.
+    h = coupling.base.residual / unit + placed
+    profile, event = np.nonzero(coupling.weights)
+    blended = cp.Variable(len(coupling.weights))
+    terms = cp.Variable(len(profile))
+    add = sparse.csr_array((coupling.weights[profile, event], (profile, np.arange(len(profile)))))
+    return blended, [_at_least_square_over(terms, blended[profile], h[event]), add @ terms <= blended]

@@ -1,6 +1,4 @@
-"""The market that cvxpy solves, for couplings too large for dense methods."""
-
-from typing import Any
+"""The market that cvxpy solves, for profiles over more floors than suit dense methods."""
 
 import numpy as np
 
@@ -74,8 +72,9 @@ class ConvexMarket(CoupledMarket[Coupling, Goal]):
         return award
 
 
-def _as_network(coupling: Any) -> Smooth:
+def _as_network(coupling: Coupling) -> Smooth:
     """Floors are a network in which every site and every event has a node to itself."""
-    base = coupling.base if isinstance(coupling, Profiles) else coupling
-    network = Network.of(base.residual, np.eye(base.sites), np.eye(base.sites)) if isinstance(base, Floors) else base
+    floors = coupling.base if isinstance(coupling, Profiles) else coupling
+    assert isinstance(floors, Floors)
+    network = Network.of(floors.residual, np.eye(floors.sites), np.eye(floors.sites))
     return NetworkProfiles(network, coupling.weights) if isinstance(coupling, Profiles) else network

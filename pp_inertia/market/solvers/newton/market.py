@@ -36,9 +36,6 @@ INTERIOR_STAGES = ((5e-3, 3e-3), (1e-12, 1e-7))
 The rough stage saves most of its iterations, and the fine one serves where Newton's steps fail from so far away.
 """
 
-CONE_SNAP = 1e-6
-"""The same fraction for the cone solver's point: above its error, and below any real award."""
-
 CROWDED_ROWS = 8
 """With more rows for each site, sorting a start by merit costs less than the pivots that it saves."""
 
@@ -90,7 +87,7 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
                 if best.bounds.gap <= GAP:
                     break
         assert best
-        accepted(best.bounds.gap, "Neither Newton's method nor cvxpy could prove an optimum")
+        accepted(best.bounds.gap, "Newton's method could not prove an optimum")
         self._guesses.append(best)
         return best
 
@@ -109,11 +106,6 @@ class NetworkMarket(CoupledMarket[Smooth, Goal]):
             for point, snap in self._interior_points(cautious):
                 yield refine(self, point, POLISHED_GAP, snap)
             yield prove(self, point)
-        from pp_inertia.market.solvers.cone import solve_with_cvxpy  # cvxpy takes half a second to import
-
-        point = solve_with_cvxpy(self)
-        yield refine(self, point, POLISHED_GAP, CONE_SNAP)
-        yield prove(self, point)
 
     def _multipliers_without_costs(self, inertia: Floats) -> Floats:
         if isinstance(self.goal, Guarantee):

@@ -48,8 +48,8 @@ def solve_window(
     kept = np.flatnonzero(shortfall(goal.required, network.inertia(np.zeros(len(sites)))))
     multiplier = np.zeros(len(goal.required))
     if not len(kept):
-        price = np.zeros(factorisation.wide.sites)
-        return WindowSolution(np.zeros(len(site)), multiplier, price, value=0.0, error=0.0, feasible=True)
+        no_price = np.zeros(factorisation.wide.sites)
+        return WindowSolution(np.zeros(len(site)), multiplier, no_price, value=0.0, error=0.0, feasible=True)
 
     near = Point(np.minimum(start.award, bids.capacity), start.multiplier[kept])
     market = NetworkMarket(bids, row_site, network.select(kept), replace(goal, required=goal.required[kept]), near)

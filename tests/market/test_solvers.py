@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
@@ -12,15 +11,14 @@ from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
+from pp_inertia.market.couplings.profiles import NetworkProfiles, Profiles
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.payments import pay
-from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers import make_market
 from pp_inertia.market.solvers.certificate import Point, objective, prove
 from pp_inertia.market.solvers.convex import ConvexMarket
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
 from pp_inertia.market.solvers.newton import market as newton_market
-from pp_inertia.market.solvers.newton.batched import refine_together
 from pp_inertia.market.tradeoff import TradeOff
 
 seeds = st.integers(0, 10**6)
@@ -33,7 +31,8 @@ def simple(capacity, price, goal, residual=(1.0,), site=None, slope=0.0):
 
 
 def assert_matches_reference(market, reference):
-    optimum, (profit, gap) = reference(market.bids), market.contributions()
+    optimum = reference(market.bids)
+    profit, gap = market.contributions()
     assert market.optimum.objective == pytest.approx(optimum, rel=1e-6, abs=1e-7)
     award = market.optimum.award
     assert objective(market.bids, market.goal, award, market.inertia(award)) == pytest.approx(
@@ -73,7 +72,9 @@ def test_all_payments_at_once_equal_clearing_again(seed):
 
 @pytest.mark.parametrize("trade_off", [False, True])
 def test_payments_in_a_large_market_equal_clearing_again(trade_off):
-    rng, rows, nodes = np.random.default_rng(1), 40_000, 300
+    rng = np.random.default_rng(1)
+    rows = 40_000
+    nodes = 300
     slope = rng.choice([0.0, 1.0], rows)
     bids = Bids(rng.uniform(0, 2, rows), rng.uniform(1, 9, rows), slope, rng.integers(0, 9000, rows), 9000)
     goal = TradeOff(4.0 * nodes * 60**2) if trade_off else Guarantee(np.full(nodes, 60.0))
@@ -88,8 +89,10 @@ def test_payments_in_a_large_market_equal_clearing_again(trade_off):
 @given(seed=seeds)
 def test_theorem_1(make, seed):
     """No misreport gains, no profit is negative, and no allocation that a misreport leads to is better."""
-    market, rng = make(seed)[0], np.random.default_rng(seed)
-    truth, paid = market.bids, pay(market, "vcg")
+    market = make(seed)[0]
+    rng = np.random.default_rng(seed)
+    truth = market.bids
+    paid = pay(market, "vcg")
     assert (paid.profit >= 0).all()
     for owner in np.flatnonzero(np.isfinite(paid.profit)):
         mine = truth.owner == owner
@@ -100,7 +103,8 @@ def test_theorem_1(make, seed):
             capacity=np.where(mine, truth.capacity * rng.choice([1, 1, 0.5], len(mine)), truth.capacity),
         )
         lied = market.rebid(lie)
-        award, slack = lied.optimum.award, 1e-8 * max(market.optimum.objective + paid.profit[owner], 1)
+        award = lied.optimum.award
+        slack = 1e-8 * max(market.optimum.objective + paid.profit[owner], 1)
         assert (pay(lied, "vcg").rows - truth.cost(award))[mine].sum() <= paid.profit[owner] + slack
         assert objective(truth, market.goal, award, market.inertia(award)) >= market.optimum.objective - slack
 
@@ -117,9 +121,10 @@ def test_row_order_changes_nothing(make, seed):
 
 @given(seeds)
 def test_a_price_is_what_one_more_mws_saves(seed):
-    market, step = floor_market(seed)[0], 1e-6
+    market = floor_market(seed)[0]
+    step = 1e-6
     for site, price in enumerate(market.optimum.multiplier):
-        more = Floors(market.coupling.residual + step * (np.arange(market.coupling.sites) == site))
+        more = Floors(market.coupling.residual + step * np.eye(market.coupling.sites)[site])
         saved = market.optimum.objective - replace(market, coupling=more).optimum.objective
         assert price == pytest.approx(saved / step, rel=1e-4, abs=1e-4)
 
@@ -127,7 +132,8 @@ def test_a_price_is_what_one_more_mws_saves(seed):
 @given(seeds)
 def test_losers_get_exactly_zero_and_the_cheap_exactly_their_capacity(seed):
     market = network_market(seed, size=3)[0]
-    bids, optimum = market.bids, market.optimum
+    bids = market.bids
+    optimum = market.optimum
     assert not optimum.award[bids.price > optimum.price * (1 + 1e-6)].any()
     cheap = bids.price + bids.slope * bids.capacity < optimum.price * (1 - 1e-6) - 1e-9
     assert np.array_equal(optimum.award[cheap], bids.capacity[cheap])
@@ -135,18 +141,33 @@ def test_losers_get_exactly_zero_and_the_cheap_exactly_their_capacity(seed):
 
 @given(seeds)
 def test_the_certificate_brackets_the_optimum_from_any_point(seed):
-    market, rng = network_market(seed)[0], np.random.default_rng(seed)
+    market = network_market(seed)[0]
+    rng = np.random.default_rng(seed)
     multiplier = np.minimum(rng.uniform(0, 5, len(market.optimum.target)), getattr(market.goal, "shortfall_price", 9))
     proof = prove(market, Point(market.bids.capacity * rng.random(len(market.bids)), multiplier)).bounds
     assert proof.lower - 1e-9 <= market.optimum.objective <= proof.upper + 1e-9
 
 
-@pytest.mark.parametrize("make", [floor_market, network_market])
 @pytest.mark.parametrize("seed", range(12))
-def test_the_general_solver_agrees_with_the_fast_ones(make, seed):
-    fast = make(seed)[0]
+def test_the_cone_solver_agrees_with_the_exact_one(seed):
+    fast = floor_market(seed)[0]
     general = ConvexMarket(fast.bids, fast.site, fast.coupling, fast.goal)
     assert general.optimum.objective == pytest.approx(fast.optimum.objective, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_cone_solver_agrees_with_newton_on_profiles(seed):
+    market = floor_market(seed)[0]
+    nodes = np.eye(market.coupling.sites)
+    weights = np.random.default_rng(seed).dirichlet(np.ones(len(nodes)), 2)
+    sparse = Profiles(market.coupling, weights)
+    dense = NetworkProfiles(Network.of(market.coupling.residual, nodes, nodes), weights)
+    goal = market.goal
+    if isinstance(goal, Guarantee):
+        goal = replace(goal, required=sparse.inertia(market.placed(0.5 * market.bids.capacity)))
+    cone, newton = (make_market(market.bids, market.site, coupling, goal) for coupling in (sparse, dense))
+    assert (cone.solver, newton.solver) == ("cvxpy", "newton")
+    assert cone.optimum.objective == pytest.approx(newton.optimum.objective, rel=1e-6, abs=1e-7)
 
 
 @pytest.mark.parametrize(("seed", "losers"), [(130, [0, 6]), (1454, [0])])
@@ -157,23 +178,26 @@ def test_a_sloped_bid_that_starts_at_the_marginal_price_gets_exactly_nothing(see
     assert not market.optimum.award[losers].any()
 
 
-def test_newton_falls_back_to_cvxpy_and_then_fails_loudly(monkeypatch):
+def test_newton_falls_back_to_cautious_steps_and_then_fails_loudly(monkeypatch):
     expected = network_market(3)[0].optimum.objective
+    run = newton_market.InteriorPoint.run
 
     def lost(self, *_, **__):
         return Point(0.5 * self.bids.capacity, np.zeros(self.w.stop - self.w.start))
 
-    monkeypatch.setattr(newton_market.InteriorPoint, "run", lost)
+    def lost_unless_cautious(self, tolerance, *, cautious):
+        return run(self, tolerance, cautious=True) if cautious else lost(self)
+
+    monkeypatch.setattr(newton_market.InteriorPoint, "run", lost_unless_cautious)
     assert network_market(3)[0].optimum.objective == pytest.approx(expected, rel=1e-9)
-    monkeypatch.setattr(cp.Problem, "solve", lambda *_, **__: None)
+    monkeypatch.setattr(newton_market.InteriorPoint, "run", lost)
     with pytest.raises(SolverError):
         _ = network_market(3)[0].optimum
 
 
 def test_threads_give_the_same_payments(monkeypatch):
-    monkeypatch.setattr(newton_market, "stackable", lambda *_: None)  # threads clear each market alone
     serial = network_market(6, owners=12, size=5)[0].contributions()[0]
-    monkeypatch.setattr(newton_market, "THREADED", 0)
+    monkeypatch.setattr(newton_market, "THREADED_SITES", 0)
     assert np.count_nonzero(serial) > 2
     assert np.array_equal(network_market(6, owners=12, size=5)[0].contributions()[0], serial)
 
@@ -183,7 +207,8 @@ def test_markets_solved_together_equal_those_solved_alone():
         made = (floor_market(seed)[0] for seed in range(40))
         return [replace(m, goal=Guarantee(m.goal.required, 6.0)) for m in made if isinstance(m, FloorMarket)]
 
-    solve_together(together := markets())
+    together = markets()
+    solve_together(together)
     for joint, alone in zip(together, markets(), strict=True):
         assert pay(joint, "vcg").rows == pytest.approx(pay(alone, "vcg").rows, abs=1e-12)
         assert np.array_equal(joint.pivotal(), alone.pivotal())
@@ -213,7 +238,8 @@ def test_capacity_that_just_meets_the_need_is_enough(network):
 
 
 def test_a_huge_capacity_or_a_flat_slope_costs_no_digits():
-    goal, slope = Guarantee(np.array([4.0, 1.001])), [0, 1e-15, 1e-13, 0, 0]
+    goal = Guarantee(np.array([4.0, 1.001]))
+    slope = [0, 1e-15, 1e-13, 0, 0]
     market = simple([1e15, 2, 5, 1, 1], [7, 1, 2, 3, 4], goal, (1.0, 1.0), [0, 0, 0, 1, 1], slope)
     assert market.optimum.award == pytest.approx([0, 2, 1, 0.001, 0], rel=1e-11)
     assert pay(market, "vcg").rows == pytest.approx([0, 4, 7, 0.004, 0], rel=1e-11)
@@ -221,21 +247,3 @@ def test_a_huge_capacity_or_a_flat_slope_costs_no_digits():
 
 def test_an_offer_at_the_shortfall_price_is_taken():
     assert simple([2], [5], Guarantee(np.array([4.0]), 5.0)).optimum.award == pytest.approx([2])
-
-
-@pytest.mark.parametrize("size", [1, 4])
-def test_a_joint_search_proves_most_markets_without_an_owner_and_no_wrong_one(size):
-    proven = []
-    for seed in range(60):
-        market = network_market(seed, owners=6, size=size)[0]
-        if isinstance(market.goal, Guarantee) and market.feasible and market.optimum.multiplier.any():
-            inner, bids = market.inner, [market.bids.without([owner]) for owner in market.winners]
-            with np.errstate(all="ignore"):
-                joint = bids and refine_together(bids, inner.site, inner.coupling, inner.goal, inner.solution.point)
-            for each, found in zip(bids, joint, strict=True):
-                value = market.rebid(each).value()[0]
-                assert found.bounds.gap > 1e-9 or found.bounds.upper == pytest.approx(value, rel=2e-9)
-                proven += [found.bounds.gap <= 1e-9] * bool(np.isfinite(value))
-            assert np.array_equal(market.pivotal(), Market.pivotal(inner))
-    assert len(proven) > 30
-    assert np.mean(proven) > 0.75

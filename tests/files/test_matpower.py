@@ -209,6 +209,13 @@ def test_reactive_costs_are_kept_and_cubic_ones_left_out(load):
     assert net.poly_cost[columns].to_numpy().tolist() == [["gen", 2, 3, 4, 0, 6, 7]]
 
 
+@pytest.mark.parametrize("b", [0, 0.1])
+def test_shunts_are_rated_at_their_own_buses(load, b):
+    buses = [bus(2, 3, kv=220, bs=5), bus(1, 1, kv=20, bs=5)]
+    net = load(text(bus=buses, gen=[gen(2)], branch=[branch(2, 1, b=b, ratio=1.05)] * 2))
+    assert net.shunt.vn_kv.tolist() == net.bus.vn_kv[net.shunt.bus].tolist()
+
+
 def test_costs(load):
     net = load(text(gencost=[[2, 0, 0, 2, 30, 7, 0, 0], [1, 0, 0, 2, 10, 100, 30, 500]]))
     assert net.poly_cost[["et", "cp1_eur_per_mw", "cp0_eur"]].to_numpy().tolist() == [["ext_grid", 30, 7]]

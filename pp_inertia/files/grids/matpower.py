@@ -13,7 +13,7 @@ from pp_inertia.files.grids.matlab_script import read_fields
 from pp_inertia.files.grids.matpower_case import FIELDS, ISOLATED, Case, checked_case
 from pp_inertia.files.grids.matpower_costs import add_costs
 from pp_inertia.files.grids.matpower_units import add_dclines, add_generators, placement
-from pp_inertia.files.grids.per_unit import TIE_PU, add_branches, create
+from pp_inertia.files.grids.per_unit import TIE_PU, add_branches, create, create_shunts
 from pp_inertia.files.grids.source import Source, converting, empty_net
 
 DEFAULT_F_HZ = 50.0
@@ -107,7 +107,7 @@ def _add_buses(net: Net, case: Case) -> None:
         type="",
         controllable=False,
     )
-    create(pp.create_shunts, net, buses=shunt["index"], p_mw=shunt["Gs"], q_mvar=-shunt["Bs"])
+    create_shunts(net, buses=shunt["index"], p_mw=shunt["Gs"], q_mvar=-shunt["Bs"])
 
 
 def _add_branches(net: Net, case: Case) -> None:

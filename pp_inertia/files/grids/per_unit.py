@@ -28,6 +28,11 @@ def create(creator: Callable[..., object], net: Net, **columns: object) -> None:
         creator(net, **(columns | arrays))
 
 
+def create_shunts(net: Net, buses: pd.Series, **columns: object) -> None:
+    """Each rated at its bus's voltage. pandapower's default for that goes astray where bus and shunt indices match."""
+    create(pp.create_shunts, net, buses=buses, vn_kv=buses.map(net["bus"]["vn_kv"]), **columns)
+
+
 def add_branches(net: Net, branches: pd.DataFrame) -> None:
     """Columns: start and end (indices of net.bus), r, x, b, ratio, angle (degrees), rate_mva, on and name."""
     kv = net["bus"]["vn_kv"]
@@ -135,4 +140,4 @@ def _add_charging(net: Net, transformers: pd.DataFrame) -> None:
     charging_seen_from = {"start": charged["b"] / charged["ratio"] ** 2, "end": charged["b"]}
     for side, b in charging_seen_from.items():
         q_mvar = -b / 2 * net["sn_mva"]
-        create(pp.create_shunts, net, buses=charged[side], q_mvar=q_mvar, in_service=charged["on"], name=names)
+        create_shunts(net, buses=charged[side], q_mvar=q_mvar, in_service=charged["on"], name=names)

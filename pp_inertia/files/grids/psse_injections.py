@@ -7,7 +7,7 @@ import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import InputError, count, listing
-from pp_inertia.files.grids.per_unit import create
+from pp_inertia.files.grids.per_unit import create, create_shunts
 from pp_inertia.files.grids.psse_network import Network, Shunt
 from pp_inertia.files.grids.psse_records import Sections
 
@@ -24,8 +24,7 @@ def add_shunts(net: Net, sections: Sections, network: Network) -> pd.DataFrame:
         rows.append(Shunt(bus, 1j * record.number(initial_mvar_field), record.status(status_field), "switched"))
     shunts = pd.DataFrame(rows + network.shunts, columns=Shunt._fields).astype({"y": complex, "on": bool})
     y = shunts["y"].to_numpy()
-    create(
-        pp.create_shunts,
+    create_shunts(
         net,
         buses=shunts["bus"],
         p_mw=y.real,

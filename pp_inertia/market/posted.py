@@ -12,8 +12,17 @@ from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers.linear.search import Search
 
+PRICE_ACCURACY = 1e-9
+"""The relative width at which the bisection ends. Each digit costs three more trials."""
+LEAST_PRICE = 1e-12
+"""The bisection ends here too, since free offers may supply at any price above zero."""
+TOKEN_PRICE = 1e-9
+"""Where it starts if all offers are free."""
+
 
 class Posted(NamedTuple):
+    """A price per MW·s, and what each row supplies at it."""
+
     price: float
     """NaN if no price draws enough."""
     award: Floats
@@ -21,34 +30,51 @@ class Posted(NamedTuple):
 
 def posted(market: Market, inertial: Bools) -> Posted:
     """The lowest price that meets the market's targets, by bisection. Other rows keep the market's award."""
-    bids, others = replace(market.bids, capacity=market.bids.capacity * inertial), market.optimum.award * ~inertial
-    rows = np.zeros(len(bids), int)
-    search = bids.block_bids and Search(bids, rows, Joined(1, []), np.zeros(0), None)
+    bids = replace(market.bids, capacity=np.where(inertial, market.bids.capacity, 0.0))
+    others = np.where(inertial, 0.0, market.optimum.award)
+    search = _unconstrained_search(bids) if bids.block_bids else None
 
-    def drawn(price: float) -> Floats:
-        return _whole(search, bids, price) if search else bids.respond(np.full(len(bids), price))[0]
+    def supply(price: float) -> Floats:
+        prices = np.full(len(bids), price)
+        return _block_supply(search, bids, prices) if search else bids.respond(prices)[0]
 
     def suffices(price: float) -> bool:
-        return not shortfall(market.optimum.target, market.inertia(drawn(price) + others)).any()
+        return not shortfall(market.optimum.target, market.inertia(supply(price) + others)).any()
 
+    low = 0.0
+    high = _ample_price(bids)
+    if suffices(low):
+        return Posted(0.0, np.zeros(len(bids)))
+    if not suffices(high):
+        return Posted(np.nan, np.zeros(len(bids)))
+    while high - low > PRICE_ACCURACY * high and high > LEAST_PRICE:
+        middle = (low + high) / 2
+        if suffices(middle):
+            high = middle
+        else:
+            low = middle
+    return Posted(high, supply(high))
+
+
+def _ample_price(bids: Bids) -> float:
+    """Twice the price at which any row would supply in full, even if it had to cover all fixed prices."""
     fixed = bids.block_bids.fixed.sum() if bids.block_bids else 0.0
-    low, high = (
-        0.0,
-        2 * float((bids.price + bids.slope * bids.capacity + ratio(fixed, bids.capacity)).max(initial=0.0)) or 1e-9,
-    )
-    if suffices(0.0) or not suffices(high):
-        return Posted(0.0 if suffices(0.0) else np.nan, np.zeros(len(bids)))
-    while high - low > 1e-9 * high > 1e-21:
-        low, high = (low, middle) if suffices(middle := (low + high) / 2) else (middle, high)
-    return Posted(high, drawn(high))
+    asked = bids.price + bids.slope * bids.capacity + ratio(fixed, bids.capacity)
+    return 2 * float(asked.max(initial=0.0)) or TOKEN_PRICE
 
 
-def _whole(search: Search, bids: Bids, price: float) -> Floats:
+def _unconstrained_search(bids: Bids) -> Search:
+    """One that knows the block bids' links, and no requirement."""
+    site = np.zeros(len(bids), int)
+    return Search(bids, site, Joined(1, []), np.zeros(0), None)
+
+
+def _block_supply(search: Search, bids: Bids, prices: Floats) -> Floats:
     """Each row's best amount if it is built; then the most profitable choice of rows that the block bids allow."""
     assert bids.block_bids
-    amount, profit = bids.if_built(np.full(len(bids), price))
-    amount[search.block_rows] *= search.choose(
-        profit[search.block_rows],
-        (amount >= bids.block_bids.minimum)[search.block_rows] & (amount[search.block_rows] > 0),
-    )
+    rows = search.block_rows
+    amount, profit = bids.if_built(prices)
+    can_win = (amount >= bids.block_bids.minimum) & (amount > 0)
+    built = search.most_profitable(profit[rows], can_win[rows])
+    amount[rows[~built]] = 0.0
     return amount

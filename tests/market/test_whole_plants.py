@@ -124,11 +124,11 @@ def test_awards_and_payments_equal_full_enumeration(seed, size, requirement):
 def test_narrow_trees_pay_as_highs_alone_does(monkeypatch, seed, penalty):
     """So narrow that passes drop nodes, solve inner ones, and at times leave the rest to HiGHS."""
     net, found, limit = random_plants(seed, 45), [], [ppi.Rocof(0.5), ppi.InertiaFloor(30_000)][seed % 2]
-    monkeypatch.setattr(search, "WIDTHS", (2, 16, 256))
-    for name, value in {"CROWD": 6, "BLOCK": 8, "SAMPLE": 3}.items():
+    monkeypatch.setattr(search, "TREE_WIDTHS", (2, 16, 256))
+    for name, value in {"CROWDED_LEVEL": 6, "CHILDREN_PER_LEVEL": 8, "SAMPLED_NODES": 3}.items():
         monkeypatch.setattr(tree, name, value)
     for deepest in (45, 0):
-        monkeypatch.setattr(search, "DEEPEST", deepest)
+        monkeypatch.setattr(search, "MAX_TREE_DEPTH", deepest)
         ppi.run_market(net, limit, shortfall_price_per_mws=penalty)
         assert net.res_inertia_run.proven[0]
         found.append([net.res_inertia_summary.cost["market"], *net.res_inertia_owner.profit])
@@ -205,11 +205,11 @@ def test_the_papers_guarantee_and_a_grid_code_take_whole_plants():
         assert set((result.offers.inertia_mws / result.offers.capacity_mws).round(9)) == {0, 1}
 
 
-def test_a_search_that_moves_to_a_thread_finds_the_same(monkeypatch):
+def test_a_search_that_outlasts_the_first_wait_finds_the_same(monkeypatch):
     ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
     payments = net.res_inertia_owner.payment
-    monkeypatch.setattr(search, "DEEPEST", 0)
-    monkeypatch.setattr("pp_inertia.market.solvers.linear.branch_and_cut.DEAF_S", 1e-9)
+    monkeypatch.setattr(search, "MAX_TREE_DEPTH", 0)
+    monkeypatch.setattr("pp_inertia.market.solvers.linear.highs.POLL_S", 1e-4)
     ppi.run_market(net)
     np.testing.assert_allclose(net.res_inertia_owner.payment, payments, rtol=1e-7)
 
@@ -224,7 +224,7 @@ def test_solutions_that_highs_kept_from_earlier_runs_do_not_stall_the_search(mon
 
     ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
     payments = net.res_inertia_owner.payment
-    monkeypatch.setattr(search, "DEEPEST", 0)
+    monkeypatch.setattr(search, "MAX_TREE_DEPTH", 0)
     monkeypatch.setattr(highspy.Highs, "getSavedMipSolutions", never_forgets)
     ppi.run_market(net, time_limit_s=20)
     assert net.res_inertia_run.proven[0]

@@ -1,49 +1,71 @@
-"""What the prices of earlier solves prove about any choice of winners, under any bids."""
+"""Lagrangian bounds: what the prices of earlier solves prove about any choice of winners, under any bids."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.market.bids import Bids
+from pp_inertia.market.solvers.linear.blocks import Link
 from pp_inertia.market.solvers.linear.programme import Solution
 
-KEPT = 400
-NEVER = 2.0**100
-"""The cost of a choice that breaks a rule. As a power of two, it adds up without rounding."""
+BOUNDS_KEPT = 400
+"""From one set of bids to the next. More save solves, but each adds to the cost of a level of the tree."""
+FORBIDDEN = 2.0**100
+"""The cost of a choice that breaks a link. As a power of two, it adds up without rounding."""
 
-Rule = tuple[int, Ints, Floats, float]
-"""A row of the programme, and what it says of some choices: Σ weight·on ≤ limit."""
+
+class Prices(NamedTuple):
+    """The duals of one solve."""
+
+    constant: float
+    row_price: Floats
+    link_price: Floats
 
 
 class Bounds:
-    """Each says that a choice `on` of the rows in `block_rows` costs at least constant + slope·on. Rules come first."""
+    """Bound b says that a choice `on` of the block rows costs at least constant[b] + slope[b]·on.
 
-    def __init__(self, block_rows: Ints, rules: list[Rule]) -> None:
-        self.block_rows, self.rows = block_rows, [row for row, *_ in rules]
-        self.rules, self.limit = np.zeros((len(rules), len(block_rows))), np.array([limit for *_, limit in rules])
-        for weights, (_, members, weight, _) in zip(self.rules, rules, strict=True):
-            weights[members] = weight
-        self.prices: list[tuple[float, Floats, Floats]] = []
-        """Of each solve: the constant, each row's price, and each rule's."""
-        self.constant: Floats = -NEVER * self.limit
-        self.slope: Floats = NEVER * self.rules
-        self.used: Bools = np.zeros(len(rules), bool)
+    The first bounds enforce the links. Each of the others comes from one of `prices`.
+    """
+
+    def __init__(self, block_rows: Ints, links: list[Link]) -> None:
+        self.block_rows = block_rows
+        self.link_rows = [link.row for link in links]
+        self.link_limit = np.array([link.limit for link in links])
+        self.link_matrix = np.zeros((len(links), len(block_rows)))
+        for at, link in enumerate(links):
+            self.link_matrix[at, link.members] = link.weight
+        self.prices: list[Prices] = []
+        self.constant: Floats = -FORBIDDEN * self.link_limit
+        self.slope: Floats = FORBIDDEN * self.link_matrix
+        self.used: Bools = np.zeros(len(links), bool)
+        """Whether a tree has used each bound since the last rebid."""
 
     def rebid(self, bids: Bids) -> None:
-        """Keeps those that were of use last."""
-        first = len(self.rows)
-        self.prices = [self.prices[at] for at in np.argsort(self.used[first:], kind="stable")[-KEPT:]]
-        self.constant, self.slope, self.used = self.constant[:first], self.slope[:first], self.used[:first]
+        """Work the bounds out for other bids. Of too many, the unused and the old ones go first."""
+        links = len(self.link_rows)
+        kept = np.argsort(self.used[links:], kind="stable")[-BOUNDS_KEPT:]
+        self.prices = [self.prices[at] for at in kept]
+        self.constant = self.constant[:links]
+        self.slope = self.slope[:links]
+        self.used = self.used[:links]
         if self.prices:
-            self._add(bids, self.prices)
+            self._append(bids, self.prices)
 
-    def learn(self, bids: Bids, found: Solution) -> None:
-        self.prices.append((found.constant, found.row_price, np.maximum(-found.duals[self.rows], 0.0)))
-        self._add(bids, self.prices[-1:])
+    def add(self, bids: Bids, solution: Solution) -> None:
+        """Append the bound that this solve proves."""
+        link_price = np.maximum(-solution.duals[self.link_rows], 0.0)
+        prices = Prices(solution.constant, solution.row_price, link_price)
+        self.prices.append(prices)
+        self._append(bids, [prices])
 
-    def _add(self, bids: Bids, prices: list[tuple[float, Floats, Floats]]) -> None:
-        constant, price, tie = map(np.array, zip(*prices, strict=True))
-        earnings = bids.if_built(price)[1]
-        constant -= np.maximum(np.delete(earnings, self.block_rows, axis=1), 0.0).sum(axis=1) + tie @ self.limit
+    def _append(self, bids: Bids, prices: list[Prices]) -> None:
+        constant, row_price, link_price = map(np.array, zip(*prices, strict=True))
+        _, earnings = bids.if_built(row_price)
+        divisible_earnings = np.maximum(np.delete(earnings, self.block_rows, axis=1), 0.0).sum(axis=1)
+        constant -= divisible_earnings + link_price @ self.link_limit
+        slope = link_price @ self.link_matrix - earnings[:, self.block_rows]
         self.constant = np.append(self.constant, constant)
-        self.slope = np.vstack([self.slope, tie @ self.rules - earnings[:, self.block_rows]])
+        self.slope = np.vstack([self.slope, slope])
         self.used = np.append(self.used, np.zeros(len(prices), bool))

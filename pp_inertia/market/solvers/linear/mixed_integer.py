@@ -12,15 +12,21 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.guarantee import Guarantee, shortfall
+from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.problem import Coupling, Optimum
 from pp_inertia.market.solvers.certificate import GAP
 from pp_inertia.market.solvers.linear.market import LinearMarket
 from pp_inertia.market.solvers.linear.programme import Programme, Solution
 from pp_inertia.market.solvers.linear.search import Found, Search
 
+ALLOCATION_TIME_SHARE = 0.5
+"""Of the time to the deadline. The payments share the rest."""
+NEAREST_TIME_S = 10.0
+"""The limit of a search for the least shortfall. Longer ones would delay the report of an infeasible market."""
+
 
 def linear_market(bids: Bids, site: Ints, coupling: Coupling, goal: Guarantee, seconds: float = np.inf) -> LinearMarket:
+    """With block bids, the market is mixed-integer and its searches end after `seconds`."""
     if not bids.block_bids:
         return LinearMarket(bids, site, coupling, goal, Programme(site, coupling, goal.required, None))
     search = Search(bids, site, coupling, goal.required, None)
@@ -29,18 +35,21 @@ def linear_market(bids: Bids, site: Ints, coupling: Coupling, goal: Guarantee, s
 
 @dataclass(frozen=True, eq=False)
 class MixedIntegerMarket(LinearMarket):
-    """The allocation may take half the time to the deadline, and the payments share the rest."""
+    """All its searches end by `deadline`, a time.monotonic()."""
 
     programme: Search
     deadline: float
 
-    def _best(self, bids: Bids, part: float, fee: Floats | None = None) -> Found:
-        now, price = time.monotonic(), np.full(len(self.goal.required), self.goal.shortfall_price)
-        return self.programme.best(bids, price, now + part * (self.deadline - now), fee)
+    def _best(self, bids: Bids, time_share: float, fee: Floats | None = None) -> Found:
+        """Search for at most this share of the time that is left."""
+        now = time.monotonic()
+        deadline = now + time_share * (self.deadline - now)
+        shortfall_price = np.full(len(self.goal.required), self.goal.shortfall_price)
+        return self.programme.best(bids, shortfall_price, deadline, fee)
 
     @cached_property
     def found(self) -> Found:
-        found = self._best(self.bids, 0.5)
+        found = self._best(self.bids, ALLOCATION_TIME_SHARE)
         if found.award is None and found.gap:
             raise SolverError("Time ran out before any allocation was found. Raise time_limit_s (--time-limit).")
         return found
@@ -63,48 +72,55 @@ class MixedIntegerMarket(LinearMarket):
         assert found.award is not None
         assert found.relaxed
         award = self._shared_among_ties(found.award)
-        return Optimum(
-            award, self.site_price[self.site], self.goal.required, found.relaxed.multiplier, found.upper, found.gap
-        )
+        price = self.site_price[self.site]
+        return Optimum(award, price, self.goal.required, found.relaxed.multiplier, found.upper, found.gap)
 
     @cached_property
-    def _without(self) -> dict[int, Found]:
+    def _leave_one_out(self) -> dict[int, Found]:
+        """The search without each winner. Those still to come share the time that is left."""
         winners = self.winners.tolist()
-        return {
-            owner: self._best(self.bids.without([owner]), 1 / (len(winners) - at))
-            for at, owner in enumerate(progress(winners, len(winners), "payments"))
-        }
+        searches = {}
+        for done, owner in enumerate(progress(winners, len(winners), "payments")):
+            searches[owner] = self._best(self.bids.without([owner]), 1 / (len(winners) - done))
+        return searches
 
     def contributions(self) -> tuple[Floats, float]:
         profit = np.zeros(self.bids.owners)
-        for owner, found in self._without.items():
-            profit[owner] = max((found.lower if found.award is None else found.upper) - self.found.upper, 0.0)
-        return profit, max((found.gap for found in self._without.values()), default=0.0)
+        gap = 0.0
+        for owner, found in self._leave_one_out.items():
+            without = found.lower if found.award is None else found.upper
+            profit[owner] = max(without - self.found.upper, 0.0)
+            gap = max(gap, found.gap)
+        return profit, gap
 
     def errors(self) -> Floats:
         errors = np.full(self.bids.owners, self.found.upper - self.found.lower)
-        for owner, found in vars(self).get("_without", {}).items():
-            errors[owner] += found.upper - found.lower if found.gap else 0.0
-        return np.where(
-            errors
-            > 4 * GAP * (self.found.upper + self.contributions()[0] if "_without" in vars(self) else self.found.upper),
-            errors,
-            0.0,
-        )
+        objective = np.full(self.bids.owners, self.found.upper)
+        if "_leave_one_out" in vars(self):  # only if the payment rule needed these searches
+            objective += self.contributions()[0]
+            for owner, found in self._leave_one_out.items():
+                if found.gap:
+                    errors[owner] += found.upper - found.lower
+        # Two finished searches leave a GAP each. Twice that is still no error.
+        return np.where(errors > 4 * GAP * objective, errors, 0.0)
 
     def cheapest_with_fees(self, fee: Floats, deadline: float) -> tuple[Floats, float, float]:
-        found = replace(self, deadline=min(deadline, self.deadline))._best(self.bids, 1.0, fee)
+        market = replace(self, deadline=min(deadline, self.deadline))
+        found = market._best(self.bids, 1.0, fee)
         assert found.award is not None
         return found.award, found.upper, found.gap
 
     def nearest(self, capacity: Floats) -> Floats:
         bids = replace(self.bids.free(), capacity=capacity)
         largest = bids.allowed(capacity)
-        if not shortfall(self.goal.required, self.inertia(largest)).any():
+        if self._suffices(largest):
             return largest
-        award = self.programme.best(bids, self.programme.unit / self.goal.required, time.monotonic() + 10).award
+        relative_price = self.programme.unit / self.goal.required
+        award = self.programme.best(bids, relative_price, time.monotonic() + NEAREST_TIME_S).award
         return largest if award is None else award
 
-    def _divisible(self) -> Bools:
+    def _interchangeable(self) -> Bools:
         assert self.bids.block_bids
-        return super()._divisible() & ~np.isin(np.arange(len(self.bids)), self.bids.block_bids.rows)
+        interchangeable = super()._interchangeable()
+        interchangeable[self.bids.block_bids.rows] = False
+        return interchangeable

@@ -3,7 +3,7 @@
     minimise   Σ price·μ + slope·q + shortfall price·Σ s
     such that  z = the sum of μ at each site,  plane(z) + s_j ≥ required_j,  q ≥ tangents of μ²/2,  shared·μ ≤ room
 
-Inside HiGHS, amounts are in units of the largest requirement.
+Inside HiGHS, amounts are in units of the largest requirement. The first columns are μ, and z follows them.
 """
 
 from dataclasses import dataclass
@@ -17,11 +17,26 @@ from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.joined import Joined, Member
 from pp_inertia.market.problem import Coupling
-from pp_inertia.market.solvers.linear.highs import new_highs, run
+from pp_inertia.market.solvers.linear.highs import new_highs, run_linear
 
 MET = 1e-9
 """A constraint that is missed by less than this fraction is met."""
-ROUNDS, PLANES_A_ROUND = 2000, 12
+MAX_ROUNDS = 2000
+"""Of solving and adding planes. A market that needs more is taken not to converge."""
+PLANES_PER_ROUND = 12
+"""More need fewer rounds, but leave planes that never bind and slow every later solve."""
+MANY_MEMBERS = 8
+"""With more members than this, a joined coupling is cheaper to ask through an active set of them."""
+TANGENT_SCALE = 1e3
+"""Multiplies the rows of tangents, so that HiGHS's absolute tolerance holds them so much tighter."""
+TANGENT_RESOLUTION = 2e-13
+"""HiGHS cannot see a smaller error in μ²/2, so another tangent would not mend it."""
+COST_ACCURACY = 1e-3
+"""The relative error that tangents may leave in the cost, as a part of that allowed in the constraints."""
+EMPTY = 1e-12
+"""An award below this part of the largest requirement is rounding, and becomes zero."""
+FULL = 1 - 1e-13
+"""An award above this part of its capacity becomes the capacity."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +48,16 @@ class Shared:
 
     def within(self, award: Floats) -> Floats:
         """Rows that exceed a limit together give way alike."""
-        keep = np.minimum(ratio(self.room, self.matrix @ award, 1.0), 1.0)
-        return np.asarray(award * np.where(self.matrix > 0, keep[:, None], 1.0).min(axis=0, initial=1.0))
+        by_limit = np.minimum(ratio(self.room, self.matrix @ award, 1.0), 1.0)
+        by_row = np.where(self.matrix > 0, by_limit[:, None], 1.0).min(axis=0, initial=1.0)
+        return np.asarray(award * by_row)
 
 
 class Plane(NamedTuple):
+    """A tangent plane, constant + gradient·placed, above a constraint's inertia."""
+
     row: int
+    """In HiGHS."""
     constraint: int
     constant: float
     gradient: Floats
@@ -48,8 +67,11 @@ class Plane(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
+    """A solved linear programme, in MW·s and money."""
+
     award: Floats
     short: Floats
+    """Each constraint's shortfall."""
     multiplier: Floats
     site_price: Floats
     row_price: Floats
@@ -62,142 +84,183 @@ class Solution:
     """Of the programme's rows, in money."""
 
     def bound(self, bids: Bids) -> float:
+        """A lower bound on the optimum under these bids."""
         return self.constant - float(bids.surplus(self.row_price).sum())
 
 
 class Programme:
+    """Row k of the bids places its award at `site[k]`. `unit` scales the amounts if nothing is required."""
+
     def __init__(
         self, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None, unit: float = 1.0
     ) -> None:
-        self.site, self.coupling, self.required = site, coupling, required
-        self.shared = shared or Shared(np.zeros((0, len(site))), np.zeros(0))
-        self.unit, n, sites = float(required.max(initial=0.0) or unit or 1.0), len(site), coupling.sites
-        self.highs = new_highs()
-        self.columns(n)
-        self.columns(sites, -np.inf)
-        self.slack, self.square = dict[int, int](), dict[int, int]()
-        """The column of each constraint that has a plane, and of each row that has had a slope."""
+        rows = len(site)
+        self.site = site
+        self.coupling = coupling
+        self.required = required
+        self.shared = shared or Shared(np.zeros((0, rows)), np.zeros(0))
+        self.unit = float(required.max(initial=0.0) or unit or 1.0)
         self.planes: list[Plane] = []
-        self.watched = (
-            Joined(sites, [], required) if isinstance(coupling, Joined) and len(coupling.members) > 8 else None
-        )
+        self.slack_column: dict[int, int] = {}
+        """The column s of each constraint that has a plane."""
+        self.square_column: dict[int, int] = {}
+        """The column q of each row that has a tangent."""
+        self.active: Joined | None = None
         """Of many members, those that have been missed so far. The others are asked only once these are met."""
-        totals = sparse.csr_matrix((np.ones(n), (site, np.arange(n))), (sites, n))
-        self.rows(sparse.hstack([totals, -sparse.identity(sites)]), 0.0, 0.0)
-        self.rows(self.shared.matrix, -np.inf, self.shared.room / self.unit)
+        if isinstance(coupling, Joined) and len(coupling.members) > MANY_MEMBERS:
+            self.active = Joined(coupling.sites, [], required)
 
-    def columns(self, number: int, low: float = 0.0) -> int:
-        """Returns the first."""
+        self.highs = new_highs()
+        self.add_columns(rows)
+        self.add_columns(coupling.sites, -np.inf)
+        site_totals = sparse.csr_matrix((np.ones(rows), (site, np.arange(rows))), (coupling.sites, rows))
+        self.add_rows(sparse.hstack([site_totals, -sparse.identity(coupling.sites)]), 0.0, 0.0)
+        self.add_rows(self.shared.matrix, -np.inf, self.shared.room / self.unit)
+
+    def add_columns(self, number: int, low: float = 0.0) -> int:
+        """Returns the index of the first."""
         self.highs.addVars(number, np.full(number, low), np.full(number, np.inf))
         return int(self.highs.getNumCol()) - number
 
-    def rows(self, matrix: Any, low: Floats | float, high: Floats | float) -> None:
+    def add_rows(self, matrix: Any, low: Floats | float, high: Floats | float) -> None:
         matrix = sparse.csr_matrix(matrix)
-        bounds = (np.full(matrix.shape[0], bound, float) for bound in (low, high))
-        self.highs.addRows(matrix.shape[0], *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        number = matrix.shape[0]
+        lows = np.full(number, low, float)
+        highs = np.full(number, high, float)
+        self.highs.addRows(number, lows, highs, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
 
-    def row(self, columns: Any, values: Any, low: float, high: float = np.inf) -> int:
+    def add_row(self, columns: Any, values: Any, low: float, high: float = np.inf) -> int:
+        """Returns its index."""
         self.highs.addRow(low, high, len(columns), np.asarray(columns, np.int32), np.asarray(values, float))
         return int(self.highs.getNumRow()) - 1
 
-    def drop(self, rows: list[int]) -> None:
-        gone, dropped = np.array(sorted(rows), np.int32), {*rows}
-        self.highs.deleteRows(len(gone), gone)
-        self.planes = [
-            plane._replace(row=plane.row - int(gone.searchsorted(plane.row)))
-            for plane in self.planes
-            if plane.row not in dropped
-        ]
+    def delete_rows(self, rows: list[int]) -> None:
+        """The planes that remain learn their new rows."""
+        deleted = set(rows)
+        ascending = np.array(sorted(rows), np.int32)
+        self.highs.deleteRows(len(ascending), ascending)
+        remaining = [plane for plane in self.planes if plane.row not in deleted]
+        self.planes = [plane._replace(row=plane.row - int(ascending.searchsorted(plane.row))) for plane in remaining]
 
-    def set(self, columns: Any, cost: Any, low: Any, high: Any) -> None:
+    def set_columns(self, columns: Any, cost: Any, low: Any, high: Any) -> None:
         at = np.asarray(columns, np.int32)
         self.highs.changeColsCost(len(at), at, np.full(len(at), cost, float))
         self.highs.changeColsBounds(len(at), at, np.full(len(at), low, float), np.full(len(at), high, float))
 
-    def cut(self, placed: Floats, short: Floats, met: float = MET) -> bool:
-        """Add the planes at `placed` of the constraints that it misses most, beyond the fraction `met`."""
-        for coupling in filter(None, [self.watched, self.coupling]):
-            missed = 1 - ((inertia := coupling.inertia(placed)) + short) / self.required
-            if len(worst := np.flatnonzero(missed > met)):
-                break
-        else:
-            return False
-        worst = worst[np.argsort(-missed[worst], kind="stable")[:PLANES_A_ROUND]]
-        if self.watched and coupling is not self.watched and isinstance(coupling, Joined):
-            more = [coupling.members[at] for at in np.unique(coupling.worst(placed)[worst])]
-            self.watched = Joined(coupling.sites, self.watched.members + more, self.required)
-        for constraint in worst.tolist():
-            (one := np.zeros(len(missed)))[constraint] = 1.0
-            gradient, required = coupling.worth(placed, one), float(self.required[constraint])
-            constant, used = float(inertia[constraint] - gradient @ placed), np.flatnonzero(gradient)
-            if constraint not in self.slack:
-                self.slack[constraint] = self.columns(1)
-            columns, values = [*(len(self.site) + used), self.slack[constraint]], np.append(gradient[used], 1.0)
-            row = self.row(columns, values * self.unit / required, 1 - constant / required)
-            member = coupling.members[coupling.worst(placed)[constraint]] if isinstance(coupling, Joined) else None
-            self.planes.append(Plane(row, constraint, constant, gradient, member))
-        return True
-
-    def bend(self, bids: Bids, x: Floats, worth: float) -> bool:
-        """Add tangents under the quadratic bids whose cost `x` understates by more than `worth`."""
-        bent = False
-        for row in np.flatnonzero(bids.slope * x[: len(bids)] > 0).tolist():
-            missing = x[row] ** 2 / 2 - (x[self.square[row]] if row in self.square else 0.0)
-            if missing > 2e-13 and bids.slope[row] * self.unit**2 * missing > worth:
-                if row not in self.square:
-                    self.square[row] = self.columns(1)
-                self.row([self.square[row], row], [1e3, -1e3 * x[row]], -1e3 * x[row] ** 2 / 2)
-                bent = True
-        return bent
-
-    def price(self, bids: Bids, shortfall_price: Floats) -> float:
+    def set_bids(self, bids: Bids, shortfall_price: Floats) -> float:
         """Set the objective and the bounds. Returns the money that a unit of HiGHS's objective stands for."""
-        asked = np.append(
-            (bids.divisible().price + bids.slope * np.minimum(bids.capacity, self.unit))[bids.capacity > 0], 0.0
-        )
-        typical = np.median(asked[asked > 0]) if asked.any() else min(shortfall_price.min(initial=1.0), 1.0)
-        self.set(np.arange(len(bids)), bids.price / typical, 0.0, bids.capacity / self.unit)
-        self.set(list(self.square.values()), bids.slope[list(self.square)] * self.unit / typical, 0.0, np.inf)
-        hard = np.isinf(price := shortfall_price[list(self.slack)])
-        self.set(list(self.slack.values()), np.where(hard, 0.0, price / typical), 0.0, np.where(hard, 0.0, np.inf))
-        return float(typical * self.unit)
+        typical = self._typical_price(bids, shortfall_price)
+        self.set_columns(np.arange(len(bids)), bids.price / typical, 0.0, bids.capacity / self.unit)
 
-    def read(self, bids: Bids, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """The award, what it places, and each constraint's shortfall."""
-        award = np.clip(x[: len(bids)] * self.unit, 0.0, bids.capacity)
-        award = np.where(
-            award < 1e-12 * self.unit, 0.0, np.where(award > bids.capacity * (1 - 1e-13), bids.capacity, award)
-        )
-        short = np.zeros(len(self.required))
-        short[list(self.slack)] = np.maximum(x[list(self.slack.values())], 0.0) * self.unit
-        return award, sum_by(self.site, award, self.coupling.sites), short
+        slope = bids.slope[list(self.square_column)]
+        self.set_columns(list(self.square_column.values()), slope * self.unit / typical, 0.0, np.inf)
+
+        slack_price = shortfall_price[list(self.slack_column)]
+        hard = np.isinf(slack_price)
+        slack_cost = np.where(hard, 0.0, slack_price / typical)
+        self.set_columns(list(self.slack_column.values()), slack_cost, 0.0, np.where(hard, 0.0, np.inf))
+        return typical * self.unit
+
+    def _typical_price(self, bids: Bids, shortfall_price: Floats) -> float:
+        marginal = bids.divisible().price + bids.slope * np.minimum(bids.capacity, self.unit)
+        asked = marginal[(bids.capacity > 0) & (marginal > 0)]
+        return float(np.median(asked) if len(asked) else shortfall_price.min(initial=1.0))
 
     def solve(self, bids: Bids, shortfall_price: Floats, met: float = MET) -> Solution | None:
-        """None if no award meets the constraints whose shortfall has no price."""
-        for _ in range(ROUNDS):
-            money = self.price(bids, shortfall_price)
-            if (x := run(self.highs)) is None:
+        """None if no award meets the constraints whose shortfall has no price. They may miss the fraction `met`."""
+        for _ in range(MAX_ROUNDS):
+            money = self.set_bids(bids, shortfall_price)
+            x = run_linear(self.highs)
+            if x is None:
                 return None
-            award, placed, short = self.read(bids, x)
-            duals, worth = np.array(self.highs.getSolution().row_dual), met / 1000 * bids.cost(award).sum()
-            if not (self.bend(bids, x, worth) | self.cut(placed, short, met)):
-                return self._solution(award, short, duals * money, shortfall_price)
+            duals = np.array(self.highs.getSolution().row_dual) * money
+            award = self._award(bids, x)
+            short = self._shortfall(x)
+            new_tangents = self._add_tangents(bids, x, COST_ACCURACY * met * bids.cost(award).sum())
+            new_planes = self._add_planes(sum_by(self.site, award, self.coupling.sites), short, met)
+            if not (new_tangents or new_planes):
+                return self._solution(award, short, duals, shortfall_price)
         raise SolverError("The tangent planes did not converge. Please report this market.")
+
+    def _award(self, bids: Bids, x: Floats) -> Floats:
+        award = np.clip(x[: len(bids)] * self.unit, 0.0, bids.capacity)
+        rounded_up = np.where(award > bids.capacity * FULL, bids.capacity, award)
+        return np.where(award < EMPTY * self.unit, 0.0, rounded_up)
+
+    def _shortfall(self, x: Floats) -> Floats:
+        short = np.zeros(len(self.required))
+        short[list(self.slack_column)] = np.maximum(x[list(self.slack_column.values())], 0.0) * self.unit
+        return short
+
+    def _add_tangents(self, bids: Bids, x: Floats, tolerance: float) -> bool:
+        """Add tangents under the quadratic bids whose cost `x` understates by more than `tolerance`; True if any."""
+        added = False
+        for row in np.flatnonzero(bids.slope * x[: len(bids)] > 0).tolist():
+            modelled = x[self.square_column[row]] if row in self.square_column else 0.0
+            error = x[row] ** 2 / 2 - modelled
+            if error > TANGENT_RESOLUTION and bids.slope[row] * self.unit**2 * error > tolerance:
+                if row not in self.square_column:
+                    self.square_column[row] = self.add_columns(1)
+                values = [TANGENT_SCALE, -TANGENT_SCALE * x[row]]
+                self.add_row([self.square_column[row], row], values, -TANGENT_SCALE * x[row] ** 2 / 2)
+                added = True
+        return added
+
+    def _add_planes(self, placed: Floats, short: Floats, met: float) -> bool:
+        """Add the planes at `placed` of the constraints that it misses most, beyond the fraction `met`; True if any."""
+        if self.active and len(self._separate(self.active, placed, short, met)):
+            return True
+        missed = self._separate(self.coupling, placed, short, met)
+        if self.active and len(missed):
+            assert isinstance(self.coupling, Joined)
+            joining = [self.coupling.members[at] for at in np.unique(self.coupling.worst(placed)[missed])]
+            self.active = Joined(self.coupling.sites, self.active.members + joining, self.required)
+        return len(missed) > 0
+
+    def _separate(self, coupling: Coupling, placed: Floats, short: Floats, met: float) -> Ints:
+        """Add planes of this coupling, and return their constraints."""
+        inertia = coupling.inertia(placed)
+        violation = 1 - (inertia + short) / self.required
+        missed = np.flatnonzero(violation > met)
+        worst = missed[np.argsort(-violation[missed], kind="stable")[:PLANES_PER_ROUND]]
+        for constraint in worst.tolist():
+            self._add_plane(coupling, constraint, placed, inertia[constraint])
+        return worst
+
+    def _add_plane(self, coupling: Coupling, constraint: int, placed: Floats, inertia: float) -> None:
+        selector = np.zeros(len(self.required))
+        selector[constraint] = 1.0
+        gradient = coupling.worth(placed, selector)
+        constant = float(inertia - gradient @ placed)
+        if constraint not in self.slack_column:
+            self.slack_column[constraint] = self.add_columns(1)
+        sites = np.flatnonzero(gradient)
+        columns = [*(len(self.site) + sites), self.slack_column[constraint]]
+        required = float(self.required[constraint])
+        values = np.append(gradient[sites], 1.0) * self.unit / required
+        row = self.add_row(columns, values, 1 - constant / required)
+        member = coupling.members[coupling.worst(placed)[constraint]] if isinstance(coupling, Joined) else None
+        self.planes.append(Plane(row, constraint, constant, gradient, member))
 
     def _solution(self, award: Floats, short: Floats, duals: Floats, shortfall_price: Floats) -> Solution:
         """The bound is worked out here from the planes, so that it does not rest on HiGHS's tolerances."""
-        sites, multiplier = self.coupling.sites, np.zeros(len(self.required))
         binding = [
             (duals[plane.row] / self.required[plane.constraint], plane) for plane in self.planes if duals[plane.row] > 0
         ]
+        multiplier = np.zeros(len(self.required))
         for weight, plane in binding:
             multiplier[plane.constraint] += weight
-        scale = float(np.min(shortfall_price[multiplier > 0] / multiplier[multiplier > 0], initial=1.0))
-        price, constant = np.zeros(sites), 0.0
+        # The bound holds only if no multiplier exceeds its shortfall price, not even by rounding.
+        priced = multiplier > 0
+        scale = float(np.min(shortfall_price[priced] / multiplier[priced], initial=1.0))
+
+        sites = self.coupling.sites
+        site_price = np.zeros(sites)
+        constant = 0.0
         for weight, plane in binding:
-            price += scale * weight * plane.gradient
+            site_price += scale * weight * plane.gradient
             constant += scale * weight * (self.required[plane.constraint] - plane.constant)
-        tied = np.maximum(-duals[sites : sites + len(self.shared.room)], 0.0) / self.unit
-        row_price = price[self.site] - tied @ self.shared.matrix
-        constant -= float(tied @ self.shared.room)
-        return Solution(award, short, scale * multiplier, price, row_price, constant, binding, duals)
+        shared_price = np.maximum(-duals[sites : sites + len(self.shared.room)], 0.0) / self.unit
+        row_price = site_price[self.site] - shared_price @ self.shared.matrix
+        constant -= float(shared_price @ self.shared.room)
+        return Solution(award, short, scale * multiplier, site_price, row_price, constant, binding, duals)

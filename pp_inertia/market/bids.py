@@ -29,8 +29,9 @@ class BlockBids:
     @property
     def rows(self) -> Ints:
         """Those that need a yes or no."""
-        parents = np.isin(np.arange(len(self.parent)), self.parent)
-        return np.flatnonzero((self.minimum > 0) | (self.fixed > 0) | (self.group >= 0) | (self.parent >= 0) | parents)
+        is_parent = np.isin(np.arange(len(self.parent)), self.parent)
+        is_linked = (self.group >= 0) | (self.parent >= 0) | is_parent
+        return np.flatnonzero((self.minimum > 0) | (self.fixed > 0) | is_linked)
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,16 @@ class Bids:
         cost = award * (self.price + 0.5 * self.slope * award)
         for row, curve in self.curves.items():
             cost[row] += curve.at(award[row : row + 1])[0]
-        return cost + self.block_bids.fixed * (award > 0) if self.block_bids else cost
+        if self.block_bids:
+            return cost + np.where(award > 0, self.block_bids.fixed, 0.0)
+        return cost
 
     def divisible(self) -> Bids:
         """As if each row could be bought in part, with its share of the fixed price."""
-        return (
-            replace(self, price=self.price + ratio(self.block_bids.fixed, self.capacity), block_bids=None)
-            if self.block_bids
-            else self
-        )
+        if not self.block_bids:
+            return self
+        fixed_per_mws = ratio(self.block_bids.fixed, self.capacity)
+        return replace(self, price=self.price + fixed_per_mws, block_bids=None)
 
     def free(self) -> Bids:
         """The same rows, asking nothing."""
@@ -71,21 +73,27 @@ class Bids:
 
     def with_block_bids(self) -> Bids:
         """As a mixed-integer programme takes them, even if every row is divisible."""
-        nothing, none = np.zeros(len(self)), np.full(len(self), -1)
-        return replace(self, block_bids=self.block_bids or BlockBids(nothing, nothing, none, none))
+        if self.block_bids:
+            return self
+        zeros = np.zeros(len(self))
+        unlinked = np.full(len(self), -1)
+        return replace(self, block_bids=BlockBids(minimum=zeros, fixed=zeros, group=unlinked, parent=unlinked))
 
     def allowed(self, award: Floats) -> Floats:
         """What is left of an award within the capacities and the block bids. A group keeps its largest row."""
-        award, block_bids = np.minimum(award, self.capacity), self.block_bids
+        award = np.minimum(award, self.capacity)
+        block_bids = self.block_bids
         if not block_bids:
             return award
-        award = award * (award >= block_bids.minimum)
+        award[award < block_bids.minimum] = 0.0
         for group in np.unique(block_bids.group[block_bids.group >= 0]):
-            members = block_bids.group == group
-            award[members & (np.arange(len(award)) != np.argmax(award * members))] = 0.0
-        while (orphans := (award > 0) & (block_bids.parent >= 0) & (award[block_bids.parent] == 0)).any():
+            members = np.flatnonzero(block_bids.group == group)
+            award[np.delete(members, award[members].argmax())] = 0.0
+        while True:
+            orphans = (award > 0) & (block_bids.parent >= 0) & (award[block_bids.parent] == 0)
+            if not orphans.any():
+                return award
             award[orphans] = 0.0
-        return award
 
     def respond(self, price: Floats, near: Floats | None = None) -> tuple[Floats, Floats]:
         """The award that each row would choose at `price` per MW·s, and its earnings: for a curve a tight upper bound.
@@ -93,7 +101,8 @@ class Bids:
         A guess `near` those awards saves time.
         """
         margin = np.maximum(price - self.price, 0.0)
-        award = np.where(margin > 0, np.minimum(ratio(margin, self.slope, np.inf), self.capacity), 0.0)
+        unlimited = ratio(margin, self.slope, np.inf)
+        award = np.where(margin > 0, np.minimum(unlimited, self.capacity), 0.0)
         surplus = award * (margin - 0.5 * self.slope * award)
         for row, curve in self.curves.items():
             guess = 0.0 if near is None else near[row]
@@ -103,8 +112,10 @@ class Bids:
     def if_built(self, price: Floats) -> tuple[Floats, Floats]:
         """The award that each row would choose at `price` if it had to win, and its earnings."""
         assert self.block_bids
-        award = np.minimum(np.maximum(self.respond(price)[0], self.block_bids.minimum), self.capacity)
-        return award, (price - self.price - 0.5 * self.slope * award) * award - self.block_bids.fixed
+        wanted, _ = self.respond(price)
+        award = np.minimum(np.maximum(wanted, self.block_bids.minimum), self.capacity)
+        mean_margin = price - self.price - 0.5 * self.slope * award
+        return award, mean_margin * award - self.block_bids.fixed
 
     def surplus(self, price: Floats) -> Floats:
         """The most that each row could earn at `price`."""

@@ -8,8 +8,18 @@ import numpy as np
 from pp_inertia.common.arrays import Floats
 
 _STEPS = 4.0 ** -np.arange(30)
-_LADDER = np.concatenate([-_STEPS, [0.0], _STEPS])
-_GRID = np.linspace(0.0, 1.0, 33)
+FIRST_SAMPLES = np.concatenate([-_STEPS, [0.0], _STEPS])
+"""In capacities from the guess. They crowd around it, so that a good guess needs no second round."""
+LATER_SAMPLES = np.linspace(0.0, 1.0, 33)
+"""Across the bracket of the best sample. More need fewer rounds, but make each dearer."""
+MAX_ROUNDS = 40
+"""Each narrows the bracket sixteenfold. The bound holds after any of them."""
+COST_ACCURACY = 1e-12
+"""The search ends once the bound is within this part of the cost, plus the rounding of the revenue."""
+REVENUE_ROUNDING = 2e-15
+"""A few units in the last place."""
+NARROWEST_BRACKET = 2e-14
+"""Relative to the award. The samples of a narrower one would coincide."""
 
 
 @dataclass(frozen=True)
@@ -26,20 +36,20 @@ class Cost:
         """
         if price <= 0 or capacity <= 0:
             return 0.0, 0.0
-        x = np.unique(np.clip(np.append(near + capacity * _LADDER, (0.0, capacity)), 0.0, capacity))
-        award, bound = 0.0, np.inf
-        for _ in range(40):
-            gain = x * (price - 0.5 * slope * x) - self.at(x)
-            top = int(gain.argmax())
-            middle = min(max(top, 1), len(x) - 2)
-            (a, b, c), (left, here, right) = x[middle - 1 : middle + 2].tolist(), gain[middle - 1 : middle + 2].tolist()
-            ahead, behind = (here - left) * (c - b) / (b - a), (here - right) * (b - a) / (c - b)
-            award, bound = float(x[top]), max(left, here + max(ahead, behind, 0.0), right)
-            if top != middle:  # at an end, the best award lies in the interval beside it
-                bound = max(left, here + behind) if top < middle else max(right, here + ahead)
-            if bound - gain[top] <= 1e-12 * (price * award - gain[top]) + 2e-15 * price * award or c - a <= 2e-14 * c:
+        samples = np.append(near + capacity * FIRST_SAMPLES, (0.0, capacity))
+        x = np.unique(np.clip(samples, 0.0, capacity))
+        award = 0.0
+        bound = np.inf
+        for _ in range(MAX_ROUNDS):
+            earnings = x * (price - 0.5 * slope * x) - self.at(x)
+            best = int(earnings.argmax())
+            award = float(x[best])
+            low, high, bound = _bracket(x, earnings, best)
+            cost = price * award - earnings[best]
+            tolerance = COST_ACCURACY * cost + REVENUE_ROUNDING * price * award
+            if bound - earnings[best] <= tolerance or high - low <= NARROWEST_BRACKET * high:
                 break
-            x = np.minimum(a + (c - a) * _GRID, c)
+            x = np.minimum(low + (high - low) * LATER_SAMPLES, high)
         return award, bound
 
     def pieces(self, knots: Floats) -> tuple[Floats, Floats]:
@@ -49,6 +59,23 @@ class Cost:
         """
         width = np.diff(knots)
         chord = np.maximum(np.diff(self.at(knots)) / width, 0.0)
-        bend = np.concatenate([[np.inf], np.diff(chord) / (width[1:] + width[:-1]), [np.inf]])
-        half = np.clip(np.minimum(bend[1:], bend[:-1]), 0.0, chord / width)
-        return np.maximum(chord - half * width, 0.0), 2 * half
+        inner_bend = np.diff(chord) / (width[1:] + width[:-1])
+        bend = np.concatenate([[np.inf], inner_bend, [np.inf]])
+        half_slope = np.clip(np.minimum(bend[1:], bend[:-1]), 0.0, chord / width)
+        return np.maximum(chord - half_slope * width, 0.0), 2 * half_slope
+
+
+def _bracket(x: Floats, earnings: Floats, best: int) -> tuple[float, float, float]:
+    """The ends of the three samples a < b < c around the best, and an upper bound on concave earnings there."""
+    middle = min(max(best, 1), len(x) - 2)
+    a, b, c = x[middle - 1 : middle + 2].tolist()
+    at_a, at_b, at_c = earnings[middle - 1 : middle + 2].tolist()
+    # Each chord through b, extended across the other interval.
+    chord_at_c = at_b + (at_b - at_a) * (c - b) / (b - a)
+    chord_at_a = at_b + (at_b - at_c) * (b - a) / (c - b)
+    # If the best sample is at an end, the best award lies in the interval beside it.
+    if best < middle:
+        return a, c, max(at_a, chord_at_a)
+    if best > middle:
+        return a, c, max(at_c, chord_at_c)
+    return a, c, max(at_b, chord_at_a, chord_at_c)

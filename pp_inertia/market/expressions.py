@@ -22,18 +22,21 @@ _BY_ENTRY: dict[type, Callable[..., Any]] = {
     multiply: np.multiply,
     DivExpression: np.divide,
 }
+"""The affine atoms that act on each entry alone, and so on all points at once."""
 
 
 def evaluator(expression: Any) -> Callable[[Floats], Floats]:
     """From points to the expression's values, which have the points along one more, last axis."""
     shape = expression.shape
     if not expression.variables():
-        constant = np.array(expression.value.tolist() if shape else float(expression.value), dtype=float)[..., None]
+        value = expression.value.tolist() if shape else float(expression.value)
+        constant = np.array(value, dtype=float)[..., None]
         return lambda _: constant
     if not expression.args:
         return lambda x: x
     args = [evaluator(arg) for arg in expression.args]
-    if operation := _BY_ENTRY.get(type(expression)):
+    if type(expression) in _BY_ENTRY:
+        operation = _BY_ENTRY[type(expression)]
         return lambda x: operation(*[arg(x) for arg in args])
     if isinstance(expression, Promote):
         return lambda x: np.broadcast_to(args[0](x).ravel(), (*shape, len(x)))

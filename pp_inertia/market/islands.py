@@ -43,16 +43,21 @@ class Islands(Market):
         )
 
     def value(self) -> tuple[float, float]:
-        values, gaps = zip((0.0, 0.0), *(market.value() for _, market in self.parts), strict=True)
-        return sum(values), float(np.max(gaps))
+        total = 0.0
+        gaps = [0.0]
+        for _, market in self.parts:
+            value, gap = market.value()
+            total += value
+            gaps.append(gap)
+        return total, float(np.max(gaps))
 
     def rebid(self, bids: Bids) -> Market:
         return Islands(bids, [(rows, market.rebid(bids.take(rows))) for rows, market in self.parts])
 
     def start_from(self, other: Market | None) -> None:
-        for (rows, market), (theirs, solved) in zip(
-            self.parts, other.parts if isinstance(other, Islands) else [], strict=False
-        ):
+        if not isinstance(other, Islands):
+            return
+        for (rows, market), (theirs, solved) in zip(self.parts, other.parts, strict=False):
             if np.array_equal(rows, theirs):
                 market.start_from(solved)
 
@@ -69,10 +74,14 @@ class Islands(Market):
         return self._by_row(lambda market: market.regulatory())
 
     def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
-        constant, price = 0.0, np.zeros(len(self.bids))
+        if len(self.parts) > 1:  # no part can tell alone whether the sum is enough
+            enough = np.inf
+        constant = 0.0
+        price = np.zeros(len(self.bids))
         for rows, market in self.parts:
-            part, price[rows] = market.dual(enough if len(self.parts) == 1 else np.inf)
-            constant += part
+            own_constant, own_price = market.dual(enough)
+            constant += own_constant
+            price[rows] = own_price
         return constant, price
 
     @property
@@ -84,10 +93,13 @@ class Islands(Market):
         return all(market.feasible for _, market in self.parts)
 
     def contributions(self) -> tuple[Floats, float]:
-        rises, gaps = zip(
-            (np.zeros(self.bids.owners), 0.0), *(market.contributions() for _, market in self.parts), strict=True
-        )
-        return np.sum(rises, axis=0), float(np.max(gaps))
+        total = np.zeros(self.bids.owners)
+        gaps = [0.0]
+        for _, market in self.parts:
+            rise, gap = market.contributions()
+            total += rise
+            gaps.append(gap)
+        return total, float(np.max(gaps))
 
     def pivotal(self) -> Bools:
         pivotal = np.zeros(self.bids.owners, dtype=bool)

@@ -22,6 +22,9 @@ from pp_inertia.market.tradeoff import TradeOff
 
 Goal = Guarantee | TradeOff
 
+LEAST_STAKE = 1e-12
+"""Of the highest price. An award with no price counts at this one, so that its owner's profit has a row to go to."""
+
 
 class Coupling(Protocol):
     """The inertia of each constraint: concave and non-decreasing in the MW·s placed at each site."""
@@ -153,18 +156,22 @@ class Market(ABC):
 
     def _stakes_by_worth(self) -> Floats:
         """For rows in different units. Block bids have no prices, and go by their cost."""
-        award, price = self.optimum.award, self.optimum.price
+        award = self.optimum.award
         if self.bids.block_bids:
             cost = self.bids.cost(award)
-            return np.where(self.bids.by_owner(cost)[self.bids.owner] > 0, cost, award)
-        return award * np.maximum(price, 1e-12 * price.max(initial=0.0) or 1.0)
+            owners_cost = self.bids.by_owner(cost)[self.bids.owner]
+            return np.where(owners_cost > 0, cost, award)
+        price = self.optimum.price
+        least_price = LEAST_STAKE * price.max(initial=0.0) or 1.0
+        return award * np.maximum(price, least_price)
 
     def pivotal(self) -> Bools:
         """The winners in whose absence more of the guarantee would be out of reach."""
         pivotal = np.zeros(self.bids.owners, dtype=bool)
         unavoidable = self.missing(self.bids.capacity) + ROUNDING * self.optimum.target
         for owner in self.winners:
-            pivotal[owner] = (self.missing(self.bids.without([owner]).capacity) > unavoidable).any()
+            missing = self.missing(self.bids.without([owner]).capacity)
+            pivotal[owner] = (missing > unavoidable).any()
         return pivotal
 
 
@@ -201,7 +208,8 @@ class CoupledMarket(Market, Generic[C, G]):
         return not (hard and self.missing(self.bids.capacity).any())
 
     def dual(self, enough: float = np.inf) -> tuple[float, Floats]:
-        award, multiplier = self.optimum.award, self._joint_multiplier()
+        award = self.optimum.award
+        multiplier = self._joint_multiplier()
         price = self.coupling.worth(self.placed(award), multiplier)[self.site]
         return self.goal.dual_value(self.inertia(award), multiplier) + float(price @ award), price
 

@@ -12,6 +12,8 @@ from pp_inertia.common.arrays import Floats
 
 @dataclass(frozen=True)
 class TradeOff:
+    """`weight` over the least inertia is the worst case in money."""
+
     weight: float
 
     def penalty(self, inertia: Floats) -> float:

@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 
 import pp_inertia as ppi
 from pp_inertia.market import payments
+from pp_inertia.market.audit import misreports
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.floors import Floors
 from pp_inertia.market.couplings.network import Network
@@ -23,6 +24,7 @@ from pp_inertia.market.solvers import make_market
 from pp_inertia.market.tradeoff import TradeOff
 
 TWO_NODES = ppi.PrimaryEffort(pi_tot=1, weight=50)
+KINDS = ("trade-off on floors", "trade-off on a network", "guarantee on a network")
 
 
 def two_nodes(owners=("a", "b")):
@@ -34,20 +36,22 @@ def two_nodes(owners=("a", "b")):
 
 def complementary_market(seed):
     """Up to eight owners, often needed together: under a trade-off, or for events that share their offers."""
-    rng, owners = np.random.default_rng(seed), 5 + seed % 4
-    bids, site = random_bids(rng, 12, owners), rng.integers(0, 5, 12)
+    rng = np.random.default_rng(seed)
+    owners = 5 + seed % 4
+    kind = KINDS[seed % len(KINDS)]
+    bids = random_bids(rng, 12, owners)
+    site = rng.integers(0, 5, 12)
     bids = Bids(bids.capacity + 1, bids.price + 0.5, bids.slope, bids.owner, owners)
-    if seed % 3 == 0:
+    if kind == "trade-off on floors":
         return make_market(bids, site, Floors(rng.uniform(1, 2, 5)), TradeOff(300.0))
     shares = rng.dirichlet(np.full(5, 0.25), 11).T
     network = Network.of(rng.uniform(1, 2, 5), shares[:, :5], shares[:, 5:])
-    low, high = (network.inertia(np.bincount(site, f * bids.capacity, 5)) for f in (0, 0.4))
-    return make_market(
-        bids,
-        site,
-        network,
-        TradeOff(300.0) if seed % 3 == 1 else Guarantee(low + (high - low) * rng.uniform(0.7, 1, 6), 60.0),
-    )
+    if kind == "trade-off on a network":
+        return make_market(bids, site, network, TradeOff(300.0))
+    low = network.inertia(np.zeros(5))
+    high = network.inertia(np.bincount(site, 0.4 * bids.capacity, 5))
+    required = low + (high - low) * rng.uniform(0.7, 1, 6)
+    return make_market(bids, site, network, Guarantee(required, 60.0))
 
 
 def enumerated(market):
@@ -67,15 +71,19 @@ def test_the_two_node_example():
     assert market_row(net)["payment"] == pytest.approx(72)
     ppi.run_market(net, TWO_NODES, payment="core")
     assert net.res_inertia_owner["payment"].tolist() == pytest.approx([20, 20])
-    ppi.run_market(merged := two_nodes("one"), TWO_NODES)
+    merged = two_nodes("one")
+    ppi.run_market(merged, TWO_NODES)
     assert market_row(merged)["payment"] == pytest.approx(40)
 
 
 @pytest.mark.parametrize("seed", range(12, 33))
 def test_core_payments_against_full_enumeration(seed):
     market = complementary_market(seed)
-    vcg, core, (sets, rise) = pay(market, "vcg").profit, pay(market, "core"), enumerated(market)
-    total, profit = -linprog(-np.ones(len(vcg)), sets, rise).fun, cp.Variable(len(vcg), nonneg=True)
+    vcg = pay(market, "vcg").profit
+    core = pay(market, "core")
+    sets, rise = enumerated(market)
+    total = -linprog(-np.ones(len(vcg)), sets, rise).fun
+    profit = cp.Variable(len(vcg), nonneg=True)
     nearest = cp.Problem(
         cp.Minimize(cp.sum_squares(profit - vcg)), [sets @ profit <= rise + 1e-9, cp.sum(profit) >= total]
     )
@@ -85,7 +93,8 @@ def test_core_payments_against_full_enumeration(seed):
     assert core.profit.sum() == pytest.approx(total, abs=1e-6 * scale)
     assert core.profit == pytest.approx(profit.value, abs=1e-6 * scale)
     _, excess, proven = strongest_coalition(market, vcg, time.monotonic() + 60)
-    assert (excess, proven) == (pytest.approx(max((sets @ vcg - rise).max(), 0), abs=1e-6 * scale), True)
+    assert proven
+    assert excess == pytest.approx(max((sets @ vcg - rise).max(), 0), abs=1e-6 * scale)
 
 
 def test_those_markets_do_test_the_core():
@@ -98,7 +107,8 @@ def test_those_markets_do_test_the_core():
 def test_a_guarantee_on_floors_always_has_vcg_in_the_core(seed):
     market = floor_market(seed)[0]
     market = make_market(market.bids, market.site, market.coupling, Guarantee(market.coupling.residual + 3, 20.0))
-    (sets, rise), vcg = enumerated(market), pay(market, "vcg")
+    sets, rise = enumerated(market)
+    vcg = pay(market, "vcg")
     assert (sets @ vcg.profit <= rise + 1e-9).all()
     assert np.array_equal(pay(market, "core").rows, vcg.rows)
 
@@ -120,8 +130,9 @@ def test_sets_without_which_a_guarantee_fails_are_no_constraint():
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr(payments.pay, "__defaults__", (-1.0,))
+    net = two_nodes()
     with pytest.warns(ppi.InertiaWarning, match="not proven"):
-        ppi.run_market(net := two_nodes(), TWO_NODES, payment="core")
+        ppi.run_market(net, TWO_NODES, payment="core")
     assert not net.res_inertia_run.at[0, "proven"]
 
 
@@ -151,7 +162,8 @@ def test_every_rule_serves_every_requirement(net, requirement, rule):
 
 
 def test_the_audit_finds_the_known_gains_and_none_under_vcg(net):
-    before, audit = tables(net), ppi.audit_market(net, PAPER)
+    before = tables(net)
+    audit = ppi.audit_market(net, PAPER)
     assert_same_tables(tables(net), before)
     assert audit.bills["payment"].to_dict() == pytest.approx(
         {"vcg": 284.43, "core": 284.43, "nodal": 240.2515, "pay_as_bid": 160.2515, "regulatory": 342.6678}, abs=5e-5
@@ -176,12 +188,13 @@ def test_the_audit_finds_the_known_gains_and_none_under_vcg(net):
 
 
 def test_a_point_of_a_profit_curve_is_what_the_misreport_really_earns():
-    net, requirement = meshed(1), ppi.Rocof(0.7)
+    net = meshed(1)
+    requirement = ppi.Rocof(0.7)
     audit = ppi.audit_market(net, requirement, shortfall_price_per_mws=20)
-    owner, truth = audit.owners.eval("payment_vcg - cost").idxmax(), net.inertia_offer.copy()
+    owner = audit.owners.eval("payment_vcg - cost").idxmax()
     assert not audit.gains["gain"].xs("vcg", level="rule").any()
     assert audit.gains.at[(owner, "pay_as_bid"), "gain"] > 0
-    mine = truth["owner"] == owner
+    mine = net.inertia_offer["owner"] == owner
     net.inertia_offer.loc[mine, ["price_per_mws", "price_slope_per_mws2"]] *= 1.5
     for point in audit.profit_curves.query("owner == @owner and strategy == 'price' and factor == 1.5").itertuples():
         ppi.run_market(net, requirement, shortfall_price_per_mws=20, payment=point.rule)
@@ -189,13 +202,56 @@ def test_a_point_of_a_profit_curve_is_what_the_misreport_really_earns():
         assert point.profit == pytest.approx(paid["payment"] - paid["cost"] / 1.5, abs=1e-3)
 
 
+def three_rivals(**columns):
+    """An event at the end of a line needs two of three offers. The first, of owner a, is the cheapest."""
+    net = chain(2, {0: 1000})
+    ppi.create_event(net, 1, 100)
+    ppi.create_offers(net, [0, 1, 1], 1000, [1.0, 2.0, 4.5], owner=["a", "b", "c"], **columns)
+    return net
+
+
+@pytest.mark.parametrize(
+    ("requirement", "columns"),
+    [
+        pytest.param(ppi.Rocof(1.0, "system"), {}, id="floor"),
+        pytest.param(ppi.Rocof(1.0), {"price_slope_per_mws2": 1e-3}, id="network"),
+        pytest.param(ppi.Rocof(1.0), {"min_mws": 400.0}, id="block bids"),
+    ],
+)
+def test_the_audits_vcg_curve_is_what_run_market_pays_for_the_same_misreports(monkeypatch, requirement, columns):
+    """The audit works its VCG curve out from the optima alone, so only real payments can show the rule at fault."""
+    monkeypatch.setattr(misreports, "FACTORS", {"price": (0.5, 1.0, 3.0, 10.0), "capacity": (0.0, 0.5, 1.0)})
+    monkeypatch.setattr(misreports, "HALVINGS", {"global": 0})
+    net = three_rivals(**columns)
+    truth = net.inertia_offer.copy()
+    scaled = {"price": ["price_per_mws", "price_slope_per_mws2"], "capacity": ["capacity_mws"]}
+    audit = ppi.audit_market(net, requirement, shortfall_price_per_mws=20, owners=["a"])
+    curve = audit.profit_curves.query("rule == 'vcg'")
+
+    earned = []
+    for point in curve.itertuples():
+        net.inertia_offer = truth.copy()
+        net.inertia_offer.loc[0, scaled[point.strategy]] *= point.factor
+        if point.factor == 0:
+            net.inertia_offer = net.inertia_offer.drop(0)
+        ppi.run_market(net, requirement, shortfall_price_per_mws=20, payment="vcg")
+        paid = net.res_inertia_offer.reindex([0], fill_value=0.0).loc[0]
+        award = paid["inertia_mws"]
+        true_cost = award + 0.5 * columns.get("price_slope_per_mws2", 0.0) * award**2
+        earned.append(paid["payment"] - true_cost)
+
+    assert len(earned) == 7
+    assert curve["profit"].tolist() == pytest.approx(earned, abs=1e-3)
+    truthful = audit.gains.at[("a", "vcg"), "truthful_profit"]
+    assert max(earned) == pytest.approx(truthful, abs=1e-3)
+    assert len(np.unique(np.round(earned))) >= 3, "the misreports must change the award"
+
+
 def test_the_audit_finds_the_coalition_and_payments_above_the_value():
     audit = ppi.audit_market(two_nodes(), TWO_NODES)
-    assert (audit.coalition.owners, audit.coalition.gain, audit.value) == (
-        ("a", "b"),
-        pytest.approx(32),
-        pytest.approx(40),
-    )
+    assert audit.coalition.owners == ("a", "b")
+    assert audit.coalition.gain == pytest.approx(32)
+    assert audit.value == pytest.approx(40)
     assert audit.bills.query("exceeds_value").index.tolist() == ["vcg"]
     assert audit.gains.at[("a", "core"), "gain"] > 1  # the price of protection: bidding high now pays
 

@@ -1,7 +1,7 @@
 """Indivisible bids, against the enumeration of every set of winners, each cleared by the convex solvers."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import highspy
@@ -29,8 +29,10 @@ REQUIREMENTS = [
 
 
 def random_plants(seed, size):
-    random, net = np.random.default_rng(seed), ring()
-    capacity, owner = random.uniform(500, 3000, size).round(), random.choice(list("ABCD"), size)
+    random = np.random.default_rng(seed)
+    net = ring()
+    capacity = random.uniform(500, 3000, size).round()
+    owner = random.choice(list("ABCD"), size)
     part = np.where(np.arange(size) < 4, random.choice([0, 0.4, 1], size), 1.0)
     twins = [[other for other in range(row) if owner[other] == owner[row]] for row in range(size)]
     parent = [int(random.choice(earlier)) if earlier and random.random() < 0.25 else None for earlier in twins]
@@ -44,7 +46,7 @@ def random_plants(seed, size):
         capacity,
         random.uniform(0.5, 2, size),
         owner=owner.tolist(),
-        price_slope_per_mws2=1e-4 * (random.random(size) < 0.2),
+        price_slope_per_mws2=np.where(random.random(size) < 0.2, 1e-4, 0.0),
         min_mws=part * capacity,
         fixed_price=random.uniform(1, 900, size),
         exclusive_group=group,
@@ -53,49 +55,70 @@ def random_plants(seed, size):
     return net
 
 
+@dataclass
+class Choice:
+    """A set of winners, a lower bound on its objective, and the objective once it is known."""
+
+    on: np.ndarray
+    bound: float
+    objective: float | None
+
+
+def allowed_choices(offers):
+    parent = offers.parent.astype(float).fillna(-1).to_numpy(int)
+    group = pd.factorize(offers.exclusive_group)[0]
+    for on in map(np.array, itertools.product([False, True], repeat=len(offers))):
+        orphans = on & (parent >= 0) & ~on[parent]
+        winners_by_group = np.bincount(group[on & (group >= 0)], minlength=1)
+        if not orphans.any() and winners_by_group.max() <= 1:
+            yield on
+
+
 def enumerated(net, requirement):
-    """The least objective of each set of winners that the rules allow."""
-    offers, study = net.inertia_offer, requirement.study(net, ModelOptions(requirement.default_model))
+    """A function that gives the least objective without some owners, over all sets of winners that the rules allow."""
+    offers = net.inertia_offer
+    minimum = offers.min_mws.to_numpy(float)
+    fixed = offers.fixed_price.to_numpy()
+    study = requirement.study(net, ModelOptions(requirement.default_model))
     bids = replace(study.offers.bids, block_bids=None)
     market = formulate(replace(study, offers=replace(study.offers, bids=bids)), requirement, PENALTY).market
-    parent, minimum = offers.parent.astype(float).fillna(-1).to_numpy(int), offers.min_mws.to_numpy()
-    group, fixed, found = pd.factorize(offers.exclusive_group)[0], offers.fixed_price.to_numpy(), []
-    target = market.optimum.target
-    for on in map(np.array, itertools.product([False, True], repeat=len(offers))):
-        if (on & (parent >= 0) & ~on[parent]).any() or np.bincount(group[on & (group >= 0)], minlength=1).max() > 1:
-            continue
-        floor = minimum * on + 0.0
-        # A relaxation: no cheaper than the minimums, and no more inertia than the capacities.
-        bound = (
-            bids.cost(floor).sum()
-            + fixed @ on
-            + PENALTY * np.maximum(target - market.inertia(bids.capacity * on), 0).sum()
-        )
-        found.append([bound, on, None if (floor < bids.capacity * on).any() else bound])
+
+    def relaxed(on):
+        """No cheaper than the minimums, and no more inertia than the capacities."""
+        floor = minimum * on
+        short = np.maximum(market.optimum.target - market.inertia(bids.capacity * on), 0)
+        bound = bids.cost(floor).sum() + fixed @ on + PENALTY * short.sum()
+        has_freedom = (floor < bids.capacity * on).any()
+        return Choice(on, bound, None if has_freedom else bound)
 
     def exactly(on):
         """The minimums are free rows of their own, which are paid for apart."""
-        floor, both = minimum * on, np.tile(np.arange(len(on)), 2)
+        floor = minimum * on
+        zeros = np.zeros(len(on))
+        both = np.tile(np.arange(len(on)), 2)
         split = replace(
             bids.take(both),
             capacity=np.r_[floor, bids.capacity * on - floor],
-            price=np.r_[0 * floor, bids.price + bids.slope * floor],
-            slope=np.r_[0 * floor, bids.slope],
+            price=np.r_[zeros, bids.price + bids.slope * floor],
+            slope=np.r_[zeros, bids.slope],
         )
         doubled = replace(study, offers=replace(study.offers, bids=split, bus=study.offers.bus[both]))
         return formulate(doubled, requirement, PENALTY).market.value()[0] + bids.cost(floor).sum() + fixed @ on
 
+    choices = sorted(map(relaxed, allowed_choices(offers)), key=lambda choice: choice.bound)
+
     def best(absent=()):
-        least, barred = np.inf, offers.owner.isin(absent).to_numpy()
-        for entry in found:
-            if entry[0] >= least:
+        least = np.inf
+        barred = offers.owner.isin(absent).to_numpy()
+        for choice in choices:
+            if choice.bound >= least:
                 break
-            if not (entry[1] & barred).any():
-                entry[2] = exactly(entry[1]) if entry[2] is None else entry[2]
-                least = min(least, entry[2])
+            if not (choice.on & barred).any():
+                if choice.objective is None:
+                    choice.objective = exactly(choice.on)
+                least = min(least, choice.objective)
         return least
 
-    found.sort(key=lambda entry: entry[0])
     return best
 
 
@@ -104,26 +127,30 @@ def enumerated(net, requirement):
 def test_awards_and_payments_equal_full_enumeration(seed, size, requirement):
     net = random_plants(seed, size)
     ppi.run_market(net, requirement, shortfall_price_per_mws=PENALTY)
-    best, result = enumerated(net, requirement), ppi.read_result(net)
-    market, close = result.summary.loc["market"], {"abs": 1e-7 * best()}
+    best = enumerated(net, requirement)
+    result = ppi.read_result(net)
+    market = result.summary.loc["market"]
+    tolerance = 1e-7 * best()
     assert result.run["proven"]
-    assert market.cost + PENALTY * market.shortfall_mws == pytest.approx(best(), **close)
+    assert market.cost + PENALTY * market.shortfall_mws == pytest.approx(best(), abs=tolerance)
     for owner, profit in result.owners.profit.items():
-        assert profit == pytest.approx(best([owner]) - best(), **close)
+        assert profit == pytest.approx(best([owner]) - best(), abs=tolerance)
     ppi.run_market(net, requirement, shortfall_price_per_mws=PENALTY, payment="core")
     profit = net.res_inertia_owner.profit
     sets = [list(members) for k in range(1, 5) for members in itertools.combinations(profit.index, k)]
     worth = np.array([best(members) - best() for members in sets])
     rows = np.array([profit.index.isin(members) for members in sets], float)
-    assert (rows @ profit <= worth + 10 * close["abs"]).all()
-    assert profit.sum() == pytest.approx(-linprog(-np.ones(len(profit)), rows, worth).fun, abs=10 * close["abs"])
+    assert (rows @ profit <= worth + 10 * tolerance).all()
+    assert profit.sum() == pytest.approx(-linprog(-np.ones(len(profit)), rows, worth).fun, abs=10 * tolerance)
 
 
 @pytest.mark.parametrize("penalty", [None, PENALTY])
 @pytest.mark.parametrize("seed", range(6))
 def test_narrow_trees_pay_as_highs_alone_does(monkeypatch, seed, penalty):
     """So narrow that passes drop nodes, solve inner ones, and at times leave the rest to HiGHS."""
-    net, found, limit = random_plants(seed, 45), [], [ppi.Rocof(0.5), ppi.InertiaFloor(30_000)][seed % 2]
+    net = random_plants(seed, 45)
+    limit = ppi.InertiaFloor(30_000) if seed % 2 else ppi.Rocof(0.5)
+    found = []
     monkeypatch.setattr(search, "TREE_WIDTHS", (2, 16, 256))
     for name, value in {"CROWDED_LEVEL": 6, "CHILDREN_PER_LEVEL": 8, "SAMPLED_NODES": 3}.items():
         monkeypatch.setattr(tree, name, value)
@@ -137,7 +164,8 @@ def test_narrow_trees_pay_as_highs_alone_does(monkeypatch, seed, penalty):
 
 
 def plants():
-    ppi.load_offers(net := ppi.windy_case39(), GRIDS / "windy_case39_plants.csv")
+    net = ppi.windy_case39()
+    ppi.load_offers(net, GRIDS / "windy_case39_plants.csv")
     return net
 
 
@@ -161,8 +189,10 @@ def test_contradictions_are_reported_together():
 
 
 def test_a_time_limit_bounds_each_payments_error():
-    ppi.run_market(exact := random_plants(5, 40), ppi.Rocof(0.9))
-    ppi.run_market(hurried := random_plants(5, 40), ppi.Rocof(0.9), time_limit_s=1e-6)
+    exact = random_plants(5, 40)
+    ppi.run_market(exact, ppi.Rocof(0.9))
+    hurried = random_plants(5, 40)
+    ppi.run_market(hurried, ppi.Rocof(0.9), time_limit_s=1e-6)
     assert not hurried.res_inertia_run.proven[0]
     assert "not proven" in str(ppi.read_result(hurried))
     assert not exact.res_inertia_owner.payment_error.any()
@@ -181,8 +211,10 @@ def test_what_has_no_meaning_is_refused():
 
 
 def test_the_audit_the_curve_a_schedule_and_the_report_take_whole_plants(tmp_path):
-    ppi.run_market(net := plants(), ppi.Rocof(1))
-    audit, paid = ppi.audit_market(net, owners=["Alder"]), net.res_inertia_summary.payment["market"]
+    net = plants()
+    ppi.run_market(net, ppi.Rocof(1))
+    audit = ppi.audit_market(net, owners=["Alder"])
+    paid = net.res_inertia_summary.payment["market"]
     assert audit.bills.index.tolist() == ["vcg", "core", "pay_as_bid", "regulatory"]
     assert audit.gains.gain[:, "vcg"].max() == 0 < audit.gains.gain[:, "pay_as_bid"].max()
     assert ppi.cost_curve(net, limits=[1]).payment[1] == pytest.approx(paid)
@@ -193,9 +225,10 @@ def test_the_audit_the_curve_a_schedule_and_the_report_take_whole_plants(tmp_pat
 
 
 def test_the_papers_guarantee_and_a_grid_code_take_whole_plants():
-    paper, net = ppi.three_region(), ring()
+    paper = ppi.three_region()
     paper.inertia_offer["min_mws"] = paper.inertia_offer.capacity_mws
     ppi.run_market(paper, ppi.PrimaryEffort(9, limit=0.29))
+    net = ring()
     ppi.create_event(net, 13, 200)
     ppi.create_offers(net, [11, 12, 13, 14], 1500, [1, 1.1, 1.2, 1.3], min_mws=1500)
     ppi.run_market(net, ppi.GridCode(0.39))
@@ -206,7 +239,8 @@ def test_the_papers_guarantee_and_a_grid_code_take_whole_plants():
 
 
 def test_a_search_that_outlasts_the_first_wait_finds_the_same(monkeypatch):
-    ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
+    net = random_plants(5, 25)
+    ppi.run_market(net, ppi.Rocof(0.9))
     payments = net.res_inertia_owner.payment
     monkeypatch.setattr(search, "MAX_TREE_DEPTH", 0)
     monkeypatch.setattr("pp_inertia.market.solvers.linear.highs.POLL_S", 1e-4)
@@ -215,14 +249,17 @@ def test_a_search_that_outlasts_the_first_wait_finds_the_same(monkeypatch):
 
 
 def test_solutions_that_highs_kept_from_earlier_runs_do_not_stall_the_search(monkeypatch):
-    kept, saved = [], highspy.Highs.getSavedMipSolutions
+    kept = []
+    saved = highspy.Highs.getSavedMipSolutions
 
     def never_forgets(highs):
-        if fresh := [SimpleNamespace(col_value=list(each.col_value), objective=0.0) for each in saved(highs)]:
+        fresh = [SimpleNamespace(col_value=list(each.col_value), objective=0.0) for each in saved(highs)]
+        if fresh:
             kept[:] = fresh
         return kept
 
-    ppi.run_market(net := random_plants(5, 25), ppi.Rocof(0.9))
+    net = random_plants(5, 25)
+    ppi.run_market(net, ppi.Rocof(0.9))
     payments = net.res_inertia_owner.payment
     monkeypatch.setattr(search, "MAX_TREE_DEPTH", 0)
     monkeypatch.setattr(highspy.Highs, "getSavedMipSolutions", never_forgets)

@@ -17,6 +17,7 @@ class Concentration:
     hhi: Floats
     """The Herfindahl-Hirschman index: the sum of the squared shares in percent, at most 10,000."""
     largest: Ints
+    """The owner with the most supply; −1 if none has any."""
     share: Floats
     """Of the largest owner."""
     residual_supply: Floats
@@ -26,13 +27,23 @@ class Concentration:
 def concentration(market: Market) -> Concentration:
     """Only the entries of constraints with a need have a meaning."""
     bids = market.bids
-    residual, reach = market.reach(np.zeros(len(bids))), market.reach(bids.capacity)
-    total, squares, most = (np.zeros(len(reach)) for _ in range(3))
+    residual = market.reach(np.zeros(len(bids)))
+    reach = market.reach(bids.capacity)
+    total = np.zeros(len(reach))
+    squares = np.zeros(len(reach))
+    largest_supply = np.zeros(len(reach))
     largest = np.full(len(reach), -1)
     for owner in np.flatnonzero(bids.by_owner(bids.capacity)).tolist():
         supply = np.maximum(reach - market.reach(bids.without([owner]).capacity), 0.0)
-        largest[supply > most] = owner
-        total, squares, most = total + supply, squares + supply**2, np.maximum(most, supply)
+        total += supply
+        squares += supply**2
+        largest[supply > largest_supply] = owner
+        largest_supply = np.maximum(largest_supply, supply)
     need = market.target - residual
-    hhi, share = 10_000 * ratio(squares, total**2, np.nan), ratio(most, total, np.nan)
-    return Concentration(need, hhi, largest, share, ratio(reach - most - residual, need, np.inf))
+    return Concentration(
+        need=need,
+        hhi=10_000 * ratio(squares, total**2, np.nan),
+        largest=largest,
+        share=ratio(largest_supply, total, np.nan),
+        residual_supply=ratio(reach - largest_supply - residual, need, np.inf),
+    )

@@ -37,6 +37,10 @@ class Deviations:
     infinite whatever it bids, so VCG profits are kept relative to the truthful one."""
     _markets: dict[tuple[str, float], Market] = field(default_factory=dict)
 
+    def _check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+
     def _bids(self, strategy: str, factor: float) -> Bids:
         bids = self.market.bids
         scale = np.where(bids.owner == self.owner, factor, 1.0)
@@ -49,24 +53,25 @@ class Deviations:
         """Over the truthful profit."""
         self._markets[strategy, 1.0] = self.market
         new = [factor for factor in factors if (strategy, factor) not in self._markets]
-        if new and time.monotonic() > self.deadline:
-            raise OutOfTime
+        if new:
+            self._check_time()
         markets = self.market.rebids([self._bids(strategy, factor) for factor in new])
-        self._markets.update(zip([(strategy, factor) for factor in new], markets, strict=True))
+        for factor, market in zip(new, markets, strict=True):
+            self._markets[strategy, factor] = market
         truthful = self._known_profit(rule, strategy, 1.0)
         return {factor: self._known_profit(rule, strategy, factor) - truthful for factor in factors}
 
     def _known_profit(self, rule: str, strategy: str, factor: float) -> float:
         if (rule, strategy, factor) not in self.profits:
-            if time.monotonic() > self.deadline:
-                raise OutOfTime
+            self._check_time()
             self.profits[rule, strategy, factor] = self._profit(rule, self._markets[strategy, factor])
         return self.profits[rule, strategy, factor]
 
     def _profit(self, rule: str, market: Market) -> float:
         if not market.feasible:
             return np.nan
-        mine, award = market.bids.owner == self.owner, market.optimum.award
+        mine = market.bids.owner == self.owner
+        award = market.optimum.award
         markup = float((market.bids.cost(award) - self.market.bids.cost(award))[mine].sum())
         if rule == "vcg":  # The optimum without the owner does not depend on what it bids.
             return markup + self.market.optimum.objective - market.optimum.objective
@@ -78,25 +83,31 @@ class Deviations:
         return markup + float(payments.profit[self.owner])
 
     def best(self, rule: str) -> tuple[float, str, float]:
-        """The largest gain found, with its strategy and factor.
+        """The largest gain found, with its strategy and factor."""
+        best_gain = 0.0
+        best_misreport = ("none", 1.0)
+        for strategy in FACTORS:
+            for factor, gain in self._refined_gains(rule, strategy).items():
+                if gain > best_gain + self.tolerance:
+                    best_gain = gain
+                    best_misreport = (strategy, factor)
+        return best_gain, *best_misreport
+
+    def _refined_gains(self, rule: str, strategy: str) -> dict[float, float]:
+        """By factor.
 
         Profit often peaks just before a jump, where a rival takes over; halving the intervals beside the best factor
         closes in on that.
         """
-        found = (0.0, "none", 1.0)
-        for strategy, factors in FACTORS.items():
-            gains = self._gains(rule, strategy, factors)
-            for _ in range(HALVINGS[self.market.optimality]):
-                top = max(gains, key=lambda factor: np.nan_to_num(gains[factor], nan=-np.inf))
-                if not gains[top] > self.tolerance:
-                    break
-                gains |= self._gains(rule, strategy, _beside(sorted(gains), top))
-            for factor, gain in gains.items():
-                if gain > found[0] + self.tolerance:
-                    found = (gain, strategy, factor)
-        return found
+        gains = self._gains(rule, strategy, FACTORS[strategy])
+        for _ in range(HALVINGS[self.market.optimality]):
+            peak = max(gains, key=lambda factor: np.nan_to_num(gains[factor], nan=-np.inf))
+            if not gains[peak] > self.tolerance:
+                break
+            gains |= self._gains(rule, strategy, _midpoints_beside(sorted(gains), peak))
+        return gains
 
 
-def _beside(factors: Sequence[float], top: float) -> list[float]:
-    at = factors.index(top)
-    return [(top + factors[other]) / 2 for other in (at - 1, at + 1) if 0 <= other < len(factors)]
+def _midpoints_beside(factors: Sequence[float], peak: float) -> list[float]:
+    at = factors.index(peak)
+    return [(peak + factors[other]) / 2 for other in (at - 1, at + 1) if 0 <= other < len(factors)]

@@ -1,6 +1,7 @@
 """Several couplings that the same awards serve at once: the sides of splits, or the periods of a tender."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from pp_inertia.market.problem import Coupling
 
 @dataclass(frozen=True, eq=False)
 class Member:
+    """One of the couplings, and how its sites and constraints map to the joined ones."""
+
     coupling: Coupling
     site: Ints
     """Its own site for each of the joined sites."""
@@ -20,46 +23,68 @@ class Member:
     required: Floats
 
     def placed(self, placed: Floats) -> Floats:
-        return sum_by(self.site, placed * self.weight, self.coupling.sites or 1)[: self.coupling.sites]
+        """The MW·s at its own sites. It may have none."""
+        sites = self.coupling.sites
+        if not sites:
+            return np.zeros(0)
+        return sum_by(self.site, placed * self.weight, sites)[:sites]
+
+
+class _Evaluation(NamedTuple):
+    placed: bytes
+    inertia: Floats
+    worst: Ints
 
 
 class Joined:
-    """Each constraint is as far from its requirement as the member that is worst off."""
+    """Each constraint is as far from its requirement as the member that is worst off.
+
+    A constraint requires the most that any member does, and at least what `required` says.
+    """
 
     def __init__(self, sites: int, members: list[Member], required: Floats | None = None) -> None:
-        self.sites, self.members = sites, members
-        self.required = (
-            np.zeros(max((member.constraint.max() + 1 for member in members), default=0))
-            if required is None
-            else required
-        )
+        self.sites = sites
+        self.members = members
+        if required is None:
+            constraints = max((member.constraint.max() + 1 for member in members), default=0)
+            required = np.zeros(constraints)
+        self.required = required.copy()
         for member in members:
             np.maximum.at(self.required, member.constraint, member.required)
-        self._last: tuple[bytes, Floats, Ints] | None = None
+        self._last: _Evaluation | None = None
 
-    def _at(self, placed: Floats) -> tuple[Floats, Ints]:
-        if self._last is None or self._last[0] != placed.tobytes():
-            inertia, worst = np.full(len(self.required), np.inf), np.full(len(self.required), -1)
-            for at, member in enumerate(self.members):
-                own = member.coupling.inertia(member.placed(placed)) + (
-                    self.required[member.constraint] - member.required
-                )
-                lower = own < inertia[member.constraint]
-                inertia[member.constraint[lower]], worst[member.constraint[lower]] = own[lower], at
-            self._last = placed.tobytes(), inertia, worst
-        return self._last[1:]
+    def _evaluate(self, placed: Floats) -> _Evaluation:
+        """The last evaluation is kept, since each plane at a point asks for it again."""
+        last = self._last
+        if last is not None and last.placed == placed.tobytes():
+            return last
+        inertia = np.full(len(self.required), np.inf)
+        worst = np.full(len(self.required), -1)
+        for at, member in enumerate(self.members):
+            allowance = self.required[member.constraint] - member.required
+            own = member.coupling.inertia(member.placed(placed)) + allowance
+            is_lower = own < inertia[member.constraint]
+            lowered = member.constraint[is_lower]
+            inertia[lowered] = own[is_lower]
+            worst[lowered] = at
+        evaluation = _Evaluation(placed.tobytes(), inertia, worst)
+        self._last = evaluation
+        return evaluation
 
     def inertia(self, placed: Floats) -> Floats:
-        return self._at(placed)[0]
+        return self._evaluate(placed).inertia
 
     def worst(self, placed: Floats) -> Ints:
         """The member that sets each constraint."""
-        return self._at(placed)[1]
+        return self._evaluate(placed).worst
 
     def worth(self, placed: Floats, multiplier: Floats) -> Floats:
-        worth, worst = np.zeros(self.sites), self.worst(placed)
+        worth = np.zeros(self.sites)
+        worst = self.worst(placed)
         for at in np.unique(worst[multiplier > 0]).tolist():
-            if (member := self.members[at]).coupling.sites:
-                own = (multiplier * (worst == at))[member.constraint]
-                worth += member.coupling.worth(member.placed(placed), own)[member.site] * member.weight
+            member = self.members[at]
+            if member.coupling.sites:
+                own_multiplier = np.where(worst == at, multiplier, 0.0)[member.constraint]
+                own_worth = member.coupling.worth(member.placed(placed), own_multiplier)
+                worth += own_worth[member.site] * member.weight
         return worth

@@ -29,8 +29,8 @@ class Planes:
     def worth(self, placed: Floats, multiplier: Floats) -> Floats:
         worth = np.zeros(self.sites)
         for constraint in np.flatnonzero(multiplier):
-            mine = np.flatnonzero(self.constraint == constraint)
-            worth += (
-                multiplier[constraint] * self.matrix[mine[(self.constant[mine] + self.matrix[mine] @ placed).argmin()]]
-            )
+            own = np.flatnonzero(self.constraint == constraint)
+            height = self.constant[own] + self.matrix[own] @ placed
+            lowest = own[height.argmin()]
+            worth += multiplier[constraint] * self.matrix[lowest]
         return worth

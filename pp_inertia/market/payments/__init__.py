@@ -11,6 +11,8 @@ from pp_inertia.market.problem import Market
 
 
 class Rule(NamedTuple):
+    """A payment rule, and what it asks of a market."""
+
     title: str
     pay: Callable[[Market, float], Payments]
     """From a market, and the time.monotonic() at which a search must end."""
@@ -27,14 +29,16 @@ RULES = {
 
 
 def rules_for(market: Market) -> list[str]:
+    """The names of the rules that this market can be paid by."""
     return [name for name, rule in RULES.items() if not (rule.needs_prices and market.bids.block_bids)]
 
 
 def pay(market: Market, rule: str, seconds: float = 120.0) -> Payments:
+    """The payments under a rule of `RULES`. A search for core payments ends after `seconds`."""
     if rule not in rules_for(market):
         raise InputError(
-            "Nodal prices do not exist for indivisible offers: at any price, a winner may lose money or a loser "
-            "may wish to supply. "
+            "Nodal prices do not exist for indivisible offers: "
+            "at any price, a winner may lose money or a loser may wish to supply. "
             f"Use the payment {', '.join(rules_for(market))}."
         )
     return RULES[rule].pay(market, time.monotonic() + seconds)

@@ -13,6 +13,7 @@ from pp_inertia.market.problem import Market
 @dataclass(frozen=True)
 class Payments:
     rows: Floats
+    """What each row is paid."""
     profit: Floats
     """By owner."""
     gap: float
@@ -23,7 +24,10 @@ class Payments:
     @classmethod
     def of_profits(cls, market: Market, profit: Floats, gap: float = 0.0, proven: bool = True) -> Payments:
         """A row gets its cost plus its share of its owner's profit."""
-        bids, award = market.bids, market.optimum.award
-        share = ratio(stakes := market.stakes(), bids.by_owner(stakes)[bids.owner])
-        rows = bids.cost(award) + np.multiply(profit[bids.owner], share, out=np.zeros(len(bids)), where=share > 0)
+        bids = market.bids
+        stakes = market.stakes()
+        share = ratio(stakes, bids.by_owner(stakes)[bids.owner])
+        # A row with no share gets nothing, even of an infinite profit.
+        row_profit = np.where(share > 0, profit[bids.owner], 0.0) * share
+        rows = bids.cost(market.optimum.award) + row_profit
         return cls(rows, profit, float(np.maximum(gap, market.optimum.gap)), proven)

@@ -7,6 +7,7 @@ from pp_inertia.market.problem import Market
 
 
 def pay(market: Market, deadline: float) -> Payments:
-    optimum, cost = market.optimum, market.bids.cost(market.optimum.award)
+    optimum = market.optimum
+    cost = market.bids.cost(optimum.award)
     margin = np.maximum(optimum.price * optimum.award - cost, 0.0)  # never negative but for rounding
     return Payments(cost + margin, market.bids.by_owner(margin), optimum.gap)

@@ -14,21 +14,30 @@ from pp_inertia.market.problem import Market
 
 
 class Separation:
+    """The search for sets, with one mixed-integer solve for each sweep."""
+
     def __init__(self, market: Market, vcg: Floats, deadline: float) -> None:
-        self.market, self.deadline, self.owners = market, deadline, np.flatnonzero(vcg > 0)
+        self.market = market
+        self.deadline = deadline
+        self.owners = np.flatnonzero(vcg > 0)
         self.profit = vcg[self.owners]
         self.to_beat = TOLERANCE * (market.optimum.objective + float(self.profit.sum()))
-        self.cut_short, self.gap = False, 0.0
+        self.cut_short = False
+        self.gap = 0.0
 
     def look_near(self, sets: Bools) -> None:
         """Each solve finds the worst set anyway."""
 
     def sweep(self) -> Iterator[tuple[Bools, float]]:
+        """The worst set, if its excess is above `to_beat`, and how much the optimum rises without it."""
         fee = np.zeros(self.market.bids.owners)
         fee[self.owners] = self.profit
         award, objective, gap = self.market.cheapest_with_fees(fee, self.deadline)
         absent = self.market.bids.by_owner(award)[self.owners] == 0
-        rise = max(objective - float(self.profit @ ~absent) - self.market.optimum.objective, 0.0)
-        self.cut_short, self.gap = self.cut_short or gap > TOLERANCE, max(self.gap, gap)
+        fees_paid = float(self.profit @ ~absent)
+        rise = max(objective - fees_paid - self.market.optimum.objective, 0.0)
+        self.gap = max(self.gap, gap)
+        if gap > TOLERANCE:
+            self.cut_short = True
         if self.profit @ absent - rise > self.to_beat:
             yield absent, rise

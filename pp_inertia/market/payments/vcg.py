@@ -21,7 +21,9 @@ def pay(market: Market, deadline: float) -> Payments:
 
 def by_clearing_again(market: Market, each: Callable[..., Iterable[tuple[float, float]]] = map) -> tuple[Floats, float]:
     """Each owner's rise, and the largest gap of the solves behind them. `each` is map, or a pool's."""
-    profit, gaps, winners = np.zeros(market.bids.owners), [0.0], market.winners
+    winners = market.winners
+    profit = np.zeros(market.bids.owners)
+    gaps = [0.0]
     optima = each(lambda owner: market.rebid(market.bids.without([owner])).value(), winners)  # (15)
     for owner, (without, gap) in zip(winners, progress(optima, len(winners), "payments"), strict=True):
         profit[owner] = max(without - market.optimum.objective, 0.0)

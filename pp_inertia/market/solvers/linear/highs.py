@@ -5,6 +5,7 @@ another number of threads. So no run leaves a scheduler behind, and none uses or
 """
 
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from threading import Event, Thread
 from typing import Any
 
@@ -61,7 +62,10 @@ def _run_on_own_thread(highs: Any, cancel: Event) -> str:
                 wait([outcome], POLL_S)
     finally:
         cancel.set()
-        if thread.is_alive():
+        while thread.is_alive() and not outcome.done():
+            with suppress(KeyboardInterrupt):  # A second Ctrl-C must not hand back a model that is still in use.
+                wait([outcome], POLL_S)
+        if outcome.done():
             thread.join()
     outcome.result()
     return str(highs.getModelStatus().name)

@@ -75,9 +75,16 @@ class Search(BlockProgramme):
         self.tree_credit = TREE_CREDIT
         self.allocations: list[tuple[Floats, Floats]] = []
         """Every award found so far, with its shortfalls."""
+        self.enough = np.inf
 
-    def best(self, bids: Bids, shortfall_price: Floats, deadline: float, fee: Floats | None = None) -> Found:
-        """The cheapest allocation found by the deadline. `fee` is due from each owner that wins anything."""
+    def best(
+        self, bids: Bids, shortfall_price: Floats, deadline: float, fee: Floats | None = None, enough: float = np.inf
+    ) -> Found:
+        """The cheapest allocation found by the deadline.
+
+        `fee` is due from each owner that wins anything. A lower bound of `enough` ends the search.
+        """
+        self.enough = enough
         self.set_fees(bids, fee)
         self.bound_binaries(*self.widest_bounds(bids))
         relaxed = self.solve(bids, shortfall_price, ROOT_TOLERANCE)
@@ -117,9 +124,9 @@ class Search(BlockProgramme):
         return float(objective[cheapest]), awards[cheapest]
 
     def _cutoff(self, bids: Bids, shortfall_price: Floats) -> float:
-        """A lower bound this high proves the incumbent."""
+        """A lower bound this high ends the search."""
         upper, _ = self._incumbent(bids, shortfall_price)
-        return upper * (1 - GAP)
+        return min(upper, self.enough) * (1 - GAP)
 
     def _solve_with_winners(self, bids: Bids, shortfall_price: Floats, on: Bools) -> Solution | None:
         """The best allocation with these winners joins the known ones."""
@@ -217,16 +224,18 @@ class Search(BlockProgramme):
     ) -> Found:
         """Let HiGHS choose winners on the planes so far, and solve each choice exactly, until the bounds meet."""
         no_good_rows = []
-        upper, award = self._incumbent(bids, shortfall_price)
-        while lower < upper * (1 - GAP) and time.monotonic() < deadline:
-            self._fix_by_reduced_cost(bids, relaxed, upper)
+        while True:
+            upper, award = self._incumbent(bids, shortfall_price)
+            cutoff = self._cutoff(bids, shortfall_price)
+            if lower >= cutoff or time.monotonic() >= deadline:
+                break
+            self._fix_by_reduced_cost(bids, relaxed, min(upper, self.enough))
             money = self.set_bids(bids, shortfall_price)
-            bound, choices = branch_and_cut(self.highs, self.binaries, money, upper * (1 - GAP), deadline)
+            bound, choices = branch_and_cut(self.highs, self.binaries, money, cutoff, deadline)
             lower = max(lower, bound)
             for on in choices:
                 self._solve_with_winners(bids, shortfall_price, on)
                 no_good_rows.append(self.exclude(on))
-            upper, award = self._incumbent(bids, shortfall_price)
         self.delete_rows(no_good_rows)
         return Found(award, upper, min(lower, upper), relaxed)
 

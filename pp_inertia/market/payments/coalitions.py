@@ -55,7 +55,7 @@ class Coalitions:
         self._gain = np.zeros((FIRST_CUTS, len(self.owners)))
         self._solved: list[Market] = []
         self._hints: list[Bools] = []
-        self._table = np.zeros((0, 0))
+        self._table: Floats = np.zeros((0, 0))
         self._table_profit: Floats | None = None
         """The profits for which `_table` holds the `_excess_terms` of all cuts."""
         self._add_cut(market, *self._cut(market, np.inf))

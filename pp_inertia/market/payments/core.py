@@ -30,7 +30,7 @@ def _search(market: Market, vcg: Floats, deadline: float) -> Coalitions | Separa
 
 
 def _surely_in_core(market: Market, vcg: Floats) -> bool:
-    return market.substitutes or np.count_nonzero(vcg) < 2
+    return market.substitutes or int(np.count_nonzero(vcg)) < 2
 
 
 def _profits(market: Market, vcg: Floats, deadline: float) -> tuple[Floats, float, bool]:

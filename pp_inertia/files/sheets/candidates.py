@@ -13,8 +13,9 @@ from pp_inertia.adapter.tables.names import Names
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.files.disk import PathLike
-from pp_inertia.files.sheets.buses import resolve_buses, whole_number
+from pp_inertia.files.sheets.buses import resolve_buses
 from pp_inertia.files.sheets.inputs import header_of, read_for_net
+from pp_inertia.files.sheets.numbers import whole_number
 from pp_inertia.files.sheets.sheet import Reading
 
 
@@ -37,8 +38,12 @@ def read_candidates(
         The net with the buses and the response offers that the sheet names.
     path : str or Path
         The sheet.
-    decimal, encoding, columns
-        As for `load_offers`.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
+    encoding : str, optional
+        The code page of a CSV file that is neither Unicode nor Windows-1252.
+    columns : dict of str, optional
+        What headers mean, as for `load_offers`.
 
     Returns
     -------
@@ -50,7 +55,8 @@ def read_candidates(
     InputError
         The sheet cannot be read, or a row names no single bus or offer.
     """
-    source, faults = Path(path).name, Faults()
+    source = Path(path).name
+    faults = Faults()
     sheet, understood = read_for_net(net, path, "candidates", [], Reading(decimal, encoding, columns))
     if not {"inertia_mws", "response_mw"} & set(sheet):
         raise InputError(f"{source} has no column of amounts. Head one inertia_mws or response_mw.")
@@ -58,7 +64,8 @@ def read_candidates(
     bus = resolve_buses(net, sheet, source, faults, header_of(understood, "bus"))
     faults.check()
     name = table.texts("candidate") if "candidate" in sheet else np.full(len(sheet), Path(path).stem, object)
-    mws, mw = table.numbers("inertia_mws"), table.numbers("response_mw")
+    mws = table.numbers("inertia_mws")
+    mw = table.numbers("response_mw")
     table.refuse(pd.isna(name), "the candidate is blank", "Name the plan in each of its rows")
     table.refuse(np.isnan(mws) & np.isnan(mw), "there is no amount", "Enter inertia_mws or response_mw")
     table.refuse((mws < 0) | (mw < 0), "an amount is negative", "Enter zero or more")
@@ -80,10 +87,12 @@ def _totals(rows: pd.DataFrame, key: str, amount: str) -> dict[int, float]:
 def _response_offers(net: Net, table: Table, bus: Floats, mw: Floats) -> Floats:
     """For each row with response, the index of an offer at its site."""
     offers = Table(net, response_offers.TABLE, Faults())
-    index, at_bus = offers.frame.index, offers.numbers("bus")
+    index = offers.frame.index
+    at_bus = offers.numbers("bus")
     ramps = pd.Series(zip(offers.numbers("delay_s"), offers.numbers("ramp_s"), at_bus, strict=True), dtype=object)
     names = Names(offers.texts("name"), range(len(index)))
-    found, sites = np.full(len(table), np.nan), np.ones(len(table), int)
+    found = np.full(len(table), np.nan)
+    sites = np.ones(len(table), int)  # how many different buses and ramps fit each row
     for row, text in enumerate(table.texts("offer")):
         if not mw[row] > 0:
             continue

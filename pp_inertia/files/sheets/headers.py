@@ -1,6 +1,5 @@
 """Stage 2: says which of our columns each header means, and in which unit."""
 
-import difflib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from typing import Any
 from pp_inertia.adapter.tables.columns import as_text
 from pp_inertia.errors import InputError, listing, warn
 from pp_inertia.files.sheets import vocabulary as words
+from pp_inertia.files.sheets.cells import Score
 from pp_inertia.files.sheets.layout import Cells
 from pp_inertia.files.sheets.numbers import is_number
 from pp_inertia.files.sheets.vocabulary import Column, squash
@@ -24,6 +24,7 @@ class Meaning:
     unit: str = ""
     """One of the column's units, or none if the sheet gives none."""
     weak: bool = False
+    """Whether it counts only if no other header means this column."""
     basis: str = ""
     """The time that a price is for, if that is no hour."""
 
@@ -33,7 +34,12 @@ class Meaning:
 
 
 def option(header: object, ours: str) -> str:
-    return f'--column "{" ".join(str(header).split())}={ours}"'
+    """The command-line option that says what a header means."""
+    return f'--column "{_single_spaced(str(header))}={ours}"'
+
+
+def _single_spaced(text: str) -> str:
+    return " ".join(text.split())
 
 
 def renamed(header: object, renames: Renames) -> str | None:
@@ -42,190 +48,140 @@ def renamed(header: object, renames: Renames) -> str | None:
         return None
     if not isinstance(renames, Mapping) or not all(isinstance(ours, str) for ours in renames.values()):
         raise InputError(f'columns must be a dict such as {{"Their header": "owner"}}, not {renames!r}.')
-    plain = {" ".join(str(theirs).casefold().split()): ours for theirs, ours in renames.items()}
-    return plain.get(" ".join((as_text(header) or "").casefold().split()))
+    plain = {_single_spaced(str(theirs).casefold()): ours for theirs, ours in renames.items()}
+    return plain.get(_single_spaced((as_text(header) or "").casefold()))
 
 
 def meaning(header: object, columns: Sequence[Column]) -> Meaning | None:
-    key, basis = squash(header), ""
+    """The column that a header means: by our name, or else by everyday words, or else by weak ones."""
+    key = squash(header)
+    if not key:
+        return None
+    basis = ""
     if timed := re.fullmatch(rf"(.*(?:ws|vas|j)){words.OTHER_TIMES}", key):
-        key, basis = timed[1], timed[2]
-    for column in columns if key else ():
+        key, basis = timed.group(1, 2)
+    for column in columns:
         if key == squash(column.name):
-            return Meaning(
-                column, next((u for u, f in column.units.items() if f == 1 and key.endswith(u)), ""), basis=basis
-            )
-    for column in columns if key else ():
+            own_units = (unit for unit, factor in column.units.items() if factor == 1 and key.endswith(unit))
+            return Meaning(column, next(own_units, ""), basis=basis)
+    for column in columns:
         if re.fullmatch(column.words if column.bare is None else column.bare, key):
             return Meaning(column)
         for at in range(len(key)):
             if key[at:] in column.units and re.fullmatch(column.words, key[:at]):
                 return Meaning(column, key[at:], basis=basis)
-    return next((Meaning(column, weak=True) for column in columns if key and re.fullmatch(column.weak, key)), None)
+    for column in columns:
+        if re.fullmatch(column.weak, key):
+            return Meaning(column, weak=True)
+    return None
 
 
 def unit_in(header: object) -> str:
     """The unit in which a header ends, whether or not a column takes it."""
     text = str(header or "")
-    tails = (squash(text[cut.start() :]) for cut in re.finditer(r"^|[\s_(\[]", text))
-    return next(
-        (re.sub(rf"^in|(?<=s){words.OTHER_TIMES}$", "", tail) for tail in tails if words.ANY_UNIT.fullmatch(tail)), ""
-    )
+    for cut in re.finditer(r"^|[\s_(\[]", text):
+        tail = squash(text[cut.start() :])
+        if words.ANY_UNIT.fullmatch(tail):
+            return re.sub(rf"^in|(?<=s){words.OTHER_TIMES}$", "", tail)
+    return ""
 
 
-def scorer(columns: Sequence[Column], renames: Renames) -> Any:
+def scorer(columns: Sequence[Column], renames: Renames) -> Score:
+    """Scores a row by how many different columns it names. All unknown headers with a unit count as one."""
+
     @cache
     def name(cell: str) -> str | None:
-        found = meaning(renamed(cell, renames) or cell, columns)
-        return (
-            found.column.name
-            if found
-            else "?"
-            if unit_in(cell) and squash(cell) != unit_in(cell) and not is_number(cell)
-            else None
-        )
+        if found := meaning(renamed(cell, renames) or cell, columns):
+            return found.column.name
+        unit = unit_in(cell)
+        if unit and squash(cell) != unit and not is_number(cell):
+            return "unknown"
+        return None
 
     def score(cells: list[Any]) -> int:
         names = {name(cell) for cell in cells if isinstance(cell, str)} - {None}
-        return len(names) if len(names) > 1 or (len(cells) == 1 and names == {"unit"}) else 0
+        list_of_trips = len(cells) == 1 and names == {"unit"}
+        return len(names) if len(names) > 1 or list_of_trips else 0
 
     return score
 
 
 def name_columns(cells: Cells, columns: Sequence[Column], renames: Renames) -> tuple[dict[int, Meaning], list[int]]:
     """The meaning of each column that has one, and the columns that are neither understood nor to be ignored."""
-    found, told, exported = {}, set(), set(words.RESULT_COLUMNS) <= set(cells.header)
-    for at, (header, unit) in enumerate(zip(cells.header, cells.units, strict=True)):
-        ours = renamed(header or f"column {at + 1}", renames)
+    found: dict[int, Meaning] = {}
+    settled: set[int] = set()  # by the user, or as the results in an export
+    exported = set(words.RESULT_COLUMNS) <= set(cells.header)
+    for at, header in enumerate(cells.header):
+        ours = renamed(cells.column_name(at), renames)
         if ours == IGNORE or (exported and header in (*words.RESULT_COLUMNS, "offer")):
-            told.add(at)
+            settled.add(at)
         elif ours and (given := meaning(ours, columns)):
-            found[at] = _as_told(cells, at, ours, given)
-            told.add(at)
-        elif (
-            ours
-            and not meaning(ours, (*words.OFFERS, *words.RESPONSE, *words.EVENTS, *words.UNITS))
-            and columns is not words.UNITS
-        ):
-            takes = ", ".join(column.name for column in columns if column.kind != "ignored")
-            raise InputError(f"{cells.source}: {option(header, ours)} names none of our columns: {takes}, or {IGNORE}.")
-        elif read := _as_written(cells, header, unit, columns):
-            found[at] = read
-    for name in {read.column.name for read in found.values()}:
-        twins = [at for at, read in found.items() if read.column.name == name]
-        rank = {
-            at: 0 if at in told and name == "name" else 2 if found[at].weak and at not in told else 1 for at in twins
-        }
-        best = [at for at in twins if rank[at] == min(rank.values())]
-        if len(best) > 1 and not (name == "name" and found[best[0]].weak and columns is not words.UNITS):
+            found[at] = _as_renamed(cells, at, ours, given)
+            settled.add(at)
+        elif ours and not _may_be_for_another_sheet(ours, columns):
             raise InputError(
-                f"{cells.source}: the columns {listing(repr(cells.header[at]) for at in best)} all mean {name}. Keep "
-                f"one, or pass {' or '.join(option(cells.header[at], IGNORE) for at in best)}."
+                f"{cells.source}: {option(header, ours)} names none of our columns: {names_of(columns)}, or {IGNORE}."
             )
-        found = {at: read for at, read in found.items() if at == best[0] or at not in twins}
-    unknown = [at for at in range(len(cells.header)) if at not in found and at not in told]
-    return found, [at for at in unknown if any(cell is not None for cell in cells.column(at))]
+        elif written := _as_written(cells, at, columns):
+            found[at] = written
+    found = _one_for_each_column(cells, columns, found, settled)
+    unknown = [at for at in range(len(cells.header)) if at not in found and at not in settled and cells.filled(at)]
+    return found, unknown
 
 
-def _as_written(cells: Cells, header: Any, unit: Any, columns: Sequence[Column]) -> Meaning | None:
+def names_of(columns: Sequence[Column]) -> str:
+    return ", ".join(column.name for column in columns if column.kind != "ignored")
+
+
+def _may_be_for_another_sheet(ours: str, columns: Sequence[Column]) -> bool:
+    """One set of renames serves all sheets of a command."""
+    every_column = (*words.OFFERS, *words.RESPONSE, *words.EVENTS, *words.UNITS)
+    return columns is words.UNITS or meaning(ours, every_column) is not None
+
+
+def _one_for_each_column(
+    cells: Cells, columns: Sequence[Column], found: dict[int, Meaning], settled: set[int]
+) -> dict[int, Meaning]:
+    """Of headers that mean the same, a weak one gives way. So does any to the one that the user calls the name."""
+    kept = set()
+    for name in dict.fromkeys(meant.column.name for meant in found.values()):
+        rivals = [at for at, meant in found.items() if meant.column.name == name]
+        chosen = [at for at in rivals if at in settled and name == "name"]
+        strong = [at for at in rivals if at in settled or not found[at].weak]
+        best = chosen or strong or rivals
+        any_will_do = name == "name" and found[best[0]].weak and columns is not words.UNITS
+        if len(best) > 1 and not any_will_do:
+            headers = listing(repr(cells.header[at]) for at in best)
+            choices = " or ".join(option(cells.header[at], IGNORE) for at in best)
+            raise InputError(f"{cells.source}: the columns {headers} all mean {name}. Keep one, or pass {choices}.")
+        kept.add(best[0])
+    return {at: meant for at, meant in found.items() if at in kept}
+
+
+def _as_written(cells: Cells, at: int, columns: Sequence[Column]) -> Meaning | None:
+    """By the header, and by its cell in a row of units."""
+    header = cells.header[at]
+    unit = cells.units[at]
     alone = meaning(header, columns)
     if unit is None or (alone and not alone.column.numeric):
         return alone
-    if alone and alone.unit:
-        other = meaning(f"{alone.column.name.partition('_')[0]} {unit}", [replace(alone.column, words=".*?", bare="")])
-        if squash(unit) and (other is None or other.factor != alone.factor):
-            raise InputError(f"{cells.source}: the column {header!r} has the unit {unit!r} too. Keep the right one.")
-        return alone
-    return meaning(f"{header} {unit}", columns)
+    if alone is None or not alone.unit:
+        return meaning(f"{header} {unit}", columns)
+    stem = alone.column.name.partition("_")[0]
+    with_any_words = replace(alone.column, words=".*?", bare="")
+    by_unit_row = meaning(f"{stem} {unit}", [with_any_words])
+    if squash(unit) and (by_unit_row is None or by_unit_row.factor != alone.factor):
+        raise InputError(f"{cells.source}: the column {header!r} has the unit {unit!r} too. Keep the right one.")
+    return alone
 
 
-def _as_told(cells: Cells, at: int, ours: str, given: Meaning) -> Meaning:
+def _as_renamed(cells: Cells, at: int, ours: str, given: Meaning) -> Meaning:
     """A unit in the header still counts, unless `ours` brings its own as in 'capacity (GWs)'."""
-    column, theirs = given.column, unit_in(f"{cells.header[at]} {cells.units[at] or ''}")
-    if not theirs or not column.numeric or (given.unit and ours != column.name):
+    column = given.column
+    their_unit = unit_in(cells.header_with_unit(at))
+    if not their_unit or not column.numeric or (given.unit and ours != column.name):
         return given
-    if theirs not in column.units:
-        warn(
-            [f"{cells.source}: {cells.header[at]!r} is read as {column.unit}, although its header gives another unit."]
-        )
-    return replace(given, unit=theirs) if theirs in column.units else given
-
-
-def check_unknown(cells: Cells, columns: Sequence[Column], found: Mapping[int, Meaning], unknown: list[int]) -> None:
-    """Refuses a column that could change an award or a payment, and points out the others."""
-    have = {read.column.name: at for at, read in found.items()}
-    absent = [column for column in columns if column.name not in have and column.kind != "ignored"]
-    complete = {"capacity_mw", "price_per_mw"} <= {name.rstrip("s") for name in have} and any(
-        name.startswith("bus") for name in have
-    )
-    lacks_only_owners = complete and "owner" not in have
-    for at in unknown:
-        header, values = cells.header[at] or f"column {at + 1}", [cell for cell in cells.column(at) if cell is not None]
-        key, unit, start = (
-            squash(header),
-            unit_in(f"{header} {cells.units[at] or ''}"),
-            f"{cells.source}: the column {header!r}",
-        )
-        ignore, harmless = option(header, IGNORE), words.HARMLESS.fullmatch(key)
-        if gone := [cell for cell in values if re.search(rf"\b({words.GONE})\b", str(cell).casefold())]:
-            row = cells.rows[cells.column(at).index(gone[0])][0]
-            raise InputError(
-                f"{start} says {gone[0]!r} in row {row}. Delete the row or set it inactive, or pass {ignore}."
-            )
-        if words.COUNT.fullmatch(key) and any(str(cell) != "1" for cell in values):
-            raise InputError(f"{start} may multiply its rows. Give each row's whole amount, and pass {ignore}.")
-        for other in (other for other, read in found.items() if unit in read.column.units and not read.unit):
-            name = found[other].column.name
-            raise InputError(
-                f"{start} has the unit of {name}, and {cells.header[other]!r} has its name. Pass {ignore}, or "
-                f"{option(header, name)} {option(cells.header[other], IGNORE)}."
-            )
-        close = difflib.get_close_matches(key, [squash(column.name) for column in absent], n=1, cutoff=0.75)
-        for column in (column for column in absent if not harmless and [squash(column.name)] == close):
-            if fits(column, unit, values) or header == column.name[:-1]:
-                doubt = f"If it is in {column.unit}: " * (not fits(column, unit, values))
-                raise InputError(
-                    f"{start} is not known. {doubt}Rename it to {column.name}, or pass "
-                    f"{option(header, column.name)} or {ignore}."
-                )
-        # A ditto mark or a blank repeats a value too.
-        repeats = len({str(cell).casefold() for cell in values} - words.DITTO) < len(cells.rows)
-        label = not unit and not harmless and not all(str(cell).casefold() in words.FLAGS for cell in values)
-        if lacks_only_owners and repeats and label:
-            raise InputError(
-                f"{start} repeats its values, and no column names the owners. Rows of one owner must not compete: "
-                f"pass {option(header, 'owner')} if it does, and {ignore} if not."
-            )
-
-
-def fits(column: Column, unit: str, values: list[Any]) -> bool:
-    if column.kind == "flag":
-        return all(str(cell).casefold() in words.FLAGS for cell in values)
-    if not column.numeric:
-        return not unit
-    return (not unit or unit in column.units) and 2 * sum(map(is_number, values)) > len(values)
-
-
-def missing(cells: Cells, column: Column, unknown: list[int]) -> InputError:
-    """Suggests only the columns whose values and unit fit."""
-    units = {at: unit_in(f"{cells.header[at]} {cells.units[at] or ''}") for at in unknown}
-    fitting = [at for at in unknown if fits(column, units[at], [cell for cell in cells.column(at) if cell is not None])]
-    # A price in a currency alone may be for the whole offer, and a count or a label is no amount.
-    fitting = [
-        at
-        for at in fitting
-        if units[at]
-        or not (
-            words.HARMLESS.fullmatch(squash(cells.header[at]))
-            or words.currencies(cells.header[at])
-            or re.search("total|gesamt|min|no$|id$", squash(cells.header[at]))
-        )
-    ]
-    fitting = [at for at in fitting if units[at]] or fitting
-    options = " or ".join(option(cells.header[at] or f"column {at + 1}", column.name) for at in fitting[:4])
-    other = listing(repr(cells.header[at]) for at in unknown if units[at] and at not in fitting)
-    return InputError(
-        f"{cells.source} has no column {column.name}{f', in {column.unit}' * bool(column.unit)}. "
-        + (f"Add it, or if one of yours is that, pass {options}." if options else "Add it.")
-        + f" {other} has another unit, and needs converting." * bool(other and column.unit and not options)
-    )
+    if their_unit in column.units:
+        return replace(given, unit=their_unit)
+    warn([f"{cells.source}: {cells.header[at]!r} is read as {column.unit}, although its header gives another unit."])
+    return given

@@ -20,7 +20,7 @@ from pp_inertia.adapter.units.sheet import apply_unit_data, find_units, unit_nam
 from pp_inertia.errors import Faults
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets import vocabulary
-from pp_inertia.files.sheets.buses import resolve_buses
+from pp_inertia.files.sheets.buses import BUS_COLUMNS, resolve_buses
 from pp_inertia.files.sheets.sheet import Reading, Understood, read_sheet
 from pp_inertia.files.sheets.unit_rows import unit_rows
 
@@ -28,16 +28,22 @@ from pp_inertia.files.sheets.unit_rows import unit_rows
 def read_for_net(
     net: Net, path: PathLike, kind: str, needed: Sequence[str], reading: Reading
 ) -> tuple[pd.DataFrame, Understood]:
+    """`read_sheet`, with the names of the net's buses and units as the known ones."""
     check_net(net)
-    buses, units = Names(Table(net, "bus", Faults()).texts("name"), net["bus"].index), unit_names(net)
-    columns = getattr(vocabulary, kind.upper())
-    return read_sheet(
-        Path(path), kind, columns, needed, lambda text: bool(buses.find(text) or units.find(text)), reading
-    )
+    buses = Names(Table(net, "bus", Faults()).texts("name"), net["bus"].index)
+    units = unit_names(net)
+
+    def known(text: str) -> bool:
+        return bool(buses.find(text) or units.find(text))
+
+    return read_sheet(Path(path), kind, vocabulary.SHEETS[kind], needed, known, reading)
 
 
 def header_of(understood: Understood, ours: str) -> str:
-    return str(next(iter(understood.columns["header"][understood.columns["read_as"] == ours]), ours))
+    """The sheet's own header for one of our columns, or ours if it has none."""
+    columns = understood.columns
+    headers = columns["header"][columns["read_as"] == ours]
+    return str(headers.iloc[0]) if len(headers) else ours
 
 
 def load_offers(
@@ -48,13 +54,56 @@ def load_offers(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Understood:
-    """Replace net.inertia_offer by the rows of a CSV or xlsx sheet. After an error the net is unchanged.
+    """Replace net.inertia_offer by the rows of a CSV or xlsx sheet.
 
-    `decimal` ("." or ",") settles numbers such as 1,500. `encoding` names a code page other than Windows-1252.
-    `columns` says what headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
-    The result has the tables `.columns` and `.left_out`, which say how the sheet was read.
+    A row needs `bus`, `capacity_mws` in MW·s and `price_per_mws`. Everyday words for these count too, and other units
+    are converted.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net with the buses that the sheet names, by index or by name.
+    path : str or Path
+        The CSV or xlsx file.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
+    encoding : str, optional
+        The code page of a CSV file that is neither Unicode nor Windows-1252, such as "cp1251".
+    columns : dict of str, optional
+        What headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
+
+    Returns
+    -------
+    Understood
+        The tables `columns` and `left_out`, which say how the sheet was read.
+
+    Raises
+    ------
+    InputError
+        The file cannot be read, could be read in two ways, or has a wrong value. The net is then unchanged.
+
+    Notes
+    -----
+    Replaces `net.inertia_offer`. Totals, footnotes and unused columns are pointed out in an `InertiaWarning`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pandapower as pp
+    >>> import pp_inertia as ppi
+    >>> net = pp.create_empty_network()
+    >>> _ = pp.create_bus(net, 380, name="North")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "offers.csv")
+    ...     _ = path.write_text("Bidder,Node,Inertia (GWs),Price\\nAcme,North,1.5,2\\n")
+    ...     understood = ppi.load_offers(net, path)
+    >>> understood.columns["read_as"].tolist()
+    ['owner', 'bus', 'capacity_mws', 'price_per_mws']
+    >>> net.inertia_offer["capacity_mws"].tolist()
+    [1500.0]
     """
-    needed, reading = ["bus", "capacity_mws", "price_per_mws"], Reading(decimal, encoding, columns)
+    needed = ["bus", "capacity_mws", "price_per_mws"]
+    reading = Reading(decimal, encoding, columns)
     return _load_bids(net, path, "offers", needed, reading, offers, offers.offer_columns)
 
 
@@ -66,8 +115,39 @@ def load_response_offers(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Understood:
-    """Replace net.response_offer by the rows of a sheet. The options and the result are those of `load_offers`."""
-    needed, reading = ["bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s"], Reading(decimal, encoding, columns)
+    """Replace net.response_offer by the rows of a CSV or xlsx sheet.
+
+    A row needs `bus`, `capacity_mw` in MW, `price_per_mw`, and `delay_s` and `ramp_s` in seconds.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net with the buses that the sheet names, by index or by name.
+    path : str or Path
+        The CSV or xlsx file.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
+    encoding : str, optional
+        The code page of a CSV file that is neither Unicode nor Windows-1252, such as "cp1251".
+    columns : dict of str, optional
+        What headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
+
+    Returns
+    -------
+    Understood
+        The tables `columns` and `left_out`, which say how the sheet was read.
+
+    Raises
+    ------
+    InputError
+        The file cannot be read, could be read in two ways, or has a wrong value. The net is then unchanged.
+
+    Notes
+    -----
+    Replaces `net.response_offer`.
+    """
+    needed = ["bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s"]
+    reading = Reading(decimal, encoding, columns)
     return _load_bids(net, path, "response", needed, reading, response_offers, response_offers.response_columns)
 
 
@@ -77,29 +157,28 @@ def _load_bids(
     kind: str,
     needed: list[str],
     reading: Reading,
-    home: ModuleType,
+    offer_module: ModuleType,
     clean: Callable[[Table], dict[str, Any]],
 ) -> Understood:
-    source, faults = Path(path).name, Faults()
+    """`offer_module` has the TABLE to replace and its COLUMNS. `clean` checks those, and gives them their types."""
+    source = Path(path).name
+    faults = Faults()
     sheet, understood = read_for_net(net, path, kind, needed, reading)
     table = Table({"bus": net["bus"], source: sheet}, source, faults)
     bus = resolve_buses(net, sheet, source, faults, header_of(understood, "bus"))
-    table.refuse(
-        sheet.filter(["bus", "bus_index", "bus_name"]).isna().all(axis=1).to_numpy(), "bus is missing", "Enter it"
-    )
+    no_bus = sheet.filter(BUS_COLUMNS).isna().all(axis=1)
+    table.refuse(no_bus.to_numpy(), "bus is missing", "Enter it")
     typed = clean(table)
     if "parent" in typed:  # A sheet has no index, so its parents are names.
-        table.refuse(
-            pd.notna(typed["parent"]) & typed["in_service"] & ~np.isin(typed["parent"], typed["name"]),
-            "the parent is no offer's name",
-            "Name an offer of this sheet",
-        )
+        orphans = pd.notna(typed["parent"]) & typed["in_service"] & ~np.isin(typed["parent"], typed["name"])
+        table.refuse(orphans, "the parent is no offer's name", "Name an offer of this sheet")
     if kind == "offers" and not faults.found:
         owners = offers.owner_labels(sheet.index, typed["owner"], typed["name"])
         read_block_bids(table, typed, pd.factorize(owners)[0])
     faults.check()
-    rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[list(dict.fromkeys([*home.COLUMNS, *typed]))]
-    append(net, home.TABLE, rows, clean, replace=True)
+    column_order = list(dict.fromkeys([*offer_module.COLUMNS, *typed]))
+    rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[column_order]
+    append(net, offer_module.TABLE, rows, clean, replace=True)
     return understood
 
 
@@ -111,13 +190,41 @@ def load_events(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Understood:
-    """Replace net.inertia_event by the rows of a sheet. The options and the result are those of `load_offers`.
+    """Replace net.inertia_event by the rows of a CSV or xlsx sheet.
 
-    A row is a power step (bus, p_mw), or the trip of a unit given by et and element, or by its name under unit.
-    A split has `split_buses`, separated by spaces or semicolons, or a `split_zone`.
+    A row is a power step (`bus`, and `p_mw` in MW), or the trip of a unit given by `et` and `element`, or by its name
+    under `unit`. A split has `split_buses`, separated by spaces or semicolons, or a `split_zone`.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net with the buses and units that the sheet names.
+    path : str or Path
+        The CSV or xlsx file.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
+    encoding : str, optional
+        The code page of a CSV file that is neither Unicode nor Windows-1252, such as "cp1251".
+    columns : dict of str, optional
+        What headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
+
+    Returns
+    -------
+    Understood
+        The tables `columns` and `left_out`, which say how the sheet was read.
+
+    Raises
+    ------
+    InputError
+        The file cannot be read, could be read in two ways, or has a wrong value. The net is then unchanged.
+
+    Notes
+    -----
+    Replaces `net.inertia_event`.
     """
     sheet, understood = read_for_net(net, path, "events", [], Reading(decimal, encoding, columns))
-    source, faults = Path(path).name, Faults()
+    source = Path(path).name
+    faults = Faults()
     rows = sheet.reindex(columns=["name", "bus", "p_mw", "et", "element"])
     bus = resolve_buses(net, sheet, source, faults, header_of(understood, "bus"))
     rows = rows.assign(bus=bus, in_service=sheet.get("in_service", True))
@@ -135,22 +242,21 @@ def load_events(
 
 def _split_columns(net: Net, sheet: pd.DataFrame, source: str) -> dict[str, pd.Series]:
     """The buses as the net's indices."""
-    given, faults = sheet.reindex(columns=list(SPLIT_COLUMNS)).astype(object), Faults()
-    each = (
-        given["split_buses"]
-        .dropna()
-        .map(lambda text: re.split(r"\s*;\s*" if ";" in text else r",?\s+", text.strip(" ;")))
-        .explode()
-    )
-    header = "bus_index" if "bus_index" in sheet or "bus_key" in sheet else "bus"
-    buses = (
-        pd.Series(resolve_buses(net, each.to_frame(header), source, faults, "split_buses"), each.index)
-        if len(each)
-        else each
-    )
-    faults.check()
+    given = sheet.reindex(columns=list(SPLIT_COLUMNS)).astype(object)
+    buses = given["split_buses"].dropna().map(_bus_list).explode()
+    if len(buses):
+        faults = Faults()
+        column = "bus_index" if "bus_index" in sheet or "bus_key" in sheet else "bus"
+        buses = pd.Series(resolve_buses(net, buses.to_frame(column), source, faults, "split_buses"), buses.index)
+        faults.check()
     listed = buses.groupby(level=0).agg(lambda found: " ".join(str(int(bus)) for bus in found))
     return {"split_buses": listed.reindex(sheet.index).astype(object), "split_zone": given["split_zone"]}
+
+
+def _bus_list(text: str) -> list[str]:
+    """Semicolons allow names with spaces."""
+    separator = r"\s*;\s*" if ";" in text else r",?\s+"
+    return re.split(separator, text.strip(" ;"))
 
 
 def load_units(
@@ -161,9 +267,38 @@ def load_units(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Understood:
-    """`set_unit_data` from a sheet. The options and the result are those of `load_offers`.
+    """`set_unit_data` from a CSV or xlsx sheet.
 
-    Units that have no name in the net are found by their bus and max_p_mw, and get the sheet's names.
+    A row gives its unit by `et` and `element`, or by `name`. Units that have no name in the net are found by their
+    `bus` and `max_p_mw`.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net with the units that the sheet describes.
+    path : str or Path
+        The CSV or xlsx file.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
+    encoding : str, optional
+        The code page of a CSV file that is neither Unicode nor Windows-1252, such as "cp1251".
+    columns : dict of str, optional
+        What headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
+
+    Returns
+    -------
+    Understood
+        The tables `columns` and `left_out`, which say how the sheet was read.
+
+    Raises
+    ------
+    InputError
+        The file cannot be read, could be read in two ways, or has a wrong value. The net is then unchanged.
+
+    Notes
+    -----
+    Writes the sheet's columns into the units' own tables, such as `net.gen`. A blank cell leaves the net's value.
+    Units that were found by bus and size get the sheet's names.
     """
     sheet, understood = read_for_net(net, path, "units", [], Reading(decimal, encoding, columns))
     rows, names = unit_rows(net, sheet, Path(path).name, header_of(understood, "sn_mva"))

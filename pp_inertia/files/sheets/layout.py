@@ -8,9 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from pp_inertia.errors import Faults, InputError, listing, rows_of, warn
-from pp_inertia.files.sheets.cells import HEADER_WITHIN, Marks, Row, Score, read_rows
+from pp_inertia.files.sheets.cells import HEADER_WITHIN, Score, read_rows
 from pp_inertia.files.sheets.numbers import is_number, possible_values
-from pp_inertia.files.sheets.vocabulary import ANY_UNIT, FOOTNOTE, GONE, TOTAL, currencies, squash
+from pp_inertia.files.sheets.rows import Marks, Row
+from pp_inertia.files.sheets.vocabulary import ANY_UNIT, FOOTNOTE, TOTAL, WITHDRAWN, currencies, squash
+
+LONGEST_UNIT_TEXT = 19
+"""In characters. Longer admits wordier rows of units, but may take a row of names for one."""
+FEWEST_KNOWN_UNITS = 2
+"""In a row of units that has other texts too. With fewer, an offer whose name looks like a unit might be lost."""
+MOST_NUMBERS_IN_TITLE = 2
+"""A row above the header with more is data. A higher count admits more preambles, but may lose an offer unnoticed."""
+QUOTED_CHARACTERS = 60
+"""How much of a row that is left out a note shows."""
 
 
 @dataclass
@@ -32,8 +42,27 @@ class Cells:
     def column(self, at: int) -> list[Any]:
         return [cells[at] if at < len(cells) else None for _, cells in self.rows]
 
+    def filled(self, at: int) -> list[Any]:
+        """The column's cells that are not blank."""
+        return [cell for cell in self.column(at) if cell is not None]
+
+    @property
+    def row_numbers(self) -> list[int]:
+        return [number for number, _ in self.rows]
+
+    def column_name(self, at: int) -> Any:
+        """What the option `columns` calls a column."""
+        return self.header[at] or f"column {at + 1}"
+
+    def header_with_unit(self, at: int) -> str:
+        return f"{self.header[at]} {self.units[at] or ''}"
+
     def leave_out(self, row: Row, why: str) -> None:
-        self.left_out[row[0]] = why, " ".join(str(cell) for cell in row[1] if cell is not None)
+        number, cells = row
+        self.left_out[number] = why, " ".join(str(cell) for cell in cells if cell is not None)
+
+    def rows_left_out(self, why: str) -> list[int]:
+        return [row for row, (reason, _) in self.left_out.items() if reason == why]
 
     def remarks(self) -> dict[int, str]:
         """The titles and footnotes, by row."""
@@ -41,6 +70,7 @@ class Cells:
 
 
 def find_table(path: Path, kind: str, score: Score, expected: str, encoding: str | None) -> Cells:
+    """The table below the row with the best score. `expected` describes its header, for the message if none has."""
     rows, delimiter, marks = read_rows(path, kind, score, encoding)
     scores = [score(cells) for _, cells in rows[:HEADER_WITHIN]]
     if not any(scores):
@@ -49,23 +79,22 @@ def find_table(path: Path, kind: str, score: Score, expected: str, encoding: str
             'your headers mean with columns (--column "Their header=ours").'
         )
     at = scores.index(max(scores))
-    header, above, below = rows[at][1], rows[:at], rows[at + 1 :]
+    _, header = rows[at]
+    above = rows[:at]
+    below = rows[at + 1 :]
     cells = Cells(path.name, header, [None] * len(header), [], delimiter, marks)
-    for side, end in ((above, -1), (below, 0)):
-        if side and any(units := _units(side[end][1], header)):
-            cells.units = [
-                f"{old or ''} {new or ''}".strip() or None for old, new in zip(cells.units, units, strict=True)
-            ]
-            cells.leave_out(side.pop(end), "units")
-    cells.above, titles = above, [row for _, row in above]
+    heading = [_trimmed(header)]
+    if above and _take_units(cells, above[-1]):
+        heading.append(_trimmed(above.pop()[1]))
+    if below and _take_units(cells, below[0]):
+        heading.append(_trimmed(below.pop(0)[1]))
+    cells.above = above
     for row in above:
         cells.leave_out(row, "title")
-    again = [
-        _trimmed(row)
-        for row in (header, *(row for number, row in rows[: at + 2] if cells.left_out.get(number, "-")[0] == "units"))
-    ]
+    titles = [values for _, values in above]
     for row in below:
-        if isinstance(row[1][0] or "", str) and (row[1] in titles or _trimmed(row[1]) in again):
+        _, values = row
+        if isinstance(values[0] or "", str) and (values in titles or _trimmed(values) in heading):
             cells.leave_out(row, "repeated heading")
         else:
             cells.rows.append(row)
@@ -75,18 +104,32 @@ def find_table(path: Path, kind: str, score: Score, expected: str, encoding: str
 
 
 def _trimmed(cells: list[Any]) -> list[Any]:
-    return cells if cells[-1] is not None else cells[: max(at for at, cell in enumerate(cells) if cell is not None) + 1]
+    """Without the blanks at its end."""
+    end = len(cells)
+    while cells[end - 1] is None:
+        end -= 1
+    return cells[:end]
+
+
+def _take_units(cells: Cells, row: Row) -> bool:
+    """If this is a row of units, add them to the header's and say so."""
+    units = _units(row[1], cells.header)
+    if not any(units):
+        return False
+    cells.units = [f"{old or ''} {new or ''}".strip() or None for old, new in zip(cells.units, units, strict=True)]
+    cells.leave_out(row, "units")
+    return True
 
 
 def _units(row: list[Any], header: list[Any]) -> list[Any]:
     """The row's cells if it holds units alone. A cell that is merged with the header repeats it."""
-    given = [
-        None if at >= len(row) or row[at] == name or row[at] in ("-", "[-]") else row[at]
-        for at, name in enumerate(header)
-    ]
+    given = [None if at >= len(row) or row[at] in (name, "-", "[-]") else row[at] for at, name in enumerate(header)]
     known = [isinstance(cell, str) and _is_unit(cell) for cell in given if cell is not None]
-    described = all(isinstance(cell, str) and not is_number(cell) and len(cell) < 20 for cell in given if cell)
-    return given if all(known) or (described and 2 * sum(known) >= max(len(known), 3)) else []
+    short_texts = all(
+        isinstance(cell, str) and not is_number(cell) and len(cell) <= LONGEST_UNIT_TEXT for cell in given if cell
+    )
+    mostly_known = sum(known) >= max(len(known) / 2, FEWEST_KNOWN_UNITS)
+    return given if all(known) or (short_texts and mostly_known) else []
 
 
 def _is_unit(text: str) -> bool:
@@ -97,72 +140,84 @@ def _is_unit(text: str) -> bool:
     )
 
 
-def sift(cells: Cells, keys: Sequence[int], amounts: Sequence[int], known: Callable[[str], bool]) -> None:
-    """Take out totals and footnotes. `keys` are the columns that say what a row is about, `amounts` its numbers."""
-    faults, kept, source = Faults(), list[Row](), cells.source
-    block = [row for row, values in cells.above if _holds_data(values, amounts)]
-    faults.add(source, block, "this looks like data, but stands above the header", "Put all rows below one header")
-    last = max((at for at, (_, values) in enumerate(cells.rows) if any(map(is_number, values))), default=-1)
+def drop_totals_and_footnotes(
+    cells: Cells, keys: Sequence[int], amounts: Sequence[int], known: Callable[[str], bool]
+) -> None:
+    """`keys` are the columns that say what a row is about, and `amounts` its numbers. `known` tells the net's names."""
+    source = cells.source
+    faults = Faults()
+    misplaced = [number for number, values in cells.above if _holds_data(values, amounts)]
+    faults.add(source, misplaced, "this looks like data, but stands above the header", "Put all rows below one header")
+    has_numbers = [any(map(is_number, values)) for _, values in cells.rows]
+    last_with_numbers = max((at for at, has in enumerate(has_numbers) if has), default=-1)
+    kept: list[Row] = []
     for at, row in enumerate(cells.rows):
-        values = row[1] + [None] * (len(cells.header) - len(row[1]))
+        number, values = row
+        values = values + [None] * (len(cells.header) - len(values))
         texts = [cell for cell in values if isinstance(cell, str) and not is_number(cell) and not known(cell)]
-        label = next((text for text in texts if TOTAL.fullmatch(text.casefold())), None)
-        keyed = any(values[key] not in (None, label, "-", "–") for key in keys)
-        if not any(map(is_number, values)) and _is_footnote(texts, values, at > last):
+        total_label = next((text for text in texts if TOTAL.fullmatch(text.casefold())), None)
+        has_key = any(values[key] not in (None, total_label, "-", "–") for key in keys)
+        if not has_numbers[at] and _is_footnote(texts, values, trailing=at > last_with_numbers):
             cells.leave_out(row, "footnote")
-        elif not keyed and (label or _adds_up(values, kept, amounts)):
+        elif not has_key and (total_label or _adds_up(values, kept, amounts)):
             cells.leave_out(row, "total")
-        elif label and _adds_up(values, kept, amounts):
-            cause = f"{label!r} has the sum of the rows above, but is filled in like them"
-            faults.add(source, [row[0]], cause, "Delete the row if it is a total, or else move it to the top")
+        elif total_label and _adds_up(values, kept, amounts):
+            cause = f"{total_label!r} has the sum of the rows above, but is filled in like them"
+            faults.add(source, [number], cause, "Delete the row if it is a total, or else move it to the top")
         else:
             kept.append(row)
-    gone = [row for row, text in cells.remarks().items() if re.search(rf"\b({GONE})\b", text.casefold())]
-    faults.add(
-        source, gone, "this remark may take a row back", "Delete that row or set it inactive, and delete the remark"
-    )
+    withdrawals = [number for number, text in cells.remarks().items() if says_withdrawn(text)]
+    remedy = "Delete that row or set it inactive, and delete the remark"
+    faults.add(source, withdrawals, "this remark may take a row back", remedy)
     faults.check()
     if not kept:
         raise InputError(f"{source} has a header, but no rows.")
     cells.rows = kept
-    warn(
-        f"{rows_of(source, rows)}: left out as a {why} "
-        f"({listing((repr(cells.left_out[row][1][:60]) for row in rows), 2)})."
-        for why in ("total", "footnote")
-        if (rows := [row for row, (reason, _) in cells.left_out.items() if reason == why])
-    )
+    warn(_left_out_notes(cells))
+
+
+def says_withdrawn(cell: Any) -> bool:
+    return bool(re.search(rf"\b({WITHDRAWN})\b", str(cell).casefold()))
+
+
+def _left_out_notes(cells: Cells) -> list[str]:
+    notes = []
+    for why in ("total", "footnote"):
+        if rows := cells.rows_left_out(why):
+            quotes = [repr(cells.left_out[row][1][:QUOTED_CHARACTERS]) for row in rows]
+            notes.append(f"{rows_of(cells.source, rows)}: left out as a {why} ({listing(quotes, 2)}).")
+    return notes
 
 
 def _holds_data(values: list[Any], amounts: Sequence[int]) -> bool:
-    numbers = [at for at, cell in enumerate(values) if is_number(cell)]
-    return len(numbers) > 2 or (
-        bool(amounts)
-        and set(amounts[:2]) <= set(numbers)
-        and sum(cell is not None for cell in values) > 1
-        and not str(values[0]).endswith(":")
-    )
+    numbers = {at for at, cell in enumerate(values) if is_number(cell)}
+    if len(numbers) > MOST_NUMBERS_IN_TITLE:
+        return True
+    has_amounts = bool(amounts) and set(amounts[:2]) <= numbers
+    several_cells = sum(cell is not None for cell in values) > 1
+    labelled_fact = str(values[0]).endswith(":")
+    return has_amounts and several_cells and not labelled_fact
 
 
 def _is_footnote(texts: list[str], values: list[Any], trailing: bool) -> bool:
     """Delimiters may have split a sentence over several cells."""
     if not texts or len(texts) < sum(cell is not None for cell in values):
         return False
-    return bool(FOOTNOTE.match(texts[0].casefold())) or (
-        trailing and (len(texts[0].split()) > 2 or ":" in texts[0][3:])
-    )
+    opening = texts[0]
+    like_a_sentence = len(opening.split()) > 2 or ":" in opening[3:]
+    return bool(FOOTNOTE.match(opening.casefold())) or (trailing and like_a_sentence)
 
 
 def _adds_up(values: list[Any], above: list[Row], amounts: Sequence[int]) -> bool:
-    """Whether one of the row's amounts is the sum of the last two or more rows'."""
+    """Whether one of the row's amounts is the sum of the last two or more rows', or that of the only row."""
+    fewest_rows = min(2, len(above))
     for at in amounts:
+        stated = possible_values(values[at])
         for reading in (min, max):  # of a number whose separator is in doubt
             total = 0.0
             for rows, (_, cells) in enumerate(reversed(above), start=1):
-                total += reading(possible_values(cells[at] if at < len(cells) else None), default=0.0)
-                if (
-                    (rows > 1 or len(above) == 1)
-                    and total
-                    and any(math.isclose(total, value) for value in possible_values(values[at]))
-                ):
+                if at < len(cells):
+                    total += reading(possible_values(cells[at]), default=0.0)
+                if rows >= fewest_rows and total and any(math.isclose(total, value) for value in stated):
                     return True
     return False

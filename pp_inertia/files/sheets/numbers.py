@@ -1,35 +1,51 @@
 """Numbers as people type them, with a decimal point or a decimal comma."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from types import MappingProxyType
 from typing import Any
 
-from pp_inertia.files.sheets.cells import Shown
+from pp_inertia.files.sheets.rows import FormattedNumber
 from pp_inertia.files.sheets.vocabulary import BLANKS, CURRENCY, squash
 
-_FORMS = {
-    mark: re.compile(
+
+def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
+    """Numbers with this decimal mark, and this separator of thousands."""
+    return re.compile(
         rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group}\s'’]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII
     )
-    for mark, group in (".,", ",.")
-}
 
 
-@lru_cache(maxsize=65536)
-def _parts(text: str) -> tuple[str, str]:
+_PATTERNS = {".": _number_pattern(".", group=","), ",": _number_pattern(",", group=".")}
+_DIGITS_AND_REST = re.compile(r" *([-+]?[\d.,'’ ]*\d[.,]?(?:e[-+]?\d+)?)(?:(?<=[.,])-)? *(.*)")
+_CACHED_TEXTS = 65536
+"""Each cell is looked at several times. A larger cache serves larger sheets, and holds more memory afterwards."""
+
+
+def whole_number(text: str) -> int | None:
+    """4 for '4' and '4.0', but not for '4.000', which may be four thousand."""
+    match = re.fullmatch(r"(\d{1,18})([.,]0{1,2})?", text)
+    return int(match[1]) if match else None
+
+
+@lru_cache(maxsize=_CACHED_TEXTS)
+def _digits_and_label(text: str) -> tuple[str, str]:
     """'€ 1,5 /MWs' has the digits '1,5' and the label '€ /MWs'."""
     text = re.sub(r"\s", " ", text.casefold()).replace("−", "-")
-    sign = CURRENCY.match(text)
-    match = re.fullmatch(
-        r" *([-+]?[\d.,'’ ]*\d[.,]?(?:e[-+]?\d+)?)(?:(?<=[.,])-)? *(.*)", text[sign.end() if sign else 0 :]
-    )
-    return (match[1], f"{sign[0] if sign else ''} {match[2]}".strip()) if match else ("", "")
+    leading = CURRENCY.match(text)
+    currency = leading[0] if leading else ""
+    match = _DIGITS_AND_REST.fullmatch(text.removeprefix(currency))
+    if not match:
+        return "", ""
+    return match[1], f"{currency} {match[2]}".strip()
 
 
 def label(cell: Any) -> str:
     """The unit and currency that a cell shows beside its number."""
-    return cell.label if isinstance(cell, Shown) else _parts(cell)[1] if isinstance(cell, str) else ""
+    if isinstance(cell, FormattedNumber):
+        return cell.label
+    return _digits_and_label(cell)[1] if isinstance(cell, str) else ""
 
 
 def is_number(cell: Any) -> bool:
@@ -40,18 +56,21 @@ def is_number(cell: Any) -> bool:
 
 
 def possible_values(cell: Any) -> list[float]:
-    return [] if not is_number(cell) else list(_readings(cell).values()) if isinstance(cell, str) else [float(cell)]
+    if not is_number(cell):
+        return []
+    return list(_readings(cell).values()) if isinstance(cell, str) else [float(cell)]
 
 
-@lru_cache(maxsize=65536)
-def _readings(text: str) -> dict[str, float]:
+@lru_cache(maxsize=_CACHED_TEXTS)
+def _readings(text: str) -> Mapping[str, float]:
     """The text's value for each decimal mark with which it is a number."""
-    text = _parts(text)[0]
-    return {
-        mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
-        for mark, form in _FORMS.items()
-        if form.fullmatch(text)
-    }
+    digits, _ = _digits_and_label(text)
+    readings = {}
+    for mark, pattern in _PATTERNS.items():
+        if pattern.fullmatch(digits):
+            ungrouped = re.sub(rf"[^\de+\-{mark}]", "", digits)
+            readings[mark] = float(ungrouped.replace(",", "."))
+    return MappingProxyType(readings)
 
 
 def marks_shown(cells: Iterable[Any]) -> set[str]:
@@ -77,7 +96,7 @@ def number(cell: Any, marks: dict[str, str], forced: str | None) -> float | str:
         return float("nan")
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return float(cell)
-    readings = _readings(cell) if isinstance(cell, str) else {}
+    readings: Mapping[str, float] = _readings(cell) if isinstance(cell, str) else {}
     if forced:
         return readings.get(forced, f"is not a number with the decimal mark '{forced}'")
     if len(set(readings.values())) == 1:

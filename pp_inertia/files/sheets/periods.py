@@ -9,14 +9,18 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.tables.columns import as_text
+from pp_inertia.common.arrays import Ints
 from pp_inertia.errors import InputError, warn
-from pp_inertia.files.sheets.buses import whole_number
 from pp_inertia.files.sheets.headers import option
 from pp_inertia.files.sheets.layout import Cells
+from pp_inertia.files.sheets.numbers import whole_number
 from pp_inertia.files.sheets.times import is_clock, parse_times, split_ranges
 from pp_inertia.files.sheets.vocabulary import squash
+from pp_inertia.files.sheets.zones import ZONE, zone_name
 
-DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+DAY = pd.Timedelta(days=1)
+HOUR = pd.Timedelta(hours=1)
+MINUTE = pd.Timedelta(minutes=1)
 _SPAN = "(settlement|trading|delivery|dispatch|liefer)?(period|interval|hour|halfhour|stunde|zeit|time|date|datetime)?"
 ROLES = {
     "end": f"{_SPAN}(end|ending|ends|to|until|bis|ende)(time|date|datetime|zeit)?|endof{_SPAN}|he",
@@ -27,11 +31,16 @@ ROLES = {
     "year": "year|jahr",
     "month": "month|monat",
 }
-_ZONE = re.compile(
-    r"[A-Z][a-z]+/[A-Z]\w+|(?<![a-z])(?i:(?:utc|gmt)(?: ?[+-]\d\d?(?::00)?)?|[cewm]e[tz](?: ?/ ?[cewm]es[tz])?|"
-    r"cest|mesz|bst|local(?: time)?|ortszeit)(?![a-z])|(?<=[(\[])[A-Z]{2,3}T(?=[)\]])"
-)
-_REGIONS = {"c": "Europe/Berlin", "m": "Europe/Berlin", "e": "Europe/Athens", "w": "Europe/Lisbon"}
+LARGEST_PERIOD_NUMBER = 10**7 - 1
+"""A whole number above this is a date, such as 20300314."""
+PERIODS_PER_DAY = (24, 48, 96, 288)
+"""The counts from which a period's length is told. With more of them, an unfinished day may pass for a whole one."""
+MOST_HOURS_PER_DAY = 25
+MOST_HALF_HOURS_PER_DAY = 2 * MOST_HOURS_PER_DAY
+CLOCKS_CHANGE_BEFORE_HOUR = 4
+"""A period that starts later and is an hour off is a fault, and no clock change."""
+PERIODS_PER_CLOCK_CHANGE = 12
+"""At most one period in so many may be an hour off. Fewer would take periods of uneven length for clock changes."""
 
 
 @dataclass(frozen=True)
@@ -56,207 +65,258 @@ class Timing:
     """Whether each time is its period's end."""
 
 
+def minutes(length: pd.Timedelta) -> float:
+    return float(length / HOUR * 60)
+
+
 def role(header: object) -> str | None:
-    key = squash(_ZONE.sub("", str(header or "")))
-    return next((name for name, pattern in ROLES.items() if key and re.fullmatch(pattern, key)), None)
+    """Which of the ROLES a column with this header has."""
+    key = squash(ZONE.sub("", str(header or "")))
+    if not key:
+        return None
+    return next((name for name, pattern in ROLES.items() if re.fullmatch(pattern, key)), None)
 
 
 def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.Index, Timing]:
     """A time or a number for each row, from the columns that have these roles."""
-    rows, source = [row for row, _ in cells.rows], cells.source
     columns = {at: cells.column(at) for at in roles}
     numbers = {at: [whole_number(as_text(cell) or "") for cell in column] for at, column in columns.items()}
-    counted = [at for at in roles if all(number is not None and number < 10**7 for number in numbers[at])]
-    by_role = {name: at for at, name in reversed(roles.items())}
-    if {"year", "month", "date"} <= by_role.keys():
-        parts = [by_role[name] for name in ("year", "month", "date")]
-        columns[parts[2]] = [
-            "-".join(as_text(cell) or "" for cell in day) for day in zip(*map(columns.get, parts), strict=True)
-        ]
-        counted = [at for at in counted if at not in parts]
-    timed = [at for at in roles if at not in counted and roles[at] not in ("year", "month")]
-    dated = [at for at in timed if not is_clock(columns[at][0])]
-    days = next((at for at in dated if all(map(_is_day, columns[at]))), None)
-    stamped = [at for at in timed if at != days]
-    if days is not None:  # A date may stand only in the first row of its day.
-        filled = pd.Series(columns[days], dtype=object)
-        columns[days] = [
-            columns[days][max(at, 0)] for at in np.maximum.accumulate(np.where(filled.notna(), range(len(filled)), -1))
-        ]
-        columns |= {at: list(map(_join, columns[days], columns[at])) for at in stamped if at not in dated}
-    if not stamped and days is None:
-        if len(counted) > 1:
-            raise InputError(
-                f"{source}: {' and '.join(repr(cells.header[at]) for at in counted)} both number the periods. "
-                "Give dates, or number the rows in one column."
-            )
-        half = re.match(r"settlement|sp$", squash(cells.header[counted[0]])) and not clock.period
-        return pd.Index(numbers[counted[0]]), Timing(length=HOUR / 2 if half else None)
-    if not stamped and counted:
-        dates = parse_times(columns[days or 0], rows, source, clock.dayfirst)
-        return _numbered(cells, counted[0], roles[counted[0]], dates, np.array(numbers[counted[0]]), clock)
+    numbered = [at for at in roles if all(map(_is_period_number, numbers[at]))]
+    first_with_role = {name: at for at, name in reversed(roles.items())}
+    if {"year", "month", "date"} <= first_with_role.keys():
+        parts = [first_with_role[name] for name in ("year", "month", "date")]
+        dates = zip(*(columns[at] for at in parts), strict=True)
+        columns[first_with_role["date"]] = ["-".join(as_text(cell) or "" for cell in date) for date in dates]
+        numbered = [at for at in numbered if at not in parts]
 
-    stamped = stamped or dated
-    stamped.sort(key=lambda at: (roles[at] == "end", not re.search("utc|gmt", squash(cells.header[at]))))
-    first, last = stamped[0], next((at for at in stamped[1:] if roles[at] == "end"), None)
-    zone, texts = _ZONE.search(f"{cells.header[first]} {cells.units[first] or ''}"), columns[first]
-    zone = zone or next(
-        filter(
-            None,
-            (re.search(r"(?<=times )(?:are )?(?:in )?\w+", t) and _ZONE.search(t) for t in cells.remarks().values()),
-        ),
-        None,
-    )
-    if zone:  # ENTSO-E marks the rows around a clock change, whose order says the same.
-        texts = [re.sub(r" ?\(\w+(/\w+)?\)", "", cell) if isinstance(cell, str) else cell for cell in texts]
-    starts, ends = split_ranges(texts, rows, source)
-    times = parse_times(starts, rows, source, clock.dayfirst)
-    if (
-        roles[first] == "time"
-        and len(times) > 2
-        and "24:00" in str(starts[-1])
-        and times[0] - times[0].normalize() == times[1] - times[0]
-    ):
-        choices = " or ".join(option(cells.header[first], name) for name in ("end", "start"))
-        raise InputError(
-            f"{source} row {rows[-1]}: the times run up to 24:00, so each may be its period's end. Pass {choices}."
-        )
-    name = _zone(zone[0], times, clock, source) if zone and times.tz is None else None
-    ends = ends if last is None else columns[last]
-    if ends is None or (len(set(ends)) == 1 < len(set(times)) and last is None):
-        return times, Timing(name, ending=roles[first] == "end")
-    ends = [_join(day, end) if is_clock(end) else end for day, end in zip(_days_of(starts), ends, strict=True)]
-    both = parse_times([*starts, *ends], rows * 2, source, clock.dayfirst)
-    return times, Timing(name, *_lengths(times, both[len(times) :], rows, source))
+    timed = [at for at in roles if at not in numbered and roles[at] not in ("year", "month")]
+    dated = [at for at in timed if not is_clock(columns[at][0])]
+    day_column = next((at for at in dated if all(map(_is_day, columns[at]))), None)
+    stamped = [at for at in timed if at != day_column]
+    if day_column is not None:
+        columns[day_column] = _filled_down(columns[day_column])
+        for at in stamped:
+            if at not in dated:
+                columns[at] = list(map(_join, columns[day_column], columns[at]))
+
+    if stamped:
+        return _from_timestamps(cells, roles, {at: columns[at] for at in stamped}, clock)
+    if day_column is None:
+        return _from_numbers(cells, {at: numbers[at] for at in numbered}, clock)
+    if not numbered:
+        return _from_timestamps(cells, roles, {day_column: columns[day_column]}, clock)
+    days = parse_times(columns[day_column], cells.row_numbers, cells.source, clock.dayfirst)
+    at = numbered[0]
+    return _from_days_and_numbers(cells, at, roles[at], days, np.array(numbers[at]), clock)
+
+
+def _is_period_number(number: int | None) -> bool:
+    return number is not None and number <= LARGEST_PERIOD_NUMBER
 
 
 def _is_day(cell: Any) -> bool:
-    return (
-        cell.time() == time()
-        if isinstance(cell, datetime)
-        else not re.search(r":|\d[ T]\d{4,6}$(?<!\W(19|20)\d\d)|\dh", str(cell))
-    )
+    """Whether the cell has no time of day."""
+    if isinstance(cell, datetime):
+        return cell.time() == time()
+    return not re.search(r":|\d[ T]\d{4,6}$(?<!\W(19|20)\d\d)|\dh", str(cell))
 
 
-def _days_of(starts: list[Any]) -> list[Any]:
-    return [re.sub(r"[ T]\d\d?[:.]\d\d(?![.\d]).*", "", start) if isinstance(start, str) else start for start in starts]
+def _filled_down(days: list[Any]) -> list[Any]:
+    """A date may stand only in the first row of its day."""
+    filled = list(days)
+    for at in range(1, len(filled)):
+        if filled[at] is None:
+            filled[at] = filled[at - 1]
+    return filled
 
 
-def _join(day: Any, clock: Any) -> str:
-    day = day.date().isoformat() if isinstance(day, datetime) else day
-    if isinstance(clock, timedelta):
-        clock = "{:02d}:{:02d}".format(*divmod(round(clock.total_seconds() / 60), 60))
-    return f"{day} {clock.isoformat() if isinstance(clock, time) else clock}"
+def _day_of(start: Any) -> Any:
+    return re.sub(r"[ T]\d\d?[:.]\d\d(?![.\d]).*", "", start) if isinstance(start, str) else start
 
 
-def _zone(text: str, times: pd.DatetimeIndex, clock: Clock, source: str) -> str | None:
-    """The name of the zone that a header gives."""
-    key = text.casefold().replace(" ", "")
-    if fixed := re.fullmatch(r"(?:utc|gmt)(?:([+-]\d+)(?::00)?)?", key):
-        return f"Etc/GMT{-int(fixed[1]):+d}" if fixed[1] else "UTC"
-    if key.startswith(("local", "ortszeit")):
-        return None
-    if not re.fullmatch(r"[cewm]es?[tz](/\w+)?|bst", key):
-        region = text if "/" in text else None
-    else:
-        region = "Europe/London" if key == "bst" else _REGIONS[key[0]]
-        # CET alone is used both for the zone with its summer time and for a fixed offset.
-        summer = any(day.dst() for day in (times.normalize().unique() + 12 * HOUR).tz_localize(region))
-        region = None if summer and re.fullmatch(r".e[tz]", key) else region
-    if region is None and clock.timezone is None:
+def _join(day: Any, time_of_day: Any) -> str:
+    if isinstance(day, datetime):
+        day = day.date().isoformat()
+    if isinstance(time_of_day, timedelta):
+        hour, minute = divmod(round(time_of_day.total_seconds() / 60), 60)
+        time_of_day = f"{hour:02d}:{minute:02d}"
+    elif isinstance(time_of_day, time):
+        time_of_day = time_of_day.isoformat()
+    return f"{day} {time_of_day}"
+
+
+def _from_numbers(cells: Cells, numbers: dict[int, list[int | None]], clock: Clock) -> tuple[pd.Index, Timing]:
+    numbered = list(numbers)
+    if len(numbered) > 1:
+        headers = " and ".join(repr(cells.header[at]) for at in numbered)
         raise InputError(
-            f"{source}: the times are in {text}, which may or may not have a summer time. Set timezone "
-            "(--timezone) to a "
-            "region such as Europe/Berlin, or to a fixed offset such as Etc/GMT-1 for UTC+1."
+            f"{cells.source}: {headers} both number the periods. Give dates, or number the rows in one column."
         )
-    return region
+    at = numbered[0]
+    half_hours = re.match(r"settlement|sp$", squash(cells.header[at])) and not clock.period
+    return pd.Index(numbers[at]), Timing(length=HOUR / 2 if half_hours else None)
+
+
+def _from_timestamps(
+    cells: Cells, roles: dict[int, str], columns: dict[int, list[Any]], clock: Clock
+) -> tuple[pd.Index, Timing]:
+    """Of several columns, a start counts before an end, and one in UTC before a local one."""
+    rows = cells.row_numbers
+    source = cells.source
+    main, *others = sorted(
+        columns, key=lambda at: (roles[at] == "end", not re.search("utc|gmt", squash(cells.header[at])))
+    )
+    end_column = next((at for at in others if roles[at] == "end"), None)
+    written_zone = _written_zone(cells, main)
+    texts = columns[main]
+    if written_zone:  # ENTSO-E marks the rows around a clock change, whose order says the same.
+        texts = [re.sub(r" ?\(\w+(/\w+)?\)", "", cell) if isinstance(cell, str) else cell for cell in texts]
+    starts, ends = split_ranges(texts, rows, source)
+    times = parse_times(starts, rows, source, clock.dayfirst)
+    if roles[main] == "time" and _look_like_ends(times, starts[-1]):
+        choices = " or ".join(option(cells.header[main], name) for name in ("end", "start"))
+        raise InputError(
+            f"{source} row {rows[-1]}: the times run up to 24:00, so each may be its period's end. Pass {choices}."
+        )
+    zone = None
+    if written_zone and times.tz is None:
+        zone = zone_name(written_zone, times, clock.timezone, source)
+    if end_column is not None:
+        ends = columns[end_column]
+    elif ends is None or (len(set(ends)) == 1 and len(set(times)) > 1):  # One end for all rows is not a period's.
+        return times, Timing(zone, ending=roles[main] == "end")
+    ends = [_join(_day_of(start), end) if is_clock(end) else end for start, end in zip(starts, ends, strict=True)]
+    # Read with the starts, the ends get the same order of day and month.
+    end_times = parse_times([*starts, *ends], rows + rows, source, clock.dayfirst)[len(times) :]
+    length, even = _lengths(times, end_times, rows, source)
+    return times, Timing(zone, length, even)
+
+
+def _written_zone(cells: Cells, at: int) -> str | None:
+    """The zone in this column's header, or else in a remark such as 'All times in UTC'."""
+    remarks = [text for text in cells.remarks().values() if re.search(r"times \w", text)]
+    for text in (cells.header_with_unit(at), *remarks):
+        if zone := ZONE.search(text):
+            return zone[0]
+    return None
+
+
+def _look_like_ends(times: pd.DatetimeIndex, last_cell: Any) -> bool:
+    """Whether the times begin one step after midnight, and run up to 24:00."""
+    if len(times) <= 2 or "24:00" not in str(last_cell):
+        return False
+    return bool(times[0] - times[0].normalize() == times[1] - times[0])
 
 
 def _lengths(
     starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, rows: list[int], source: str
 ) -> tuple[pd.Timedelta, bool]:
-    """The last period's length, and whether all have it. An end such as 00:29 stands for 00:30."""
-    spans = (
-        pd.DataFrame({"start": starts, "end": ends, "row": rows})
-        .drop_duplicates(["start", "end"])
-        .sort_values("start", kind="stable")
-    )
-    end = spans["end"].mask(
-        (spans["end"].dt.minute % 5 == 4) & (spans["start"].dt.minute % 5 == 0),
-        spans["end"].dt.floor("min") + HOUR / 60,
-    )
-    end = end.mask((end <= spans["start"]) & (end == end.dt.normalize()), end + DAY)
-    length = end - spans["start"]
+    """The last period's length, and whether all have it."""
+    spans = pd.DataFrame({"start": starts, "end": ends, "row": rows})
+    spans = spans.drop_duplicates(["start", "end"]).sort_values("start", kind="stable")
+    start = spans["start"]
+    end = _exclusive_ends(start, spans["end"])
+    length = end - start
     usual = length.mode().iloc[0]
-    # On the wall clock, the period in which the clocks change seems an hour longer or shorter.
-    odd = length != usual
-    if (
-        usual > 0 * HOUR
-        and ((length[odd] - usual).abs() == HOUR).all()
-        and spans["start"][odd].dt.hour.lt(4).all()
-        and 12 * odd.sum() <= len(odd)
-    ):
+    if usual > pd.Timedelta(0) and _only_clock_changes(start, length - usual):
         return usual, True
-    if (apart := (end != spans["start"].shift(-1).fillna(end)) | (length <= 0 * HOUR)).any():
-        raise InputError(
-            f"{source} row {spans['row'][apart].iloc[0]}: the period does not end where the next begins. Mend "
-            "the times."
-        )
+    next_start = start.shift(-1).fillna(end)
+    wrong = (end != next_start) | (length <= pd.Timedelta(0))
+    if wrong.any():
+        row = spans["row"][wrong].iloc[0]
+        raise InputError(f"{source} row {row}: the period does not end where the next begins. Mend the times.")
     return length.iloc[-1], False
 
 
-def _numbered(
-    cells: Cells, at: int, meant: str, days: pd.DatetimeIndex, number: Any, clock: Clock
+def _exclusive_ends(start: pd.Series, end: pd.Series) -> pd.Series:
+    """An end such as 00:29 stands for 00:30, and one of 00:00 that is not after its start for the next midnight."""
+    inclusive = (end.dt.minute % 5 == 4) & (start.dt.minute % 5 == 0)
+    end = end.mask(inclusive, end.dt.floor("min") + MINUTE)
+    next_midnight = (end <= start) & (end == end.dt.normalize())
+    return end.mask(next_midnight, end + DAY)
+
+
+def _only_clock_changes(start: pd.Series, excess: pd.Series) -> bool:
+    """On the wall clock, the period in which the clocks change seems an hour longer or shorter than the usual."""
+    unusual = excess != pd.Timedelta(0)
+    by_an_hour = (excess[unusual].abs() == HOUR).all()
+    at_night = (start[unusual].dt.hour < CLOCKS_CHANGE_BEFORE_HOUR).all()
+    rare = PERIODS_PER_CLOCK_CHANGE * unusual.sum() <= len(unusual)
+    return bool(by_an_hour and at_night and rare)
+
+
+def _from_days_and_numbers(
+    cells: Cells, at: int, column_role: str, days: pd.DatetimeIndex, numbers: Ints, clock: Clock
 ) -> tuple[pd.Index, Timing]:
     """Periods count from midnight in elapsed time, so a day of half hours has 46 or 50 when the clocks change."""
-    header, source, key = cells.header[at], cells.source, squash(_ZONE.sub("", str(cells.header[at])))
-    hourly, settlement = (
-        re.fullmatch(r"\w*(?<!half)(hour|(?<!viertel)stunde)\w*|he|time|zeit", key),
-        re.match(r"settlement|sp$|halfhour", key),
-    )
-    first = int(number.min() > 0)
-    if hourly and first and meant != "end" and (meant == "start" or number.max() < 24):
-        first = 0
-        warn(
-            [
-                f"{source}: {header!r} is read as the hour at which a period starts. If 1 is the day's first, "
-                f"pass {option(header, 'end')}."
-            ]
-            * (meant != "start")
-        )
-    counts = pd.Series(number - first + 1).groupby(days).max()
-    whole = counts.iloc[:-1] if len(counts) > 1 else counts[counts > 25 * bool(settlement)]
-    fitting = [DAY / n for n in (24, 48, 96, 288) if len(whole) and whole.isin([n - n // 24, n, n + n // 24]).all()]
-    length = clock.period or (
-        HOUR if hourly else next(iter(fitting), HOUR / 2 if settlement and counts.max() <= 50 else None)
-    )
+    header = cells.header[at]
+    source = cells.source
+    key = squash(ZONE.sub("", str(header)))
+    hourly = bool(re.fullmatch(r"\w*(?<!half)(hour|(?<!viertel)stunde)\w*|he|time|zeit", key))
+    settlement = bool(re.match(r"settlement|sp$|halfhour", key))
+    first = _first_number(numbers, hourly, column_role, header, source)
+    counts = pd.Series(numbers - first + 1).groupby(days).max()
+    length = clock.period or (HOUR if hourly else _length_by_count(counts, settlement))
     if length is None:
         raise InputError(
-            f"{source}: {header!r} numbers the periods of each day, but not how long they are. Set period "
-            "(--period), such as 30min."
+            f"{source}: {header!r} numbers the periods of each day, but not how long they are. "
+            "Set period (--period), such as 30min."
         )
-    named = _ZONE.search(str(header))
-    zone = (named and _zone(named[0], days, clock, source)) or clock.timezone
-    if zone is None and settlement and ((counts * length > DAY).any() or (counts.iloc[:-1] * length < DAY).any()):
+    zone = clock.timezone
+    if written_zone := ZONE.search(str(header)):
+        zone = zone_name(written_zone[0], days, clock.timezone, source) or zone
+    day_lengths = counts * length
+    if zone is None and settlement and ((day_lengths > DAY).any() or (day_lengths.iloc[:-1] < DAY).any()):
         zone = "Europe/London"
-        warn(
-            [
-                f"{source}: a day has more or fewer settlement periods, so the zone is taken as {zone}. Set "
-                "timezone (--timezone) for another."
-            ]
+        note = f"a day has more or fewer settlement periods, so the zone is taken as {zone}"
+        warn([f"{source}: {note}. Set timezone (--timezone) for another."])
+    midnight = _midnights(days, zone)
+    next_midnight = _midnights(days + DAY, zone)
+    if hourly and first == 0:  # hours of the wall clock
+        return days + pd.to_timedelta(numbers, "h"), Timing(zone, length)
+    times = midnight + pd.to_timedelta((numbers - first) * length.total_seconds(), "s")
+    late = times >= next_midnight
+    if late.any():
+        raise InputError(
+            f"{source} row {cells.row_numbers[late.argmax()]}: "
+            f"the day has no period {numbers[late][0]} of {minutes(length):g} minutes. "
+            "If the clocks change, name the zone with timezone (--timezone)."
         )
+    return times, Timing(None, length)
+
+
+def _first_number(numbers: Ints, hourly: bool, column_role: str, header: object, source: str) -> int:
+    """The number of the period that starts at midnight: 0 or 1."""
+    if numbers.min() == 0 or (hourly and column_role == "start"):
+        return 0
+    if hourly and column_role != "end" and numbers.max() < 24:
+        note = f"{header!r} is read as the hour at which a period starts"
+        warn([f"{source}: {note}. If 1 is the day's first, pass {option(header, 'end')}."])
+        return 0
+    return 1
+
+
+def _length_by_count(counts: pd.Series, settlement: bool) -> pd.Timedelta | None:
+    """A period's length, from how many each day has. The last of several days may be unfinished."""
+    if len(counts) > 1:
+        whole_days = counts.iloc[:-1]
+    elif settlement:  # A few settlement periods are an unfinished day, and no hours.
+        whole_days = counts[counts > MOST_HOURS_PER_DAY]
+    else:
+        whole_days = counts
+    for per_day in PERIODS_PER_DAY:
+        per_hour = per_day // 24
+        if len(whole_days) and whole_days.isin([per_day - per_hour, per_day, per_day + per_hour]).all():
+            return DAY / per_day
+    if settlement and counts.max() <= MOST_HALF_HOURS_PER_DAY:
+        return HOUR / 2
+    return None
+
+
+def _midnights(days: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:
     try:
-        midnight, following = (day.tz_localize(zone) for day in (days, days + DAY))
+        return days.tz_localize(zone)
     except Exception as error:  # pytz, zoneinfo and dateutil each have their own
         raise InputError(
             f"There is no time zone {zone!r} with these midnights. Use a name such as Europe/Berlin."
         ) from error
-    if hourly and not first:  # hours of the wall clock
-        return days + pd.to_timedelta(number, "h"), Timing(zone, length)
-    times = midnight + pd.to_timedelta((number - first) * length.total_seconds(), "s")
-    if (late := times >= following).any():
-        raise InputError(
-            f"{source} row {cells.rows[late.argmax()][0]}: the day has no period {number[late][0]} of "
-            f"{length / HOUR * 60:g} minutes. If the clocks change, name the zone with timezone (--timezone)."
-        )
-    return times, Timing(None, length)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,151 +14,183 @@ from pp_inertia.adapter.tables.columns import as_text
 from pp_inertia.common.extras import require
 from pp_inertia.errors import InputError, listing, rows_of, warn
 from pp_inertia.files.sheets import vocabulary as words
-from pp_inertia.files.sheets.buses import whole_number
 from pp_inertia.files.sheets.headers import IGNORE, Meaning, meaning, option, renamed, unit_in
-from pp_inertia.files.sheets.layout import Cells, find_table, sift
-from pp_inertia.files.sheets.numbers import is_number
+from pp_inertia.files.sheets.layout import Cells, drop_totals_and_footnotes, find_table
+from pp_inertia.files.sheets.numbers import is_number, whole_number
 from pp_inertia.files.sheets.periods import Clock, Timing, read_periods, role
+from pp_inertia.files.sheets.rows import STRUCK_OUT
 from pp_inertia.files.sheets.sheet import Reading
-from pp_inertia.files.sheets.times import is_time
-from pp_inertia.files.sheets.values import Values
-from pp_inertia.files.sheets.vocabulary import squash
+from pp_inertia.files.sheets.times import is_time, skipped_by_clocks
+from pp_inertia.files.sheets.values import Values, check_row_lengths
+from pp_inertia.files.sheets.vocabulary import Column, squash
 
 Known = Callable[[str], bool]
+
+TIME_COLUMN_SCORE = 1000
+"""Makes a row that heads a column of times the header, before one that only names units or offers."""
+TIMES_ACROSS_SCORE = 2000
+"""Makes a row of times the header, before either."""
+LEADING_TIME_CELLS = 4
+"""A row with a time among so many first cells is data. More would refuse headers that hold a date further on."""
 
 
 def read_series(path: Path, kind: str, known: Known, reading: Reading, clock: Clock) -> tuple[pd.DataFrame, Timing]:
     """`kind` is the table's argument name, and `known` says whether a text names a unit or an offer."""
     if path.suffix.lower() == ".parquet":
-        require("pyarrow", "parquet", f"Reading {path}")
-        try:
-            return pd.read_parquet(path), Timing()
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path} cannot be read as Parquet: {error}") from error
+        return _read_parquet(path), Timing()
 
     def ours(cell: Any) -> str:
         return renamed(cell, reading.columns) or as_text(cell) or ""
 
-    def score(cells: list[Any]) -> int:
-        texts = [ours(cell) for cell in cells if isinstance(cell, str)]
-        if len(cells) < 2 or _across(cells):
-            return 2000 * (len(cells) > 1)
-        timed = any(map(role, texts)) and not any(is_time(cell) for cell in cells[:4])
-        return 1000 * timed + sum(bool(_named(text, kind, known)) for text in texts if not is_number(text))
+    def names_one(cell: Any) -> bool:
+        return known(ours(cell))
 
+    score = partial(_header_score, kind=kind, ours=ours, known=known)
     cells = find_table(path, kind, score, "a header: time, then the name of each unit or offer", reading.encoding)
-    if _across(cells.header):
-        cells = _turned(cells, lambda text: known(ours(text)))
-    if cells.marks.rows and (struck := [row for row, mark in cells.marks.rows.items() if mark == "struck out"]):
+    if _times_run_across(cells.header):
+        cells = _transposed(cells, names_one)
+    if struck := cells.marks.struck_rows():
         raise InputError(f"{rows_of(cells.source, struck)}: something is struck out. Delete it, or show it plainly.")
     header = [ours(cell) for cell in cells.header]
-    roles = {at: name for at, text in enumerate(header) if (name := role(text)) and not known(text)} or {0: "time"}
-    others = [
-        at
-        for at, text in enumerate(header)
-        if at not in roles and text != IGNORE and any(cell is not None for cell in cells.column(at))
-    ]
+    roles = _time_roles(header, known)
+    others = [at for at, text in enumerate(header) if at not in roles and text != IGNORE and cells.filled(at)]
     others += [at for at, text in enumerate(header) if at not in roles and at not in others and known(text)]
-    sift(cells, list(roles), others, known)
-    values, (times, timing) = Values(cells, reading.decimal), read_periods(cells, roles, clock)
+    drop_totals_and_footnotes(cells, list(roles), others, known)
+    values = Values(cells, reading.decimal)
+    times, timing = read_periods(cells, roles, clock)
     if hidden := [row for row in values.index if row in cells.marks.rows]:
         warn([f"{rows_of(cells.source, hidden)}: hidden or filtered out, but counted."])
 
-    texts = [
-        f"{text} {cells.units[at] or ''}".strip() if cells.header[at] == text else text
-        for at, text in enumerate(header)
-    ]
-    wide = {at: found for at in others if (found := _named(texts[at], kind, known))}
-    keys = [at for at in others if words.SERIES_KEY.fullmatch(squash(header[at])) or known(ours(cells.column(at)[0]))]
-    if keys and not wide:
-        key = max(keys, key=lambda at: sum(known(ours(cell)) for cell in set(cells.column(at))))
+    # A row of units does not count for a column that the user has renamed.
+    texts = {at: cells.header_with_unit(at).strip() if cells.header[at] == header[at] else header[at] for at in others}
+    named = {at: found for at in others if (found := _named(texts[at], kind, known))}
+    keys = [at for at in others if _heads_names(header[at]) or names_one(cells.column(at)[0])]
+    if keys and not named:
+        key = max(keys, key=lambda at: sum(map(names_one, set(cells.column(at)))))
         frame = _long(values, kind, key, {at: texts[at] for at in others if at not in keys}, times)
         frame = frame.rename(columns=ours).drop(columns=IGNORE, errors="ignore")
     else:
-        frame = _wide(values, kind, wide, [at for at in others if at not in wide], times)
-    if (
-        timing.zone
-        and isinstance(frame.index, pd.DatetimeIndex)
-        and frame.index.tz is None
-        and frame.isna().all(axis=1).any()
-    ):
-        # ENTSO-E lists the hour that the clocks skip, without values.
-        skipped = frame.index.tz_localize(
-            timing.zone, ambiguous=np.ones(len(frame), dtype=bool), nonexistent="NaT"
-        ).isna()
-        frame = frame[~(skipped & frame.isna().all(axis=1))]
-    return frame, timing
+        frame = _wide(values, kind, named, [at for at in others if at not in named], times)
+    return _without_skipped_hour(frame, timing.zone), timing
 
 
-def _across(header: list[Any]) -> bool:
-    """Whether the times run along this row."""
-    filled = [cell for cell in header[1:] if cell is not None and not words.TOTAL.fullmatch(str(cell).casefold())]
-    if (
-        not filled
-        or is_time(header[0])
-        or is_number(header[0])
-        or (is_number(filled[-1]) and not words.SERIES_KEY.fullmatch(squash(header[0])))
-    ):
+def _read_parquet(path: Path) -> pd.DataFrame:
+    require("pyarrow", "parquet", f"Reading {path}")
+    try:
+        return pd.read_parquet(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as Parquet: {error}") from error
+
+
+def _header_score(cells: list[Any], kind: str, ours: Callable[[Any], str], known: Known) -> int:
+    texts = [ours(cell) for cell in cells if isinstance(cell, str)]
+    if len(cells) < 2:
+        return 0
+    if _times_run_across(cells):
+        return TIMES_ACROSS_SCORE
+    score = sum(bool(_named(text, kind, known)) for text in texts if not is_number(text))
+    if any(map(role, texts)) and not any(map(is_time, cells[:LEADING_TIME_CELLS])):
+        score += TIME_COLUMN_SCORE
+    return score
+
+
+def _time_roles(header: list[str], known: Known) -> dict[int, str]:
+    """The role of each column that tells the time. If no header names one, the first column does."""
+    roles = {}
+    for at, text in enumerate(header):
+        name = role(text)
+        if name and not known(text):
+            roles[at] = name
+    return roles or {0: "time"}
+
+
+def _without_skipped_hour(frame: pd.DataFrame, zone: str | None) -> pd.DataFrame:
+    """ENTSO-E lists the hour that the clocks skip, without values."""
+    if not zone or not isinstance(frame.index, pd.DatetimeIndex) or frame.index.tz is not None:
+        return frame
+    blank = frame.isna().all(axis=1)
+    if not blank.any():
+        return frame
+    return frame[~(skipped_by_clocks(frame.index, zone) & blank)]
+
+
+def _heads_names(header: Any) -> bool:
+    """Whether this heads a column of units' or offers' names."""
+    return bool(words.SERIES_KEY.fullmatch(squash(header)))
+
+
+def _is_period(cell: Any) -> bool:
+    return is_time(cell) or whole_number(as_text(cell) or "") is not None
+
+
+def _times_run_across(row: list[Any]) -> bool:
+    corner = row[0]
+    filled = [cell for cell in row[1:] if cell is not None and not words.TOTAL.fullmatch(str(cell).casefold())]
+    if not filled or is_time(corner) or is_number(corner):
         return False
-    timed = [is_time(cell) or whole_number(as_text(cell) or "") is not None for cell in filled[-2:]]
-    return all(timed) and (len(filled) > 1 or bool(words.SERIES_KEY.fullmatch(squash(header[0]))))
+    if (is_number(filled[-1]) or len(filled) == 1) and not _heads_names(corner):
+        return False
+    return all(map(_is_period, filled[-2:]))
 
 
-def _turned(cells: Cells, known: Known) -> Cells:
+def _transposed(cells: Cells, known: Known) -> Cells:
     """The same table with a row for each time. Messages then count its columns as rows."""
-    times = [
-        at
-        for at, cell in enumerate(cells.header)
-        if at and (is_time(cell) or whole_number(as_text(cell) or "") is not None)
-    ]
+    times = [at for at, cell in enumerate(cells.header) if at > 0 and _is_period(cell)]
     key = max(range(times[0]), key=lambda at: sum(known(as_text(cell) or "") for cell in cells.column(at)))
-    sift(cells, [key], times, known)
-    Values(cells, None)  # refuses rows that are too long
-    unit = [
-        [cell for cell in row[: times[0]] if isinstance(cell, str) and words.ANY_UNIT.fullmatch(squash(cell))]
-        for _, row in cells.rows
-    ]
-    units = [" ".join(own) or unit_in(cells.header[0]) or None for own in unit]
-    rows = [(at + 1, [cells.header[at], *cells.column(at)]) for at in times]
-    corner = cells.header[0] if role(cells.header[0]) else "time"
-    marks = replace(cells.marks, rows={row: mark for row, mark in cells.marks.rows.items() if mark == "struck out"})
+    drop_totals_and_footnotes(cells, [key], times, known)
+    check_row_lengths(cells)
+    corner = cells.header[0]
+    units = [_units_among(row[: times[0]]) or unit_in(corner) or None for _, row in cells.rows]
     return replace(
         cells,
         source=f"{cells.source}, turned,",
-        header=[corner, *cells.column(key)],
+        header=[corner if role(corner) else "time", *cells.column(key)],
         units=[None, *units],
-        rows=rows,
-        marks=marks,
+        rows=[(at + 1, [cells.header[at], *cells.column(at)]) for at in times],
+        marks=replace(cells.marks, rows=dict.fromkeys(cells.marks.struck_rows(), STRUCK_OUT)),
         above=[],
     )
 
 
+def _units_among(cells: list[Any]) -> str:
+    return " ".join(cell for cell in cells if isinstance(cell, str) and words.ANY_UNIT.fullmatch(squash(cell)))
+
+
+def _value_columns(kind: str) -> list[Column]:
+    """What the values of this kind of table may be."""
+    if kind == "p_mw":
+        return [words.SERIES[kind], words.CONSUMPTION]
+    return [words.SERIES[kind]]
+
+
 def _named(header: str, kind: str, known: Known) -> tuple[str, Meaning] | None:
     """The unit or offer in a header such as 'G1', 'G1 (kW)' or 'G1 - Actual Aggregated [MW]'."""
-    column = words.SERIES[kind]
+    plain = Meaning(words.SERIES[kind])
     if known(header):
-        return header, Meaning(column)
+        return header, plain
     for cut in reversed(list(re.finditer(r"[\s_(\[]", header))):
-        name, rest = header[: cut.start()].strip(" -"), header[cut.start() :]
-        if name and known(name):
-            meant = meaning(rest, [column, *[words.CONSUMPTION] * (kind == "p_mw")])
-            if (meant and not meant.basis) or (not squash(rest) and words.currencies(rest)):
-                return name, meant or Meaning(column)
+        name = header[: cut.start()].strip(" -")
+        rest = header[cut.start() :]
+        if not name or not known(name):
+            continue
+        meant = meaning(rest, _value_columns(kind))
+        if meant and not meant.basis:
+            return name, meant
+        if not squash(rest) and words.currencies(rest):
+            return name, plain
     return None
 
 
 def _read(values: Values, kind: str, meanings: dict[int, Meaning]) -> dict[int, Any]:
-    read: dict[int, Any] = (
-        values.flags(list(meanings), blank=None) if kind == "in_service" else values.numbers(meanings, alike=True)
-    )
+    """Each column's numbers. Consumption is negative."""
+    are_flags = kind == "in_service"
+    read = values.flags(list(meanings), blank=None) if are_flags else values.numbers(meanings, alike=True)
     values.faults.check()
-    return {
-        at: np.array(cells, dtype=float) * (-1 if meanings[at].column is words.CONSUMPTION else 1)
-        for at, cells in read.items()
-    }
+    signs = {at: -1 if meant.column is words.CONSUMPTION else 1 for at, meant in meanings.items()}
+    return {at: signs[at] * np.array(cells, dtype=float) for at, cells in read.items()}
 
 
-def _net(columns: list[Any]) -> Any:
+def _net_output(columns: list[Any]) -> Any:
     """Output less consumption, of which one may be blank."""
     return pd.DataFrame(columns).sum(min_count=1).to_numpy() if len(columns) > 1 else columns[0]
 
@@ -165,59 +198,75 @@ def _net(columns: list[Any]) -> Any:
 def _wide(
     values: Values, kind: str, named: dict[int, tuple[str, Meaning]], unknown: list[int], times: pd.Index
 ) -> pd.DataFrame:
-    cells, what = values.cells, "gen 3" if kind in ("in_service", "p_mw") else "offer 3"
-    idle = [
-        at
-        for at in unknown
-        if words.TOTAL.fullmatch(str(cells.header[at]).casefold())
-        or squash(cells.header[at]) == "area"
-        or not any(str(c).casefold() in words.FLAGS or is_number(c) for c in cells.column(at))
-    ]
-    if wrong := [cells.header[at] or f"column {at + 1}" for at in unknown if at not in idle]:
-        raise InputError(
-            f"{cells.source} ({kind}): the column {listing(map(repr, wrong))} names no "
-            f"{'unit' if what == 'gen 3' else 'offer'} of the net, or has a unit that does not fit. "
-            f"Use its name, or pass {option(wrong[0], what)} with its table and index, or {option(wrong[0], IGNORE)}."
-        )
-    warn(f"{cells.source}: the column {cells.header[at]!r} is not used." for at in idle)
+    """From a column for each unit or offer."""
+    _check_unused(values.cells, kind, unknown)
     read = _read(values, kind, {at: meant for at, (_, meant) in named.items()})
-    drawn = {name: at for at, (name, meant) in named.items() if meant.column is words.CONSUMPTION}
-    fed = [at for at in named if at not in drawn.values()]
-    if alone := drawn.keys() - {named[at][0] for at in fed}:
+    consumption = {name: at for at, (name, meant) in named.items() if meant.column is words.CONSUMPTION}
+    output = {at: name for at, (name, _) in named.items() if at not in consumption.values()}
+    if alone := consumption.keys() - set(output.values()):
         raise InputError(
-            f"{cells.source}: {listing(alone)} has a consumption but no output. Head its column with the name "
-            "alone, in the sign of its table's p_mw."
+            f"{values.cells.source}: {listing(alone)} has a consumption but no output. "
+            "Head its column with the name alone, in the sign of its table's p_mw."
         )
-    columns = {at: _net([read[at], *([read[drawn[named[at][0]]]] if named[at][0] in drawn else [])]) for at in fed}
-    return pd.DataFrame(columns, times).set_axis([named[at][0] for at in fed], axis=1)
+    columns = {at: read[at] for at in output}
+    for at, name in output.items():
+        if name in consumption:
+            columns[at] = _net_output([read[at], read[consumption[name]]])
+    return pd.DataFrame(columns, times).set_axis(list(output.values()), axis=1)
+
+
+def _check_unused(cells: Cells, kind: str, unknown: list[int]) -> None:
+    """Refuses the unknown columns that hold values, and points out the others."""
+    wrong = [cells.column_name(at) for at in unknown if _holds_values(cells, at)]
+    if wrong:
+        what, example = ("unit", "gen 3") if kind in ("in_service", "p_mw") else ("offer", "offer 3")
+        raise InputError(
+            f"{cells.source} ({kind}): the column {listing(map(repr, wrong))} names no {what} of the net, "
+            "or has a unit that does not fit. "
+            f"Use its name, or pass {option(wrong[0], example)} with its table and index, "
+            f"or {option(wrong[0], IGNORE)}."
+        )
+    warn(f"{cells.source}: the column {cells.header[at]!r} is not used." for at in unknown)
+
+
+def _holds_values(cells: Cells, at: int) -> bool:
+    header = cells.header[at]
+    if words.TOTAL.fullmatch(str(header).casefold()) or squash(header) == "area":
+        return False
+    return any(str(cell).casefold() in words.FLAGS or is_number(cell) for cell in cells.column(at))
 
 
 def _long(values: Values, kind: str, key: int, headers: dict[int, str], times: pd.Index) -> pd.DataFrame:
-    cells, column = values.cells, words.SERIES[kind]
-    found = {
-        at: meant
-        for at, text in headers.items()
-        if (meant := meaning(text, [column, *[words.CONSUMPTION] * (kind == "p_mw")])) and not meant.basis
-    }
-    if sum(meant.column is column for meant in found.values()) != 1:
-        fitting = [
-            at
-            for at, text in headers.items()
-            if unit_in(text) in ("", *column.units) and any(map(is_number, cells.column(at)))
-        ]
-        choice = " or ".join(option(cells.header[at], IGNORE if at in found else kind) for at in fitting)
-        raise InputError(
-            f"{cells.source}: exactly one column must hold {kind}, in {column.unit or '1 and 0'}. "
-            f"{f'Pass {choice}' if choice else 'Add it'}."
-        )
-    units = [
-        at for at in headers if at not in found and any(squash(cell) in column.units for cell in set(cells.column(at)))
-    ]
-    values.beside = dict.fromkeys(found, units) if units else {}
-    if unused := [repr(cells.header[at]) for at in headers if at not in found and at not in units]:
+    """From a row for each value, whose unit or offer is named in the column `key`."""
+    cells = values.cells
+    found = _long_meanings(cells, kind, headers)
+    others = [at for at in headers if at not in found]
+    units = words.SERIES[kind].units
+    unit_columns = [at for at in others if any(squash(cell) in units for cell in set(cells.column(at)))]
+    if unit_columns:
+        values.unit_columns = dict.fromkeys(found, unit_columns)
+    if unused := [repr(cells.header[at]) for at in others if at not in unit_columns]:
         warn([f"{cells.source}: the column {listing(unused)} is not used."])
     names = values.texts(key)
     values.refuse(key, [name is None for name in names], "is blank", "Enter it")
-    table = pd.DataFrame({"time": times, "name": names, "value": _net(list(_read(values, kind, found).values()))})
-    table["again"] = table.groupby(["time", "name"]).cumcount()  # in the hour that the clocks repeat
-    return table.set_index(["time", "again", "name"])["value"].unstack().droplevel("again").rename_axis(columns=None)
+    read = _read(values, kind, found)
+    table = pd.DataFrame({"time": times, "name": names, "value": _net_output(list(read.values()))})
+    table["repeat"] = table.groupby(["time", "name"]).cumcount()  # in the hour that the clocks repeat
+    wide = table.set_index(["time", "repeat", "name"])["value"].unstack()
+    return wide.droplevel("repeat").rename_axis(columns=None)
+
+
+def _long_meanings(cells: Cells, kind: str, headers: dict[int, str]) -> dict[int, Meaning]:
+    """The one column of values, and any of consumption."""
+    column = words.SERIES[kind]
+    meanings = {at: meaning(text, _value_columns(kind)) for at, text in headers.items()}
+    found = {at: meant for at, meant in meanings.items() if meant and not meant.basis}
+    if sum(meant.column is column for meant in found.values()) == 1:
+        return found
+    choices = [
+        option(cells.header[at], IGNORE if at in found else kind)
+        for at, text in headers.items()
+        if unit_in(text) in ("", *column.units) and any(map(is_number, cells.column(at)))
+    ]
+    remedy = f"Pass {' or '.join(choices)}" if choices else "Add it"
+    raise InputError(f"{cells.source}: exactly one column must hold {kind}, in {column.unit or '1 and 0'}. {remedy}.")

@@ -10,12 +10,15 @@ import pandas as pd
 
 from pp_inertia.errors import InputError, listing, rows_of, warn
 from pp_inertia.files.sheets import vocabulary as words
-from pp_inertia.files.sheets.headers import Meaning, Renames, check_unknown, missing, name_columns, scorer
-from pp_inertia.files.sheets.layout import Cells, find_table, sift
+from pp_inertia.files.sheets.cells import Score
+from pp_inertia.files.sheets.headers import Meaning, Renames, name_columns, names_of, scorer
+from pp_inertia.files.sheets.layout import Cells, drop_totals_and_footnotes, find_table
+from pp_inertia.files.sheets.unknown_columns import check_unknown, missing_column
 from pp_inertia.files.sheets.values import Values
 from pp_inertia.files.sheets.vocabulary import Column, currencies, squash
 
 _KEYS = ("bus", "bus_index", "bus_name", "element", "unit", "split_buses", "split_zone", "offer")
+"""The columns that say what a row is about. A total leaves them blank."""
 _EXAMPLES = {"events": ["bus", "p_mw"], "units": ["name", "h_s"], "candidates": ["candidate", "bus", "inertia_mws"]}
 """Headers to suggest, for the sheets that need no one column."""
 
@@ -31,12 +34,20 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Understood:
-    """How a sheet was read."""
+    """How a sheet was read, as `load_offers` and the other loaders return it.
+
+    Attributes
+    ----------
+    columns : pandas.DataFrame
+        A row for each `header` of the sheet: the column that it is `read_as` (blank if it is not used), our `unit`,
+        and the `factor` that converts the header's unit to ours.
+    left_out : pandas.DataFrame
+        The rows that are no part of the table, by their number in the file: `why` ("title", "units",
+        "repeated heading", "total" or "footnote"), and their `text`.
+    """
 
     columns: pd.DataFrame
-    """For each header: read_as (blank if it is not used), our unit, and the factor that converts to it."""
     left_out: pd.DataFrame
-    """By row number: why, and the row's text."""
 
 
 def read_sheet(
@@ -52,110 +63,131 @@ def read_sheet(
     example = needed or _EXAMPLES[kind]
     cells = find_table(path, kind, score, f"headers such as {', '.join(example)}", reading.encoding)
     found, unknown = name_columns(cells, columns, reading.columns)
-    at = {meant.column.name: at for at, meant in found.items()}
+    position = {meant.column.name: at for at, meant in found.items()}
     numeric = {at: meant for at, meant in found.items() if meant.column.numeric}
-    keys = [at[name] for name in (*_KEYS, *["name"] * (kind == "units")) if name in at]
+    key_names = (*_KEYS, "name") if kind == "units" else _KEYS
+    keys = [position[name] for name in key_names if name in position]
     amounts = [at for at, meant in numeric.items() if meant.column.name != "element"]
-    sift(cells, keys, sorted(amounts, key=lambda at: not found[at].column.additive), known)
-    if other := [
-        row
-        for row, values in cells.rows
-        if all(isinstance(c, str | None) for c in values)
-        and not any(any(map(str.isdigit, c)) for c in values if c)
-        and score(values) > 1
-    ]:
-        raise InputError(
-            f"{rows_of(cells.source, other)}: a second header, unlike the first. Give all rows one header."
-        )
+    amounts.sort(key=lambda at: not found[at].column.additive)
+    drop_totals_and_footnotes(cells, keys, amounts, known)
+    _check_one_header(cells, score)
+
     values = Values(cells, reading.decimal)
-    values.beside = _unit_columns(cells, numeric, unknown)
-    unknown = [at for at in unknown if not any(at in beside for beside in values.beside.values())]
-    unknown = [at for at in unknown if any(cell is not None for cell in cells.column(at))]
+    values.unit_columns = _unit_columns(cells, numeric, unknown)
+    with_units = {at for others in values.unit_columns.values() for at in others}
+    unknown = [at for at in unknown if at not in with_units and cells.filled(at)]
     check_unknown(cells, columns, found, unknown)
-    for column in (column for column in columns if column.name in needed):
-        if not any(name == column.name or (column.name == "bus" and name in _KEYS) for name in at):
-            raise missing(cells, column, unknown)
+    present = set(position)
+    if present.intersection(_KEYS):
+        present.add("bus")
+    for column in columns:
+        if column.name in needed and column.name not in present:
+            raise missing_column(cells, column, unknown)
+
     data = _read(values, found, numeric)
-    if "owner" in at and "bus_key" not in at:
-        values.check_owners(at["owner"], data["owner"].tolist())
-    elif kind in ("offers", "response") and "owner" not in at:
+    if "owner" in position and "bus_key" not in position:
+        values.check_owners(position["owner"], data["owner"].tolist())
+    elif kind in ("offers", "response") and "owner" not in position:
         named = [row for row, text in cells.remarks().items() if words.OWNER.fullmatch(squash(text))]
         values.faults.add(cells.source, named, "this may name the owner of all rows", "Give the table a column owner")
     values.faults.check()
+    _note_unused(cells, columns, unknown)
+    return data, _understood(cells, found, values.unit_columns)
+
+
+def _check_one_header(cells: Cells, score: Score) -> None:
+    headers = [row for row, values in cells.rows if all(map(_is_wording, values)) and score(values) > 1]
+    if headers:
+        raise InputError(
+            f"{rows_of(cells.source, headers)}: a second header, unlike the first. Give all rows one header."
+        )
+
+
+def _is_wording(cell: Any) -> bool:
+    """Blank, or a text without digits."""
+    return cell is None or (isinstance(cell, str) and not any(map(str.isdigit, cell)))
+
+
+def _note_unused(cells: Cells, columns: Sequence[Column], unknown: list[int]) -> None:
     if unknown:
-        ignored = [repr(cells.header[at]) if cells.header[at] else f"number {at + 1} (no header)" for at in unknown]
-        takes = ", ".join(column.name for column in columns if column.kind != "ignored")
-        warn([f"{cells.source}: the column {listing(ignored, 60)} is not used. The columns that count are {takes}."])
-    return data, _understood(cells, found, values.beside)
+        headers = [repr(cells.header[at]) if cells.header[at] else f"number {at + 1} (no header)" for at in unknown]
+        unused = listing(headers, 60)
+        warn([f"{cells.source}: the column {unused} is not used. The columns that count are {names_of(columns)}."])
 
 
 def _unit_columns(cells: Cells, numeric: Mapping[int, Meaning], unknown: list[int]) -> dict[int, list[int]]:
     """A column that gives each row's unit or currency belongs to the nearest column that takes them."""
-    beside: dict[int, list[int]] = {}
+    unit_columns: dict[int, list[int]] = {}
     for at in unknown:
-        texts = {str(cell) for cell in cells.column(at) if cell is not None}
-        for owner in sorted(numeric, key=lambda other: (abs(other - at), other)):
-            column = numeric[owner].column
-            if any(
-                squash(t) in column.units or (column.kind == "money" and currencies(t) and not squash(t)) for t in texts
-            ):
-                beside.setdefault(owner, []).append(at)
-                break
-    return beside
+        texts = set(map(str, cells.filled(at)))
+        takers = [other for other, meant in numeric.items() if any(_takes(meant.column, text) for text in texts)]
+        if takers:
+            nearest = min(takers, key=lambda other: (abs(other - at), other))
+            unit_columns.setdefault(nearest, []).append(at)
+    return unit_columns
+
+
+def _takes(column: Column, unit: str) -> bool:
+    if squash(unit) in column.units:
+        return True
+    return column.kind == "money" and bool(currencies(unit)) and not squash(unit)
 
 
 def _read(values: Values, found: Mapping[int, Meaning], numeric: Mapping[int, Meaning]) -> pd.DataFrame:
-    cells, numbers, data = values.cells, values.numbers(numeric), dict[str, Any]()
+    numbers = values.numbers(numeric)
+    data: dict[str, Any] = {}
     for at, meant in found.items():
         column = meant.column
         if column.numeric:
             data[column.name] = numbers[at]
         elif column.kind == "flag":
-            data[column.name] = np.array(values.flags([at], blank=column.name == "in_service")[at], dtype=bool)
+            flags = values.flags([at], blank=column.name == "in_service")
+            data[column.name] = np.array(flags[at], dtype=bool)
         elif column.kind == "text" or column.name == "bus_key":  # which shows that the buses are indices
             data[column.name] = pd.Series(values.texts(at), values.index, object)
-        if column.additive:
-            merged = [(row, at) in cells.marks.merged for row in values.index]
-            values.refuse(
-                at,
-                merged,
-                "is merged with the cell above, so it may count once or in each row",
-                "Give each row its own amount",
-            )
-        if meant.basis:
-            warn(
-                [
-                    f"{cells.source}: {cells.header[at]!r} is not per hour. Payments are for the same time as "
-                    "the prices, but a schedule takes them as hourly."
-                ]
-            )
-        if at in cells.marks.hidden_columns:
-            warn([f"{cells.source}: the column {cells.header[at]!r} is hidden, but counts."])
+        _check_column(values, at, meant)
     if "withdrawn" in data:
         data["in_service"] = ~data.pop("withdrawn") & data.get("in_service", True)
     frame = pd.DataFrame(data, values.index)
-    for mark in set(cells.marks.rows.values()):
-        rows = [
-            row
-            for row in frame.index[frame.get("in_service", np.ones(len(frame), dtype=bool))]
-            if cells.marks.rows.get(row) == mark
-        ]
-        remedy = "If it does not count, delete it or set it inactive; if it does, show it plainly"
-        values.faults.add(cells.source, rows, f"the row is {mark}", remedy)
+    _check_marked_rows(values, frame)
     return frame
 
 
-def _understood(cells: Cells, found: Mapping[int, Meaning], beside: Mapping[int, list[int]]) -> Understood:
-    roles = {other: f"unit of {found[at].column.name}" for at, others in beside.items() for other in others}
-    roles |= {at: meant.column.name for at, meant in found.items() if meant.column.kind != "ignored"}
+def _check_column(values: Values, at: int, meant: Meaning) -> None:
+    """Refuses merged amounts, and points out a hidden column and prices that are not hourly."""
+    cells = values.cells
+    header = cells.header[at]
+    if meant.column.additive:
+        merged = [(row, at) in cells.marks.merged for row in values.index]
+        cause = "is merged with the cell above, so it may count once or in each row"
+        values.refuse(at, merged, cause, "Give each row its own amount")
+    if meant.basis:
+        consequence = "Payments are for the same time as the prices, but a schedule takes them as hourly."
+        warn([f"{cells.source}: {header!r} is not per hour. {consequence}"])
+    if at in cells.marks.hidden_columns:
+        warn([f"{cells.source}: the column {header!r} is hidden, but counts."])
+
+
+def _check_marked_rows(values: Values, frame: pd.DataFrame) -> None:
+    """Refuses the rows in service that are hidden or struck out."""
+    marks = values.cells.marks.rows
+    in_service = frame.index[frame["in_service"]] if "in_service" in frame else frame.index
+    remedy = "If it does not count, delete it or set it inactive; if it does, show it plainly"
+    for mark in dict.fromkeys(marks.values()):
+        rows = [row for row in in_service if marks.get(row) == mark]
+        values.faults.add(values.cells.source, rows, f"the row is {mark}", remedy)
+
+
+def _understood(cells: Cells, found: Mapping[int, Meaning], unit_columns: Mapping[int, list[int]]) -> Understood:
+    read_as = {other: f"unit of {found[at].column.name}" for at, others in unit_columns.items() for other in others}
+    read_as |= {at: meant.column.name for at, meant in found.items() if meant.column.kind != "ignored"}
+    units = {at: meant.column.unit for at, meant in found.items() if meant.column.unit}
+    factors = {at: found[at].factor for at in units}
     rows = [
-        (
-            f"{header} {cells.units[at] or ''}".strip(),
-            roles.get(at),
-            *((meant.column.unit, meant.factor) if (meant := found.get(at)) and meant.column.unit else (None, np.nan)),
-        )
+        (cells.header_with_unit(at).strip(), read_as.get(at), units.get(at), factors.get(at, np.nan))
         for at, header in enumerate(cells.header)
         if header is not None
     ]
+    columns = pd.DataFrame(rows, columns=["header", "read_as", "unit", "factor"])
     left_out = pd.DataFrame(list(cells.left_out.values()), pd.Index(cells.left_out, int, name="row"), ["why", "text"])
-    return Understood(pd.DataFrame(rows, columns=["header", "read_as", "unit", "factor"]), left_out.sort_index())
+    return Understood(columns, left_out.sort_index())

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta, timezone
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pp_inertia.common.arrays import Bools
 from pp_inertia.errors import InputError
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 # Only abbreviations that mean one thing the world over.
-_ZONES = {
+_UTC_OFFSET_H = {
     "z": 0,
     "utc": 0,
     "gmt": 0,
@@ -31,14 +33,24 @@ _STAMP = re.compile(
     r"(?:(?:t|,? )(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]m)?"
     r" ?(?P<zone>[a-z]{1,4})?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?)?"
 )
-
-
 _CLOCK = r"\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[ap]m)?"
+_RANGE_SEPARATOR = re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=\d|Z)/(?=\d{4}-\d\d-)")
+_WITH_TAIL = re.compile(r"(?P<start>.*[ T](?P<clock>\d\d?:\d\d)(?P<seconds>:\d\d)?)-(?P<tail>\d\d?:\d\d)")
+_WESTERN_OFFSET = re.compile(r"(0[1-9]|1[0-2]):[03]0")
 
 
 def is_time(cell: Any) -> bool:
-    start = split_ranges([cell, cell], [0, 0], "")[0][0]
-    return any(_read_all([start], dayfirst)[0] for dayfirst in (True, False))
+    """Whether the cell is a timestamp, or a range that starts with one."""
+    # Given twice, a tail that could be an offset or an end is not refused as ambiguous.
+    starts, _ = split_ranges([cell, cell], [0, 0], "")
+    return any(_try_read(starts[0], dayfirst) for dayfirst in (True, False))
+
+
+def skipped_by_clocks(times: pd.DatetimeIndex, zone: str) -> Bools:
+    """Which of these wall-clock times the zone skips when its summer time begins."""
+    summer_time = np.ones(len(times), dtype=bool)
+    skipped: Bools = times.tz_localize(zone, ambiguous=summer_time, nonexistent="NaT").isna()
+    return skipped
 
 
 def is_clock(cell: Any) -> bool:
@@ -52,87 +64,117 @@ def split_ranges(cells: Sequence[Any], rows: Sequence[object], source: str) -> t
     """Each cell's start, and its end if all are ranges. An end may be a time of day alone."""
     if not all(isinstance(cell, str) for cell in cells):
         return list(cells), None
-    parts = [re.split(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=\d|Z)/(?=\d{4}-\d\d-)", cell, maxsplit=1) for cell in cells]
+    parts = [_RANGE_SEPARATOR.split(cell, maxsplit=1) for cell in cells]
     if all(len(part) == 1 for part in parts):
-        # In "2030-03-14 00:00-05:00" the tail is a UTC offset or an end. An offset stays put while the times move.
-        tails = [re.fullmatch(r"(.*[ T](\d\d?:\d\d)(:\d\d)?)-(\d\d?:\d\d)", cell) for cell in cells]
-        if len(matches := [tail for tail in tails if tail]) < max(len(cells), 1):
-            return list(cells), None
-        starts, ends = ([match[group].zfill(5) for match in matches] for group in (2, 4))
-        chained = len(ends) > 1 and all(end == start for end, start in zip(ends, starts[1:], strict=False))
-        offset = (
-            len(set(ends)) <= 2 and all(re.fullmatch(r"(0[1-9]|1[0-2]):[03]0", end) for end in ends) and not chained
+        return _split_tails(cells, rows, source)
+    starts = [part[0] for part in parts]
+    if all(len(part) == 2 for part in parts):
+        return starts, [part[1] for part in parts]
+    return starts, None
+
+
+def _split_tails(cells: Sequence[str], rows: Sequence[object], source: str) -> tuple[list[Any], list[str] | None]:
+    """In "2030-03-14 00:00-05:00" the tail is a UTC offset or an end. An offset stays put while the times move."""
+    matches = [match for match in map(_WITH_TAIL.fullmatch, cells) if match]
+    if not matches or len(matches) < len(cells):
+        return list(cells), None
+    clocks = [match["clock"].zfill(5) for match in matches]
+    tails = [match["tail"].zfill(5) for match in matches]
+    chained = len(tails) > 1 and tails[:-1] == clocks[1:]
+    distinct = len(set(tails))  # A zone has two offsets at most: winter's and summer's.
+    like_offsets = distinct <= 2 and all(map(_WESTERN_OFFSET.fullmatch, tails)) and not chained
+    like_one_range = len(cells) == 1 and not matches[0]["seconds"] and "T" not in cells[0] and tails[0] > clocks[0]
+    if like_offsets and like_one_range:
+        raise InputError(
+            f"{source} row {rows[0]}: {cells[0]!r} may end in a UTC offset or in the period's end. "
+            "Write it with seconds for an offset, or with spaces around the dash for an end."
         )
-        if offset and len(cells) == 1 and not matches[0][3] and "T" not in cells[0] and ends[0] > starts[0]:
-            raise InputError(
-                f"{source} row {rows[0]}: {cells[0]!r} may end in a UTC offset or in the period's end. Write it "
-                "with seconds for an offset, or with spaces around the dash for an end."
-            )
-        if offset and (len(set(ends)) == 1 or len(cells) > 2):
-            return list(cells), None
-        parts = [[match[1], match[4]] for match in matches]
-    return [part[0] for part in parts], [part[1] for part in parts] if all(len(part) == 2 for part in parts) else None
+    if like_offsets and (distinct == 1 or len(cells) > 2):
+        return list(cells), None
+    return [match["start"] for match in matches], [match["tail"] for match in matches]
 
 
 def parse_times(cells: Sequence[Any], rows: Sequence[object], source: str, dayfirst: bool | None) -> pd.DatetimeIndex:
     """Times with an offset come back in UTC. Of a range the start counts. `rows` label the cells in messages."""
-    cells = split_ranges(cells, rows, source)[0]
-    readings = [_read_all(cells, order) for order in ((True, False) if dayfirst is None else (dayfirst,))]
-    whole = [stamps for stamps in readings if None not in stamps]
-    if not whole:
-        at = max(stamps.index(None) for stamps in readings)
-        raise InputError(
-            f"{source} row {rows[at]}: {cells[at]!r} is not a date and time. Write it like 2030-03-14 17:05."
-        )
-    if whole[0] != whole[-1]:
-        at = next(at for at, pair in enumerate(zip(*whole, strict=True)) if pair[0] != pair[1])
-        raise InputError(
-            f"{source} row {rows[at]}: in {cells[at]!r} the order of day and month is ambiguous. Set dayfirst "
-            "(--day-first or --month-first), or write dates like 2030-03-14."
-        )
-    zoned = [stamp is not None and stamp.tzinfo is not None for stamp in whole[0]]
+    starts, _ = split_ranges(cells, rows, source)
+    stamps = _only_reading(starts, rows, source, dayfirst)
+    zoned = [stamp is not None and stamp.tzinfo is not None for stamp in stamps]
     if any(zoned) and not all(zoned):
-        raise InputError(
-            f"{source} row {rows[zoned.index(False)]}: this time has no UTC offset, but others do. Add it."
-        )
+        row = rows[zoned.index(False)]
+        raise InputError(f"{source} row {row}: this time has no UTC offset, but others do. Add it.")
     try:
-        return pd.DatetimeIndex(pd.to_datetime(whole[0], utc=any(zoned))).as_unit("ns").round("s")
+        return pd.DatetimeIndex(pd.to_datetime(stamps, utc=any(zoned))).as_unit("ns").round("s")
     except (OverflowError, ValueError) as error:
         raise InputError(f"{source}: a time is out of range ({error}). Check the years.") from error
 
 
-def _read_all(cells: Sequence[Any], dayfirst: bool) -> list[datetime | None]:
-    stamps: list[datetime | None] = []
-    for cell in cells:
-        try:
-            stamps.append(_read(cell, dayfirst))
-        except (ValueError, KeyError, OverflowError):
-            stamps.append(None)
-    return stamps
+def _only_reading(
+    cells: Sequence[Any], rows: Sequence[object], source: str, dayfirst: bool | None
+) -> list[datetime | None]:
+    """The times, in the one order of day and month that reads every cell."""
+    orders = (True, False) if dayfirst is None else (dayfirst,)
+    readings = [[_try_read(cell, order) for cell in cells] for order in orders]
+    complete = [stamps for stamps in readings if None not in stamps]
+    if not complete:
+        at = max(stamps.index(None) for stamps in readings)
+        raise InputError(
+            f"{source} row {rows[at]}: {cells[at]!r} is not a date and time. Write it like 2030-03-14 17:05."
+        )
+    if complete[0] != complete[-1]:
+        at = next(at for at in range(len(cells)) if complete[0][at] != complete[-1][at])
+        raise InputError(
+            f"{source} row {rows[at]}: in {cells[at]!r} the order of day and month is ambiguous. "
+            "Set dayfirst (--day-first or --month-first), or write dates like 2030-03-14."
+        )
+    return complete[0]
 
 
-def _read(cell: Any, dayfirst: bool) -> datetime | None:
+def _try_read(cell: Any, dayfirst: bool) -> datetime | None:
+    if isinstance(cell, datetime):
+        return cell
     if isinstance(cell, date):
-        return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-    match = _STAMP.fullmatch(" ".join(re.sub(r"[()]", " ", str(cell)).casefold().split()))
+        return datetime.combine(cell, time())
+    words = re.sub(r"[()]", " ", str(cell)).casefold().split()
+    match = _STAMP.fullmatch(" ".join(words))
     if not match:
         return None
+    try:
+        return _stamp(match, dayfirst)
+    except (ValueError, KeyError, OverflowError):
+        return None
+
+
+def _stamp(match: re.Match[str], dayfirst: bool) -> datetime:
+    hour = _hour(match)
+    later = timedelta(seconds=float((match["second"] or "0").replace(",", ".")))
+    if hour == 24:
+        hour = 0
+        later += timedelta(days=1)
+    clock = time(hour, int(match["minute"] or 0))
+    return datetime.combine(_day(match, dayfirst), clock, _zone(match)) + later
+
+
+def _hour(match: re.Match[str]) -> int:
     hour = int(match["hour"] or 0)
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"] == "pm") if 1 <= hour <= 12 else 99
-    clock = time(0 if hour == 24 else hour, int(match["minute"] or 0))
-    zone = None
-    if match["zone"] or match["sign"]:
-        offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
-        zone = timezone(timedelta(hours=_ZONES[match["zone"] or "z"]) + (-offset if match["sign"] == "-" else offset))
-    later = timedelta(days=hour == 24, seconds=float((match["second"] or "0").replace(",", ".")))
-    return datetime.combine(_day(match, dayfirst), clock, zone) + later
+    if not match["half"]:
+        return hour
+    if not 1 <= hour <= 12:
+        raise ValueError(hour)
+    return hour % 12 + 12 if match["half"] == "pm" else hour % 12
+
+
+def _zone(match: re.Match[str]) -> timezone | None:
+    if not match["zone"] and not match["sign"]:
+        return None
+    named = timedelta(hours=_UTC_OFFSET_H[match["zone"] or "z"])
+    offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
+    return timezone(named - offset if match["sign"] == "-" else named + offset)
 
 
 def _day(match: re.Match[str], dayfirst: bool) -> date:
     if digits := match["compact"]:
         return date(int(digits[:4]), int(digits[4:6]), int(digits[6:]))
-    a, b, c = match["a"], match["b"], match["c"]
+    a, b, c = match.group("a", "b", "c")
     if len(a) == 4 and a.isdigit():
         year, month, day = a, b, c
     elif b.isalpha() or (a.isdigit() and (dayfirst or match["mark"] == ".")):  # no one writes month.day.year
@@ -141,6 +183,6 @@ def _day(match: re.Match[str], dayfirst: bool) -> date:
         month, day, year = a, b, c
     if len(year) not in (2, 4):
         raise ValueError(year)
-    return date(
-        int(year) + 2000 * (len(year) == 2), _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month), int(day)
-    )
+    century = 2000 if len(year) == 2 else 0
+    month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+    return date(century + int(year), month_number, int(day))

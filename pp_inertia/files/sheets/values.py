@@ -1,6 +1,5 @@
 """Stage 3: turns cells into numbers in our units, flags and texts, and collects what is wrong with them."""
 
-import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,21 +18,21 @@ from pp_inertia.files.sheets.numbers import label, marks_shown, number, settle_m
 from pp_inertia.files.sheets.vocabulary import currencies, squash
 
 _ERRORS = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|NV|BEZUG!|WERT!)")
+_PRICE_SCALES = re.compile(r"thousand|million|tausend|\btsd|\bmio|'000|\b[kt](€|eur|£|\$)|£[km]\b|pence|\bcents?\b")
+_LEGAL_FORMS_AND_PUNCTUATION = re.compile(r"\b(ltd|limited|plc|inc|llc|gmbh|ag|se|sa|bv|kg|co)\b|[\W_]")
 
 
 class Values:
+    """Reads a table's columns. What is wrong with their cells collects in `faults`."""
+
     def __init__(self, cells: Cells, decimal: str | None) -> None:
-        self.cells, self.faults = cells, Faults()
+        self.cells = cells
+        self.faults = Faults()
         self.decimal = None if decimal is None else one_of("decimal", decimal, (".", ","))
-        self.index = pd.Index([row for row, _ in cells.rows])
-        self.beside: dict[int, list[int]] = {}
+        self.index = pd.Index(cells.row_numbers)
+        self.unit_columns: dict[int, list[int]] = {}
         """For a column of numbers, the columns that give each row's unit or currency."""
-        width = len(cells.header)
-        uniform = cells.delimiter != "," or len({len(row) for _, row in cells.rows}) == 1
-        long = [at for at, row in cells.rows if len(row) > width and not (uniform and set(row[width:]) == {None})]
-        remedy = "Give every column a header, and put quotes around a text or number that holds the delimiter"
-        self.faults.add(cells.source, long, "there are more cells than headers", remedy)
-        self.faults.check()
+        check_row_lengths(cells)
 
     def column(self, at: int) -> list[Any]:
         """With each ditto mark replaced by the cell above it."""
@@ -44,6 +43,7 @@ class Values:
         return cells
 
     def refuse(self, at: int, wrong: Sequence[bool], cause: str, remedy: str) -> None:
+        """Record a fault of the column's `wrong` cells, if there are any."""
         cells = (cell for cell, bad in zip(self.cells.column(at), wrong, strict=True) if bad and cell is not None)
         shown = listing(dict.fromkeys(repr(str(cell)) for cell in cells), 3)
         what = " ".join(filter(None, [str(self.cells.header[at]), shown, cause]))
@@ -52,79 +52,80 @@ class Values:
     def numbers(self, meanings: Mapping[int, Meaning], *, alike: bool = False) -> dict[int, Floats]:
         """These columns, read together, since they tell each other's decimal mark; fully so if they are `alike`."""
         self._check_remarks(meanings)
-        if self.cells.delimiter == "," and self.decimal != "," and not self.beside:
-            with contextlib.suppress(TypeError, ValueError):  # the usual case, and some thirty times faster
-                read = {
-                    at: np.array([float(c) for c in self.cells.column(at)]) * m.factor for at, m in meanings.items()
-                }
-                self._check_currencies({at: [] for at, meant in meanings.items() if meant.column.kind == "money"})
-                return read
+        prices = [at for at, meant in meanings.items() if meant.column.kind == "money"]
+        plain = self._plain_numbers(meanings)
+        if plain is not None:
+            self._check_currencies({at: [] for at in prices})
+            return plain
         columns = {at: self.column(at) for at in meanings}
-        shown = {at: marks_shown(cells) for at, cells in columns.items()}
-        sheet, values, prices = set[str]().union(*shown.values()), {}, dict[int, list[str]]()
+        column_marks = {at: marks_shown(cells) for at, cells in columns.items()}
+        sheet_marks = set[str]().union(*column_marks.values())
+        labels = {at: self._labels(at, cells) for at, cells in columns.items()}
+        values = {}
         for at, cells in columns.items():
-            marks = settle_mark(sheet if alike else shown[at], sheet, self.cells.delimiter)
-            labels = list(map(label, cells))
-            for other in self.beside.get(at, ()):
-                labels = [f"{own} {unit or ''}" for own, unit in zip(labels, self.column(other), strict=True)]
-            factors = {text: _factor(text, meanings[at]) for text in set(labels)}
+            marks = settle_mark(sheet_marks if alike else column_marks[at], sheet_marks, self.cells.delimiter)
             amounts = [number(cell, marks, self.decimal) for cell in cells]
-            scaled = any(squash(text) and factor != 1 for text, factor in factors.items() if isinstance(factor, float))
-            if scaled and not meanings[at].unit:
-                factors |= {text: "has no unit, unlike others in its column" for text in factors if not squash(text)}
-            results = [_times(amount, factors[text]) for amount, text in zip(amounts, labels, strict=True)]
-            for cause in dict.fromkeys(value for value in results if isinstance(value, str)):
-                remedy = "Name the decimal mark with decimal (--decimal)" if "ambiguous" in cause else None
-                unit = meanings[at].column.unit
-                self.refuse(
-                    at,
-                    [value == cause for value in results],
-                    cause,
-                    remedy or f"Enter a plain number{f', in {unit}' * bool(unit)}",
-                )
-            values[at] = np.array([np.nan if isinstance(value, str) else value for value in results])
-            prices |= {at: labels} if meanings[at].column.kind == "money" else {}
-        self._check_currencies(prices)
+            values[at] = self._in_our_unit(at, amounts, labels[at], meanings[at])
+        self._check_currencies({at: labels[at] for at in prices})
         return values
+
+    def _plain_numbers(self, meanings: Mapping[int, Meaning]) -> dict[int, Floats] | None:
+        """The usual case, and some thirty times faster: a comma-delimited file whose cells `float` reads."""
+        if self.cells.delimiter != "," or self.decimal == "," or self.unit_columns:
+            return None
+        try:
+            return {
+                at: np.array([float(cell) for cell in self.cells.column(at)]) * meant.factor
+                for at, meant in meanings.items()
+            }
+        except (TypeError, ValueError):
+            return None
+
+    def _labels(self, at: int, cells: list[Any]) -> list[str]:
+        """Each row's unit and currency, from its own cell and from the columns of units."""
+        labels = list(map(label, cells))
+        for other in self.unit_columns.get(at, ()):
+            labels = [f"{own} {unit or ''}" for own, unit in zip(labels, self.column(other), strict=True)]
+        return labels
+
+    def _in_our_unit(self, at: int, amounts: list[float | str], labels: list[str], meant: Meaning) -> Floats:
+        """An amount or a factor that is a text says why there is none. Its cell is refused, and gives NaN."""
+        factors = {text: _factor(text, meant) for text in set(labels)}
+        scaled = any(squash(text) and factor != 1 for text, factor in factors.items() if isinstance(factor, float))
+        if scaled and not meant.unit:
+            factors |= {text: "has no unit, unlike others in its column" for text in factors if not squash(text)}
+        results = [_product(amount, factors[text]) for amount, text in zip(amounts, labels, strict=True)]
+        for cause in dict.fromkeys(value for value in results if isinstance(value, str)):
+            self.refuse(at, [value == cause for value in results], cause, _remedy(cause, meant.column.unit))
+        return np.array([np.nan if isinstance(value, str) else value for value in results])
 
     def _check_remarks(self, meanings: Mapping[int, Meaning]) -> None:
         """A title or footnote such as 'all in GWs' may give the unit of a column that has none."""
+        source = self.cells.source
         for row, text in self.cells.remarks().items():
-            said = {squash(word): word.strip("(),;:") for word in re.split(r"[\s=]+", text)}
+            spellings = {squash(word): word.strip("(),;:") for word in re.split(r"[\s=]+", text)}
             for at, meant in meanings.items():
-                header, column = self.cells.header[at], meant.column
-                for unit in (u for u in said if not meant.unit and column.units.get(u, 1) != 1):
-                    stem = column.name.split("_")[0]
-                    choices = f"{option(header, f'{stem} {said[unit]}')} or {option(header, column.name)}"
-                    self.faults.add(
-                        self.cells.source,
-                        [row],
-                        f"{said[unit]!r} may be the unit of {header!r}",
-                        f"Put the unit into the header, or pass {choices}",
-                    )
-                if (
-                    column.kind == "money"
-                    and re.search(
-                        r"thousand|million|tausend|\btsd|\bmio|'000|\b[kt](€|eur|£|\$)|£[km]\b|pence|\bcents?\b",
-                        text.casefold(),
-                    )
-                    and meant.factor == 1
-                ):
-                    self.faults.add(
-                        self.cells.source,
-                        [row],
-                        f"this may scale {header!r}",
-                        "Write the prices out, and delete the remark",
-                    )
+                header = self.cells.header[at]
+                column = meant.column
+                stem = column.name.split("_")[0]
+                for unit, spelt in spellings.items():
+                    if not meant.unit and column.units.get(unit, 1) != 1:
+                        choices = f"{option(header, f'{stem} {spelt}')} or {option(header, column.name)}"
+                        remedy = f"Put the unit into the header, or pass {choices}"
+                        self.faults.add(source, [row], f"{spelt!r} may be the unit of {header!r}", remedy)
+                if column.kind == "money" and meant.factor == 1 and _PRICE_SCALES.search(text.casefold()):
+                    remedy = "Write the prices out, and delete the remark"
+                    self.faults.add(source, [row], f"this may scale {header!r}", remedy)
 
     def _check_currencies(self, labels: Mapping[int, list[str]]) -> None:
-        first: dict[str, str] = {}
+        first_place: dict[str, str] = {}
         for at, texts in labels.items():
-            places = {f"the header {self.cells.header[at]!r}": f"{self.cells.header[at]} {self.cells.units[at]}"}
+            places = {f"the header {self.cells.header[at]!r}": self.cells.header_with_unit(at)}
             places |= {f"row {self.index[texts.index(text)]}": text for text in dict.fromkeys(texts)}
-            first = {code: place for place, text in reversed(places.items()) for code in currencies(text)} | first
-        if len(first) > 1:
-            found = ", ".join(f"{code} in {place}" for code, place in first.items())
+            in_column = {code: place for place, text in reversed(places.items()) for code in currencies(text)}
+            first_place = in_column | first_place
+        if len(first_place) > 1:
+            found = ", ".join(f"{code} in {place}" for code, place in first_place.items())
             self.faults.found.append(f"{self.cells.source} mixes currencies: {found}. Convert all prices to one.")
 
     def flags(self, columns: Sequence[int], blank: bool | None) -> dict[int, list[bool | None]]:
@@ -138,54 +139,68 @@ class Values:
             blank = False
         elif blank and True in flags.values():
             blank = None
-        read = {at: [(flags | {None: blank})[text] for text in cells] for at, cells in texts.items()}
+        flags[None] = blank
+        read = {at: [flags[text] for text in cells] for at, cells in texts.items()}
         for at, cells in read.items():
             if None in cells:
-                self.refuse(
-                    at, [flag is None for flag in cells], "is neither true nor false", "Enter true or false, or 1 or 0"
-                )
+                unclear = [flag is None for flag in cells]
+                self.refuse(at, unclear, "is neither true nor false", "Enter true or false, or 1 or 0")
         return read
 
     def texts(self, at: int) -> list[str | None]:
         read = [as_text(cell) for cell in self.column(at)]
-        if any(wrong := [bool(text and _ERRORS.fullmatch(text)) for text in read]):
-            self.refuse(at, wrong, "is a spreadsheet's error", "Mend the formula")
+        errors = [bool(text and _ERRORS.fullmatch(text)) for text in read]
+        self.refuse(at, errors, "is a spreadsheet's error", "Mend the formula")
         return read
 
     def check_owners(self, at: int, owners: list[str | None]) -> None:
         """Whether rows have one owner or several decides the payments."""
-        named = np.cumsum([owner is not None for owner in owners]) > 0
+        source = self.cells.source
         remedy = "Enter the owner in every row, with a name of its own for each bidder"
-        self.refuse(
-            at,
-            [o is None and seen for o, seen in zip(owners, named, strict=True)],
-            "is blank, which may mean the owner above or none",
-            remedy,
-        )
-        if sum(nobody := [(owner or "").casefold() in words.NOBODY | words.DITTO for owner in owners]) > 1:
+        named = np.array([owner is not None for owner in owners])
+        blank_below_a_name = ~named & np.logical_or.accumulate(named)
+        self.refuse(at, blank_below_a_name.tolist(), "is blank, which may mean the owner above or none", remedy)
+        placeholders = words.NOBODY | words.DITTO
+        nobody = [(owner or "").casefold() in placeholders for owner in owners]
+        if sum(nobody) > 1:
             self.refuse(at, nobody, "may be one owner or several", remedy)
         elif any(nobody):
-            warn(
-                [
-                    f"{rows_of(self.cells.source, self.index[nobody])}: no owner is named, so the row competes "
-                    "with all others."
-                ]
-            )
-        stems: dict[str, set[str]] = {}
-        for owner in filter(None, dict.fromkeys(owners)):
-            stem = re.sub(r"\b(ltd|limited|plc|inc|llc|gmbh|ag|se|sa|bv|kg|co)\b|[\W_]", "", owner.casefold())
-            stems.setdefault(stem, set()).add(owner)
+            warn([f"{rows_of(source, self.index[nobody])}: no owner is named, so the row competes with all others."])
         warn(
-            f"{self.cells.source}: the owners {listing(map(repr, sorted(alike)))} compete. If they are one, "
-            "spell it one way."
-            for alike in stems.values()
-            if len({"".join(owner.casefold().split()) for owner in alike}) > 1
+            f"{source}: the owners {listing(map(repr, alike))} compete. If they are one, spell it one way."
+            for alike in _similar_owners(owners)
         )
+
+
+def check_row_lengths(cells: Cells) -> None:
+    """Refuses rows with more cells than headers. Blank ones pass, unless decimal commas may have made them."""
+    width = len(cells.header)
+    blanks_pass = cells.delimiter != "," or len({len(row) for _, row in cells.rows}) == 1
+    too_long = [at for at, row in cells.rows if len(row) > width and not (blanks_pass and set(row[width:]) == {None})]
+    remedy = "Give every column a header, and put quotes around a text or number that holds the delimiter"
+    faults = Faults()
+    faults.add(cells.source, too_long, "there are more cells than headers", remedy)
+    faults.check()
+
+
+def _similar_owners(owners: list[str | None]) -> list[list[str]]:
+    """The groups of names that differ only in punctuation or legal form."""
+    by_stem: dict[str, set[str]] = {}
+    for owner in filter(None, dict.fromkeys(owners)):
+        stem = _LEGAL_FORMS_AND_PUNCTUATION.sub("", owner.casefold())
+        by_stem.setdefault(stem, set()).add(owner)
+    groups = []
+    for alike in by_stem.values():
+        spellings = {"".join(owner.casefold().split()) for owner in alike}
+        if len(spellings) > 1:
+            groups.append(sorted(alike))
+    return groups
 
 
 def _factor(text: str, meant: Meaning) -> float | str:
     """For a number with this label, or else why there is none."""
-    unit, column = squash(text), meant.column
+    unit = squash(text)
+    column = meant.column
     if currencies(text) and column.kind != "money":
         return "is not a number"
     if unit and unit not in column.units:
@@ -193,7 +208,13 @@ def _factor(text: str, meant: Meaning) -> float | str:
     return column.units[unit] if unit else meant.factor
 
 
-def _times(amount: float | str, factor: float | str) -> float | str:
+def _product(amount: float | str, factor: float | str) -> float | str:
     if isinstance(amount, str) or np.isnan(amount):
         return amount
     return factor if isinstance(factor, str) else amount * factor
+
+
+def _remedy(cause: str, unit: str) -> str:
+    if "ambiguous" in cause:
+        return "Name the decimal mark with decimal (--decimal)"
+    return f"Enter a plain number, in {unit}" if unit else "Enter a plain number"

@@ -16,13 +16,15 @@ CURRENCY = re.compile(rf"[€$£]|(?<![a-z])(?:{'|'.join(filter(str.isalpha, CUR
 _SPELT = {"/": " per ", "%": " percent ", "#": " no ", "′": "p", "ä": "ae", "ö": "oe", "ü": "ue"}
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4096, typed=True)  # True equals 1.0, but is spelt otherwise
 def squash(header: object) -> str:
     """'Price (€/MW·s)', 'Price in EUR pro MWs' and 'price_per_mws' all become 'pricepermws'."""
     text = unicodedata.normalize("NFKC", "" if header is None else str(header)).casefold()
-    text = CURRENCY.sub(" ", re.sub(r"\b([kt])(?=eur\b)", "k ", text)).translate(str.maketrans(_SPELT))
+    text = re.sub(r"\b([kt])(?=eur\b)", "k ", text)
+    text = CURRENCY.sub(" ", text).translate(str.maketrans(_SPELT))
     words = [word for word in re.split(r"[\W_]+", text) if word]
-    return "".join("per" if word in ("pro", "je") else word for at, word in enumerate(words) if word != "in" or not at)
+    words[1:] = [word for word in words[1:] if word != "in"]
+    return "".join("per" if word in ("pro", "je") else word for word in words)
 
 
 def currencies(text: object) -> set[str]:
@@ -33,7 +35,9 @@ def _scaled(*units: str) -> dict[str, float]:
     return {prefix + unit: factor for unit in units for prefix, factor in (("m", 1.0), ("g", 1e3), ("k", 1e-3))}
 
 
-MWS, MW, MVA = _scaled("ws", "vas", "wsec", "vasec", "wseconds", "j"), _scaled("w"), _scaled("va")
+MWS = _scaled("ws", "vas", "wsec", "vasec", "wseconds", "j")
+MW = _scaled("w")
+MVA = _scaled("va")
 OTHER_TIMES = r"(per(year|yr|a|annum|jahr|month|monat|week|day|d|tag|sp|settlementperiod|halfhour)|pa)"
 
 
@@ -106,10 +110,14 @@ _CONVERTER = (
     Column("headroom_mw", "number", "(converter|shared)?headroom", MW, "MW", bare=""),
 )
 
-OFFERS = (
+_BID_IDENTITY = (
     Column("name", "text", f"{_BID}name", weak=f"{_BID}{_ID}?(?<!bid)(?<!gebot)|{_ID}|bezeichnung|project|projekt"),
     Column("owner", "text", f"{_OWNER}(name)?|nameof(the)?{_OWNER}", weak=f"{_OWNER}{_ID}"),
     *BUSES,
+)
+
+OFFERS = (
+    *_BID_IDENTITY,
     Column(
         "capacity_mws",
         "number",
@@ -146,7 +154,7 @@ OFFERS = (
     Column("bus_key", "ignored"),
 )
 RESPONSE = (
-    *OFFERS[:5],
+    *_BID_IDENTITY,
     Column(
         "capacity_mw",
         "number",
@@ -249,6 +257,7 @@ UNITS = (
     Column("max_p_mw", "number", "pmax|maxp", MW, "MW"),
     *(Column(name, "ignored") for name in ("type", "sn_origin", "inertia_origin", "damping_origin", "xds_origin")),
 )
+SHEETS = {"offers": OFFERS, "response": RESPONSE, "candidates": CANDIDATES, "events": EVENTS, "units": UNITS}
 SERIES = {
     "in_service": Column("in_service", "flag", "value|status|commitment|committed|on(line)?|running|active|wert"),
     "p_mw": Column(
@@ -277,16 +286,18 @@ HARMLESS = re.compile(
 )
 """Columns that name no owner and misspell none of ours."""
 
-TICKS, CROSSES = ("✓", "✔", "☑", "☒", "√", "✅"), ("✗", "✘", "☐", "❌")
+TICKS = ("✓", "✔", "☑", "☒", "√", "✅")
+CROSSES = ("✗", "✘", "☐", "❌")
 _TRUE = (
     "true|yes|y|1|1.0|1,0|on|x|wahr|ja|vrai|oui|verdadero|vero|waar|active|valid|accepted|submitted|online|aktiv|"
     "gültig|ein"
 )
-GONE = r"withdrawn|cancell?ed|rejected|superseded|invalid|disqualified|zurückgezogen|storniert|abgelehnt|ungültig"
+WITHDRAWN = r"withdrawn|cancell?ed|rejected|superseded|invalid|disqualified|zurückgezogen|storniert|abgelehnt|ungültig"
 _FALSE = "false|no|n|0|0.0|0,0|off|falsch|nein|faux|non|falso|onwaar|inactive|offline|inaktiv|aus|canceled|cancelled"
-FLAGS = dict.fromkeys([*_TRUE.split("|"), *TICKS], True) | dict.fromkeys(
-    [*f"{_FALSE}|{GONE}".split("|"), *CROSSES], False
-)
+FLAGS = {
+    **dict.fromkeys([*_TRUE.split("|"), *TICKS], True),
+    **dict.fromkeys([*_FALSE.split("|"), *WITHDRAWN.split("|"), *CROSSES], False),
+}
 BLANKS = frozenset(["nan", "na", "n/a", "n/e", "n.a.", "null", "none", "-", "–", "—"])
 NOBODY = BLANKS | {"?", "tbd", "tbc", "unknown", "k.a.", "unbekannt", "anonymous", "confidential"}
 DITTO = frozenset(

@@ -1,12 +1,13 @@
 """Where a schedule's results are kept: in memory, or in a folder of Parquet files from which a run can resume.
 
-A folder holds schedule.json, and for each batch of periods offers/N.parquet and periods/N.parquet. Each file appears
+A folder holds schedule.json, and TABLE/N.parquet for each table and each batch of periods. Each file appears
 whole or not at all, and the periods file comes last, so a batch is done exactly if that one exists.
 """
 
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,7 @@ class Store:
 
     @property
     def batches(self) -> int:
-        return -(-int(self.manifest["periods"]) // int(self.manifest["batch_size"]))
+        return math.ceil(int(self.manifest["periods"]) / int(self.manifest["batch_size"]))
 
     def done(self, batch: int) -> bool:
         return ("periods", batch) in self._frames
@@ -47,6 +48,8 @@ class Store:
 
 
 class FolderStore(Store):
+    """Batches on disk, with a subfolder for each table."""
+
     def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
         super().__init__(manifest)
         self.folder = folder
@@ -56,7 +59,8 @@ class FolderStore(Store):
         require("pyarrow", "parquet", "Keeping a schedule in a folder")
         try:
             store = cls(folder, json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
-            newer, _ = store.manifest["format_version"] > FORMAT_VERSION, store.batches
+            newer = store.manifest["format_version"] > FORMAT_VERSION
+            _ = store.batches  # fails unless the manifest has the sizes
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{folder} holds no schedule: its {MANIFEST} is missing or damaged.") from error
         if newer:
@@ -77,16 +81,14 @@ class FolderStore(Store):
                 folder.mkdir(parents=True, exist_ok=True)
                 store = cls(folder, {"format_version": FORMAT_VERSION, **manifest})
                 write_files({folder / MANIFEST: json.dumps(store.manifest, indent=1).encode()})
-            for table in {"periods", "offers", "response"} & manifest.keys():
-                (folder / table).mkdir(exist_ok=True)
         except OSError as error:
-            raise InputError(f"{folder} cannot be used as a folder: {error.strerror or error}.") from error
+            raise _unusable(folder, error) from error
         return store
 
     def _check_resumable(self, manifest: dict[str, Any]) -> None:
         """Refuse a run whose inputs differ from the folder's, or cannot be shown not to."""
         stored = self.manifest
-        changed = [part for part, mark in manifest["inputs"].items() if stored.get("inputs", {}).get(part) != mark]
+        changed = [part for part, digest in manifest["inputs"].items() if stored.get("inputs", {}).get(part) != digest]
         if "fingerprint" in stored and not changed:
             changed = differences(stored["fingerprint"], manifest["fingerprint"])
         if changed:
@@ -110,7 +112,12 @@ class FolderStore(Store):
         return self._path("periods", batch).exists() and self._path("offers", batch).exists()
 
     def put(self, table: str, batch: int, frame: pd.DataFrame) -> None:
-        write_files({self._path(table, batch): frame.to_parquet(index=False)})
+        path = self._path(table, batch)
+        try:
+            path.parent.mkdir(exist_ok=True)
+        except OSError as error:
+            raise _unusable(self.folder, error) from error
+        write_files({path: frame.to_parquet(index=False)})
 
     def get(self, table: str, batch: int) -> pd.DataFrame:
         try:
@@ -120,3 +127,7 @@ class FolderStore(Store):
                 f"{self._path(table, batch)} is missing or damaged. Delete it if it exists, and run the schedule "
                 "again: it resumes."
             ) from error
+
+
+def _unusable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder} cannot be used as a folder: {error.strerror or error}.")

@@ -17,7 +17,31 @@ class _StepNotCleared(ClearingError, LoadflowNotConverged):  # type: ignore[misc
 
 
 def timeseries_run(requirement: Requirement, **options: Any) -> Callable[..., None]:
-    """A function for `run_timeseries(net, run=...)` that calls `run_market` with these arguments in each step."""
+    """A function for `run_timeseries(net, run=...)` that calls `run_market` with these arguments in each step.
+
+    Parameters
+    ----------
+    requirement : Requirement
+        What the market buys in each step, such as a `Rocof` limit.
+    **options
+        Keyword arguments of `run_market`.
+
+    Returns
+    -------
+    callable
+        Takes the net, and ignores the power flow's options that `run_timeseries` passes.
+
+    Raises
+    ------
+    InputError
+        `requirement` is not a requirement. The options are checked in the first step.
+
+    Notes
+    -----
+    This call changes nothing. Each step writes the result tables of `run_market` into the net, and sets
+    `net.converged` to whether the market cleared. A step that does not clear raises a `ClearingError` that pandapower
+    takes for a diverged power flow, so `continue_on_divergence=True` goes on to the next step.
+    """
     check_requirement(requirement)
 
     def run(net: Net, **_power_flow_options: Any) -> None:

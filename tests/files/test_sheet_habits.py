@@ -21,7 +21,8 @@ from pp_inertia.cli.main import main
 
 pytestmark = assumes
 CLEAN = [["Yew", 0, 1500.0, 0.25], ["Yew", 2, 2500.0, 0.75], ["Box", 1, 500.0, 4.5]]
-HEAD, BODY = "owner,bus,capacity,price\n", "Yew,0,1500,0.25\nYew,2,2500,0.75\nBox,1,500,4.5\n"
+HEAD = "owner,bus,capacity,price\n"
+BODY = "Yew,0,1500,0.25\nYew,2,2500,0.75\nBox,1,500,4.5\n"
 
 
 def beside(header, *cells):
@@ -35,14 +36,17 @@ def folder(tmp_path_factory):
 
 def written(folder, content):
     if isinstance(content, str):
-        (path := folder / "sheet.csv").write_text(content, encoding="utf-8")
+        path = folder / "sheet.csv"
+        path.write_text(content, encoding="utf-8")
     else:
-        content.save(path := folder / "sheet.xlsx")
+        path = folder / "sheet.xlsx"
+        content.save(path)
     return path
 
 
 def offers(folder, content, **options):
-    ppi.load_offers(net := chain(3), written(folder, content), **options)
+    net = chain(3)
+    ppi.load_offers(net, written(folder, content), **options)
     live = net.inertia_offer[net.inertia_offer["in_service"]]
     return [pytest.approx(row) for row in live[["owner", "bus", "capacity_mws", "price_per_mws"]].to_numpy().tolist()]
 
@@ -162,7 +166,8 @@ def test_a_bidder_called_total_and_ditto_marks(folder):
     ],
 )
 def test_what_a_workbook_shows_counts(folder, mark, message):
-    mark((book := workbook(HEAD.strip().split(","), *CLEAN)).active)
+    book = workbook(HEAD.strip().split(","), *CLEAN)
+    mark(book.active)
     with pytest.raises(ppi.InputError, match=message):
         offers(folder, book)
 
@@ -185,6 +190,58 @@ HEADERS = (
 HABITS = ["title", "total", "footnote", "again", "ditto", "blank owner", "ticks", "number", "comma", "xlsx", "block"]
 
 
+def habitual_lines(clean, header, unit, place, habits, order):
+    """The clean rows as a desk with these habits writes them, with the unit in this place."""
+    name, size = unit
+
+    def number(value, label):
+        text = f"{value:.4f}".replace(".", "," if "comma" in habits else ".")
+        if place == "cells":
+            return f"{text} {label}"
+        return value if "xlsx" in habits else text
+
+    extra = {}
+    if "ticks" in habits:
+        extra["Active"] = "x"
+    if "number" in habits:
+        extra["Bid #"] = 7
+
+    def line(cells, extra_cells=None):
+        return [*(cells[at] for at in order), *(extra_cells or [None] * len(extra))]
+
+    header = list(header)
+    if place == "header":
+        header[2] += f" ({name})"
+    head = [line(header, extra.keys())]
+    units = line([None, None, name, "€/MWs"])
+    if place == "above":
+        head.insert(0, units)
+    elif place == "below":
+        head.append(units)
+
+    body = [[owner, bus, number(mws / size, name), number(price, "€")] for owner, bus, mws, price in clean]
+    for at in range(1, len(body)):
+        if clean[at][0] == clean[at - 1][0] and habits & {"ditto", "blank owner"}:
+            body[at][0] = '"' if "ditto" in habits else None
+    lines = [line(row, extra.values()) for row in body]
+    if "ticks" in habits:
+        lines.append(line(["Ash", 0, number(1, name), number(0.01, "€")]))
+    if "again" in habits:
+        lines[1:1] = head
+    rows_above_header = 1 if "block" in habits else 0
+    lines[rows_above_header:rows_above_header] = head
+    if "total" in habits:
+        total = sum(row[2] for row in clean) / size
+        lines.append(line(["Total", None, number(total, name), None]))
+    if place == "title":
+        lines.insert(0, [f"Amounts in {name}"])
+    if "title" in habits:
+        lines.insert(0, ["Inertia tender"])
+    if "footnote" in habits:
+        lines += [[], ["* excluding VAT"]]
+    return lines
+
+
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     rows=st.lists(
@@ -201,35 +258,10 @@ HABITS = ["title", "total", "footnote", "again", "ditto", "blank owner", "ticks"
 def test_any_mix_of_habits_gives_the_clean_table_or_a_refusal(folder, rows, header, unit, place, habits, order):
     clean = [[owner, bus, float(mws), cents / 100] for owner, bus, mws, cents in rows]
     clean.sort(key=lambda row: row[0])
-    (name, size), header = unit, list(header)
-
-    def number(value, label=""):
-        text = f"{value:.4f}".replace(".", "," if "comma" in habits else ".")
-        return f"{text} {label}" if place == "cells" and label else value if "xlsx" in habits else text
-
-    body = [[owner, bus, number(mws / size, name), number(price, "€")] for owner, bus, mws, price in clean]
-    for at in range(1, len(body)):
-        if clean[at][0] == clean[at - 1][0] and habits & {"ditto", "blank owner"}:
-            body[at][0] = '"' if "ditto" in habits else None
-    header[2] += f" ({name})" * (place == "header")
-    units, more = (
-        [None, None, name, "€/MWs"],
-        [["Active", "x"]] * ("ticks" in habits) + [["Bid #", 7]] * ("number" in habits),
-    )
-
-    def line(cells, kind=None):
-        return [cells[at] for at in order] + [None if kind is None else extra[kind] for extra in more]
-
-    head = [line(units)] * (place == "above") + [line(header, 0)] + [line(units)] * (place == "below")
-    lines = [line(row, 1) for row in body] + [line(["Ash", 0, number(1, name), number(0.01, "€")])] * (
-        "ticks" in habits
-    )
-    lines[1:1] = head * ("again" in habits)
-    lines = head + lines if "block" not in habits else lines[:1] + head + lines[1:]
-    lines += [line(["Total", None, number(sum(row[2] for row in clean) / size, name), None])] * ("total" in habits)
-    lines = [["Inertia tender"]] * ("title" in habits) + [[f"Amounts in {name}"]] * (place == "title") + lines
-    lines += [[], ["* excluding VAT"]] * ("footnote" in habits)
-    csv.writer(text := io.StringIO(), delimiter=";" if "comma" in habits else ",").writerows(lines)
+    _, size = unit
+    lines = habitual_lines(clean, header, unit, place, habits, order)
+    text = io.StringIO()
+    csv.writer(text, delimiter=";" if "comma" in habits else ",").writerows(lines)
     doubtful = habits & {"blank owner", "block"} or header[0] == "Syndicate" or (place == "title" and size > 1)
     try:
         found = offers(folder, workbook(*lines) if "xlsx" in habits else text.getvalue())

@@ -8,7 +8,7 @@ import pytest
 from nets import PAPER, assert_same_tables, assumes, tables
 
 import pp_inertia as ppi
-from pp_inertia.files.sheets import cells
+from pp_inertia.files.sheets import rows as sheet_rows
 
 HEADER = "owner,bus,capacity_mws,price_per_mws\n"
 CLEAN = HEADER + "Müller,4,1500,0.25\nacme,8,2000.5,3\n"
@@ -156,7 +156,7 @@ def test_an_unknown_column_is_pointed_out(load):
 
 
 def test_too_many_rows_are_refused(load, monkeypatch):
-    monkeypatch.setattr(cells, "MOST_ROWS", 2)
+    monkeypatch.setattr(sheet_rows, "MOST_ROWS", 2)
     for content, name in ((CLEAN, "offers.csv"), (workbook(*[HEADER.split(",")] * 3), "offers.xlsx")):
         with pytest.raises(ppi.InputError, match="limit of 2 rows"):
             load(content, name)

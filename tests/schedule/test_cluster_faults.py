@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 
 import pp_inertia as ppi
 from pp_inertia.common import identity
-from pp_inertia.schedule import executors
+from pp_inertia.schedule import cluster as dask_runs
 from pp_inertia.schedule.store import FolderStore
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
@@ -44,7 +44,8 @@ def run(windy, tmp_path, monkeypatch):
 
 def test_other_code_under_the_same_version_is_told_apart(tmp_path):
     package = shutil.copytree(Path(ppi.__file__).parent, tmp_path / "copy", ignore=shutil.ignore_patterns("*.pyc"))
-    before, file = identity._identity(package), package / "errors.py"
+    before = identity._identity(package)
+    file = package / "errors.py"
     file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n"))
     (package / "cli").mkdir(exist_ok=True)
     (package / "cli" / "main.py").touch()
@@ -69,9 +70,9 @@ def test_the_wait_for_a_worker_ends_and_the_run_resumes(cluster, run, monkeypatc
         cluster.scale(0)
         cluster.sync(cluster._correct_state)
 
-    monkeypatch.setattr(executors, "POLL_S", 0.05)
+    monkeypatch.setattr(dask_runs, "POLL_S", 0.05)
     with monkeypatch.context() as patch:
-        patch.setattr(executors, "PATIENCE_S", 1.5)
+        patch.setattr(dask_runs, "PATIENCE_S", 1.5)
         for _ in ("midway", "from the start"):
             with pytest.raises(ppi.SolverError, match="no worker for"):
                 run(cluster.scheduler_address, dismiss)

@@ -3,7 +3,7 @@
 from collections import deque
 from concurrent.futures import Future
 
-from pp_inertia.schedule.executors import _in_order
+from pp_inertia.schedule.ordering import in_order
 
 
 def test_a_restart_takes_on_more_pending_batches_than_its_window():
@@ -11,8 +11,9 @@ def test_a_restart_takes_on_more_pending_batches_than_its_window():
     submitted = {}
 
     def submit(batch):
-        submitted[future := Future()] = batch
+        future = Future()
+        submitted[future] = batch
         return future
 
-    cleared = _in_order(submit, submitted.pop, deque(range(1, 9)), iter(range(9, 30)), 2, lambda batch: batch)
+    cleared = in_order(submit, submitted.pop, deque(range(1, 9)), iter(range(9, 30)), 2, lambda batch: batch)
     assert [next(cleared) for _ in range(8)] == list(range(1, 9))

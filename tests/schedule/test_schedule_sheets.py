@@ -12,7 +12,9 @@ import pp_inertia as ppi
 
 pytestmark = assumes
 DAY = "2030-03-14"
-STARTS, ENDS, MW = ["00:00", "00:30", "01:00"], ["00:30", "01:00", "01:30"], [300, 310, 320]
+STARTS = ["00:00", "00:30", "01:00"]
+ENDS = ["00:30", "01:00", "01:30"]
+MW = [300, 310, 320]
 
 
 @pytest.fixture
@@ -24,9 +26,11 @@ def run(tmp_path):
     def run(content, **options):
         """The periods, with G2's output as found from the RoCoF of its trip."""
         if isinstance(content, str):
-            (path := tmp_path / "mw.csv").write_text(content, encoding="utf-8")
+            path = tmp_path / "mw.csv"
+            path.write_text(content, encoding="utf-8")
         else:
-            content.save(path := tmp_path / "mw.xlsx")
+            path = tmp_path / "mw.xlsx"
+            content.save(path)
         periods = ppi.run_schedule(net, ppi.Rocof(9, "system"), p_mw=path, **options).periods
         return periods.assign(mw=periods["worst_case_before"] * 200)
 

@@ -42,7 +42,8 @@ def test_separate_columns_for_date_and_time_and_the_hour_24(run):
 
 
 def test_a_workbook_and_a_parquet_file(net, tmp_path):
-    book, times = openpyxl.Workbook(), [datetime(2030, 1, 2, 0, minute) for minute in (0, 5)]
+    book = openpyxl.Workbook()
+    times = [datetime(2030, 1, 2, 0, minute) for minute in (0, 5)]
     for row in [["Commitment"], [None, "G1", "gen 1"], *([time, True, "yes"] for time in times)]:
         book.active.append(row)
     book.save(tmp_path / "on.xlsx")
@@ -69,18 +70,15 @@ SPRING = ["2030-03-31 00:00", "2030-03-31 01:00", "2030-03-31 03:00", "2030-03-3
 def test_clock_changes(run, times, offsets):
     with pytest.raises(ppi.InputError, match="--timezone"):
         run(*times)
-    by_zone, by_offset = run(*times, timezone="Europe/Berlin"), run(*map(str.__add__, times, offsets))
+    by_zone = run(*times, timezone="Europe/Berlin")
+    by_offset = run(*map(str.__add__, times, offsets))
     assert by_zone.index.tolist() == by_offset.index.tolist()
     assert by_zone["hours"].tolist() == [1] * 4
 
 
 def test_a_day_on_which_the_clocks_change_is_shorter(run):
-    assert run("2030-03-30", "2030-03-31", "2030-04-01", "2030-04-02", timezone="Europe/Berlin")["hours"].tolist() == [
-        24,
-        23,
-        24,
-        24,
-    ]
+    periods = run("2030-03-30", "2030-03-31", "2030-04-01", "2030-04-02", timezone="Europe/Berlin")
+    assert periods["hours"].tolist() == [24, 23, 24, 24]
 
 
 def test_uneven_steps_are_a_gap_unless_they_are_meant(run):

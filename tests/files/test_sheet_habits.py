@@ -351,3 +351,9 @@ def test_inspect_shows_what_was_understood_and_writes_a_form(net, tmp_path, monk
     book.save("form.xlsx")
     ppi.load_offers(net, "form.xlsx")
     assert net.inertia_offer.iloc[0, :5].tolist() == ["first", "Yew", 4, 100, 2]
+
+
+def test_a_slope_per_gws_squared_is_a_millionth(folder):
+    net = chain(3)
+    ppi.load_offers(net, written(folder, beside("Slope per GWs2", 2, 0, 5)))
+    assert net.inertia_offer["price_slope_per_mws2"].tolist() == pytest.approx([2e-6, 0, 5e-6])

@@ -173,3 +173,18 @@ def test_what_is_in_doubt_is_refused(run, content, options, message):
 def test_columns_settle_times_and_units(run):
     periods = run("time,Block B\n" + HOURS, columns={"time": "end", "Block B": "gen 1"})
     assert (periods.index[0], len(periods), periods["mw"].iloc[0]) == (pd.Timestamp(DAY), 24, pytest.approx(1))
+
+
+def test_consumption_is_taken_off_the_output(run):
+    periods = run(sheet("time,G2 generation,G2 consumption", "{d} {s},{p},40"))
+    assert periods["mw"].tolist() == pytest.approx([260, 270, 280])
+
+
+@pytest.mark.parametrize(("zone", "in_utc"), [("UTC+2", "2030-03-13 22:00Z"), ("UTC-5", "2030-03-14 05:00Z")])
+def test_an_offset_in_the_header_keeps_its_sign(run, zone, in_utc):
+    assert run(sheet(f"Time ({zone}),G2", "{d} {s},{p}")).index[0] == pd.Timestamp(in_utc)
+
+
+def test_a_period_starts_its_given_length_before_its_end(run):
+    periods = run(f"Interval ending,G2\n{DAY} 01:00,1\n", period="15min")
+    assert periods.index.tolist() == [pd.Timestamp(f"{DAY} 00:45")]

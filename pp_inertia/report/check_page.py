@@ -2,39 +2,46 @@
 
 from functools import partial
 
-from pp_inertia.adapter.tables.columns import as_text
 from pp_inertia.analysis.verification import Check
 from pp_inertia.errors import count
 from pp_inertia.report.assumptions import notes_block
-from pp_inertia.report.blocks import Block, Page, Section, Text, picture, table
+from pp_inertia.report.blocks import Page, Picture, Section, Table, Text, page_title
+from pp_inertia.report.check_plot import plot_check
 from pp_inertia.report.map import plot_map
-from pp_inertia.report.series_plots import plot_frequency
+from pp_inertia.report.pictures import map_height, picture
+from pp_inertia.report.tables import EVENT_COLUMNS, Column, table
 
 
 def check_page(check: Check) -> Page:
-    plot, events, chart = check_blocks(check)
+    map_lead = Text(["Each bus shows the worst of all events. Dark buses are the weak ones."])
     sections = [
-        Section("The worst event", [plot]),
-        Section("Map", [Text(["Each bus shows the worst of all events. Dark buses are the weak ones."]), chart]),
-        Section("Events", [events]),
+        Section("The worst event", [worst_event_plot(check)]),
+        Section("Map", [map_lead, rocof_map(check)]),
+        Section("Events", [events_table(check)]),
         Section("Data and assumptions", [notes_block(check.notes), Text(check._basis, "list")]),
     ]
-    title = ": ".join(filter(None, ["Grid code check", as_text(check._net.get("name"))]))
-    return Page(
-        title, f"The grid code is {'met' if check.met else 'not met'}", check.met, str(check).split("\n"), sections
-    )
+    verdict = f"The grid code is {'met' if check.met else 'not met'}"
+    return Page(page_title("Grid code check", check._net), verdict, check.met, str(check).split("\n"), sections)
 
 
-def check_blocks(check: Check) -> list[Block]:
-    """The worst event, the table of events, and the map."""
+def worst_event_plot(check: Check) -> Picture:
+    return picture(partial(plot_check, check), "Frequency after the worst event, against the limits")
+
+
+def rocof_map(check: Check) -> Picture:
+    return picture(partial(plot_map, check), "Map of the worst RoCoF by bus", map_height(len(check.buses)))
+
+
+def events_table(check: Check) -> Table:
     events = check.tables()["events"].sort_values(["met", "rocof_hz_per_s"], ascending=[True, False], kind="stable")
     events["met"] = events["met"].map({True: "yes", False: "no"})
-    columns = (
-        "name: Event, bus, p_mw: Size (MW), rocof_hz_per_s: Worst RoCoF (Hz/s), rocof_bus: At bus",
-        "centre_rocof_hz_per_s: At the centre (Hz/s), nadir_hz: Nadir (Hz), met, note",
-    )
-    return [
-        picture(partial(plot_frequency, check), "Frequency after the worst event, against the limits"),
-        table(events, f"{count(len(events), 'event')}, those that miss the code first", *columns),
-        picture(partial(plot_map, check), "Map of the worst RoCoF by bus", 5.2 if len(check.buses) < 200 else 7.5),
+    columns: list[Column] = [
+        *EVENT_COLUMNS,
+        ("rocof_hz_per_s", "Worst RoCoF (Hz/s)"),
+        ("rocof_bus", "At bus"),
+        ("centre_rocof_hz_per_s", "At the centre (Hz/s)"),
+        "nadir_hz",
+        "met",
+        "note",
     ]
+    return table(events, f"{count(len(events), 'event')}, those that miss the code first", columns)

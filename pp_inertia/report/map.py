@@ -2,136 +2,205 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.numbering import with_case_numbers
 from pp_inertia.analysis.verification import Check
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import one_of
 from pp_inertia.report.layout import coordinates, edges
-from pp_inertia.report.style import COLOURS, axes, result_on
+from pp_inertia.report.style import COLOURS, axes, plain_numbers, result_on
 from pp_inertia.results.wording import mws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import PathCollection
+    from matplotlib.lines import Line2D
+
+
+class Colouring(NamedTuple):
+    column: str
+    label: str
+    high_is_bad: bool = False
+    from_zero: bool = False
+
 
 COLOURINGS = {
-    "effective": ("effective_mws", "Effective inertia after the market (MW·s)"),
-    "effective_before": ("effective_before_mws", "Effective inertia before the market (MW·s)"),
-    "price": ("price_per_mws", "Value of one more MW·s"),
+    "effective": Colouring("effective_mws", "Effective inertia after the market (MW·s)"),
+    "effective_before": Colouring("effective_before_mws", "Effective inertia before the market (MW·s)"),
+    "price": Colouring("price_per_mws", "Value of one more MW·s", high_is_bad=True, from_zero=True),
 }
-RINGS = 100
+MAX_RINGS = 100
 """More would hide the colours."""
-LABELLED = 60
-"""Up to this many buses, each shows its number."""
+LABELLED_BUSES = 60
+"""Up to this many buses, each shows its number. More numbers would overlap."""
+DENSE_BUSES = 500
+"""A larger map is drawn finer, and as pixels, which keeps the file small but blurs when zoomed."""
+LOGARITHMIC_RATIO = 20
+"""Values that span more get a logarithmic scale, which is harder to read but keeps the small ones apart."""
+DENSE_PRICE_RANGE = 1000
+"""The span of a dense map's logarithmic prices. More would leave fewer colours for the dear buses."""
+_BLANK_EDGE = "#777777"
 
 
 def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effective", branches: bool = True) -> Axes:
-    """The buses coloured by "effective" or "effective_before" inertia or by "price", with a ring for each award.
+    """Plot the grid with its buses in colour, and a ring for each award.
 
-    A check from `verify` is coloured by each bus's worst RoCoF. Buses are at the net's coordinates if it has them, so
-    the map can go on axes from pandapower.plotting; then pass `branches=False`.
+    Buses are at the net's coordinates if it has them, so the map can go on axes from pandapower.plotting.
+
+    Parameters
+    ----------
+    net : pandapowerNet or Check
+        A net that `run_market` has cleared; or a check from `verify`, which is coloured by each bus's worst RoCoF
+        in Hz/s.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    colour : {"effective", "effective_before", "price"}
+        For a net: the effective inertia in MW·s after or before the market, or the price per MW·s.
+    branches : bool
+        Whether to draw the branches. Pass False on axes that have them already.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `colour` is none of these, or the net holds no result that fits its buses and offers.
+
+    Notes
+    -----
+    It changes nothing in the net. If the net has changed since it was cleared, the plot is marked as out of date.
     """
-    column, label = COLOURINGS[one_of("colour", colour, COLOURINGS)]
-    blank = "Stiff or not energised"
-    if isinstance(check := net, Check):
-        column, label = "rocof_hz_per_s", f"Worst RoCoF over {1000 * check.code.window_s:g} ms (Hz/s)"
-        net, ax = check._net, axes(ax)
-        buses = check.buses.reindex(check._net["bus"].index.rename("bus")).assign(procured_mws=0.0)
-    else:
-        result, ax = result_on(net, ax)
-        buses = result.buses
-    buses, high_is_bad = with_case_numbers(net, buses), not column.startswith("effective")
-    from matplotlib.collections import LineCollection
-    from matplotlib.colors import LogNorm, Normalize
-    from matplotlib.lines import Line2D
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    colouring = COLOURINGS[one_of("colour", colour, COLOURINGS)]
+    if isinstance(net, Check):
+        return _check_map(net, axes(ax), branches)
+    result, ax = result_on(net, ax)
+    drawing = _Map(ax, net, result.buses, branches)
+    drawing.colour_buses(colouring)
+    drawing.ring_awards(result.buses["procured_mws"])
+    return drawing.finish()
 
-    pairs, values, placed = edges(net), buses[column].to_numpy(dtype=float), buses["procured_mws"].to_numpy(dtype=float)
-    xy, dense, size = coordinates(net, pairs), len(buses) > 500, float(np.clip(4000 / len(buses), 3, 110))
-    if branches:
-        ax.add_collection(
-            LineCollection(
-                list(xy[pairs]), colors="#b4b4b4", linewidths=0.3 if dense else 1, zorder=1, rasterized=dense
+
+def _check_map(check: Check, ax: Axes, branches: bool) -> Axes:
+    net = check._net
+    label = f"Worst RoCoF over {1000 * check.code.window_s:g} ms (Hz/s)"
+    limit = check.code.allowed(net["f_hz"])[0] if check.code.scope == "bus" else np.inf
+    drawing = _Map(ax, net, check.buses.reindex(net["bus"].index.rename("bus")), branches)
+    drawing.colour_buses(Colouring("rocof_hz_per_s", label, high_is_bad=True), limit)
+    return drawing.finish()
+
+
+class _Map:
+    """A map while it is drawn. `buses` has a row for each of the net's buses. Areas are in points squared."""
+
+    def __init__(self, ax: Axes, net: Net, buses: pd.DataFrame, branches: bool) -> None:
+        from matplotlib.collections import LineCollection
+
+        pairs = edges(net)
+        self.ax = ax
+        self.buses = with_case_numbers(net, buses)
+        self.xy = coordinates(net, pairs)
+        self.dense = len(buses) > DENSE_BUSES
+        self.dot_area = float(np.clip(4000 / len(buses), 3, 110))
+        self.marker_area = np.full(len(buses), self.dot_area)
+        self.has_blank_buses = False
+        self.legend: list[Line2D] = []
+        if branches:
+            width = 0.3 if self.dense else 1
+            segments = list(self.xy[pairs])
+            ax.add_collection(
+                LineCollection(segments, colors="#b4b4b4", linewidths=width, zorder=1, rasterized=self.dense)
             )
-        )
-    finite, (x, y), keys = np.isfinite(values), xy.T, []
-    ax.scatter(
-        x[~finite], y[~finite], s=size, c="white", edgecolors="#777777", linewidths=0.6, zorder=20, rasterized=dense
-    )
-    if finite.any():
-        low, high = np.percentile(values[finite], [0.5, 99.5] if dense else [0, 100])
-        if column == "price_per_mws":  # On a large grid a few dear buses would leave all others in one colour.
-            low = high / 1000 if dense and high > 20 * np.median(values[finite]) else 0.0
-        logarithmic = high > 20 * low > 0
+
+    def colour_buses(self, colouring: Colouring, limit: float = np.inf) -> None:
+        """What needs attention is dark, and drawn last: little inertia, or a high price or RoCoF."""
+        from matplotlib.colors import LogNorm, Normalize
+        from matplotlib.ticker import LogLocator, NullFormatter
+
+        values = self.buses[colouring.column].to_numpy(dtype=float)
+        finite = np.isfinite(values)
+        self.has_blank_buses = not finite.all()
+        self._scatter(~finite, s=self.dot_area, c="white", edgecolors=_BLANK_EDGE, linewidths=0.6, zorder=20)
+        if not finite.any():
+            return
+
+        low, high = self._colour_range(values[finite], colouring)
+        logarithmic = low > 0 and high > LOGARITHMIC_RATIO * low
         norm = LogNorm(low, high, clip=True) if logarithmic else Normalize(low, high or 1.0)
-        # What needs attention is dark, and drawn last: little inertia, or a high price or RoCoF.
-        order = np.flatnonzero(finite)[np.argsort(values[finite] * (1 if high_is_bad else -1))]
-        dots = ax.scatter(
-            x[order], y[order], s=size, c=values[order], norm=norm, linewidths=0, zorder=20, rasterized=dense
-        )
-        dots.set_cmap("viridis_r" if high_is_bad else "viridis")
-        bar = ax.figure.colorbar(
-            dots, ax=ax, label=label, shrink=0.8, format=FuncFormatter(lambda value, _: f"{value:,.10g}")
-        )
-        if isinstance(check, Check) and check.code.scope == "bus":
-            limit = check.code.allowed(check._net["f_hz"])[0]
-            if low < limit < high:
-                bar.ax.axhline(limit, color=COLOURS["alert"], linewidth=2)
-            if (over := finite & (values > limit)).any():
-                ax.scatter(
-                    x[over],
-                    y[over],
-                    s=size,
-                    c="none",
-                    edgecolors=COLOURS["alert"],
-                    linewidths=1 - 0.6 * dense,
-                    zorder=21,
-                    rasterized=dense,
-                )
-                keys.append(Line2D([], [], ls="", marker="o", mfc="none", mec=COLOURS["alert"], label="Over the limit"))
+        badness = values if colouring.high_is_bad else -values
+        order = np.flatnonzero(finite)[np.argsort(badness[finite])]
+        dots = self._scatter(order, s=self.dot_area, c=values[order], norm=norm, linewidths=0, zorder=20)
+        dots.set_cmap("viridis_r" if colouring.high_is_bad else "viridis")
+        bar = self.ax.figure.colorbar(dots, ax=self.ax, label=colouring.label, shrink=0.8, format=plain_numbers())
+        if low < limit < high:
+            bar.ax.axhline(limit, color=COLOURS["alert"], linewidth=2)
+        self._ring_violations(finite & (values > limit))
         if logarithmic:
             bar.ax.yaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
 
-    won = (placed > 0) & (buses["procured_mws"].rank(method="first", ascending=False) <= RINGS).to_numpy()
-    if won.any():
-        largest = float(np.clip(12_000 / won.sum(), 60, 700))
-        rings = 1.5 * size + largest * placed[won] / placed.max()
-        ax.scatter(
-            x[won],
-            y[won],
-            s=rings,
-            facecolors="none",
-            edgecolors=COLOURS["alert"],
-            linewidths=0.9 if dense else 1.6,
-            zorder=21,
-            rasterized=dense,
-        )
-        which = "Award" if won.sum() == (placed > 0).sum() else f"The {RINGS} largest of {(placed > 0).sum():,} awards"
-        text = f"{which} (largest ring: {mws(placed.max())})"
-        keys.append(Line2D([], [], ls="", marker="o", ms=10, mfc="none", mec=COLOURS["alert"], mew=1.6, label=text))
-    if not finite.all():
-        keys.append(
-            Line2D(
-                [],
-                [],
-                ls="",
-                marker="o",
-                mfc="white",
-                mec="#777777",
-                label=blank,
+    def _colour_range(self, values: Floats, colouring: Colouring) -> tuple[float, float]:
+        """On a dense map, a few outliers must not leave all other buses in one colour."""
+        low, high = np.percentile(values, [0.5, 99.5] if self.dense else [0, 100])
+        if not colouring.from_zero:
+            return low, high
+        if self.dense and high > LOGARITHMIC_RATIO * np.median(values):
+            return high / DENSE_PRICE_RANGE, high
+        return 0.0, high
+
+    def _ring_violations(self, over: Bools) -> None:
+        if not over.any():
+            return
+        width = 0.4 if self.dense else 1.0
+        self._scatter(over, s=self.dot_area, c="none", edgecolors=COLOURS["alert"], linewidths=width, zorder=21)
+        self._add_to_legend("Over the limit", mfc="none", mec=COLOURS["alert"])
+
+    def ring_awards(self, procured_mws: pd.Series) -> None:
+        """The area of a ring grows with the award."""
+        award = procured_mws.to_numpy(dtype=float)
+        rank = procured_mws.rank(method="first", ascending=False).to_numpy()
+        ringed = (award > 0) & (rank <= MAX_RINGS)
+        if not ringed.any():
+            return
+        largest_area = float(np.clip(12_000 / ringed.sum(), 60, 700))
+        areas = 1.5 * self.dot_area + largest_area * award[ringed] / award.max()
+        self.marker_area[ringed] = areas
+        width = 0.9 if self.dense else 1.6
+        self._scatter(ringed, s=areas, facecolors="none", edgecolors=COLOURS["alert"], linewidths=width, zorder=21)
+
+        awards = (award > 0).sum()
+        shown = "Award" if awards <= MAX_RINGS else f"The {MAX_RINGS} largest of {awards:,} awards"
+        label = f"{shown} (largest ring: {mws(award.max())})"
+        self._add_to_legend(label, ms=10, mfc="none", mec=COLOURS["alert"], mew=1.6)
+
+    def finish(self) -> Axes:
+        ax = self.ax
+        if self.has_blank_buses:
+            self._add_to_legend("Stiff or not energised", mfc="white", mec=_BLANK_EDGE)
+        if self.legend:
+            ax.legend(
+                handles=self.legend, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False, fontsize="small"
             )
-        )
-    if keys:
-        ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False, fontsize="small")
-    if len(buses) <= LABELLED:
-        radius = np.full(len(buses), size)
-        radius[won] = rings if won.any() else size
-        for bus, point, offset in zip(buses.index, xy, 0.36 * np.sqrt(radius) + 1, strict=True):
-            ax.annotate(str(bus), point, (offset, offset), textcoords="offset points", fontsize="small", zorder=22)
-    ax.margins(0.07)
-    ax.set_aspect("equal", adjustable="datalim")
-    ax.set_axis_off()
-    return ax
+        if len(self.buses) <= LABELLED_BUSES:
+            offsets = 0.36 * np.sqrt(self.marker_area) + 1  # just outside the marker, on the diagonal
+            for bus, point, offset in zip(self.buses.index, self.xy, offsets, strict=True):
+                ax.annotate(str(bus), point, (offset, offset), textcoords="offset points", fontsize="small", zorder=22)
+        ax.margins(0.07)
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_axis_off()
+        return ax
+
+    def _scatter(self, buses: Bools | Ints, **style: Any) -> PathCollection:
+        x, y = self.xy[buses].T
+        return self.ax.scatter(x, y, rasterized=self.dense, **style)
+
+    def _add_to_legend(self, label: str, **style: Any) -> None:
+        from matplotlib.lines import Line2D
+
+        self.legend.append(Line2D([], [], ls="", marker="o", label=label, **style))

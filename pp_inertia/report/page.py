@@ -22,16 +22,49 @@ _PAGES: dict[type, Callable[[Any], Page]] = {Check: check_page, Schedule: schedu
 
 
 def write_report(net: Net | Schedule | Check | Tender, path: PathLike) -> None:
-    """Write an HTML report on a cleared net, a schedule, a check or a tender. It works offline, and prints."""
+    """Write a report as one HTML file, which works offline and prints.
+
+    Parameters
+    ----------
+    net : pandapowerNet, Schedule, Check or Tender
+        A net that `run_market` has cleared, or what `run_schedule`, `verify` or `run_tender` returns.
+    path : str or os.PathLike
+        The file to write. One that exists is replaced.
+
+    Raises
+    ------
+    InputError
+        If the net holds no result, if its grid, units or events have changed since it was cleared, or if the file
+        cannot be written.
+
+    Notes
+    -----
+    It needs the extra [report], and changes nothing in the net.
+
+    Examples
+    --------
+    >>> import pp_inertia as ppi
+    >>> net = ppi.three_region()
+    >>> ppi.run_market(net, ppi.PrimaryEffort(pi_tot=9, limit=0.29))
+    >>> ppi.write_report(net, "report.html")  # doctest: +SKIP
+    """
     for package in ("matplotlib", "jinja2"):
         require(package, "report", "Writing a report")
-    from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
+    build_page = _PAGES.get(type(net), market_page)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InertiaWarning)  # the run gave them, and the report lists them
-        page = _PAGES.get(type(net), market_page)(net)
-    loader = FileSystemLoader(Path(__file__).parent / "templates")
+        page = build_page(net)
+    write_files({Path(path): _render(page).encode(errors="replace")})
+
+
+def _render(page: Page) -> str:
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
     templates = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    write_files({Path(path): templates.get_template("page.html").render(page=page).encode(errors="replace")})
+    return templates.get_template("page.html").render(page=page)

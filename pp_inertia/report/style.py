@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from pp_inertia.results.read import Result, read_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.ticker import Formatter
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 COLOURS = {
@@ -22,8 +24,13 @@ COLOURS = {
     "alert": "#d55e00",
 }
 LABELS = {"none": "Nothing bought", "regulatory": "Regulatory rule", "centralised": "Centralised", "market": "Market"}
+SHADE = "#f6dccb"
+"""Behind a stretch that needs attention."""
 
-MOST_BARS = 30
+MAX_BARS = 30
+"""More would show more of the rows, with names too close to read."""
+LINE_CHARACTERS = 75
+"""About as many as fit across a plot. Beyond them a legend wraps, and the names of bars are slanted."""
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -38,10 +45,8 @@ def axes(ax: Axes | None) -> Axes:
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
     """Labels, a light grid, and a legend above the plot, where it hides no data."""
-    from matplotlib.ticker import FuncFormatter
-
     handles, labels = ax.get_legend_handles_labels()
-    columns = 2 if sum(map(len, labels)) > 75 else max(len(labels), 1)
+    columns = 2 if sum(map(len, labels)) > LINE_CHARACTERS else max(len(labels), 1)
     if handles:
         ax.legend(
             loc="lower left",
@@ -52,23 +57,34 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
             borderpad=0,
             fontsize="small",
         )
-    ax.set_title(title, loc="left", pad=8 + 14 * -(-len(labels) // columns), fontsize="medium", fontweight="bold")
+    legend_rows = math.ceil(len(labels) / columns)
+    ax.set_title(title, loc="left", pad=8 + 14 * legend_rows, fontsize="medium", fontweight="bold")
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    ax.yaxis.set_major_formatter(plain_numbers())
     ax.grid(axis="y", color="#e4e4e4")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def literal(text: object, most: int = 18) -> str:
+def plain_numbers() -> Formatter:
+    """Ticks with thousands separators, and no offset or power of ten."""
+    from matplotlib.ticker import FuncFormatter
+
+    return FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+
+def literal(text: object, max_length: int = 18) -> str:
     """Users' text as a label: short, on one line, and never read as mathematics."""
-    words = "".join(character if character.isprintable() else " " for character in str(text))
-    return (words if len(words) <= most else words[: most - 1] + "…").replace("$", r"\$")
+    label = "".join(character if character.isprintable() else " " for character in str(text))
+    if len(label) > max_length:
+        label = label[: max_length - 1] + "…"
+    return label.replace("$", r"\$")
 
 
 def name_bars(ax: Axes, names: Iterable[object]) -> None:
     labels = [literal(name) for name in names]
-    crowded = len(labels) * (max(map(len, labels), default=0) + 1) > 75
+    longest = max(map(len, labels), default=0)
+    crowded = len(labels) * (longest + 1) > LINE_CHARACTERS
     ax.set_xticks(
         range(len(labels)),
         labels,
@@ -80,10 +96,18 @@ def name_bars(ax: Axes, names: Iterable[object]) -> None:
 
 def result_on(net: Net, ax: Axes | None) -> tuple[Result, Axes]:
     """A net's result and the axes to draw it on, marked if the net has changed since."""
-    result, ax = read_result(net), axes(ax)
+    result = read_result(net)
+    ax = axes(ax)
     if result.changed:
-        text, box = f"Out of date: {listing(result.changed, 3)} changed", {"facecolor": "white", "edgecolor": "none"}
         ax.text(
-            0.99, 0.98, text, color=COLOURS["alert"], ha="right", va="top", transform=ax.transAxes, bbox=box, zorder=30
+            0.99,
+            0.98,
+            f"Out of date: {listing(result.changed, 3)} changed",
+            color=COLOURS["alert"],
+            ha="right",
+            va="top",
+            transform=ax.transAxes,
+            bbox={"facecolor": "white", "edgecolor": "none"},
+            zorder=30,
         )
     return result, ax

@@ -1,0 +1,31 @@
+"""What a result has data for. The pages ask here, and never which kind of requirement was cleared."""
+
+import pandas as pd
+
+from pp_inertia.requirements.base import Requirement
+from pp_inertia.results.read import Result
+
+AWARD_COLUMNS = ["inertia_mws", "response_mw"]
+"""One for each product, in the summary and the owners' table."""
+
+
+def events_were_simulated(result: Result) -> bool:
+    """Whether the market itself ran its events in the dynamic model."""
+    return "room" in result.events
+
+
+def needs_check(result: Result) -> bool:
+    """Whether there are limits for `verify` that the market has not simulated itself."""
+    return bool(result.requirement.grid_code) and not events_were_simulated(result)
+
+
+def worst_case_limit(requirement: Requirement) -> float | None:
+    """The limit on the quantity that is reported as the worst case, if it has one."""
+    code = requirement.grid_code
+    limit: float | None = code.rocof_hz_per_s if code else requirement.limit
+    return limit
+
+
+def with_award(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have some of any product."""
+    return frame[frame.filter(AWARD_COLUMNS).any(axis=1)]

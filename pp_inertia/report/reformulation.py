@@ -1,0 +1,47 @@
+"""A stored result's market, formulated again for the figures that its tables do not hold."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.analysis.audit import concentration_table
+from pp_inertia.analysis.cost_curve import curve_of
+from pp_inertia.clearing.formulate import formulate
+from pp_inertia.common.arrays import Floats
+from pp_inertia.errors import InputError
+from pp_inertia.results.read import Result
+from pp_inertia.results.record import stored_terms
+from pp_inertia.results.wording import out_of_date
+
+SAME_GRID_TOLERANCE = 1e-6
+"""Relative, on the worst case. Less would take the rounding of a stored result for a change of the grid."""
+
+
+class Reformulation:
+    def __init__(self, net: Net, result: Result) -> None:
+        self.terms = stored_terms(net)
+        self._result = result
+        requirement = self.terms.requirement
+        study = requirement.study(net, self.terms.options)
+        self._formulation = formulate(study, requirement, self.terms.shortfall_price)
+
+    def require_same_grid(self, award: Floats) -> None:
+        """The net must still give the stored worst cases: with nothing bought, and with `award` of all products."""
+        stored = self._result.summary["worst_case"].replace(np.inf, np.nan)
+        for allocation, bought in (("none", np.zeros_like(award)), ("market", award)):
+            worst = self._formulation.worst_with(bought)
+            if not np.isfinite(worst):
+                worst = np.nan
+            if not np.isclose(worst, stored[allocation], rtol=SAME_GRID_TOLERANCE, equal_nan=True):
+                raise InputError(out_of_date(self._result.changed or ["its grid, units or events"]))
+
+    def concentration(self) -> pd.DataFrame:
+        """Of the supply for each constraint. It is empty with bid curves or block bids."""
+        if self._result.run["bid_curves"] or self._formulation.study.offers.bids.block_bids:
+            return pd.DataFrame()
+        return concentration_table(self._formulation, self._result.events)
+
+    def cost_curve(self, payment: str) -> pd.DataFrame:
+        return curve_of(self._formulation.study, replace(self.terms, payment=payment))

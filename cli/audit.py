@@ -13,7 +13,8 @@ import pp_inertia as ppi
 
 from . import options as shared, requirements
 from .display import say, show, show_json
-from .outputs import check_outputs, wrote
+from .outputs import check_outputs
+from .streams import wrote
 
 
 @click.command()
@@ -51,33 +52,43 @@ def audit(
       pp-inertia audit grid.json --offers offers.csv --rocof 1
       pp-inertia audit grid.json --pi-tot 9 --weight 500 --cost-curve --export audit.xlsx
     """
-    check_outputs([files.grid, *files.sheets], tables=export)
+    check_outputs(files.paths, tables=export)
     net = files.load()
     requirement = requirements.needed_or_stored(requirement, options, net)
-    found = ppi.audit_market(net, requirement, owners=owners or None, time_limit_s=time_limit_s, **options)
-    tables = found.tables() | ({"cost_curve": ppi.cost_curve(net, requirement, **options)} if cost_curve else {})
+    audited = ppi.audit_market(net, requirement, owners=owners or None, time_limit_s=time_limit_s, **options)
+    tables = audited.tables()
+    if cost_curve:
+        tables["cost_curve"] = ppi.cost_curve(net, requirement, **options)
     if export:
         wrote(*ppi.save_tables(tables, export))
     if as_json:
+        coalition = dataclasses.asdict(audited.coalition)
         show_json(
-            {
-                **tables,
-                "coalition": dataclasses.asdict(found.coalition),
-                "value": found.value,
-                "posted": found.posted,
-                "notes": found.notes,
-            }
+            {**tables, "coalition": coalition, "value": audited.value, "posted": audited.posted, "notes": audited.notes}
         )
         return
-    say(f"Requirement: {found.requirement}.")
-    if math.isfinite(found.value):
-        say(f"The inertia bought is worth {found.value:,.2f}.")
-    pivotal, coalition = found.owners.index[found.owners["pivotal"]], found.coalition
-    say(
-        f"Pivotal owners: {', '.join(pivotal[:rows])}{' …' * (len(pivotal) > rows)}."
-        if len(pivotal)
-        else "No owner is pivotal."
-    )
+    _say_findings(audited, rows)
+    show("The bill under each rule", audited.bills)
+    show("The lowest posted price that draws enough", audited.posted.to_frame().T.dropna())
+    show("Concentration of supply", audited.concentration, rows=rows)
+    _show_gains(audited, rows)
+    if cost_curve:
+        show("Cost curve", tables["cost_curve"])
+
+
+def _say_findings(audited: Any, rows: int) -> None:
+    say(f"Requirement: {audited.requirement}.")
+    if math.isfinite(audited.value):
+        say(f"The inertia bought is worth {audited.value:,.2f}.")
+
+    pivotal = audited.owners.index[audited.owners["pivotal"]]
+    if len(pivotal):
+        ellipsis = " …" if len(pivotal) > rows else ""
+        say(f"Pivotal owners: {', '.join(pivotal[:rows])}{ellipsis}.")
+    else:
+        say("No owner is pivotal.")
+
+    coalition = audited.coalition
     if coalition.owners:
         say(
             f"Under VCG, {', '.join(coalition.owners)} together get {coalition.gain:,.2f} "
@@ -85,13 +96,13 @@ def audit(
         )
     elif coalition.proven:
         say("No set of owners gets more under VCG than it would as one owner: VCG is in the core.")
-    show("The bill under each rule", found.bills)
-    show("The lowest posted price that draws enough", found.posted.to_frame().T.dropna())
-    show("Concentration of supply", found.concentration, rows=rows)
-    gains = found.gains["gain"].unstack().reindex(columns=found.bills.index[:-1]).rename_axis(columns=None)
+
+
+def _show_gains(audited: Any, rows: int) -> None:
+    """A row for each owner that gains, and a column for each payment rule."""
+    payment_rules = audited.bills.index[:-1]  # the last bill is the regulatory rule's
+    gains = audited.gains["gain"].unstack().reindex(columns=payment_rules).rename_axis(columns=None)
     gains = gains[(gains != 0).any(axis=1)].sort_values("pay_as_bid", ascending=False)
     show("Best gain found from a lone misreport", gains, rows=rows)
     if gains.empty:
         say("\nNo lone misreport that was tried gains anything.")
-    if cost_curve:
-        show("Cost curve", tables["cost_curve"])

@@ -11,12 +11,14 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import say, show, show_json
+from .display import show_json
 from .options import FILE, Files
-from .outputs import check_outputs, wrote
-from .verify import show_check, summary
+from .outputs import check_outputs
+from .results import check_as_json, needs_check, show_check, show_market
+from .streams import wrote
 
 CHECKED_EVENTS = 50
+"""How many of the worst events the check of a result simulates. More would miss fewer, and take longer."""
 
 output = click.option(
     "-o", "--output", type=FILE, metavar="FILE", help="Write the net with its results as pandapower JSON."
@@ -44,11 +46,14 @@ def demo(example: str, **outputs: Any) -> None:
     """
     check_outputs([], net=outputs["output"], tables=outputs["export"], report=outputs["report"])
     if example == "three_region":
-        ppi.run_market(net := ppi.three_region(), ppi.PrimaryEffort(pi_tot=9, limit=0.29))
+        net = ppi.three_region()
+        ppi.run_market(net, ppi.PrimaryEffort(pi_tot=9, limit=0.29))
     elif example == "grid_code":
-        ppi.run_market(net := ppi.windy_case39(dynamic=True), ppi.GridCode(1.0, 59.2))
+        net = ppi.windy_case39(dynamic=True)
+        ppi.run_market(net, ppi.GridCode(rocof_hz_per_s=1.0, nadir_hz=59.2))
     else:
-        ppi.run_market(net := ppi.windy_case39(), ppi.Rocof(1.0))
+        net = ppi.windy_case39()
+        ppi.run_market(net, ppi.Rocof(1.0))
     _deliver(net, **outputs)
 
 
@@ -114,13 +119,15 @@ def report(result: Path, output: Path) -> None:
       pp-inertia report result.json -o report.html
     """
     check_outputs([result], report=output)
-    ppi.write_report(ppi.load_schedule(result) if result.is_dir() else ppi.load_grid(result), output)
+    subject = ppi.load_schedule(result) if result.is_dir() else ppi.load_grid(result)
+    ppi.write_report(subject, output)
     wrote(output)
 
 
 def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | None, rows: int, as_json: bool) -> None:
     """Files come first, so that a closed pipe cannot lose them, and the one that may replace the input comes last."""
-    result, written = ppi.read_result(net), []
+    result = ppi.read_result(net)
+    written = []
     if report:
         ppi.write_report(net, report)
         written.append(report)
@@ -129,7 +136,8 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
     if output:
         ppi.save_grid(net, output)
         written.append(output)
-    check = _checked(net) if result.requirement.grid_code and result.allowed_set is None else None
+
+    check = _try_check(net) if needs_check(result) else None
     if as_json:
         show_json(
             {
@@ -138,56 +146,22 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
                 **result.tables(),
                 "run": result.run,
                 "notes": result.notes,
-                "check": check and summary(check),
+                "check": check_as_json(check) if check else None,
             }
         )
     else:
-        say(result)
-        worst = f"{result.requirement.words.worst}\n{result.requirement.words.unit}".strip()
-        show(
-            "Allocations",
-            result.summary.drop(columns="room", errors="ignore").rename(
-                columns={"worst_case": worst, "shortfall_mws": "shortfall_sum"}
-            ),
-        )
-        owners = result.owners[result.owners.filter(["inertia_mws", "response_mw"]).any(axis=1)].sort_values(
-            "payment", ascending=False, kind="stable"
-        )
-        show("Winners", owners, rows=rows)
-        tables = result.tables()
-        if result.floors is not None:
-            show("Floors", result.floors, rows=rows)
-        buses = (
-            tables["buses"]
-            .query("procured_mws > 0 or shortfall_mws > 0")
-            .sort_values(["shortfall_mws", "procured_mws"], ascending=False)
-        )
-        columns = ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"]
-        show("Buses with an award or a shortfall", buses, columns, rows)
-        events = (
-            tables["events"]
-            .sort_values(["binding", "rocof_before_hz_per_s"], ascending=False, kind="stable")
-            .rename_axis(None)
-        )
-        columns = ["name", "bus", "p_mw", "rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws", "binding"]
-        if result.allowed_set is not None:
-            response = tables["response"].sort_values("p_mw", ascending=False).rename(columns={"p_mw": "response_mw"})
-            show("Fast response", response, ["name", "owner", "bus", "response_mw", "price_per_mw", "payment"], rows)
-            columns[5:5] = ["nadir_before_hz", "nadir_after_hz"]
-        show("RoCoF of the worst events" if result.allowed_set is None else "The worst events", events, columns, rows)
+        show_market(result, rows)
         if check:
             click.echo()
             show_check(check, rows)
-    if written:
-        wrote(*written)
+    wrote(*written)
 
 
-def _checked(net: Any) -> Any | None:
+def _try_check(net: Any) -> Any | None:
     """The market's result stands, whatever becomes of its check."""
     try:
         return ppi.verify(net, worst=CHECKED_EVENTS)
     except ppi.InputError as error:
-        warnings.warn(
-            f"The awards could not be checked in the dynamic model: {error}", ppi.InertiaWarning, stacklevel=1
-        )
+        message = f"The awards could not be checked in the dynamic model: {error}"
+        warnings.warn(message, ppi.InertiaWarning, stacklevel=1)
         return None

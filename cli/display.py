@@ -52,38 +52,45 @@ LABELS = {
     "largest_share": "its\nshare",
     "residual_supply_index": "others' supply\n/ need",
 }
+"""The headings of the columns whose name is no heading as it stands."""
+
+MAX_TEXT_WIDTH = 110
+"""Longer lines of prose use a wide terminal better, but are harder to read."""
+PIPED_TEXT_WIDTH = 10_000
+"""Wide enough to keep each paragraph on one line, for grep."""
+PIPED_TABLE_WIDTH = 250
+"""Wide enough that no cell of a piped table is folded."""
+MAX_DECIMALS = 8
+"""More would show smaller figures, in wider columns."""
+
+_CONTROL_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
+_MONEY_ENDINGS = ("cost", "payment", "profit", "gain")
+_PAYMENT_RULES = ("vcg", "core", "nodal", "pay_as_bid")
 
 
 def plain(text: object) -> str:
     """Users' text with its control characters made visible, so that none can steer the terminal."""
-    return "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c for c in str(text)
-    )
+    return "".join(_visible(character) for character in str(text))
+
+
+def _visible(character: str) -> str:
+    if unicodedata.category(character) in _CONTROL_CATEGORIES:
+        return ascii(character)[1:-1]
+    return character
 
 
 def say(text: object) -> None:
     """Paragraphs, wrapped for a terminal and whole for a pipe."""
-    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else 10_000
+    width = PIPED_TEXT_WIDTH
+    if sys.stdout.isatty():
+        width = min(shutil.get_terminal_size().columns, MAX_TEXT_WIDTH)
     for paragraph in str(text).split("\n"):
         click.echo(textwrap.fill(plain(paragraph), width))
 
 
-def _texts(column: pd.Series) -> list[str]:
-    if column.dtype.kind == "b":
-        return ["yes" if cell else "no" for cell in column]
-    if column.dtype.kind != "f":
-        return ["" if missing else plain(cell) for cell, missing in zip(column, column.isna(), strict=True)]
-    largest = max((abs(cell) for cell in column if math.isfinite(cell)), default=0.0)
-    decimals = min(max(3 - math.floor(math.log10(largest)), 0), 8) if largest else 0
-    if str(column.name).endswith(("cost", "payment", "profit", "gain")) or column.name in (
-        "vcg",
-        "core",
-        "nodal",
-        "pay_as_bid",
-    ):
-        decimals = max(decimals, 2)
-    decimals = 3 if str(column.name).startswith("nadir") else decimals
-    return ["" if math.isnan(cell) else f"{cell:,.{decimals}f}" for cell in column]
+def largest_first(frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """Ties keep their order."""
+    return frame.sort_values(list(columns), ascending=False, kind="stable")
 
 
 def show(title: str, frame: pd.DataFrame, columns: list[str] | None = None, rows: int | None = None) -> None:
@@ -95,10 +102,14 @@ def show(title: str, frame: pd.DataFrame, columns: list[str] | None = None, rows
 
     if frame.empty:
         return
-    title += f" (first {rows} of {len(frame):,})" if rows and len(frame) > rows else ""
-    frame = frame[columns or frame.columns].iloc[:rows]
-    frame = frame.reset_index() if any(frame.index.names) else frame
-    cells = {name: texts for name, column in frame.items() if any(texts := _texts(column))}
+    if rows and len(frame) > rows:
+        title += f" (first {rows} of {len(frame):,})"
+    if columns:
+        frame = frame[columns]
+    frame = _with_named_index(frame.iloc[:rows])
+    cells = {name: _cells(column) for name, column in frame.items()}
+    cells = {name: texts for name, texts in cells.items() if any(texts)}
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in cells:
         numeric = frame[name].dtype.kind in "fiu"
@@ -106,25 +117,54 @@ def show(title: str, frame: pd.DataFrame, columns: list[str] | None = None, rows
         table.add_column(label, justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
     for row in zip(*cells.values(), strict=True):
         table.add_row(*map(Text, row))
-    console = Console(width=None if sys.stdout.isatty() else 250, highlight=False)
+
+    console = Console(width=None if sys.stdout.isatty() else PIPED_TABLE_WIDTH, highlight=False)
     console.print(Text("\n" + plain(title), "bold"))
     console.print(table)
 
 
+def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.reset_index() if any(frame.index.names) else frame
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind == "b":
+        return ["yes" if cell else "no" for cell in column]
+    if column.dtype.kind != "f":
+        return ["" if missing else plain(cell) for cell, missing in zip(column, column.isna(), strict=True)]
+    decimals = _decimals(column)
+    return ["" if math.isnan(cell) else f"{cell:,.{decimals}f}" for cell in column]
+
+
+def _decimals(column: pd.Series) -> int:
+    """Four digits of the largest figure; money at least to the cent, and a nadir to the millihertz."""
+    name = str(column.name)
+    if name.startswith("nadir"):
+        return 3
+    largest = max((abs(cell) for cell in column if math.isfinite(cell)), default=0.0)
+    decimals = 3 - math.floor(math.log10(largest)) if largest else 0
+    fewest = 2 if name.endswith(_MONEY_ENDINGS) or name in _PAYMENT_RULES else 0
+    return min(max(decimals, fewest), MAX_DECIMALS)
+
+
 def show_json(content: Mapping[str, Any]) -> None:
     """A table becomes a list of rows. NaN and infinity become null."""
+    click.echo(json.dumps(_as_json(content), indent=1, allow_nan=False))
+
+
+def _as_json(value: Any) -> Any:
     import pandas as pd
 
-    def convert(value: Any) -> Any:
-        if isinstance(value, pd.DataFrame):
-            value = (value.reset_index() if any(value.index.names) else value).to_dict("records")
-        if isinstance(value, Mapping | pd.Series):
-            return {str(key): convert(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [convert(item) for item in value]
-        if isinstance(value, pd.Timestamp):
-            return value.isoformat()
-        value = value.item() if hasattr(value, "item") else value
-        return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
-
-    click.echo(json.dumps(convert(content), indent=1, allow_nan=False))
+    if isinstance(value, pd.DataFrame):
+        value = _with_named_index(value).to_dict("records")
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
+    if hasattr(value, "item"):  # a NumPy scalar
+        value = value.item()
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value

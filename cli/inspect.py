@@ -10,7 +10,8 @@ import pp_inertia as ppi
 
 from . import options as shared
 from .display import say, show, show_json
-from .outputs import check_outputs, wrote
+from .outputs import check_outputs
+from .streams import wrote
 
 
 @click.command()
@@ -47,51 +48,76 @@ def inspect(
       pp-inertia inspect grid.json --write-offers offers.xlsx
       pp-inertia inspect grid.json --units units.xlsx --offers offers.xlsx
     """
-    check_outputs([files.grid, *files.sheets], tables=write_units)
-    check_outputs([files.grid, *files.sheets, write_units], tables=write_offers)
-    check_outputs([files.grid, *files.sheets, write_units, write_offers], tables=export)
+    check_outputs(files.paths, tables=write_units)
+    check_outputs([*files.paths, write_units], tables=write_offers)
+    check_outputs([*files.paths, write_units, write_offers], tables=export)
     net = files.load()
     if write_units:  # first, as the sheet is also the way to mend data that the inspection refuses
-        wrote(*ppi.save_tables({"units": ppi.with_case_numbers(net, ppi.unit_data(net))}, write_units))
+        units = ppi.with_case_numbers(net, ppi.unit_data(net))
+        wrote(*ppi.save_tables({"units": units}, write_units))
     if write_offers:
         wrote(*ppi.save_tables(_offer_form(net), write_offers))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)  # all notes are printed below
-        found = ppi.inspect_net(net, **options)
-    tables = {name: ppi.with_case_numbers(net, getattr(found, name)) for name in ("events", "buses", "nodes", "units")}
+        inspection = ppi.inspect_net(net, **options)
+    tables = {
+        "events": ppi.with_case_numbers(net, inspection.events),
+        "buses": ppi.with_case_numbers(net, inspection.buses),
+        "nodes": ppi.with_case_numbers(net, inspection.nodes),
+        "units": ppi.with_case_numbers(net, inspection.units),
+    }
     if export:
         wrote(*ppi.save_tables(tables, export))
     if as_json:
-        sheets = {kind: vars(read) for kind, read in files.understood.items()}
-        show_json({"f_hz": net.f_hz, **tables, "sheets": sheets, "notes": found.notes})
+        sheets = {kind: {"columns": read.columns, "left_out": read.left_out} for kind, read in files.understood.items()}
+        show_json({"f_hz": net.f_hz, **tables, "sheets": sheets, "notes": inspection.notes})
         return
-    say(
-        f"{len(found.buses):,} of {len(net.bus):,} buses are energised, at {net.f_hz:g} Hz. "
-        f"Nodes, the buses with inertia: {len(found.nodes):,}. "
-        f"Inertia: {found.buses['residual_mws'].sum():,.0f} MW·s. "
-        f"Damping: {found.buses['damping_mw_per_hz'].sum():,.0f} MW/Hz."
-    )
+    _say_totals(net, inspection)
     for kind, read in files.understood.items():
-        columns = read.columns.assign(
-            factor=read.columns["factor"].map("{:g}".format).mask(read.columns["factor"].isna())
-        )
-        show(f"Columns of the {kind} sheet", columns.assign(read_as=columns["read_as"].fillna("(not used)")))
-        show(f"Rows left out of the {kind} sheet", read.left_out, rows=rows)
-    trips = [f"{et}:{element:.0f}" if et else None for et, element in found.events[["et", "element"]].to_numpy()]
-    columns = ["name", "trips", "bus", "p_mw", "effective_mws", "rocof_hz_per_s", "system_rocof_hz_per_s"]
-    show("Worst events", tables["events"].rename_axis(None).assign(trips=trips), columns, rows)
+        _show_sheet(kind, read, rows)
+    _show_events(tables["events"], rows)
     columns = ["name", "residual_mws", "effective_mws"]
     show("Weakest buses, by the inertia that a disturbance there meets", tables["buses"], columns, rows)
-    show("Weakest nodes, which --pi-tot lifts to one level", tables["nodes"], list(found.nodes), rows)
-    say("\n" + ("\n".join(f"Note: {note}" for note in found.notes) or "All unit data were given; none were assumed."))
+    show("Weakest nodes, which --pi-tot lifts to one level", tables["nodes"], list(inspection.nodes), rows)
+    notes = "\n".join(f"Note: {note}" for note in inspection.notes)
+    say("\n" + (notes or "All unit data were given; none were assumed."))
+
+
+def _say_totals(net: Any, inspection: Any) -> None:
+    buses = inspection.buses
+    say(
+        f"{len(buses):,} of {len(net.bus):,} buses are energised, at {net.f_hz:g} Hz. "
+        f"Nodes, the buses with inertia: {len(inspection.nodes):,}. "
+        f"Inertia: {buses['residual_mws'].sum():,.0f} MW·s. "
+        f"Damping: {buses['damping_mw_per_hz'].sum():,.0f} MW/Hz."
+    )
+
+
+def _show_sheet(kind: str, read: Any, rows: int) -> None:
+    """How a loader understood a sheet."""
+    factor = read.columns["factor"]
+    columns = read.columns.assign(
+        factor=factor.map("{:g}".format).mask(factor.isna()),
+        read_as=read.columns["read_as"].fillna("(not used)"),
+    )
+    show(f"Columns of the {kind} sheet", columns)
+    show(f"Rows left out of the {kind} sheet", read.left_out, rows=rows)
+
+
+def _show_events(events: Any, rows: int) -> None:
+    """Each trip is named as --trip takes it."""
+    trips = [f"{et}:{element:.0f}" if et else None for et, element in events[["et", "element"]].to_numpy()]
+    columns = ["name", "trips", "bus", "p_mw", "effective_mws", "rocof_hz_per_s", "system_rocof_hz_per_s"]
+    show("Worst events", events.rename_axis(None).assign(trips=trips), columns, rows)
 
 
 def _offer_form(net: Any) -> dict[str, Any]:
-    """Its column for the bus is one that no name can be mistaken for."""
+    """An empty sheet of offers, and the buses. Its column for the bus is one that no name can be mistaken for."""
     import pandas as pd
 
-    buses = net.bus[net.bus["in_service"].eq(True)].filter(["name", "vn_kv", "zone"]).rename_axis("bus")
-    buses = ppi.with_case_numbers(net, buses)
-    buses = buses.drop(columns="bus_index") if "bus_index" in buses else buses.rename_axis("bus_index")
+    in_service = net.bus[net.bus["in_service"].eq(True)]
+    buses = ppi.with_case_numbers(net, in_service.filter(["name", "vn_kv", "zone"]).rename_axis("bus"))
+    has_case_numbers = "bus_index" in buses
+    buses = buses.drop(columns="bus_index") if has_case_numbers else buses.rename_axis("bus_index")
     headers = ["name", "owner", buses.index.name, "capacity_mws", "price_per_mws"]
     return {"offers": pd.DataFrame(columns=headers), "buses": buses}

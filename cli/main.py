@@ -1,8 +1,6 @@
 """The command group, and how warnings, errors and signals reach the user."""
 
-import io
 import logging
-import os
 import signal
 import sys
 import threading
@@ -19,9 +17,9 @@ from .audit import audit
 from .clear import clear, demo, report
 from .display import plain
 from .inspect import inspect
-from .outputs import drain, tell, untold
 from .schedule import schedule
 from .simulate import simulate
+from .streams import drain, lost_a_line, tell, tolerant_streams
 from .tender import tender
 from .verify import verify
 
@@ -33,10 +31,12 @@ def _tidy_on_sigterm() -> Iterator[None]:
     """Unwind as on Ctrl-C, which stops the workers and deletes unfinished files."""
 
     def stop(number: int, _: object) -> None:
-        if not isinstance(sys.exc_info()[1], SystemExit | GeneratorExit):  # a second signal must not cut that short
+        unwinding = isinstance(sys.exc_info()[1], SystemExit | GeneratorExit)
+        if not unwinding:  # a second signal must not cut that short
             sys.exit(128 + number)
 
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
     signal.signal(signal.SIGTERM, stop)
@@ -46,50 +46,70 @@ def _tidy_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
+@contextmanager
+def _quiet_pandapower() -> Iterator[None]:
+    """Within this, pandapower logs only errors."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
+def _warnings_as_notes(context: click.Context) -> Iterator[None]:
+    """Within this, each line of a warning goes to stderr once."""
+    told = set[str]()
+
+    def note(message: Warning | str, *_: Any, **__: Any) -> None:
+        for line in str(message).splitlines():
+            if line not in told:
+                told.add(line)
+                tell(f"Note: {plain(line)}", context)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ppi.InertiaWarning)
+        warnings.showwarning = note
+        yield
+
+
+def _write_failure(error: OSError) -> str:
+    remedy = "Check the path" if error.filename else "Send it to an open file or pipe with room for it"
+    return f"Error: {plain(error.filename or 'The output')} cannot be written: {error.strerror}. {remedy}."
+
+
 class Commands(click.Group):
+    """Lists the commands in the order of use, and turns errors into messages and exit codes."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        for name in ("stdout", "stderr"):
-            if getattr(sys, name) is None:  # closed: a read-only stand-in fails when there is something to write
-                setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDONLY), "w", closefd=False))
-            if isinstance(stream := getattr(sys, name), io.TextIOWrapper):  # a legacy code page has no π
-                stream.reconfigure(errors="replace")
-        untold.clear()
-        try:
-            with _tidy_on_sigterm():
-                return super().main(*args, **kwargs)
-        except OSError as error:
-            drain(sys.stdout)
-            remedy = "Check the path" if error.filename else "Send it to an open file or pipe with room for it"
-            tell(f"Error: {plain(error.filename or 'The output')} cannot be written: {error.strerror}. {remedy}.")
-            sys.exit(EXIT_CODES[ppi.InputError])
-        finally:
-            drain(sys.stderr)
+        with tolerant_streams():
+            try:
+                with _tidy_on_sigterm():
+                    return super().main(*args, **kwargs)
+            except OSError as error:
+                drain(sys.stdout)
+                tell(_write_failure(error))
+                sys.exit(EXIT_CODES[ppi.InputError])
+            finally:
+                drain(sys.stderr)
 
     def invoke(self, ctx: click.Context) -> Any:
-        said = set[str]()
-
-        def note(message: Warning | str, *_: Any, **__: Any) -> None:
-            for line in str(message).splitlines():
-                if line not in said:
-                    said.add(line)
-                    tell(f"Note: {plain(line)}")
-
-        logging.getLogger("pandapower").setLevel(logging.ERROR)
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", ppi.InertiaWarning)
-            warnings.showwarning = note
+        with _quiet_pandapower(), _warnings_as_notes(ctx):
             try:
                 result = super().invoke(ctx)
             except MemoryError as error:
                 tell(f"Error: memory ran out ({plain(error)}). Use a smaller grid, fewer periods, or a larger machine.")
                 ctx.exit(EXIT_CODES[ppi.InputError])
             except ppi.InertiaError as error:
-                tell("Error: " + "\n".join(map(plain, str(error).split("\n"))))
+                lines = [plain(line) for line in str(error).split("\n")]
+                tell("Error: " + "\n".join(lines))
                 ctx.exit(next(code for kind, code in EXIT_CODES.items() if isinstance(error, kind)))
-        if untold:
+        if lost_a_line(ctx):
             ctx.exit(EXIT_CODES[ppi.InputError])
         return result
 

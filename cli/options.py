@@ -23,8 +23,10 @@ def group(argument: str, build: Callable[..., object], *options: Decorator) -> D
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
         def gathered(**values: Any) -> Any:
-            mine = {name: values.pop(name) for name in inspect.signature(build).parameters if name in values}
-            return command(**values, **{argument: build(**mine)})
+            names = [name for name in inspect.signature(build).parameters if name in values]
+            members = {name: values.pop(name) for name in names}
+            values[argument] = build(**members)
+            return command(**values)
 
         for option in reversed(options):
             gathered = option(gathered)  # type: ignore[assignment]
@@ -55,30 +57,40 @@ class Files:
         return [self.units, self.events, self.offers, self.response, self.dyr]
 
     @property
+    def paths(self) -> list[Path | None]:
+        return [self.grid, *self.sheets]
+
+    @property
     def reading(self) -> dict[str, Any]:
+        """The arguments that every reader of a sheet takes."""
         return {"decimal": self.decimal, "encoding": self.encoding, "columns": self.columns}
 
     def load(self) -> Any:
         net = ppi.load_grid(self.grid, dyr=self.dyr, f_hz=self.f_hz, encoding=self.encoding)
-        loaders = {
-            "units": ppi.load_units,
-            "events": ppi.load_events,
-            "offers": ppi.load_offers,
-            "response": ppi.load_response_offers,
-        }
-        for kind, load in loaders.items():
-            if path := getattr(self, kind):
+        loaders: list[tuple[str, Path | None, Callable[..., Any]]] = [
+            ("units", self.units, ppi.load_units),
+            ("events", self.events, ppi.load_events),
+            ("offers", self.offers, ppi.load_offers),
+            ("response", self.response, ppi.load_response_offers),
+        ]
+        for kind, path, load in loaders:
+            if path:
                 self.understood[kind] = load(net, path, **self.reading)
         return net
 
 
-def _pairs(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-    if wrong := [value for value in values if not all(value.rpartition("="))]:
-        raise click.BadParameter(f'{wrong[0]!r} is not of the form "Their header=ours".')
-    return {theirs.strip(): ours.strip() for theirs, _, ours in (value.rpartition("=") for value in values)}
+def _header_meanings(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    meanings = {}
+    for value in values:
+        theirs, _, ours = value.rpartition("=")
+        if not theirs or not ours:
+            raise click.BadParameter(f'{value!r} is not of the form "Their header=ours".')
+        meanings[theirs.strip()] = ours.strip()
+    return meanings
 
 
 def files(*sheets: str) -> Decorator:
+    """GRID, these sheets and that of the units, and how to read them. They arrive as `files`."""
     helps = {
         "offers": "Sheet of offers (CSV or xlsx), in place of the net's own.",
         "response": "Sheet of offers of fast response, for a grid code.",
@@ -98,7 +110,7 @@ def files(*sheets: str) -> Decorator:
             "--column",
             "columns",
             multiple=True,
-            callback=_pairs,
+            callback=_header_meanings,
             metavar="THEIRS=OURS",
             help='What a header means, as in "Counterpart=owner" or "Lot=ignore". Repeatable.',
         ),
@@ -114,7 +126,15 @@ def _given(
     tau_s: float | None = None,
 ) -> dict[str, Any]:
     """Only the options that were set, so that the library's defaults are the only defaults."""
-    return {name: value for name, value in locals().items() if value is not None and value is not False}
+    values = {
+        "payment": payment,
+        "shortfall_price_per_mws": shortfall_price_per_mws,
+        "model": model,
+        "linearise": linearise,
+        "strict": strict or None,
+        "tau_s": tau_s,
+    }
+    return {name: value for name, value in values.items() if value is not None}
 
 
 _OPTIONS = {
@@ -147,19 +167,18 @@ tau = click.option(
 
 
 def options(*names: str, full: bool = False) -> Decorator:
-    default = "machine for --rocof, else bus" if "shortfall" in names else "full with --dyr, else " * full + "machine"
-    return group(
-        "options",
-        _given,
-        *(_OPTIONS[name] for name in names),
-        click.option(
-            "--model",
-            type=click.Choice(["bus", "machine", *["full"] * full]),
-            help=f"Units on their buses, or behind their reactances{', or in full' * full}.  [default: {default}]",
-        ),
-        strict,
-        tau,
-    )
+    """These options and the model's. Those that were set arrive as `options`. `full` offers the full model too."""
+    if full:
+        models = ["bus", "machine", "full"]
+        meaning = "Units on their buses, or behind their reactances, or in full"
+        default = "full with --dyr, else machine"
+    else:
+        models = ["bus", "machine"]
+        meaning = "Units on their buses, or behind their reactances"
+        clears_a_market = "shortfall" in names
+        default = "machine for --rocof, else bus" if clears_a_market else "machine"
+    model = click.option("--model", type=click.Choice(models), help=f"{meaning}.  [default: {default}]")
+    return group("options", _given, *(_OPTIONS[name] for name in names), model, strict, tau)
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON for scripts, in place of tables.")
@@ -194,4 +213,6 @@ def periods(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--timezone", metavar="NAME", help="Zone of times without a UTC offset, such as Europe/Berlin."),
         click.option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2030."),
     ]
-    return functools.reduce(lambda decorated, option: option(decorated), reversed(options), command)
+    for option in reversed(options):
+        command = option(command)
+    return command

@@ -1,68 +1,44 @@
-"""Checks the files that a command will write before it does any work, and writes to stderr."""
+"""Checks the files that a command will write, before it does any work."""
 
 import os
-import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TextIO
-
-import click
 
 import pp_inertia as ppi
 
-from .display import plain
-
 ENDINGS = {"net": (".json",), "tables": (".csv", ".xlsx"), "report": (".html", ".htm")}
-
-untold: list[str] = []
-"""What stderr did not take."""
 
 
 def check_outputs(keep: Sequence[Path | None], **outputs: Path | None) -> None:
     """Each keyword is a kind of ENDINGS. No output may replace a file in `keep`."""
     for kind, path in outputs.items():
-        if path is None:
-            continue
-        target = path.resolve()
-        if path.suffix.lower() not in ENDINGS[kind]:
-            raise ppi.InputError(f"{path}: this output's name must end in {' or '.join(ENDINGS[kind])}.")
-        if lost := next((other for other in keep if other and _could_replace(path, other)), None):
-            raise ppi.InputError(f"Writing {path} could replace {lost.name}. Choose another name.")
-        if target.is_dir() or not os.access(target.parent, os.W_OK) or not target.parent.is_dir():
-            raise ppi.InputError(f"{path} cannot be written. Name a file in a folder that exists and is writable.")
-        if kind == "report" and not (find_spec("matplotlib") and find_spec("jinja2")):
-            raise ppi.InputError(
-                "A report needs matplotlib and jinja2. Install them, or pp_inertia with its extra [report]."
-            )
+        if path is not None:
+            _check_path(path, ENDINGS[kind], keep)
+    if outputs.get("report") and not (find_spec("matplotlib") and find_spec("jinja2")):
+        raise ppi.InputError(
+            "A report needs matplotlib and jinja2. Install them, or pp_inertia with its extra [report]."
+        )
+
+
+def _check_path(path: Path, endings: Sequence[str], keep: Sequence[Path | None]) -> None:
+    if path.suffix.lower() not in endings:
+        raise ppi.InputError(f"{path}: this output's name must end in {' or '.join(endings)}.")
+    for other in keep:
+        if other and _could_replace(path, other):
+            raise ppi.InputError(f"Writing {path} could replace {other.name}. Choose another name.")
+    target = path.resolve()
+    if target.is_dir() or not os.access(target.parent, os.W_OK) or not target.parent.is_dir():
+        raise ppi.InputError(f"{path} cannot be written. Name a file in a folder that exists and is writable.")
 
 
 def _could_replace(output: Path, other: Path) -> bool:
     """A CSV export also writes NAME_owners.csv and the like. Case is ignored, as on Windows and macOS."""
-    names = [str(path).casefold() for path in (other.resolve(), other.parent.resolve() / other.name)]
+    link_and_target = (other.parent.resolve() / other.name, other.resolve())
+    names = [str(path).casefold() for path in link_and_target]
+    if str(output.resolve()).casefold() in names:
+        return True
+    if output.suffix.lower() != ".csv":
+        return False
     stem = str(output.parent.resolve() / output.stem).casefold()
-    beside = output.suffix.lower() == ".csv" and any(n.startswith(f"{stem}_") and n.endswith(".csv") for n in names)
-    return beside or str(output.resolve()).casefold() in names
-
-
-def wrote(*paths: Path) -> None:
-    tell(plain(f"Wrote {', '.join(map(str, paths))}"))
-
-
-def tell(text: str) -> None:
-    """A line on stderr. If that is full or closed, the work goes on."""
-    try:
-        click.echo(text, err=True)
-    except OSError:
-        untold.append(text)
-        drain(sys.stderr)
-
-
-def drain(stream: TextIO) -> None:
-    """Flush, into the null device if need be, so that Python does not fail at it again on exit."""
-    try:
-        stream.flush()
-    except OSError:
-        with suppress(OSError), Path(os.devnull).open("wb") as null:
-            os.dup2(null.fileno(), stream.fileno())
+    return any(name.startswith(f"{stem}_") and name.endswith(".csv") for name in names)

@@ -9,15 +9,21 @@ import click
 import pp_inertia as ppi
 
 from .options import group
+from .results import holds_result
 
 if TYPE_CHECKING:
     Requirement = ppi.GridCode | ppi.InertiaFloor | ppi.PrimaryEffort | ppi.Rocof | ppi.H2Bound
 
+DEFAULT_WINDOW_S = 0.5
+"""That of GridCode."""
+
 
 def _device(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> ppi.Device | None:
+    if not values:
+        return None
+    pairs = [text.partition("=") for text in values]
     try:
-        given = {name.strip(): float(value) for name, _, value in (text.partition("=") for text in values)}
-        return ppi.Device(**given) if given else None
+        return ppi.Device(**{name.strip(): float(value) for name, _, value in pairs})
     except ppi.InputError:
         raise
     except (TypeError, ValueError):
@@ -38,13 +44,29 @@ margin = click.option("--margin", type=float, help="Fraction of the grid code's 
 
 
 def _floor(texts: tuple[str, ...]) -> ppi.InertiaFloor:
+    usage = "--floor takes one number, as in 40000, or each zone once, as in north=40000."
+    pairs = [text.rpartition("=") for text in texts]
     try:
-        floors = {zone.strip(): float(mws) for zone, _, mws in (text.rpartition("=") for text in texts)}
+        by_zone = {zone.strip(): float(mws) for zone, _, mws in pairs}
     except ValueError:
-        floors = {}
-    if len(floors) != len(texts) or ("" in floors and len(floors) > 1):
-        raise click.UsageError("--floor takes one number, as in 40000, or each zone once, as in north=40000.")
-    return ppi.InertiaFloor(floors.get("", floors))
+        raise click.UsageError(usage) from None
+    if len(texts) == 1 and "" in by_zone:
+        return ppi.InertiaFloor(by_zone[""])
+    if len(by_zone) != len(texts) or "" in by_zone:
+        raise click.UsageError(usage)
+    return ppi.InertiaFloor(by_zone)
+
+
+def _effort(
+    pi_tot: float | None, limit: float | None, weight: float | None, all_buses: bool, h2_bound: str | None
+) -> ppi.PrimaryEffort | ppi.H2Bound:
+    if pi_tot is None or (limit is None) == (weight is None):
+        raise click.UsageError("Give --pi-tot with either --limit or --weight.")
+    if h2_bound and all_buses:
+        raise click.UsageError("--all-buses does not go with --h2-bound.")
+    if h2_bound:
+        return ppi.H2Bound(pi_tot, limit, weight=weight, output=h2_bound)
+    return ppi.PrimaryEffort(pi_tot, limit, weight=weight, buses="all" if all_buses else None)
 
 
 def _requirement(
@@ -61,29 +83,27 @@ def _requirement(
     device: ppi.Device | None,
     floor: tuple[str, ...],
 ) -> Requirement | None:
-    effort = (pi_tot, limit, weight, all_buses or None, h2_bound) != (None,) * 5
-    code = window_s is not None or nadir_hz is not None
-    if not code and (margin is not None or device):
+    """The one requirement that the options state, or None if they state none."""
+    code_given = window_s is not None or nadir_hz is not None
+    frequency_given = code_given or rocof is not None
+    effort_given = all_buses or any(value is not None for value in (pi_tot, limit, weight, h2_bound))
+    if not code_given and (margin is not None or device):
         raise click.UsageError("--margin and --device go with a grid code: give --window or --nadir too.")
-    if (rocof is not None or code) + effort + bool(floor) > 1:
+    if [frequency_given, effort_given, bool(floor)].count(True) > 1:
         raise click.UsageError("Give one requirement: --rocof, --floor, or --pi-tot with its options.")
-    if code:
-        return ppi.GridCode(
-            rocof, nadir_hz, 0.5 if window_s is None else window_s, scope or "bus", margin or 0.0, device
-        )
+    if scope and not frequency_given:
+        raise click.UsageError("--scope goes with --rocof.")
+
+    if code_given:
+        window_s = DEFAULT_WINDOW_S if window_s is None else window_s
+        return ppi.GridCode(rocof, nadir_hz, window_s, scope or "bus", margin or 0.0, device)
     if rocof is not None:
         return ppi.Rocof(rocof, scope or "bus")
-    if scope:
-        raise click.UsageError("--scope goes with --rocof.")
-    if not effort:
-        return _floor(floor) if floor else None
-    if pi_tot is None or (limit is None) == (weight is None):
-        raise click.UsageError("Give --pi-tot with either --limit or --weight.")
-    if h2_bound and all_buses:
-        raise click.UsageError("--all-buses does not go with --h2-bound.")
-    if h2_bound:
-        return ppi.H2Bound(pi_tot, limit, weight=weight, output=h2_bound)
-    return ppi.PrimaryEffort(pi_tot, limit, weight=weight, buses="all" if all_buses else None)
+    if effort_given:
+        return _effort(pi_tot, limit, weight, all_buses, h2_bound)
+    if floor:
+        return _floor(floor)
+    return None
 
 
 requirement = group(
@@ -125,4 +145,6 @@ def needed(requirement: Requirement | None) -> Requirement:
 
 def needed_or_stored(requirement: Requirement | None, options: dict[str, Any], net: Any) -> Requirement | None:
     """None stands for the run that a result file records, with all its options."""
-    return requirement if not options and len(net.get("res_inertia_run", ())) else needed(requirement)
+    if not options and holds_result(net):
+        return requirement
+    return needed(requirement)

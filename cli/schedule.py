@@ -10,11 +10,13 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import say, show, show_json
+from .display import largest_first, say, show, show_json
 from .options import FILE
-from .outputs import check_outputs, wrote
+from .outputs import check_outputs
+from .results import with_award
+from .streams import wrote
 
-TABLES = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
+SHEETS_OVER_TIME = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
 
 
 @click.command()
@@ -58,34 +60,39 @@ def schedule(
       pp-inertia schedule grid.json --p-mw year.csv --rocof 1 -o year --scheduler tcp://127.0.0.1:8786
     """
     requirement = requirements.needed(requirement)
-    if not any(arguments[table] for table in TABLES):
+    sheets = [arguments[name] for name in SHEETS_OVER_TIME]
+    if not any(sheets):
         raise click.UsageError("Give at least one of --in-service, --p-mw, --capacity-mws and --price-per-mws.")
-    check_outputs([files.grid, *files.sheets, *(arguments[table] for table in TABLES)], tables=export, report=report)
-    found = ppi.run_schedule(files.load(), requirement, **files.reading, **arguments, **options)
-    written = [*filter(None, [arguments["folder"]]), *(found.export(export) if export else [])]
+    check_outputs([*files.paths, *sheets], tables=export, report=report)
+    result = ppi.run_schedule(files.load(), requirement, **files.reading, **arguments, **options)
+
+    written = []
+    if arguments["folder"]:
+        written.append(arguments["folder"])
+    if export:
+        written += result.export(export)
     if report:
-        ppi.write_report(found, report)
+        ppi.write_report(result, report)
         written.append(report)
-    periods = found.periods
-    failed = periods[periods["status"] != "cleared"]
+
+    periods = result.periods
     if as_json:
-        show_json(
-            {"requirement": str(requirement), "periods": periods, "settlement": found.settlement, "notes": found.notes}
-        )
+        tables = {"periods": periods, "settlement": result.settlement}
+        show_json({"requirement": str(requirement), **tables, "notes": result.notes})
     else:
-        say(found)
-        show("Settlement", found.settlement.sort_values("payment", ascending=False, kind="stable"), rows=rows)
-        dearest = periods[periods.filter(["inertia_mws", "response_mw"]).any(axis=1)].sort_values(
-            "payment", ascending=False, kind="stable"
-        )
-        columns = ["residual_mws", "inertia_mws", "payment", "worst_case_before", "worst_case"]
-        show("Dearest periods", dearest, columns, rows)
-        short = periods[(periods["status"] != "cleared") | (periods["shortfall_mws"] > 0)]
-        columns = ["status", "residual_mws", "shortfall_mws", "worst_case_before"]
-        show("Periods that fall short or did not clear", short, columns, rows)
-    if written:
-        wrote(*written)
-    if len(failed):
-        raise ppi.ClearingError(
-            f"{len(failed):,} of {len(periods):,} periods did not clear. The note of each says why."
-        )
+        _show_schedule(result, rows)
+    wrote(*written)
+    failed = (periods["status"] != "cleared").sum()
+    if failed:
+        raise ppi.ClearingError(f"{failed:,} of {len(periods):,} periods did not clear. The note of each says why.")
+
+
+def _show_schedule(result: Any, rows: int) -> None:
+    periods = result.periods
+    say(result)
+    show("Settlement", largest_first(result.settlement, "payment"), rows=rows)
+    columns = ["residual_mws", "inertia_mws", "payment", "worst_case_before", "worst_case"]
+    show("Dearest periods", largest_first(with_award(periods), "payment"), columns, rows)
+    short = periods[(periods["status"] != "cleared") | (periods["shortfall_mws"] > 0)]
+    columns = ["status", "residual_mws", "shortfall_mws", "worst_case_before"]
+    show("Periods that fall short or did not clear", short, columns, rows)

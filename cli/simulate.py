@@ -11,7 +11,8 @@ import pp_inertia as ppi
 
 from . import options as shared, requirements
 from .display import say, show, show_json
-from .outputs import check_outputs, wrote
+from .outputs import check_outputs
+from .streams import wrote
 
 FIGURES = {
     "initial_rocof_hz_per_s": ("initial RoCoF at the bus, Hz/s", ".4f"),
@@ -24,6 +25,7 @@ FIGURES = {
     "worst_nadir_hz": ("nadir at any bus, Hz", ".4f"),
     "settled_hz": ("settled frequency, Hz", ".4f"),
 }
+"""The label and the format of each column of a simulation's summary."""
 
 
 @click.command()
@@ -64,54 +66,85 @@ def simulate(
       pp-inertia simulate result.json --trip gen:3 --governor 5 --export frequency.xlsx
     """
     if trip:
-        if not (unit := re.fullmatch(r"([a-z_]+)[ :.](\d{1,18})", trip.strip())):
-            raise click.UsageError("--trip takes a table and an index, as in gen:3. The inspect command lists them.")
-        event |= {"et": unit[1], "element": int(unit[2])}
+        event |= _tripped_unit(trip)
     elif split and not re.fullmatch(r"zone=.+|\d{1,18}([ ,]+\d{1,18})*", split):
         raise click.UsageError("--split takes buses, as in 4,5,6, or a zone, as in zone=north.")
     elif not split and (event["bus"] is None or event["p_mw"] is None):
         raise click.UsageError("Give --bus with --p-mw, or --trip, or --split.")
-    check_outputs([files.grid, *files.sheets], tables=export)
+    check_outputs(files.paths, tables=export)
     net = files.load()
     buses = ppi.with_case_numbers(net, net.bus[[]].rename_axis("bus"))
-    if "bus_index" in buses and event["bus"] is not None:
-        if len(match := buses["bus_index"][buses.index.isin([event["bus"]])]) != 1:
-            raise ppi.InputError(f"--bus {event['bus']} is not the number of one bus of the case.")
-        warnings.warn("--bus is read as the case's own bus number.", ppi.InertiaWarning, stacklevel=1)
-        event["bus"] = int(match.iloc[0])
-    if split and split.startswith("zone="):
-        event["split"] = split.removeprefix("zone=")
-    elif split:
-        indices = dict(zip(buses.index, buses.get("bus_index", buses.index), strict=True))
-        event["split"] = [indices.get(int(bus), -1) for bus in re.findall(r"\d+", split)]
-    found = ppi.simulate(net, **event, **options)
-    peak = found.peak_power_mw
-    if len(peak):
-        peak = peak.join(ppi.read_result(net).offers[["name", "owner"]])
-    tables = {"summary": found.summary, "peak_power_mw": peak}
+    if event["bus"] is not None:
+        event["bus"] = _bus_index(buses, event["bus"])
+    if split:
+        event["split"] = _split_area(buses, split)
+    simulation = ppi.simulate(net, **event, **options)
+
+    peak_power = simulation.peak_power_mw
+    if len(peak_power):
+        peak_power = peak_power.join(ppi.read_result(net).offers[["name", "owner"]])
+    tables = {"summary": simulation.summary, "peak_power_mw": peak_power}
     if export:
-        traces = {f"{name}_hz": frame.set_axis(buses.index, axis=1) for name, frame in found.frequency_hz.items()}
-        wrote(*ppi.save_tables(tables | {"centre_hz": found.centre_hz} | traces, export))
+        traces = {"centre_hz": simulation.centre_hz}
+        for allocation, by_bus in simulation.frequency_hz.items():
+            traces[f"{allocation}_hz"] = by_bus.set_axis(buses.index, axis=1)
+        wrote(*ppi.save_tables(tables | traces, export))
     if as_json:
-        where = ppi.with_case_numbers(net, net.bus.loc[[found.bus], []].assign(bus=found.bus)).iloc[0]
-        show_json({**where, "p_mw": found.p_mw, **tables})
+        event_bus = net.bus.loc[[simulation.bus], []].assign(bus=simulation.bus)
+        location = ppi.with_case_numbers(net, event_bus).iloc[0]
+        show_json({**location, "p_mw": simulation.p_mw, **tables})
         return
     say(
-        f"{f'Trip of {trip}' if trip else 'Split' if split else 'Step'} at bus {found.bus_label}: "
-        f"{found.p_mw:,.1f} MW. "
+        f"{_event_name(trip, split)} at bus {simulation.bus_label}: {simulation.p_mw:,.1f} MW. "
         f"The window is {event['window_s']:g} s."
     )
-    figures = found.summary.apply(
-        lambda column: column.map(
-            lambda value: format(value or "" if column.dtype == object else value, FIGURES[column.name][1])
-        )
-    )
-    show(
-        "Frequency",
-        figures[list(FIGURES)]
-        .T.rename({name: label for name, (label, _) in FIGURES.items()})
-        .rename_axis(index="figure", columns=None),
-    )
-    if len(peak):
-        winners = peak.query("market > 0").sort_values("market", ascending=False)
+    _show_figures(simulation.summary)
+    if len(peak_power):
+        winners = peak_power.query("market > 0").sort_values("market", ascending=False)
         show("Peak power of each winning offer, MW", winners, ["name", "owner", "market"], rows)
+
+
+def _tripped_unit(trip: str) -> dict[str, Any]:
+    unit = re.fullmatch(r"([a-z_]+)[ :.](\d{1,18})", trip.strip())
+    if not unit:
+        raise click.UsageError("--trip takes a table and an index, as in gen:3. The inspect command lists them.")
+    return {"et": unit[1], "element": int(unit[2])}
+
+
+def _bus_index(buses: Any, number: int) -> int:
+    """The index of the bus that the user means. `buses` is from `with_case_numbers`."""
+    if "bus_index" not in buses:
+        return number
+    matches = buses["bus_index"][buses.index.isin([number])]
+    if len(matches) != 1:
+        raise ppi.InputError(f"--bus {number} is not the number of one bus of the case.")
+    warnings.warn("--bus is read as the case's own bus number.", ppi.InertiaWarning, stacklevel=1)
+    return int(matches.iloc[0])
+
+
+def _split_area(buses: Any, split: str) -> str | list[int]:
+    """A zone's name, or the indices of the buses. An unknown bus becomes -1, which `simulate` refuses."""
+    if split.startswith("zone="):
+        return split.removeprefix("zone=")
+    index_of = dict(zip(buses.index, buses.get("bus_index", buses.index), strict=True))
+    return [index_of.get(int(number), -1) for number in re.findall(r"\d+", split)]
+
+
+def _event_name(trip: str | None, split: str | None) -> str:
+    if trip:
+        return f"Trip of {trip}"
+    return "Split" if split else "Step"
+
+
+def _show_figures(summary: Any) -> None:
+    """A row for each figure, and a column for each allocation."""
+    import pandas as pd
+
+    texts = {}
+    for name, (label, number_format) in FIGURES.items():
+        column = summary[name]
+        if column.dtype == object:
+            column = [value or "" for value in column]
+        texts[label] = [format(value, number_format) for value in column]
+    figures = pd.DataFrame(texts, summary.index).T
+    show("Frequency", figures.rename_axis(index="figure", columns=None))

@@ -10,9 +10,14 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import say, show, show_json
+from .display import largest_first, say, show, show_json
 from .options import FILE
-from .outputs import check_outputs, wrote
+from .outputs import check_outputs
+from .streams import wrote
+
+SHEETS_OVER_TIME = ("in_service", "p_mw", "availability")
+TIGHTEST_PERIODS = 5
+"""How many periods are printed. More would push the contracts off the screen."""
 
 
 @click.command()
@@ -47,41 +52,39 @@ def tender(
       pp-inertia tender grid.json --offers plants.xlsx --in-service commitment.csv --p-mw dispatch.csv --rocof 1
       pp-inertia tender grid.json --offers plants.xlsx --floor north=40000 --report tender.html -o contracted.json
     """
-    requirement, sheets = (
-        requirements.needed(requirement),
-        [arguments[name] for name in ("in_service", "p_mw", "availability")],
-    )
-    check_outputs([files.grid, *files.sheets, *sheets], net=output, tables=export, report=report)
-    found = ppi.run_tender(net := files.load(), requirement, **files.reading, **arguments, **options)
-    tables = found.tables()
-    written = ppi.save_tables(tables, export) if export else []
+    requirement = requirements.needed(requirement)
+    sheets = [arguments[name] for name in SHEETS_OVER_TIME]
+    check_outputs([*files.paths, *sheets], net=output, tables=export, report=report)
+    net = files.load()
+    result = ppi.run_tender(net, requirement, **files.reading, **arguments, **options)
+    tables = result.tables()
+
+    written = []
+    if export:
+        written += ppi.save_tables(tables, export)
     if report:
-        ppi.write_report(found, report)
+        ppi.write_report(result, report)
         written.append(report)
     if output:
-        found.add_to(net)
+        result.add_to(net)
         ppi.save_grid(net, output)
         written.append(output)
+
     if as_json:
         show_json(
             {
                 "requirement": str(requirement),
-                "met": found.met,
+                "met": result.met,
                 **tables,
-                "posted": found.posted,
-                "run": found.run,
-                "notes": found.notes,
+                "posted": result.posted,
+                "run": result.run,
+                "notes": result.notes,
             }
         )
     else:
-        say(found)
-        won = tables["offers"].query("inertia_mws > 0").sort_values("payment", ascending=False, kind="stable")
-        show("Contracts", won, ["name", "owner", "bus", "inertia_mws", "cost", "payment"], rows)
-        show("What drives the purchase", found.drivers, rows=rows)
-        show(
-            "Tightest periods",
-            found.periods.sort_values("worst_case", ascending=False, kind="stable"),
-            rows=min(rows, 5),
-        )
-    if written:
-        wrote(*written)
+        say(result)
+        contracts = largest_first(tables["offers"].query("inertia_mws > 0"), "payment")
+        show("Contracts", contracts, ["name", "owner", "bus", "inertia_mws", "cost", "payment"], rows)
+        show("What drives the purchase", result.drivers, rows=rows)
+        show("Tightest periods", largest_first(result.periods, "worst_case"), rows=min(rows, TIGHTEST_PERIODS))
+    wrote(*written)

@@ -11,10 +11,15 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import say, show, show_json
-from .outputs import check_outputs, wrote
+from .display import show_json
+from .outputs import check_outputs
+from .results import check_as_json, holds_result, show_check
+from .streams import wrote
 
 NOT_MET = 3
+"""The exit code."""
+CODE_OPTIONS = ("rocof_hz_per_s", "nadir_hz", "window_s", "scope", "margin")
+"""The options that are arguments of GridCode. The others go to `verify`."""
 
 
 @click.command()
@@ -52,43 +57,32 @@ def verify(
       pp-inertia verify result.json --device x_pu=0.15
     """
     given = {name: value for name, value in given.items() if value is not None}
-    limits: dict[str, Any] = {
-        name: given.pop(name) for name in ("rocof_hz_per_s", "nadir_hz", "window_s", "scope", "margin") if name in given
-    }
-    check_outputs([files.grid, *files.sheets], tables=export, report=report)
+    limits = {name: given.pop(name) for name in CODE_OPTIONS if name in given}
+    check_outputs(files.paths, tables=export, report=report)
     net = files.load()
-    if not limits.keys() & {"rocof_hz_per_s", "nadir_hz"}:
-        if not (len(net.get("res_inertia_run", ())) and (stored := ppi.read_result(net).requirement.grid_code)):
-            raise click.UsageError("Give a limit: --rocof, --nadir, or both.")
-        limits = vars(stored) | limits
-    check, written = ppi.verify(net, ppi.GridCode(**limits), **given), []
+    check = ppi.verify(net, _code(net, limits), **given)
+
+    written = []
     if report:
         ppi.write_report(check, report)
         written.append(report)
     if export:
         written += ppi.save_tables(check.tables(), export)
+
     if as_json:
-        show_json({**summary(check), "buses": check.tables()["buses"]})
+        show_json({**check_as_json(check), "buses": check.tables()["buses"]})
     else:
         show_check(check, rows)
-    if written:
-        wrote(*written)
+    wrote(*written)
     if not check.met:
         click.get_current_context().exit(NOT_MET)
 
 
-def summary(check: Any) -> dict[str, Any]:
-    return {
-        "code": dataclasses.asdict(check.code),
-        "met": check.met,
-        "events": check.tables()["events"],
-        "notes": check.notes,
-    }
-
-
-def show_check(check: Any, rows: int) -> None:
-    say(check)
-    events = check.tables()["events"].sort_values(["met", "rocof_hz_per_s"], ascending=[True, False], kind="stable")
-    events = events.assign(met=events["met"].map({True: "yes", False: "no"})).rename_axis(None)
-    columns = ["name", "bus", "p_mw", "rocof_hz_per_s", "rocof_bus", "centre_rocof_hz_per_s", "nadir_hz", "met"]
-    show("Events in the dynamic model, worst first", events, columns, rows)
+def _code(net: Any, limits: dict[str, Any]) -> ppi.GridCode:
+    """The code that the options state. If they set no limit, they amend that of the net's result."""
+    if "rocof_hz_per_s" in limits or "nadir_hz" in limits:
+        return ppi.GridCode(**limits)
+    stored: ppi.GridCode | None = ppi.read_result(net).requirement.grid_code if holds_result(net) else None
+    if not stored:
+        raise click.UsageError("Give a limit: --rocof, --nadir, or both.")
+    return dataclasses.replace(stored, **limits)

@@ -1,0 +1,96 @@
+"""What a net or a result holds, and how a market's result and a check are printed.
+
+A table or column is printed when the result has the data for it, whichever requirement was cleared.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+from .display import largest_first, say, show
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+AWARD_COLUMNS = ["inertia_mws", "response_mw"]
+"""One for each product."""
+_BUS_COLUMNS = ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"]
+_EVENT_COLUMNS = [
+    "name",
+    "bus",
+    "p_mw",
+    "rocof_before_hz_per_s",
+    "rocof_after_hz_per_s",
+    "nadir_before_hz",
+    "nadir_after_hz",
+    "shortfall_mws",
+    "binding",
+]
+_CHECK_COLUMNS = ["name", "bus", "p_mw", "rocof_hz_per_s", "rocof_bus", "centre_rocof_hz_per_s", "nadir_hz", "met"]
+
+
+def holds_result(net: Any) -> bool:
+    return len(net.get("res_inertia_run", ())) > 0
+
+
+def events_were_simulated(result: Any) -> bool:
+    """Whether the market itself ran its events in the dynamic model."""
+    return "room" in result.events
+
+
+def needs_check(result: Any) -> bool:
+    """Whether there are limits for `verify` that the market has not simulated itself."""
+    return bool(result.requirement.grid_code) and not events_were_simulated(result)
+
+
+def with_award(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have some of any product."""
+    return frame[frame.filter(AWARD_COLUMNS).any(axis=1)]
+
+
+def show_market(result: Any, rows: int) -> None:
+    tables = result.tables()
+    say(result)
+    _show_allocations(result)
+    show("Winners", largest_first(with_award(result.owners), "payment"), rows=rows)
+    if "floors" in tables:
+        show("Floors", tables["floors"], rows=rows)
+    buses = tables["buses"].query("procured_mws > 0 or shortfall_mws > 0")
+    buses = largest_first(buses, "shortfall_mws", "procured_mws")
+    show("Buses with an award or a shortfall", buses, _BUS_COLUMNS, rows)
+    _show_further_products(tables, rows)
+    title = "The worst events" if events_were_simulated(result) else "RoCoF of the worst events"
+    events = largest_first(tables["events"], "binding", "rocof_before_hz_per_s")
+    show(title, events.filter(_EVENT_COLUMNS).rename_axis(None), rows=rows)
+
+
+def _show_allocations(result: Any) -> None:
+    words = result.requirement.words
+    headings = {"worst_case": f"{words.worst}\n{words.unit}".strip(), "shortfall_mws": "shortfall_sum"}
+    summary = result.summary.drop(columns="room", errors="ignore")
+    show("Allocations", summary.rename(columns=headings))
+
+
+def _show_further_products(tables: dict[str, pd.DataFrame], rows: int) -> None:
+    """The offers of what the market buys besides inertia."""
+    if "response" not in tables:
+        return
+    offers = tables["response"].sort_values("p_mw", ascending=False).rename(columns={"p_mw": "response_mw"})
+    show("Fast response", offers, ["name", "owner", "bus", "response_mw", "price_per_mw", "payment"], rows)
+
+
+def show_check(check: Any, rows: int) -> None:
+    say(check)
+    events = check.tables()["events"].sort_values(["met", "rocof_hz_per_s"], ascending=[True, False], kind="stable")
+    events["met"] = events["met"].map({True: "yes", False: "no"})
+    show("Events in the dynamic model, worst first", events.rename_axis(None), _CHECK_COLUMNS, rows)
+
+
+def check_as_json(check: Any) -> dict[str, Any]:
+    return {
+        "code": dataclasses.asdict(check.code),
+        "met": check.met,
+        "events": check.tables()["events"],
+        "notes": check.notes,
+    }

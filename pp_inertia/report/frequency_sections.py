@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -156,7 +157,7 @@ def _has_splits(net: Net) -> bool:
 
 
 def _simulate(net: Net, event: pd.Series, options: ModelOptions) -> Simulation:
-    arguments = asdict(options) | {"governor_s": GOVERNOR_S, "duration_s": DURATION_S, "step_s": STEP_S}
+    arguments: dict[str, Any] = asdict(options) | {"governor_s": GOVERNOR_S, "duration_s": DURATION_S, "step_s": STEP_S}
     if event["et"] in UNIT_TABLES:
         arguments |= {"et": event["et"], "element": int(event["element"])}
     return simulate(net, event["bus"], event["p_mw"], **arguments)

@@ -45,7 +45,7 @@ def edges(net: Net) -> Ints:
 def coordinates(net: Net, pairs: Ints) -> Floats:
     """x and y of each bus. Buses that have none are placed between their neighbours."""
     xy = _geodata(net)
-    placed = np.isfinite(xy).all(axis=1)
+    placed = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
     if placed.mean() < MIN_PLACED_SHARE or not np.ptp(xy[placed], axis=0).any():
         return _computed_layout(len(xy), pairs)
     if not placed.all():

@@ -1,0 +1,47 @@
+"""A command leaves the process as it found it."""
+
+import io
+import logging
+import sys
+import warnings
+
+import click
+import pytest
+
+import pp_inertia as ppi
+from pp_inertia.cli.main import Commands
+
+
+class FullStream(io.StringIO):
+    def write(self, text):
+        raise OSError(28, "No space left on device")
+
+
+def run(action):
+    """The exit code of a command that only calls `action`."""
+    commands = Commands(commands=[click.Command("act", callback=action)])
+    with pytest.raises(SystemExit) as stopped:
+        commands.main(["act"])
+    return stopped.value.code
+
+
+def test_pandapower_is_quiet_only_during_a_command(caplog):
+    caplog.set_level(logging.INFO, "pandapower")
+    logger = logging.getLogger("pandapower")
+    during = []
+    assert run(lambda: during.append(logger.level)) == 0
+    assert (during, logger.level) == ([logging.ERROR], logging.INFO)
+
+
+def test_the_streams_are_restored(monkeypatch):
+    stdout = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr(sys, "stdout", stdout)
+    monkeypatch.setattr(sys, "stderr", None)
+    assert run(lambda: print("π", end="")) == 0
+    assert (stdout.buffer.getvalue(), stdout.errors, sys.stderr) == (b"?", "strict", None)
+
+
+def test_a_lost_note_fails_its_own_command_and_no_other(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", FullStream())
+    assert run(lambda: warnings.warn("Assumed.", ppi.InertiaWarning, stacklevel=1)) == 2
+    assert run(lambda: None) == 0

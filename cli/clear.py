@@ -60,7 +60,7 @@ def demo(example: str, **outputs: Any) -> None:
 @click.command()
 @requirements.requirement
 @shared.files("offers", "response", "events")
-@click.option("--candidates", type=FILE, metavar="FILE", help="Sheet of plans for a grid code's market to try too.")
+@shared.candidates
 @shared.options("payment", "shortfall", "linearise")
 @shared.time_limit
 @output

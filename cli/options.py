@@ -216,3 +216,8 @@ def periods(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(options):
         command = option(command)
     return command
+
+
+candidates = click.option(
+    "--candidates", type=FILE, metavar="FILE", help="Sheet of plans for a grid code's market to try too."
+)

@@ -59,7 +59,7 @@ def show_market(result: Any, rows: int) -> None:
     buses = tables["buses"].query("procured_mws > 0 or shortfall_mws > 0")
     buses = largest_first(buses, "shortfall_mws", "procured_mws")
     show("Buses with an award or a shortfall", buses, _BUS_COLUMNS, rows)
-    _show_further_products(tables, rows)
+    show_further_products(tables, rows)
     title = "The worst events" if events_were_simulated(result) else "RoCoF of the worst events"
     events = largest_first(tables["events"], "binding", "rocof_before_hz_per_s")
     show(title, events.filter(_EVENT_COLUMNS).rename_axis(None), rows=rows)
@@ -72,7 +72,7 @@ def _show_allocations(result: Any) -> None:
     show("Allocations", summary.rename(columns=headings))
 
 
-def _show_further_products(tables: dict[str, pd.DataFrame], rows: int) -> None:
+def show_further_products(tables: dict[str, pd.DataFrame], rows: int) -> None:
     """The offers of what the market buys besides inertia."""
     if "response" not in tables:
         return

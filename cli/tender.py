@@ -13,6 +13,7 @@ from . import options as shared, requirements
 from .display import largest_first, say, show, show_json
 from .options import FILE
 from .outputs import check_outputs
+from .results import show_further_products
 from .streams import wrote
 
 SHEETS_OVER_TIME = ("in_service", "p_mw", "availability")
@@ -24,7 +25,8 @@ TIGHTEST_PERIODS = 5
 @shared.periods
 @click.option("--availability", type=FILE, metavar="FILE", help="Sheet of each offer's available share, from 0 to 1.")
 @requirements.requirement
-@shared.files("offers", "events")
+@shared.files("offers", "response", "events")
+@shared.candidates
 @shared.options("payment", "shortfall")
 @shared.time_limit
 @click.option("-o", "--output", type=FILE, metavar="FILE", help="Write the net with the contracts as units, as JSON.")
@@ -36,6 +38,7 @@ def tender(
     files: shared.Files,
     requirement: requirements.Requirement | None,
     options: dict[str, Any],
+    candidates: Path | None,
     output: Path | None,
     export: Path | None,
     report: Path | None,
@@ -54,10 +57,13 @@ def tender(
     """
     requirement = requirements.needed(requirement)
     sheets = [arguments[name] for name in SHEETS_OVER_TIME]
-    check_outputs([*files.paths, *sheets], net=output, tables=export, report=report)
+    check_outputs([*files.paths, *sheets, candidates], net=output, tables=export, report=report)
     net = files.load()
-    result = ppi.run_tender(net, requirement, **files.reading, **arguments, **options)
+    plans = ppi.read_candidates(net, candidates, **files.reading) if candidates else None
+    result = ppi.run_tender(net, requirement, candidates=plans, **files.reading, **arguments, **options)
     tables = result.tables()
+    if output:  # It may refuse, and then no file is to be written.
+        result.add_to(net)
 
     written = []
     if export:
@@ -66,7 +72,6 @@ def tender(
         ppi.write_report(result, report)
         written.append(report)
     if output:
-        result.add_to(net)
         ppi.save_grid(net, output)
         written.append(output)
 
@@ -85,6 +90,7 @@ def tender(
         say(result)
         contracts = largest_first(tables["offers"].query("inertia_mws > 0"), "payment")
         show("Contracts", contracts, ["name", "owner", "bus", "inertia_mws", "cost", "payment"], rows)
+        show_further_products(tables, rows)
         show("What drives the purchase", result.drivers, rows=rows)
         show("Tightest periods", largest_first(result.periods, "worst_case"), rows=min(rows, TIGHTEST_PERIODS))
     wrote(*written)

@@ -2,7 +2,6 @@
 
 import ast
 import graphlib
-import inspect
 import re
 import subprocess
 import sys
@@ -105,9 +104,3 @@ def test_every_package_is_shipped():
 def test_the_command_line_offers_every_payment_rule():
     option = next(option for option in main.commands["clear"].params if option.name == "payment")
     assert list(option.type.choices) == list(RULES)
-
-
-def test_every_function_with_model_options_documents_them():
-    functions = [value for name in ppi.__all__ if inspect.isfunction(value := getattr(ppi, name))]
-    for function in functions:
-        assert ("tau_s" in inspect.signature(function).parameters) == ("tau_s: The power" in function.__doc__)

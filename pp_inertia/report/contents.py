@@ -2,11 +2,14 @@
 
 import pandas as pd
 
+from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.read import Result
 
-AWARD_COLUMNS = ["inertia_mws", "response_mw"]
-"""One for each product, in the summary and the owners' table."""
+
+def award_columns() -> list[str]:
+    """One for each product, in the summary and the owners' table."""
+    return [product.total for product in all_products()]
 
 
 def events_were_simulated(result: Result) -> bool:
@@ -28,4 +31,4 @@ def worst_case_limit(requirement: Requirement) -> float | None:
 
 def with_award(frame: pd.DataFrame) -> pd.DataFrame:
     """The rows that have some of any product."""
-    return frame[frame.filter(AWARD_COLUMNS).any(axis=1)]
+    return frame[frame.filter(award_columns()).any(axis=1)]

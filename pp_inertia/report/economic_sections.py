@@ -9,7 +9,7 @@ import pandas as pd
 from pp_inertia.errors import listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.report.blocks import Block, Section, Text
-from pp_inertia.report.contents import AWARD_COLUMNS
+from pp_inertia.report.contents import award_columns
 from pp_inertia.report.pictures import picture
 from pp_inertia.report.reformulation import Reformulation
 from pp_inertia.report.series_plots import plot_cost_curve
@@ -38,7 +38,7 @@ CURVE_OFFERS = 120
 
 
 def market_power_section(result: Result, market: Reformulation) -> Section | None:
-    if not result.summary.loc["market"].filter(AWARD_COLUMNS).any():
+    if not result.summary.loc["market"].filter(award_columns()).any():
         return None
     concentration = market.concentration()
     binding = concentration[concentration["binding"]] if len(concentration) else concentration

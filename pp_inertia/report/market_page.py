@@ -3,14 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.numbering import case_numbers, numbered
 from pp_inertia.errors import count, listing
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import Block, Page, Section, Text, page_title, with_content
-from pp_inertia.report.contents import AWARD_COLUMNS, events_were_simulated, with_award
+from pp_inertia.report.contents import award_columns, events_were_simulated, with_award
 from pp_inertia.report.economic_sections import cost_curve_section, market_power_section
 from pp_inertia.report.frequency_sections import (
     ROCOF_COLUMNS,
@@ -23,7 +21,7 @@ from pp_inertia.report.frequency_sections import (
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
 from pp_inertia.report.pictures import map_height, picture
-from pp_inertia.report.products import further_products
+from pp_inertia.report.products import product_sections
 from pp_inertia.report.reformulation import Reformulation
 from pp_inertia.report.style import LABELS
 from pp_inertia.report.tables import BID_COLUMNS, EVENT_COLUMNS, Column, largest_first, table
@@ -36,10 +34,8 @@ _PRICE_MEANING = "The price at a bus is what one more MW·s there would save."
 
 def market_page(net: Net) -> Page:
     result = read_result(net)
-    products = further_products(net, result)
     market = Reformulation(net, result)
-    award = np.concatenate([result.offers["inertia_mws"], *(product.award for product in products)])
-    market.require_same_grid(award.astype(float))
+    market.require_same_grid()
     dynamics = Dynamics.of(net, result)
     shown = _with_case_numbers(net, result)
 
@@ -49,7 +45,7 @@ def market_page(net: Net) -> Page:
         check_section(dynamics, result),
         _inertia_maps(net, result),
         _awards(net, shown),
-        *(product.section for product in products),
+        *product_sections(result.requirement, shown.products),
         simulated_events_section(dynamics, shown),
         _floors(shown),
         _binding_buses(shown),
@@ -74,6 +70,7 @@ def _with_case_numbers(net: Net, result: Result) -> Result:
         buses=numbered(numbers, result.buses),
         events=numbered(numbers, result.events),
         units=numbered(numbers, result.units),
+        products={name: numbered(numbers, offers) for name, offers in result.products.items() if len(offers)},
     )
 
 
@@ -92,7 +89,7 @@ def _comparison(net: Net, result: Result) -> Section:
     words = result.requirement.words
     columns: list[Column] = [
         "allocation",
-        *AWARD_COLUMNS,
+        *award_columns(),
         "cost",
         "payment",
         ("shortfall_mws", "Sum of shortfalls (MW·s)"),
@@ -135,7 +132,7 @@ def _awards(net: Net, result: Result) -> Section | None:
     owners = largest_first(with_award(result.owners), "inertia_mws")
     if owners.empty:
         return None
-    amounts = [*AWARD_COLUMNS, "cost", "payment"]
+    amounts = [*award_columns(), "cost", "payment"]
     caption = f"{len(owners):,} of {count(len(result.owners), 'owner')} won"
     blocks: list[Block] = [table(owners, caption, ["owner", *amounts, "profit"])]
 

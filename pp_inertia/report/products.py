@@ -1,40 +1,34 @@
-"""What a market buys besides inertia."""
+"""What a market or a tender buys besides inertia."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
 
-from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.adapter.tables.numbering import case_numbers, numbered
-from pp_inertia.common.arrays import Floats
+import pandas as pd
+
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.errors import count
 from pp_inertia.report.blocks import Section
 from pp_inertia.report.tables import Column, largest_first, table
-from pp_inertia.results.read import Result
+from pp_inertia.requirements.base import Requirement
 
 
-class Product(NamedTuple):
-    award: Floats
-    """In the order of its offers."""
-    section: Section
+def product_sections(requirement: Requirement, tables: Mapping[str, pd.DataFrame]) -> list[Section]:
+    """One for each product that has offers. `tables` has them by the product's name."""
+    offered = [product for product in requirement.products[1:] if len(tables.get(product.name, ()))]
+    return [_section(product, tables[product.name]) for product in offered]
 
 
-def further_products(net: Net, result: Result) -> list[Product]:
-    """Those that have offers, in the order in which they follow inertia in the market's awards."""
-    if result.response.empty:
-        return []
-    offers = numbered(case_numbers(net), result.response)
-    award = offers["p_mw"].to_numpy(dtype=float)
+def _section(product: Product, offers: pd.DataFrame) -> Section:
     columns: list[Column] = [
         ("name", "Offer"),
         "owner",
         "bus",
-        ("delay_s", "Delay (s)"),
-        ("ramp_s", "Ramp (s)"),
-        ("capacity_mw", "Offered (MW)"),
-        ("bid_per_mw", "Bid per MW"),
-        ("price_per_mw", "Worth per MW"),
-        ("p_mw", "Award (MW)"),
+        *product.terms,
+        (product.capacity, f"Offered ({product.symbol})"),
+        (product.bid, f"Bid per {product.symbol}"),
+        (product.price, f"Worth per {product.symbol}"),
+        (product.award, f"Award ({product.symbol})"),
         "cost",
         "payment",
     ]
-    caption = f"{(award > 0).sum():,} of {count(len(offers), 'offer')} won"
-    return [Product(award, Section("Fast response", [table(largest_first(offers, "p_mw"), caption, columns)]))]
+    caption = f"{(offers[product.award] > 0).sum():,} of {count(len(offers), 'offer')} won"
+    return Section(product.title, [table(largest_first(offers, product.award), caption, columns)])

@@ -9,7 +9,6 @@ from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
 from pp_inertia.clearing.formulation import formulate
-from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import InputError
 from pp_inertia.results.read import Result
 from pp_inertia.results.record import stored_terms
@@ -27,8 +26,12 @@ class Reformulation:
         study = requirement.study(net, self.terms.options)
         self._formulation = formulate(study, requirement, self.terms.shortfall_price)
 
-    def require_same_grid(self, award: Floats) -> None:
-        """The net must still give the stored worst cases: with nothing bought, and with `award` of all products."""
+    def require_same_grid(self) -> None:
+        """The net must still give the stored worst cases: with nothing bought, and with the awards."""
+        tables = [self._result.offers, *self._result.products.values()]
+        products = self.terms.requirement.products
+        awards = [offers[product.award].to_numpy(float) for product, offers in zip(products, tables, strict=True)]
+        award = np.concatenate(awards)
         stored = self._result.summary["worst_case"].replace(np.inf, np.nan)
         for allocation, bought in (("none", np.zeros_like(award)), ("market", award)):
             worst = self._formulation.worst_with(bought)

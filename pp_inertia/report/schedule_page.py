@@ -6,7 +6,7 @@ import pandas as pd
 
 from pp_inertia.report.assumptions import run_assumptions
 from pp_inertia.report.blocks import Block, Page, Section, with_content
-from pp_inertia.report.contents import AWARD_COLUMNS
+from pp_inertia.report.contents import award_columns
 from pp_inertia.report.pictures import picture
 from pp_inertia.report.series_plots import plot_schedule
 from pp_inertia.report.tables import Column, table
@@ -68,7 +68,7 @@ def _periods(schedule: Schedule) -> Section:
     columns: list[Column] = [
         "time",
         ("residual_mws", "Residual (MW·s)"),
-        *AWARD_COLUMNS,
+        *award_columns(),
         "cost",
         "payment",
         "regulatory_cost",

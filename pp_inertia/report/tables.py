@@ -14,6 +14,8 @@ Column = str | tuple[str, str]
 HEADINGS = {
     "inertia_mws": "Inertia (MW·s)",
     "response_mw": "Response (MW)",
+    "delay_s": "Delay (s)",
+    "ramp_s": "Ramp (s)",
     "nadir_hz": "Nadir (Hz)",
     "cost": "Accepted bids",
     "shortfall_mws": "Shortfall (MW·s)",

@@ -11,7 +11,9 @@ import pandas as pd
 from pp_inertia.errors import count
 from pp_inertia.report.assumptions import run_assumptions
 from pp_inertia.report.blocks import Block, Page, Section, with_content
+from pp_inertia.report.contents import with_award, worst_case_limit
 from pp_inertia.report.pictures import picture
+from pp_inertia.report.products import product_sections
 from pp_inertia.report.style import COLOURS, finish
 from pp_inertia.report.tables import BID_COLUMNS, Column, largest_first, table
 from pp_inertia.tender.results import Tender
@@ -27,6 +29,7 @@ def tender_page(tender: Tender) -> Page:
     sections = [
         _duration_curves(tender),
         _contracts(tender),
+        *product_sections(tender.requirement, tender.tables()),
         _drivers(tender),
         _periods(tender),
         run_assumptions(tender.notes, tender.run),
@@ -50,7 +53,8 @@ def _plot_duration_curves(tender: Tender, ax: Axes) -> None:
     ):
         values = tender.periods[column].replace(np.inf, np.nan).quantile(1 - percent / 100, interpolation="nearest")
         ax.plot(percent, values, color=COLOURS[colour], linewidth=2, label=label)
-    ax.axhline(tender.requirement.limit or 0.0, color=COLOURS["alert"], linestyle=":", label="Limit")
+    if limit := worst_case_limit(tender.requirement):
+        ax.axhline(limit, color=COLOURS["alert"], linestyle=":", label="Limit")
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
     words = tender.requirement.words
@@ -58,24 +62,21 @@ def _plot_duration_curves(tender: Tender, ax: Axes) -> None:
 
 
 def _contracts(tender: Tender) -> Section | None:
-    offers = _winners(tender.tables()["offers"])
-    if offers.empty:
+    owners = largest_first(with_award(tender.owners), "payment")
+    if owners.empty:
         return None
-    owners = _winners(tender.owners)
-    amounts = ["inertia_mws", "cost", "payment"]
-    bills = pd.DataFrame({"Auction": offers[amounts].sum(), "Posted price": tender.posted}).T
-    offers_won = f"{len(offers):,} of {count(len(tender.offers), 'offer')} won"
+    offers = largest_first(with_award(tender.tables()["offers"]), "payment")
+    amounts = [*(product.total for product in tender.requirement.products), "cost", "payment"]
+    bills = pd.DataFrame({"Auction": owners[amounts].sum(), "Posted price": tender.posted}).T
+    offers_won = f"{len(offers):,} of {count(len(tender.offers), 'offer')} of inertia won"
     owners_won = f"{len(owners):,} of {count(len(tender.owners), 'owner')} won"
     blocks: list[Block] = [
-        table(offers, offers_won, [*BID_COLUMNS, *amounts]),
         table(owners, owners_won, ["owner", *amounts, "profit", "pivotal"]),
         table(bills.rename_axis("rule"), "Beside a posted price", ["rule", "price_per_mws", *amounts]),
     ]
+    if len(offers):
+        blocks.insert(0, table(offers, offers_won, [*BID_COLUMNS, *amounts]))
     return Section("Contracts", blocks)
-
-
-def _winners(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame[frame["inertia_mws"] > 0].sort_values("payment", ascending=False)
 
 
 def _drivers(tender: Tender) -> Section | None:

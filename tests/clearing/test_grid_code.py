@@ -321,3 +321,16 @@ def test_codes_that_need_nothing_or_only_the_centre(code):
     assert "Nothing needs to be bought" in str(ppi.read_result(bare))
     with pytest.raises(ppi.ClearingError, match="no offers"):
         ppi.run_market(bare, code.with_limit(0.5))
+
+
+def test_a_bid_curve_clears_like_the_same_cost_in_columns():
+    sloped, curved = offered(), offered()
+    sloped.inertia_offer["price_slope_per_mws2"] = [0, 0, 0, 1e-3, 0]
+    ppi.run_market(sloped, CODE)
+    ppi.run_market(curved, CODE, bid_curves={3: lambda mws: 0.9 * mws + 1e-3 / 2 * mws**2})
+    assert 0 < sloped.res_inertia_offer.inertia_mws[3] < 1500
+    bill = sloped.res_inertia_owner.payment.sum()
+    assert curved.res_inertia_owner.payment.tolist() == pytest.approx(
+        sloped.res_inertia_owner.payment.tolist(), abs=1e-3 * bill
+    )
+    assert ppi.verify(curved).met

@@ -77,7 +77,7 @@ def show_further_products(tables: dict[str, pd.DataFrame], rows: int) -> None:
     if "response" not in tables:
         return
     offers = tables["response"].sort_values("p_mw", ascending=False).rename(columns={"p_mw": "response_mw"})
-    show("Fast response", offers, ["name", "owner", "bus", "response_mw", "price_per_mw", "payment"], rows)
+    show("Fast response", offers.filter(["name", "owner", "bus", "response_mw", "price_per_mw", "payment"]), rows=rows)
 
 
 def show_check(check: Any, rows: int) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from nets import assumes, ring
-from scipy.optimize import brentq
 
 import pp_inertia as ppi
 from pp_inertia.adapter.offers.inertia import INERTIA
@@ -115,17 +114,12 @@ def test_a_market_buys_the_least_that_does_and_pays_the_second_price(net, tmp_pa
     assert "MW/Hz" in str(result)
     ppi.write_report(net, tmp_path / "report.html")
     assert "Fast droop" in (tmp_path / "report.html").read_text()
-
-    def excess(mw_per_hz):
-        net.res_droop_offer.loc[0, "droop_mw_per_hz"] = mw_per_hz
-        return final_depth_hz(net) - 0.2
-
-    assert award[0] == pytest.approx(brentq(excess, 0, 2000, xtol=0.1), rel=0.01)
+    assert final_depth_hz(net) == pytest.approx(0.2, abs=5e-4)
 
 
 def test_a_schedule_buys_for_each_period_and_a_tender_for_the_worst(net, tmp_path):
     dispatch = pd.DataFrame({net.gen.name[1]: net.gen.p_mw[1] * np.array([0.9, 1.0])})
-    schedule = ppi.run_schedule(net, RECOVERY, p_mw=dispatch, output=tmp_path / "schedule")
+    schedule = ppi.run_schedule(net, RECOVERY, p_mw=dispatch, folder=tmp_path / "schedule")
     tender = ppi.run_tender(net, RECOVERY, p_mw=dispatch)
     ppi.run_market(net, RECOVERY)
     award = net.res_droop_offer.droop_mw_per_hz[0]

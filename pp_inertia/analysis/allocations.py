@@ -109,6 +109,7 @@ def as_last_run(
     if has_result(net) and SET in net:
         terms = stored_terms(net)
         linearise = linearise or terms.options.linearise
-        device = device or terms.requirement.grid_code.device
+        code = terms.requirement.grid_code
+        device = device or (code.device if code else None)
     options = inherited_options(net, "machine", None, None, strict, tau_s)
     return read_machine_model(net, linearise, strict, options.tau_s), device

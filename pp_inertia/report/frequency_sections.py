@@ -56,7 +56,7 @@ class Dynamics:
 
     @classmethod
     def of(cls, net: Net, result: Result) -> Dynamics:
-        if events_were_simulated(result):
+        if events_were_simulated(result) and result.requirement.grid_code:
             return cls(replay=verify(net))
         if not needs_check(result):
             return cls()
@@ -76,7 +76,7 @@ def worst_event_section(dynamics: Dynamics) -> Section | None:
 
 
 def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | None:
-    if not dynamics.replay:
+    if not events_were_simulated(result):
         return None
     events = result.events.sort_values("room", kind="stable")
     events["room"] *= 100
@@ -90,8 +90,10 @@ def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | No
         "note",
     ]
     caption = f"{count(len(events), 'event')}, tightest first"
-    notes = _further_notes(dynamics.replay, result) + dynamics.replay._basis
-    return Section("Events", [table(events, caption, columns), Text(notes, "list")])
+    blocks: list[Block] = [table(events, caption, columns)]
+    if replay := dynamics.replay:
+        blocks.append(Text(_further_notes(replay, result) + replay._basis, "list"))
+    return Section("Events", blocks)
 
 
 def check_section(dynamics: Dynamics, result: Result) -> Section | None:

@@ -25,7 +25,8 @@ def simulated_verdict(
         text += f" This leaves out {count(len(events) - len(simulated), 'event')}; see the notes."
     tightest = simulated.loc[simulated["room"].idxmin()]
     where = "the centre"
-    if requirement.grid_code.scope == "bus":
+    code = requirement.grid_code
+    if code and code.scope == "bus":
         where = f"bus {bus_label(numbers, int(tightest['rocof_bus']))}"
     text += (
         f"\nThe worst event is {tightest['name']}. Its RoCoF goes from {tightest['rocof_before_hz_per_s']:.3f} to "

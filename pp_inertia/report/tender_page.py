@@ -67,12 +67,13 @@ def _contracts(tender: Tender) -> Section | None:
         return None
     offers = largest_first(with_award(tender.tables()["offers"]), "payment")
     amounts = [*(product.total for product in tender.requirement.products), "cost", "payment"]
-    bills = pd.DataFrame({"Auction": owners[amounts].sum(), "Posted price": tender.posted}).T
+    inertia = ["inertia_mws", "cost", "payment"]
+    bills = pd.DataFrame({"Auction": offers[inertia].sum(), "Posted price": tender.posted}).T
     offers_won = f"{len(offers):,} of {count(len(tender.offers), 'offer')} of inertia won"
     owners_won = f"{len(owners):,} of {count(len(tender.owners), 'owner')} won"
     blocks: list[Block] = [
         table(owners, owners_won, ["owner", *amounts, "profit", "pivotal"]),
-        table(bills.rename_axis("rule"), "Beside a posted price", ["rule", "price_per_mws", *amounts]),
+        table(bills.rename_axis("rule"), "Inertia beside a posted price", ["rule", "price_per_mws", *inertia]),
     ]
     if len(offers):
         blocks.insert(0, table(offers, offers_won, [*BID_COLUMNS, *amounts]))

@@ -54,10 +54,10 @@ def groups_of(plan: Plan, inputs: Inputs) -> list[Group]:
         row = {kind: values[0] for kind, values in rows.items()}
         try:
             study, size = _largest_events(plan, rows, row) if plan.shares_network else (plan.operating_point(row), None)
+            constraints = plan.terms.requirement.constraints(study, plan.terms.shortfall_price or np.inf)
+            shape = len(periods), constraints.criteria_count
         except InputError as error:
             raise InputError(f"In period {inputs.index[periods[0]]}: {error}") from error
-        constraints = plan.terms.requirement.constraints(study, plan.terms.shortfall_price or np.inf)
-        shape = len(periods), constraints.criteria_count
         size = np.ones(shape) if size is None else np.broadcast_to(size, shape)
         available = plan.set(row, "availability", np.ones(len(study.offers.bids)))
         groups.append(Group(constraints, available, periods=periods, times=inputs.index, size=size))

@@ -84,7 +84,10 @@ class Tender:
             purchase += f" What drives this is {listing(drivers, 3)}."
         if self.run["optimality"] == "local":
             purchase += f" {LOCAL}"
-        return "\n".join([self._verdict(), purchase, posted_price(self.posted)])
+        posted = posted_price(self.posted)
+        if self.posted.notna().any() and len(won) > (self.offers["inertia_mws"] > 0).sum():
+            posted += " That is for inertia alone: the other contracts would be needed too."
+        return "\n".join([self._verdict(), purchase, posted])
 
     def _verdict(self) -> str:
         periods, requirement = self.periods, self.requirement

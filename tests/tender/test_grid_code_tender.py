@@ -47,6 +47,7 @@ def test_every_period_meets_the_code_and_one_has_no_room(net, tmp_path):
     assert [met(output, 1.0) for output in outputs] == [True, True, True]
     assert [met(output, 0.99) for output in outputs] == [True, False, True]
     assert set(tender.drivers.time) == {1}
+    assert "That is for inertia alone" in str(tender)
     ppi.write_report(tender, tmp_path / "tender.html")
     assert "Fast response" in (tmp_path / "tender.html").read_text()
 
@@ -59,3 +60,21 @@ def test_the_command_writes_nothing_if_the_contracts_do_not_fit_into_the_net(net
     assert refused.exit_code != 0
     assert "An sgen stands only for inertia" in refused.output
     assert [path.name for path in tmp_path.iterdir()] == ["grid.json"]
+
+
+def test_only_the_available_share_of_an_award_counts(net):
+    net.inertia_offer["name"] = list("abcd")
+    availability = pd.DataFrame({"a": [0, 1], "b": [0.9, 1], "d": [1, 0.3]})
+    tender = ppi.run_tender(net, CODE, availability=availability, payment="pay_as_bid")
+    rocof = []
+    for shares in ([0, 0.9, 1, 1], [1, 1, 1, 0.3]):
+        inertia = (tender.offers.inertia_mws * shares).groupby(tender.offers.bus).sum()
+        check = ppi.verify(net, CODE, inertia, response_mw=tender.response.p_mw)
+        assert check.met
+        rocof.append(check.events.rocof_hz_per_s[0])
+    assert tender.periods.worst_case.tolist() == pytest.approx(rocof, rel=1e-6)
+
+
+def test_a_period_without_an_event_is_named(net):
+    with pytest.raises(ppi.InputError, match="In period 1: There is no event"):
+        ppi.run_tender(net, CODE, in_service=pd.DataFrame({net.gen.name[1]: [1, 0]}))

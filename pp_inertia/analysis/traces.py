@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.blocks import ANGLE, SPEED
 from pp_inertia.dynamics.grid import SwingGrid
-from pp_inertia.dynamics.relays import BLIND_S, COARSE_S, FINE_S, heading
+from pp_inertia.dynamics.relays import BLIND_S, COARSE_S, FINE_S, asymptote
 from pp_inertia.dynamics.simulator import Simulator
 from pp_inertia.dynamics.transient import Disturbances, Runs
 
@@ -80,7 +80,7 @@ def full_traces(
 
 def _settled_hz(centre: Floats, f_hz: float) -> float:
     """The steady state that these coarse samples tend to. Beyond half of rated frequency there is none."""
-    settled = float(heading(centre[:, None], COARSE_S)[0])
+    settled = float(asymptote(centre[:, None], COARSE_S)[0])
     return settled if abs(settled) < f_hz / 2 else settled * math.inf
 
 

@@ -251,7 +251,7 @@ class _Runs:
             falling += ", and the code is held against where it is heading"
         remarks = {
             "the voltage changes by over 15 %, so the linear model is doubtful": measured.voltage > LINEAR_VOLTAGE,
-            falling: measured.heading < STILL_FALLING * measured.lowest - 1e-6,
+            falling: measured.asymptote < STILL_FALLING * measured.lowest - 1e-6,
             "the swings grow, so the grid is unstable": measured.growing,
         }
         return {remark: which for remark, which in remarks.items() if which.any()}

@@ -12,7 +12,7 @@ from pp_inertia.adapter.offers.curves import with_curves
 from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
 from pp_inertia.adapter.study import MEMOS, SET
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.adapter.tables.toolbox import mend_merging
+from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, formulate
 from pp_inertia.clearing.settlement import clear
 from pp_inertia.clearing.tabulation import market_tables
@@ -128,7 +128,7 @@ def run_market(
     tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome | findings.run])
 
     warn(notes)  # first, since a caller may have turned warnings into errors
-    mend_merging()
+    wrap_merge_nets()
     optional = [SET, FLOORS, MEMOS, *(product.result_table for product in all_products())]
     for name in set(optional) - set(tables):
         net.pop(name, None)

@@ -16,7 +16,7 @@ from pp_inertia.constraints.submarkets import Submarket, Submarkets
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.problem import Optimum
-from pp_inertia.market.solvers.linear.programme import MET
+from pp_inertia.market.solvers.linear.programme import FEASIBILITY_TOLERANCE
 
 CURVE_STEPS = np.linspace(0.0, 0.95, 16)
 """The limits of a cost curve, as parts of the way. Each is a clearing."""
@@ -125,7 +125,9 @@ class ConcaveConstraints(ConstraintSet):
         inertia = self.by_criterion(self.inertia(award))
         values = np.nan_to_num(self.criteria.values(inertia) * size, posinf=np.inf)
         need = np.nan_to_num(self.need) * size * self.criteria.applies
-        rounding = np.where(inertia > need * (1 - 100 * MET), 10 * MET * (need + self.lost), 0.0)
+        rounding = np.where(
+            inertia > need * (1 - 100 * FEASIBILITY_TOLERANCE), 10 * FEASIBILITY_TOLERANCE * (need + self.lost), 0.0
+        )
         columns = {
             "worst_case": values.max(axis=1, initial=0.0),
             "shortfall_mws": shortfall(need, inertia + rounding).max(axis=1, initial=0.0),

@@ -25,7 +25,7 @@ from pp_inertia.dynamics.relays import Window
 from pp_inertia.dynamics.simulator import Measured
 from pp_inertia.errors import InputError
 from pp_inertia.market.simulated import Cuts, Query
-from pp_inertia.market.solvers.linear.programme import Shared
+from pp_inertia.market.solvers.linear.programme import SharedLimits
 
 CURVE_STEPS = np.linspace(0.1, 0.85, 6)
 """The limits of a cost curve, as parts of the way. Each is a clearing."""
@@ -112,7 +112,7 @@ class SimulatedConstraints(ConstraintSet):
         if not self.limits.check(nothing[None]).any():
             self.full.check_stable(self.limits.simulator, nothing)
 
-    def shared(self) -> Shared:
+    def shared(self) -> SharedLimits:
         """The converters' headroom."""
         offers = self.study.offers
         mw_per_mws = 2 * (self.rocof_limit or np.nan) / self.study.grid.f_hz
@@ -120,7 +120,7 @@ class SimulatedConstraints(ConstraintSet):
         matrix = np.where(offers.converter == np.arange(len(offers.headroom_mw))[:, None], mw_per_unit, 0.0)
         if np.isnan(matrix).any():
             raise InputError("A converter's headroom for inertia follows from the RoCoF limit. Give the code one.")
-        return Shared(matrix, offers.headroom_mw)
+        return SharedLimits(matrix, offers.headroom_mw)
 
     @cached_property
     def places(self) -> list[str]:

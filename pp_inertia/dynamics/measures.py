@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
-from pp_inertia.dynamics.relays import CENTRE, COARSE_S, Trajectory, Window, heading
+from pp_inertia.dynamics.relays import CENTRE, COARSE_S, Trajectory, Window, asymptote
 
 WORST_POINTS = 40
 """So many points are searched for the peaks beside the highest. More would seldom hold one."""
@@ -109,15 +109,15 @@ class Nadir(Measure):
     title = "nadir"
 
     def course(self, signal: Floats, window: Window) -> Floats:
-        return -np.concatenate([signal, heading(signal[window.steps :], COARSE_S)[None]])
+        return -np.concatenate([signal, asymptote(signal[window.steps :], COARSE_S)[None]])
 
     def weights(self, signal: Floats, window: Window, instant: int) -> Floats:
         if instant < len(signal):
             return np.append(np.zeros(instant), -1.0)
         tail = signal[window.steps :, None]
         nudge = 1e-7 * np.abs(tail).max() + 1e-30
-        moved = heading(tail + nudge * np.eye(len(tail)), COARSE_S)
-        return np.append(np.zeros(window.steps), (heading(tail, COARSE_S) - moved) / nudge)
+        moved = asymptote(tail + nudge * np.eye(len(tail)), COARSE_S)
+        return np.append(np.zeros(window.steps), (asymptote(tail, COARSE_S) - moved) / nudge)
 
     def limit(self, figure: float, f_hz: float) -> float:
         return f_hz - figure

@@ -105,9 +105,9 @@ class Trajectory:
             return np.asarray(np.abs(self.window.slopes(self.centre)).max(axis=0))
 
     @cached_property
-    def heading(self) -> Floats:
+    def asymptote(self) -> Floats:
         """Where the centre would settle, judged from the end of the run; far off if it is not slowing down."""
-        return heading(self.centre[self.window.steps :], COARSE_S)
+        return asymptote(self.centre[self.window.steps :], COARSE_S)
 
     @cached_property
     def growing(self) -> Bools:
@@ -142,7 +142,7 @@ def follow(runs: Runs, island: Ints, f_hz: float, window: Window, *, for_adjoint
     return Trajectory(runs, window, f_hz, weights, frequency, np.array(sources), saturations, voltage, np.array(spread))
 
 
-def heading(centre: Floats, step_s: float) -> Floats:
+def asymptote(centre: Floats, step_s: float) -> Floats:
     """The end of a trace, carried on as an exponential through its last ten seconds. Swings are averaged out."""
     span = max(min(round(10 / 3 / step_s), len(centre) // 4), 1)
     with np.errstate(all="ignore"):

@@ -44,7 +44,7 @@ class Measured:
     centre_rocof: Floats
     lowest: Floats
     highest: Floats
-    heading: Floats
+    asymptote: Floats
     voltage: Floats
     growing: Bools
 
@@ -61,7 +61,7 @@ class Measured:
             centre_rocof=unbounded(trajectory.centre_rocof),
             lowest=np.where(growing, np.nan, centre.min(axis=0)),  # a swing that grows has no extremes
             highest=np.where(growing, np.nan, centre.max(axis=0)),
-            heading=trajectory.heading,
+            asymptote=trajectory.asymptote,
             voltage=trajectory.voltage,
             growing=growing,
         )

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import PathLike, write_files
-from pp_inertia.files.sheets.cells import FORMULA_START
+from pp_inertia.files.sheets.rows import FORMULA_START
 
 XLSX_ROWS = 1_048_576
 XLSX_COLUMNS = 16_384

@@ -11,7 +11,7 @@ from pandapower.grid_equivalents import get_equivalent
 from pandapower.toolbox import grid_modification, merge_nets
 
 import pp_inertia as ppi
-from pp_inertia.adapter.tables.toolbox import mend_merging
+from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
 
 pytestmark = [
     assumes,
@@ -60,8 +60,8 @@ def test_merging_is_wrapped_once_and_other_nets_pass_untouched(monkeypatch):
         return net1, net2
 
     monkeypatch.setattr(grid_modification, "_merge_nets", merge)
-    mend_merging()
-    mend_merging()
+    wrap_merge_nets()
+    wrap_merge_nets()
     assert grid_modification._merge_nets.__wrapped__ is merge
     nets = chain(2), chain(3)
     assert list(map(id, grid_modification._merge_nets(*nets))) == list(map(id, nets))

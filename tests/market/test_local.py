@@ -11,7 +11,7 @@ from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.payments import pay
 from pp_inertia.market.simulated import Cuts, Evaluation, Scan
-from pp_inertia.market.solvers.linear.programme import Shared
+from pp_inertia.market.solvers.linear.programme import SharedLimits
 from pp_inertia.market.solvers.local import pool
 from pp_inertia.market.solvers.local.market import LocalMarket
 
@@ -53,7 +53,7 @@ class Formulas:
 def market_of(weight, price, capacity, shortfall_price=np.inf):
     formulas, rows = Formulas(weight), np.arange(len(price))
     bids = Bids(np.array(capacity, float), np.array(price, float), np.zeros(len(rows)), rows, len(rows))
-    goal, shared = Guarantee(formulas.required, shortfall_price), Shared(np.zeros((0, len(rows))), np.zeros(0))
+    goal, shared = Guarantee(formulas.required, shortfall_price), SharedLimits(np.zeros((0, len(rows))), np.zeros(0))
     return LocalMarket(bids, rows, pool.Pool(formulas), goal, shared, np.inf)
 
 

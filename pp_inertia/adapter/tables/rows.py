@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_inertia.adapter.tables.bus_keys import ROW_COLUMN, UNIT_COLUMN, mark, mark_units
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
-from pp_inertia.adapter.tables.toolbox import mend_merging
+from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
 from pp_inertia.common.checks import as_float
 from pp_inertia.errors import Faults, InputError, listing
 
@@ -55,7 +55,7 @@ def append(
     rows[ROW_COLUMN] = mark(net, "bus", position)
     if "et" in columns:
         rows[UNIT_COLUMN] = mark_units(net, columns["et"], columns["element"])
-    mend_merging()
+    wrap_merge_nets()
     old = Table(net, name, faults).frame
     if replace or not len(old):
         net[name] = rows

@@ -21,7 +21,7 @@ _RESULT_PREFIXES = ("res_inertia_", "res_bus_inertia", "res_response_")
 _WRAPPER_MARK = "_wrapped_by_pp_inertia"
 
 
-def mend_merging() -> None:
+def wrap_merge_nets() -> None:
     """Wrap pandapower's merging, unless it is wrapped already."""
     from pandapower.toolbox import grid_modification
 

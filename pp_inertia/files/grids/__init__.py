@@ -8,7 +8,7 @@ from pathlib import Path
 import pandapower as pp
 
 from pp_inertia.adapter.tables.columns import Net, check_net
-from pp_inertia.adapter.tables.toolbox import mend_merging
+from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
 from pp_inertia.common.checks import positive
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import PathLike, is_workbook, read_bytes, write_files
@@ -87,7 +87,7 @@ def load_grid(
         )
     dyr_path = None if dyr is None else Path(dyr)
     net = read(Source(path, data, f_hz, encoding, dyr_path))
-    mend_merging()
+    wrap_merge_nets()
     if f_hz:
         net["f_hz"] = f_hz
     return net

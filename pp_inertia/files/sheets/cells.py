@@ -10,7 +10,7 @@ from typing import Any
 
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import decode, is_workbook, read_bytes
-from pp_inertia.files.sheets.rows import FORMULA_START as FORMULA_START, Marks, Row, check_row_count, filled_rows
+from pp_inertia.files.sheets.rows import Marks, Row, check_row_count, filled_rows
 from pp_inertia.files.sheets.workbook import read_worksheets
 
 Score = Callable[[list[Any]], int]

@@ -10,7 +10,7 @@ import numpy as np
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.market.bids import Bids, BlockBids
 from pp_inertia.market.problem import Coupling
-from pp_inertia.market.solvers.linear.programme import Programme, Shared
+from pp_inertia.market.solvers.linear.programme import Programme, SharedLimits
 
 BIG_M = 1e3
 """The most that a binary switches on, in largest requirements. Much more would let a y within tolerance of 0 win."""
@@ -30,7 +30,9 @@ class Link(NamedTuple):
 class BlockProgramme(Programme):
     """Rebids may lower capacities, and change prices."""
 
-    def __init__(self, bids: Bids, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None) -> None:
+    def __init__(
+        self, bids: Bids, site: Ints, coupling: Coupling, required: Floats, shared: SharedLimits | None
+    ) -> None:
         super().__init__(site, coupling, required, shared, bids.capacity.max())
         assert bids.block_bids
         self.block_rows = bids.block_bids.rows

@@ -12,7 +12,7 @@ from pp_inertia.errors import SolverError
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.payments.vcg import by_clearing_again
 from pp_inertia.market.problem import CoupledMarket, Coupling, Optimum
-from pp_inertia.market.solvers.linear.programme import MET, Programme, Solution
+from pp_inertia.market.solvers.linear.programme import FEASIBILITY_TOLERANCE, Programme, Solution
 
 MAX_GAP = 1e-6
 """An optimum that is proven less closely than this is an error."""
@@ -43,7 +43,7 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
         required = self.goal.required
         award = self._shared_among_ties(solution.award)
         objective = float(self.bids.cost(award).sum()) + self.goal.penalty(self.inertia(award))
-        rounding = 10 * MET * float(solution.multiplier @ required)
+        rounding = 10 * FEASIBILITY_TOLERANCE * float(solution.multiplier @ required)
         gap = max(objective - solution.bound(self.bids) - rounding, 0.0) / (objective or 1.0)
         if gap > MAX_GAP:
             raise SolverError(f"The optimum is proven only to {gap:.1e}. Check the offers for extreme prices.")
@@ -73,7 +73,7 @@ class LinearMarket(CoupledMarket[Coupling, Guarantee]):
         """A constraint that is met within the programme's tolerance is met exactly."""
         inertia = super().inertia(award)
         required = self.goal.required
-        return np.where(np.abs(inertia - required) <= 3 * MET * required, required, inertia)
+        return np.where(np.abs(inertia - required) <= 3 * FEASIBILITY_TOLERANCE * required, required, inertia)
 
     def _suffices(self, award: Floats) -> bool:
         return not shortfall(self.goal.required, self.inertia(award)).any()

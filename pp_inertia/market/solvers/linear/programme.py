@@ -19,7 +19,7 @@ from pp_inertia.market.couplings.joined import Joined, Member
 from pp_inertia.market.problem import Coupling
 from pp_inertia.market.solvers.linear.highs import new_highs, run_linear
 
-MET = 1e-9
+FEASIBILITY_TOLERANCE = 1e-9
 """A constraint that is missed by less than this fraction is met."""
 MAX_ROUNDS = 2000
 """Of solving and adding planes. A market that needs more is taken not to converge."""
@@ -40,7 +40,7 @@ FULL = 1 - 1e-13
 
 
 @dataclass(frozen=True)
-class Shared:
+class SharedLimits:
     """Limits that tie rows of one owner together: matrix·award ≤ room."""
 
     matrix: Floats
@@ -92,13 +92,13 @@ class Programme:
     """Row k of the bids places its award at `site[k]`. `unit` scales the amounts if nothing is required."""
 
     def __init__(
-        self, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None, unit: float = 1.0
+        self, site: Ints, coupling: Coupling, required: Floats, shared: SharedLimits | None, unit: float = 1.0
     ) -> None:
         rows = len(site)
         self.site = site
         self.coupling = coupling
         self.required = required
-        self.shared = shared or Shared(np.zeros((0, rows)), np.zeros(0))
+        self.shared = shared or SharedLimits(np.zeros((0, rows)), np.zeros(0))
         self.unit = float(required.max(initial=0.0) or unit or 1.0)
         self.planes: list[Plane] = []
         self.slack_column: dict[int, int] = {}
@@ -166,7 +166,7 @@ class Programme:
         asked = marginal[(bids.capacity > 0) & (marginal > 0)]
         return float(np.median(asked) if len(asked) else shortfall_price.min(initial=1.0))
 
-    def solve(self, bids: Bids, shortfall_price: Floats, met: float = MET) -> Solution | None:
+    def solve(self, bids: Bids, shortfall_price: Floats, met: float = FEASIBILITY_TOLERANCE) -> Solution | None:
         """None if no award meets the constraints whose shortfall has no price. They may miss the fraction `met`."""
         for _ in range(MAX_ROUNDS):
             money = self.set_bids(bids, shortfall_price)

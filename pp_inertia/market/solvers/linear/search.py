@@ -17,7 +17,7 @@ from pp_inertia.market.solvers.certificate import GAP
 from pp_inertia.market.solvers.linear.blocks import BlockProgramme
 from pp_inertia.market.solvers.linear.bounds import Bounds
 from pp_inertia.market.solvers.linear.branch_and_cut import branch_and_cut
-from pp_inertia.market.solvers.linear.programme import Shared, Solution
+from pp_inertia.market.solvers.linear.programme import SharedLimits, Solution
 from pp_inertia.market.solvers.linear.tree import Tree
 
 ROOT_TOLERANCE = 1e-4
@@ -68,23 +68,21 @@ class Found:
 class Search(BlockProgramme):
     """Finds the winners of one market and of its rebids, and keeps what each search has learnt."""
 
-    def __init__(self, bids: Bids, site: Ints, coupling: Coupling, required: Floats, shared: Shared | None) -> None:
+    def __init__(
+        self, bids: Bids, site: Ints, coupling: Coupling, required: Floats, shared: SharedLimits | None
+    ) -> None:
         super().__init__(bids, site, coupling, required, shared)
         self.bounds: dict[bytes, Bounds] = {}
         """By shortfall price."""
         self.tree_credit = TREE_CREDIT
         self.allocations: list[tuple[Floats, Floats]] = []
         """Every award found so far, with its shortfalls."""
-        self.enough = np.inf
 
-    def best(
-        self, bids: Bids, shortfall_price: Floats, deadline: float, fee: Floats | None = None, enough: float = np.inf
-    ) -> Found:
+    def best(self, bids: Bids, shortfall_price: Floats, deadline: float, fee: Floats | None = None) -> Found:
         """The cheapest allocation found by the deadline.
 
-        `fee` is due from each owner that wins anything. A lower bound of `enough` ends the search.
+        `fee` is due from each owner that wins anything.
         """
-        self.enough = enough
         self.set_fees(bids, fee)
         self.bound_binaries(*self.widest_bounds(bids))
         relaxed = self.solve(bids, shortfall_price, ROOT_TOLERANCE)
@@ -126,7 +124,7 @@ class Search(BlockProgramme):
     def _cutoff(self, bids: Bids, shortfall_price: Floats) -> float:
         """A lower bound this high ends the search."""
         upper, _ = self._incumbent(bids, shortfall_price)
-        return min(upper, self.enough) * (1 - GAP)
+        return upper * (1 - GAP)
 
     def _solve_with_winners(self, bids: Bids, shortfall_price: Floats, on: Bools) -> Solution | None:
         """The best allocation with these winners joins the known ones."""
@@ -229,7 +227,7 @@ class Search(BlockProgramme):
             cutoff = self._cutoff(bids, shortfall_price)
             if lower >= cutoff or time.monotonic() >= deadline:
                 break
-            self._fix_by_reduced_cost(bids, relaxed, min(upper, self.enough))
+            self._fix_by_reduced_cost(bids, relaxed, upper)
             money = self.set_bids(bids, shortfall_price)
             bound, choices = branch_and_cut(self.highs, self.binaries, money, cutoff, deadline)
             lower = max(lower, bound)

@@ -15,7 +15,7 @@ from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Market, Optimum
 from pp_inertia.market.simulated import Cuts, Query
-from pp_inertia.market.solvers.linear.programme import Shared
+from pp_inertia.market.solvers.linear.programme import SharedLimits
 from pp_inertia.market.solvers.local.descent import ROUGH
 from pp_inertia.market.solvers.local.master import Master
 from pp_inertia.market.solvers.local.pool import Pool
@@ -31,7 +31,7 @@ class LocalMarket(Market):
     site: Ints
     pool: Pool
     goal: Guarantee
-    shared: Shared
+    shared: SharedLimits
     deadline: float
     """After it, searches end with what they have, and count as not converged."""
     parent: LocalMarket | None = None
@@ -158,7 +158,7 @@ class LocalMarket(Market):
         """The market's, the optimum without each winner, and the candidates', each with the inertia of its check."""
         chosen = [search.best() for search in (self._own, *self._absences)]
         plans = dict.fromkeys([*(each.plan for each in chosen if not each.rank[0]), *self.pool.candidates])
-        divisible = replace(self._own.master, shared=Shared(np.zeros((0, len(self.site))), np.zeros(0)))
+        divisible = replace(self._own.master, shared=SharedLimits(np.zeros((0, len(self.site))), np.zeros(0)))
         return [(divisible.filled(plan.placed), plan.inertia) for plan in plans]
 
     @property

@@ -17,7 +17,7 @@ from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.planes import Planes
 from pp_inertia.market.simulated import Cuts
 from pp_inertia.market.solvers.linear.highs import solve_afresh
-from pp_inertia.market.solvers.linear.programme import Shared
+from pp_inertia.market.solvers.linear.programme import SharedLimits
 from pp_inertia.market.solvers.linear.search import Search
 
 KNOTS = np.concatenate([-(3.0 ** -np.arange(18)), [0.0], 3.0 ** -np.arange(18)[::-1]])
@@ -46,7 +46,7 @@ class Master:
     required: Floats
     unaided: Floats
     """Each constraint's inertia with nothing bought."""
-    shared: Shared
+    shared: SharedLimits
     highs: Any
 
     def placed(self, award: Floats) -> Floats:

@@ -313,6 +313,6 @@ def _basis(net: Net, model: Model, purchase: Purchase, device: Device | None, du
     ]
     for product in purchase.products:
         entries = purchase.entries(product)
-        if product is not INERTIA and entries.any():
+        if product != INERTIA and entries.any():
             lines.append(f"{product.title}: {purchase.amount[entries].sum():,.1f} {product.symbol}.")
     return lines + [f"On reading {note}" for note in str(net.get(FILE_NOTES, "")).splitlines() if note]

@@ -9,7 +9,7 @@ from pp_inertia.adapter.offers.product import Product
 
 def described(offers: Offers, product: Product, buses: pd.Index) -> pd.DataFrame:
     """One product's offers. Only inertia's bid is called a price, since the others' results have a price too."""
-    bid = product.price if product is INERTIA else product.bid
+    bid = product.price if product == INERTIA else product.bid
     columns = {
         "name": offers.name,
         "owner": offers.owners[offers.bids.owner],

@@ -215,7 +215,7 @@ def _fits(net: Net, offers: Offers, had_curves: bool) -> bool:
 
 def _with_awards(net: Net, offers: Offers, product: Product) -> pd.DataFrame:
     table = described(offers, product, net["bus"].index)
-    if product is INERTIA:
+    if product == INERTIA:
         table["price_slope_per_mws2"] = offers.bids.slope[offers.inertial]
         if offers.bids.block_bids:
             table = table.join(net[product.table].filter([*BLOCK_AMOUNTS, *BLOCK_LABELS]))

@@ -138,7 +138,7 @@ def _contracts(net: Net, settled: Settlement, product: Product) -> pd.DataFrame:
     study = settled.formulation.study
     rows = study.offers.rows(product)
     table = described(study.offers, product, study.model.buses)
-    if product is INERTIA:
+    if product == INERTIA:
         table = table.join(net.get(product.table, pd.DataFrame()).filter([*BLOCK_AMOUNTS, *BLOCK_LABELS]))
     bought = {product.award: settled.award, "cost": settled.cost, "payment": settled.payments.rows}
     return table.assign(**{column: values[rows] for column, values in bought.items()})

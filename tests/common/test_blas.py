@@ -17,11 +17,12 @@ USERS_THREADS = 3
 def counts():
     """Sets the user's count, as an environment variable would, and returns a function that reads the counts."""
     libraries, _ = blas._find_libraries()
-    if not libraries:
-        pytest.skip("this BLAS has no thread count for the process")
     before = [(library, library.get_num_threads()) for library in libraries]
     blas._restore([(library, USERS_THREADS) for library in libraries])
-    yield lambda: {library.get_num_threads() for library in libraries}
+    threaded = [library for library in libraries if library.get_num_threads() == USERS_THREADS]  # SCS's is not.
+    if not threaded:
+        pytest.skip("this BLAS has no thread count for the process")
+    yield lambda: {library.get_num_threads() for library in threaded}
     blas._restore(before)
 
 

@@ -31,7 +31,7 @@ def period(net, given):
     """Each unit's output in the period's model, and the notes."""
     inputs = read_inputs(net, {"p_mw": pd.DataFrame([given])}, Reading(None, None, None), "1h", None, None)
     plan = plan_of(net, Terms.of(CODE), inputs)
-    study = plan.attempt({"p_mw": inputs.series["p_mw"].values[0]}).study
+    study = plan.operating_point({"p_mw": inputs.series["p_mw"].values[0]})
     return dict(zip(study.model.units.label, study.model.units.p_mw, strict=True)), " ".join(study.notes)
 
 

@@ -25,6 +25,13 @@ class Product(ABC):
     terms: ClassVar[tuple[str, ...]] = ()
     """The columns besides the bus that say what an offer does. Offers that agree in all of them are one site."""
 
+    def __eq__(self, other: object) -> bool:
+        """By kind, since a worker process gets copies."""
+        return type(other) is type(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
     @abstractmethod
     def equipment(self, full: FullModel, points: Ints, terms: Floats, device: Device) -> Equipment:
         """What it adds to the full model at these points. `terms` has a row for each."""

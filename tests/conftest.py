@@ -1,5 +1,6 @@
 import copy
 import gc
+import os
 
 import matplotlib
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import settings
 
 import pp_inertia as ppi
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # For the workers of -n, which fill the cores as it is.
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

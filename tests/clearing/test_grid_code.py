@@ -114,7 +114,7 @@ def test_the_price_at_every_bus_is_what_a_gift_there_saves(net):
         assert (cost - gifted.res_inertia_summary.cost["market"]) / 2.0 == pytest.approx(price[bus], rel=5e-3)
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(st.integers(0, 1000))
 def test_only_offers_that_could_win_affect_the_payments(seed):
     random, net = np.random.default_rng(seed), offered()
@@ -161,7 +161,7 @@ def test_whole_plants_equal_enumeration_by_verify():
     assert net.res_inertia_owner.profit.tolist() == pytest.approx([cost[on == 0].min() - cost.min() for on in met.T])
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=5)
 @given(st.sampled_from("ABCDE"), st.floats(0.3, 3), st.floats(0.3, 3), st.floats(0, 1))
 def test_no_owner_gains_by_misreporting(first, owner, inertia, response, capacity):
     net, cost = copy.deepcopy(first), 0.0

@@ -84,12 +84,14 @@ def test_every_column_that_moves_the_simulation_or_the_bids_is_noticed(net, tmp_
     assert not is_stale(net)
     assert resumes(net, CODE, tmp_path)
     before = simulation_and_bids(net)
-    unnoticed = set()
+    unnoticed, last_of_table = set(), {}
     for column, edited in edits(net):
-        if not is_stale(edited) or resumes(edited, CODE, tmp_path):
+        last_of_table[column.partition(".")[0]] = edited
+        if not is_stale(edited):
             unnoticed.add(column)
             np.testing.assert_allclose(simulation_and_bids(edited), before, rtol=1e-7, atol=1e-10, err_msg=column)
     assert "line.max_i_ka" in unnoticed
+    assert [table for table, edited in last_of_table.items() if resumes(edited, CODE, tmp_path)] == []
 
 
 def test_a_flat_schedule_notices_what_enters_its_model_and_nothing_else(tmp_path):

@@ -21,6 +21,7 @@ from pp_inertia.analysis.check import Check
 from pp_inertia.analysis.traces import full_traces
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
 from pp_inertia.common.checks import positive
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import Mass, lost_inertia
 from pp_inertia.dynamics.grid import SwingGrid
@@ -221,23 +222,23 @@ class _Runs:
     def grid(self) -> SwingGrid:
         return self.full.model.grid
 
-    @property
+    @cached_property
     def used(self) -> Floats:
         """By event, the largest share of a limit."""
         allowed = np.array([measure.allowed for measure in self.code.measures(self.grid.f_hz)])
         return np.asarray((self.measured.figure / allowed[:, None]).max(axis=0))
 
-    @property
+    @cached_property
     def rocof(self) -> Floats:
         """By energised bus and event."""
         return np.asarray(self.measured.rocof[self.grid.point[self.grid.live]])
 
-    @property
+    @cached_property
     def worst_bus(self) -> Ints:
         """By event."""
         return np.asarray(np.flatnonzero(self.grid.live)[self.rocof.argmax(axis=0)])
 
-    @property
+    @cached_property
     def worst(self) -> int:
         """The event that uses most of a limit. Among equals, the steepest."""
         rocof = self.rocof.max(axis=0) if self.code.scope == "bus" else self.measured.centre_rocof

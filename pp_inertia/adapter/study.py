@@ -51,6 +51,11 @@ class Study:
     def grid(self) -> SwingGrid:
         return self.model.grid
 
+    def usable_offers(self) -> Bools:
+        """By offer, whether its bus is energised and no stiff external grid holds it."""
+        bus = self.offers.bus
+        return np.asarray((bus >= 0) & self.grid.live[bus] & ~self.grid.stiff[bus])
+
     def placed(self, award: Floats) -> Floats:
         """MW·s at each bus."""
         won = (award > 0) & self.offers.inertial

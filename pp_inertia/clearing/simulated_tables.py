@@ -45,13 +45,14 @@ def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) ->
     assert events is not None
     before = constraints.measured(np.zeros_like(award))
     after = constraints.measured(award)
-    by_use = np.lexsort([-limits.used(after), limits.event])
+    used = limits.used(after)
+    by_use = np.lexsort([-used, limits.event])
     tightest = by_use[np.unique(limits.event[by_use], return_index=True)[1]]
     required = limits.required[tightest]
     figures = {
         "required_mws": required,
         "inertia_before_mws": ratio(required, limits.used(before)[tightest], np.nan),
-        "inertia_after_mws": ratio(required, limits.used(after)[tightest], np.nan),
+        "inertia_after_mws": ratio(required, used[tightest], np.nan),
         "rocof_before_hz_per_s": constraints.rocof(before),
         "rocof_after_hz_per_s": constraints.rocof(after),
         "rocof_bus": buses[constraints.worst_bus(after)],
@@ -62,7 +63,7 @@ def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) ->
         if measure.column:
             figures[measure.column.format("before")] = before.figure[at]
             figures[measure.column.format("after")] = after.figure[at]
-    figures["room"] = 1 - limits.used(after)[tightest]
+    figures["room"] = 1 - used[tightest]
     figures["shortfall_mws"] = sum_by(limits.event, constraints.shortfalls(award), len(tightest))
     described = {
         "name": event_names(events),

@@ -68,7 +68,7 @@ class SimulatedConstraints(ConstraintSet):
     @cached_property
     def _sites(self) -> tuple[Purchase, Ints]:
         grid, offers = self.study.grid, self.study.offers
-        usable = (offers.bus >= 0) & grid.live[offers.bus] & ~grid.stiff[offers.bus]
+        usable = self.study.usable_offers()
         rows = Purchase.of_offers(offers, np.zeros(len(usable))).take(usable)
         _, first_bus, point = np.unique(grid.point, return_index=True, return_inverse=True)
         site = np.full(len(usable), -1)

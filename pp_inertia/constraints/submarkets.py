@@ -67,9 +67,8 @@ class Submarkets:
 
     def all(self) -> list[Submarket]:
         """Those of the islands or areas, and then one for each system split."""
-        study, grid = self.study, self.study.grid
-        offer_bus = study.offers.bus
-        rows = np.flatnonzero((study.offers.bids.capacity > 0) & grid.live[offer_bus] & ~grid.stiff[offer_bus])
+        study = self.study
+        rows = np.flatnonzero((study.offers.bids.capacity > 0) & study.usable_offers())
         demanding = self.criteria.applies & (self.criteria.burden > 0)
         splits = []
         if study.events and study.contingencies and study.contingencies.listed:

@@ -20,6 +20,7 @@ SOURCES = sorted((ROOT / "pp_inertia").rglob("*.py"))
 LAYERS = [
     "errors",
     "common",
+    "dae",
     "market dynamics",
     "adapter",
     "files constraints",

@@ -1,0 +1,183 @@
+"""The kernels for numba. A memory is rows by LANES, and no lane has any effect on another."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.dae import tape as kinds
+from pp_inertia.dae.lanes import LANES, if_positive, load, multiply_add, nearest, root, spread, store
+from pp_inertia.dae.program import Pattern
+from pp_inertia.dae.tape import ONE, SLOPE_FACTOR, SLOPE_KIND, SUM, Tape
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+MOST_RUNS = LANES
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(10)))
+"""Exact to rounding up to π/2."""
+
+
+def jit(function: F) -> F:
+    """Compiled at its first call, and kept on disk where a folder can be written."""
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    compiled: F
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        compiled = numba.njit(**options)(function)
+    return compiled
+
+
+def lanes_for(runs: int) -> int:
+    return LANES
+
+
+def zeros(rows: int, lanes: int) -> Floats:
+    """Each row lies in one line of the cache."""
+    spare = np.zeros((rows + 1) * lanes)
+    skipped = -spare.ctypes.data % (8 * lanes) // 8
+    return spare[skipped:][: rows * lanes].reshape(rows, lanes)
+
+
+def new_factors(pattern: Pattern, lanes: int) -> Any:
+    """The entries of L and U, with the pivots inverted; and a vector to work in."""
+    return zeros(len(pattern.column), lanes), zeros(len(pattern.residual), lanes)
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def _sine(x: Any) -> Any:
+    x = x - 2 * math.pi * nearest(x * (0.5 / math.pi))
+    x = if_positive(x - math.pi / 2, math.pi - x, x)
+    x = if_positive(-math.pi / 2 - x, -math.pi - x, x)
+    square = x * x
+    series = spread(0.0)
+    for coefficient in _SINE_SERIES:
+        series = multiply_add(series, square, coefficient)
+    return series * x
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def _function(kind: int, x: Any) -> Any:
+    if kind == kinds.RAMP:
+        return if_positive(x, x, 0.0)
+    if kind == kinds.STEP:
+        return if_positive(x, 1.0, 0.0)
+    if kind <= kinds.COSINE:
+        return _sine(x + (math.pi / 2 if kind == kinds.COSINE else 0.0))
+    if kind == kinds.ROOT:
+        return root(x)
+    if kind == kinds.INVERSE:
+        return 1.0 / x
+    if kind == kinds.INVERSE_ROOT:
+        return 1.0 / root(x)
+    return 1.0 / (x * x)
+
+
+@jit
+def run(tape: Tape, memory: Floats) -> None:
+    kind, first, out, start, left, right, coefficient = tape
+    for stage in range(len(kind)):
+        instructions = range(np.uint32(first[stage]), np.uint32(first[stage + 1]))
+        if kind[stage] == SUM:
+            for at in instructions:
+                total = spread(0.0)
+                for term in range(np.uint32(start[at]), np.uint32(start[at + 1])):
+                    total = multiply_add(coefficient[term] * load(memory, left[term]), load(memory, right[term]), total)
+                store(memory, out[at], total)
+        else:
+            for at in instructions:
+                term = np.uint32(start[at])  # type: ignore[assignment]
+                store(memory, out[at], coefficient[term] * _function(kind[stage], load(memory, left[term])))
+
+
+@jit
+def run_backwards(tape: Tape, memory: Floats, adjoint: Floats) -> None:
+    """Passes the adjoint of each row that the tape sets on to the rows that it was set from."""
+    kind, first, out, start, left, right, coefficient = tape
+    for stage in range(len(kind) - 1, -1, -1):
+        own = kind[stage]
+        for at in range(np.uint32(first[stage]), np.uint32(first[stage + 1])):
+            passed = load(adjoint, out[at])
+            store(adjoint, out[at], 0.0)
+            for term in range(np.uint32(start[at]), np.uint32(start[at + 1])):
+                a = left[term]
+                b = right[term]
+                scaled = coefficient[term] * passed
+                if own != SUM:
+                    slope = SLOPE_FACTOR[own] * _function(SLOPE_KIND[own], load(memory, a))
+                    store(adjoint, a, multiply_add(scaled, slope, load(adjoint, a)))
+                elif b != ONE:
+                    store(adjoint, b, multiply_add(scaled, load(memory, a), load(adjoint, b)))
+                    if a != ONE:
+                        store(adjoint, a, multiply_add(scaled, load(memory, b), load(adjoint, a)))
+
+
+@jit
+def factorise(pattern: Pattern, memory: Floats, factors: Any, chosen: Floats) -> None:
+    """Lanes in which `chosen` is zero keep the factors that they have."""
+    _, start, diagonal, column, row, factor = pattern
+    entries, work = factors
+    renewed = load(chosen, 0)
+    for equation in range(len(diagonal)):
+        for at in range(np.uint32(start[equation]), np.uint32(start[equation + 1])):
+            store(work, column[at], factor[at] * load(memory, row[at]))
+        for at in range(np.uint32(start[equation]), np.uint32(diagonal[equation])):
+            pivot = np.uint32(column[at])
+            multiplier = load(work, pivot) * load(entries, diagonal[pivot])
+            store(work, pivot, multiplier)
+            negative = -1.0 * multiplier
+            for upper in range(np.uint32(diagonal[pivot] + 1), np.uint32(start[pivot + 1])):
+                store(work, column[upper], multiply_add(negative, load(entries, upper), load(work, column[upper])))
+        store(work, equation, 1.0 / load(work, equation))
+        for at in range(np.uint32(start[equation]), np.uint32(start[equation + 1])):
+            store(entries, at, if_positive(renewed, load(work, column[at]), load(entries, at)))
+
+
+@jit
+def solve(pattern: Pattern, factors: Any, memory: Floats) -> None:
+    residual, start, diagonal, column, _, _ = pattern
+    entries, work = factors
+    for equation in range(len(diagonal)):
+        total = spread(0.0)
+        for at in range(np.uint32(start[equation]), np.uint32(diagonal[equation])):
+            total = multiply_add(load(entries, at), load(work, column[at]), total)
+        store(work, equation, load(memory, residual[equation]) - total)
+    for equation in range(len(diagonal) - 1, -1, -1):
+        total = spread(0.0)
+        for at in range(np.uint32(diagonal[equation] + 1), np.uint32(start[equation + 1])):
+            total = multiply_add(load(entries, at), load(work, column[at]), total)
+        solved = (load(work, equation) - total) * load(entries, diagonal[equation])
+        store(work, equation, solved)
+        store(memory, residual[equation], solved)
+
+
+@jit
+def solve_transposed(pattern: Pattern, factors: Any, memory: Floats) -> None:
+    residual, start, diagonal, column, _, _ = pattern
+    entries, work = factors
+    take(memory, residual, work)
+    for equation in range(len(diagonal)):
+        solved = load(work, equation) * load(entries, diagonal[equation])
+        store(work, equation, solved)
+        for at in range(np.uint32(diagonal[equation] + 1), np.uint32(start[equation + 1])):
+            store(work, column[at], load(work, column[at]) - solved * load(entries, at))
+    for equation in range(len(diagonal) - 1, -1, -1):
+        solved = load(work, equation)
+        store(memory, residual[equation], solved)
+        for at in range(np.uint32(start[equation]), np.uint32(diagonal[equation])):
+            store(work, column[at], load(work, column[at]) - solved * load(entries, at))
+
+
+@jit
+def take(memory: Floats, rows: Ints, values: Floats) -> None:
+    for at in range(len(rows)):
+        store(values, at, load(memory, rows[at]))
+
+
+@jit
+def put(memory: Floats, rows: Ints, values: Floats) -> None:
+    for at in range(len(rows)):
+        store(memory, rows[at], load(values, at))

@@ -1,0 +1,243 @@
+"""Records equations that are written as in a textbook, with + − * / on signals.
+
+Every signal knows its value at rest. Equations are shifted so that they hold there, which spares all set points.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from pp_inertia.dae import tape
+from pp_inertia.dae.tape import FUNCTIONS, ONE, SLOPE_FACTOR, SLOPE_KIND, SUM, Stage
+
+TIME, IMPLICIT, EXPLICIT = range(1, 4)
+"""The rows that change with the step. IMPLICIT is the time for which the step's last rate acts. EXPLICIT is the time
+for which it acts in the next step, divided by that."""
+
+Terms = dict[tuple[int, int], float]
+"""Coefficients of the products of two rows. The lower row comes first."""
+
+
+class Signal:
+    """A quantity that may differ between runs and in time. It `moves` if it depends on the unknowns."""
+
+    __slots__ = ("equations", "moves", "rest", "terms")
+    __array_ufunc__ = None
+
+    def __init__(self, equations: Equations, terms: Terms, rest: float, *, moves: bool) -> None:
+        self.equations = equations
+        self.terms = terms
+        self.rest = rest
+        self.moves = moves
+
+    def __add__(self, other: Value) -> Signal:
+        return self.equations.total([self, other])
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Signal:
+        return self * -1.0
+
+    def __sub__(self, other: Value) -> Signal:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Signal:
+        return -self + other
+
+    def __mul__(self, other: Value) -> Signal:
+        if isinstance(other, Signal):
+            return self.equations.product(self, other)
+        terms = {rows: other * coefficient for rows, coefficient in self.terms.items()} if other else {}
+        return Signal(self.equations, terms, other * self.rest, moves=self.moves and bool(other))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Value) -> Signal:
+        return self * (1 / other)
+
+    def __rtruediv__(self, other: float) -> Signal:
+        return other * self.equations.function(tape.INVERSE, self)
+
+    @property
+    def constant(self) -> bool:
+        return self.terms.keys() <= {(ONE, ONE)}
+
+    @property
+    def change(self) -> Signal:
+        """From its value at rest."""
+        return self - self.rest
+
+    def sin(self) -> Signal:
+        return self.equations.function(tape.SINE, self)
+
+    def cos(self) -> Signal:
+        return self.equations.function(tape.COSINE, self)
+
+    def sqrt(self) -> Signal:
+        return self.equations.function(tape.ROOT, self)
+
+    def above(self, threshold: Value) -> Signal:
+        """By how much it exceeds the threshold, or zero."""
+        return self.equations.function(tape.RAMP, self - threshold)
+
+    def below(self, threshold: Value) -> Signal:
+        """By how much it falls short of the threshold, or zero."""
+        return self.equations.function(tape.RAMP, threshold - self)
+
+    def exceeds(self, threshold: Value) -> Signal:
+        """One where it does, and zero elsewhere."""
+        return self.equations.function(tape.STEP, self - threshold)
+
+    def clip(self, low: Value = -math.inf, high: Value = math.inf) -> Signal:
+        parts = [self]
+        if isinstance(low, Signal) or math.isfinite(low):
+            parts.append(self.below(low))
+        if isinstance(high, Signal) or math.isfinite(high):
+            parts.append(-self.above(high))
+        return self.equations.total(parts)
+
+
+Value: TypeAlias = Signal | float
+
+
+class Equations:
+    """If they are `linear`, products and smooth functions of moving signals become tangents at rest. Limits stay."""
+
+    def __init__(self, *, linear: bool = False) -> None:
+        self.linear = linear
+        self.rest = [1.0, 0.0, 0.0, 0.0]
+        """By row."""
+        self.time = self._of_row(TIME, moves=False)
+        self.weights: dict[int, float] = {}
+        """By each unknown's row, what its error counts in the test of convergence."""
+        self.residuals: dict[int, int] = {}
+        """By each unknown's row, the row that is zero at the solution."""
+        self.carried: dict[int, int] = {}
+        """By each row that is kept from step to step, the row of its next value."""
+        self._depth = [0] * len(self.rest)
+        self._terms: dict[tuple[int, int], list[tuple[int, int, int, float]]] = {}
+        """By depth and kind."""
+        self._unlimited: dict[Signal, tuple[Signal, Signal]] = {}
+
+    def constant(self, value: float) -> Signal:
+        return Signal(self, {(ONE, ONE): value} if value else {}, value, moves=False)
+
+    def given(self, rest: float = 0.0) -> Signal:
+        """A number that each run sets."""
+        return self._of_row(self._new_row(rest, 0), moves=False)
+
+    def unknown(self, rest: float = 0.0, weight: float = 0.0) -> Signal:
+        """An algebraic variable. `balance` gives its equation."""
+        row = self._new_row(rest, 0)
+        self.weights[row] = weight
+        return self._of_row(row, moves=True)
+
+    def balance(self, unknown: Signal, mismatch: Signal) -> None:
+        """The unknown keeps the mismatch at its value at rest. It must have a direct effect on it."""
+        self.residuals[self.row(unknown)] = self._sum(mismatch.change)
+
+    def state(self, rest: float = 0.0, low: Value = -math.inf, high: Value = math.inf, weight: float = 0.0) -> Signal:
+        """A variable that stops at its limits, without wind-up. `integrate` gives its rate."""
+        unlimited = self.unknown(rest, weight)
+        state = unlimited.clip(low, high)
+        self._unlimited[state] = unlimited, self.given(rest)
+        return state
+
+    def integrate(self, state: Signal, rate: Signal) -> None:
+        """x = clip(start + IMPLICIT·rate), where the start holds the last x and what its rate adds."""
+        unlimited, start = self._unlimited[state]
+        gained = unlimited - start
+        self.balance(unlimited, gained - self._times_row(IMPLICIT, rate.change))
+        self.carried[self.row(start)] = self._sum(state + self._times_row(EXPLICIT, gained))
+
+    def start_of(self, state: Signal) -> int:
+        """The row in which a run may give a state another first value."""
+        return self.row(self._unlimited[state][1])
+
+    def row(self, signal: Signal) -> int:
+        """Where its value is. From here on, the signal is read from there."""
+        if len(signal.terms) == 1:
+            (((left, right), coefficient),) = signal.terms.items()
+            if left == ONE and coefficient == 1:
+                return right
+        row = self._sum(signal)
+        signal.terms = {(ONE, row): 1.0}
+        return row
+
+    def total(self, values: Iterable[Value]) -> Signal:
+        terms: Terms = {}
+        rest = 0.0
+        moves = False
+        for value in values:
+            signal = value if isinstance(value, Signal) else self.constant(value)
+            rest += signal.rest
+            moves |= signal.moves
+            for rows, coefficient in signal.terms.items():
+                terms[rows] = terms.get(rows, 0.0) + coefficient
+                if not terms[rows]:
+                    del terms[rows]
+        return Signal(self, terms, rest, moves=moves)
+
+    def product(self, a: Signal, b: Signal) -> Signal:
+        if a.constant:
+            return b * a.rest
+        if b.constant:
+            return a * b.rest
+        if self.linear and a.moves and b.moves:
+            return a * b.rest + b.change * a.rest
+        (left, left_factor), (right, right_factor) = sorted([self._multiple(a), self._multiple(b)])
+        return Signal(self, {(left, right): left_factor * right_factor}, a.rest * b.rest, moves=a.moves or b.moves)
+
+    def function(self, kind: int, argument: Signal) -> Signal:
+        rest = float(FUNCTIONS[kind](argument.rest))
+        if argument.constant:
+            return self.constant(rest)
+        if self.linear and argument.moves and kind not in (tape.RAMP, tape.STEP):
+            slope = SLOPE_FACTOR[kind] * float(FUNCTIONS[SLOPE_KIND[kind]](argument.rest))
+            return rest + slope * argument.change
+        row = self._instruction(kind, {(self.row(argument), ONE): 1.0}, rest)
+        return self._of_row(row, moves=argument.moves)
+
+    def stages(self) -> list[Stage]:
+        """All instructions, in an order in which they can run."""
+        stages = []
+        for (_, kind), terms in sorted(self._terms.items()):
+            columns = np.array(terms).T
+            out, left, right = columns[:3].astype(int)
+            stages.append(Stage(kind, out, left, right, columns[3]))
+        return stages
+
+    def _of_row(self, row: int, *, moves: bool) -> Signal:
+        return Signal(self, {(ONE, row): 1.0}, self.rest[row], moves=moves)
+
+    def _new_row(self, rest: float, depth: int) -> int:
+        self.rest.append(rest)
+        self._depth.append(depth)
+        return len(self.rest) - 1
+
+    def _instruction(self, kind: int, terms: Terms, rest: float) -> int:
+        depth = 1 + max([self._depth[row] for rows in terms for row in rows])
+        out = self._new_row(rest, depth)
+        self._terms.setdefault((depth, kind), []).extend([(out, *rows, factor) for rows, factor in terms.items()])
+        return out
+
+    def _sum(self, signal: Signal) -> int:
+        return self._instruction(SUM, signal.terms or {(ONE, ONE): 0.0}, signal.rest)
+
+    def _multiple(self, signal: Signal) -> tuple[int, float]:
+        """A row, and the factor that makes it this signal."""
+        (left, right), coefficient = next(iter(signal.terms.items()))
+        if len(signal.terms) == 1 and left == ONE:
+            return right, coefficient
+        return self.row(signal), 1.0
+
+    def _times_row(self, row: int, signal: Signal) -> Signal:
+        """For a row that is zero at rest. A linear signal is multiplied out, which spares an instruction."""
+        if any(left != ONE for left, _ in signal.terms):
+            self.row(signal)
+        terms = {(min(row, right), max(row, right)): factor for (_, right), factor in signal.terms.items()}
+        return Signal(self, terms, 0.0, moves=signal.moves)

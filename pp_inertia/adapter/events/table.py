@@ -16,7 +16,7 @@ from pp_inertia.adapter.tables.rows import append, new_rows
 from pp_inertia.adapter.units.data import UNIT_TABLES
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.common.checks import as_float
-from pp_inertia.errors import Faults, InputError, listing
+from pp_inertia.errors import Faults, InputError, listing, rows_of
 
 TABLE = "inertia_event"
 
@@ -273,6 +273,9 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
     if not active.any():
         remedy = "Put one in service, or drop the rows to get the trip of every unit"
         table.refuse(~active, "no event is in service", remedy)
+    names = pd.Series(columns["name"], table.frame.index)[active].dropna()
+    for name, rows in names[names.duplicated(keep=False)].groupby(names):
+        notes.append(f"{rows_of(TABLE, rows.index)} share the name {name!r}, but are separate events.")
     events = Events(
         index=table.frame.index.to_numpy(),
         name=columns["name"],

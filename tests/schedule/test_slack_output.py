@@ -105,7 +105,8 @@ def test_a_slack_that_is_off_needs_no_note(net):
     assert missed(note) == {}
 
 
-def test_without_a_power_flow_the_note_gives_the_lossless_balance(net):
+def test_without_a_power_flow_the_note_gives_the_balance_with_the_cases_losses(net):
     net.load["q_mvar"] = 1e5
     _, note = period(net, {"ext_grid 0": 300} | LOADS)
-    assert missed(note) == {"ext_grid 0": [300, sum(LOADS.values()) - net.gen.p_mw.sum()]}
+    balance_mw = sum(LOADS.values()) - net.gen.p_mw.sum() + net.ext_grid.losses_mw[0]
+    assert missed(note) == {"ext_grid 0": [300, pytest.approx(balance_mw, abs=1e-3)]}

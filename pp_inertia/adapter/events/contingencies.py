@@ -9,7 +9,7 @@ import numpy as np
 from pp_inertia.adapter.events.splits import sides_of
 from pp_inertia.adapter.events.table import TABLE, Events
 from pp_inertia.adapter.model import Model
-from pp_inertia.adapter.network.injections import Terminal, fixed_injection, terminals
+from pp_inertia.adapter.network.injections import Terminal, case_losses, fixed_injection, terminals
 from pp_inertia.adapter.network.topology import pf_options
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.data import UNIT_TABLES, Units
@@ -56,6 +56,8 @@ class Contingencies:
             fixed = fixed_injection(net, faults)
             vsc_mw = model.flow.infeed["vsc"]["p_mw"] if model.flow else None
             other_infeeds = terminals(net, vsc_mw, faults)
+            if not model.flow:
+                fixed -= case_losses(net, faults)
             for terminal in other_infeeds:
                 fixed[terminal.bus] += terminal.p_mw
             if distributed and model.options.linearise == "flat":
@@ -66,7 +68,7 @@ class Contingencies:
         return cls(candidates, listed is not None, units, fixed, distributed)
 
     def outputs(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Floats:
-        """Each unit's infeed. Slacks that are not `known` share their island's lossless balance by slack_weight.
+        """Each unit's infeed. Slacks that are not `known` share their island's balance by slack_weight.
 
         `p_mw` may have a row for each of several periods.
         """

@@ -11,6 +11,7 @@ from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.errors import Faults
 
 PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
+LOSSES = "losses_mw"
 DRAWN = {"ward": ("ps_mw", "pz_mw"), "xward": ("ps_mw", "pz_mw"), "asymmetric_load": PHASES, "shunt": ("p_mw",)}
 UNSUPPORTED_CONVERTERS = ("b2b_vsc", "bi_vsc", "vsc_stacked", "vsc_bipolar")
 
@@ -40,6 +41,17 @@ def fixed_injection(net: Net, faults: Faults) -> Floats:
         if name == "shunt":
             power = _shunt_powers(net, table, bus)
         total -= sum_by(bus[rows], power[rows], len(total))
+    return total
+
+
+def case_losses(net: Net, faults: Faults) -> Floats:
+    """By bus, the MW of losses that a solved case has noted at its slacks. The flat network has none of its own."""
+    total = np.zeros(len(net["bus"]))
+    for name in ("ext_grid", "gen"):
+        if LOSSES in net[name]:
+            table = Table(net, name, faults)
+            bus = table.bus_positions("bus", np.zeros(len(table), dtype=bool))
+            total += sum_by(bus[bus >= 0], table.numbers(LOSSES, 0.0)[bus >= 0], len(total))
     return total
 
 

@@ -43,10 +43,10 @@ def read(source: Source) -> Net:
         _add_buses(net, network)
         add_branches(net, network.branches)
         shunts = add_shunts(net, sections, network)
-        raw_notes = add_loads(net, sections, network)
+        add_loads(net, sections, network)
         add_units(net, units, network)
         mismatch = power_mismatch(net, network, shunts, units)
-        raw_notes += add_other_infeeds(net, sections, network, mismatch)
+        raw_notes = add_other_infeeds(net, sections, network, mismatch)
         raw_notes += solve_and_compare(net, network, mismatch)
     notes += [f"{path.name}: {note}" for note in raw_notes]
     warn(notes)

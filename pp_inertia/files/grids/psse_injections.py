@@ -2,11 +2,12 @@
 
 from collections import Counter
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.errors import InputError, count, listing
+from pp_inertia.errors import InputError, listing
 from pp_inertia.files.grids.per_unit import create, create_shunts
 from pp_inertia.files.grids.psse_network import Network, Shunt
 from pp_inertia.files.grids.psse_records import Sections
@@ -35,32 +36,31 @@ def add_shunts(net: Net, sections: Sections, network: Network) -> pd.DataFrame:
     return shunts[shunts["on"]]
 
 
-def add_loads(net: Net, sections: Sections, network: Network) -> list[str]:
-    """Each as the constant power that it draws at the file's voltage. Returns notes."""
+def add_loads(net: Net, sections: Sections, network: Network) -> None:
+    """Each with the power that it draws at the file's voltage, and with its shares at rated voltage.
+
+    The power flow is told to hold that power, since pandapower would average the shares over all that is at a bus.
+    """
     vm = network.buses["vm"].to_dict()
     rows = []
-    voltage_dependent = 0
+    parts = []
     for (record,) in sections["load"]:
         bus = network.bus(record, 0)
         constant_power = record.complex_number(5)
-        constant_current = record.complex_number(7)
-        constant_admittance = record.complex_number(9)
-        distributed_generation = record.complex_number(14)
-        rest = constant_current * vm[bus] + constant_admittance.conjugate() * vm[bus] ** 2
         if record.number(16) > 0:
-            rest -= distributed_generation
-        power = constant_power + rest
+            constant_power -= record.complex_number(14)  # distributed generation
+        parts.append([record.complex_number(9).conjugate(), record.complex_number(7), constant_power])
+        power = np.polyval(parts[-1], vm[bus])
         rows.append((bus, power.real, power.imag, record.status(2), f"load {bus} {record.text(1, '1')}"))
-        if constant_current or constant_admittance:
-            voltage_dependent += 1
-    loads = pd.DataFrame(rows, columns=["buses", "p_mw", "q_mvar", "in_service", "name"])
-    create(pp.create_loads, net, **loads)
-    if not voltage_dependent:
-        return []
-    return [
-        f"{count(voltage_dependent, 'load')} with a part of constant current or admittance: "
-        "taken as constant power at the file's voltage."
-    ]
+    create(pp.create_loads, net, **pd.DataFrame(rows, columns=["buses", "p_mw", "q_mvar", "in_service", "name"]))
+    zip_mva = np.array(parts, complex).reshape(-1, 3)
+    if not zip_mva[:, :2].any():
+        return
+    for kind, rated in (("p", zip_mva.real), ("q", zip_mva.imag)):
+        total = rated.sum(axis=1)
+        for at, part in enumerate("zi"):
+            net["load"][f"const_{part}_{kind}_percent"] = 100 * rated[:, at] / np.where(total, total, np.inf)
+    net["user_pf_options"]["voltage_depend_loads"] = False
 
 
 def add_other_infeeds(net: Net, sections: Sections, network: Network, mismatch: pd.Series) -> list[str]:

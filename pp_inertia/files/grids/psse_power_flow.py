@@ -1,11 +1,13 @@
 """Holds a net against the voltages that its raw file states."""
 
-import importlib.util
+import copy
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from pp_inertia.adapter.network.injections import LOSSES
+from pp_inertia.adapter.network.topology import quiet_pandapower
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import listing
 from pp_inertia.files.grids.per_unit import TIE_PU
@@ -63,6 +65,7 @@ def solve_and_compare(net: Net, network: Network, mismatch: pd.Series) -> list[s
             return ["the power flow does not converge, not even from the file's voltages."]
         net["user_pf_options"]["init"] = "results"
 
+    _note_losses(net)
     error_pu, error_degrees = _voltage_errors(net, buses)
     if error_pu <= _NOTED_PU and error_degrees <= _NOTED_DEGREES:
         return []
@@ -76,12 +79,20 @@ def solve_and_compare(net: Net, network: Network, mismatch: pd.Series) -> list[s
     ]
 
 
+def _note_losses(net: Net) -> None:
+    """What each slack feeds in beyond a lossless power flow, so that its trip has its real size without one too."""
+    lossless = copy.deepcopy(net)
+    lossless["user_pf_options"] = {}
+    with quiet_pandapower():
+        pp.rundcpp(lossless, numba=False)
+    net["ext_grid"][LOSSES] = (net["res_ext_grid"]["p_mw"] - lossless["res_ext_grid"]["p_mw"]).fillna(0.0)
+
+
 def _solve(net: Net, buses: pd.DataFrame, **options: str) -> bool:
     """Whether the power flow converges. The file's voltages stand in res_bus for it to start from."""
     net["res_bus"] = pd.DataFrame({"vm_pu": buses["vm"], "va_degree": buses["va"], "p_mw": 0.0, "q_mvar": 0.0})
-    has_numba = importlib.util.find_spec("numba") is not None
     try:
-        pp.runpp(net, numba=has_numba, **options)
+        pp.runpp(net, numba=False, **options)
     except (pp.LoadflowNotConverged, UserWarning):
         return False
     return True

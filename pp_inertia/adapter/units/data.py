@@ -18,7 +18,7 @@ GENERATING = ("gen", "ext_grid", "sgen", "storage")
 UNIT_TABLES = (*GENERATING, "motor", "load")
 DATA_COLUMNS = ("sn_mva", "h_s", "inertia_mws", "droop_percent", "damping_mw_per_hz", "xds_pu")
 WINDING_COLUMNS = ("xq_pu", "xqs_pu", "xss_pu", "xl_pu", "tdss_s", "tqs_s", "tqss_s")
-DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, "xd_pu", "tds_s", "s10", "s12")
+DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, "xd_pu", "tds_s", "s10", "s12", "voltage_droop_percent")
 CONTROL_COLUMNS = ("governor", "exciter", "stabiliser")
 """Texts, as in a dyr file. Only the full model reads these and the dynamic columns."""
 
@@ -175,6 +175,8 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distrib
     generating = table.name in GENERATING
     condenser = (rating.origin == "max_q_mvar") | np.array([typical.is_condenser(text) for text in types], dtype=bool)
     has_turbine = generating & (inertia.values > 0) & ~condenser
+    for column in ("droop_percent", "damping_mw_per_hz"):
+        data[column][_lost_turbine(table, types) & (inertia.values == 0)] = np.nan
     damping, droop_percent = _damping(data, rating.values, has_turbine, f_hz)
     grid_forming = generating & ((inertia.values > 0) | (damping.values > 0))
     reactance = _first_known(
@@ -285,6 +287,17 @@ def _damping(data: dict[str, Floats], rating: Floats, has_turbine: Bools, f_hz: 
         ratio(100 * rating, mw_per_hz * f_hz, np.nan),
     )
     return _Quantity(mw_per_hz, found.origin), droop_percent
+
+
+def _lost_turbine(table: Table, types: Labels) -> Bools:
+    """Units whose droop is left over from a machine, if they have no inertia.
+
+    Their governor is "none", or they are a converter by type in a table of machines, with a turbine's governor.
+    """
+    records = table.texts("governor")
+    none = np.array([str(text).lower() == "none" and text is not None for text in records], dtype=bool)
+    converted = (_typical_h_s(table.name, types) == 0) & pd.notna(records) & (table.name != "sgen")
+    return np.asarray((none | converted) & (table.name in GENERATING))
 
 
 def _slacks(table: Table, distributed: bool) -> Bools:

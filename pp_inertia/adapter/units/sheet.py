@@ -196,8 +196,22 @@ def apply_unit_data(net: Net, rows: pd.DataFrame, source: str) -> None:
         both = ~np.isnan(data[relative]) & ~np.isnan(data[absolute])
         if both.any():
             notes.append(f"{rows_of(source, rows.index[both])}: {absolute} is given too, so {relative} is not used.")
+    stopped = _stopped_machines(net, list(found.values()), data)
+    if stopped.any():
+        data["governor"][stopped] = "none"
+        notes.append(f"{rows_of(source, rows.index[stopped])}: the droop goes with the inertia. Enter it to keep it.")
     warn(notes)
     _write(net, list(found.values()), data)
+
+
+def _stopped_machines(net: Net, keys: list[Key], data: dict[str, np.ndarray]) -> Bools:
+    """The rows that take all inertia from a unit with a droop of its own, and say nothing of that droop."""
+    units = read_units(net, Faults())
+    unit = np.array([units.position[key] for key in keys], int)
+    had_both = units.generating & (units.inertia_mws > 0) & np.isin(units.damping_origin, _PAIRS[1][:2])
+    emptied = np.where(np.isnan(data["inertia_mws"]), data["h_s"], data["inertia_mws"]) == 0
+    silent = np.isnan(data["droop_percent"]) & np.isnan(data["damping_mw_per_hz"]) & pd.isna(data["governor"])
+    return np.asarray(had_both[unit] & (units.damping_mw_per_hz[unit] > 0) & emptied & silent)
 
 
 def _checked_columns(table: Table) -> dict[str, np.ndarray]:

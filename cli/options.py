@@ -169,8 +169,8 @@ tau = click.option(
 def options(*names: str, full: bool = False) -> Decorator:
     """These options and the model's. Those that were set arrive as `options`. `full` offers the full model too."""
     if full:
-        models = ["bus", "machine", "full"]
-        meaning = "Units on their buses, or behind their reactances, or in full"
+        models = ["bus", "machine", "full", "linear"]
+        meaning = "Units on their buses, or behind their reactances, or in full, or that linearised"
         default = "full with --dyr, else machine"
     else:
         models = ["bus", "machine"]

@@ -40,6 +40,15 @@ device = click.option(
 nadir = click.option(
     "--nadir", "nadir_hz", type=float, metavar="HZ", help="Lowest frequency that the grid code allows."
 )
+zip_percent = click.option(
+    "--zip",
+    "zip_percent",
+    type=float,
+    nargs=3,
+    metavar="Z I P",
+    help="Percent of constant impedance, current and power in all loads.  [default: each load's own]",
+)
+linear = click.option("--linear", is_flag=True, default=None, help="Simulate the linearised equations.")
 margin = click.option("--margin", type=float, help="Fraction of the grid code's limits to keep in hand.  [default: 0]")
 
 
@@ -81,14 +90,18 @@ def _requirement(
     nadir_hz: float | None,
     margin: float | None,
     device: ppi.Device | None,
+    zip_percent: tuple[float, ...] | None,
+    linear: bool | None,
     floor: tuple[str, ...],
 ) -> Requirement | None:
     """The one requirement that the options state, or None if they state none."""
     code_given = window_s is not None or nadir_hz is not None
     frequency_given = code_given or rocof is not None
     effort_given = all_buses or any(value is not None for value in (pi_tot, limit, weight, h2_bound))
-    if not code_given and (margin is not None or device):
-        raise click.UsageError("--margin and --device go with a grid code: give --window or --nadir too.")
+    if not code_given and (margin is not None or device or zip_percent or linear):
+        raise click.UsageError(
+            "--zip, --linear, --margin and --device go with a grid code: give --window or --nadir too."
+        )
     if [frequency_given, effort_given, bool(floor)].count(True) > 1:
         raise click.UsageError("Give one requirement: --rocof, --floor, or --pi-tot with its options.")
     if scope and not frequency_given:
@@ -96,7 +109,16 @@ def _requirement(
 
     if code_given:
         window_s = DEFAULT_WINDOW_S if window_s is None else window_s
-        return ppi.GridCode(rocof, nadir_hz, window_s, scope or "bus", margin or 0.0, device)
+        return ppi.GridCode(
+            rocof,
+            nadir_hz,
+            window_s,
+            scope or "bus",
+            margin or 0.0,
+            device,
+            zip_percent=zip_percent,
+            linear=bool(linear),
+        )
     if rocof is not None:
         return ppi.Rocof(rocof, scope or "bus")
     if effort_given:
@@ -121,6 +143,8 @@ requirement = group(
     nadir,
     margin,
     device,
+    zip_percent,
+    linear,
     click.option(
         "--floor", multiple=True, metavar="[ZONE=]MWS", help="Least inertia of each island, or of a zone. Repeatable."
     ),

@@ -42,6 +42,7 @@ FIGURES = {
 @shared.files()
 @shared.options("linearise", full=True)
 @requirements.device
+@requirements.zip_percent
 @shared.export
 @shared.rows
 @shared.as_json

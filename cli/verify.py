@@ -18,7 +18,7 @@ from .streams import wrote
 
 NOT_MET = 3
 """The exit code."""
-CODE_OPTIONS = ("rocof_hz_per_s", "nadir_hz", "window_s", "scope", "margin")
+CODE_OPTIONS = ("rocof_hz_per_s", "nadir_hz", "window_s", "scope", "margin", "zip_percent", "linear")
 """The options that are arguments of GridCode. The others go to `verify`."""
 
 
@@ -34,8 +34,12 @@ CODE_OPTIONS = ("rocof_hz_per_s", "nadir_hz", "window_s", "scope", "margin")
     help="Which inertia of a result file counts.  [default: market]",
 )
 @requirements.device
+@requirements.zip_percent
+@requirements.linear
 @click.option("--worst", type=click.IntRange(min=1), metavar="N", help="Run only the N events that look worst.")
-@click.option("--duration", "duration_s", type=float, metavar="S", help="Time to follow each event.  [default: 30]")
+@click.option(
+    "--duration", "duration_s", type=float, metavar="S", help="Least time to follow each event.  [default: 30]"
+)
 @shared.files("events")
 @click.option("--linearise", type=click.Choice(["flat", "ac"]), help="How the network is linearised.  [default: ac]")
 @shared.strict

@@ -136,6 +136,8 @@ def windy_case39() -> Any:
     _replace_with_wind(net, buses=[33, 34, 36, 37])
     _add_machine_data(net)
     _add_batteries(net)
+    for converters in (net.sgen, net.storage):  # Without their support, the largest trips collapse the voltage.
+        converters["voltage_droop_percent"] = 4.0
     return net
 
 

@@ -13,10 +13,9 @@ from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.study import read_dynamic_study
 from pp_inertia.constraints.criteria import of_events
 from pp_inertia.constraints.simulated import SimulatedConstraints
-from pp_inertia.dynamics.blocks import damper
+from pp_inertia.dynamics.blocks import Follower
 from pp_inertia.dynamics.equipment import Scaled
 from pp_inertia.dynamics.measures import Measure
-from pp_inertia.dynamics.relays import Window
 from pp_inertia.requirements import KINDS
 from pp_inertia.requirements.base import Requirement
 
@@ -30,7 +29,7 @@ class Droop(Product):
     symbol = "MW/Hz"
 
     def equipment(self, full, points, terms, device):
-        return Scaled([damper(point, 1.0) for point in points.tolist()])
+        return Scaled([Follower(point, 1.0) for point in points.tolist()])
 
 
 class FinalDepth(Measure):
@@ -38,10 +37,10 @@ class FinalDepth(Measure):
     title = "final depth"
     column = "final_{}_hz"
 
-    def course(self, signal, window):
+    def course(self, signal, timeline):
         return -signal[-1:]
 
-    def weights(self, signal, window, instant):
+    def weights(self, signal, timeline, instant):
         return -np.eye(len(signal))[-1]
 
     def words(self, figure, f_hz, bus):
@@ -74,7 +73,7 @@ class Recovery(Requirement):
 
     def constraints(self, study, shortfall_price):
         measures = [FinalDepth(self.depth_hz)]
-        return SimulatedConstraints(study, measures, Window(0.5), None, at_buses=False, margin=0.0, rocof_limit=None)
+        return SimulatedConstraints(study, measures, 0.5, None, at_buses=False, margin=0.0, rocof_limit=None)
 
 
 RECOVERY = Recovery(0.2)
@@ -99,7 +98,7 @@ def net():
 
 def final_depth_hz(net):
     """By `verify`, which knows nothing of the measure."""
-    return 50 - ppi.verify(net, ppi.GridCode(rocof_hz_per_s=10)).frequency_hz.centre.iloc[-1]
+    return 50 - ppi.verify(net, ppi.GridCode(rocof_hz_per_s=10), duration_s=120).frequency_hz.centre.iloc[-1]
 
 
 def test_a_market_buys_the_least_that_does_and_pays_the_second_price(net, tmp_path):

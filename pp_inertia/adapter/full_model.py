@@ -6,23 +6,24 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.splits import Split
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.network.loads import Zip, voltage_dependent
 from pp_inertia.adapter.network.power_flow import NoPowerFlow
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.block_reader import BlockReader
 from pp_inertia.adapter.units.data import GENERATING
 from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.dynamics import blocks
-from pp_inertia.dynamics.blocks import Block
+from pp_inertia.dynamics.blocks import Block, Follower
 from pp_inertia.dynamics.grid import SwingGrid
+from pp_inertia.dynamics.network import Network
 from pp_inertia.dynamics.simulator import Simulator
-from pp_inertia.dynamics.transient import Disturbances
+from pp_inertia.dynamics.system import Disturbances
+from pp_inertia.dynamics.trajectory import Failure, Fate
 from pp_inertia.errors import Faults, InputError, listing
 
 FILE_NOTES = "inertia_file_notes"
@@ -36,12 +37,7 @@ FLAT = (
 @dataclass(frozen=True, eq=False)
 class FullModel:
     model: Model
-    jacobian: Any
-    """Sparse: ∂(P, Q)/∂(θ, ln V) over the points."""
-    free: Bools
-    """The coordinates that nothing holds: all angles, then all voltages."""
-    voltage: Floats
-    """By point, in pu."""
+    network: Network
     blocks: list[Block]
     block_of_unit: Ints
     """−1 for a unit that does not respond."""
@@ -59,9 +55,18 @@ class FullModel:
             )
 
     def named(self, block: int) -> str:
-        if block >= len(self.blocks):
-            return "a bought device"
         return self.model.units.title(int(np.argmax(self.block_of_unit == block)))
+
+    def failure(self, failure: Failure) -> str:
+        """What happened, when and where."""
+        when = f"after {failure.time_s:.2f} s" if failure.time_s else "at once"
+        if failure.fate == Fate.LOSS_OF_SYNCHRONISM:
+            return f"{self.named(failure.place)} loses synchronism {when}"
+        if failure.fate == Fate.VOLTAGE_COLLAPSE:
+            buses = np.flatnonzero(self.model.grid.point == failure.place)
+            where = f"at bus {self.model.label(buses[0])}" if len(buses) else "inside a transformer or at an open end"
+            return f"the voltage collapses {where} {when}"
+        return "the swings grow, so the grid is unstable"
 
     def disturbances(self, events: Events) -> Disturbances:
         """A trip takes the unit's reactive power and its block away too."""
@@ -84,18 +89,23 @@ class FullModel:
         if ac:
             ac = replace(ac, admittance=ac.admittance - split.opened)
         grid = replace(grid, branches=split.branches, ac=ac, parent=None)
-        free = self.free & np.tile(_live_points(grid), 2)
-        return replace(self, model=self.model.with_grid(grid), jacobian=_jacobian(grid), free=free)
+        live = _live_points(grid)
+        network = replace(
+            self.network,
+            admittance=_admittance(grid),
+            free_angle=self.network.free_angle & live,
+            free_voltage=self.network.free_voltage & live,
+            island=grid.branches.island,
+        )
+        return replace(self, model=self.model.with_grid(grid), network=network)
 
 
 def _live_points(grid: SwingGrid) -> Bools:
     return grid.sources_by_island[grid.branches.island] > 0
 
 
-def _jacobian(grid: SwingGrid) -> Any:
-    if grid.ac:
-        return grid.ac.jacobian(lossless=False)
-    return sparse.block_diag([grid.branches.susceptance(), sparse.identity(grid.branches.points)], format="csr")
+def _admittance(grid: SwingGrid) -> Any:
+    return grid.ac.admittance if grid.ac else -1j * grid.branches.susceptance()
 
 
 def has_dynamic_data(net: Net) -> bool:
@@ -122,7 +132,8 @@ def read_machine_model(net: Net, linearise: str | None, strict: bool, tau_s: flo
     return replace(model, notes=notes)
 
 
-def read_full_model(net: Net, model: Model) -> FullModel:
+def read_full_model(net: Net, model: Model, *, linear: bool = False, zip_percent: Zip | None = None) -> FullModel:
+    """The flat network is always linear."""
     grid = model.grid
     units = model.units
     flow = model.flow
@@ -132,23 +143,31 @@ def read_full_model(net: Net, model: Model) -> FullModel:
     if flow and grid.ac:
         # These units hold their voltages through their blocks.
         free_voltage = free_angle & ~flow.held_without(units.bus[running & units.regulates_voltage])
-        voltage = np.abs(flow.voltage)
+        voltage = flow.voltage
+        loads = voltage_dependent(net, flow, zip_percent)
         q_mvar = grid.ac.power.imag.copy()
-        for et, drawn in flow.drawn_mvar.items():
-            q_mvar[units.et == et] = -drawn.fillna(0.0)
+        for et, drawn in flow.drawn.items():
+            q_mvar[units.et == et] = -drawn["q_mvar"].fillna(0.0)
     else:
         free_voltage = np.zeros_like(free_angle)
-        voltage = np.ones(len(free_angle))
+        voltage = np.ones(len(free_angle), complex)
+        loads = (0 * voltage, 0 * voltage)
         q_mvar = np.zeros(len(running))
 
-    responding = (grid.machines.inertia > 0) | (grid.machines.damping > 0) | units.regulates_voltage
+    reader = BlockReader(net, model, np.nan_to_num(output_mw) + 1j * q_mvar)
+    responding = (grid.machines.inertia > 0) | (grid.machines.damping > 0) | reader.regulating()
     members = np.flatnonzero(running & responding & ~units.stiff)
-    reader = BlockReader(net, model, np.nan_to_num(output_mw) + 1j * q_mvar, voltage)
     unit_blocks = [reader.block(unit) for unit in members.tolist()]
     reader.faults.check()
     if not unit_blocks:  # The simulator needs a block, and this one does nothing.
-        unit_blocks = [blocks.damper(0, 0.0)]
+        unit_blocks = [Follower(0)]
     block_of_unit = np.full(len(running), -1)
     block_of_unit[members] = np.arange(len(members))
-    free = np.append(free_angle, free_voltage)
-    return FullModel(model, _jacobian(grid), free, voltage, unit_blocks, block_of_unit, q_mvar, reader.notes())
+    island = grid.branches.island
+    network = Network(
+        _admittance(grid), voltage, *loads, free_angle, free_voltage, island, grid.f_hz, linear or not flow
+    )
+    notes = reader.notes()
+    if zip_percent and not flow:
+        notes.append("zip_percent has no effect, since the flat network holds every voltage.")
+    return FullModel(model, network, unit_blocks, block_of_unit, q_mvar, notes)

@@ -13,6 +13,7 @@ from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.table import TABLE as EVENTS, Events, read_events
 from pp_inertia.adapter.full_model import FullModel, read_full_model, read_machine_model
 from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.network.loads import Zip
 from pp_inertia.adapter.offers.book import Offers, read_offers
 from pp_inertia.adapter.offers.inertia import TABLE
 from pp_inertia.adapter.offers.product import Product
@@ -100,7 +101,14 @@ def read_study(
     return study
 
 
-def read_dynamic_study(net: Net, options: ModelOptions, products: Sequence[Product]) -> Study:
+def read_dynamic_study(
+    net: Net,
+    options: ModelOptions,
+    products: Sequence[Product],
+    *,
+    linear: bool = False,
+    zip_percent: Zip | None = None,
+) -> Study:
     """With the full model. The flat network stands in where no power flow converges."""
     check_net(net)
     if options.model != "machine":
@@ -117,7 +125,7 @@ def read_dynamic_study(net: Net, options: ModelOptions, products: Sequence[Produ
         )
     linearise = None if options.linearise == "ac" else options.linearise
     model = read_machine_model(net, linearise, options.strict, options.tau_s)
-    full = read_full_model(net, model)
+    full = read_full_model(net, model, linear=linear, zip_percent=zip_percent)
     memos = dict(net.get(MEMOS, {}))
     notes = model.notes + full.notes + notes + _stranded(offers, model)
     study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, memos=memos)

@@ -1,13 +1,14 @@
 """Which virtual inertia an analysis counts: none, an allocation of the net's last market, or the user's own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.full_model import read_machine_model
+from pp_inertia.adapter.full_model import FullModel, read_full_model, read_machine_model
 from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.network.loads import checked_zip
 from pp_inertia.adapter.offers.book import read_offers
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
@@ -16,7 +17,7 @@ from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.study import SET
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.common.arrays import Floats, sum_by
+from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import Faults, InputError, listing, warn
@@ -65,28 +66,50 @@ def placed_by(net: Net, model: Model, allocation: Allocation) -> Floats:
 def purchase_of(
     net: Net, model: Model, allocation: Allocation, response_mw: Mapping[int, float] | None = None
 ) -> Purchase:
-    """All products. An allocation by name brings its awards of each, and `response_mw` replaces those of response."""
-    placed = placed_by(net, model, allocation)
-    buses = np.arange(len(placed))
-    amounts = _other_awards(net, "market" if allocation is None else allocation)
+    """All products, by site. `response_mw` replaces the allocation's own response."""
+    return purchase_by_offer(net, model, allocation, response_mw)[0]
+
+
+def purchase_by_offer(
+    net: Net, model: Model, allocation: Allocation, response_mw: Mapping[int, float] | None = None
+) -> tuple[Purchase, pd.Series]:
+    """Also the site of each offer of inertia that has an award.
+
+    An allocation by name brings its awards of each product, within the headroom of their converters.
+    """
+    name = allocation if isinstance(allocation, str) else "market" if allocation is None else "given"
+    result = read_result(net) if has_result(net) and name in COLUMNS else None
+    products = result.requirement.products if result else ()
+    amounts = {each: result.products[each.name][each.allocation(name)] for each in products[1:] if result}
     if response_mw is not None:
         amounts[RESPONSE] = pd.to_numeric(pd.Series(dict(response_mw)), errors="coerce")
-    amounts = {product: awards for product, awards in amounts.items() if len(awards)}
-    bought = _purchase(net, amounts).with_inertia(buses, placed) if amounts else Purchase.of_inertia(buses, placed)
-    return bought.take((bought.amount > 0) & model.grid.live[bought.bus]).merged()[0]
+    placed = placed_by(net, model, allocation)
+    bus = np.arange(len(placed))
+    awards = pd.Series(dtype=float)
+    if result:
+        awards = result.offers[COLUMNS[name]].loc[lambda mws: mws > 0]
+        bus = model.positions(result.offers["bus"][awards.index], "The result")
+        placed = awards.to_numpy(float)
+
+    if len(products) > 1:
+        bought, entry = _purchase(net, amounts | {INERTIA: awards})
+    elif any(map(len, amounts.values())):
+        others, _ = _purchase(net, amounts)
+        bought = others.with_inertia(bus, placed)
+        entry = len(others.bus) + np.arange(len(awards))
+    else:
+        bought = Purchase.of_inertia(bus, placed)
+        entry = np.arange(len(awards))
+    built = (bought.amount > 0) & model.grid.live[bought.bus]
+    site = np.full(len(built), -1)
+    bought, site[built] = bought.take(built).merged()
+    return bought, pd.Series(site[entry], awards.index)
 
 
-def _other_awards(net: Net, allocation: Allocation) -> dict[Product, pd.Series]:
-    """By offer, for each product but inertia."""
-    if not (has_result(net) and isinstance(allocation, str) and allocation in COLUMNS):
-        return {}
-    result = read_result(net)
-    return {each: result.products[each.name][each.allocation(allocation)] for each in result.requirement.products[1:]}
-
-
-def _purchase(net: Net, amounts: Mapping[Product, pd.Series]) -> Purchase:
+def _purchase(net: Net, amounts: Mapping[Product, pd.Series]) -> tuple[Purchase, Ints]:
+    """With an entry for each offer; and the entries of the last product's amounts."""
     faults = Faults()
-    offers = read_offers(net, faults, [], (INERTIA, *amounts))
+    offers = read_offers(net, faults, [], tuple(dict.fromkeys([INERTIA, *amounts])))
     faults.check()
     award = np.zeros(len(offers.index))
     for product, amount in amounts.items():
@@ -99,17 +122,26 @@ def _purchase(net: Net, amounts: Mapping[Product, pd.Series]) -> Purchase:
                 f"{product.symbol} from 0."
             )
         award[rows[at]] = amount
-    return Purchase.of_offers(offers, award)
+    return Purchase.of_offers(offers, award), rows[at]
 
 
 def as_last_run(
-    net: Net, linearise: str | None, strict: bool, tau_s: float | None, device: Device | None
-) -> tuple[Model, Device | None]:
+    net: Net,
+    linearise: str | None,
+    strict: bool,
+    tau_s: float | None,
+    device: Device | None,
+    zip_percent: Sequence[float] | None,
+    *,
+    linear: bool,
+) -> tuple[FullModel, Device | None]:
     """The model for a full simulation. What is None follows the net's last run, if that was in the full model too."""
     if has_result(net) and SET in net:
         terms = stored_terms(net)
         linearise = linearise or terms.options.linearise
-        code = terms.requirement.grid_code
-        device = device or (code.device if code else None)
+        if code := terms.requirement.grid_code:
+            device = device or code.device
+            zip_percent = code.zip_percent if zip_percent is None else zip_percent
     options = inherited_options(net, "machine", None, None, strict, tau_s)
-    return read_machine_model(net, linearise, strict, options.tau_s), device
+    model = read_machine_model(net, linearise, strict, options.tau_s)
+    return read_full_model(net, model, linear=linear, zip_percent=checked_zip(zip_percent)), device

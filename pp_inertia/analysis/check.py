@@ -23,7 +23,7 @@ class Check:
         Whether every event that was run stays within them.
     events : DataFrame
         For each event: its worst RoCoF in Hz/s and that bus, the centre's RoCoF, the nadir and the peak in Hz, and
-        whether they meet the code.
+        whether they meet the code. The ``note`` says when and where a voltage collapses or a unit loses synchronism.
     buses : DataFrame
         For each energised bus: its worst ``rocof_hz_per_s``, and the event that gives it. Unstable events are left out.
     worst_event : int
@@ -41,6 +41,8 @@ class Check:
     worst_event: int
     frequency_hz: pd.DataFrame
     notes: list[str]
+    _failed: pd.Index = field(repr=False)
+    """The events after which the grid is unstable."""
     _net: Net = field(repr=False)
     _numbers: pd.Series | None = field(repr=False)
     _scope: str = field(repr=False)
@@ -52,12 +54,14 @@ class Check:
 
     def __str__(self) -> str:
         run = self.events.dropna(subset="met")
-        stable = run.dropna(subset="nadir_hz")
+        stable = run.drop(self._failed)
         text = self._verdict(run)
         if left_out := len(self.events) - len(run):
             text += f" This leaves out {count(left_out, 'event')}; see the notes."
         if unstable := len(run) - len(stable):
+            first = run.loc[self._failed[0]]
             text += f" The grid is unstable after {count(unstable, 'event')}, which the figures below leave out."
+            text += f" After {first['name']!r}, {first['note']}."
         return text if stable.empty else f"{text}\n{self._extremes(stable)}"
 
     def _verdict(self, run: pd.DataFrame) -> str:

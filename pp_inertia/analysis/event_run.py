@@ -8,13 +8,12 @@ from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.full_model import FullModel
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
-from pp_inertia.analysis.traces import full_traces
-from pp_inertia.common.arrays import Floats, Ints, sum_by
+from pp_inertia.analysis.traces import full_traces, initial_rocof
+from pp_inertia.common.arrays import Floats, Ints, ratio
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import event_shares
-from pp_inertia.dynamics.relays import BLIND_S
 from pp_inertia.dynamics.response import step_response
-from pp_inertia.errors import InputError
+from pp_inertia.dynamics.timeline import BLIND_S
 
 
 @dataclass(frozen=True)
@@ -31,9 +30,11 @@ class EventRun:
     machine_rocof: Floats
     """Each machine's largest."""
     peak_mw_per_mws: Floats
-    """Of what is bought at each of the offers' buses."""
+    """Of each offer."""
     blind_samples: int = 0
     """The samples after the event that a relay does not see."""
+    failure: str | None = None
+    """What ended the run, if the grid failed."""
 
 
 def swing_run(
@@ -66,31 +67,31 @@ def swing_run(
 
 
 def full_run(
-    full: FullModel, bought: Purchase, device: Device | None, event: Events, offer_bus: Ints, times: Floats
+    full: FullModel, bought: Purchase, device: Device | None, event: Events, offer_site: Ints, times: Floats
 ) -> EventRun:
-    """With the inertia that was `bought` built as `device`."""
+    """With the inertia that was `bought` built as `device`. An offer without an award has the site −1."""
     grid = full.model.grid
-    simulator = simulator_for(full, bought, device)
+    simulator = simulator_for(full, bought, device, detailed=True)
     full.check_stable(simulator, bought.amount)
     sides = full.disturbances(event)
     disturbance = sides.take(np.arange(1))
     if sides.spread is not None:  # The sides of a split move at once.
         disturbance = replace(disturbance, spread=sides.spread.sum(axis=1, keepdims=True))
-    traces = full_traces(grid, simulator, bought.amount, disturbance, times, grid.point)
-    if not np.abs(traces.centre).max() < grid.f_hz:
-        raise InputError("Frequency runs away after this event. Check the units' data, or shorten duration_s.")
-
-    has_block = full.block_of_unit >= 0
-    machines = np.flatnonzero(has_block & (simulator.system.inertia[full.block_of_unit] > 0))
-    bought_mw = traces.block_mw[len(full.blocks) :]
-    peak_by_bus = sum_by(bought.bus, bought_mw / bought.amount, len(grid.point))
+    traces = full_traces(simulator, bought.amount, disturbance, times, grid.point)
+    rocof = np.abs(traces.block_rocof).max(axis=0, initial=0.0)
+    peak_mw = np.abs(traces.block_mw[:, len(full.blocks) :]).max(axis=0, initial=0.0)
+    machines = np.flatnonzero(np.isin(full.block_of_unit, simulator.system.machines))
+    first_rocof = np.nan
+    if len(traces.block_rocof):
+        first_rocof = initial_rocof(simulator, bought.amount, disturbance, traces.block_rocof[0])
     return EventRun(
         buses=np.where(grid.live, traces.buses, np.nan),
         centre=traces.centre,
         settled=traces.settled,
-        initial_rocof=traces.initial_rocof,
+        initial_rocof=first_rocof,
         machines=machines,
-        machine_rocof=traces.block_rocof[full.block_of_unit[machines]],
-        peak_mw_per_mws=peak_by_bus[offer_bus],
+        machine_rocof=rocof[full.block_of_unit[machines]],
+        peak_mw_per_mws=np.append(ratio(peak_mw, bought.amount, 0.0), 0.0)[offer_site],
         blind_samples=round(BLIND_S / times[1]),
+        failure=full.failure(traces.failure) if traces.failure.fate else None,
     )

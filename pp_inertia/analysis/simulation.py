@@ -1,6 +1,6 @@
 """simulate: the frequency after one event, without and with the inertia that was bought."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 
@@ -9,11 +9,11 @@ import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.table import Events, single_event
-from pp_inertia.adapter.full_model import has_dynamic_data, read_full_model
+from pp_inertia.adapter.full_model import has_dynamic_data
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
-from pp_inertia.analysis.allocations import COLUMNS, as_last_run, purchase_of, stable_model
+from pp_inertia.analysis.allocations import COLUMNS, as_last_run, purchase_by_offer, stable_model
 from pp_inertia.analysis.event_run import EventRun, full_run, swing_run
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
@@ -91,6 +91,7 @@ def simulate(
     strict: bool = False,
     tau_s: float | None = None,
     device: Device | None = None,
+    zip_percent: Sequence[float] | None = None,
 ) -> Simulation:
     """Simulate a power step or a unit's trip, in the swing model or in the full model of `verify`.
 
@@ -118,11 +119,14 @@ def simulate(
     governor_s : float, optional
         The time constant in s with which the machines' droop follows frequency in the swing model. Without it droop
         acts at once, as in the paper, and the centre of inertia does not overshoot.
-    model : {"bus", "machine", "full"}, optional
+    model : {"bus", "machine", "full", "linear"}, optional
+        "full" has the nonlinear equations, and "linear" the same linearised at the power flow.
         The default is "full" for a net with governors or a GridCode's result, and for a split or a device, unless
         `governor_s` is given. Otherwise it is "machine". Options that the last run set are the defaults.
     device : Device, optional
         What the full model builds the awards as.
+    zip_percent : sequence of three floats, optional
+        The loads' shares of constant impedance, current and power in the full model, as in `GridCode`.
 
     Returns
     -------
@@ -137,7 +141,8 @@ def simulate(
 
     Notes
     -----
-    The net is not changed. The swing model gives an `InertiaWarning` about its bias.
+    The net is not changed. After a voltage collapse or a loss of synchronism the traces are blank, and a note says
+    when and where. The swing model gives an `InertiaWarning` about its bias.
 
     Examples
     --------
@@ -150,20 +155,20 @@ def simulate(
     if governor_s is not None:
         governor_s = positive("governor_s", governor_s)
     check_net(net)
-    needs_full_model = device is not None or split is not None
+    needs_full_model = any(each is not None for each in (device, split, zip_percent))
     if model is None and governor_s is None and (needs_full_model or _suits_full_model(net)):
         model = "full"
 
-    if model == "full":
+    if model in ("full", "linear"):
         if governor_s:
             raise InputError("The full model has each unit's own governor. Leave governor_s (--governor) out.")
-        net_model, device = as_last_run(net, linearise, strict, tau_s, device)
-        full = read_full_model(net, net_model)
+        full, device = as_last_run(net, linearise, strict, tau_s, device, zip_percent, linear=model == "linear")
+        net_model = full.model
         notes = net_model.notes + full.notes
         warn(notes)
     else:
         if needs_full_model:
-            raise InputError('Only model="full" has a device or a split. Leave model and governor_s out.')
+            raise InputError('Only model="full" has a device, a split or zip_percent. Leave model and governor_s out.')
         net_model = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
         if has_result(net) and read_result(net).response["p_mw"].any():
             raise InputError('The swing model has no fast response, which this result buys. Use model="full".')
@@ -182,13 +187,15 @@ def simulate(
     with single_threaded_blas() if len(net_model.grid.residual) < THREADED_NODES else nullcontext():
         for name, award in awards.items():
             if full:
-                runs[name] = full_run(full, purchase_of(net, net_model, name), device, event, offer_bus, times)
+                bought, site = purchase_by_offer(net, net_model, name)
+                offer_site = site.reindex(awards.index, fill_value=-1).to_numpy(int)
+                runs[name] = full_run(full, bought, device, event, offer_site, times)
             else:
                 placed = sum_by(offer_bus, award.to_numpy(), buses)
                 runs[name] = swing_run(net_model, event, placed, offer_bus, times, governor_s)
-    if not full:
-        warn([BIAS])
-    return _tabulate(net_model, event, runs, awards, times, window, notes)
+    failures = [f"With the allocation {name!r}, {run.failure}." for name, run in runs.items() if run.failure]
+    warn(failures if full else [BIAS])
+    return _tabulate(net_model, event, runs, awards, times, window, notes + failures)
 
 
 def _times(duration_s: float, step_s: float, window_s: float) -> tuple[Floats, int]:
@@ -272,13 +279,14 @@ def _figures(model: Model, run: EventRun, bus: int, p_mw: float, times: Floats, 
     sign = 1.0 if p_mw >= 0 else -1.0
     nadir = int(np.argmin(sign * run.centre))
     fastest_first = run.machines[np.argsort(-run.machine_rocof, kind="stable")]
+    whole = not np.isnan(run.centre).any()
     return {
         "initial_rocof_hz_per_s": abs(run.initial_rocof),
         "window_rocof_hz_per_s": window_rocof[bus],
-        "worst_window_rocof_hz_per_s": np.nanmax(window_rocof),
+        "worst_window_rocof_hz_per_s": np.nanmax(window_rocof) if whole else np.nan,
         "nadir_hz": f_hz + run.centre[nadir],
-        "nadir_time_s": times[nadir],
-        "worst_nadir_hz": f_hz + sign * np.nanmin(sign * run.buses),
+        "nadir_time_s": times[nadir] if whole else np.nan,
+        "worst_nadir_hz": f_hz + sign * np.nanmin(sign * run.buses) if whole else np.nan,
         "settled_hz": f_hz + run.settled,
         "fastest_machine": model.units.title(fastest_first[0]) if len(fastest_first) else None,
         "fastest_rocof_hz_per_s": run.machine_rocof.max(initial=0.0),

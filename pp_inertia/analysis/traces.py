@@ -4,100 +4,67 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from pp_inertia.common.arrays import Floats, Ints
-from pp_inertia.dynamics.blocks import ANGLE, SPEED
-from pp_inertia.dynamics.grid import SwingGrid
-from pp_inertia.dynamics.relays import BLIND_S, COARSE_S, FINE_S, asymptote
-from pp_inertia.dynamics.simulator import Simulator
-from pp_inertia.dynamics.transient import Disturbances, Runs
+from pp_inertia.dynamics.simulator import Functional, Simulator
+from pp_inertia.dynamics.system import Disturbances
+from pp_inertia.dynamics.timeline import BLIND_S, FINE_S, Timeline
+from pp_inertia.dynamics.trajectory import Failure
+from pp_inertia.dynamics.transient import follow
 
-SETTLING_S = 60.0
-"""How much longer the run goes on, to see where frequency settles. Longer is surer, and slower."""
 STEP_ROUNDING = 1e-9
 """Keeps a sample time that is a multiple of FINE_S, but for rounding, from getting one more step."""
 
 
 @dataclass(frozen=True)
 class Traces:
-    """Deviations in Hz. Rows are times."""
+    """Deviations in Hz. Rows are times. They are blank from a collapse or a loss of synchronism on."""
 
     buses: Floats
     """At the points asked for. While a relay is blind, they run straight from zero."""
     centre: Floats
     settled: float
-    initial_rocof: float
-    """At the event's point, as the rotors' first acceleration gives it."""
+    """Infinite if frequency runs away."""
+    failure: Failure
     block_rocof: Floats
-    """Each block's largest, in Hz/s."""
+    """By time and block, in Hz/s. This and the next have blocks only if the system is detailed."""
     block_mw: Floats
-    """Each block's largest change of power."""
+    """The change of power."""
 
 
-def full_traces(
-    grid: SwingGrid, simulator: Simulator, amount: Floats, event: Disturbances, times: Floats, points: Ints
-) -> Traces:
+def full_traces(simulator: Simulator, amount: Floats, event: Disturbances, times: Floats, points: Ints) -> Traces:
     """`times` are evenly spaced from zero."""
     system = simulator.system
     steps_per_sample = math.ceil(times[1] / FINE_S - STEP_ROUNDING)
     step_s = times[1] / steps_per_sample
     steps = steps_per_sample * (len(times) - 1)
-    fine = (step_s, steps + 1)  # one step more, for a central difference at the last sample
-    settling = (COARSE_S, round(SETTLING_S / COARSE_S))
-    runs = simulator.runs(event, amount[:, None], [fine, settling])
+    # One step more gives a central difference at the last sample.
+    timeline = Timeline(step_s, step_s, steps + 1).lasting(simulator.least_duration_s)
+    rows = np.append(system.acceleration, system.power)
+    ((trajectory, details),) = follow(system, event, amount[:, None], timeline, rows)
 
-    centre_weights = runs.weights(simulator.island)[:, 0] * grid.f_hz
-    size = runs.size[:, 0]
-    to_angles = system.angles[points]
-    angles = []
-    centre = []
-    block_rocof = np.zeros(len(size))
-    block_mw = np.zeros(len(size))
-    initial_rocof = 0.0
-    with np.errstate(all="ignore"):
-        for step, now in enumerate(runs):
-            centre.append(centre_weights @ now.speed[:, 0])
-            if step > steps + 1:
-                continue
-            states = now.states
-            angles.append(to_angles @ now.sources[:, 0])
-            acceleration = (system.A @ states + system.B @ now.ports)[:, SPEED, 0]
-            rocof = np.where(size > 0, grid.f_hz * acceleration, 0.0)
-            power = (system.C @ states + system.D @ now.ports)[:, 0, 0]
-            block_rocof = np.maximum(block_rocof, np.abs(rocof))
-            block_mw = np.maximum(block_mw, size * np.abs(power))
-            if step == 0:
-                initial_rocof = _initial_rocof(grid, runs, rocof)
-        buses = np.gradient(angles, step_s, axis=0) / (2 * np.pi)
-
+    ended = timeline.times[: steps + 2] >= trajectory.failure.time_s
+    angles = np.where(ended[:, None], np.nan, trajectory.angles[: steps + 2, points])
+    buses = np.gradient(angles, step_s, axis=0) / (2 * np.pi)
     blind = min(round(BLIND_S / step_s), steps)
     buses[:blind] = np.outer(np.arange(blind) / blind, buses[blind])
+    centre = np.where(ended, np.nan, trajectory.centre[: steps + 2])
+    acceleration, power = np.split(details[: steps + 2][~ended], 2, axis=1)
+
+    settled = float(trajectory.centre[-1])
+    if trajectory.failure.fate:
+        settled = math.nan
+    elif not trajectory.settled:
+        settled *= math.inf
     samples = slice(0, steps + 1, steps_per_sample)
-    settled = _settled_hz(np.array(centre[steps + 1 :]), grid.f_hz)
-    return Traces(buses[samples], np.array(centre[samples]), settled, initial_rocof, block_rocof, block_mw)
+    return Traces(buses[samples], centre[samples], settled, trajectory.failure, simulator.f_hz * acceleration, power)
 
 
-def _settled_hz(centre: Floats, f_hz: float) -> float:
-    """The steady state that these coarse samples tend to. Beyond half of rated frequency there is none."""
-    settled = float(asymptote(centre[:, None], COARSE_S)[0])
-    return settled if abs(settled) < f_hz / 2 else settled * math.inf
-
-
-def _initial_rocof(grid: SwingGrid, runs: Runs, block_rocof: Floats) -> float:
-    """The event's point follows each rotor by its share in the point's angle."""
-    system = runs.system
-    size = runs.size[:, 0]
-    angle_by_port = system.angles[runs.disturbances.point[0]]
-
-    # The network's matrices lack the bought blocks, so their feedthrough D closes one more loop.
-    bought = np.flatnonzero(size > system.size)
-    ports = (2 * bought[:, None] + np.arange(2)).ravel()
-    feedthrough = block_diag(np.zeros((0, 0)), *(size[bought, None, None] * system.D[bought]))
-    loop = np.eye(len(ports)) - feedthrough @ system.Z[np.ix_(ports, ports)]
-    through_bought = angle_by_port[ports] @ np.linalg.solve(loop, feedthrough)
-    angle_by_source = (angle_by_port + through_bought @ system.Z[ports]).reshape(-1, 2)
-
-    shares = size * (angle_by_source * system.C[:, :, ANGLE]).sum(axis=1)
-    total_share = 1.0 if grid.stiff_point.any() else shares.sum()
-    return float(shares @ block_rocof / total_share)
+def initial_rocof(simulator: Simulator, amount: Floats, event: Disturbances, block_rocof: Floats) -> float:
+    """The event's point follows the first acceleration of each rotor by that rotor's share in its angle."""
+    system = simulator.system
+    rotors = np.flatnonzero(system.rotor_start >= 0)
+    angle = Functional(0, int(event.point[0]), np.ones(1))
+    instant = Timeline(FINE_S, FINE_S, 0)
+    (shares,) = simulator.gradients(event, amount[:, None], [instant], [angle], system.rotor_start[rotors])
+    return float(shares @ block_rocof[rotors])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import STIFF, Contingencies, event_names
 from pp_inertia.adapter.events.table import Events, read_events
-from pp_inertia.adapter.full_model import FILE_NOTES, FullModel, read_full_model
+from pp_inertia.adapter.full_model import FILE_NOTES, FullModel
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
@@ -25,18 +25,18 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import Mass, lost_inertia
 from pp_inertia.dynamics.grid import SwingGrid
-from pp_inertia.dynamics.relays import DURATION_S, Window
+from pp_inertia.dynamics.network import LOW_VOLTAGE
 from pp_inertia.dynamics.simulator import Measured, Simulator
-from pp_inertia.dynamics.transient import Disturbances
+from pp_inertia.dynamics.system import Disturbances
+from pp_inertia.dynamics.timeline import DURATION_S, LONGEST_S
+from pp_inertia.dynamics.trajectory import OUT_OF_RANGE
 from pp_inertia.errors import Faults, InputError, listing, warn
 from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.results.record import has_result, stored_terms
 from pp_inertia.results.wording import mws
 
-LINEAR_VOLTAGE = 0.15
-"""Beyond this relative change of voltage, a linear model is doubtful."""
-STILL_FALLING = 1.02
-"""Frequency counts as still falling if it heads for this multiple of its depth. Less would flag a flat tail."""
+OVER_FREQUENCY = 0.02
+"""A rise by this part of rated frequency gets a note: 51 Hz, the edge of Europe's range for unlimited operation."""
 SAMPLE_S = 0.02
 """Of the worst event's traces: one cycle at 50 Hz."""
 
@@ -75,7 +75,7 @@ def verify(
     worst : int, optional
         Run only this many events: those with the highest initial RoCoF, at their bus and in their island.
     duration_s : float, default 30
-        How long each event is followed, from 5 to 600 s.
+        How long each event is followed at least, from 5 to 600 s. After that it goes on until it has settled.
     linearise : {"ac", "flat"}, optional
         The default is "ac", and "flat" with a note where no power flow converges.
 
@@ -101,7 +101,9 @@ def verify(
     check_net(net)
     code = _checked_code(net, code)
     _check_extent(duration_s, worst)
-    model, device = as_last_run(net, linearise, strict, tau_s, device or code.device)
+    device = device or code.device
+    full, device = as_last_run(net, linearise, strict, tau_s, device, code.zip_percent, linear=code.linear)
+    model = full.model
     grid = model.grid
 
     faults = Faults()
@@ -110,7 +112,6 @@ def verify(
     faults.check()
     contingencies = Contingencies.read(net, model, listed)
     events, left_out_because = contingencies.events(grid, model.units.p_mw)
-    full = read_full_model(net, model)
     notes = model.notes + full.notes + event_notes + contingencies.notes(grid, events, left_out_because)
     purchase = purchase_of(net, model, allocation, response_mw)
 
@@ -138,10 +139,11 @@ def verify(
         worst_event=int(runs.events.index[runs.worst]),
         frequency_hz=traces,
         notes=notes,
+        _failed=pd.Index(runs.events.index[runs.measured.failed]),
         _net=net,
         _numbers=model.numbers,
         _scope=scope,
-        _basis=_basis(net, model, purchase, device, duration_s),
+        _basis=_basis(net, full, purchase, device, duration_s),
         _unaided=unaided,
     )
 
@@ -204,14 +206,14 @@ class _Runs:
         splits = pd.Series([side.split if side else "whole" for side in events.side], dtype=object)
         network_of_event, networks = pd.factorize(splits)
         measures = code.measures(full.model.grid.f_hz)
-        window = Window(code.window_s)
         simulators = []
         parts = []
         for at, split in enumerate(networks):
             simulator = simulator_for(full.parted(None if split == "whole" else split), purchase, device)
             full.check_stable(simulator, purchase.amount)
             disturbances = full.disturbances(events.take(network_of_event == at))
-            parts.append(simulator.measure(disturbances, purchase.amount[:, None], measures, window, duration_s))
+            timeline = simulator.timeline(code.window_s, duration_s)
+            parts.append(simulator.measure(disturbances, purchase.amount[:, None], measures, timeline))
             simulators.append(simulator)
         position = np.argsort(np.argsort(network_of_event, kind="stable"))
         measured = Measured.joined(parts).take(position)
@@ -247,14 +249,19 @@ class _Runs:
     def remarks(self) -> dict[str, Bools]:
         """What is to be said of some events, and of which."""
         measured = self.measured
-        falling = f"frequency is still falling after {self.duration_s:g} s"
-        if self.code.nadir_hz:
-            falling += ", and the code is held against where it is heading"
+        f_hz = self.grid.f_hz
+        moving = ~measured.settled
+        gone = np.abs(measured.last) >= OUT_OF_RANGE * f_hz
+        too_high = (1 + OVER_FREQUENCY) * f_hz
         remarks = {
-            "the voltage changes by over 15 %, so the linear model is doubtful": measured.voltage > LINEAR_VOLTAGE,
-            falling: measured.asymptote < STILL_FALLING * measured.lowest - 1e-6,
-            "the swings grow, so the grid is unstable": measured.growing,
+            f"a voltage dips below {LOW_VOLTAGE:g} pu, where loads draw less": measured.low_voltage_s > 0,
+            "frequency keeps falling, out of any code's range": gone & (measured.last < 0),
+            "frequency keeps rising, out of any code's range": gone & (measured.last > 0),
+            f"frequency has not settled after {LONGEST_S:g} s": moving & ~gone,
+            f"there is an over-frequency, with a peak above {too_high:g} Hz": f_hz + measured.highest > too_high,
         }
+        for run in np.flatnonzero(measured.failed).tolist():
+            remarks.setdefault(self.full.failure(measured.failure(run)), np.zeros(len(moving), bool))[run] = True
         return {remark: which for remark, which in remarks.items() if which.any()}
 
     def traces(self, event: int) -> "tuple[pd.DataFrame, partial[pd.Series]]":
@@ -263,14 +270,14 @@ class _Runs:
         simulator = self.simulators[event]
         disturbance = self.full.disturbances(self.events.take(np.array([event])))
         point = self.grid.point[self.worst_bus[[event]]]
-        traces = full_traces(self.grid, simulator, self.amount, disturbance, times, point)
+        traces = full_traces(simulator, self.amount, disturbance, times, point)
         deviation = pd.DataFrame({"bus": traces.buses[:, 0], "centre": traces.centre}, pd.Index(times, name="time_s"))
         return self.grid.f_hz + deviation, partial(_unaided, self.grid, simulator, disturbance, times)
 
 
 def _unaided(grid: SwingGrid, simulator: Simulator, event: Disturbances, times: Floats) -> pd.Series:
-    nothing = np.zeros(len(simulator.sites.point))
-    return pd.Series(grid.f_hz + full_traces(grid, simulator, nothing, event, times, event.point).centre, times)
+    nothing = np.zeros(len(simulator.system.amount))
+    return pd.Series(grid.f_hz + full_traces(simulator, nothing, event, times, event.point).centre, times)
 
 
 def _event_table(events: Events, left_out_because: Labels, runs: _Runs) -> pd.DataFrame:
@@ -296,20 +303,26 @@ def _event_table(events: Events, left_out_because: Labels, runs: _Runs) -> pd.Da
 
 
 def _bus_table(runs: _Runs) -> pd.DataFrame:
-    growing = runs.measured.growing
-    rocof = runs.rocof if growing.all() else np.where(growing, -1.0, runs.rocof)
+    failed = np.isinf(runs.measured.centre_rocof)
+    rocof = runs.rocof if failed.all() else np.where(failed, -1.0, runs.rocof)
     columns = {"rocof_hz_per_s": rocof.max(axis=1), "event": pd.Index(runs.events.index)[rocof.argmax(axis=1)]}
     return pd.DataFrame(columns, pd.Index(runs.full.model.buses[runs.grid.live], name="bus"))
 
 
-def _basis(net: Net, model: Model, purchase: Purchase, device: Device | None, duration_s: float) -> list[str]:
+def _basis(net: Net, full: FullModel, purchase: Purchase, device: Device | None, duration_s: float) -> list[str]:
     """What was simulated."""
-    network = "linearised at its power flow" if model.flow else "flat"
+    network = full.network
+    kind = "linearised at its power flow" if network.linear else "nonlinear"
+    loads = (
+        "follow the voltage in part"
+        if network.impedance_load.any() or network.current_load.any()
+        else "hold their power"
+    )
     inertia = purchase.amount[purchase.entries(INERTIA)].sum()
     built_as = f", built as {device or Device()}" if inertia else ""
     lines = [
-        f"The network is {network}, and loads hold their power.",
-        f"Each event is followed for {duration_s:g} s.",
+        f"The network is {kind if full.model.flow else 'flat'}, and loads {loads}.",
+        f"Each event is followed for {duration_s:g} s, and then until it has settled.",
         f"Virtual inertia: {mws(inertia)}{built_as}.",
     ]
     for product in purchase.products:

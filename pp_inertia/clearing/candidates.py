@@ -10,7 +10,7 @@ from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.numbering import bus_label
 from pp_inertia.clearing.points import Join, Local
-from pp_inertia.common.arrays import Bools
+from pp_inertia.common.arrays import Bools, ratio
 from pp_inertia.errors import listing
 
 NOT_USED = "The candidates are not used, since this market's optimum is global: no plan can be cheaper."
@@ -31,8 +31,8 @@ def _refusal(join: Local, study: Study, candidate: Candidate) -> str | None:
     capacity = market.placed(market.bids.capacity)
     placed = np.zeros(len(capacity))
     for rows, amount, symbol, where in _amounts(study, candidate):
-        site = market.site[rows][:1]
-        placed[site] += amount
+        site = np.unique(market.site[rows])  # Converters with a headroom are sites of their own, and share alike.
+        placed[site] += amount * ratio(capacity[site], capacity[site].sum(), 1.0)
         taken, offered = max(placed[site].sum(), amount), capacity[site].sum()
         if taken > offered * (1 + 1e-12):
             return f"it takes {taken:,.10g} {symbol} {where}, where {offered:,.10g} are offered"

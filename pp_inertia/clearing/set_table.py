@@ -33,17 +33,21 @@ def set_table(constraints: SimulatedConstraints, verified: Sequence[tuple[Floats
 
 
 def _columns(constraints: SimulatedConstraints) -> dict[str, int]:
-    """For each product, bus and terms with an offer: the column's name, and the site or −1."""
+    """For each product, bus, terms and converter with an offer: the column's name, and the site or −1."""
     offers, buses = constraints.study.offers, constraints.study.model.buses
     located = offers.bus >= 0
     places, place = Purchase.of_offers(offers, np.zeros(len(located))).take(located).merged()
     site = np.full(len(places.bus), -1)
     site[place] = constraints.site[located]
-    columns = {}
-    for at, kind in enumerate(places.product.tolist()):
-        product = places.products[kind]
+    columns: dict[str, int] = {}
+    first_offer = pd.Series(offers.index[located]).groupby(place).min().to_numpy()
+    for at in np.lexsort([first_offer, places.converter >= 0, places.bus, places.product]).tolist():
+        product = places.products[places.product[at]]
         terms = places.terms[at, : len(product.terms)].tolist()
-        columns[product.site_name(buses[places.bus[at]], terms)] = int(site[at])
+        name = product.site_name(buses[places.bus[at]], terms)
+        if name in columns and places.converter[at] >= 0:
+            name += f" with offer {first_offer[at]}"
+        columns[name] = int(site[at])
     return columns
 
 
@@ -60,7 +64,7 @@ def _piece(
         return pd.concat([described, pd.DataFrame(coefficients, columns=list(sites))], axis=1)
 
     names = np.array([measure.name for measure in limits.measures], object)
-    value = np.where(inertia[cuts.constraint] > 0, cuts.value, 0.0)  # Swings that grow leave none.
+    value = np.where(inertia[cuts.constraint] > 0, cuts.value, 0.0)  # A grid that fails has none.
     planes = rows(
         constraints.events.index[limits.event[cuts.constraint]],
         names[limits.measure[cuts.constraint]],

@@ -1,18 +1,21 @@
 """Limits on the measures of simulated events, as a local market asks for them."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.constraints.stability import edge_between
 from pp_inertia.dynamics.measures import Measure
-from pp_inertia.dynamics.relays import DURATION_S, Trajectory, Window
-from pp_inertia.dynamics.simulator import Functional, Measured, Simulator, Sites
-from pp_inertia.dynamics.transient import Disturbances
-from pp_inertia.market.simulated import Cuts, Evaluation, Query, Scan
+from pp_inertia.dynamics.simulator import Functional, Measured, Simulator
+from pp_inertia.dynamics.system import Disturbances
+from pp_inertia.dynamics.timeline import DURATION_S, Timeline
+from pp_inertia.dynamics.trajectory import CENTRE, Fate, Trajectory
+from pp_inertia.market.simulated import EDGE, Cuts, Evaluation, Query, Scan
 
 LEAST_USE = 1e-3
 """A figure counts as at least this part of its limit, which keeps its inertia finite."""
@@ -22,8 +25,6 @@ SUMMITS, NEAR_WORST = 3, 0.9
 """So many peaks of a figure get a plane, if they reach this part of it. More save steps, and make each slower."""
 FADED = 0.7
 """Below this part of its figure, a tracked peak gets no plane. That of a low one is steep, and bars the way."""
-ADJOINT_COPIES = 4
-"""An adjoint keeps about this multiple of a run's history."""
 LADDER = 1.6 ** np.arange(-4.0, 4.0)
 """The sizes of a scan, in multiples of what is lacking. A finer ladder finds narrower valleys, and takes longer."""
 PROBE = 4
@@ -43,13 +44,15 @@ class EventLimits:
     simulator: Simulator
     disturbances: Disturbances
     measures: Sequence[Measure]
-    window: Window
+    window_s: float
     per_mws: Floats
     memo: Memo
+    late: set[int] = field(default_factory=set)
+    """The constraints of early measures that a check has found to be missed later on."""
 
     @property
     def sites(self) -> int:
-        return len(self.simulator.sites.point)
+        return len(self.simulator.system.amount)
 
     @cached_property
     def event(self) -> Ints:
@@ -84,18 +87,18 @@ class EventLimits:
         new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self.memo}
         if new:
             seen = self._measure(np.array(list(new.values())), np.arange(len(self.disturbances)))
-            self.memo.update(zip(new, map(astuple, seen), strict=True))
+            self.memo.update(zip(new, (tuple(vars(each).values()) for each in seen), strict=True))
         return [Measured(*self.memo[key]) for key in keys]
 
     def _measure(self, plans: Floats, events: Ints) -> list[Measured]:
         disturbances = self.disturbances.take(np.tile(events, len(plans)))
         amount = np.repeat(plans, len(events), axis=0).T
-        seen = self.simulator.measure(disturbances, amount, self.measures, self.window, DURATION_S)
+        seen = self.simulator.measure(disturbances, amount, self.measures, self._whole_run)
         parts = [seen.take(slice(at * len(events), (at + 1) * len(events))) for at in range(len(plans))]
         for part, swinging in zip(parts, self.simulator.unstable_blocks(plans.T), strict=True):
             if len(swinging):
                 part.figure[:] = np.inf
-                part.growing[:] = True
+                part.fate[~part.failed] = Fate.GROWING_SWINGS
         return parts
 
     def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
@@ -107,12 +110,19 @@ class EventLimits:
             row[run] = self._inertia(each.figure[self.measure[run], events.searchsorted(self.event[run])], run)
         return inertia
 
-    def _duration_s(self, constraints: Ints) -> float | None:
-        whole = any(self.measures[at].whole_run for at in set(self.measure[constraints].tolist()))
-        return DURATION_S if whole else None
+    @cached_property
+    def _whole_run(self) -> Timeline:
+        return self.simulator.timeline(self.window_s, DURATION_S)
+
+    def _timeline(self, constraints: Ints) -> Timeline:
+        early = all(self.measures[at].early for at in set(self.measure[constraints].tolist()))
+        return Timeline.early(self.window_s) if early and self.late.isdisjoint(constraints) else self._whole_run
+
+    def extend(self, constraints: Bools) -> None:
+        self.late.update(np.flatnonzero(constraints).tolist())
 
     def screen(self, plans: Floats, constraints: Ints) -> Floats:
-        keys = [(_key(plan), constraints.tobytes()) for plan in plans]
+        keys = [(_key(plan), constraints.tobytes(), len(self._timeline(constraints))) for plan in plans]
         new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self.memo}
         if new:
             self.memo.update(zip(new, self._figures(np.array(list(new.values())), constraints), strict=True))
@@ -126,10 +136,12 @@ class EventLimits:
         amount = np.repeat(plans, len(events), axis=0).T
 
         def reading(trajectory: Trajectory) -> Floats:
-            return np.array([self.measures[at].figure(trajectory) for at in asked])
+            return np.array(
+                [np.inf if trajectory.failure.fate else self.measures[at].figure(trajectory) for at in asked]
+            )
 
-        figures = self.simulator.read(disturbances, amount, self.window, self._duration_s(constraints), reading)
-        return np.hstack(figures).reshape(len(asked), len(plans), len(events))[measure, :, position].T
+        figures = self.simulator.read(disturbances, amount, self._timeline(constraints), reading)
+        return np.reshape(figures, (len(plans), len(events), len(asked)))[:, position, measure]
 
     def scan(self, constraint: int) -> Scan:
         if constraint not in self._scans:
@@ -164,25 +176,33 @@ class EventLimits:
             np.append(first.site, rest.site), np.append(first.size, rest.size), np.append(first.inertia, rest.inertia)
         )
 
-    def evaluate(self, queries: Sequence[Query], unbuilt: Sequence[Sites] = ()) -> list[Evaluation]:
-        """The cuts' gradients go on over the sites of `unbuilt`."""
-        pairs = [(at, event) for at, query in enumerate(queries) for event in np.unique(self.event[query.constraints])]
-        runs = np.array(pairs, int).reshape(-1, 2)
+    def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
         placed = np.array([query.placed for query in queries])
-        duration_s = self._duration_s(np.concatenate([query.constraints for query in queries]))
+        runs: dict[Timeline, list[tuple[int, int]]] = {}
+        for at, query in enumerate(queries):
+            events = self.event[query.constraints]
+            for event in np.unique(events).tolist():
+                runs.setdefault(self._timeline(query.constraints[events == event]), []).append((at, event))
 
-        def work(batch: Ints) -> tuple[list[_Peak], Floats]:
-            number, event = runs[batch].T
-            disturbances, amount = self.disturbances.take(event), placed[number].T
-            trajectory = self.simulator.follow(disturbances, amount, self.window, duration_s, for_adjoint=True)
-            peaks = self._peaks(trajectory, queries, number, event)
-            return peaks, self.simulator.gradients(trajectory, amount, [peak.functional for peak in peaks], unbuilt)
+        def work(timeline: Timeline, batch: Ints) -> list[tuple[_Peak, Floats]]:
+            number, event = np.array(runs[timeline])[batch].T
+            disturbances = self.disturbances.take(event)
+            amount = placed[number].T
+            trajectories = self.simulator.follow(disturbances, amount, timeline)
+            peaks = []
+            for run, trajectory in enumerate(trajectories):
+                peaks += self._peaks(trajectory, run, number[run], queries[number[run]], event[run])
+            timelines = [trajectory.timeline for trajectory in trajectories]
+            functionals = [peak.functional for peak in peaks]
+            by_amount = self.simulator.gradients(
+                disturbances, amount, timelines, functionals, self.simulator.system.amount
+            )
+            return list(zip(peaks, by_amount, strict=True))
 
-        steps = sum(count for _, count in self.window.stages(duration_s))
-        batches = self.simulator.in_batches(len(runs), ADJOINT_COPIES * steps, work)
-        peaks = [peak for found, _ in batches for peak in found]
-        sites = self.sites + sum(len(each.point) for each in unbuilt)
-        by_figure = np.vstack([np.zeros((0, sites)), *(gradients for _, gradients in batches)])
+        found = [each for own in runs for each in self.simulator.in_batches(len(runs[own]), partial(work, own))]
+        found.sort(key=lambda each: each[0][:3])
+        peaks = [peak for peak, _ in found]
+        by_figure = np.reshape([gradient for _, gradient in found], (len(found), self.sites))
         query, constraint, peak = np.array([each[:3] for each in peaks], int).reshape(-1, 3).T
         value = self._inertia(np.array([each.figure for each in peaks]), constraint)
         slope = value**2 / (self.required * self.allowed)[constraint]
@@ -190,28 +210,50 @@ class EventLimits:
         cuts = Cuts(constraint, peak, placed[query], value, gradient)
         inertia = np.full((len(queries), len(self.required)), np.nan)
         np.fmin.at(inertia, (query, constraint), value)
-        return [Evaluation(inertia[at], cuts.take(query == at)) for at in range(len(queries))]
+        return [
+            Evaluation(inertia[at], self._with_edges(own, cuts.take(query == at))) for at, own in enumerate(queries)
+        ]
 
-    def _peaks(self, trajectory: Trajectory, queries: Sequence[Query], number: Ints, event: Ints) -> list["_Peak"]:
-        """For each constraint that is asked for, its highest peaks and those that are tracked."""
+    def _with_edges(self, query: Query, cuts: Cuts) -> Cuts:
+        """In place of the planes of failed runs, which say nothing; unless the grid fails under the refuge too."""
+        if query.refuge is None:
+            return cuts
+        for event in np.unique(self.event[cuts.constraint[cuts.value == 0]]).tolist():
+            failed = self.event[cuts.constraint] == event
+            constraints = cuts.constraint[failed]
+            if not self.screen(query.refuge[None], constraints).all():
+                continue
+            disturbance = self.disturbances.take(np.array([event]))
+            timeline = self._timeline(constraints)
+            edge = edge_between(self.simulator, disturbance, timeline, query.placed, query.refuge, self.per_mws)
+            required = self.required[constraints]
+            origin = np.tile(edge.plan, (len(required), 1))
+            edges = Cuts(constraints, np.full(len(required), EDGE), origin, required, np.outer(required, edge.normal))
+            cuts = cuts.take(~failed) + edges
+        return cuts
+
+    def _peaks(self, trajectory: Trajectory, run: int, number: int, query: Query, event: int) -> list["_Peak"]:
+        """For each constraint that is asked of one run, its highest peaks and those that are tracked."""
+        constraints = query.constraints[self.event[query.constraints] == event].tolist()
+        if trajectory.failure.fate:
+            return [_Peak(number, each, 0, np.inf, Functional(run, CENTRE, np.zeros(1))) for each in constraints]
         peaks = []
-        for run, (at, own) in enumerate(zip(number.tolist(), event.tolist(), strict=True)):
-            constraints, tracked = queries[at].constraints, queries[at].tracked
-            for constraint in constraints[self.event[constraints] == own].tolist():
-                measure = self.measures[self.measure[constraint]]
-                known = tracked.peak[tracked.constraint == constraint]
-                places = np.union1d(measure.places(trajectory, run), known // INSTANTS)
-                signals = trajectory.signals(places, run)
-                courses = np.nan_to_num(measure.course(signals, self.window), nan=np.inf)
-                instants = _summits(courses.max(axis=1))
-                highest = places[courses[instants].argmax(axis=1)] * INSTANTS + instants
-                for peak in np.union1d(highest, known).tolist():
-                    place, instant = divmod(peak, INSTANTS)
-                    column = places.searchsorted(place)
-                    if courses[instant, column] < FADED * courses.max() and peak not in highest:
-                        continue
-                    functional = Functional(run, place, measure.weights(signals[:, column], self.window, instant))
-                    peaks.append(_Peak(at, constraint, peak, courses[instant, column], functional))
+        for constraint in constraints:
+            measure = self.measures[self.measure[constraint]]
+            known = query.tracked.peak[(query.tracked.constraint == constraint) & (query.tracked.peak != EDGE)]
+            places = np.union1d(measure.places(trajectory), known // INSTANTS)
+            signals = trajectory.signals(places)
+            courses = measure.course(signals, trajectory.timeline)
+            instants = _summits(courses.max(axis=1))
+            highest = places[courses[instants].argmax(axis=1)] * INSTANTS + instants
+            for peak in np.union1d(highest, known).tolist():
+                place, instant = divmod(peak, INSTANTS)
+                instant = min(instant, len(courses) - 1)
+                column = places.searchsorted(place)
+                if courses[instant, column] < FADED * courses.max() and peak not in highest:
+                    continue
+                functional = Functional(run, place, measure.weights(signals[:, column], trajectory.timeline, instant))
+                peaks.append(_Peak(number, constraint, peak, courses[instant, column], functional))
         return peaks
 
 

@@ -12,16 +12,15 @@ import pandas as pd
 from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.full_model import FullModel
-from pp_inertia.adapter.offers.purchase import Purchase, simulator_for, sites_of
+from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.common.identity import IDENTITY
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.constraints.base import ConstraintSet, spaced
-from pp_inertia.constraints.event_limits import EventLimits
+from pp_inertia.constraints.event_limits import EventLimits, Memo
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.measures import Measure
-from pp_inertia.dynamics.relays import Window
 from pp_inertia.dynamics.simulator import Measured
 from pp_inertia.errors import InputError
 from pp_inertia.market.simulated import Cuts, Query
@@ -29,8 +28,7 @@ from pp_inertia.market.solvers.linear.programme import SharedLimits
 
 CURVE_STEPS = np.linspace(0.1, 0.85, 6)
 """The limits of a cost curve, as parts of the way. Each is a clearing."""
-PRICED_AT_ONCE = 256
-"""Buses whose prices share one pass. More take more memory."""
+NOT_THE_CURE = "which no purchase that was tried cures: strengthen the grid or its voltage support, or lessen the event"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +37,7 @@ class SimulatedConstraints(ConstraintSet):
 
     study: Study
     measures: Sequence[Measure]
-    window: Window
+    window_s: float
     device: Device | None
     at_buses: bool
     """Whether the RoCoF that is reported is the worst bus's, and not the centre's."""
@@ -88,12 +86,13 @@ class SimulatedConstraints(ConstraintSet):
     def key(self) -> str:
         """A hash of all that a simulation takes. The limits are not part of it."""
         full, grid, sites = self.full, self.study.grid, self._sites[0]
-        network = full.jacobian.tocoo()
-        model = network.row, network.col, network.data, full.free, full.voltage, full.blocks, grid.f_hz
-        places = grid.point, grid.branches.island, sites.product, sites.bus, sites.terms, full.disturbances(self.events)
+        links = full.network.admittance.tocoo()
+        model = vars(replace(full.network, admittance=(links.row, links.col, links.data))), repr(full.blocks)
+        places = grid.point, sites.product, sites.bus, sites.terms, sites.converter, sites.headroom_mw
+        events = full.disturbances(self.events)
         kinds = [repr(type(each)) for each in (*self.measures, *sites.products)]
-        terms = IDENTITY, kinds, self.window.seconds, repr(self.device)
-        return hashlib.sha256(pickle.dumps((model, places, terms))).hexdigest()
+        terms = IDENTITY, kinds, self.window_s, repr(self.device)
+        return hashlib.sha256(pickle.dumps((model, places, events, terms))).hexdigest()
 
     @cached_property
     def limits(self) -> EventLimits:
@@ -101,11 +100,14 @@ class SimulatedConstraints(ConstraintSet):
         memo = dict(memos.get(self.key, {}))
         memos.clear()
         memos[self.key] = memo
+        return self._limits(sites, memo)
+
+    def _limits(self, sites: Purchase, memo: Memo) -> EventLimits:
         mw_per_mws = 1 / float(self.measures[-1].required_mws(np.ones(1), self.study.grid.f_hz)[0])
         per_mws = np.array([mw_per_mws / product.mw_per_unit(mw_per_mws) for product in sites.products])
         simulator = simulator_for(self.full, sites, self.device)
         disturbances = self.full.disturbances(self.events)
-        return EventLimits(simulator, disturbances, self.measures, self.window, per_mws[sites.product], memo)
+        return EventLimits(simulator, disturbances, self.measures, self.window_s, per_mws[sites.product], memo)
 
     def check_stable(self) -> None:
         nothing = np.zeros(self.limits.sites)
@@ -113,13 +115,14 @@ class SimulatedConstraints(ConstraintSet):
             self.full.check_stable(self.limits.simulator, nothing)
 
     def shared(self) -> SharedLimits:
-        """The converters' headroom."""
+        """The converters' headroom: response takes its award, and inertia its power at the RoCoF limit, if any.
+
+        Beyond that, the simulation cuts off what a converter cannot give.
+        """
         offers = self.study.offers
-        mw_per_mws = 2 * (self.rocof_limit or np.nan) / self.study.grid.f_hz
+        mw_per_mws = 2 * (self.rocof_limit or 0.0) / self.study.grid.f_hz
         mw_per_unit = np.array([product.mw_per_unit(mw_per_mws) for product in offers.products])[offers.product]
         matrix = np.where(offers.converter == np.arange(len(offers.headroom_mw))[:, None], mw_per_unit, 0.0)
-        if np.isnan(matrix).any():
-            raise InputError("A converter's headroom for inertia follows from the RoCoF limit. Give the code one.")
         return SharedLimits(matrix, offers.headroom_mw)
 
     @cached_property
@@ -181,15 +184,16 @@ class SimulatedConstraints(ConstraintSet):
         return [measure.limit(figure, f_hz) for figure in figures if figure < loosest]
 
     def shortage(self, constraint: int, award: Floats, mws: float, when: str) -> str:
-        return self.miss(constraint, award, when, "the best {} found is")
+        miss = self.miss(constraint, award, when, "the best {} found is")
+        return f"{miss}, {NOT_THE_CURE}" if self.measured(award).failed[self.limits.event[constraint]] else miss
 
     def miss(self, constraint: int, award: Floats, when: str, phrase: str) -> str:
         """`phrase` leads from the measure's title to its figure."""
         model, seen = self.study.model, self.measured(award)
         event, kind = self.limits.event[constraint], self.limits.measure[constraint]
         after = f"after event {event_names(self.events)[event]!r} at bus {model.label(self.events.bus[event])}{when}"
-        if seen.growing[event]:
-            return f"{after} the swings grow"
+        if seen.failed[event]:
+            return f"{after} {self.full.failure(seen.failure(event))}"
         measure, bus = self.measures[kind], f"bus {model.label(self.worst_bus(seen)[event])}"
         return f"{after} {phrase.format(measure.title)} {measure.words(seen.figure[kind, event], model.grid.f_hz, bus)}"
 
@@ -202,9 +206,10 @@ class SimulatedConstraints(ConstraintSet):
         if not weight.any():
             return price
         buses = np.flatnonzero(grid.live)
-        batches = np.array_split(buses, -(-len(buses) // PRICED_AT_ONCE))
-        unbuilt = [sites_of(self.full, Purchase.of_inertia(each, np.zeros(len(each))), self.device) for each in batches]
-        query = Query(self.placed(award), np.unique(binding.constraint), binding)
-        tangents = self.limits.evaluate([query], unbuilt)[0].cuts
-        price[buses] = tangents.weights_of(binding, weight) @ tangents.gradient[:, self.limits.sites :]
+        sites = self._sites[0].with_inertia(buses, np.zeros(len(buses)))
+        order = np.argsort(sites.product, kind="stable")
+        everywhere = replace(self._limits(sites.take(order), {}), late=self.limits.late)
+        placed = np.append(self.placed(award), np.zeros(len(buses)))[order]
+        tangents = everywhere.evaluate([Query(placed, np.unique(binding.constraint), binding)])[0].cuts
+        price[buses] = tangents.weights_of(binding, weight) @ tangents.gradient[:, order >= self.limits.sites]
         return price

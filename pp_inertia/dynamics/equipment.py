@@ -1,74 +1,67 @@
 """What a purchase adds to the full model: blocks that grow with the award, or power that is fed in."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
-from pp_inertia.common.lazy import cached_property
-from pp_inertia.dynamics.blocks import Block
-from pp_inertia.dynamics.system import stacked
-from pp_inertia.dynamics.transient import Disturbances
+from pp_inertia.dae.equations import Signal
+from pp_inertia.dynamics.blocks import Block, Infeed, Terminal
 
 COVER = 1.1
 """The ramps stop once together they give this multiple of the loss. The nadir has passed by then."""
+SHORTEST_RAMP_S = 1e-5
+"""Stands in for a step."""
+TINY = 1e-9
+"""Keeps a share defined where there is nothing to share."""
 
 
-@dataclass(frozen=True)
-class Exposure:
-    """Some sites during the runs of some figures. Arrays end in an axis over the figures."""
+class Site(NamedTuple):
+    """What equipment is connected to."""
 
-    step_s: Floats
-    disturbances: Disturbances
-    amount: Floats
-    ports: Floats
-    """By time and site: Δθ and Δln V."""
-    sensitivity: Floats
-    """By time and site: how the figure changes with one more MW, and one more Mvar."""
+    terminal: Terminal
+    amount: Signal
+    island: int
+    loss: Signal
+    """The MW that the event takes from its island."""
 
 
 class Equipment(ABC):
-    """The sites of one product. Amounts are by site and run."""
+    """The sites of one product."""
 
-    blocks: Sequence[Block]
-    """One for each site."""
+    point: Ints
+    gives_way: ClassVar[bool] = False
+    """Whether its power is the first to be cut at a converter's headroom."""
 
-    def size(self, amount: Floats) -> Floats:
-        """The factor on each block's power."""
-        return np.zeros_like(amount)
-
-    def fed_mw(self, times: Floats, disturbances: Disturbances, amount: Floats) -> Floats | None:
-        """By time, site and run, what is fed in whatever the grid does."""
-        return None
+    @property
+    def last_change_s(self) -> float:
+        """When it last does anything by the clock."""
+        return 0.0
 
     @abstractmethod
-    def gradient(self, exposure: Exposure) -> Floats:
-        """By site and figure."""
+    def feed(self, sites: Sequence[Site]) -> list[Infeed]:
+        """Writes down the equations of each site."""
 
 
-@dataclass(frozen=True, eq=False)
 class Scaled(Equipment):
-    """Each block stands for one unit of the product. One more acts like feeding in what that block would give."""
+    """Each block stands for one unit of the product."""
 
-    blocks: Sequence[Block]
+    gives_way = True
 
-    def size(self, amount: Floats) -> Floats:
-        return amount
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.blocks = blocks
+        self.point = np.array([block.point for block in blocks], int)
 
-    def gradient(self, exposure: Exposure) -> Floats:
-        A, B, C, D = stacked(self.blocks)
-        ports, identity = exposure.ports, np.eye(A.shape[1])
-        states = np.zeros((*ports.shape[:2], len(identity), ports.shape[3]))
-        for seconds in np.unique(exposure.step_s[1:]):
-            steps = np.flatnonzero(exposure.step_s == seconds)  # Later stages have longer steps.
-            implicit = np.linalg.inv(identity - seconds / 2 * A)
-            transition = 2 * implicit - identity
-            states[steps] = seconds / 2 * implicit @ B @ (ports[steps] + ports[steps - 1])
-            for step in steps.tolist():
-                states[step] += transition @ states[step - 1]
-        return np.asarray(np.einsum("tspf,tspf->sf", exposure.sensitivity, C @ states + D @ ports))
+    def feed(self, sites: Sequence[Site]) -> list[Infeed]:
+        infeeds = []
+        for block, site in zip(self.blocks, sites, strict=True):
+            p, q, rotor = block.feed(site.terminal)
+            infeeds.append(Infeed(site.amount * p, site.amount * q, rotor))
+        return infeeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,33 +71,59 @@ class Ramps(Equipment):
     point: Ints
     delay_s: Floats
     ramp_s: Floats
-    island: Ints
-    """By point."""
 
-    @cached_property
-    def blocks(self) -> list[Block]:  # type: ignore[override]
-        return [Block(point, np.zeros((5, 5))) for point in self.point.tolist()]
+    @property
+    def last_change_s(self) -> float:
+        return float((self.delay_s + self.ramp_s).max(initial=0.0))
 
-    def _per_mw(self, times: Floats, disturbances: Disturbances) -> Floats:
-        risen = np.clip((times[:, None] - self.delay_s) / np.maximum(self.ramp_s, 1e-9), 0.0, 1.0)
-        return np.asarray(risen[:, :, None] * (self.island[self.point, None] == self.island[disturbances.point]))
+    def feed(self, sites: Sequence[Site]) -> list[Infeed]:
+        given = []
+        for site, delay_s, ramp_s in zip(sites, self.delay_s.tolist(), self.ramp_s.tolist(), strict=True):
+            elapsed = site.amount.equations.time - delay_s
+            given.append(site.amount * (elapsed / max(ramp_s, SHORTEST_RAMP_S)).clip(0.0, 1.0))
+        share = {}
+        for island, loss in {site.island: site.loss for site in sites}.items():
+            most = COVER * loss.above(0.0)
+            total = loss.equations.total(mw for mw, site in zip(given, sites, strict=True) if site.island == island)
+            share[island] = most / (most + total.above(most) + TINY)
+        return [Infeed(mw * share[site.island], 0.0 * mw) for mw, site in zip(given, sites, strict=True)]
 
-    def _share(self, total_mw: Floats, disturbances: Disturbances) -> Floats:
-        """The part of their power that the ramps give."""
-        most = COVER * np.maximum(disturbances.power.real, 0.0)
-        return np.asarray(np.minimum(most / np.maximum(total_mw, 1e-100), 1.0))
 
-    def fed_mw(self, times: Floats, disturbances: Disturbances, amount: Floats) -> Floats | None:
-        if not amount.any():
-            return None
-        given = self._per_mw(times, disturbances) * amount
-        return given * self._share(given.sum(axis=1, keepdims=True), disturbances)
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The equipment of all products, one after the other. Arrays are by site."""
 
-    def gradient(self, exposure: Exposure) -> Floats:
-        per_mw = self._per_mw(np.cumsum(exposure.step_s), exposure.disturbances)
-        given = per_mw * exposure.amount
-        total = given.sum(axis=1, keepdims=True)
-        share = self._share(total, exposure.disturbances)
-        by_mw = exposure.sensitivity[:, :, 0]
-        displaced = (share < 1) * (by_mw * given).sum(axis=1, keepdims=True) / np.maximum(total, 1e-100)
-        return np.asarray((share * per_mw * (by_mw - displaced)).sum(axis=0))
+    equipment: Sequence[Equipment]
+    converter: Ints
+    """Sites with the same number from 0 share their headroom."""
+    headroom_mw: Floats
+
+    @property
+    def point(self) -> Ints:
+        return np.concatenate([np.arange(0), *(each.point for each in self.equipment)])
+
+    @property
+    def last_change_s(self) -> float:
+        return max((each.last_change_s for each in self.equipment), default=0.0)
+
+    def feed(self, sites: Sequence[Site]) -> list[Infeed]:
+        """A converter's control goes on as if it gave the power that its limit cuts off, and so stays in step."""
+        infeeds: list[Infeed] = []
+        gives_way: list[bool] = []
+        for equipment in self.equipment:
+            infeeds += equipment.feed(sites[len(infeeds) :][: len(equipment.point)])
+            gives_way += [equipment.gives_way] * len(equipment.point)
+        for converter in np.unique(self.converter[self.converter >= 0]).tolist():
+            members = np.flatnonzero(self.converter == converter).tolist()
+            headroom_mw = float(self.headroom_mw[members[0]])
+            if math.isinf(headroom_mw):
+                continue
+            equations = sites[0].amount.equations
+            total = equations.total(infeeds[at].p for at in members)
+            excess = total.above(headroom_mw) - total.below(-headroom_mw)
+            cut = [at for at in members if gives_way[at]] or members
+            size = equations.total(sites[at].amount + TINY for at in cut)
+            for at in cut:
+                share = (sites[at].amount + TINY) / size if len(cut) > 1 else 1.0
+                infeeds[at] = infeeds[at]._replace(p=infeeds[at].p - excess * share)
+        return infeeds

@@ -1,148 +1,174 @@
-"""Exciters and stabilisers of PSS/E's library, linearised. Of their limits, only a stabiliser's output has one.
-
-Each function takes the values of a dyr record in their order; an exciter's takes the field voltage in pu first.
-An exciter's supply is constant: it follows neither the machine's voltage and current nor its speed.
-"""
+"""Exciters of PSS/E's library, with their limits. Each gives the field voltage, from the values of its dyr record."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from enum import IntEnum
+from collections.abc import Callable
+from typing import NamedTuple
 
-from pp_inertia.dynamics.transfer import Transfer, constant, lag, s, washout
+from pp_inertia.dae.equations import Signal, Value
+from pp_inertia.dynamics.controls import (
+    Limits,
+    Models,
+    closed_loop,
+    integrate,
+    lag,
+    lead_lag,
+    limiter,
+    saturation,
+    state,
+    washout,
+)
 
-
-@dataclass(frozen=True)
-class Exciter:
-    """From the error in voltage to the field voltage. The voltage is measured through a lag."""
-
-    regulator: Transfer
-    measuring_s: float = 0.0
-
-
-def saturation(E: float, E1: float, S1: float, E2: float, S2: float) -> tuple[float, float]:
-    """The factor S at E, and the slope of S·E, which is a parabola B·(E − A)² through the two points."""
-    # √(S·E) is the straight line √B·(E − A).
-    root_1 = math.sqrt(max(E1 * S1, 0.0))
-    root_2 = math.sqrt(max(E2 * S2, 0.0))
-    root_slope = (root_2 - root_1) / (E2 - E1) if E2 != E1 else 0.0
-    root = max(root_1 + root_slope * (E - E1), 0.0) if root_slope > 0 else 0.0
-    return root**2 / E, 2 * root * root_slope
+SPEED_RANGE = 0.15
+"""An exciter on the shaft follows the speed this far, which is beyond any grid code."""
 
 
-def _lead_lag(lead_s: float, lag_s: float) -> Transfer:
-    """Without its lag, the block is bypassed."""
-    return lag(1.0, lag_s, lead_s) if lag_s else lag(1.0)
+class Field(NamedTuple):
+    """What an exciter sees of its machine, in pu."""
+
+    efd: float
+    """The field voltage at rest."""
+    voltage: Signal
+    stabiliser: Signal
+    current: Signal
+    """Of the field, XadIfd."""
+    speed: Signal
+    """Its deviation."""
+    stator: tuple[Signal, Signal, Signal, Signal]
+    """Vd, Vq, Id and Iq."""
+
+    def error(self, TR: float) -> Signal:
+        """The change of the regulator's input, with the voltage measured through a lag."""
+        return self.stabiliser - lag(self.voltage, TR)
+
+    def supply(self, KP: complex, KI: complex) -> Signal:
+        """|KP·V + j·KI·I|, of a compound source."""
+        if not KI:
+            return abs(KP) * self.voltage
+        factors = list(zip((KP, 1j * KP, 1j * KI, -KI), self.stator, strict=True))
+        real = self.voltage.equations.total(factor.real * part for factor, part in factors)
+        imaginary = self.voltage.equations.total(factor.imag * part for factor, part in factors)
+        return (real * real + imaginary * imaginary + 1e-12).sqrt()
+
+    def rectified(self, supply: Signal, KC: float) -> Signal:
+        """The supply times FEX, the regulation of a rectifier in its three modes of commutation."""
+        if not KC:
+            return supply
+        load = KC * self.current / supply.clip(low=1e-3)
+        middle = load.clip(0.433, 0.75)
+        first_mode = 0.577 * load.below(0.433)
+        third_mode = 1.732 * (load.above(0.75) - load.above(1.0))
+        return supply * (first_mode + (0.75 - middle * middle).sqrt() - third_mode)
 
 
-def _sexs(efd: float, *values: float) -> Exciter:
-    TA_over_TB, TB, K, TE = values
-    return Exciter(_lead_lag(TA_over_TB * TB, TB) * lag(K, TE))
+def _none(field: Field) -> Signal:
+    return field.voltage.equations.constant(field.efd)
 
 
-def _exst1(efd: float, *values: float) -> Exciter:
-    TR, _VIMAX, _VIMIN, TC, TB, KA, TA, _VRMAX, _VRMIN, _KC, KF, TF = values
-    forward = _lead_lag(TC, TB) * lag(KA, TA)
-    return Exciter(forward.fed_back(washout(KF, TF)), TR)
+def _sexs(
+    field: Field, TA_TB: float, TB: float, K: float, TE: float, EMIN: float = 0.0, EMAX: float = 0.0
+) -> Signal:  # fmt: skip
+    return lag(K * lead_lag(field.error(0.0), TA_TB * TB, TB), TE, field.efd, (EMIN, EMAX))
 
 
-def _esst3a(efd: float, *values: float) -> Exciter:
-    """The supply VB is that of the potential source at rated voltage, with no drop in the rectifier."""
-    TR, _VIMAX, _VIMIN, KM, TC, TB, KA, TA, _VRMAX, _VRMIN = values[:10]
-    KG, KP, _KI, VBMAX, _KC, _XL, _VGMAX, _THETAP, TM = values[10:]
-    VB = min(KP, VBMAX)
-    inner_loop = lag(KM * VB, TM).fed_back(lag(KG))
-    return Exciter(_lead_lag(TC, TB) * lag(KA, TA) * inner_loop, TR)
+def _scrx(
+    field: Field, TA_TB: float, TB: float, K: float, TE: float, EMIN: float = 0.0, EMAX: float = 0.0,
+    CSWITCH: float = 1.0,
+) -> Signal:  # fmt: skip
+    """It is fed from the bus if CSWITCH is 0. The field's current is taken to stay positive."""
+    if CSWITCH:
+        return _sexs(field, TA_TB, TB, K, TE, EMIN, EMAX)
+    return field.voltage * _sexs(field._replace(efd=field.efd / field.voltage.rest), TA_TB, TB, K, TE, EMIN, EMAX)
 
 
-def _dc_exciter(efd: float, *values: float) -> Exciter:
-    """A DC commutator exciter. KE = 0 stands for the value that cancels the saturation at rest."""
-    TR, KA, TA, TB, TC, _VRMAX, _VRMIN, KE, TE, KF, TF, _switch, E1, SE1, E2, SE2 = values
-    factor, slope = saturation(efd, E1, SE1, E2, SE2)
-    if not KE:
-        KE = -factor
-    generator = Transfer(constant(1.0), KE + slope + TE * s)
-    forward = _lead_lag(TC, TB) * lag(KA, TA) * generator
-    return Exciter(forward.fed_back(washout(KF, TF)), TR)
+def _exst1(
+    field: Field, TR: float, VIMAX: float, VIMIN: float, TC: float, TB: float, KA: float, TA: float, VRMAX: float,
+    VRMIN: float, KC: float, KF: float, TF: float,
+) -> Signal:  # fmt: skip
+    def regulator(output: Signal) -> Signal:
+        error = limiter(field.error(TR) - KF * washout(output, TF), (VIMIN, VIMAX), field.efd / KA)
+        return lag(KA * lead_lag(error, TC, TB), TA)
+
+    limits = (VRMIN * field.voltage - KC * field.current, VRMAX * field.voltage - KC * field.current)
+    return limiter(closed_loop(field.voltage, regulator), limits, field.efd)
 
 
-def _ieeet1(efd: float, *values: float) -> Exciter:
-    """A DC exciter without the lead-lag TC, TB."""
-    TR, KA, TA, *rest = values
-    return _dc_exciter(efd, TR, KA, TA, 0.0, 0.0, *rest)
+def _esst3a(
+    field: Field, TR: float, VIMAX: float, VIMIN: float, KM: float, TC: float, TB: float, KA: float, TA: float,
+    VRMAX: float, VRMIN: float, KG: float, KP: float, KI: float, VBMAX: float, KC: float, XL: float, VGMAX: float,
+    THETAP: float, TM: float, VMMAX: float = 0.0, VMMIN: float = 0.0,
+) -> Signal:  # fmt: skip
+    turned = KP * complex(math.cos(math.radians(THETAP)), math.sin(math.radians(THETAP)))
+    VB = field.rectified(field.supply(turned, KI + turned * XL), KC).clip(high=VBMAX)
+    VM = field.efd / VB.rest
+    VR = VM / KM + min(KG * field.efd, VGMAX)
+    error = limiter(field.error(TR), (VIMIN, VIMAX), VR / KA)
+    regulator = lag(KA * lead_lag(error, TC, TB), TA, VR, (VRMIN, VRMAX))
+
+    def inner_loop(efd: Signal) -> Signal:
+        return VB * lag(KM * (regulator - (KG * efd).clip(high=VGMAX)), TM, VM, (VMMIN, VMMAX))
+
+    return closed_loop(field.voltage, inner_loop, field.efd)
 
 
-EXCITERS: dict[str, tuple[Callable[..., Exciter], int]] = {
-    "NONE": (lambda efd: Exciter(lag(0.0)), 0),
-    "SEXS": (_sexs, 4),
-    "SCRX": (_sexs, 4),
-    "EXST1": (_exst1, 12),
-    "ESST3A": (_esst3a, 19),
-    "EXDC2": (_dc_exciter, 16),
-    "ESDC1A": (_dc_exciter, 16),
-    "ESDC2A": (_dc_exciter, 16),
-    "IEEEX1": (_dc_exciter, 16),
-    "IEEET1": (_ieeet1, 14),
+class _Commutator(NamedTuple):
+    """A DC exciter's output, and the load KE·Efd + SE·Efd that its regulator has to hold."""
+
+    efd: Signal
+    load: Signal
+    limits: Limits
+    TE: float
+
+    @classmethod
+    def of(
+        cls, field: Field, VRMAX: float, VRMIN: float, KE: float, TE: float, curve: tuple[float, float, float, float]
+    ) -> "_Commutator":
+        """KE = 0 stands for the value that needs no regulator at rest, and VRMAX = 0 for what just reaches E2."""
+        efd = state(field.voltage, field.efd)
+        saturated = saturation(efd, *curve)
+        if not VRMAX:
+            E, SE = max(curve[:2], curve[2:])
+            VRMAX = (SE + max(KE, 0.0)) * E
+            VRMIN = -VRMAX
+        return cls(efd, (KE or -saturated.rest / field.efd) * efd + saturated, (VRMIN, VRMAX), TE or 0.01)
+
+    def driven(self, amplified: Signal, TA: float, supply: Value = 1.0) -> Signal:
+        low, high = self.limits
+        regulator = lag(amplified, TA, self.load.rest, (low * supply, high * supply))
+        return integrate(self.efd, (regulator - self.load) / self.TE)
+
+
+def _dc_exciter(*, bus_fed: bool = False, on_shaft: bool = False) -> Callable[..., Signal]:
+    """The limits of one that is fed from the bus follow the voltage. The output of one on the shaft follows speed."""
+
+    def exciter(
+        field: Field, TR: float, KA: float, TA: float, TB: float, TC: float, VRMAX: float, VRMIN: float, KE: float,
+        TE: float, KF: float, TF: float, SWITCH: float, E1: float, SE1: float, E2: float, SE2: float,
+    ) -> Signal:  # fmt: skip
+        machine = _Commutator.of(field, VRMAX, VRMIN, KE, TE, (E1, SE1, E2, SE2))
+        error = field.error(TR) - KF * washout(machine.efd, TF)
+        efd = machine.driven(KA * lead_lag(error, TC, TB), TA, field.voltage if bus_fed else 1.0)
+        return efd * (1 + field.speed.clip(-SPEED_RANGE, SPEED_RANGE)) if on_shaft else efd
+
+    return exciter
+
+
+def _ieeet1(
+    field: Field, TR: float, KA: float, TA: float, VRMAX: float, VRMIN: float, KE: float, TE: float, KF: float,
+    TF: float, SWITCH: float, E1: float, SE1: float, E2: float, SE2: float,
+) -> Signal:  # fmt: skip
+    machine = _Commutator.of(field, VRMAX, VRMIN, KE, TE, (E1, SE1, E2, SE2))
+    return machine.driven(KA * (field.error(TR) - KF * washout(machine.efd, TF)), TA)
+
+
+EXCITERS: Models = {
+    "NONE": _none,
+    "SEXS": _sexs,
+    "SCRX": _scrx,
+    "EXST1": _exst1,
+    "ESST3A": _esst3a,
+    "EXDC2": _dc_exciter(bus_fed=True, on_shaft=True),
+    "ESDC1A": _dc_exciter(),
+    "ESDC2A": _dc_exciter(bus_fed=True),
+    "IEEEX1": _dc_exciter(),
+    "IEEET1": _ieeet1,
 }
-"""With the number of values that each reads."""
-
-
-class Signal(IntEnum):
-    """A stabiliser's input, by its code in a record."""
-
-    SPEED = 1
-    BUS_FREQUENCY = 2
-    ELECTRICAL_POWER = 3
-    ACCELERATING_POWER = 4
-    BUS_VOLTAGE = 5
-
-
-@dataclass(frozen=True)
-class Stabiliser:
-    """The paths from its signals to the exciter's input, and the limits on their sum in pu."""
-
-    paths: Sequence[tuple[Signal, Transfer]] = ()
-    high: float = math.inf
-    low: float = -math.inf
-
-    def __post_init__(self) -> None:
-        if not self.low <= 0 <= self.high:
-            raise ValueError("its LSMIN is above zero, or its LSMAX below")
-
-
-def _path(code: float, remote_bus: float, transfer: Transfer) -> list[tuple[Signal, Transfer]]:
-    """One path, or none for the code 0."""
-    if not code:
-        return []
-    if remote_bus or code not in list(Signal):
-        raise ValueError("its signal is remote, or not one of 1 to 5")
-    return [(Signal(round(code)), transfer)]
-
-
-def _washout_or_lag(gain_s: float, lag_s: float) -> Transfer:
-    """A washout; or, where its gain is zero, a lag."""
-    return washout(gain_s, lag_s) if gain_s else lag(1.0, lag_s)
-
-
-def _ieeest(*values: float) -> Stabiliser:
-    code, remote_bus, A1, A2, A3, A4, A5, A6, T1, T2, T3, T4, T5, T6, KS, LSMAX, LSMIN = values
-    notch = Transfer(KS * (1 + A5 * s + A6 * s**2), (1 + A1 * s + A2 * s**2) * (1 + A3 * s + A4 * s**2))
-    transfer = notch * _lead_lag(T1, T2) * _lead_lag(T3, T4) * _washout_or_lag(T5, T6)
-    return Stabiliser(_path(code, remote_bus, transfer), high=LSMAX, low=LSMIN)
-
-
-def _st2cut(*values: float) -> Stabiliser:
-    code_1, remote_bus_1, code_2, remote_bus_2 = values[:4]
-    K1, K2, T1, T2, T3, T4, T5, T6, T7, T8, T9, T10, LSMAX, LSMIN = values[4:]
-    shared = _washout_or_lag(T3, T4) * _lead_lag(T5, T6) * _lead_lag(T7, T8) * _lead_lag(T9, T10)
-    first = _path(code_1, remote_bus_1, lag(K1, T1) * shared)
-    second = _path(code_2, remote_bus_2, lag(K2, T2) * shared)
-    return Stabiliser(first + second, high=LSMAX, low=LSMIN)
-
-
-STABILISERS: dict[str, tuple[Callable[..., Stabiliser], int]] = {
-    "NONE": (Stabiliser, 0),
-    "IEEEST": (_ieeest, 17),
-    "ST2CUT": (_st2cut, 18),
-}
-"""With the number of values that each reads."""

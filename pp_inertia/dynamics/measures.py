@@ -1,13 +1,14 @@
-"""What a grid code limits. Each measure is the largest value of a course, which is read from one signal."""
+"""What a grid code limits. Each measure is the largest value of a course, which is linear in one signal."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
-from pp_inertia.dynamics.relays import CENTRE, COARSE_S, Trajectory, Window, asymptote
+from pp_inertia.dynamics.timeline import Timeline
+from pp_inertia.dynamics.trajectory import CENTRE, OUT_OF_RANGE, Trajectory
 
 WORST_POINTS = 40
 """So many points are searched for the peaks beside the highest. More would seldom hold one."""
@@ -23,29 +24,28 @@ class Measure(ABC):
     """As in tables."""
     title: ClassVar[str]
     """As in sentences."""
-    whole_run: ClassVar[bool] = True
-    """Whether it looks beyond the last window."""
+    early: ClassVar[bool] = False
+    """Whether its figure mostly lies within the fine steps, so that a search may start with those alone."""
     column: ClassVar[str | None] = None
     """For its figures in a result's events, with a place for "before" and "after". Those of the RoCoF and the nadir
     are always there."""
 
     @abstractmethod
-    def course(self, signal: Floats, window: Window) -> Floats:
+    def course(self, signal: Floats, timeline: Timeline) -> Floats:
         """The values of which the largest counts. Both begin with an axis over time."""
 
     @abstractmethod
-    def weights(self, signal: Floats, window: Window, instant: int) -> Floats:
+    def weights(self, signal: Floats, timeline: Timeline, instant: int) -> Floats:
         """The gradient of one value of the course by the signal."""
 
     @abstractmethod
     def words(self, figure: float, f_hz: float, bus: str) -> str:
         """A figure with its unit. `bus` names the one with the worst RoCoF."""
 
-    def figure(self, trajectory: Trajectory) -> Floats:
-        """By run."""
-        return np.asarray(self.course(trajectory.centre, trajectory.window).max(axis=0))
+    def figure(self, trajectory: Trajectory) -> float:
+        return float(self.course(trajectory.centre, trajectory.timeline).max())
 
-    def places(self, trajectory: Trajectory, run: int) -> Ints:
+    def places(self, trajectory: Trajectory) -> Ints:
         """Those whose signals give the figure, or come near it."""
         return np.array([CENTRE])
 
@@ -68,17 +68,19 @@ class CentreRocof(Measure):
 
     name = "rocof"
     title = "RoCoF"
-    whole_run = False
+    early = True
 
-    def _slopes(self, signal: Floats, window: Window) -> Floats:
-        return window.slopes(signal)
+    def _slopes(self, timeline: Timeline) -> Any:
+        return timeline.slopes
 
-    def course(self, signal: Floats, window: Window) -> Floats:
-        return np.abs(self._slopes(signal, window))
+    def course(self, signal: Floats, timeline: Timeline) -> Floats:
+        return np.asarray(np.abs(self._slopes(timeline) @ signal))
 
-    def weights(self, signal: Floats, window: Window, instant: int) -> Floats:
-        weights = self._slopes(np.eye(window.steps + 1), window)[instant]
-        return np.asarray(weights * np.sign(weights @ signal[: len(weights)]))
+    def weights(self, signal: Floats, timeline: Timeline, instant: int) -> Floats:
+        slopes = self._slopes(timeline)
+        own = slice(*slopes.indptr[instant : instant + 2])
+        weights = np.bincount(slopes.indices[own], slopes.data[own], len(signal))
+        return np.asarray(weights * np.sign(weights @ signal))
 
     def words(self, figure: float, f_hz: float, bus: str) -> str:
         return f"{figure:.3f} Hz/s, at the centre"
@@ -88,14 +90,14 @@ class CentreRocof(Measure):
 class BusRocof(CentreRocof):
     """The same at the worst bus."""
 
-    def _slopes(self, signal: Floats, window: Window) -> Floats:
-        return window.slopes_of_angle(signal)
+    def _slopes(self, timeline: Timeline) -> Any:
+        return timeline.slopes_of_angle
 
-    def figure(self, trajectory: Trajectory) -> Floats:
-        return np.asarray(trajectory.rocof.max(axis=0))
+    def figure(self, trajectory: Trajectory) -> float:
+        return float(trajectory.rocof.max())
 
-    def places(self, trajectory: Trajectory, run: int) -> Ints:
-        return np.asarray(np.argsort(-trajectory.rocof[:, run], kind="stable")[:WORST_POINTS])
+    def places(self, trajectory: Trajectory) -> Ints:
+        return np.asarray(np.argsort(-trajectory.rocof, kind="stable")[:WORST_POINTS])
 
     def words(self, figure: float, f_hz: float, bus: str) -> str:
         return f"{figure:.3f} Hz/s, at {bus}"
@@ -103,21 +105,16 @@ class BusRocof(CentreRocof):
 
 @dataclass(frozen=True)
 class Nadir(Measure):
-    """The depth of the centre of inertia below rated frequency, in Hz. The course ends with where it is heading."""
+    """The depth of the centre of inertia below rated frequency, in Hz."""
 
     name = "nadir"
     title = "nadir"
 
-    def course(self, signal: Floats, window: Window) -> Floats:
-        return -np.concatenate([signal, asymptote(signal[window.steps :], COARSE_S)[None]])
+    def course(self, signal: Floats, timeline: Timeline) -> Floats:
+        return -signal
 
-    def weights(self, signal: Floats, window: Window, instant: int) -> Floats:
-        if instant < len(signal):
-            return np.append(np.zeros(instant), -1.0)
-        tail = signal[window.steps :, None]
-        nudge = 1e-7 * np.abs(tail).max() + 1e-30
-        moved = asymptote(tail + nudge * np.eye(len(tail)), COARSE_S)
-        return np.append(np.zeros(window.steps), (asymptote(tail, COARSE_S) - moved) / nudge)
+    def weights(self, signal: Floats, timeline: Timeline, instant: int) -> Floats:
+        return np.append(np.zeros(instant), -1.0)
 
     def limit(self, figure: float, f_hz: float) -> float:
         return f_hz - figure
@@ -126,4 +123,6 @@ class Nadir(Measure):
         return f_hz / 10
 
     def words(self, figure: float, f_hz: float, bus: str) -> str:
-        return f"{f_hz - figure:.3f} Hz" if figure < f_hz / 5 else "out of range, as frequency keeps falling"
+        if figure > OUT_OF_RANGE * f_hz:
+            return "out of range, as frequency keeps falling"
+        return f"{f_hz - figure:.3f} Hz"

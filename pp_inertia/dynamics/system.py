@@ -1,213 +1,176 @@
-"""Blocks on a network, and the matrices of one step of the trapezoidal rule.
+"""The network, its units and the sites of a purchase as one set of equations, of which events set some numbers."""
 
-The network is solved once for the blocks' ports: y = Z·σ + what the event adds, where the sources σ are C·x.
-"""
-
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.common.memory import require_memory
-from pp_inertia.dynamics.blocks import SPEED, VALVE, Block
-from pp_inertia.errors import InputError
+from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.dae.equations import Equations, Signal
+from pp_inertia.dae.program import compile_program
+from pp_inertia.dynamics.blocks import Block, Infeed, Terminal
+from pp_inertia.dynamics.equipment import Site, Sites
+from pp_inertia.dynamics.network import Balances, Network
 
-SOLVED_AT_ONCE = 64
-"""Right-hand sides of one sparse solve. More would leave the cache."""
-
-
-class Row:
-    """The rows of the vector that a block carries from one step to the next."""
-
-    UNSEEN_SPEED = 0
-    """What the governor does not see of the speed, since it has no room left."""
-    OLD_CUT = 1
-    """What the stabiliser's limit took from its signal at the start of the step."""
-    PORT = slice(2, 4)
-    NEW_CUT = 4
-    """Half the change of that cut over the step."""
-    VALVE_FORCE = 5
-    """What holds the valve to its rate."""
-    CLOSING = slice(2, 6)
-    """The rows that turn the predicted states into the true ones."""
-    OBSERVED = slice(2, 11)
-    """Those, and the outputs of the predicted states."""
-    SOURCE = slice(9, 11)
-    ADVANCED = 6
-    """The rows from here on follow from the last step alone."""
-    STATES = 11
-    """From here on, the predicted states."""
-
-
-class Output:
-    """The rows of what is observed of a block."""
-
-    SPEED = 0
-    VALVE = 1
-    STABILISER = 2
-    SOURCE = slice(3, 5)
-    """C·x."""
-    DIRECT = slice(5, 7)
-    """D·y."""
+COLLAPSE_S = 1.0
+"""A voltage that is low for this long has collapsed. The loads that it sheds would make frequency look safe."""
 
 
 @dataclass(frozen=True)
-class Step:
-    """x⁺ = transition·x + Γ·(y + y⁺) + what the limits add. The matrices of blocks begin with an axis over them."""
+class Disturbances:
+    """Events: the MVA lost at a point, and the block that trips with it, or −1."""
 
-    transition: Floats
-    inputs: Floats
-    """For the rows before `Row.ADVANCED`, from the start of the step."""
-    closing: Floats
-    """For `Row.CLOSING`, from its end. The first two columns are Γ."""
-    observe: Floats
-    """From `Row.OBSERVED` to `Output`."""
-    feedthrough: Floats
-    """C·Γ + D."""
-    feedback: Floats
-    """(I − Z·C·Γ)⁻¹, over the ports."""
-    impedance: Floats
-    """That times Z."""
+    point: Ints
+    power: Any
+    block: Ints
+    spread: Any = None
+    """Where the MVA are lost at several points: points by events, in place of `power` at `point`."""
+
+    @classmethod
+    def none(cls, runs: int) -> "Disturbances":
+        return cls(np.zeros(runs, int), np.zeros(runs, complex), np.full(runs, -1))
+
+    def __len__(self) -> int:
+        return len(self.point)
+
+    def take(self, events: Ints) -> "Disturbances":
+        spread = None if self.spread is None else self.spread[:, events]
+        return Disturbances(self.point[events], self.power[events], self.block[events], spread)
+
+    def lost(self, points: int) -> Any:
+        """MVA by point and event."""
+        if self.spread is not None:
+            return self.spread.astype(complex)
+        lost = np.zeros((points, len(self)), complex)
+        lost[self.point, np.arange(len(self))] = self.power
+        return lost
 
 
 class System:
-    """`jacobian` is ∂(P, Q)/∂(θ, ln V) over the points, of which only the `free` ones move.
+    """Its attributes that name signals hold their rows. Blocks are the units, and then the sites.
 
-    The blocks of `units` are part of the grid. Those of `sites` follow them, and have no size until a run gives one.
+    It is `detailed` if each block's power and acceleration can be recorded.
     """
 
-    def __init__(self, jacobian: Any, free: Bools, units: Sequence[Block], sites: Sequence[Block] = ()) -> None:
-        blocks = [*units, *sites]
-        self.points = len(free) // 2
-        numbers = 2 * len(blocks) * (self.points + 16 * len(blocks))
-        require_memory(numbers, f"The full model of {len(blocks):,} units", "Merge small units, or study one region")
-        self.point = np.array([block.point for block in blocks])
-        self.inertia = np.array([block.inertia for block in blocks])
-        self.size = np.append(np.ones(len(units)), np.zeros(len(sites)))
-        self.groups = [(slice(len(units)), _order(units)), (slice(len(units), None), _order(sites))]
-        """Runs of blocks, with the most states that one of them has."""
-        self.A, self.B, self.C, self.D = stacked(blocks)
-        self._read_limits(blocks)
-        self._free = sparse.identity(len(free), format="csr")[free]
-        self._ports = self._at(self.point)
-        self._factorise(jacobian)
-        self.Z = np.empty((2 * len(blocks), 2 * len(blocks)))
-        self.angles = np.empty((self.points, 2 * len(blocks)))
-        """Every point's angle for a unit of each source."""
-        for first in range(0, len(self.Z), SOLVED_AT_ONCE):
-            sources = slice(first, first + SOLVED_AT_ONCE)
-            solved = self._factor.solve(self._ports[:, sources].toarray())
-            self.Z[:, sources] = self._ports.T @ solved
-            self.angles[:, sources] = self._free[:, : self.points].T @ solved
-        self._steps: dict[float, Step] = {}
-        self._advances: dict[tuple[float, float], Floats] = {}
+    def __init__(self, network: Network, units: Sequence[Block], sites: Sites, *, detailed: bool = False) -> None:
+        self.network = network
+        self.sites = sites
+        self.point = np.array([unit.point for unit in units], int)
+        self.inertia = np.array([unit.inertia for unit in units], float)
+        self._equations = equations = Equations(linear=network.linear)
+        balances = Balances(network, equations)
+        running = [equations.given(1.0) for _ in units]
+        amounts = [equations.given() for _ in sites.point]
+        losses = [equations.given() for _ in range(network.island.max() + 1)]
+        weights = [equations.given() for _ in units]
 
-    def _read_limits(self, blocks: Sequence[Block]) -> None:
-        """Limits are arrays of low and high, by block, for all runs."""
-        self.band = np.array([block.band for block in blocks]).T[:, :, None]
-        self.rates = np.array([block.rates for block in blocks]).T[:, :, None]
-        self.clip = np.tile([[[-np.inf]], [[np.inf]]], (1, len(blocks), 1))
-        self._governed, self._inlet, outlet = np.zeros((3, *self.A.shape[:2]))
-        for at, block in enumerate(blocks):
-            self._governed[at, : len(block.governed)] = block.governed
-            if block.clip:
-                self.clip[:, at, 0] = block.clip.low, block.clip.high
-                self._inlet[at, : len(block.clip.inlet)] = block.clip.inlet
-                outlet[at, : len(block.clip.outlet)] = block.clip.outlet
-        self.has_inner_limits = bool(np.isfinite([self.rates, self.clip]).any())
-        """Whether any limit acts within a step, and not only at its start."""
-        self._outputs = np.concatenate([np.zeros_like(self.C), outlet[:, None], self.C], axis=1)
-        self._outputs[:, Output.SPEED, SPEED] = 1.0
-        self._outputs[:, Output.VALVE, VALVE] = 1.0
+        infeeds = [_unit(unit, balances.terminals[unit.point], on) for unit, on in zip(units, running, strict=True)]
+        places = zip(sites.point.tolist(), amounts, network.island[sites.point].tolist(), strict=True)
+        infeeds += sites.feed(
+            [Site(balances.terminals[at], each, island, losses[island]) for at, each, island in places]
+        )
+        for point, infeed in zip([*self.point.tolist(), *sites.point.tolist()], infeeds, strict=True):
+            balances.connect(point, infeed)
+        balances.close()
 
-    def _at(self, points: Ints) -> Any:
-        """From the MW and Mvar at these points, in turns, to the network's equations."""
-        return self._free[:, (points[:, None] + [0, self.points]).ravel()]
+        self._unit_mva = np.array([complex(each.p.rest, each.q.rest) for each in infeeds[: len(units)]])
+        self._running = self._rows(running)
+        self._loss = self._rows(losses)
+        self._weight = self._rows(weights)
+        self._lost = self._rows(part for parts in balances.lost for part in parts).reshape(-1, 2).T
+        self.amount = self._rows(amounts)
+        self.angle = self._rows(terminal.angle for terminal in balances.terminals)
+        self.voltage = self._rows(terminal.voltage for terminal in balances.terminals)
+        equations.linear = False
+        self._watch(balances, infeeds, weights)
 
-    def _factorise(self, jacobian: Any) -> None:
-        direct = sparse.block_diag(list(self.size[:, None, None] * self.D))
-        matrix = self._free @ jacobian @ self._free.T - self._ports @ direct @ self._ports.T
-        try:
-            self._factor = splu(sparse.csc_matrix(matrix))
-        except RuntimeError as error:
-            raise InputError(
-                "The network's equations are singular. Check the branches with a negative reactance."
-            ) from error
+        zero = equations.constant(0.0)
+        shown = infeeds if detailed else []
+        self.power = self._rows(each.p.change for each in shown)
+        self.acceleration = self._rows(each.rotor.acceleration if each.rotor else zero for each in shown)
+        self.rotor_start = np.array([equations.start_of(each.rotor.angle) if each.rotor else -1 for each in shown], int)
+        watched = [self.centre, self.spread, self.low_s, self.moved, self.alarm]
+        self.program, self.layout = compile_program(
+            equations, np.r_[watched, self.speed, self.power, self.acceleration]
+        )
+        del self._equations
 
-    def jump(self, lost: Any) -> Floats:
-        """Δθ and then Δln V of all points, if these MVA are lost and the states are held. `lost` is points by runs."""
-        return np.asarray(-self._free.T @ self._factor.solve(self._free @ np.vstack([lost.real, lost.imag])))
+    def _rows(self, signals: Iterable[Signal]) -> Ints:
+        return np.array([self._equations.row(signal) for signal in signals], int)
 
-    def transfer(self, points: Ints) -> tuple[Floats, Floats]:
-        """The impedances from the ports to these points, and back. Both have two rows for each point."""
-        to_points, from_points = np.empty((2, 2 * len(points), len(self.Z)))
-        taps = self._at(points)
-        for first in range(0, 2 * len(points), SOLVED_AT_ONCE):
-            rows = slice(first, first + SOLVED_AT_ONCE)
-            injected = taps[:, rows].toarray()
-            to_points[rows] = (self._ports.T @ self._factor.solve(injected, "T")).T
-            from_points[rows] = (self._ports.T @ self._factor.solve(injected)).T
-        return to_points, from_points
+    def _watch(self, balances: Balances, infeeds: Sequence[Infeed], weights: Sequence[Signal]) -> None:
+        """The centre of inertia, and the alarm for a pole that slips or a voltage that stays low."""
+        equations = self._equations
+        network = self.network
+        self.machines = np.flatnonzero(self.inertia > 0)
+        rotors = [rotor for at in self.machines.tolist() if (rotor := infeeds[at].rotor)]
+        shares = [weights[at] for at in self.machines.tolist()]
+        centre = equations.total(share * rotor.speed for share, rotor in zip(shares, rotors, strict=True))
+        centre_angle = equations.total(share * rotor.angle.change for share, rotor in zip(shares, rotors, strict=True))
+        equations.row(centre)
+        equations.row(centre_angle)
+        self._tied = np.isin(network.island[self.point[self.machines]], network.island[~network.free_angle])
+        spread = []
+        slips = []
+        for share, rotor, tied in zip(shares, rotors, self._tied.tolist(), strict=True):
+            apart = rotor.speed - centre
+            spread.append(share * (apart * apart))
+            slips.append(share.exceeds(0.0) * (rotor.angle.change - (0.0 if tied else centre_angle)))
 
-    def angle_by_injection(self, observed: Ints) -> Floats:
-        """The angle of each observed point, in a column, for a MW and then for a Mvar at every point."""
-        return np.asarray(self._free.T @ self._factor.solve(self._free[:, observed].toarray(), "T"))
+        voltages = [terminal.voltage for terminal in balances.terminals]
+        sag = equations.total(
+            each.below(low) for each, low in zip(voltages, balances.low_voltage.tolist(), strict=True)
+        )
+        moved = equations.total(each.change * each.change for each in voltages)
+        low_s = equations.state()
+        equations.integrate(low_s, sag.exceeds(0.0))
+        alarms = [low_s.above(COLLAPSE_S), *((slip * slip).above(math.pi**2) for slip in slips)]
 
-    def step(self, seconds: float) -> Step:
-        """A step of no length gives the instant just after the event."""
-        if seconds not in self._steps:
-            self._steps[seconds] = self._discretised(seconds)
-        return self._steps[seconds]
+        self.centre, self.spread, self.low_s = self._rows([network.f_hz * centre, equations.total(spread), low_s])
+        """The centre's frequency in Hz, the variance of the machines' speeds, and for how long a voltage was low."""
+        self.moved = equations.row(moved)
+        """The sum of the squares of the voltages' changes."""
+        self.alarm = equations.row(equations.total([] if network.linear else alarms))
+        self._rotor_angle = self._rows(rotor.angle for rotor in rotors)
+        self.speed = self._rows(rotor.speed for rotor in rotors)
+        self.speed_start = np.array([equations.start_of(rotor.speed) for rotor in rotors], int)
 
-    def _discretised(self, seconds: float) -> Step:
-        blocks, order = self.A.shape[:2]
-        implicit = np.linalg.inv(np.eye(order) - seconds / 2 * self.A)
-        gamma = seconds / 2 * implicit @ self.B
-        by_cut = seconds * implicit @ self._inlet[:, :, None]
-        by_unseen = seconds * implicit @ self._governed[:, :, None]
-        by_force = implicit[:, :, VALVE, None] / implicit[:, VALVE, VALVE, None, None]
-        inputs = np.concatenate([by_unseen, by_cut, gamma, np.zeros_like(gamma)], axis=2)
-        closing = np.concatenate([gamma, by_cut, by_force], axis=2)
+    def prepare(self, memory: Floats, disturbances: Disturbances, amount: Floats) -> None:
+        """Puts the grid at rest, with an event and the sites' amounts for each run."""
+        island = self.network.island
+        runs = np.arange(len(disturbances))
+        trips = np.flatnonzero(disturbances.block >= 0)
+        tripped = disturbances.block[trips]
+        running = np.ones((len(self.point), len(runs)))
+        running[tripped, trips] = 0.0
+        lost = disturbances.lost(len(island))
+        lost[self.point[tripped], trips] -= self._unit_mva[tripped]  # That part goes with the block.
+        inertia = self.inertia[:, None] * running * (island[self.point, None] == island[disturbances.point])
 
-        observe = np.zeros((blocks, 7, 9))
-        observe[:, :5, :4] = self._outputs @ closing
-        observe[:, :5, 4:] = np.eye(5)
-        observe[:, Output.DIRECT, :2] = self.D
+        memory[:] = self.layout.rest[:, None]
+        memory[self._running] = running
+        memory[self._weight] = inertia / np.maximum(inertia.sum(axis=0), 1e-300)
+        memory[self._lost] = lost.real, lost.imag
+        memory[self._loss[island[disturbances.point]], runs] = disturbances.power.real
+        memory[self.amount] = amount
 
-        feedback, impedance = np.eye(len(self.Z)), self.Z
-        if seconds:
-            own = self.size[:, None, None] * self.C @ gamma
-            loop = np.einsum("ikp,kpq->ikq", self.Z.reshape(-1, blocks, 2), own).reshape(self.Z.shape)
-            feedback = np.linalg.inv(feedback - loop)
-            impedance = feedback @ self.Z
-        transition = 2 * implicit - np.eye(order)
-        return Step(transition, inputs, closing, observe, self.C @ gamma + self.D, feedback, impedance)
+    def solution_before(self, memory: Floats) -> Floats:
+        """One run's memory, with the unknowns as the step before left them."""
+        before = memory.copy()
+        before[self.layout.unknown] = memory[self.layout.previous]
+        return before
 
-    def advance(self, last_s: float, seconds: float) -> Floats:
-        """From all rows after a step of `last_s`, to the advanced rows of the next step."""
-        if (last_s, seconds) not in self._advances:
-            step = self.step(seconds)
-            unused = np.zeros((*self.A.shape[:2], Row.STATES - Row.ADVANCED))
-            states = np.concatenate([step.inputs, unused, step.transition], axis=2)
-            states[:, :, Row.CLOSING] += step.transition @ self.step(last_s).closing
-            self._advances[last_s, seconds] = np.concatenate([self._outputs @ states, states], axis=1)
-        return self._advances[last_s, seconds]
+    def slips(self, memory: Floats) -> Floats:
+        """How far each machine of one run has turned from the centre, or from a stiff grid."""
+        turned = memory[self._rotor_angle] - self.layout.rest[self._rotor_angle]
+        share = memory[self._weight[self.machines]]
+        return np.where(share > 0, turned - ~self._tied * (share @ turned), 0.0)
 
 
-def _order(blocks: Sequence[Block]) -> int:
-    return max((len(block.matrix) - 2 for block in blocks), default=0)
-
-
-def stacked(blocks: Sequence[Block]) -> tuple[Floats, Floats, Floats, Floats]:
-    """A, B, C and D of all blocks, padded to one order."""
-    order = _order(blocks)
-    padded = np.zeros((len(blocks), order + 2, order + 2))
-    for matrix, block in zip(padded, blocks, strict=True):
-        used = np.r_[: len(block.matrix) - 2, order, order + 1]
-        matrix[np.ix_(used, used)] = block.matrix
-    states, ports = slice(order), slice(order, None)
-    return padded[:, states, states], padded[:, states, ports], padded[:, ports, states], padded[:, ports, ports]
+def _unit(unit: Block, terminal: Terminal, running: Signal) -> Infeed:
+    """After its trip, a unit sees nothing of the grid and gives nothing to it."""
+    angle, voltage = (signal.rest + running * signal - signal.rest * running for signal in terminal[:2])
+    p, q, rotor = unit.feed(terminal._replace(angle=angle, voltage=voltage))
+    return Infeed(running * p, running * q, rotor)

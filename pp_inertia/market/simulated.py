@@ -14,6 +14,9 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 
+EDGE = np.iinfo(np.int64).min
+"""In place of a peak: a plane that says only on which side of it the grid holds. There it gives what is required."""
+
 
 @dataclass(frozen=True)
 class Cuts:
@@ -87,6 +90,8 @@ class Query(NamedTuple):
     placed: Floats
     constraints: Ints
     tracked: Cuts
+    refuge: Floats | None = None
+    """A plan under which the grid may hold. Where it fails under `placed`, an EDGE between the two is asked for."""
 
 
 class Evaluation(NamedTuple):
@@ -127,6 +132,9 @@ class Simulated(Protocol):
 
     def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
         """Like `screen`, with tangent planes."""
+
+    def extend(self, constraints: Bools) -> None:
+        """From now on, follow these constraints as far as a check does."""
 
     def scan(self, constraint: int) -> Scan:
         """It depends on no bid, and a site's entries depend on no other site."""

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_inertia.adapter.tables.numbering import bus_label
 from pp_inertia.analysis.check import Check
-from pp_inertia.dynamics.relays import BLIND_S, WATCHED_S
+from pp_inertia.dynamics.timeline import BLIND_S
 from pp_inertia.report.style import COLOURS, SHADE, finish, literal
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ UNAIDED_DEPTH = 2
 def plot_check(check: Check, ax: Axes, unaided: bool = False) -> Axes:
     """`unaided` adds the centre's frequency with nothing bought."""
     event = check.events.loc[check.worst_event]
-    f_hz = float(check.frequency_hz["centre"].iloc[0])
+    f_hz = float(check._net["f_hz"])
     max_rocof, max_depth = check.code.allowed(f_hz)
     traces = _visible_traces(check, f_hz)
 
@@ -50,7 +50,7 @@ def _visible_traces(check: Check, f_hz: float) -> pd.DataFrame:
     """Until well past the nadir if that is limited, and else the first seconds."""
     traces = check.frequency_hz
     window_s = check.code.window_s
-    nadir_time_s = traces["centre"].idxmin()
+    nadir_time_s = traces["centre"].fillna(f_hz).idxmin()
     end_s = max(1.5 * nadir_time_s, 3 * window_s, 4.0) if check.code.nadir_hz else 3 + window_s
     diverged = (traces - f_hz).abs().max(axis=1).cummax() > MAX_DEVIATION * f_hz
     return traces[~diverged].loc[:end_s]
@@ -62,7 +62,7 @@ def _draw_rocof_limit(ax: Axes, check: Check, traces: pd.DataFrame, max_rocof: f
     step_s = check.frequency_hz.index[1]
     watched = traces["bus" if check.code.scope == "bus" else "centre"]
     change = watched.shift(-round(window_s / step_s)) - watched
-    change = change.loc[BLIND_S : BLIND_S + WATCHED_S].dropna()
+    change = change.loc[BLIND_S:].dropna()
     if change.empty:
         return
     start_s = change.abs().idxmax()

@@ -2,9 +2,13 @@
 
 import pandas as pd
 
+from pp_inertia.adapter.study import SET
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
+from pp_inertia.results import fingerprint
 from pp_inertia.results.read import Result
+from pp_inertia.results.record import TABLE as RUN
 
 
 def award_columns() -> list[str]:
@@ -15,6 +19,11 @@ def award_columns() -> list[str]:
 def events_were_simulated(result: Result) -> bool:
     """Whether the market itself ran its events in the dynamic model."""
     return "room" in result.events
+
+
+def from_linear_release(net: Net) -> bool:
+    """Whether its market simulated events in a release that had the linear model alone, and wrote no fingerprint."""
+    return SET in net and fingerprint.COLUMN not in net[RUN]
 
 
 def needs_check(result: Result) -> bool:

@@ -21,7 +21,7 @@ from pp_inertia.errors import InputError, count
 from pp_inertia.report.blocks import Block, Section, Text
 from pp_inertia.report.check_page import events_table, rocof_map, worst_event_plot
 from pp_inertia.report.check_plot import plot_check
-from pp_inertia.report.contents import events_were_simulated, needs_check
+from pp_inertia.report.contents import events_were_simulated, from_linear_release, needs_check
 from pp_inertia.report.pictures import picture
 from pp_inertia.report.series_plots import plot_frequency
 from pp_inertia.report.style import LABELS
@@ -57,7 +57,11 @@ class Dynamics:
     @classmethod
     def of(cls, net: Net, result: Result) -> Dynamics:
         if events_were_simulated(result) and result.requirement.grid_code:
-            return cls(replay=verify(net))
+            replay = verify(net)
+            if not from_linear_release(net):
+                return cls(replay=replay)
+            lead = "An earlier pp_inertia cleared this market in its linear model. "
+            return cls(replay=replay, findings=(lead + str(replay)).split("\n"))
         if not needs_check(result):
             return cls()
         try:

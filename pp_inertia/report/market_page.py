@@ -8,7 +8,7 @@ from pp_inertia.adapter.tables.numbering import case_numbers, numbered
 from pp_inertia.errors import count, listing
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import Block, Page, Section, Text, page_title, with_content
-from pp_inertia.report.contents import award_columns, events_were_simulated, with_award
+from pp_inertia.report.contents import award_columns, events_were_simulated, from_linear_release, with_award
 from pp_inertia.report.economic_sections import cost_curve_section, market_power_section
 from pp_inertia.report.frequency_sections import (
     ROCOF_COLUMNS,
@@ -35,7 +35,8 @@ _PRICE_MEANING = "The price at a bus is what one more MW·s there would save."
 def market_page(net: Net) -> Page:
     result = read_result(net)
     market = Reformulation(net, result)
-    market.require_same_grid()
+    if result.changed or not from_linear_release(net):
+        market.require_same_grid()
     dynamics = Dynamics.of(net, result)
     shown = _with_case_numbers(net, result)
 
@@ -57,7 +58,7 @@ def market_page(net: Net) -> Page:
         sections += [market_power_section(result, market), cost_curve_section(result, market)]
     sections.append(assumptions(shown, float(net["f_hz"])))
 
-    good = result.met is not False and not result.changed
+    good = result.met is not False and not result.changed and (not dynamics.replay or dynamics.replay.met)
     lead = str(result).split("\n") + dynamics.findings[:1]
     return Page(page_title("Inertia market", net), _verdict(result, dynamics), good, lead, with_content(sections))
 
@@ -79,6 +80,8 @@ def _verdict(result: Result, dynamics: Dynamics) -> str:
         return "The result is out of date"
     if result.met is None:
         return "Trade-off cleared"
+    if result.met and dynamics.replay and dynamics.findings:
+        return "The grid code is met" if dynamics.replay.met else "The grid code is met in the linear model alone"
     if result.met and dynamics.findings:  # They follow, and may say that the limit is missed over a window.
         return "The limit on the initial RoCoF is met"
     subject = "grid code" if events_were_simulated(result) else "requirement"

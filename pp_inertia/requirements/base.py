@@ -90,7 +90,11 @@ class Requirement(ABC):
         return {}
 
     def to_json(self: Any) -> str:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        """Keywords at their defaults are left out, so that a new one changes no stored text."""
+        chosen = [
+            field for field in fields(self) if not field.kw_only or getattr(self, field.name) is not field.default
+        ]
+        values = {field.name: getattr(self, field.name) for field in chosen}
         given = {name: value for name, value in values.items() if value is not None}
         return json.dumps({"kind": type(self).__name__} | given, default=_plain)
 

@@ -1,10 +1,12 @@
 """The limits that grid codes set: RoCoF over a window, and the nadir."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from pp_inertia.adapter.network.loads import checked_zip
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import RESPONSE
@@ -19,7 +21,6 @@ from pp_inertia.constraints.criteria import Criteria, of_events
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.measures import BusRocof, CentreRocof, Measure, Nadir
-from pp_inertia.dynamics.relays import Window
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Requirement, Words
 
@@ -43,6 +44,10 @@ class GridCode(Requirement):
         nadir limit.
     device : Device, optional
         What awards of inertia are built as.
+    zip_percent : sequence of three floats, optional
+        The shares of constant impedance, current and power in every load, in place of the loads' own columns.
+    linear : bool
+        Simulate the equations linearised at the power flow, with their limits. That understates large events.
 
     Raises
     ------
@@ -62,6 +67,9 @@ class GridCode(Requirement):
     scope: Literal["bus", "system"] = "bus"
     margin: float = 0.0
     device: Device | None = None
+    _: KW_ONLY
+    zip_percent: Sequence[float] | None = None
+    linear: bool = False
 
     default_model: ClassVar[str] = "machine"
     default_linearise: ClassVar[str] = "ac"
@@ -75,6 +83,8 @@ class GridCode(Requirement):
         for name in (*limits, "window_s"):
             object.__setattr__(self, name, positive(name, getattr(self, name)))
         object.__setattr__(self, "margin", positive("margin", self.margin, or_zero=True))
+        object.__setattr__(self, "zip_percent", checked_zip(self.zip_percent))
+        object.__setattr__(self, "linear", bool(self.linear))
         one_of("scope", self.scope, ("bus", "system"))
         if not isinstance(self.device, Device | None):
             raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {self.device!r}.")
@@ -111,7 +121,9 @@ class GridCode(Requirement):
         return self
 
     def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
-        return read_dynamic_study(net, options, self.products)
+        return read_dynamic_study(
+            net, options, self.products, linear=self.linear, zip_percent=checked_zip(self.zip_percent)
+        )
 
     def criteria(self, study: Study) -> Criteria:
         return of_events(study)
@@ -120,7 +132,7 @@ class GridCode(Requirement):
         return SimulatedConstraints(
             study,
             self.measures(study.grid.f_hz),
-            Window(self.window_s),
+            self.window_s,
             self.device,
             at_buses=self.scope == "bus",
             margin=self.margin,

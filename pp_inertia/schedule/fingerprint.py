@@ -11,6 +11,8 @@ from pp_inertia.results.fingerprint import study_fingerprints, table_fingerprint
 from pp_inertia.schedule.inputs import Inputs
 from pp_inertia.schedule.period import Plan
 
+DYNAMIC_DATA = "dynamic data"
+
 
 def _digest(*parts: object) -> str:
     digest = hashlib.sha256()
@@ -63,8 +65,7 @@ def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
         "requirement or options": _digest(plan.terms.columns()),
     }
     if study.full:
-        blocks = [block.matrix.round(6) for block in study.full.blocks]
-        digests["dynamic data"] = _digest(*blocks, *offers.terms.T, offers.converter, offers.headroom_mw)
+        digests[DYNAMIC_DATA] = _digest(study.full.blocks, *offers.terms.T, offers.converter, offers.headroom_mw)
     digests["times"] = _digest(str(inputs.index.dtype), inputs.index.astype("int64").to_numpy(), inputs.hours)
     for kind in ("in_service", "p_mw", "capacity_mws", "price_per_mws"):
         digests[kind] = _digest(plan.targets[kind], inputs.series[kind].values) if kind in inputs.series else ""

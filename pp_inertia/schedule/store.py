@@ -15,12 +15,14 @@ from typing import Any
 import pandas as pd
 
 from pp_inertia.common.extras import require
-from pp_inertia.errors import InputError
+from pp_inertia.errors import InputError, warn
 from pp_inertia.files.disk import write_files
 from pp_inertia.results.fingerprint import differences
+from pp_inertia.schedule.fingerprint import DYNAMIC_DATA
 
 MANIFEST = "schedule.json"
 FORMAT_VERSION = 1
+EARLIER_MODEL = "in its linear model and with the dynamic data of that time"
 
 
 class Store:
@@ -89,6 +91,10 @@ class FolderStore(Store):
         """Refuse a run whose inputs differ from the folder's, or cannot be shown not to."""
         stored = self.manifest
         changed = [part for part, digest in manifest["inputs"].items() if stored.get("inputs", {}).get(part) != digest]
+        # The digests cover a flat network, but not what the power flows of a grid code read.
+        unverifiable = "fingerprint" not in stored and DYNAMIC_DATA in manifest["inputs"]
+        if unverifiable and DYNAMIC_DATA in changed:
+            changed.remove(DYNAMIC_DATA)  # That digest was of the linear model's matrices.
         if "fingerprint" in stored and not changed:
             changed = differences(stored["fingerprint"], manifest["fingerprint"])
         if changed:
@@ -96,14 +102,14 @@ class FolderStore(Store):
                 f"{self.folder} holds a run with other inputs (changed: {', '.join(changed)}), so it cannot be "
                 "resumed. Use a new folder, or delete this one."
             )
-        # The digests cover a flat network, but not what the power flows of a grid code read.
-        unverifiable = "fingerprint" not in stored and "dynamic data" in manifest["inputs"]
         if unverifiable and not all(self.done(batch) for batch in range(self.batches)):
             raise InputError(
                 f"{self.folder} holds an unfinished grid-code run of an earlier pp_inertia, which did not record "
                 "enough to tell whether the grid is still the same. So it cannot be resumed. Use a new folder, or "
                 "delete this one."
             )
+        if unverifiable:
+            warn([f"{self.folder} is returned as an earlier pp_inertia cleared it, {EARLIER_MODEL}. Use a new folder."])
 
     def _path(self, table: str, batch: int) -> Path:
         return self.folder / table / f"{batch:06d}.parquet"

@@ -17,14 +17,16 @@ CODE = ppi.GridCode(1, 49.2)
 
 def test_the_ring_agrees_with_andes():
     ratios = []
-    for bus, p_mw, bought, recorded in json.loads(RING.with_name("ring_in_andes.json").read_text()):
-        net = ring()
+    for bus, p_mw, bought, h_scale, recorded in json.loads(RING.with_name("ring_in_andes.json").read_text()):
+        net = ppi.load_grid(RING.with_suffix(".raw"), dyr=RING.with_name("ring_steam.dyr"))
+        net.gen["h_s"] *= h_scale
+        net.ext_grid["h_s"] *= h_scale
         event = {"bus": bus, "p_mw": p_mw} if p_mw else {"et": "gen", "element": net.gen.index[net.gen.bus == bus][0]}
         ppi.create_event(net, **event)
         row = ppi.verify(net, CODE, {int(at): mws for at, mws in (bought or {}).items()}).events.iloc[0]
         ratios.append(np.array([row.rocof_hz_per_s, row.centre_rocof_hz_per_s, 50 - row.nadir_hz]) / recorded)
-    np.testing.assert_allclose(ratios, 1, atol=0.1)
-    np.testing.assert_allclose(np.median(ratios, axis=0), 1, atol=0.05)
+    np.testing.assert_allclose(ratios, 1, atol=0.03)
+    np.testing.assert_allclose(np.median(ratios, axis=0), 1, atol=0.01)
 
 
 def test_a_stabiliser_stops_at_its_limits():
@@ -36,8 +38,7 @@ def test_a_stabiliser_stops_at_its_limits():
 
     strong, in_andes = "IEEEST 1 0 0 0 0 0 0 0 .2 .04 .2 .04 8 8 30", 0.33026
     assert figures(f"{strong} .01 -.01")[0] == pytest.approx(in_andes, rel=0.02)
-    with pytest.warns(ppi.InertiaWarning, match="voltage changes"):
-        assert figures(f"{strong} 9 -9")[0] > 1.03 * in_andes
+    assert figures(f"{strong} 9 -9")[0] > 1.03 * in_andes
     assert figures(f"{strong} 0 0") == pytest.approx(figures("none"), abs=2e-4)
     with pytest.raises(ppi.InputError, match="LSMIN is above zero"):
         figures(f"{strong} .1 .1")
@@ -72,9 +73,9 @@ def test_one_machine_follows_its_differential_equation(rate):
 
 
 def test_a_unit_without_headroom_gives_nothing_and_a_falling_frequency_is_followed_to_its_end():
-    with pytest.warns(ppi.InertiaWarning, match="(?s)No headroom.*still falling"):
+    with pytest.warns(ppi.InertiaWarning, match="(?s)No headroom"):
         check = ppi.verify(alone("TGOV1 .05 .5 .5 0 2 7 0"), ppi.GridCode(nadir_hz=47), duration_s=5)
-    assert check.events.nadir_hz[0] == pytest.approx(50 - 5 * (1 - np.exp(-0.5)), abs=0.02)
+    assert check.events.nadir_hz[0] == pytest.approx(45, abs=0.01)  # where the machine's own damping holds it
     assert not check.met
 
 

@@ -1,56 +1,52 @@
 """Blocks against textbook formulas for their response to the bus's angle and voltage."""
 
-from functools import partial
-
 import numpy as np
 import pytest
+from responses import s, transfer
 
-from pp_inertia.dynamics import blocks
-from pp_inertia.dynamics.blocks import Device, Excitation, Windings
-from pp_inertia.dynamics.exciters import EXCITERS, STABILISERS
-from pp_inertia.dynamics.governors import Governor, governor
-from pp_inertia.dynamics.transfer import from_record
+from pp_inertia.dynamics.blocks import Converter, Device, Follower, Terminal
+from pp_inertia.dynamics.governors import Governor
+from pp_inertia.dynamics.machine import Excitation, Machine, Windings
 
-s = 0.3 + 1.1j
 OMEGA = 2 * np.pi * 50
 ROUND_ROTOR = Windings(xds=0.3, xq=1.7, xqs=0.55, xss=0.25, xl=0.15, tdss=0.03, tqs=0.4, tqss=0.05)
 
 
 def response(block, s):
-    """∂(P, Q)/∂(θ, ln V)."""
-    matrix = block.matrix
-    states = np.linalg.solve(s * np.eye(len(matrix) - 2) - matrix[:-2, :-2], matrix[:-2, -2:])
-    return matrix[-2:, :-2] @ states + matrix[-2:, -2:]
+    """∂(P, Q)/∂(θ, ln V), at 1.05 pu."""
+    return transfer(lambda *bus: block.feed(Terminal(*bus, 50))[:2], 0.0, 1.05, s=s, nudge=1e-5) * [1, 1.05]
+
+
+def close(expected):
+    """To the precision of a central difference."""
+    return pytest.approx(expected, rel=1e-6, abs=1e-5)
 
 
 def excited_machine(exciter, stabiliser="none", saturation=(0.0, 0.0)):
-    excitation = Excitation(
-        1.8, 8.0, saturation, partial(from_record, EXCITERS, exciter), from_record(STABILISERS, stabiliser)
-    )
-    return blocks.machine(0, 50, 200, 4.0, 1.0, ROUND_ROTOR, Governor(), 1.05, 160 + 50j, excitation)
+    excitation = Excitation(1.8, 8.0, saturation, exciter, stabiliser)
+    return Machine(0, 200, 4.0, 1.0, ROUND_ROTOR, 160 + 50j, excitation=excitation)
 
 
 def test_a_device_is_a_lagged_inertia_behind_a_reactance():
-    block = blocks.device(0, 50, 800, Device(h_s=8, x_pu=0.25, lagged=0.6, lag_s=0.2), v=1.05)
+    block = Converter(0, 800, Device(h_s=8, x_pu=0.25, lagged=0.6, lag_s=0.2))
     inertia = 2 * 8 * (0.4 + 0.6 / (1 + 0.2 * s)) * s**2 / OMEGA
     stiffness = 1.05**2 / 0.25
     expected = -100 * np.diag([1 / (1 / inertia + 1 / stiffness), stiffness])
-    assert response(block, s) == pytest.approx(expected, rel=1e-10)
+    assert response(block, s) == close(expected)
 
 
-def test_a_damper_draws_power_with_frequency():
+def test_a_follower_answers_frequency_and_voltage():
     frequency_hz = s / (2 * np.pi) / (1 + 0.05 * s)
-    assert response(blocks.damper(0, 30), s) == pytest.approx(np.diag([-30 * frequency_hz, 0]), rel=1e-10)
+    assert response(Follower(0, 30, 500), s) == close(np.diag([-30 * frequency_hz, -500]))
 
 
 def test_a_classical_machine_swings_against_its_synchronising_power():
-    tgov1 = governor("TGOV1 .05 .4 1 .3 2 7 .5", 0.8, 200)
-    block = blocks.machine(0, 50, 200, 4.0, 1.0, Windings(0.3, 0.3, 0.3, 0.3), tgov1, 1.05, 160 + 50j)
+    tgov1 = Governor("TGOV1 .05 .4 1 .3 2 7 .5")
+    block = Machine(0, 200, 4.0, 1.0, Windings(0.3, 0.3, 0.3, 0.3), 160 + 50j, tgov1)
     synchronising = 1.05**2 / 0.3 + 50 / 200  # E·V·cos δ / X
     turbine = 20 * (1 + 2 * s) / (1 + 0.4 * s) / (1 + 7 * s)
     rotor = (2 * 4 * s + 1.0 + 0.5 + turbine) * s / OMEGA
-    assert response(block, s)[0, 0] == pytest.approx(-200 / (1 / rotor + 1 / synchronising), rel=1e-10)
-    assert block.band == pytest.approx((-0.2 * 0.05, 0.5 * 0.05))
+    assert response(block, s)[0, 0] == close(-200 / (1 / rotor + 1 / synchronising))
 
 
 @pytest.mark.parametrize("saturation", [(0.0, 0.0), (0.1, 0.4)])
@@ -71,14 +67,14 @@ def test_reactive_power_settles_where_the_field_voltage_puts_it(saturation):
     by_voltage = (field_voltage(1.05 + step, 0.25) - field_voltage(1.05 - step, 0.25)) / (2 * step)
     by_q = (field_voltage(1.05, 0.25 + step) - field_voltage(1.05, 0.25 - step)) / (2 * step)
     block = excited_machine("SEXS .1 12 20 .05", saturation=saturation)
-    assert response(block, 1e-10)[1, 1] == pytest.approx(200 * 1.05 * (-20 - by_voltage) / by_q, rel=1e-6)
+    assert response(block, 1e-8)[1, 1] == pytest.approx(200 * 1.05 * (-20 - by_voltage) / by_q, rel=1e-6)
 
 
 def test_a_stabiliser_on_the_voltage_offsets_the_measured_voltage():
     """0.25 / (1 + 0.1·s) against a measurement of 1 / (1 + 0.1·s) leaves three quarters of the exciter's gain."""
     exciter = "EXST1 .1 0 0 1 5 {KA} .03 0 0 0 0 1"
     offset = excited_machine(exciter.format(KA=80), "ST2CUT 5 0 0 0 .25 0 .1 0 0 0 0 0 0 0 0 0 .1 -.1")
-    assert response(offset, s) == pytest.approx(response(excited_machine(exciter.format(KA=60)), s), rel=1e-9)
+    assert response(offset, s) == close(response(excited_machine(exciter.format(KA=60)), s))
 
 
 def test_a_stabiliser_on_the_bus_frequency_acts_like_a_voltage_error():
@@ -87,4 +83,4 @@ def test_a_stabiliser_on_the_bus_frequency_acts_like_a_voltage_error():
     on_voltage = response(excited_machine(exciter, "ST2CUT 5 0 0 0 3 0 .1 0 0 0 0 0 0 0 0 0 .1 -.1"), s)
     on_frequency = response(excited_machine(exciter, "ST2CUT 2 0 0 0 3 0 .1 0 0 0 0 0 0 0 0 0 .1 -.1"), s)
     per_signal = (on_voltage - plain)[:, 1] / 1.05
-    assert (on_frequency - plain)[:, 0] == pytest.approx(per_signal * s / OMEGA / (1 + 0.02 * s), rel=1e-8)
+    assert (on_frequency - plain)[:, 0] == close(per_signal * s / OMEGA / (1 + 0.02 * s))

@@ -1,14 +1,14 @@
-"""Governors, exciters and stabilisers against their block diagrams, evaluated at a complex frequency."""
+"""Governors, exciters and stabilisers against their block diagrams, for small signals and at their limits."""
 
 import numpy as np
 import pytest
+from responses import in_time, s, transfer
 from scipy.optimize import brentq
 
-from pp_inertia.dynamics.exciters import EXCITERS, STABILISERS, Signal
-from pp_inertia.dynamics.governors import governor
-from pp_inertia.dynamics.transfer import Transfer, from_record
-
-s = 0.3 + 1.1j
+from pp_inertia.dynamics.controls import from_record
+from pp_inertia.dynamics.exciters import EXCITERS, Field
+from pp_inertia.dynamics.governors import Governor, turbine
+from pp_inertia.dynamics.stabilisers import STABILISERS, Inputs
 
 
 def lag(seconds):
@@ -19,8 +19,9 @@ def lead_lag(lead_s, lag_s):
     return (1 + lead_s * s) / (1 + lag_s * s)
 
 
-def at_s(transfer):
-    return transfer.numerator(s) / transfer.denominator(s)
+def close(expected):
+    """To the precision of a central difference."""
+    return pytest.approx(expected, rel=1e-7, abs=1e-9)
 
 
 def ggov1(select):
@@ -60,12 +61,36 @@ def hygov():
     ],
 )
 def test_a_governor_is_its_block_diagram(record, response, gain):
-    built = governor(record, 0.6, 100)
-    found = at_s(built)
-    if built.servo:
-        found *= lag(built.servo.lag_s) * at_s(built.servo.turbine)
-    assert found == pytest.approx(response, rel=1e-10)
-    assert built.gain == pytest.approx(gain)
+    found = transfer(lambda speed, power: [Governor(record).power(speed, power, 100)], 0.0, 0.6)
+    on_power = 0.04 if record.startswith("GGOV1 1") else 0.0
+    assert -found[0] == close([response, response * on_power * lag(1)])
+    assert turbine(record, 0.6, 100).gain == pytest.approx(gain)
+
+
+def mechanical_power(record, speed, duration_s):
+    """From 0.6 pu, for a speed that is a function of time."""
+    return 0.6 + in_time(lambda t: Governor(record).power(speed(t), 0.6 + 0 * t, 100), duration_s)
+
+
+def test_a_valve_leaves_its_limit_without_wind_up():
+    power = mechanical_power("TGOV1 .05 .5 .7 0 1 1 0", lambda t: -0.05 * (t.exceeds(0) - t.exceeds(5.005)), 6)
+    assert power[100:500] == close(np.full(400, 0.7))
+    assert power[551] == pytest.approx(0.6 + 0.1 / np.e, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("record", "rate", "top"),
+    [
+        ("IEEEG1 0 0 20 0 0 .1 .02 -.5 .65 0 0 1 0 0 0 0 0 0 0 0 0 0", 0.02, 0.65),
+        ("HYGOV .05 .4 5 .05 0 .02 .65 0 1e-4 1 0 0", 0.02, 0.65),
+        ("GGOV1 -2 1 .04 1 1 -1 10 2 0 1 .525 0 .01 2 .2 0 0 0 3 2 .67 1 0 .01 -.1 0 .01 10 .1 0", 0.02, 0.65),
+    ],
+    ids=["IEEEG1", "HYGOV", "GGOV1"],
+)
+def test_a_valve_opens_at_its_rate_up_to_its_limit(record, rate, top):
+    power = mechanical_power(record, lambda t: -0.05 * t.exceeds(0), 5)
+    assert power[200] - power[100] == pytest.approx(rate, rel=0.01)
+    assert power[-1] == pytest.approx(top, abs=1e-4)
 
 
 EFD = 2.6
@@ -73,6 +98,18 @@ EFD = 2.6
 DC_RECORD = ".02 40 .06 1.3 .7 5.2 -4.1 {KE} .8 .075 1.25 0 {points}"
 """TR KA TA TB TC VRMAX VRMIN KE TE KF TF1 Switch E1 SE(E1) E2 SE(E2). No two values are alike, so a swap shows."""
 POINTS = "2.3 .1 3.1 .33"
+
+
+def field_voltage(record, voltage, stabiliser, efd=EFD):
+    """At a field current that stays as it is, with no current in the stator."""
+    zero = 0 * voltage
+    field = Field(efd, voltage, stabiliser, zero + efd, zero, (zero, voltage, zero, zero))
+    return from_record(EXCITERS, record, field)
+
+
+def assert_exciter(record, response, measuring_s, efd=EFD, by_supply=0.0):
+    found = transfer(lambda *inputs: [field_voltage(record, *inputs, efd)], 1.0, 0.0)
+    assert found[0] == close([by_supply - response * lag(measuring_s), response])
 
 
 def saturation_current(efd):
@@ -100,15 +137,17 @@ def dc_exciter(KE, compensator, efd=EFD):
     ids=["separately excited", "self-excited", "points in falling order", "below the knee"],
 )
 def test_a_dc_exciter_is_its_block_diagram(name, KE, points, efd):
-    built = from_record(EXCITERS, f"{name} {DC_RECORD.format(KE=KE, points=points)}", efd)
-    assert at_s(built.regulator) == pytest.approx(dc_exciter(KE, lead_lag(0.7, 1.3), efd), rel=1e-10)
-    assert built.measuring_s == 0.02
+    record = f"{name} {DC_RECORD.format(KE=KE, points=points)}"
+    assert_exciter(record, dc_exciter(KE, lead_lag(0.7, 1.3), efd), 0.02, efd)
+
+
+def test_a_point_at_zero_means_no_saturation():
+    assert_exciter(f"EXDC2 {DC_RECORD.format(KE=1.1, points='0 0 1 1')}", dc_exciter(1.1, lead_lag(0.7, 1.3), 0), 0.02)
 
 
 def test_a_dc_exciter_without_ke_needs_no_regulator_at_rest():
-    built = from_record(EXCITERS, f"ESDC1A {DC_RECORD.format(KE=0, points=POINTS)}", EFD)
     KE = -saturation_current(EFD) / EFD
-    assert at_s(built.regulator) == pytest.approx(dc_exciter(KE, lead_lag(0.7, 1.3)), rel=1e-10)
+    assert_exciter(f"ESDC1A {DC_RECORD.format(KE=0, points=POINTS)}", dc_exciter(KE, lead_lag(0.7, 1.3)), 0.02)
 
 
 def esst3a(VBMAX):
@@ -142,9 +181,37 @@ def exst1():
     ids=["SEXS", "SCRX", "ESST3A", "ESST3A at its supply's limit", "EXST1", "IEEET1", "IEEEX1 without TB"],
 )
 def test_an_exciter_is_its_block_diagram(record, response, measuring_s):
-    built = from_record(EXCITERS, record, EFD)
-    assert at_s(built.regulator) == pytest.approx(response, rel=1e-10)
-    assert built.measuring_s == measuring_s
+    supply_follows_voltage = record.startswith("ESST3A") and " 6.9 " in record
+    by_supply = EFD / (1 + 7.9 * 0.9 * 6.15 * lag(0.4)) if supply_follows_voltage else 0.0
+    assert_exciter(record, response, measuring_s, by_supply=by_supply)
+
+
+def fex(load):
+    """The rectifier's regulation in IEEE 421.5."""
+    return 1 - 0.577 * load if load <= 0.433 else np.sqrt(0.75 - load**2) if load <= 0.75 else 1.732 * (1 - load)
+
+
+def esst3a_ceiling(KC):
+    record = f"ESST3A 0 9 -9 7.9 0 0 200 0 99 -99 0 6 0 99 {KC} 0 9 20 .1 3 0"
+    return record, 3 * 4.8 * fex(KC * EFD / 4.8)
+
+
+@pytest.mark.parametrize(
+    ("record", "ceiling"),
+    [
+        ("SEXS .1 12 150 .05 -4 5", 5),
+        ("SCRX .1 12 150 .05 -4 5 0 10", 0.8 * 5),
+        ("EXST1 .02 9 -9 1.5 1 200 .03 7 -6 .04 0 1.2", 0.8 * 7 - 0.04 * EFD),
+        ("EXST1 .02 .1 -.1 1.5 1 40 .03 7 -6 .04 0 1.2", 40 * 0.1),
+        ("ESDC1A .02 400 .06 0 0 5.2 -4 1.1 .3 0 1 0 0 0 0 0", 5.2 / 1.1),
+        ("ESDC2A .02 400 .06 0 0 5.2 -4 1.1 .3 0 1 0 0 0 0 0", 0.8 * 5.2 / 1.1),
+        (f"IEEET1 .02 400 .06 0 0 1.1 .3 0 1 0 {POINTS}", 3.1),
+        *map(esst3a_ceiling, (0.5, 1.1, 1.42)),
+    ],
+)
+def test_an_exciter_stops_at_its_ceiling_when_the_voltage_falls_to_80_percent(record, ceiling):
+    change = in_time(lambda t: field_voltage(record, 1 - 0.2 * t.exceeds(0), 0 * t), 10, 0.02)
+    assert EFD + change[-1] == pytest.approx(ceiling, rel=1e-3)
 
 
 def st2cut(signals, T3=9):
@@ -162,33 +229,26 @@ NOTCH = (1 + 0.015 * s + 0.006 * s**2) / (1 + 0.011 * s + 0.002 * s**2) / (1 + 0
 @pytest.mark.parametrize(
     ("record", "responses"),
     [
-        (st2cut("1 0 3 0"), {Signal.SPEED: FIRST_INPUT * WASHOUT, Signal.ELECTRICAL_POWER: SECOND_INPUT * WASHOUT}),
-        (st2cut("0 0 2 0"), {Signal.BUS_FREQUENCY: SECOND_INPUT * WASHOUT}),
-        (st2cut("4 0 0 7", T3=0), {Signal.ACCELERATING_POWER: FIRST_INPUT * lag(8)}),
+        (st2cut("1 0 3 0"), [FIRST_INPUT * WASHOUT, 0, SECOND_INPUT * WASHOUT, 0, 0]),
+        (st2cut("0 0 2 0"), [0, SECOND_INPUT * WASHOUT * s * lag(0.02), 0, 0, 0]),
+        (st2cut("4 0 0 7", T3=0), [0, 0, -FIRST_INPUT * lag(8), FIRST_INPUT * lag(8), 0]),
         (
             "IEEEST 5 0 .011 .002 .013 .004 .015 .006 .25 .02 .35 .04 9 8 12 .1 -.05 1.2 .8",
-            {Signal.BUS_VOLTAGE: NOTCH * lead_lag(0.25, 0.02) * lead_lag(0.35, 0.04) * 12 * WASHOUT},
+            [0, 0, 0, 0, NOTCH * lead_lag(0.25, 0.02) * lead_lag(0.35, 0.04) * 12 * WASHOUT],
         ),
     ],
     ids=["ST2CUT", "ST2CUT's second input", "ST2CUT without washout", "IEEEST"],
 )
 def test_a_stabiliser_is_its_block_diagram(record, responses):
-    built = from_record(STABILISERS, record)
-    assert {signal: at_s(path) for signal, path in built.paths} == pytest.approx(responses, rel=1e-10)
-    assert (built.low, built.high) == (-0.05, 0.1)
+    assert stabiliser(record) == close(responses)
+
+
+def stabiliser(record):
+    """Its response to each of its inputs."""
+    return transfer(lambda *inputs: [from_record(STABILISERS, record, Inputs(*inputs))], 0, 0, 0.6, 0.6, 1)[0]
 
 
 @pytest.mark.parametrize("signals", ["1 7 0 0", "1 0 3 7", "6 0 0 0", "1.5 0 0 0"])
 def test_a_remote_or_unknown_signal_is_refused(signals):
     with pytest.raises(ValueError, match="remote, or not one of 1 to 5"):
-        from_record(STABILISERS, st2cut(signals))
-
-
-@pytest.mark.parametrize(
-    ("denominator", "response"),
-    [([2, 3, 4], (1 + 5 * s) / (2 + 3 * s + 4 * s**2)), ([2, 3], (1 + 5 * s) / (2 + 3 * s) * lag(0.002))],
-    ids=["strictly proper", "instant"],
-)
-def test_the_matrices_have_the_transfer_functions_response(denominator, response):
-    A, b, c = Transfer(np.polynomial.Polynomial([1, 5]), np.polynomial.Polynomial(denominator)).matrices()
-    assert c @ np.linalg.solve(s * np.eye(len(A)) - A, b) == pytest.approx(response, rel=1e-10)
+        stabiliser(st2cut(signals))

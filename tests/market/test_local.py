@@ -32,11 +32,14 @@ class Formulas:
     def check(self, plans, constraints=None):
         return np.where(True if constraints is None else constraints, self.inertia(plans), np.nan)
 
+    def extend(self, constraints):
+        assert not constraints.any(), "a formula gives the same in every check"
+
     def screen(self, plans, constraints):
         return self.inertia(plans)[:, constraints]
 
     def evaluate(self, queries):
-        return [self._evaluation(placed, asked) for placed, asked, _ in queries]
+        return [self._evaluation(placed, asked) for placed, asked, *_ in queries]
 
     def _evaluation(self, placed, asked):
         inertia = np.full(len(self.required), np.nan)

@@ -4,6 +4,7 @@ The files in tests/stored/ are never written again. The nets are from the oldest
 """
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -36,14 +37,15 @@ def test_a_grid_code_result_keeps_its_figures(net):
 def test_a_grid_code_result_is_verified_with_its_awards(net):
     check = ppi.verify(net)
     assert check.code == CODE
-    assert check.met
+    assert check.events.rocof_hz_per_s[0] == pytest.approx(0.4, rel=0.02)
+    assert ppi.verify(net, replace(CODE, linear=True)).events.rocof_hz_per_s[0] == pytest.approx(0.399265, rel=2e-3)
     assert not ppi.verify(net, allocation="none").met
 
 
 def test_a_grid_code_result_is_reported(net, tmp_path):
     ppi.write_report(net, tmp_path / "result.html")
     page = (tmp_path / "result.html").read_text(encoding="utf-8")
-    assert "The grid code is met" in page
+    assert "The grid code is met in the linear model alone" in page
     assert "1,842.84" in page
 
 
@@ -83,6 +85,13 @@ def test_an_unfinished_schedule_on_the_flat_network_resumes(net, tmp_path):
     net.gen["h_s"] *= 1.01
     with pytest.raises(ppi.InputError, match="changed: units"):
         ppi.run_schedule(net, ROCOF, p_mw=DISPATCH, folder=folder, workers=1)
+
+
+def test_a_finished_grid_code_schedule_is_served_as_it_was_cleared(net, tmp_path):
+    folder = shutil.copytree(STORED / "grid_code_schedule_1", tmp_path / "day")
+    with pytest.warns(ppi.InertiaWarning, match="as an earlier pp_inertia cleared it"):
+        schedule = ppi.run_schedule(net, CODE, p_mw=DISPATCH, folder=folder, workers=1)
+    assert schedule.settlement["payment"]["Ash"] == pytest.approx(2248.118315)
 
 
 def test_an_unfinished_grid_code_schedule_is_not_resumed_on_a_grid_that_it_cannot_check(net, tmp_path):

@@ -123,7 +123,8 @@ def test_a_grid_code_folder_without_a_fingerprint_serves_only_if_it_is_finished(
     manifest = json.loads((tmp_path / "schedule.json").read_text())
     del manifest["fingerprint"]
     (tmp_path / "schedule.json").write_text(json.dumps(manifest))
-    assert resumes(net, code, tmp_path)
+    with pytest.warns(ppi.InertiaWarning, match="as an earlier pp_inertia cleared it"):
+        assert resumes(net, code, tmp_path)
     (tmp_path / "periods" / "000000.parquet").unlink()
     with pytest.raises(ppi.InputError, match="unfinished grid-code run of an earlier pp_inertia"):
         ppi.run_schedule(net, code, folder=tmp_path, **HOUR)

@@ -1,6 +1,5 @@
 """The net at the solution of runpp, with each element as that power flow models it."""
 
-import importlib.util
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,8 +80,8 @@ class PowerFlow:
     """Where an svc, an ssc or a vsc does."""
     infeed: dict[str, pd.DataFrame]
     """p_mw and q_mvar fed in, by table."""
-    drawn_mvar: dict[str, pd.Series]
-    """By the loads and motors."""
+    drawn: dict[str, pd.DataFrame]
+    """p_mw and q_mvar of the loads and motors."""
 
     def power(self, units: Units) -> Phasors:
         """MVA fed in by each generating unit."""
@@ -129,7 +128,7 @@ def solve(net: Net, flat: Topology) -> PowerFlow:
         regulated=_regulated_points(ppc),
         compensated=compensated,
         infeed={name: sign * solved[f"res_{name}"][["p_mw", "q_mvar"]] for name, sign in _INFEED_SIGN.items()},
-        drawn_mvar={name: solved[f"res_{name}"]["q_mvar"] for name in ("load", "motor")},
+        drawn={name: solved[f"res_{name}"][["p_mw", "q_mvar"]] for name in ("load", "motor")},
     )
 
 
@@ -154,7 +153,7 @@ def _run(net: Net) -> Net:
     solved["user_pf_options"] = {name: options[name] for name in options.keys() - {"only_v_results", "recycle"}}
     try:
         with quiet_pandapower():
-            runpp(solved, calculate_voltage_angles=True, numba=importlib.util.find_spec("numba") is not None)
+            runpp(solved, calculate_voltage_angles=True, numba=False)  # Compiling takes longer than it saves.
     except Exception as error:
         failure = "runpp failed"
         if options.get("enforce_q_lims"):

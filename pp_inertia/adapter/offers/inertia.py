@@ -24,8 +24,7 @@ class Inertia(Product):
     symbol = "MW·s"
 
     def equipment(self, full: FullModel, points: Ints, terms: Floats, device: blocks.Device) -> Equipment:
-        f_hz = full.model.grid.f_hz
-        return Scaled([blocks.device(point, f_hz, 1.0, device, full.voltage[point]) for point in points.tolist()])
+        return Scaled([blocks.Converter(point, 1.0, device) for point in points.tolist()])
 
     def mw_per_unit(self, mw_per_mws: float) -> float:
         return mw_per_mws

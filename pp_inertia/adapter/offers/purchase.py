@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,63 +13,59 @@ from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.dynamics.blocks import Device
-from pp_inertia.dynamics.simulator import Simulator, Sites
+from pp_inertia.dynamics.equipment import Sites
+from pp_inertia.dynamics.simulator import Simulator
+from pp_inertia.dynamics.system import System
 from pp_inertia.errors import InputError
 
 
 @dataclass(frozen=True)
 class Purchase:
-    """Amounts of products at buses. The fields are as in `Offers`."""
+    """Amounts of products at buses. The fields are as in `Offers`, but that `headroom_mw` is by entry."""
 
     products: tuple[Product, ...]
     product: Ints
     bus: Ints
     terms: Floats
+    converter: Ints
+    headroom_mw: Floats
     amount: Floats
 
     @classmethod
     def of_offers(cls, offers: Offers, award: Floats) -> Purchase:
-        return cls(offers.products, offers.product, offers.bus, offers.terms, award)
+        headroom_mw = np.append(offers.headroom_mw, np.inf)[offers.converter]
+        return cls(offers.products, offers.product, offers.bus, offers.terms, offers.converter, headroom_mw, award)
 
     @classmethod
     def of_inertia(cls, bus: Ints, mws: Floats) -> Purchase:
-        return cls((INERTIA,), np.zeros(len(bus), int), bus, np.zeros((len(bus), 0)), mws)
+        """With no limit on its power."""
+        blank = np.zeros(len(bus), int)
+        return cls((INERTIA,), blank, bus, np.zeros((len(bus), 0)), blank - 1, blank + np.inf, mws)
 
     def with_inertia(self, bus: Ints, mws: Floats) -> Purchase:
-        blanks = np.full((len(bus), self.terms.shape[1]), np.nan)
-        product = np.append(self.product, np.full(len(bus), self.products.index(INERTIA)))
-        return Purchase(
-            self.products,
-            product,
-            np.append(self.bus, bus),
-            np.vstack([self.terms, blanks]),
-            np.append(self.amount, mws),
-        )
+        added = replace(Purchase.of_inertia(bus, mws), terms=np.zeros((len(bus), self.terms.shape[1])))
+        return Purchase(self.products, *map(np.concatenate, zip(self._arrays, added._arrays, strict=True)))
+
+    @property
+    def _arrays(self) -> list[Any]:
+        return [getattr(self, each.name) for each in fields(self)[1:]]
 
     def entries(self, product: Product) -> Bools:
         return np.asarray(self.product == self.products.index(product))
 
     def take(self, entries: Bools | Ints) -> Purchase:
-        return Purchase(
-            self.products, self.product[entries], self.bus[entries], self.terms[entries], self.amount[entries]
-        )
+        return Purchase(self.products, *(array[entries] for array in self._arrays))
 
     def merged(self) -> tuple[Purchase, Ints]:
         """One entry for each site, in the order of the products; and each old entry's new one."""
-        keys = np.column_stack([self.product, np.nan_to_num(self.terms), self.bus])
+        keys = np.column_stack([self.product, np.nan_to_num(self.terms), self.bus, self.headroom_mw, self.converter])
         _, first, entry = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         entry = entry.ravel()
         return replace(self.take(first), amount=sum_by(entry, self.amount, len(first))), entry
 
 
-def simulator_for(full: FullModel, purchase: Purchase, device: Device | None) -> Simulator:
-    """With a site for each entry of a merged purchase."""
-    grid = full.model.grid
-    sites = sites_of(full, purchase, device)
-    return Simulator(full.jacobian, full.free, full.blocks, sites, grid.branches.island, grid.f_hz)
-
-
-def sites_of(full: FullModel, purchase: Purchase, device: Device | None) -> Sites:
+def simulator_for(full: FullModel, purchase: Purchase, device: Device | None, *, detailed: bool = False) -> Simulator:
+    """With a site for each entry of a purchase, which must be in the order of the products."""
     if not isinstance(device, Device | None):
         raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {device!r}.")
     equipment = []
@@ -76,4 +73,5 @@ def sites_of(full: FullModel, purchase: Purchase, device: Device | None) -> Site
         own = purchase.take(purchase.entries(product))
         terms = own.terms[:, : len(product.terms)]
         equipment.append(product.equipment(full, full.model.grid.point[own.bus], terms, device or Device()))
-    return Sites(equipment)
+    sites = Sites(equipment, purchase.converter, purchase.headroom_mw)
+    return Simulator(System(full.network, full.blocks, sites, detailed=detailed))

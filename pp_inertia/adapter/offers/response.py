@@ -20,7 +20,7 @@ class Response(Product):
 
     def equipment(self, full: FullModel, points: Ints, terms: Floats, device: Device) -> Equipment:
         delay_s, ramp_s = terms.T
-        return Ramps(points, delay_s, ramp_s, full.model.grid.branches.island)
+        return Ramps(points, delay_s, ramp_s)
 
     def site_name(self, bus: object, terms: Sequence[float]) -> str:
         delay_s, ramp_s = terms

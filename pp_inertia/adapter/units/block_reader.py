@@ -1,8 +1,8 @@
 """Each unit's row as a block of the full model."""
 
+import math
 from collections import Counter
-from dataclasses import replace
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,31 +10,26 @@ from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
 from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES
-from pp_inertia.common.arrays import Floats
-from pp_inertia.dynamics import blocks
+from pp_inertia.common.arrays import Bools
 from pp_inertia.dynamics.ac import Phasors
-from pp_inertia.dynamics.blocks import Block, Excitation, Windings
-from pp_inertia.dynamics.exciters import EXCITERS, STABILISERS
-from pp_inertia.dynamics.governors import Governor, governor
-from pp_inertia.dynamics.transfer import from_record
-from pp_inertia.errors import Faults, count
+from pp_inertia.dynamics.blocks import Block, Converter, Device, Follower
+from pp_inertia.dynamics.governors import Governor, turbine
+from pp_inertia.dynamics.machine import Excitation, Machine, Windings, try_controls
+from pp_inertia.errors import Faults, count, listing
 
+VOLTAGE_DROOP_PERCENT = 1.0
+"""Of a gen or an ext_grid without inertia. A smaller one holds the voltage more stiffly."""
 UNRATED_MVA = 100.0
 """The size of the voltage regulator of a unit that has no rating. A larger one holds its voltage harder."""
 STIFF_WINDINGS = Windings(xds=0.05, xq=0.05, xqs=0.05, xss=0.035, xl=0.0, tdss=0.05, tqs=1.0, tqss=0.05)
 """For inertia with no reactance of its own. Smaller reactances tie it closer to its bus, and add faster modes."""
 
 
+@lru_cache(maxsize=4096)
 def unreadable(column: str, record: str | None) -> tuple[str, str] | None:
     """The cause and the remedy, if the text of a governor, exciter or stabiliser is none."""
-    text = record or "none"
-    try:  # Any operating point serves to try the text.
-        if column == "governor":
-            governor(text, 0.5, 100.0)
-        elif column == "exciter":
-            from_record(EXCITERS, text, 1.0)
-        else:
-            from_record(STABILISERS, text)
+    try:
+        try_controls(**{column: record or "none"})
     except ValueError as error:
         return f"its {column} cannot be read: {error}", "Enter a model and its values as in a dyr file"
     return None
@@ -46,12 +41,11 @@ def _possible(w: Windings) -> bool:
 
 
 class BlockReader:
-    """Builds each unit's block, and counts what it had to assume. `power` is by unit, and `voltage` by point."""
+    """Builds each unit's block, and counts what it had to assume. `power` is by unit."""
 
-    def __init__(self, net: Net, model: Model, power: Phasors, voltage: Floats) -> None:
+    def __init__(self, net: Net, model: Model, power: Phasors) -> None:
         self.model = model
         self.power = power
-        self.voltage = voltage
         self.faults = Faults()
         tables = [Table(net, et, self.faults) for et in UNIT_TABLES]
         columns = (*DYNAMIC_COLUMNS, "max_p_mw", "min_p_mw")
@@ -60,6 +54,7 @@ class BlockReader:
         self.typical_governors: Counter[str] = Counter()
         self.typical_dampers = 0
         self.without_headroom = 0
+        self.converters_with_droop: list[str] = []
 
     def block(self, unit: int) -> Block:
         grid = self.model.grid
@@ -69,12 +64,33 @@ class BlockReader:
         mw_per_hz = float(grid.machines.damping[unit])
         self._check_records(unit)
         if mws and units.follows_bus[unit]:
-            return blocks.device(point, grid.f_hz, mws, blocks.Device(), float(self.voltage[point]))
+            return Converter(point, mws, Device())
         if mws:
             return self._machine(unit, point, mws, mw_per_hz)
-        if mw_per_hz:
-            return blocks.damper(point, mw_per_hz)
-        return blocks.regulator(point, float(np.nan_to_num(units.sn_mva[unit], nan=UNRATED_MVA)))
+        return self._follower(unit, point, mw_per_hz)
+
+    def regulating(self) -> Bools:
+        """The units that control their voltage even without inertia."""
+        units = self.model.units
+        return np.asarray(units.regulates_voltage | (units.generating & ~np.isnan(self.data["voltage_droop_percent"])))
+
+    def _follower(self, unit: int, point: int, mw_per_hz: float) -> Block:
+        """With a voltage droop of its own, a converter's reactive power stays within its rating."""
+        units = self.model.units
+        mva = float(units.sn_mva[unit])
+        droop_percent = self._value(unit, "voltage_droop_percent")
+        if units.generating[unit] and mw_per_hz:
+            self.converters_with_droop.append(units.title(unit))
+        if not units.generating[unit] or np.isnan(droop_percent):
+            gain = 100 / VOLTAGE_DROOP_PERCENT if units.regulates_voltage[unit] else 0.0
+            return Follower(point, mw_per_hz, gain * float(np.nan_to_num(mva, nan=UNRATED_MVA)))
+        if not (droop_percent > 0 and mva > 0):
+            self._refuse(unit, "its voltage control has no droop or no rating", "Enter both above zero, or no droop")
+            return Follower(point)
+        power = complex(self.power[unit])
+        most = math.sqrt(max(mva**2 - power.real**2, 0.0))
+        room = (min(-most - power.imag, 0.0), max(most - power.imag, 0.0))
+        return Follower(point, mw_per_hz, 100 / droop_percent * mva, room)
 
     def notes(self) -> list[str]:
         assumed = []
@@ -89,6 +105,11 @@ class BlockReader:
         if self.without_headroom:
             units = count(self.without_headroom, "unit")
             notes.append(f"No headroom, and so no upward response from the governor: {units}.")
+        if self.converters_with_droop:
+            notes.append(
+                f"Droop but no inertia, and so taken as converters that respond at once and without a limit: "
+                f'{listing(self.converters_with_droop)}. For no response, set their governor to "none".'
+            )
         return notes
 
     def _refuse(self, unit: int, cause: str, remedy: str) -> None:
@@ -121,19 +142,14 @@ class BlockReader:
         d_pu = self._finite(unit, "d_pu")
         gain_pu = mw_per_hz * grid.f_hz / mva
         if grid.machines.governed[unit]:
-            turbine = self._governor(unit, mva, gain_pu)
+            governor = self._governor(unit, mva, gain_pu)
         else:
-            turbine = Governor()
+            governor = Governor()
             d_pu += gain_pu
 
         excitation = self._excitation(unit) if behind_reactance and self.model.flow else None
-        voltage = float(self.voltage[point])
-        power = self.power[unit] if generating else 0j
-        block = blocks.machine(point, grid.f_hz, mva, mws / mva, d_pu, windings, turbine, voltage, power, excitation)
-        if not generating:  # A load's inertia holds no voltage.
-            block.matrix[-1] = 0.0
-            block.matrix[:, -1] = 0.0
-        return block
+        power = complex(self.power[unit]) if generating else 0j
+        return Machine(point, mva, mws / mva, d_pu, windings, power, governor, excitation, bool(generating))
 
     def _windings(self, unit: int) -> Windings:
         if np.isnan(self._value(unit, "xss_pu")):
@@ -167,9 +183,9 @@ class BlockReader:
         if not (self.model.units.xds_pu[unit] <= xd < np.inf and tds > 0):
             self._refuse(unit, "its exciter has no field winding", "Enter tds_s, and an xd_pu of at least xds_pu")
             return None
-        stabiliser = from_record(STABILISERS, self.records["stabiliser"][unit] or "none")
+        stabiliser = self.records["stabiliser"][unit] or "none"
         saturation = (self._finite(unit, "s10"), self._finite(unit, "s12"))
-        return Excitation(xd, tds, saturation, partial(from_record, EXCITERS, record), stabiliser)
+        return Excitation(xd, tds, saturation, record, stabiliser)
 
     def _governor(self, unit: int, mva: float, gain_pu: float) -> Governor:
         """The record gives the lags and limits. The unit's own droop wins over the record's."""
@@ -177,17 +193,18 @@ class BlockReader:
         if record is None and not gain_pu:
             return Governor()
         output_pu = self.power[unit].real / mva
-        found = self._typical_governor(unit, mva, output_pu) if record is None else governor(record, output_pu, mva)
+        text, limits = self._typical_governor(unit, mva) if record is None else (record, None)
+        found = turbine(text, output_pu, mva)
         if not found.gain:
-            return found
-        if output_pu >= found.high:
+            return Governor(text)
+        if output_pu >= (limits[1] if limits else found.high):
             self.without_headroom += 1
         if record is not None and self.model.units.damping_origin[unit] == TYPICAL:
-            return found
-        return found.scaled(gain_pu / found.gain)
+            return Governor(text)
+        return Governor(text, gain_pu / found.gain, limits)
 
-    def _typical_governor(self, unit: int, mva: float, output_pu: float) -> Governor:
-        """With the lags of the unit's type, and its own power limits."""
+    def _typical_governor(self, unit: int, mva: float) -> tuple[str, tuple[float, float]]:
+        """The record for the unit's type, and its own power limits."""
         if self.model.options.strict:
             self._refuse(unit, "no governor is given, and a strict run assumes none", "Enter governor")
         min_pu = self._value(unit, "min_p_mw") / mva
@@ -201,4 +218,4 @@ class BlockReader:
             low = np.nan_to_num(min_pu, nan=0.0)
             high = np.nan_to_num(max_pu, nan=1.0)
         self.typical_governors[kind] += 1
-        return replace(governor(typical.GOVERNORS[kind], output_pu, mva), low=low, high=high)
+        return typical.GOVERNORS[kind], (float(low), float(high))

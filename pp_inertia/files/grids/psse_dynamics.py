@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from pp_inertia.adapter.units.block_reader import unreadable
-from pp_inertia.dynamics.governors import governor
+from pp_inertia.dynamics.controls import value_counts
+from pp_inertia.dynamics.governors import turbine
 from pp_inertia.errors import InputError, count, listing
-from pp_inertia.files.grids.psse_dyr import CONVERTER, MACHINES, VALUE_COUNTS, may_be_governor, read_models
+from pp_inertia.files.grids.psse_dyr import CONTROLS, CONVERTER, MACHINES, may_be_governor, read_models
 from pp_inertia.files.grids.psse_records import Record
 from pp_inertia.files.grids.psse_units import Unit, Units
 
@@ -101,7 +102,8 @@ def _control_text(record: Record) -> str:
     """A control as the net holds it: the model's name and its values."""
     model = record.text(0)
     words = [model]
-    for field in range(1, VALUE_COUNTS.get(model, 0) + 1):
+    least, most = value_counts(CONTROLS[model]) if model in CONTROLS else (0, 0)
+    for field in range(1, min(max(least, len(record.fields) - 1), most) + 1):
         names_second_shaft = model == "IEEEG1" and field in (1, 2)  # its bus and ID
         value = 0.0 if names_second_shaft else record.number(field, None)
         words.append(f"{value:.12g}")
@@ -120,7 +122,7 @@ def _try_governor(unit: Unit, record: Record) -> bool:
     """Whether its values make a governor. If so, the unit gets it."""
     text = _control_text(record)
     try:
-        gain = governor(text, unit["p_mw"] / unit["sn_mva"], unit["sn_mva"]).gain
+        gain = turbine(text, unit["p_mw"] / unit["sn_mva"], unit["sn_mva"]).gain
     except ValueError:
         return False
     unit["governor"] = text

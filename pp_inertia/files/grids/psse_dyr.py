@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pp_inertia.dynamics.exciters import EXCITERS, STABILISERS
-from pp_inertia.dynamics.governors import MODELS
+from pp_inertia.dynamics.controls import value_counts
+from pp_inertia.dynamics.exciters import EXCITERS
+from pp_inertia.dynamics.governors import GOVERNORS
+from pp_inertia.dynamics.stabilisers import STABILISERS
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.files.grids.psse_records import Record, split_fields
 from pp_inertia.files.grids.psse_units import UnitKey
@@ -24,15 +26,16 @@ MACHINES = {
 CONVERTER = re.compile(r"REGC\w*|WT[34]G\w*|PVGU\w*|PVD1|DERA\w*|GEWTG\w*")
 _KINDS = {
     "machine": rf"{CONVERTER.pattern}|GEN\w*|CIMTR\d|FRECHG|WT[12]G\w*|CGEN1",
-    "governor": "|".join(MODELS),
+    "governor": "|".join(GOVERNORS),
     "exciter": r"SEXS|SCRX|BBSEX1|IEE[TX]\dA?|(ES|EX|AC\d|DC\d|ST\d[ABC](?!UT)|UR[SH]|REXS|IEEE[TX])\w*",
     "stabiliser": r"(PSS|STAB|IEEEST|IEE2ST|ST2CUT|OSTB|PTIST)\w*",
     "control": r"(IEEEVC|COMP|MNLEX|MAXEX|UEL|OEL|RE[EP]C|WT\w[ETPA]|WT[DAPT])\w*",
 }
 """What a model is, going by its name. Any other model of a unit may be a governor."""
+CONTROLS = {**GOVERNORS, **EXCITERS, **STABILISERS}
 VALUE_COUNTS = {
     **{model: len(columns.split()) for model, columns in MACHINES.items()},
-    **{model: size for model, (_, size) in {**MODELS, **EXCITERS, **STABILISERS}.items()},
+    **{name: value_counts(model)[0] for name, model in CONTROLS.items()},
 }
 """How many values each model needs that can be read."""
 _RECORD_START = re.compile(r"""\s*\d+[\s,]+['"][A-Za-z]\w{3,} *['"]""")

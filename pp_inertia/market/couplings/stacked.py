@@ -46,7 +46,10 @@ class Stacked:
             evaluations = self.members[at].evaluate([self._own_query(at, query) for query in queries])
             for number, (query, (own_inertia, own)) in enumerate(zip(queries, evaluations, strict=True)):
                 inertia[number, self.member == at] = own_inertia
+                moved = own.origin - query.placed @ self.shares[at]  # An edge lies elsewhere than the plan.
                 origin = np.tile(query.placed, (len(own), 1))
+                if moved.any():
+                    origin += moved @ np.linalg.pinv(self.shares[at])
                 gradient = own.gradient @ self.shares[at].T
                 cuts[number] += Cuts(own.constraint + self.first[at], own.peak, origin, own.value, gradient)
         return [Evaluation(*each) for each in zip(inertia, cuts, strict=True)]
@@ -55,7 +58,12 @@ class Stacked:
         constraints = query.constraints[self.member[query.constraints] == at]
         tracked = query.tracked.take(self.member[query.tracked.constraint] == at)
         tracked = replace(tracked, constraint=tracked.constraint - self.first[at])
-        return Query(query.placed @ self.shares[at], constraints - self.first[at], tracked)
+        refuge = None if query.refuge is None else query.refuge @ self.shares[at]
+        return Query(query.placed @ self.shares[at], constraints - self.first[at], tracked, refuge)
+
+    def extend(self, constraints: Bools) -> None:
+        for at in np.unique(self.member[constraints]).tolist():
+            self.members[at].extend(constraints[self.member == at])
 
     def scan(self, constraint: int) -> Scan:
         """A site that the constraint's member does not get has one entry, which says that nothing changes."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
-from pp_inertia.market.simulated import Cuts, Evaluation, Query
+from pp_inertia.market.simulated import EDGE, Cuts, Evaluation, Query
 from pp_inertia.market.solvers.local.master import Master, Solution
 
 ROUGH = 5e-5
@@ -117,7 +117,8 @@ class Descent:
         required, placed = self.master.required, self.master.placed(self.award)
         said = self.cuts.lowest(placed, len(required))
         asked = self.always | (watched & ((said < RELEVANT * required) | np.isinf(said)))
-        return Query(placed, np.flatnonzero(asked), self._tracked.take(asked[self._tracked.constraint]))
+        tracked = self._tracked.take(asked[self._tracked.constraint])
+        return Query(placed, np.flatnonzero(asked), tracked, self.master.capacity)
 
     def advance(self, evaluation: Evaluation) -> None:
         master, required = self.master, self.master.required
@@ -148,7 +149,9 @@ class Descent:
     def _learn(self, evaluation: Evaluation) -> None:
         """A plane that understates the new inertia shows that its constraint is not concave here."""
         placed, cuts = self.master.placed(self.award), self.cuts
-        contradicted = cuts.at(placed) < evaluation.inertia[cuts.constraint] * (1 - 1e-10)
+        found = evaluation.inertia[cuts.constraint]
+        on_edge = (found > 0) * self.master.required[cuts.constraint] * (1 - MOST_MARGIN)
+        contradicted = cuts.at(placed) < np.where(cuts.peak == EDGE, on_edge, found * (1 - 1e-10))
         renewed = (cuts.origin == placed).all(axis=1) & ~np.isnan(evaluation.inertia[cuts.constraint])
         forgotten = (self._age > BUNDLE) & ~np.isnan(evaluation.inertia[cuts.constraint])
         kept = ~(contradicted | renewed | forgotten)

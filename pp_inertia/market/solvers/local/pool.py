@@ -99,7 +99,10 @@ class Pool:
         placed = np.array([each.master.placed(at.award) for each, at in zip(descents, iterates, strict=True)])
         plans: list[Plan | None] = []
         for descent, iterate, plan in zip(descents, iterates, self.check(placed), strict=True):
-            overlooked = (plan.inertia < self.required) & (plan.inertia > 0) & np.isnan(iterate.inertia)
+            missed = plan.inertia < self.required
+            missed_later = missed & (plan.inertia < iterate.inertia * (1 - 1e-9))
+            self.constraints.extend(missed_later)
+            overlooked = (missed & np.isnan(iterate.inertia)) | (missed_later & ~descent.always)
             if overlooked.any():
                 descent.resume(self._watch(plan.inertia, overlooked))
                 plans.append(None)

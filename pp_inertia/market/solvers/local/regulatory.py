@@ -20,6 +20,7 @@ def smallest_fraction(constraints: Simulated, plan: Callable[[float], Floats]) -
     """The least fraction found whose plan meets all constraints; 1 if none does."""
     required = constraints.required
     fraction, watched = 0.0, np.arange(0)
+    extended = np.zeros(len(required), bool)
 
     def margins(fractions: Floats) -> Floats:
         inertia = constraints.screen(np.array([plan(each) for each in fractions]), watched)
@@ -28,8 +29,11 @@ def smallest_fraction(constraints: Simulated, plan: Callable[[float], Floats]) -
     while fraction < 1:
         supplied = constraints.check(plan(fraction)[None])[0] / required
         missed = np.setdiff1d(np.flatnonzero(supplied < 1), watched)
-        if not len(missed):
+        missed_later = (supplied < 1) & np.isin(np.arange(len(required)), watched) & ~extended
+        if not (len(missed) or missed_later.any()):
             return fraction if (supplied >= 1).all() else 1.0
+        constraints.extend(missed_later)
+        extended |= missed_later
         watched = np.append(watched, missed[np.argsort(supplied[missed], kind="stable")[:AT_ONCE]])
         fractions = np.append(fraction, FRACTIONS[fraction < FRACTIONS])
         enough = np.flatnonzero(margins(fractions) >= 0)
@@ -38,4 +42,6 @@ def smallest_fraction(constraints: Simulated, plan: Callable[[float], Floats]) -
         if enough[0]:
             low, high = fractions[enough[0] - 1 : enough[0] + 1]
             fraction = brentq(lambda each: margins(np.array([each]))[0], low, high, xtol=1e-300, rtol=MARGIN / 10)
+            if margins(np.array([fraction]))[0] < -MARGIN:  # A jump, at the edge of a collapse.
+                fraction = min(fraction * (1 + 1000 * MARGIN), high)
     return 1.0

@@ -1,0 +1,138 @@
+"""The blocks of which controls are drawn, and the records of a dyr file that give their values.
+
+A block passes on the change of its input. Its output starts at `rest`, and its limits are widened to include that.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+from pp_inertia.dae.equations import Signal, Value
+
+SHORTEST_LAG_S = 0.002
+"""Stands in for a lag of zero that an equation divides by. A shorter one is truer, and stiffer."""
+
+Limits = tuple[Value, Value]
+"""Low and high. If they leave no room, as two zeros do, they are taken as not given."""
+UNLIMITED = (-math.inf, math.inf)
+
+
+def _at_rest(value: Value) -> float:
+    return value.rest if isinstance(value, Signal) else value
+
+
+def _around(rest: float, limits: Limits) -> Limits:
+    low, high = limits
+    if _at_rest(low) >= _at_rest(high):
+        return UNLIMITED
+    return low + min(rest - _at_rest(low), 0.0), high + max(rest - _at_rest(high), 0.0)
+
+
+def limiter(signal: Signal, limits: Limits, rest: float = 0.0) -> Signal:
+    return (rest + signal.change).clip(*_around(rest, limits))
+
+
+def state(like: Signal, rest: float = 0.0, limits: Limits = UNLIMITED) -> Signal:
+    """A new one among the equations of `like`, whose rate `integrate` gives."""
+    return like.equations.state(rest, *_around(rest, limits))
+
+
+def integrate(variable: Signal, rate: Signal) -> Signal:
+    variable.equations.integrate(variable, rate)
+    return variable
+
+
+def lag(
+    signal: Signal, lag_s: float, rest: float = 0.0, limits: Limits = UNLIMITED, rates: Limits = UNLIMITED
+) -> Signal:
+    """1 / (1 + lag_s·s), without wind-up."""
+    if not lag_s:
+        return limiter(signal, limits, rest)
+    output = state(signal, rest, limits)
+    return integrate(output, limiter((signal - output) / lag_s, rates))
+
+
+def lead_lag(signal: Signal, lead_s: float, lag_s: float) -> Signal:
+    """(1 + lead_s·s) / (1 + lag_s·s). Without its lag, the block is bypassed."""
+    if not lag_s or lead_s == lag_s:
+        return signal.change
+    share = lead_s / lag_s
+    return share * signal.change + (1 - share) * lag(signal, lag_s)
+
+
+def washout(signal: Signal, lag_s: float) -> Signal:
+    """s / (1 + lag_s·s)."""
+    lag_s = lag_s or SHORTEST_LAG_S
+    return (signal.change - lag(signal, lag_s)) / lag_s
+
+
+def second_order(signal: Signal, numerator: tuple[float, float], denominator: tuple[float, float]) -> Signal:
+    """(1 + n1·s + n2·s²) / (1 + d1·s + d2·s²). Without a denominator, the block is bypassed."""
+    n1, n2 = numerator
+    d1, d2 = denominator
+    if not d2:
+        return lead_lag(signal, n1, d1)
+    position = state(signal)
+    speed = state(signal)
+    acceleration = (signal.change - position - d1 * speed) / d2
+    integrate(position, speed)
+    integrate(speed, acceleration)
+    return position + n1 * speed + n2 * acceleration
+
+
+def pid(error: Signal, Kp: float, Ki: float, Kd: float = 0.0, Td: float = 0.0, limits: Limits = UNLIMITED) -> Signal:
+    """Kp + Ki/s + Kd·s / (1 + Td·s), from zero. The limits hold the sum, and keep the integral from winding up."""
+    output = Kp * error.change
+    if Ki:
+        output += integrate(state(error, limits=limits), Ki * error)
+    if Kd:
+        output += Kd * washout(error, Td)
+    return limiter(output, limits)
+
+
+def closed_loop(like: Signal, path: Callable[[Signal], Signal], rest: float = 0.0) -> Signal:
+    """The output of a path that is given its own output."""
+    output = like.equations.unknown(rest)
+    like.equations.balance(output, output - path(output))
+    return output
+
+
+def saturation(E: Signal, E1: float, S1: float, E2: float, S2: float) -> Signal:
+    """S·E, which is the parabola B·(E − A)² through the factors S1 at E1 and S2 at E2. A point at 0 means none."""
+    root_1 = math.sqrt(max(E1 * S1, 0.0))
+    root_2 = math.sqrt(max(E2 * S2, 0.0))
+    slope = (root_2 - root_1) / (E2 - E1) if E2 != E1 else 0.0
+    if slope <= 0 or not (E1 and E2):
+        return 0.0 * E
+    root = slope * E.above(E1 - root_1 / slope)
+    return root * root
+
+
+Models = Mapping[str, Callable[..., Any]]
+"""By name. Each takes what it is connected to, and then the values of its record. Those with defaults may be absent."""
+
+
+@cache
+def value_counts(model: Callable[..., Any]) -> tuple[int, int]:
+    """How many it needs, and how many it reads."""
+    values = list(inspect.signature(model).parameters.values())[1:]
+    return sum(value.default is value.empty for value in values), len(values)
+
+
+def from_record(models: Models, record: str, connection: Any) -> Any:
+    """Build a model from a text with its name and its values. Raises a ValueError that says what is wrong."""
+    words = record.replace(",", " ").replace("'", " ").upper().split()
+    name = words[0] if words else ""
+    if name not in models:
+        raise ValueError(f"{name!r} is none of {', '.join(models)}")
+    least, most = value_counts(models[name])
+    values = [float(word) for word in words[1:]]
+    finite = sum(map(math.isfinite, values))
+    if finite < max(least, len(values)):
+        raise ValueError(f"{name} needs {least} numbers, and has {finite}")
+    try:
+        return models[name](connection, *values[:most])
+    except ZeroDivisionError:
+        raise ValueError(f"{name} has a zero where it divides, such as its droop or its gain") from None

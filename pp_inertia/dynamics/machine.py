@@ -1,0 +1,150 @@
+"""A synchronous machine as GENROU has it, with its controls. The stator's resistance is left out."""
+
+import cmath
+import math
+from dataclasses import dataclass, field
+
+from pp_inertia.dae.equations import Equations, Signal
+from pp_inertia.dynamics.blocks import Block, Infeed, Rotor, Terminal
+from pp_inertia.dynamics.controls import from_record, integrate, saturation, state
+from pp_inertia.dynamics.exciters import EXCITERS, Field
+from pp_inertia.dynamics.governors import Governor
+from pp_inertia.dynamics.stabilisers import STABILISERS, Inputs
+
+
+@dataclass(frozen=True)
+class Windings:
+    """In pu on the rating. Time constants are those of the open circuit. Equal reactances make a classical machine.
+
+    An s in a name stands for a prime: xds is X′d, and tqss is T″q0. xss is X″ on both axes, and xl the leakage.
+    """
+
+    xds: float
+    xq: float
+    xqs: float
+    xss: float
+    xl: float = 0.0
+    tdss: float = 1.0
+    tqs: float = 1.0
+    tqss: float = 1.0
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """The field winding, and the records of what drives it."""
+
+    xd: float
+    tds: float
+    saturation: tuple[float, float] = (0.0, 0.0)
+    """The factors at a flux of 1.0 and 1.2."""
+    exciter: str = "none"
+    stabiliser: str = "none"
+
+    def factor(self, flux: Signal) -> Signal:
+        """Of the saturation."""
+        s10, s12 = self.saturation
+        return saturation(flux, 1.0, s10, 1.2, s12) / flux
+
+    def q_share(self, w: Windings) -> float:
+        """The part of the saturation that acts on the q axis. A salient pole saturates on its d axis alone."""
+        return (w.xq - w.xl) / (self.xd - w.xl) if w.xq > w.xqs else 0.0
+
+
+class _Axis:
+    """The transient voltage and the damper's flux on one axis, which blend into the voltage E″ behind X″.
+
+    `drop` is Id on the d axis and −Iq on the q axis, at rest.
+    """
+
+    def __init__(self, equations: Equations, w: Windings, xs: float, flux: float, drop: float, *, held: bool) -> None:
+        self.leakage = xs - w.xl
+        self.share = (w.xss - w.xl) / self.leakage
+        rest = flux + (xs - w.xss) * drop
+        self.transient = equations.constant(rest) if held else equations.state(rest)
+        damped = xs > w.xss
+        self.damper = equations.state(rest - self.leakage * drop) if damped else equations.constant(0.0)
+        self.flux = self.share * self.transient + (1 - self.share) * self.damper
+
+    def reaction(self, drop: Signal, damper_s: float) -> Signal:
+        """Lets the damper follow the stator's current. Returns the current that the transient winding feels."""
+        if not self.damper.constant:
+            integrate(self.damper, (self.transient - self.damper - self.leakage * drop) / damper_s)
+        return self.share * drop + (1 - self.share) / self.leakage * (self.transient - self.damper)
+
+
+@dataclass(frozen=True)
+class Machine(Block):
+    """It feeds `power` MVA at rest.
+
+    Without an excitation the field's flux E′q is held, as a voltage regulator does on average, and the iron does not
+    saturate.
+    """
+
+    mva: float
+    h_s: float
+    d_pu: float
+    windings: Windings
+    power: complex
+    governor: Governor = field(default_factory=Governor)
+    excitation: Excitation | None = None
+    holds_voltage: bool = True
+    """False for the inertia of a load."""
+
+    @property
+    def inertia(self) -> float:
+        return self.h_s * self.mva
+
+    def _at_rest(self, voltage: Signal) -> tuple[float, complex, complex]:
+        """The load angle; and the current and the voltage E″ as d + jq in the rotor's frame."""
+        w = self.windings
+        current = (self.power / self.mva / voltage.rest).conjugate()
+        flux = voltage.rest + 1j * w.xss * current
+        saturated = 0.0
+        if self.excitation:
+            saturated = self.excitation.factor(voltage.equations.constant(abs(flux))).rest * self.excitation.q_share(w)
+        load_angle = cmath.phase(flux + 1j * (w.xq - w.xss) / (1 + saturated) * current)
+        to_rotor = 1j * cmath.exp(-1j * load_angle)
+        return load_angle, current * to_rotor, flux * to_rotor
+
+    def feed(self, terminal: Terminal) -> Infeed:
+        w = self.windings
+        excitation = self.excitation
+        equations = terminal.voltage.equations
+        voltage = terminal.voltage if self.holds_voltage else equations.constant(terminal.voltage.rest)
+        first_angle, first_current, first_flux = self._at_rest(voltage)
+        angle = state(voltage, terminal.angle.rest + first_angle)
+        speed = state(voltage)
+        d = _Axis(equations, w, w.xds, first_flux.imag, first_current.real, held=excitation is None)
+        q = _Axis(equations, w, w.xqs, first_flux.real, -first_current.imag, held=w.xq == w.xqs)
+
+        load_angle = angle - terminal.angle
+        vd = voltage * load_angle.sin()
+        vq = voltage * load_angle.cos()
+        i_d = (d.flux - vq) / w.xss
+        i_q = (vd - q.flux) / w.xss
+        active = vd * i_d + vq * i_q
+        reactive = vq * i_d - vd * i_q if self.holds_voltage else 0.0 * voltage
+
+        mechanical = active.rest + self.governor.power(speed, active, self.mva)
+        acceleration = (mechanical - active - self.d_pu * speed) / (2 * self.h_s)
+        d_current = d.reaction(i_d, w.tdss)
+        q_load = q.transient + (w.xq - w.xqs) * q.reaction(-i_q, w.tqss)
+        if excitation:
+            factor = excitation.factor((d.flux * d.flux + q.flux * q.flux).sqrt())
+            q_load += excitation.q_share(w) * factor * q.flux
+            field_current = d.transient + (excitation.xd - w.xds) * d_current + factor * d.flux
+            inputs = Inputs(speed, terminal.angle / (2 * math.pi * terminal.f_hz), active, mechanical, voltage)
+            stabiliser = from_record(STABILISERS, excitation.stabiliser, inputs)
+            seen = Field(field_current.rest, voltage, stabiliser, field_current, speed, (vd, vq, i_d, i_q))
+            integrate(d.transient, (from_record(EXCITERS, excitation.exciter, seen) - field_current) / excitation.tds)
+        if not q.transient.constant:
+            integrate(q.transient, -q_load / w.tqs)
+        return Infeed(self.mva * active, self.mva * reactive, Rotor.turning(angle, speed, acceleration, terminal.f_hz))
+
+
+def try_controls(governor: str = "none", exciter: str = "none", stabiliser: str = "none") -> None:
+    """Raises a ValueError that says what is wrong with a record. Any machine serves to find that out."""
+    equations = Equations()
+    excitation = Excitation(1.8, 8.0, exciter=exciter, stabiliser=stabiliser)
+    machine = Machine(0, 100.0, 4.0, 0.0, Windings(0.3, 0.3, 0.3, 0.3), 50 + 0j, Governor(governor), excitation)
+    machine.feed(Terminal(equations.unknown(), equations.unknown(1.0), 50.0))

@@ -1,4 +1,4 @@
-"""verify against ANDES: `accuracy`, `speed`, or `record` for the figures that the tests hold it to."""
+"""verify against ANDES: `accuracy`, `failures`, `speed`, or `record` for the figures that the tests hold it to."""
 
 import json
 import resource
@@ -17,49 +17,67 @@ from benchmarks.yardstick import Event, case_files, load, ours, theirs
 
 RING = Path(__file__).parents[1] / "tests" / "cases" / "ring"
 WECC = ("wecc/wecc.raw", "wecc/wecc_full.dyr")
+KUNDUR = ("kundur/kundur.raw", "kundur/kundur_full.dyr")
+IEEE14 = ("ieee14/ieee14.raw", "ieee14/ieee14.dyr")
+NPCC = ("npcc/npcc.raw", "npcc/npcc_full.dyr")
+RING_FILES = (f"{RING}.raw", f"{RING}_steam.dyr")
+"""With a steam unit in place of the hydro one, for which ANDES 2.0 is no yardstick."""
 EVENTS = {
-    ("kundur/kundur.raw", "kundur/kundur_full.dyr"): [
-        *(Event(7, 100), Event(8, 100), Event(8, 100, {8: 5000}), Event(7, 100, {6: 3000, 10: 3000})),
+    (KUNDUR, 1.0): [Event(7, 100), Event(8, 100), Event(8, 100, {8: 5000}), Event(7, 100, {6: 3000, 10: 3000})],
+    (IEEE14, 1.0): [*map(Event, (2, 3, 6, 8)), Event(9, 20), Event(9, 20, {9: 500}), Event(6, None, {13: 500})],
+    (IEEE14, 0.5): [Event(12, 70), Event(14, 60), Event(14, 70, {2: 1000}), Event(14, 90, {14: 300})],
+    (IEEE14, 0.3): [Event(12, 80, {2: 500})],
+    (WECC, 1.0): [
+        *(Event(17), Event(102), Event(1, 200), Event(43, 500), Event(142, 500), Event(1, 400)),
+        *(Event(43, 500, {43: 10_000}), Event(17, None, {16: 10_000}), Event(1, 400, {3: 770})),
     ],
-    ("ieee14/ieee14.raw", "ieee14/ieee14.dyr"): [
-        *(*map(Event, (2, 3, 6, 8)), Event(9, 20), Event(9, 20, {9: 500}), Event(6, None, {13: 500})),
-    ],
-    WECC: [
-        *(Event(17), Event(102), Event(1, 200), Event(43, 500), Event(142, 500)),
-        *(Event(43, 500, {43: 10_000}), Event(17, None, {16: 10_000})),
-    ],
-    ("npcc/npcc.raw", "npcc/npcc_full.dyr"): [Event(21), Event(54), Event(6, 300), Event(92, 300, {92: 5000})],
-    (f"{RING}.raw", f"{RING}.dyr"): [Event(4), Event(5), Event(13, 60), Event(14, 60, {14: 1500, 12: 500})],
+    (WECC, 0.5): [Event(1, 500), Event(1, 600, {3: 3000}), Event(43, 1000)],
+    (NPCC, 1.0): [*map(Event, (21, 26, 86, 133, 135)), Event(6, 500), Event(92, 300, {92: 5000})],
+    (NPCC, 0.5): [Event(24), Event(134), Event(6, 1000, {6: 3000})],
+    (RING_FILES, 1.0): [Event(4), Event(5), Event(13, 60), Event(14, 60, {14: 1500, 12: 500})],
+    (RING_FILES, 0.5): [Event(3), Event(3, None, {13: 2000}), Event(13, 180), Event(14, 200, {14: 1500})],
 }
+"""By the files, and the multiple of their inertia."""
 
 
-def accuracy() -> None:
-    """Ours over ANDES's. Where IEEEG1's rates matter, also against ANDES as it reads them."""
-    ratios: dict[str, list[Any]] = {"ac": [], "flat": [], "as read": []}
-    for files, events in EVENTS.items():
-        net = load(*(paths := case_files(*files)))
+def accuracy(*names: str) -> None:
+    """Ours over ANDES's, as the rows of a table."""
+    ratios: dict[str, list[Any]] = {"full": [], "linear": []}
+    for (files, h_scale), events in EVENTS.items():
+        name = Path(files[0]).stem
+        if names and name not in names:
+            continue
+        paths = case_files(*files)
+        net = load(*paths, h_scale)
         for event in events:
-            true, mine = np.array(theirs(*paths, event)), ours(net, event)
-            as_read = theirs(*paths, event, rates_on_rating=False) if files == WECC else true
-            for name, ratio in zip(
-                ratios, (mine / true, ours(net, event, linearise="flat") / true, mine / np.array(as_read)), strict=True
-            ):
-                ratios[name].append(ratio)
-            print(
-                Path(files[0]).stem,
-                event,
-                true.round(4),
-                ratios["ac"][-1].round(2),
-                ratios["as read"][-1].round(2),
-                flush=True,
-            )
+            true = np.array(theirs(*paths, event, 30.0 if files == RING_FILES else 15.0, h_scale))
+            ratios["full"].append(ours(net, event) / true)
+            ratios["linear"].append(ours(net, event, linear=True) / true)
+            what = f"{event.p_mw:,} MW at {event.bus}" if event.p_mw else f"trip at {event.bus}"
+            bought = ", ".join(f"{mws:,} at {bus}" for bus, mws in (event.bought or {}).items())
+            cells = [f"{value:.3f}" for value in (true[0], *ratios["full"][-1])]
+            row = [f"{name}, {what}", f"{h_scale:g}", bought, *cells, f"{ratios['linear'][-1][0]:.2f}"]
+            print("|", " | ".join(row), "|", flush=True)
     for name, found in ratios.items():
         print(name, "least, median, most:", *np.nanpercentile(found, [0, 50, 100], axis=0).round(3))
 
 
+def failures() -> None:
+    """Each trip of WECC 179: what verify says, and whether ANDES gets through its first 5 s."""
+    paths = case_files(*WECC)
+    warnings.simplefilter("ignore", ppi.InertiaWarning)
+    for event in ppi.verify(load(*paths), ppi.GridCode(1)).events.itertuples():
+        true = theirs(*paths, Event(event.bus), 5.0)[0]
+        print(f"{event.name}: {event.rocof_hz_per_s:.3f} Hz/s, ANDES {true:.3f}. {event.note or ''}", flush=True)
+
+
 def record() -> None:
-    files = (f"{RING}.raw", f"{RING}.dyr")
-    rows = [[*event, np.round(theirs(*files, event), 5).tolist()] for event in EVENTS[files]]
+    rows = [
+        [*event, h_scale, np.round(theirs(*RING_FILES, event, 30.0, h_scale), 5).tolist()]
+        for (files, h_scale), events in EVENTS.items()
+        if files == RING_FILES
+        for event in events
+    ]
     RING.with_name("ring_in_andes.json").write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
 
 
@@ -84,4 +102,5 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    {"accuracy": accuracy, "speed": speed, "record": record}[sys.argv[1]]()
+    jobs: dict[str, Any] = {"accuracy": accuracy, "failures": failures, "speed": speed, "record": record}
+    jobs[sys.argv[1]](*sys.argv[2:])

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 import pp_inertia as ppi
-from benchmarks.yardstick import Event, case_files, load, theirs
+from benchmarks.full_model import IEEE14, KUNDUR, WECC
+from benchmarks.yardstick import Event, add_event, case_files, load, theirs
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.common.arrays import Floats
 from pp_inertia.market.solvers.local.descent import Descent
@@ -19,15 +20,16 @@ from pp_inertia.market.solvers.local.master import Master
 from pp_inertia.market.solvers.local.pool import Pool
 from pp_inertia.results.record import Terms
 
-KUNDUR = ("kundur/kundur.raw", "kundur/kundur_full.dyr")
-WECC, WECC_BUSES = ("wecc/wecc.raw", "wecc/wecc_full.dyr"), [1, 2, 4, 7, 9, 16, 18, 43, 58, 142, 156, 160]
+WECC_BUSES = [1, 2, 4, 7, 9, 16, 18, 43, 58, 142, 156, 160]
 CASES = {
-    "Kundur": (KUNDUR, [Event(7, 100), Event(8, 100)], range(5, 11), 0.135, 8000),
-    "IEEE 14": (("ieee14/ieee14.raw", "ieee14/ieee14.dyr"), [Event(2), Event(8)], [4, 5, 7, *range(9, 15)], 0.32, 700),
-    "WECC 179": (WECC, [Event(17), Event(1, 200)], WECC_BUSES, 0.33, 25_000),
-    "WECC 179, weak bus": (WECC, [Event(17), Event(43, 500)], WECC_BUSES, 0.33, 25_000),
+    "Kundur": (KUNDUR, [Event(7, 100), Event(8, 100)], range(5, 11), 0.135, 8000, 1.0),
+    "IEEE 14": (IEEE14, [Event(2), Event(8)], [4, 5, 7, *range(9, 15)], 0.32, 700, 1.0),
+    "WECC 179": (WECC, [Event(17), Event(1, 200)], WECC_BUSES, 0.33, 25_000, 1.0),
+    "WECC 179, weak bus": (WECC, [Event(17), Event(43, 500)], WECC_BUSES, 0.33, 25_000, 1.0),
+    "IEEE 14, stressed": (IEEE14, [Event(12, 70), Event(14, 70)], [4, 5, 7, *range(9, 15)], 0.7, 1500, 0.5),
+    "WECC 179, stressed": (WECC, [Event(1, 600), Event(43, 1000)], WECC_BUSES, 0.6, 25_000, 0.5),
 }
-"""The files, the events, the buses with offers, the limit, and each offer's capacity."""
+"""The files, the events, the buses with offers, the limit, each offer's capacity, and the multiple of inertia."""
 MARKETS = ("windy_case39", *CASES)
 COLUMNS = {"inertia_offer": ("price_per_mws", "capacity_mws"), "response_offer": ("price_per_mw", "capacity_mw")}
 RANDOM_STARTS = 20
@@ -36,11 +38,10 @@ RANDOM_STARTS = 20
 def tender(name: str, margin: float = 0.0) -> tuple[Any, ppi.GridCode]:
     if name not in CASES:
         return ppi.windy_case39(dynamic=True), ppi.GridCode(1, 59.2)
-    files, events, buses, limit, capacity = CASES[name]
-    net = load(*case_files(*files))
-    for bus, p_mw, _ in events:
-        unit: dict[str, Any] = {} if p_mw else {"et": "gen", "element": int(net.gen.index[net.gen["bus"] == bus][0])}
-        ppi.create_event(net, bus, p_mw, **unit)
+    files, events, buses, limit, capacity, h_scale = CASES[name]
+    net = load(*case_files(*files), h_scale)
+    for event in events:
+        add_event(net, event)
     ppi.create_offers(net, list(buses), capacity, 1.0, owner=[f"at {bus}" for bus in buses])
     return net, ppi.GridCode(limit / (1 - margin), margin=margin)
 
@@ -160,14 +161,15 @@ def _true_profit(true: Any, owner: str, random: np.random.Generator) -> float:
     return float(result.owners.at[owner, "payment"] - cost)
 
 
-def andes() -> None:
-    for name, (files, events, *_) in CASES.items():
-        net, code = tender(name, margin=0.1)
+def andes(*names: str) -> None:
+    for name in names or CASES:
+        files, events, *_, h_scale = CASES[name]
+        net, code = tender(name, margin=0.05)
         found = []
         for drawn in redrawn(net, 10):
             ppi.run_market(drawn, code, payment="pay_as_bid")
             bought = drawn.res_bus_inertia["procured_mws"].loc[lambda mws: mws > 1e-3].to_dict()
-            runs = [theirs(*case_files(*files), event._replace(bought=bought), 2.6) for event in events]
+            runs = [theirs(*case_files(*files), event._replace(bought=bought), 5.0, h_scale) for event in events]
             found.append(np.max([run[0] for run in runs]) / code.limit)
         print(f"{name}: ANDES's worst RoCoF over the limit", np.round(sorted(found), 3), flush=True)
 

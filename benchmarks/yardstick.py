@@ -27,30 +27,38 @@ def case_files(raw: str, dyr: str) -> tuple[str, str]:
     return (raw, dyr) if Path(raw).exists() else (andes.get_case(raw), andes.get_case(dyr))
 
 
-def load(raw: str, dyr: str) -> Any:
+def load(raw: str, dyr: str, h_scale: float = 1.0) -> Any:
+    """With this multiple of each machine's inertia."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)
-        return ppi.load_grid(raw, dyr=dyr)
+        net = ppi.load_grid(raw, dyr=dyr)
+    for table in (net.gen, net.ext_grid):
+        table["h_s"] *= h_scale
+    return net
 
 
 def ours(net: Any, event: Event, **options: Any) -> list[float]:
     """The worst bus's RoCoF, the centre's RoCoF, and the nadir's depth."""
     net = copy.deepcopy(net)
+    add_event(net, event)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ppi.InertiaWarning)
+        row = ppi.verify(net, ppi.GridCode(1, **options), event.bought).events.iloc[0]
+    return [row["rocof_hz_per_s"], row["centre_rocof_hz_per_s"], net.f_hz - row["nadir_hz"]]
+
+
+def add_event(net: Any, event: Event) -> None:
     if event.p_mw:
         ppi.create_event(net, event.bus, event.p_mw)
     else:
         et = "ext_grid" if event.bus in net.ext_grid["bus"].to_numpy() else "gen"
         ppi.create_event(net, et=et, element=int(net[et].index[net[et]["bus"] == event.bus][0]))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ppi.InertiaWarning)
-        row = ppi.verify(net, ppi.GridCode(1), event.bought, duration_s=15, **options).events.iloc[0]
-    return [row["rocof_hz_per_s"], row["centre_rocof_hz_per_s"], net.f_hz - row["nadir_hz"]]
 
 
-def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, rates_on_rating: bool = True) -> list[float]:
+def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, h_scale: float = 1.0) -> list[float]:
     """The same three figures; NaN if ANDES does not finish.
 
-    ANDES 2.0 leaves IEEEG1's valve rates on the system's base. `rates_on_rating` puts them on the machine's.
+    ANDES 2.0 leaves IEEEG1's valve rates on the system's base, so they are put on the machine's here.
     """
     import andes
 
@@ -59,6 +67,8 @@ def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, rates_on_
     system = andes.load(raw, addfile=dyr, setup=False, **quiet)
     system.Toggle.u.v = [0] * system.Toggle.n
     spinning = [(kind, at) for kind in (system.GENROU, system.GENCLS) for at in range(kind.n) if kind.u.v[at]]
+    for kind, at in spinning:
+        kind.M.v[at] *= h_scale
     if event.p_mw:
         system.add("PQ", idx="event", bus=event.bus, Vn=system.Bus.get("Vn", event.bus), p0=0.0, q0=0.0)
         size = event.p_mw / system.config.mva
@@ -74,7 +84,7 @@ def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, rates_on_
     for kind in (system.GENROU, system.GENCLS):  # ANDES would leave them at 60 Hz
         kind.fn.v = [system.config.freq] * kind.n
     system.setup()
-    for rate in (system.IEEEG1.UO, system.IEEEG1.UC) * rates_on_rating:
+    for rate in (system.IEEEG1.UO, system.IEEEG1.UC):
         rate.v[:] *= system.IEEEG1.Sn.v / system.config.mva
     system.PFlow.run()
     vars(system.TDS.config).update(tf=START_S + duration_s, tstep=STEP_S, no_tqdm=1, criteria=0)
@@ -86,7 +96,7 @@ def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, rates_on_
     speeds = stored.x[late][:, [kind.omega.a[at] for kind, at in spinning]] - 1
     centre = system.config.freq * np.average(speeds, axis=1, weights=[kind.M.v[at] for kind, at in spinning])
     buses = np.gradient(stored.y[late][:, system.Bus.a.a], time, axis=0) / (2 * np.pi)
-    traces = np.array([np.interp(grid[:241], time, trace) for trace in (centre, *buses.T)])
+    traces = np.array([np.interp(grid, time, trace) for trace in (centre, *buses.T)])
     slopes = np.abs(traces[:, 50:] - traces[:, :-50]).max(axis=1) / 0.5
     return [float(slopes[1:].max()), float(slopes[0]), float(-centre.min())]
 

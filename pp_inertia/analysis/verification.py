@@ -237,8 +237,9 @@ class _Runs:
 
     @cached_property
     def worst_bus(self) -> Ints:
-        """By event."""
-        return np.asarray(np.flatnonzero(self.grid.live)[self.rocof.argmax(axis=0)])
+        """By event. Where the grid fails at once, it is the event's own."""
+        steepest = np.flatnonzero(self.grid.live)[self.rocof.argmax(axis=0)]
+        return np.where(np.isinf(self.measured.centre_rocof), self.events.bus, steepest)
 
     @cached_property
     def worst(self) -> int:

@@ -74,4 +74,7 @@ def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) ->
     }
     table = pd.DataFrame(described, events.index).join(pd.DataFrame(figures, simulated.index))
     table = table.fillna({"shortfall_mws": 0.0})
-    return table.assign(binding=np.isin(events.index, simulated.index[limits.event[binding]]), note=study.left_out)
+    note = pd.Series(study.left_out, events.index, dtype=object)
+    for run in np.flatnonzero(after.failed).tolist():
+        note[simulated.index[run]] = constraints.full.failure(after.failure(run))
+    return table.assign(binding=np.isin(events.index, simulated.index[limits.event[binding]]), note=note)

@@ -169,9 +169,10 @@ class EventLimits:
             plans = Scan(site, size, size).plans(self.sites)
             return Scan(site, size, self.screen(plans, np.array([constraint]))[:, 0])
 
-        first = scanned(np.arange(self.sites), LADDER[[PROBE]])
-        reached = np.flatnonzero(np.abs(first.inertia - unaided) >= WITHIN_REACH * min(lacking, unaided))
-        rest = scanned(reached, np.delete(LADDER, PROBE))
+        probe = PROBE if unaided else len(LADDER) - 1  # Only bulk may keep a grid from failing.
+        first = scanned(np.arange(self.sites), LADDER[[probe]])
+        reached = np.flatnonzero(np.abs(first.inertia - unaided) > WITHIN_REACH * min(lacking, unaided))
+        rest = scanned(reached, np.delete(LADDER, probe))
         return Scan(
             np.append(first.site, rest.site), np.append(first.size, rest.size), np.append(first.inertia, rest.inertia)
         )
@@ -221,11 +222,11 @@ class EventLimits:
         for event in np.unique(self.event[cuts.constraint[cuts.value == 0]]).tolist():
             failed = self.event[cuts.constraint] == event
             constraints = cuts.constraint[failed]
+            self.late.update(constraints.tolist())  # A purchase may only put the failure off.
             if not self.screen(query.refuge[None], constraints).all():
                 continue
             disturbance = self.disturbances.take(np.array([event]))
-            timeline = self._timeline(constraints)
-            edge = edge_between(self.simulator, disturbance, timeline, query.placed, query.refuge, self.per_mws)
+            edge = edge_between(self.simulator, disturbance, self._whole_run, query.placed, query.refuge, self.per_mws)
             required = self.required[constraints]
             origin = np.tile(edge.plan, (len(required), 1))
             edges = Cuts(constraints, np.full(len(required), EDGE), origin, required, np.outer(required, edge.normal))

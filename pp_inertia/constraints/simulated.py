@@ -153,10 +153,11 @@ class SimulatedConstraints(ConstraintSet):
         return seen.rocof.max(axis=0) if self.at_buses else seen.centre_rocof
 
     def worst_bus(self, seen: Measured) -> Ints:
-        """By event."""
+        """By event. Where the grid fails at once, it is the event's own."""
         grid = self.study.grid
         live = np.flatnonzero(grid.live)
-        return np.asarray(live[seen.rocof[grid.point[live]].argmax(axis=0)])
+        steepest = live[seen.rocof[grid.point[live]].argmax(axis=0)]
+        return np.where(np.isinf(seen.centre_rocof), self.events.bus, steepest)
 
     def shortfalls(self, award: Floats) -> Floats:
         used = np.maximum(self.limits.used(self.measured(award)), 1.0)

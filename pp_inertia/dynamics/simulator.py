@@ -119,10 +119,15 @@ class Simulator:
         """The reading of each run."""
         amount = np.broadcast_to(amount, (len(amount), len(disturbances)))
 
-        def work(batch: Ints) -> list[T]:
-            return [reading(each) for each in self.follow(disturbances.take(batch), amount[:, batch], timeline)]
+        # A batch iterates as often as its hardest run, so events of like size go together.
+        order = np.argsort(-np.abs(disturbances.power), kind="stable")
 
-        return self.in_batches(len(disturbances), work)
+        def work(batch: Ints) -> list[T]:
+            runs = order[batch]
+            return [reading(each) for each in self.follow(disturbances.take(runs), amount[:, runs], timeline)]
+
+        readings = self.in_batches(len(disturbances), work)
+        return [readings[at] for at in np.argsort(order).tolist()]
 
     def measure(
         self, disturbances: Disturbances, amount: Floats, measures: Sequence[Measure], timeline: Timeline

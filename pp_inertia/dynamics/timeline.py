@@ -32,6 +32,8 @@ LATE_IMPLICIT = 0.55
 SETTLING = 1.5 ** np.arange(16)
 """The proportions of the last steps, by the backward Euler method. More of them follow a slow drift more closely."""
 LEAST_SETTLING_S = 100.0
+WINDOWS_AT_ONCE = 128
+"""More take more memory on a large grid."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,15 @@ class Timeline:
         slopes = sparse.csr_array(self.slopes[: max(self.slopes.shape[0] - len(self) + steps, 0)] @ frequency)
         slopes.eliminate_zeros()
         return slopes
+
+    def steepest(self, angles: Floats) -> Floats:
+        """The largest magnitude of those slopes, for angles of any shape after the axis over time."""
+        columns = angles.reshape(len(angles), -1)
+        steepest = np.zeros(columns.shape[1])
+        for first in range(0, self.slopes_of_angle.shape[0], WINDOWS_AT_ONCE):
+            slopes = self.slopes_of_angle[first : first + WINDOWS_AT_ONCE] @ columns
+            steepest = np.fmax(steepest, np.abs(slopes, out=slopes).max(axis=0))
+        return steepest.reshape(angles.shape[1:])
 
 
 @lru_cache(maxsize=256)

@@ -45,6 +45,8 @@ class Trajectory:
     centre: Floats
     angles: Floats
     """By point, while the buses are watched."""
+    steepest: Floats
+    """By point, the steepest mean slope over a window in that time."""
     voltages: Floats
     """The sum of the squares of their changes."""
     low_voltage_s: float
@@ -60,7 +62,9 @@ class Trajectory:
         if sound <= timeline.fine:
             return None
         shorter = Timeline(timeline.window_s, timeline.fine_s, timeline.fine, int(sound) - timeline.fine - 1)
-        return replace(self, timeline=shorter, centre=self.centre[:sound], angles=self.angles[:sound])
+        angles = self.angles[:sound]
+        steepest = shorter.steepest(angles)
+        return replace(self, timeline=shorter, centre=self.centre[:sound], angles=angles, steepest=steepest)
 
     def signals(self, places: Ints) -> Floats:
         """A column for each: the centre's frequency, or the points' angles."""
@@ -72,11 +76,9 @@ class Trajectory:
 
     @cached_property
     def rocof(self) -> Floats:
-        """By point, the steepest mean slope over a window."""
-        slopes = self.timeline.slopes_of_angle @ self.angles
-        steepest = np.maximum(slopes.max(axis=0), -slopes.min(axis=0))
-        later = self._centre_slopes[len(slopes) :].max(initial=0.0)
-        return np.asarray(np.where(steepest > 1e-9, np.maximum(steepest, later), 0.0))
+        """The same over the whole run. A point that never moves is in another island."""
+        later = self._centre_slopes[self.timeline.slopes_of_angle.shape[0] :].max(initial=0.0)
+        return np.asarray(np.where(self.steepest > 1e-9, np.maximum(self.steepest, later), 0.0))
 
     @property
     def centre_rocof(self) -> float:

@@ -51,13 +51,17 @@ def follow(
         until = min(max(len(timelines[run]) for run in going), batch.done + span)
         course = np.concatenate([course, batch.advance(methods(timelines), until, system.alarm, always)])
 
+    with np.errstate(all="ignore"):
+        steepest = timeline.steepest(watched)[len(always) :][: len(system.angle)]
     followed = []
     for run, own in enumerate(timelines):
         ended = course[np.minimum(np.arange(len(own)), len(course) - 1), :, run]
         failure = _failure(system, batch, run, own, ended, int(disturbances.point[run]))
-        angles, further = np.split(watched[:, len(always) :, run].copy(), [len(system.angle)], axis=1)
+        angles, further = np.split(watched[:, len(always) :, run], [len(system.angle)], axis=1)
         low_s = float(ended[timeline.watched - 1, _LOW_S])
-        trajectory = Trajectory(own, system.network.f_hz, ended[:, _CENTRE], angles, ended[:, _MOVED], low_s, failure)
+        trajectory = Trajectory(
+            own, system.network.f_hz, ended[:, _CENTRE], angles, steepest[:, run], ended[:, _MOVED], low_s, failure
+        )
         followed.append((trajectory, further))
     return followed
 

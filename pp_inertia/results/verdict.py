@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.offers.product import Product
@@ -28,11 +29,7 @@ def simulated_verdict(
     code = requirement.grid_code
     if code and code.scope == "bus":
         where = f"bus {bus_label(numbers, int(tightest['rocof_bus']))}"
-    text += (
-        f"\nThe worst event is {tightest['name']}. Its RoCoF goes from {tightest['rocof_before_hz_per_s']:.3f} to "
-        f"{tightest['rocof_after_hz_per_s']:.3f} Hz/s, at {where}, and its nadir from "
-        f"{tightest['nadir_before_hz']:.3f} to {tightest['nadir_after_hz']:.3f} Hz."
-    )
+    text += f"\nThe worst event is {tightest['name']}. {_before_and_after(tightest, where)}"
     if run.get("optimality") == "local" and summary.at["market", "cost"]:
         text += f"\n{LOCAL}"
     if not run["proven"]:
@@ -40,8 +37,23 @@ def simulated_verdict(
     return text
 
 
+def _before_and_after(event: pd.Series, where: str) -> str:
+    rocof = f"{event['rocof_after_hz_per_s']:.3f} Hz/s, at {where}"
+    nadir = f"{event['nadir_after_hz']:.3f} Hz"
+    if np.isinf(event["room"]):
+        return f"After it, {event['note']}. No purchase that was found cures that at the shortfall price."
+    if not np.isfinite(event["rocof_before_hz_per_s"]):
+        return f"With nothing bought the grid fails. With the awards its RoCoF is {rocof}, and its nadir {nadir}."
+    return (
+        f"Its RoCoF goes from {event['rocof_before_hz_per_s']:.3f} to {rocof}, "
+        f"and its nadir from {event['nadir_before_hz']:.3f} to {nadir}."
+    )
+
+
 def _room(events: pd.DataFrame, room: float) -> str:
     missed = events.loc[events["room"] < 0, "name"]
+    if np.isinf(room):
+        return f"not met after {listing(missed)}: the grid does not hold"
     if len(missed):
         return f"not met after {listing(missed)}: the worst exceeds a limit by {-room:.1%}"
     which = f"all {count(len(events), 'event')}" if len(events) > 1 else "1 event"

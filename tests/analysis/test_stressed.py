@@ -252,3 +252,10 @@ def test_without_numba_the_figures_are_the_same():
     net = ring()
     ppi.create_event(net, 13, 60)
     assert float(printed) == pytest.approx(ppi.verify(net, ppi.GridCode(1), {14: 500}).events.rocof_hz_per_s[0])
+
+
+def test_a_gen_with_droop_and_no_inertia_gets_a_note():
+    net = with_step(radial(), 50)
+    pp.create_gen(net, 1, 100, name="C", **MACHINE | {"h_s": 0.0})
+    with pytest.warns(ppi.InertiaWarning, match=r"Droop but no inertia.*C \(gen 2\)"):
+        ppi.verify(net, ppi.GridCode(9))

@@ -63,6 +63,8 @@ class BlockReader:
         mws = float(grid.machines.inertia[unit])
         mw_per_hz = float(grid.machines.damping[unit])
         self._check_records(unit)
+        if units.regulates_voltage[unit] and mw_per_hz and not units.inertia_mws[unit]:
+            self.converters_with_droop.append(units.title(unit))
         if mws and units.follows_bus[unit]:
             return Converter(point, mws, Device())
         if mws:
@@ -79,8 +81,6 @@ class BlockReader:
         units = self.model.units
         mva = float(units.sn_mva[unit])
         droop_percent = self._value(unit, "voltage_droop_percent")
-        if units.generating[unit] and mw_per_hz:
-            self.converters_with_droop.append(units.title(unit))
         if not units.generating[unit] or np.isnan(droop_percent):
             gain = 100 / VOLTAGE_DROOP_PERCENT if units.regulates_voltage[unit] else 0.0
             return Follower(point, mw_per_hz, gain * float(np.nan_to_num(mva, nan=UNRATED_MVA)))

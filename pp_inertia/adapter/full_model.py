@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,17 +13,20 @@ from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.splits import Split
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.network.loads import Zip, voltage_dependent
+from pp_inertia.adapter.network.loads import checked_zip, voltage_dependent
 from pp_inertia.adapter.network.power_flow import NoPowerFlow
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.block_reader import BlockReader
-from pp_inertia.adapter.units.data import GENERATING
+from pp_inertia.adapter.units.data import GENERATING, LOAD_DAMPING
 from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.checks import positive
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.blocks import Block, Follower
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.network import Network
-from pp_inertia.dynamics.simulator import Simulator
+from pp_inertia.dynamics.simulator import Measured, Simulator
 from pp_inertia.dynamics.system import Disturbances
 from pp_inertia.dynamics.trajectory import Failure, Fate
 from pp_inertia.errors import Faults, InputError, listing
@@ -34,6 +39,29 @@ FLAT = (
 )
 
 
+@dataclass(frozen=True)
+class FullOptions:
+    """As in `GridCode`. What is None is left to each load's own columns."""
+
+    linear: bool = False
+    zip_percent: Sequence[float] | None = None
+    load_damping_percent_per_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "linear", bool(self.linear))
+        object.__setattr__(self, "zip_percent", checked_zip(self.zip_percent))
+        if (damping := self.load_damping_percent_per_hz) is not None:
+            name = "load_damping_percent_per_hz"
+            object.__setattr__(self, name, positive(name, damping, or_zero=True))
+
+    def or_else(self, other: FullOptions) -> FullOptions:
+        """With the other's values where these are None."""
+        return replace(other, **{name: value for name, value in vars(self).items() if value is not None})
+
+
+AS_IN_THE_NET = FullOptions()
+
+
 @dataclass(frozen=True, eq=False)
 class FullModel:
     model: Model
@@ -44,6 +72,16 @@ class FullModel:
     q_mvar: Floats
     """By unit."""
     notes: list[str]
+    splits: tuple[Split, ...] = ()
+    """Those of the events that are to be simulated."""
+
+    def for_events(self, events: Events) -> FullModel:
+        return replace(self, splits=tuple(dict.fromkeys(side.split for side in events.side if side)))
+
+    @cached_property
+    def networks(self) -> list[Network]:
+        """The whole one, and what each split leaves."""
+        return [self.network, *(self.parted(split).network for split in self.splits)]
 
     def check_stable(self, simulator: Simulator, amount: Floats) -> None:
         (swinging,) = simulator.unstable_blocks(amount[:, None])
@@ -68,22 +106,45 @@ class FullModel:
             return f"the voltage collapses {where} {when}"
         return "the swings grow, so the grid is unstable"
 
+    def worst_bus(self, events: Events, seen: Measured) -> Ints:
+        """By event, that with the steepest RoCoF. Where the grid fails at once, it is the event's own."""
+        grid = self.model.grid
+        live = np.flatnonzero(grid.live)
+        steepest = live[seen.rocof[grid.point[live]].argmax(axis=0)]
+        return np.where(np.isinf(seen.centre_rocof), events.bus, steepest)
+
     def disturbances(self, events: Events) -> Disturbances:
         """A trip takes the unit's reactive power and its block away too."""
+        point = self.model.grid.point
+        power, block = self._losses(events)
+        groups = {at: parts for at, parts in enumerate(events.parts) if parts}
+        blocks = np.full((len(block), max((len(parts.index) for parts in groups.values()), default=1)), -1)
+        blocks[:, 0] = block
+        number = {split: at for at, split in enumerate(self.splits, start=1)}
+        network = np.array([number.get(side.split, 0) if side else 0 for side in events.side], int)
+        plain = Disturbances(point[events.bus], power, blocks, network)
+        if not (groups or events.splits.any()):
+            return plain
+
+        spread = plain.lost(len(self.network.island))
+        for at, parts in groups.items():
+            lost, tripped = self._losses(parts)
+            blocks[at, : len(tripped)] = tripped
+            spread[:, at] = 0.0
+            np.add.at(spread[:, at], point[parts.bus], lost)
+        for at in np.flatnonzero(events.splits).tolist():
+            lost = events.side[at].split.lost * events.side[at].points
+            spread[:, at] = lost if self.model.flow else lost / lost.sum() * power[at]
+        return replace(plain, spread=spread)
+
+    def _losses(self, events: Events) -> tuple[Phasors, Ints]:
+        """The MVA and the block, or −1, that each row takes away."""
         trips = events.unit >= 0
         power = events.p_mw + 1j * np.where(trips, self.q_mvar[events.unit], 0.0)
-        block = np.where(trips, self.block_of_unit[events.unit], -1)
-        spread = None
-        if events.splits.any():
-            spread = np.column_stack([side.split.lost * side.points for side in events.side])
-            if not self.model.flow:
-                spread = spread / spread.sum(axis=0) * power
-        return Disturbances(self.model.grid.point[events.bus], power, block, spread)
+        return power, np.where(trips, self.block_of_unit[events.unit], -1)
 
-    def parted(self, split: Split | None) -> FullModel:
+    def parted(self, split: Split) -> FullModel:
         """After a split. Its events must all be sides of it."""
-        if split is None:
-            return self
         grid = self.model.grid
         ac = grid.ac
         if ac:
@@ -97,7 +158,7 @@ class FullModel:
             free_voltage=self.network.free_voltage & live,
             island=grid.branches.island,
         )
-        return replace(self, model=self.model.with_grid(grid), network=network)
+        return replace(self, model=self.model.with_grid(grid), network=network, splits=())
 
 
 def _live_points(grid: SwingGrid) -> Bools:
@@ -112,7 +173,14 @@ def has_dynamic_data(net: Net) -> bool:
     return any(text is not None for et in GENERATING for text in Table(net, et, Faults()).texts("governor"))
 
 
-def read_machine_model(net: Net, linearise: str | None, strict: bool, tau_s: float) -> Model:
+def read_dynamic_model(net: Net, linearise: str | None, strict: bool, tau_s: float, options: FullOptions) -> FullModel:
+    if options.load_damping_percent_per_hz is not None:
+        net = copy.copy(net)
+        net["load"] = net["load"].assign(**{LOAD_DAMPING: options.load_damping_percent_per_hz})
+    return read_full_model(net, _machine_model(net, linearise, strict, tau_s), options)
+
+
+def _machine_model(net: Net, linearise: str | None, strict: bool, tau_s: float) -> Model:
     """At the power flow, unless the flat network is asked for, or none converges and none was asked for."""
     options = ModelOptions("machine", "ac" if linearise is None else linearise, strict, tau_s)
     if linearise == "power_flow":
@@ -132,7 +200,7 @@ def read_machine_model(net: Net, linearise: str | None, strict: bool, tau_s: flo
     return replace(model, notes=notes)
 
 
-def read_full_model(net: Net, model: Model, *, linear: bool = False, zip_percent: Zip | None = None) -> FullModel:
+def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET) -> FullModel:
     """The flat network is always linear."""
     grid = model.grid
     units = model.units
@@ -144,7 +212,7 @@ def read_full_model(net: Net, model: Model, *, linear: bool = False, zip_percent
         # These units hold their voltages through their blocks.
         free_voltage = free_angle & ~flow.held_without(units.bus[running & units.regulates_voltage])
         voltage = flow.voltage
-        loads = voltage_dependent(net, flow, zip_percent)
+        loads = voltage_dependent(net, flow, options.zip_percent)
         q_mvar = grid.ac.power.imag.copy()
         for et, drawn in flow.drawn.items():
             q_mvar[units.et == et] = -drawn["q_mvar"].fillna(0.0)
@@ -165,9 +233,9 @@ def read_full_model(net: Net, model: Model, *, linear: bool = False, zip_percent
     block_of_unit[members] = np.arange(len(members))
     island = grid.branches.island
     network = Network(
-        _admittance(grid), voltage, *loads, free_angle, free_voltage, island, grid.f_hz, linear or not flow
+        _admittance(grid), voltage, *loads, free_angle, free_voltage, island, grid.f_hz, options.linear or not flow
     )
     notes = reader.notes()
-    if zip_percent and not flow:
+    if options.zip_percent and not flow:
         notes.append("zip_percent has no effect, since the flat network holds every voltage.")
     return FullModel(model, network, unit_blocks, block_of_unit, q_mvar, notes)

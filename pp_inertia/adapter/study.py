@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import Contingencies
+from pp_inertia.adapter.events.groups import members
 from pp_inertia.adapter.events.table import TABLE as EVENTS, Events, read_events
-from pp_inertia.adapter.full_model import FullModel, read_full_model, read_machine_model
+from pp_inertia.adapter.full_model import AS_IN_THE_NET, FullModel, FullOptions, read_dynamic_model
 from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.network.loads import Zip
 from pp_inertia.adapter.offers.book import Offers, read_offers
 from pp_inertia.adapter.offers.inertia import TABLE
 from pp_inertia.adapter.offers.product import Product
@@ -82,6 +82,10 @@ def read_study(
     notes: list[str] = []
     offers = read_offers(net, faults, notes)
     listed = read_events(net, faults, notes) if events else None
+    for name, rows in members(listed).items() if listed else ():
+        assert listed
+        remedy = "Use a GridCode (--window), or enter their sum as one step"
+        faults.add(EVENTS, listed.index[rows], f"the group {name!r} takes a simulation, which Rocof has not", remedy)
     model = read_model(net, options, faults, switched_on)
     notes += _stranded(offers, model)
     if len(net.get(RESPONSE, ())) or Table(net, TABLE, faults).numbers("headroom_mw", 0.0).any():
@@ -102,12 +106,7 @@ def read_study(
 
 
 def read_dynamic_study(
-    net: Net,
-    options: ModelOptions,
-    products: Sequence[Product],
-    *,
-    linear: bool = False,
-    zip_percent: Zip | None = None,
+    net: Net, options: ModelOptions, products: Sequence[Product], full_options: FullOptions = AS_IN_THE_NET
 ) -> Study:
     """With the full model. The flat network stands in where no power flow converges."""
     check_net(net)
@@ -115,7 +114,7 @@ def read_dynamic_study(
         raise InputError("A GridCode is cleared in the full dynamic model. Leave model (--model) out.")
     faults = Faults()
     notes: list[str] = []
-    offers = read_offers(net, faults, notes, products)
+    offers = read_offers(net, faults, notes, products, simulated=True)
     listed = read_events(net, faults, notes)
     faults.check()
     if listed is not None and listed.splits.any():
@@ -124,8 +123,8 @@ def read_dynamic_study(
             "with verify."
         )
     linearise = None if options.linearise == "ac" else options.linearise
-    model = read_machine_model(net, linearise, options.strict, options.tau_s)
-    full = read_full_model(net, model, linear=linear, zip_percent=zip_percent)
+    full = read_dynamic_model(net, linearise, options.strict, options.tau_s, full_options)
+    model = full.model
     memos = dict(net.get(MEMOS, {}))
     notes = model.notes + full.notes + notes + _stranded(offers, model)
     study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, memos=memos)

@@ -1,14 +1,13 @@
 """Which virtual inertia an analysis counts: none, an allocation of the net's last market, or the user's own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.full_model import FullModel, read_full_model, read_machine_model
+from pp_inertia.adapter.full_model import FullModel, FullOptions, read_dynamic_model
 from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.network.loads import checked_zip
 from pp_inertia.adapter.offers.book import read_offers
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
@@ -88,18 +87,14 @@ def purchase_by_offer(
     awards = pd.Series(dtype=float)
     if result:
         awards = result.offers[COLUMNS[name]].loc[lambda mws: mws > 0]
-        bus = model.positions(result.offers["bus"][awards.index], "The result")
-        placed = awards.to_numpy(float)
 
-    if len(products) > 1:
+    entry = np.arange(0)
+    if result:
         bought, entry = _purchase(net, amounts | {INERTIA: awards})
     elif any(map(len, amounts.values())):
-        others, _ = _purchase(net, amounts)
-        bought = others.with_inertia(bus, placed)
-        entry = len(others.bus) + np.arange(len(awards))
+        bought = _purchase(net, amounts)[0].with_inertia(bus, placed)
     else:
         bought = Purchase.of_inertia(bus, placed)
-        entry = np.arange(len(awards))
     built = (bought.amount > 0) & model.grid.live[bought.bus]
     site = np.full(len(built), -1)
     bought, site[built] = bought.take(built).merged()
@@ -109,7 +104,7 @@ def purchase_by_offer(
 def _purchase(net: Net, amounts: Mapping[Product, pd.Series]) -> tuple[Purchase, Ints]:
     """With an entry for each offer; and the entries of the last product's amounts."""
     faults = Faults()
-    offers = read_offers(net, faults, [], tuple(dict.fromkeys([INERTIA, *amounts])))
+    offers = read_offers(net, faults, [], tuple(dict.fromkeys([INERTIA, *amounts])), simulated=True)
     faults.check()
     award = np.zeros(len(offers.index))
     for product, amount in amounts.items():
@@ -126,14 +121,7 @@ def _purchase(net: Net, amounts: Mapping[Product, pd.Series]) -> tuple[Purchase,
 
 
 def as_last_run(
-    net: Net,
-    linearise: str | None,
-    strict: bool,
-    tau_s: float | None,
-    device: Device | None,
-    zip_percent: Sequence[float] | None,
-    *,
-    linear: bool,
+    net: Net, linearise: str | None, strict: bool, tau_s: float | None, device: Device | None, options: FullOptions
 ) -> tuple[FullModel, Device | None]:
     """The model for a full simulation. What is None follows the net's last run, if that was in the full model too."""
     if has_result(net) and SET in net:
@@ -141,7 +129,6 @@ def as_last_run(
         linearise = linearise or terms.options.linearise
         if code := terms.requirement.grid_code:
             device = device or code.device
-            zip_percent = code.zip_percent if zip_percent is None else zip_percent
-    options = inherited_options(net, "machine", None, None, strict, tau_s)
-    model = read_machine_model(net, linearise, strict, options.tau_s)
-    return read_full_model(net, model, linear=linear, zip_percent=checked_zip(zip_percent)), device
+            options = options.or_else(code._full_options)
+    tau_s = inherited_options(net, "machine", None, None, strict, tau_s).tau_s
+    return read_dynamic_model(net, linearise, strict, tau_s, options), device

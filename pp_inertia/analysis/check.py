@@ -1,13 +1,13 @@
 """What `verify` returns, and its plain words."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.numbering import bus_label, numbered
-from pp_inertia.errors import count
+from pp_inertia.analysis.runs import Runs
+from pp_inertia.errors import count, listing
 from pp_inertia.requirements.grid_code import GridCode
 
 
@@ -22,8 +22,9 @@ class Check:
     met : bool
         Whether every event that was run stays within them.
     events : DataFrame
-        For each event: its worst RoCoF in Hz/s and that bus, the centre's RoCoF, the nadir and the peak in Hz, and
-        whether they meet the code. The ``note`` says when and where a voltage collapses or a unit loses synchronism.
+        For each event: its worst RoCoF in Hz/s and that bus, the centre's RoCoF, the nadir, the peak and the steady
+        state in Hz, and whether they meet the code. The ``note`` says when and where a voltage collapses or a unit
+        loses synchronism.
     buses : DataFrame
         For each energised bus: its worst ``rocof_hz_per_s``, and the event that gives it. Unstable events are left out.
     worst_event : int
@@ -32,6 +33,8 @@ class Check:
         After that event, over time in s: at its worst ``bus``, and at the ``centre`` of inertia.
     notes : list of str
         What was assumed, left out or doubtful.
+    limits : DataFrame
+        For each limit, with the margin: its ``worst`` figure, that ``event``, and the part that is left as ``room``.
     """
 
     code: GridCode
@@ -41,25 +44,27 @@ class Check:
     worst_event: int
     frequency_hz: pd.DataFrame
     notes: list[str]
-    _failed: pd.Index = field(repr=False)
-    """The events after which the grid is unstable."""
+    limits: pd.DataFrame
+    _runs: Runs = field(repr=False)
     _net: Net = field(repr=False)
-    _numbers: pd.Series | None = field(repr=False)
     _scope: str = field(repr=False)
     """How the events were chosen, as the end of a sentence."""
     _basis: list[str] = field(repr=False)
     """What was simulated, for the report."""
-    _unaided: Callable[[], pd.Series] = field(repr=False)
-    """The centre's frequency after the worst event, with nothing bought."""
+
+    @property
+    def _numbers(self) -> pd.Series | None:
+        return self._runs.full.model.numbers
 
     def __str__(self) -> str:
         run = self.events.dropna(subset="met")
-        stable = run.drop(self._failed)
+        failed = self._runs.events.index[self._runs.measured.failed]
+        stable = run.drop(failed)
         text = self._verdict(run)
         if left_out := len(self.events) - len(run):
             text += f" This leaves out {count(left_out, 'event')}; see the notes."
         if unstable := len(run) - len(stable):
-            first = run.loc[self._failed[0]]
+            first = run.loc[failed[0]]
             text += f" The grid is unstable after {count(unstable, 'event')}, which the figures below leave out."
             text += f" After {first['name']!r}, {first['note']}."
         return text if stable.empty else f"{text}\n{self._extremes(stable)}"
@@ -75,12 +80,22 @@ class Check:
         at_buses = self.code.scope == "bus"
         column = "rocof_hz_per_s" if at_buses else "centre_rocof_hz_per_s"
         steepest = stable.loc[stable[column].idxmax()]
-        deepest = stable.loc[stable["nadir_hz"].idxmin()]
         where = f"bus {bus_label(self._numbers, steepest['rocof_bus'])}" if at_buses else "the centre"
-        return (
-            f"The worst RoCoF is {steepest[column]:.3f} Hz/s, at {where}, after {steepest['name']!r}. "
-            f"The lowest frequency is {deepest['nadir_hz']:.3f} Hz, after {deepest['name']!r}."
-        )
+        sentences = [f"The worst RoCoF is {steepest[column]:.3f} Hz/s, at {where}, after {steepest['name']!r}."]
+
+        def extreme(subject: str, column: str, badness: pd.Series) -> None:
+            row = stable.loc[badness.idxmax()]
+            sentences.append(f"{subject} {row[column]:.3f} Hz, after {row['name']!r}.")
+
+        extreme("The lowest frequency is", "nadir_hz", -stable["nadir_hz"])
+        if self.code.zenith_hz:
+            extreme("The highest is", "peak_hz", stable["peak_hz"])
+        deviation = (stable["steady_state_hz"] - self._runs.grid.f_hz).abs()
+        if self.code.steady_state_deviation_hz and deviation.isna().any():
+            sentences.append(f"It does not settle after {listing(map(repr, stable['name'][deviation.isna()]), 3)}.")
+        elif self.code.steady_state_deviation_hz:
+            extreme("At worst it settles at", "steady_state_hz", deviation)
+        return " ".join(sentences)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Give everything as named tables, for `save_tables`.
@@ -88,9 +103,10 @@ class Check:
         Returns
         -------
         dict of str to DataFrame
-            ``events``, ``buses`` and ``frequency_hz``. Buses are as `with_case_numbers` gives them.
+            ``events``, ``buses``, ``frequency_hz`` and ``limits``. Buses are as `with_case_numbers` gives them.
         """
         events = numbered(self._numbers, self.events)
         if self._numbers is not None:
             events["rocof_bus"] = self._numbers.reindex(events["rocof_bus"]).array
-        return {"events": events, "buses": numbered(self._numbers, self.buses), "frequency_hz": self.frequency_hz}
+        buses = numbered(self._numbers, self.buses)
+        return {"events": events, "buses": buses, "frequency_hz": self.frequency_hz, "limits": self.limits}

@@ -1,14 +1,16 @@
 """A look at a net before any market: its reduced network, its weak spots, and what had to be assumed."""
 
+import copy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.events.table import TABLE as EVENTS
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.options import TAU_S, ModelOptions, takes_model_options
 from pp_inertia.adapter.study import Study
-from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.clearing.concave_tables import event_table
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.clearing.tabulation import residual_columns
@@ -159,7 +161,13 @@ def inspect_net(
     """
     options = ModelOptions(model, linearise, strict, tau_s)
     any_limit = Rocof(1.0)
-    study = _without_bids(any_limit.study(net, options))
+    check_net(net)
+    ungrouped = copy.copy(net)
+    notes = []
+    if pd.notna(Table(net, EVENTS, Faults()).texts("group")).any():
+        ungrouped[EVENTS] = net[EVENTS].drop(columns="group")
+        notes.append("The rows of a group are listed apart here. verify runs them together.")
+    study = _without_bids(any_limit.study(ungrouped, options))
     events = _event_rocofs(study, any_limit)
     buses = _bus_inertias(net, study)
     nodes = ReducedNetwork(_as_bus_model(study, options)).nodes
@@ -169,7 +177,7 @@ def inspect_net(
         buses=buses.sort_values("effective_mws", kind="stable").rename_axis("bus"),
         events=events.sort_values("rocof_hz_per_s", ascending=False, kind="stable").rename_axis("event"),
         units=study.model.units.frame(study.model.buses),
-        notes=study.notes,
+        notes=study.notes + notes,
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import Contingencies
-from pp_inertia.adapter.events.table import Events, single_event
-from pp_inertia.adapter.full_model import has_dynamic_data
+from pp_inertia.adapter.events.table import Events, group_event, single_event
+from pp_inertia.adapter.full_model import FullOptions, has_dynamic_data
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
@@ -82,6 +82,7 @@ def simulate(
     et: str | None = None,
     element: int | None = None,
     split: Iterable[int] | str | None = None,
+    group: str | None = None,
     duration_s: float = 10.0,
     step_s: float = 0.01,
     window_s: float = 0.5,
@@ -92,6 +93,7 @@ def simulate(
     tau_s: float | None = None,
     device: Device | None = None,
     zip_percent: Sequence[float] | None = None,
+    load_damping_percent_per_hz: float | None = None,
 ) -> Simulation:
     """Simulate a power step or a unit's trip, in the swing model or in the full model of `verify`.
 
@@ -110,6 +112,8 @@ def simulate(
         That unit's index in its table.
     split : iterable of int or str, optional
         Or the buses, or the zone, that part from the rest. It takes the full model, and the centre is theirs.
+    group : str, optional
+        Or a group of ``net.inertia_event``, whose rows happen together. It takes the full model.
     duration_s : float, default 10.0
         How long to simulate, in s.
     step_s : float, default 0.01
@@ -127,6 +131,8 @@ def simulate(
         What the full model builds the awards as.
     zip_percent : sequence of three floats, optional
         The loads' shares of constant impedance, current and power in the full model, as in `GridCode`.
+    load_damping_percent_per_hz : float, optional
+        The loads' damping in the full model, as in `GridCode`.
 
     Returns
     -------
@@ -155,20 +161,26 @@ def simulate(
     if governor_s is not None:
         governor_s = positive("governor_s", governor_s)
     check_net(net)
-    needs_full_model = any(each is not None for each in (device, split, zip_percent))
+    if group is not None and any(each is not None for each in (bus, p_mw, et, element, split)):
+        raise InputError("A group is a whole event. Leave bus, p_mw, et, element and split out.")
+    full_only = (device, split, group, zip_percent, load_damping_percent_per_hz)
+    needs_full_model = any(each is not None for each in full_only)
     if model is None and governor_s is None and (needs_full_model or _suits_full_model(net)):
         model = "full"
 
     if model in ("full", "linear"):
         if governor_s:
             raise InputError("The full model has each unit's own governor. Leave governor_s (--governor) out.")
-        full, device = as_last_run(net, linearise, strict, tau_s, device, zip_percent, linear=model == "linear")
+        options = FullOptions(model == "linear", zip_percent, load_damping_percent_per_hz)
+        full, device = as_last_run(net, linearise, strict, tau_s, device, options)
         net_model = full.model
         notes = net_model.notes + full.notes
         warn(notes)
     else:
         if needs_full_model:
-            raise InputError('Only model="full" has a device, a split or zip_percent. Leave model and governor_s out.')
+            raise InputError(
+                'Only model="full" has a device, a split, a group or options for loads. Leave model and governor_s out.'
+            )
         net_model = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
         if has_result(net) and read_result(net).response["p_mw"].any():
             raise InputError('The swing model has no fast response, which this result buys. Use model="full".')
@@ -178,7 +190,8 @@ def simulate(
     buses = len(net_model.buses)
     if len(times) * buses > MOST_SAMPLES:
         raise InputError(f"{len(times):,} samples at {buses:,} buses are too many. Raise step_s or lower duration_s.")
-    event = _resolved(net, net_model, single_event(net, bus, p_mw, et, element, split))
+    rows = single_event(net, bus, p_mw, et, element, split) if group is None else group_event(net, group)
+    event = _resolved(net, net_model, rows)
     if full and event.side[0]:
         full = full.parted(event.side[0].split)
     awards, offer_bus = _awards(net, net_model)

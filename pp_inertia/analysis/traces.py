@@ -34,12 +34,12 @@ class Traces:
 
 def full_traces(simulator: Simulator, amount: Floats, event: Disturbances, times: Floats, points: Ints) -> Traces:
     """`times` are evenly spaced from zero."""
-    system = simulator.system
+    system = simulator.systems[event.network[0]]
     steps_per_sample = math.ceil(times[1] / FINE_S - STEP_ROUNDING)
     step_s = times[1] / steps_per_sample
     steps = steps_per_sample * (len(times) - 1)
     # One step more gives a central difference at the last sample.
-    timeline = Timeline(step_s, step_s, steps + 1).lasting(simulator.least_duration_s)
+    timeline = Timeline(step_s, step_s, steps + 1).lasting(simulator.watched_s(amount))
     rows = np.append(system.acceleration, system.power)
     ((trajectory, details),) = follow(system, event, amount[:, None], timeline, rows)
 

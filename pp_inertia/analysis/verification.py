@@ -1,8 +1,6 @@
 """verify: does frequency stay within the grid code, after every event and at every bus?"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -13,32 +11,22 @@ from pp_inertia.adapter.events.table import Events, read_events
 from pp_inertia.adapter.full_model import FILE_NOTES, FullModel
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.offers.inertia import INERTIA
-from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
+from pp_inertia.adapter.offers.purchase import Purchase
 from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
 from pp_inertia.analysis.check import Check
-from pp_inertia.analysis.traces import full_traces
-from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
+from pp_inertia.analysis.runs import Runs
+from pp_inertia.common.arrays import Bools, Ints, Labels, sum_by
 from pp_inertia.common.checks import positive
-from pp_inertia.common.lazy import cached_property
+from pp_inertia.constraints.limit_table import limit_table
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import Mass, lost_inertia
-from pp_inertia.dynamics.grid import SwingGrid
-from pp_inertia.dynamics.network import LOW_VOLTAGE
-from pp_inertia.dynamics.simulator import Measured, Simulator
-from pp_inertia.dynamics.system import Disturbances
-from pp_inertia.dynamics.timeline import DURATION_S, LONGEST_S
-from pp_inertia.dynamics.trajectory import OUT_OF_RANGE
+from pp_inertia.dynamics.timeline import DURATION_S
 from pp_inertia.errors import Faults, InputError, listing, warn
 from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.results.record import has_result, stored_terms
 from pp_inertia.results.wording import mws
-
-OVER_FREQUENCY = 0.02
-"""A rise by this part of rated frequency gets a note: 51 Hz, the edge of Europe's range for unlimited operation."""
-SAMPLE_S = 0.02
-"""Of the worst event's traces: one cycle at 50 Hz."""
 
 
 @takes_model_options
@@ -67,7 +55,7 @@ def verify(
         The limits. The default is the code of the net's last market, or its `Rocof` limit over 500 ms.
     allocation : str, Series or mapping, optional
         The virtual inertia, in MW·s by bus or by name, as for `h2_norm_squared`. The default is the market's, if the
-        net holds a result.
+        net holds a result. MW·s by bus are built as the device, whatever is offered there.
     response_mw : mapping, optional
         Fast response in MW by the index in ``net.response_offer``, in place of the allocation's own.
     device : Device, optional
@@ -102,7 +90,7 @@ def verify(
     code = _checked_code(net, code)
     _check_extent(duration_s, worst)
     device = device or code.device
-    full, device = as_last_run(net, linearise, strict, tau_s, device, code.zip_percent, linear=code.linear)
+    full, device = as_last_run(net, linearise, strict, tau_s, device, code._full_options)
     model = full.model
     grid = model.grid
 
@@ -126,10 +114,10 @@ def verify(
         reasons = contingencies.notes(grid, events, left_out_because)
         raise InputError(" ".join(["There is no event to verify. Add one with create_event.", *reasons]))
 
-    runs = _Runs.simulate(full, events.take(is_run), code, purchase, device, duration_s)
+    runs = Runs.simulate(full, events.take(is_run), code, purchase, device, duration_s)
     names = event_names(runs.events)
     notes += [f"After {listing(names[which])}, {remark}." for remark, which in runs.remarks().items()]
-    traces, unaided = runs.traces(runs.worst)
+    traces = runs.frequency_hz(runs.worst)
     warn(notes)
     return Check(
         code=code,
@@ -139,12 +127,11 @@ def verify(
         worst_event=int(runs.events.index[runs.worst]),
         frequency_hz=traces,
         notes=notes,
-        _failed=pd.Index(runs.events.index[runs.measured.failed]),
+        limits=limit_table(runs.measures, runs.events, runs.measured, grid.f_hz),
+        _runs=runs,
         _net=net,
-        _numbers=model.numbers,
         _scope=scope,
         _basis=_basis(net, full, purchase, device, duration_s),
-        _unaided=unaided,
     )
 
 
@@ -180,108 +167,7 @@ def _worst(model: Model, events: Events, applies: Bools, purchase: Purchase, num
     return np.sort(in_turns[:number])
 
 
-@dataclass(frozen=True)
-class _Runs:
-    """The events that were simulated, and what was measured."""
-
-    full: FullModel
-    events: Events
-    code: GridCode
-    amount: Floats
-    duration_s: float
-    simulators: list[Simulator]
-    """For each event, that of the network which it leaves."""
-    measured: Measured
-
-    @classmethod
-    def simulate(
-        cls,
-        full: FullModel,
-        events: Events,
-        code: GridCode,
-        purchase: Purchase,
-        device: Device | None,
-        duration_s: float,
-    ) -> "_Runs":
-        splits = pd.Series([side.split if side else "whole" for side in events.side], dtype=object)
-        network_of_event, networks = pd.factorize(splits)
-        measures = code.measures(full.model.grid.f_hz)
-        simulators = []
-        parts = []
-        for at, split in enumerate(networks):
-            simulator = simulator_for(full.parted(None if split == "whole" else split), purchase, device)
-            full.check_stable(simulator, purchase.amount)
-            disturbances = full.disturbances(events.take(network_of_event == at))
-            timeline = simulator.timeline(code.window_s, duration_s)
-            parts.append(simulator.measure(disturbances, purchase.amount[:, None], measures, timeline))
-            simulators.append(simulator)
-        position = np.argsort(np.argsort(network_of_event, kind="stable"))
-        measured = Measured.joined(parts).take(position)
-        by_event = [simulators[at] for at in network_of_event]
-        return cls(full, events, code, purchase.amount, duration_s, by_event, measured)
-
-    @property
-    def grid(self) -> SwingGrid:
-        return self.full.model.grid
-
-    @cached_property
-    def used(self) -> Floats:
-        """By event, the largest share of a limit."""
-        allowed = np.array([measure.allowed for measure in self.code.measures(self.grid.f_hz)])
-        return np.asarray((self.measured.figure / allowed[:, None]).max(axis=0))
-
-    @cached_property
-    def rocof(self) -> Floats:
-        """By energised bus and event."""
-        return np.asarray(self.measured.rocof[self.grid.point[self.grid.live]])
-
-    @cached_property
-    def worst_bus(self) -> Ints:
-        """By event. Where the grid fails at once, it is the event's own."""
-        steepest = np.flatnonzero(self.grid.live)[self.rocof.argmax(axis=0)]
-        return np.where(np.isinf(self.measured.centre_rocof), self.events.bus, steepest)
-
-    @cached_property
-    def worst(self) -> int:
-        """The event that uses most of a limit. Among equals, the steepest."""
-        rocof = self.rocof.max(axis=0) if self.code.scope == "bus" else self.measured.centre_rocof
-        return int(np.lexsort([rocof, self.used])[-1])
-
-    def remarks(self) -> dict[str, Bools]:
-        """What is to be said of some events, and of which."""
-        measured = self.measured
-        f_hz = self.grid.f_hz
-        moving = ~measured.settled
-        gone = np.abs(measured.last) >= OUT_OF_RANGE * f_hz
-        too_high = (1 + OVER_FREQUENCY) * f_hz
-        remarks = {
-            f"a voltage dips below {LOW_VOLTAGE:g} pu, where loads draw less": measured.low_voltage_s > 0,
-            "frequency keeps falling, out of any code's range": gone & (measured.last < 0),
-            "frequency keeps rising, out of any code's range": gone & (measured.last > 0),
-            f"frequency has not settled after {LONGEST_S:g} s": moving & ~gone,
-            f"there is an over-frequency, with a peak above {too_high:g} Hz": f_hz + measured.highest > too_high,
-        }
-        for run in np.flatnonzero(measured.failed).tolist():
-            remarks.setdefault(self.full.failure(measured.failure(run)), np.zeros(len(moving), bool))[run] = True
-        return {remark: which for remark, which in remarks.items() if which.any()}
-
-    def traces(self, event: int) -> "tuple[pd.DataFrame, partial[pd.Series]]":
-        """Its frequency at its worst bus and at the centre, and how to get the centre's with nothing bought."""
-        times = np.arange(round(self.duration_s / SAMPLE_S) + 1) * SAMPLE_S
-        simulator = self.simulators[event]
-        disturbance = self.full.disturbances(self.events.take(np.array([event])))
-        point = self.grid.point[self.worst_bus[[event]]]
-        traces = full_traces(simulator, self.amount, disturbance, times, point)
-        deviation = pd.DataFrame({"bus": traces.buses[:, 0], "centre": traces.centre}, pd.Index(times, name="time_s"))
-        return self.grid.f_hz + deviation, partial(_unaided, self.grid, simulator, disturbance, times)
-
-
-def _unaided(grid: SwingGrid, simulator: Simulator, event: Disturbances, times: Floats) -> pd.Series:
-    nothing = np.zeros(len(simulator.system.amount))
-    return pd.Series(grid.f_hz + full_traces(simulator, nothing, event, times, event.point).centre, times)
-
-
-def _event_table(events: Events, left_out_because: Labels, runs: _Runs) -> pd.DataFrame:
+def _event_table(events: Events, left_out_because: Labels, runs: Runs) -> pd.DataFrame:
     buses = runs.full.model.buses
     is_run = pd.isna(left_out_because)
     index = pd.Index(events.index, name="event")
@@ -292,6 +178,7 @@ def _event_table(events: Events, left_out_because: Labels, runs: _Runs) -> pd.Da
         "centre_rocof_hz_per_s": runs.measured.centre_rocof,
         "nadir_hz": runs.grid.f_hz + runs.measured.lowest,
         "peak_hz": runs.grid.f_hz + runs.measured.highest,
+        "steady_state_hz": runs.steady_state_hz,
         "met": pd.array(runs.used <= 1, dtype=bool if is_run.all() else "boolean"),
     }
     remarks = runs.remarks()
@@ -303,7 +190,7 @@ def _event_table(events: Events, left_out_because: Labels, runs: _Runs) -> pd.Da
     return table.assign(et=events.et, element=events.element, note=note)
 
 
-def _bus_table(runs: _Runs) -> pd.DataFrame:
+def _bus_table(runs: Runs) -> pd.DataFrame:
     failed = np.isinf(runs.measured.centre_rocof)
     rocof = runs.rocof if failed.all() else np.where(failed, -1.0, runs.rocof)
     columns = {"rocof_hz_per_s": rocof.max(axis=1), "event": pd.Index(runs.events.index)[rocof.argmax(axis=1)]}
@@ -314,13 +201,13 @@ def _basis(net: Net, full: FullModel, purchase: Purchase, device: Device | None,
     """What was simulated."""
     network = full.network
     kind = "linearised at its power flow" if network.linear else "nonlinear"
-    loads = (
-        "follow the voltage in part"
-        if network.impedance_load.any() or network.current_load.any()
-        else "hold their power"
-    )
+    followed = {"voltage": network.impedance_load.any() or network.current_load.any()}
+    followed["frequency"] = full.model.units.damping_mw_per_hz[~full.model.units.generating].any()
+    loads = "hold their power"
+    if any(followed.values()):
+        loads = f"follow the {' and the '.join(name for name, does in followed.items() if does)} in part"
     inertia = purchase.amount[purchase.entries(INERTIA)].sum()
-    built_as = f", built as {device or Device()}" if inertia else ""
+    built_as = f", with converters built as {device or Device()}" if inertia else ""
     lines = [
         f"The network is {kind if full.model.flow else 'flat'}, and loads {loads}.",
         f"Each event is followed for {duration_s:g} s, and then until it has settled.",

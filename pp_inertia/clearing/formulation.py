@@ -57,6 +57,11 @@ class Formulation:
         """On the candidates."""
         return self._admitted[1]
 
+    def advice(self, award: Floats) -> list[str]:
+        """On what would help where this award falls short."""
+        notes = (note for point in self.points for note in point.constraints.advice(point.counted(award)))
+        return list(dict.fromkeys(notes))
+
     @property
     def doubts(self) -> list[str]:
         """Why the payments are not proven."""

@@ -23,7 +23,7 @@ from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import fingerprint, record
 from pp_inertia.results.digest import digests
-from pp_inertia.results.read import FLOORS
+from pp_inertia.results.read import FLOORS, LIMITS
 
 
 @takes_model_options
@@ -86,8 +86,8 @@ def run_market(
     -----
     It replaces ``net.res_inertia_offer``, ``res_inertia_owner``, ``res_bus_inertia``, ``res_inertia_event``,
     ``res_inertia_summary``, ``res_inertia_unit`` and ``res_inertia_run``. An `InertiaFloor` adds
-    ``res_inertia_floor``, and a `GridCode` adds ``res_response_offer`` and ``res_inertia_set``. The input tables are
-    not changed, and after an error neither are the results.
+    ``res_inertia_floor``, and a `GridCode` adds ``res_response_offer``, ``res_inertia_limit`` and ``res_inertia_set``.
+    The input tables are not changed, and after an error neither are the results.
 
     Examples
     --------
@@ -110,7 +110,7 @@ def run_market(
     settled = clear(formulation, terms.payment)
     tables, findings = market_tables(settled)
 
-    notes = study.notes + formulation.notes + settled.doubts
+    notes = study.notes + formulation.notes + formulation.advice(settled.award) + settled.doubts
     has_events = not tables["res_inertia_event"].empty
     outcome = {
         "bid_curves": bool(bid_curves),
@@ -129,7 +129,7 @@ def run_market(
 
     warn(notes)  # first, since a caller may have turned warnings into errors
     wrap_merge_nets()
-    optional = [SET, FLOORS, MEMOS, *(product.result_table for product in all_products())]
+    optional = [SET, FLOORS, LIMITS, MEMOS, *(product.result_table for product in all_products())]
     for name in set(optional) - set(tables):
         net.pop(name, None)
     net.update(tables)

@@ -9,8 +9,10 @@ from pp_inertia.clearing.findings import Findings
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.set_table import set_table
 from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
+from pp_inertia.constraints.limit_table import limit_table
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.market.solvers.local.market import LocalMarket
+from pp_inertia.results.read import LIMITS
 
 
 def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findings:
@@ -27,6 +29,7 @@ def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findin
         price_per_mws=constraints.prices(award, *market.binding),
         tables={
             "res_inertia_event": _events(constraints, award, formulation.binding()),
+            LIMITS: _limits(constraints, award, market.optimum.multiplier),
             SET: set_table(constraints, market.verified_awards()),
         },
         summary={
@@ -36,6 +39,13 @@ def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findin
         run={"set_key": constraints.key},
         memos={constraints.key: limits.lasting([constraints.placed(each) for each in awards[:2]])},
     )
+
+
+def _limits(constraints: SimulatedConstraints, award: Floats, multiplier: Floats) -> pd.DataFrame:
+    """Inertia is in proportion to the limit, so a limit is worth Σ multiplier · required / limit."""
+    limits = constraints.limits
+    table = limit_table(limits.measures, constraints.events, constraints.measured(award), constraints.study.grid.f_hz)
+    return table.assign(price=sum_by(limits.measure, multiplier * limits.required / limits.allowed, len(table)))
 
 
 def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) -> pd.DataFrame:
@@ -55,14 +65,14 @@ def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) ->
         "inertia_after_mws": ratio(required, used[tightest], np.nan),
         "rocof_before_hz_per_s": constraints.rocof(before),
         "rocof_after_hz_per_s": constraints.rocof(after),
-        "rocof_bus": buses[constraints.worst_bus(after)],
+        "rocof_bus": buses[constraints.full.worst_bus(simulated, after)],
         "nadir_before_hz": f_hz + before.lowest,
         "nadir_after_hz": f_hz + after.lowest,
     }
     for at, measure in enumerate(constraints.measures):
-        if measure.column:
-            figures[measure.column.format("before")] = before.figure[at]
-            figures[measure.column.format("after")] = after.figure[at]
+        for when, seen in (("before", before), ("after", after)) if measure.column else ():
+            stated = [measure.limit(figure, f_hz) for figure in np.where(seen.failed, np.nan, seen.figure[at])]
+            figures[str(measure.column).format(when)] = np.array(stated)
     figures["room"] = 1 - used[tightest]
     figures["shortfall_mws"] = sum_by(limits.event, constraints.shortfalls(award), len(tightest))
     described = {

@@ -67,7 +67,7 @@ def _offer_tables(settled: Settlement, centralised: Floats) -> dict[str, pd.Data
             product.allocation("centralised"): centralised,
         }
         if product is not offers.products[0]:
-            usable = settled.formulation.study.usable_offers()
+            usable = settled.formulation.study.usable_offers() & offers.in_service
             columns[product.price] = np.where(usable, settled.formulation.market.optimum.price, np.nan)
         tables[product.result_table] = pd.DataFrame(columns, offers.index.astype(int))[offers.rows(product)]
     return tables

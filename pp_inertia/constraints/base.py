@@ -53,6 +53,10 @@ class ConstraintSet(ABC):
     def shortage(self, constraint: int, award: Floats, mws: float, when: str) -> str:
         """In words, how this award misses a constraint by so many MW·s. `when` names the period, or is empty."""
 
+    def advice(self, award: Floats) -> list[str]:
+        """Notes on what would help where this award falls short."""
+        return []
+
     def stored_binding(self, events: pd.DataFrame) -> Bools | None:
         """Which constraints bind by a result's table of events; None if a solve is quick enough to say."""
         return None

@@ -70,7 +70,8 @@ class EventLimits:
 
     @cached_property
     def required(self) -> Floats:
-        loss_mw, f_hz = self.disturbances.power.real, self.simulator.f_hz
+        loss_mw = self.disturbances.size_mw
+        f_hz = self.simulator.f_hz
         return np.array([measure.required_mws(loss_mw, f_hz) for measure in self.measures])[self.measure, self.event]
 
     def used(self, seen: Measured) -> Floats:
@@ -112,7 +113,7 @@ class EventLimits:
 
     @cached_property
     def _whole_run(self) -> Timeline:
-        return self.simulator.timeline(self.window_s, DURATION_S)
+        return Timeline.early(self.window_s).lasting(DURATION_S)
 
     def _timeline(self, constraints: Ints) -> Timeline:
         early = all(self.measures[at].early for at in set(self.measure[constraints].tolist()))
@@ -179,14 +180,16 @@ class EventLimits:
 
     def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
         placed = np.array([query.placed for query in queries])
-        runs: dict[Timeline, list[tuple[int, int]]] = {}
+        runs: dict[tuple[Timeline, int], list[tuple[int, int]]] = {}
         for at, query in enumerate(queries):
             events = self.event[query.constraints]
             for event in np.unique(events).tolist():
-                runs.setdefault(self._timeline(query.constraints[events == event]), []).append((at, event))
+                timeline = self.simulator.lengthened(self._timeline(query.constraints[events == event]), query.placed)
+                runs.setdefault((timeline, self.disturbances.network[event]), []).append((at, event))
 
-        def work(timeline: Timeline, batch: Ints) -> list[tuple[_Peak, Floats]]:
-            number, event = np.array(runs[timeline])[batch].T
+        def work(kind: tuple[Timeline, int], batch: Ints) -> list[tuple[_Peak, Floats]]:
+            timeline, _ = kind
+            number, event = np.array(runs[kind])[batch].T
             disturbances = self.disturbances.take(event)
             amount = placed[number].T
             trajectories = self.simulator.follow(disturbances, amount, timeline)
@@ -195,9 +198,7 @@ class EventLimits:
                 peaks += self._peaks(trajectory, run, number[run], queries[number[run]], event[run])
             timelines = [trajectory.timeline for trajectory in trajectories]
             functionals = [peak.functional for peak in peaks]
-            by_amount = self.simulator.gradients(
-                disturbances, amount, timelines, functionals, self.simulator.system.amount
-            )
+            by_amount = self.simulator.gradients(disturbances, amount, timelines, functionals)
             return list(zip(peaks, by_amount, strict=True))
 
         found = [each for own in runs for each in self.simulator.in_batches(len(runs[own]), partial(work, own))]
@@ -261,7 +262,7 @@ class EventLimits:
 def _summits(course: Floats) -> Ints:
     """The highest local maxima."""
     padded = np.pad(course, 1, constant_values=-np.inf)
-    summits = np.flatnonzero((course >= padded[:-2]) & (course >= padded[2:]))
+    summits = np.flatnonzero((course > padded[:-2]) & (course >= padded[2:]))
     summits = summits[np.argsort(-course[summits], kind="stable")[:SUMMITS]]
     return summits[: max(np.count_nonzero(course[summits] > NEAR_WORST * course.max()), 1)]
 

@@ -22,7 +22,7 @@ from pp_inertia.constraints.event_limits import EventLimits, Memo
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.simulator import Measured
-from pp_inertia.errors import InputError
+from pp_inertia.errors import InputError, listing
 from pp_inertia.market.simulated import Cuts, Query
 from pp_inertia.market.solvers.linear.programme import SharedLimits
 
@@ -48,17 +48,17 @@ class SimulatedConstraints(ConstraintSet):
 
     concave = False
 
-    @property
+    @cached_property
     def full(self) -> FullModel:
         assert self.study.full
-        return self.study.full
+        return self.study.full.for_events(self.events)
 
     @cached_property
     def events(self) -> Events:
         """Those that happen."""
         events = self.study.events
         assert events is not None
-        happens = pd.isna(self.study.left_out) & (events.p_mw != 0)
+        happens = pd.isna(self.study.left_out) & ((events.p_mw != 0) | events.splits | pd.notna(events.parts))
         if not happens.any():
             raise InputError(" ".join(["There is no event. Add one with create_event.", *self.study.event_notes()]))
         return events.take(happens)
@@ -66,7 +66,7 @@ class SimulatedConstraints(ConstraintSet):
     @cached_property
     def _sites(self) -> tuple[Purchase, Ints]:
         grid, offers = self.study.grid, self.study.offers
-        usable = self.study.usable_offers()
+        usable = self.study.usable_offers() & offers.in_service
         rows = Purchase.of_offers(offers, np.zeros(len(usable))).take(usable)
         _, first_bus, point = np.unique(grid.point, return_index=True, return_inverse=True)
         site = np.full(len(usable), -1)
@@ -75,7 +75,7 @@ class SimulatedConstraints(ConstraintSet):
 
     @property
     def site(self) -> Ints:
-        """Each offer's, or −1 if its bus can take no award. Fused buses are one site."""
+        """Each offer's, or −1 if it is out of service or its bus can take no award. Fused buses are one site."""
         return self._sites[1]
 
     def placed(self, award: Floats) -> Floats:
@@ -103,7 +103,8 @@ class SimulatedConstraints(ConstraintSet):
         return self._limits(sites, memo)
 
     def _limits(self, sites: Purchase, memo: Memo) -> EventLimits:
-        mw_per_mws = 1 / float(self.measures[-1].required_mws(np.ones(1), self.study.grid.f_hz)[0])
+        scale = next((measure for measure in self.measures if not measure.early), self.measures[0])
+        mw_per_mws = 1 / float(scale.required_mws(np.ones(1), self.study.grid.f_hz)[0])
         per_mws = np.array([mw_per_mws / product.mw_per_unit(mw_per_mws) for product in sites.products])
         simulator = simulator_for(self.full, sites, self.device)
         disturbances = self.full.disturbances(self.events)
@@ -117,13 +118,18 @@ class SimulatedConstraints(ConstraintSet):
     def shared(self) -> SharedLimits:
         """The converters' headroom: response takes its award, and inertia its power at the RoCoF limit, if any.
 
-        Beyond that, the simulation cuts off what a converter cannot give.
+        Upward and downward response have it each. Beyond that, the simulation cuts off what a converter cannot give.
         """
         offers = self.study.offers
         mw_per_mws = 2 * (self.rocof_limit or 0.0) / self.study.grid.f_hz
         mw_per_unit = np.array([product.mw_per_unit(mw_per_mws) for product in offers.products])[offers.product]
         matrix = np.where(offers.converter == np.arange(len(offers.headroom_mw))[:, None], mw_per_unit, 0.0)
-        return SharedLimits(matrix, offers.headroom_mw)
+        direction = np.concatenate(
+            [product.direction(offers.terms_of(product), self.study.grid.f_hz) for product in offers.products]
+        )
+        downward = matrix[:, direction < 0].any(axis=1)
+        rows = np.vstack([matrix * (direction >= 0), matrix[downward] * (direction <= 0)])
+        return SharedLimits(rows, np.append(offers.headroom_mw, offers.headroom_mw[downward]))
 
     @cached_property
     def places(self) -> list[str]:
@@ -152,13 +158,6 @@ class SimulatedConstraints(ConstraintSet):
         """By event."""
         return seen.rocof.max(axis=0) if self.at_buses else seen.centre_rocof
 
-    def worst_bus(self, seen: Measured) -> Ints:
-        """By event. Where the grid fails at once, it is the event's own."""
-        grid = self.study.grid
-        live = np.flatnonzero(grid.live)
-        steepest = live[seen.rocof[grid.point[live]].argmax(axis=0)]
-        return np.where(np.isinf(seen.centre_rocof), self.events.bus, steepest)
-
     def shortfalls(self, award: Floats) -> Floats:
         used = np.maximum(self.limits.used(self.measured(award)), 1.0)
         return self.limits.required * (1 - 1 / used)
@@ -186,7 +185,36 @@ class SimulatedConstraints(ConstraintSet):
 
     def shortage(self, constraint: int, award: Floats, mws: float, when: str) -> str:
         miss = self.miss(constraint, award, when, "the best {} found is")
-        return f"{miss}, {NOT_THE_CURE}" if self.measured(award).failed[self.limits.event[constraint]] else miss
+        if self.measured(award).failed[self.limits.event[constraint]]:
+            return f"{miss}, {NOT_THE_CURE}"
+        wanted = self.wanted(constraint)
+        return f"{miss} ({wanted})" if wanted else miss
+
+    def wanted(self, constraint: int) -> str | None:
+        """In words, the products that could help a constraint and are not offered in its event's island."""
+        grid, offers = self.study.grid, self.study.offers
+        event = self.limits.event[constraint]
+        measure = self.measures[self.limits.measure[constraint]]
+        island = self.full.networks[self.limits.disturbances.network[event]].island[grid.point]
+        offered = (self.site >= 0) & (offers.bids.capacity > 0) & (island[offers.bus] == island[self.events.bus[event]])
+        kinds = []
+        for product in offers.products:
+            terms = offers.terms_of(product)[offered[offers.rows(product)]]
+            if kind := product.wanted(measure, self.events.p_mw[event], terms, grid.f_hz):
+                kinds.append(kind)
+        if not kinds:
+            return None
+        text = f"{' or '.join(kinds)} could help, and none is offered there"
+        return f"inertia cannot move that; {text}" if measure.lasting else text
+
+    def advice(self, award: Floats) -> list[str]:
+        """A note for each kind of product that a shortfall calls for."""
+        places: dict[str, list[str]] = {}
+        sound = ~self.measured(award).failed[self.limits.event]
+        for constraint in np.flatnonzero(sound & (self.shortfalls(award) > 0)).tolist():
+            if wanted := self.wanted(constraint):
+                places.setdefault(wanted, []).append(self.places[constraint])
+        return [f"For {listing(named, 3)}, {wanted}." for wanted, named in places.items()]
 
     def miss(self, constraint: int, award: Floats, when: str, phrase: str) -> str:
         """`phrase` leads from the measure's title to its figure."""
@@ -195,7 +223,7 @@ class SimulatedConstraints(ConstraintSet):
         after = f"after event {event_names(self.events)[event]!r} at bus {model.label(self.events.bus[event])}{when}"
         if seen.failed[event]:
             return f"{after} {self.full.failure(seen.failure(event))}"
-        measure, bus = self.measures[kind], f"bus {model.label(self.worst_bus(seen)[event])}"
+        measure, bus = self.measures[kind], f"bus {model.label(self.full.worst_bus(self.events, seen)[event])}"
         return f"{after} {phrase.format(measure.title)} {measure.words(seen.figure[kind, event], model.grid.f_hz, bus)}"
 
     def prices(self, award: Floats, binding: Cuts, weight: Floats) -> Floats:

@@ -44,9 +44,9 @@ def edge_between(
         first = [*holds, True].index(True)
         low, high = plans[first], plans[first + 1]
 
-    (trajectory,) = simulator.follow(event, high[:, None], timeline)
+    (trajectory,) = simulator.follow(event, high[:, None], simulator.lengthened(timeline, high))
     deepest = Functional(0, VOLTAGES, np.append(np.zeros(trajectory.voltages.argmax()), -1.0))
-    (normal,) = simulator.gradients(event, high[:, None], [trajectory.timeline], [deepest], simulator.system.amount)
+    (normal,) = simulator.gradients(event, high[:, None], [trajectory.timeline], [deepest])
     if not normal @ (high - failing) > 0:
         normal = (high - failing) / per_mws**2
     return Edge(high, normal / max(normal @ (high - failing), STEEPEST * np.abs(normal) @ high))

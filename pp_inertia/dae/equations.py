@@ -6,7 +6,8 @@ Every signal knows its value at rest. Equations are shifted so that they hold th
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeAlias
 
 import numpy as np
@@ -153,6 +154,27 @@ class Equations:
         gained = unlimited - start
         self.balance(unlimited, gained - self._times_row(IMPLICIT, rate.change))
         self.carried[self.row(start)] = self._sum(state + self._times_row(EXPLICIT, gained))
+
+    def remembered(self, first: float = 0.0) -> Signal:
+        """A value that the step before has left. `remember` says which."""
+        return self.given(first)
+
+    def remember(self, memory: Signal, value: Signal) -> None:
+        self.carried[self.row(memory)] = self._sum(value)
+
+    def previous(self, signal: Signal, first: float = 0.0) -> Signal:
+        """Its value in the step before."""
+        memory = self.remembered(first)
+        self.remember(memory, signal)
+        return memory
+
+    @contextmanager
+    def exactly(self) -> Iterator[None]:
+        """What is written down here is not linearised."""
+        linear = self.linear
+        self.linear = False
+        yield
+        self.linear = linear
 
     def start_of(self, state: Signal) -> int:
         """The row in which a run may give a state another first value."""

@@ -5,7 +5,7 @@ Power is in MW and Mvar, angles are in rad, and speed is the deviation per unit.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pp_inertia.common.checks import positive
@@ -21,7 +21,7 @@ LOAD_FREQUENCY_LAG_S = 0.05
 class Device:
     """What an award of E MW·s is built as: a grid-forming converter, which is a damped source behind a reactance.
 
-    Only an offer's headroom limits its power. The parameters are also its attributes, and cannot be changed.
+    The parameters are also its attributes, and cannot be changed.
 
     Parameters
     ----------
@@ -34,6 +34,8 @@ class Device:
         0 and below 1.
     lag_s : float, default 0.1
         The time constant of that lag, in s.
+    p_max_pu : float, optional
+        The most power that it feeds or draws, in pu on its rating. Without it, only an offer's headroom limits that.
 
     Raises
     ------
@@ -44,17 +46,19 @@ class Device:
     --------
     >>> import pp_inertia as ppi
     >>> ppi.Device(h_s=5.0)
-    Device(h_s=5.0, x_pu=0.2, lagged=0.8, lag_s=0.1)
+    Device(h_s=5.0, x_pu=0.2, lagged=0.8, lag_s=0.1, p_max_pu=None)
     """
 
     h_s: float = 10.0
     x_pu: float = 0.2
     lagged: float = 0.8
     lag_s: float = 0.1
+    p_max_pu: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            positive(f"The device's {name}", value, or_zero=name == "lagged")
+            if name != "p_max_pu" or value is not None:
+                positive(f"The device's {name}", value, or_zero=name == "lagged")
         if self.lagged >= 1:
             raise InputError(f"The device's lagged must be below 1, not {self.lagged!r}.")
 
@@ -84,6 +88,8 @@ class Infeed(NamedTuple):
     p: Signal
     q: Signal
     rotor: Rotor | None = None
+    pending: Signal | None = None
+    """Positive while it has yet to change by the clock."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,10 @@ class Block(ABC):
 
 @dataclass(frozen=True)
 class Converter(Block):
-    """A source behind a reactance. The lagged inertia 2H·s / (1 + T·s) is the damping 2H/T, less the same lagged."""
+    """A source behind a reactance. The lagged inertia 2H·s / (1 + T·s) is the damping 2H/T, less the same lagged.
+
+    Its control goes on as if it gave the power that its limit cuts off, and so stays in step.
+    """
 
     mws: float
     device: Device
@@ -118,6 +127,8 @@ class Converter(Block):
         lagged_power = 2 * device.h_s * device.lagged * washout(speed, device.lag_s)
         acceleration = -(p + lagged_power) / (2 * device.h_s * (1 - device.lagged))
         mva = self.mws / device.h_s
+        if device.p_max_pu:
+            p = p.clip(-device.p_max_pu, device.p_max_pu)
         return Infeed(mva * p, mva * q, Rotor.turning(angle, speed, acceleration, terminal.f_hz))
 
 

@@ -13,6 +13,8 @@ from pp_inertia.dae.equations import Signal, Value
 
 SHORTEST_LAG_S = 0.002
 """Stands in for a lag of zero that an equation divides by. A shorter one is truer, and stiffer."""
+SHORT_DELAY_S = 0.1
+"""Up to this, a delay is taken as a lag. The truer form would swing faster than the steps can follow."""
 
 Limits = tuple[Value, Value]
 """Low and high. If they leave no room, as two zeros do, they are taken as not given."""
@@ -80,6 +82,13 @@ def second_order(signal: Signal, numerator: tuple[float, float], denominator: tu
     integrate(position, speed)
     integrate(speed, acceleration)
     return position + n1 * speed + n2 * acceleration
+
+
+def delay(signal: Signal, delay_s: float) -> Signal:
+    """exp(−delay_s·s), in Padé's form of the orders 1 and 2."""
+    if delay_s <= SHORT_DELAY_S:
+        return lag(signal, delay_s)
+    return second_order(signal, (-delay_s / 3, 0.0), (2 * delay_s / 3, delay_s**2 / 6))
 
 
 def pid(error: Signal, Kp: float, Ki: float, Kd: float = 0.0, Td: float = 0.0, limits: Limits = UNLIMITED) -> Signal:

@@ -12,10 +12,6 @@ from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae.equations import Signal
 from pp_inertia.dynamics.blocks import Block, Infeed, Terminal
 
-COVER = 1.1
-"""The ramps stop once together they give this multiple of the loss. The nadir has passed by then."""
-SHORTEST_RAMP_S = 1e-5
-"""Stands in for a step."""
 TINY = 1e-9
 """Keeps a share defined where there is nothing to share."""
 
@@ -38,9 +34,14 @@ class Equipment(ABC):
     """Whether its power is the first to be cut at a converter's headroom."""
 
     @property
-    def last_change_s(self) -> float:
-        """When it last does anything by the clock."""
-        return 0.0
+    def last_change_s(self) -> Floats:
+        """By site, about when it last does anything by the clock."""
+        return np.zeros(len(self.point))
+
+    @property
+    def drop_s(self) -> Floats:
+        """By site, about when its power ends abruptly; zero if it never does."""
+        return np.zeros(len(self.point))
 
     @abstractmethod
     def feed(self, sites: Sequence[Site]) -> list[Infeed]:
@@ -59,34 +60,9 @@ class Scaled(Equipment):
     def feed(self, sites: Sequence[Site]) -> list[Infeed]:
         infeeds = []
         for block, site in zip(self.blocks, sites, strict=True):
-            p, q, rotor = block.feed(site.terminal)
-            infeeds.append(Infeed(site.amount * p, site.amount * q, rotor))
+            unit = block.feed(site.terminal)
+            infeeds.append(unit._replace(p=site.amount * unit.p, q=site.amount * unit.q))
         return infeeds
-
-
-@dataclass(frozen=True, eq=False)
-class Ramps(Equipment):
-    """Fast frequency response: power that ramps up after a loss in its own island, whatever the frequency does."""
-
-    point: Ints
-    delay_s: Floats
-    ramp_s: Floats
-
-    @property
-    def last_change_s(self) -> float:
-        return float((self.delay_s + self.ramp_s).max(initial=0.0))
-
-    def feed(self, sites: Sequence[Site]) -> list[Infeed]:
-        given = []
-        for site, delay_s, ramp_s in zip(sites, self.delay_s.tolist(), self.ramp_s.tolist(), strict=True):
-            elapsed = site.amount.equations.time - delay_s
-            given.append(site.amount * (elapsed / max(ramp_s, SHORTEST_RAMP_S)).clip(0.0, 1.0))
-        share = {}
-        for island, loss in {site.island: site.loss for site in sites}.items():
-            most = COVER * loss.above(0.0)
-            total = loss.equations.total(mw for mw, site in zip(given, sites, strict=True) if site.island == island)
-            share[island] = most / (most + total.above(most) + TINY)
-        return [Infeed(mw * share[site.island], 0.0 * mw) for mw, site in zip(given, sites, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +79,12 @@ class Sites:
         return np.concatenate([np.arange(0), *(each.point for each in self.equipment)])
 
     @property
-    def last_change_s(self) -> float:
-        return max((each.last_change_s for each in self.equipment), default=0.0)
+    def last_change_s(self) -> Floats:
+        return np.concatenate([np.zeros(0), *(each.last_change_s for each in self.equipment)])
+
+    @property
+    def drop_s(self) -> Floats:
+        return np.concatenate([np.zeros(0), *(each.drop_s for each in self.equipment)])
 
     def feed(self, sites: Sequence[Site]) -> list[Infeed]:
         """A converter's control goes on as if it gave the power that its limit cuts off, and so stays in step."""

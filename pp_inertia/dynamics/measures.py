@@ -24,8 +24,11 @@ class Measure(ABC):
     """As in tables."""
     title: ClassVar[str]
     """As in sentences."""
+    unit: ClassVar[str] = "Hz"
     early: ClassVar[bool] = False
     """Whether its figure mostly lies within the fine steps, so that a search may start with those alone."""
+    lasting: ClassVar[bool] = False
+    """Whether only power that lasts can move it."""
     column: ClassVar[str | None] = None
     """For its figures in a result's events, with a place for "before" and "after". Those of the RoCoF and the nadir
     are always there."""
@@ -68,6 +71,7 @@ class CentreRocof(Measure):
 
     name = "rocof"
     title = "RoCoF"
+    unit = "Hz/s"
     early = True
 
     def _slopes(self, timeline: Timeline) -> Any:
@@ -109,20 +113,56 @@ class Nadir(Measure):
 
     name = "nadir"
     title = "nadir"
+    sign: ClassVar[float] = -1.0
 
     def course(self, signal: Floats, timeline: Timeline) -> Floats:
-        return -signal
+        return self.sign * signal
 
     def weights(self, signal: Floats, timeline: Timeline, instant: int) -> Floats:
-        return np.append(np.zeros(instant), -1.0)
+        return np.append(np.zeros(instant), self.sign)
 
     def limit(self, figure: float, f_hz: float) -> float:
-        return f_hz - figure
+        return f_hz + self.sign * figure
 
     def loosest(self, f_hz: float) -> float:
         return f_hz / 10
 
     def words(self, figure: float, f_hz: float, bus: str) -> str:
         if figure > OUT_OF_RANGE * f_hz:
-            return "out of range, as frequency keeps falling"
-        return f"{f_hz - figure:.3f} Hz"
+            return f"out of range, as frequency keeps {'rising' if self.sign > 0 else 'falling'}"
+        return f"{self.limit(figure, f_hz):.3f} Hz"
+
+
+@dataclass(frozen=True)
+class Zenith(Nadir):
+    """Its height above rated frequency."""
+
+    name = "zenith"
+    title = "zenith"
+    sign = 1.0
+    column = "zenith_{}_hz"
+
+
+@dataclass(frozen=True)
+class SteadyState(Measure):
+    """How far from rated frequency the centre of inertia ends, in Hz."""
+
+    name = "steady_state"
+    title = "steady-state deviation"
+    lasting = True
+    column = "steady_state_deviation_{}_hz"
+
+    def course(self, signal: Floats, timeline: Timeline) -> Floats:
+        return np.abs(signal[-1:])
+
+    def weights(self, signal: Floats, timeline: Timeline, instant: int) -> Floats:
+        end = int(np.argmax(signal == signal[-1]))  # A run that has left the range may have stopped before.
+        return np.append(np.zeros(end), np.sign(signal[-1]))
+
+    def loosest(self, f_hz: float) -> float:
+        return f_hz / 10
+
+    def words(self, figure: float, f_hz: float, bus: str) -> str:
+        if figure > OUT_OF_RANGE * f_hz:
+            return "out of range, as frequency does not settle"
+        return f"{figure:.3f} Hz"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from pp_inertia.common.workers import cores, progress, thread_map
 from pp_inertia.dae.batch import COMPILED, MOST_RUNS, Sum
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.system import Disturbances, System
-from pp_inertia.dynamics.timeline import COARSE_S, FINE_S, LONGEST_S, SPAN_S, Timeline
+from pp_inertia.dynamics.timeline import COARSE_S, FINE_S, SPAN_S, Timeline
 from pp_inertia.dynamics.trajectory import Failure, Fate, Trajectory
 from pp_inertia.dynamics.transient import follow, methods, new_batch
 
@@ -21,6 +22,11 @@ T = TypeVar("T")
 
 MOST_THREADS = 8
 """Each holds a batch in memory."""
+LONGEST_WATCHED_S = 120.0
+"""What a site does later is followed at the centre alone. Watching each bus for longer takes more memory."""
+AFTER_DROP_S, LONGEST_FINE_S = 3.0, 60.0
+"""Steps stay fine until this long after a response would end if triggered at once, unless that is later than the
+second figure. Coarse steps understate the RoCoF that follows by up to 4 %, and are five times as fast."""
 DOUBLING_S = 15.0
 """A swing that doubles within this time is unstable. Classical machines without damping may grow more slowly."""
 KICK = 1e-7
@@ -85,20 +91,27 @@ class Functional(NamedTuple):
 
 
 class Simulator:
-    """Amounts are by site and run."""
+    """It has a system for each network that events leave, the whole one first. Amounts are by site and run."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self.f_hz = system.network.f_hz
+    def __init__(self, systems: Sequence[System]) -> None:
+        self.systems = systems
+        self.system = systems[0]
+        self.f_hz = self.system.network.f_hz
+        self._last_change_s = self.system.sites.last_change_s
+        self._drop_s = self.system.sites.drop_s
 
-    @property
-    def least_duration_s(self) -> float:
-        """A run is watched for a span after the sites have last acted by the clock."""
-        acting_s = self.system.sites.last_change_s
-        return min(acting_s + SPAN_S, LONGEST_S) if acting_s else 0.0
+    def watched_s(self, amount: Floats) -> float:
+        """For how long a plan must be watched at least: a span after its sites have last acted by the clock."""
+        spans = math.ceil(self._last_change_s[amount > 0].max(initial=0.0) / SPAN_S)
+        return min((spans + 1) * SPAN_S, LONGEST_WATCHED_S) if spans else 0.0
 
-    def timeline(self, window_s: float, duration_s: float) -> Timeline:
-        return Timeline.early(window_s).lasting(max(duration_s, self.least_duration_s))
+    def lengthened(self, timeline: Timeline, amount: Floats) -> Timeline:
+        """For one plan, so that a site without an award changes nothing. The fine steps alone stay as they are."""
+        if not timeline.coarse:
+            return timeline
+        last_drop_s = self._drop_s[(amount > 0) & (self._drop_s < LONGEST_FINE_S)].max(initial=0.0)
+        duration_s = max(timeline.watched_s, self.watched_s(amount))
+        return timeline.lasting(duration_s, fine_s=math.ceil(last_drop_s) + AFTER_DROP_S if last_drop_s else 0.0)
 
     def in_batches(self, runs: int, work: Callable[[Ints], list[T]]) -> list[T]:
         """What the work on each batch of runs gives, one after the other."""
@@ -108,10 +121,11 @@ class Simulator:
             return [found for batch in progress(each(work, batches), len(batches), "events") for found in batch]
 
     def follow(self, disturbances: Disturbances, amount: Floats, timeline: Timeline) -> list[Trajectory]:
-        """One batch."""
+        """One batch on one network."""
         numbers = 2 * MOST_RUNS * timeline.watched * len(self.system.angle)
         require_memory(numbers, f"Watching {len(self.system.angle):,} buses for so long", "Shorten duration_s")
-        return [trajectory for trajectory, _ in follow(self.system, disturbances, amount, timeline, np.arange(0))]
+        system = self.systems[disturbances.network[0]]
+        return [trajectory for trajectory, _ in follow(system, disturbances, amount, timeline, np.arange(0))]
 
     def read(
         self, disturbances: Disturbances, amount: Floats, timeline: Timeline, reading: Callable[[Trajectory], T]
@@ -120,19 +134,36 @@ class Simulator:
         amount = np.broadcast_to(amount, (len(amount), len(disturbances)))
 
         # A batch iterates as often as its hardest run, so events of like size go together.
-        order = np.argsort(-np.abs(disturbances.power), kind="stable")
+        alike: dict[tuple[Timeline, int], list[int]] = {}
+        for run in np.argsort(-np.abs(disturbances.power), kind="stable").tolist():
+            alike.setdefault((self.lengthened(timeline, amount[:, run]), disturbances.network[run]), []).append(run)
 
-        def work(batch: Ints) -> list[T]:
-            runs = order[batch]
-            return [reading(each) for each in self.follow(disturbances.take(runs), amount[:, runs], timeline)]
+        def work(own: Timeline, runs: Ints, batch: Ints) -> list[T]:
+            return [reading(each) for each in self.follow(disturbances.take(runs[batch]), amount[:, runs[batch]], own)]
 
-        readings = self.in_batches(len(disturbances), work)
-        return [readings[at] for at in np.argsort(order).tolist()]
+        readings: dict[int, T] = {}
+        for (own, _), runs in alike.items():
+            readings.update(zip(runs, self.in_batches(len(runs), partial(work, own, np.array(runs))), strict=True))
+        return [readings[run] for run in range(len(disturbances))]
 
     def measure(
         self, disturbances: Disturbances, amount: Floats, measures: Sequence[Measure], timeline: Timeline
     ) -> Measured:
         return Measured.joined(self.read(disturbances, amount, timeline, lambda each: Measured.of(each, measures)))
+
+    def peak_power_mw(self, disturbances: Disturbances, amount: Floats, timeline: Timeline) -> Floats:
+        """By site of one plan, the largest magnitude while the buses are watched. The systems must be detailed."""
+        timeline = self.lengthened(timeline, amount)
+        peak = np.zeros(len(amount))
+        for network, system in enumerate(self.systems):
+            own = np.flatnonzero(disturbances.network == network)
+            for first in range(0, len(own), MOST_RUNS):
+                batch = disturbances.take(own[first : first + MOST_RUNS])
+                amounts = np.tile(amount[:, None], len(batch))
+                for trajectory, power in follow(system, batch, amounts, timeline, system.power[len(system.point) :]):
+                    if sound := trajectory.before_failure():
+                        peak = np.maximum(peak, np.abs(power[: sound.timeline.watched]).max(axis=0))
+        return peak
 
     def gradients(
         self,
@@ -140,10 +171,11 @@ class Simulator:
         amount: Floats,
         timelines: Sequence[Timeline],
         functionals: Sequence[Functional],
-        by: Ints,
+        by: Ints | None = None,
     ) -> Floats:
-        """Of one batch, whose runs took these timelines. By functional, its derivatives by these rows."""
-        system = self.system
+        """Of one batch, whose runs took these timelines. By functional, its derivatives by the amounts or by rows."""
+        system = self.systems[disturbances.network[0]]
+        by = system.amount if by is None else by
         if not functionals:
             return np.zeros((0, len(by)))
         rows = np.append(system.angle, [system.moved, system.centre])  # VOLTAGES and CENTRE count from the end.

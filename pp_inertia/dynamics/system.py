@@ -16,28 +16,40 @@ from pp_inertia.dynamics.network import Balances, Network
 
 COLLAPSE_S = 1.0
 """A voltage that is low for this long has collapsed. The loads that it sheds would make frequency look safe."""
+CANCELLED = 0.01
+"""The parts of an event cancel if their sum is below this share of the largest."""
 
 
 @dataclass(frozen=True)
 class Disturbances:
-    """Events: the MVA lost at a point, and the block that trips with it, or −1."""
+    """Events: the MVA lost at a point, and the blocks that trip with it."""
 
     point: Ints
     power: Any
-    block: Ints
+    blocks: Ints
+    """A row for each event, filled up with −1."""
+    network: Ints
+    """The number of the network that each event leaves. The whole one is 0."""
     spread: Any = None
     """Where the MVA are lost at several points: points by events, in place of `power` at `point`."""
 
     @classmethod
     def none(cls, runs: int) -> "Disturbances":
-        return cls(np.zeros(runs, int), np.zeros(runs, complex), np.full(runs, -1))
+        return cls(np.zeros(runs, int), np.zeros(runs, complex), np.full((runs, 1), -1), np.zeros(runs, int))
+
+    @property
+    def size_mw(self) -> Floats:
+        """The magnitude of each loss; or that of its largest part, where the parts about cancel."""
+        size = np.abs(self.power.real)
+        largest_part = size if self.spread is None else np.abs(self.spread.real).max(axis=0)
+        return np.asarray(np.where(size < CANCELLED * largest_part, largest_part, size))
 
     def __len__(self) -> int:
         return len(self.point)
 
     def take(self, events: Ints) -> "Disturbances":
         spread = None if self.spread is None else self.spread[:, events]
-        return Disturbances(self.point[events], self.power[events], self.block[events], spread)
+        return Disturbances(self.point[events], self.power[events], self.blocks[events], self.network[events], spread)
 
     def lost(self, points: int) -> Any:
         """MVA by point and event."""
@@ -83,15 +95,16 @@ class System:
         self.amount = self._rows(amounts)
         self.angle = self._rows(terminal.angle for terminal in balances.terminals)
         self.voltage = self._rows(terminal.voltage for terminal in balances.terminals)
-        equations.linear = False
-        self._watch(balances, infeeds, weights)
+        self.pending = equations.row(equations.total(each.pending for each in infeeds if each.pending))
+        with equations.exactly():
+            self._watch(balances, infeeds, weights)
 
         zero = equations.constant(0.0)
         shown = infeeds if detailed else []
         self.power = self._rows(each.p.change for each in shown)
         self.acceleration = self._rows(each.rotor.acceleration if each.rotor else zero for each in shown)
         self.rotor_start = np.array([equations.start_of(each.rotor.angle) if each.rotor else -1 for each in shown], int)
-        watched = [self.centre, self.spread, self.low_s, self.moved, self.alarm]
+        watched = [self.centre, self.spread, self.low_s, self.moved, self.pending, self.alarm]
         self.program, self.layout = compile_program(
             equations, np.r_[watched, self.speed, self.power, self.acceleration]
         )
@@ -141,12 +154,12 @@ class System:
         """Puts the grid at rest, with an event and the sites' amounts for each run."""
         island = self.network.island
         runs = np.arange(len(disturbances))
-        trips = np.flatnonzero(disturbances.block >= 0)
-        tripped = disturbances.block[trips]
+        trips = np.nonzero(disturbances.blocks >= 0)[0]
+        tripped = disturbances.blocks[disturbances.blocks >= 0]
         running = np.ones((len(self.point), len(runs)))
         running[tripped, trips] = 0.0
         lost = disturbances.lost(len(island))
-        lost[self.point[tripped], trips] -= self._unit_mva[tripped]  # That part goes with the block.
+        np.subtract.at(lost, (self.point[tripped], trips), self._unit_mva[tripped])  # That part goes with the block.
         inertia = self.inertia[:, None] * running * (island[self.point, None] == island[disturbances.point])
 
         memory[:] = self.layout.rest[:, None]
@@ -172,5 +185,5 @@ class System:
 def _unit(unit: Block, terminal: Terminal, running: Signal) -> Infeed:
     """After its trip, a unit sees nothing of the grid and gives nothing to it."""
     angle, voltage = (signal.rest + running * signal - signal.rest * running for signal in terminal[:2])
-    p, q, rotor = unit.feed(terminal._replace(angle=angle, voltage=voltage))
-    return Infeed(running * p, running * q, rotor)
+    infeed = unit.feed(terminal._replace(angle=angle, voltage=voltage))
+    return infeed._replace(p=running * infeed.p, q=running * infeed.q)

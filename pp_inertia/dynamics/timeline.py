@@ -54,10 +54,15 @@ class Timeline:
         fine_s = window_s / length
         return _shared(cls(window_s, fine_s, max(round(BLIND_S / fine_s), 1) + round(EARLY_S / fine_s) + length + 1))
 
-    def lasting(self, duration_s: float) -> Timeline:
-        return _shared(
-            replace(self, coarse=max(math.ceil((duration_s - self.fine_s * self.fine) / COARSE_S - 1e-9), 4))
-        )
+    def lasting(self, duration_s: float, fine_s: float = 0.0) -> Timeline:
+        """With fine steps for at least the second time, and coarse ones until the first."""
+        fine = max(self.fine, round(fine_s / self.fine_s))
+        coarse = max(math.ceil((duration_s - self.fine_s * fine) / COARSE_S - 1e-9), 4)
+        return _shared(replace(self, fine=fine, coarse=coarse))
+
+    @property
+    def watched_s(self) -> float:
+        return self.fine_s * self.fine + COARSE_S * self.coarse
 
     def later(self, steps: int, *, settles: bool = False) -> Timeline:
         return _shared(replace(self, late=self.late + steps, settles=settles))

@@ -59,9 +59,10 @@ class Trajectory:
         if not self.failure.fate:
             return self
         sound = np.count_nonzero(timeline.times[: timeline.watched] < self.failure.time_s - ONSET_S)
-        if sound <= timeline.fine:
+        if sound <= Timeline.early(timeline.window_s).fine:
             return None
-        shorter = Timeline(timeline.window_s, timeline.fine_s, timeline.fine, int(sound) - timeline.fine - 1)
+        fine = min(timeline.fine, int(sound) - 1)
+        shorter = Timeline(timeline.window_s, timeline.fine_s, fine, int(sound) - fine - 1)
         angles = self.angles[:sound]
         steepest = shorter.steepest(angles)
         return replace(self, timeline=shorter, centre=self.centre[:sound], angles=angles, steepest=steepest)

@@ -18,7 +18,7 @@ CALM_VOLTAGE, STILL_PU = 0.02, 1e-4
 """The same for the voltages, and a change that is too small to count. Long steps would misjudge a slow collapse."""
 OUT_OF_STEP = 0.8 * math.pi
 """A run that fails while rotors have moved this far apart has lost synchronism, which pulls voltages down too."""
-_CENTRE, _SPREAD, _LOW_S, _MOVED = range(4)
+_CENTRE, _SPREAD, _LOW_S, _MOVED, _PENDING = range(5)
 """What is recorded throughout. The watched steps have further rows."""
 
 
@@ -39,7 +39,7 @@ def follow(
     """With coarse steps, the timeline is the least that is followed. Also gives `rows` over the watched steps."""
     batch = new_batch(system, disturbances, amount)
     runs = range(len(disturbances))
-    always = np.array([system.centre, system.spread, system.low_s, system.moved])
+    always = np.array([system.centre, system.spread, system.low_s, system.moved, system.pending])
     # A step must know the length of the next, so each run stays one step ahead of what has been decided on.
     timelines = [timeline.later(1) if timeline.coarse else timeline for _ in runs]
     watched = batch.advance(methods(timelines), timeline.watched, system.alarm, np.r_[always, system.angle, rows])
@@ -76,6 +76,7 @@ def _continued(timeline: Timeline, course: Floats, f_hz: float, span: int) -> Ti
     largest = np.abs(centre).max()
     calm = np.ptp(centre[last_span]) <= CALM * largest + 1e-9
     calm &= np.ptp(voltages[last_span]) <= CALM_VOLTAGE * voltages.max() + STILL_PU
+    calm &= not course[last_span, _PENDING].any()
     if calm or largest > OUT_OF_RANGE * f_hz or times[-1] >= LONGEST_S:
         return timeline.later(0, settles=True)
     return timeline.later(span)

@@ -51,9 +51,11 @@ def _model_lines(run: pd.Series) -> list[str]:
     shortfall = "There is no shortfall price."
     if pd.notna(price):
         shortfall = f"{shortfall_rule(price)} That penalty is in no figure above."
+    model = [MODELS[run["model"]], LINEARISATIONS[run["linearise"]]]
+    if run.get("optimality") == "local":
+        model = ["Every event is simulated in the full dynamic model, with machines, governors and exciters."]
     return [
-        MODELS[run["model"]],
-        LINEARISATIONS[run["linearise"]],
+        *model,
         f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",
         shortfall,
     ]

@@ -7,6 +7,7 @@ from pp_inertia.errors import count
 from pp_inertia.report.assumptions import notes_block
 from pp_inertia.report.blocks import Page, Picture, Section, Table, Text, page_title
 from pp_inertia.report.check_plot import plot_check
+from pp_inertia.report.limits import limits_section
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.pictures import map_height, picture
 from pp_inertia.report.tables import EVENT_COLUMNS, Column, table
@@ -15,7 +16,7 @@ from pp_inertia.report.tables import EVENT_COLUMNS, Column, table
 def check_page(check: Check) -> Page:
     map_lead = Text(["Each bus shows the worst of all events. Dark buses are the weak ones."])
     sections = [
-        Section("The worst event", [worst_event_plot(check)]),
+        limits_section(check),
         Section("Map", [map_lead, rocof_map(check)]),
         Section("Events", [events_table(check)]),
         Section("Data and assumptions", [notes_block(check.notes), Text(check._basis, "list")]),
@@ -41,6 +42,8 @@ def events_table(check: Check) -> Table:
         ("rocof_bus", "At bus"),
         ("centre_rocof_hz_per_s", "At the centre (Hz/s)"),
         "nadir_hz",
+        *([("peak_hz", "Zenith (Hz)")] if check.code.zenith_hz else []),
+        ("steady_state_hz", "Settles at (Hz)"),
         "met",
         "note",
     ]

@@ -1,4 +1,4 @@
-"""A check's worst event, against the limits of its grid code."""
+"""An event of a check, against the limits of its grid code."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.tables.numbering import bus_label
+from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.analysis.check import Check
+from pp_inertia.analysis.runs import Runs
+from pp_inertia.dynamics.measures import CentreRocof, Measure, Nadir
 from pp_inertia.dynamics.timeline import BLIND_S
 from pp_inertia.report.style import COLOURS, SHADE, finish, literal
 
@@ -18,50 +20,81 @@ if TYPE_CHECKING:
 MAX_DEVIATION = 0.1
 """Of rated frequency. The plot ends there, as more of an unstable swing would hide its start."""
 UNAIDED_DEPTH = 2
-"""The trace with nothing bought ends at this multiple of the others' depth. More would flatten them."""
+"""The trace with nothing bought ends at this multiple of the others' deviation. More would flatten them."""
 
 
-def plot_check(check: Check, ax: Axes, unaided: bool = False) -> Axes:
-    """`unaided` adds the centre's frequency with nothing bought."""
-    event = check.events.loc[check.worst_event]
-    f_hz = float(check._net["f_hz"])
-    max_rocof, max_depth = check.code.allowed(f_hz)
-    traces = _visible_traces(check, f_hz)
+def plot_check(check: Check, ax: Axes) -> Axes:
+    """Its worst event, with the limits on the side to which frequency moves."""
+    runs = check._runs
+    figures = runs.measured.figure[:, runs.worst]
+    sign = np.sign(runs.events.p_mw[runs.worst])
+    shown = [
+        measure
+        for measure, figure in zip(runs.measures, figures, strict=True)
+        if not isinstance(measure, Nadir) or measure.sign != sign or measure.allowed < figure < np.inf
+    ]
+    _draw(ax, runs, runs.worst, check.frequency_hz, shown)
+    return _finish(ax, runs, runs.worst, "The worst event")
 
-    if unaided:
-        before = check._unaided().loc[: traces.index[-1]]
-        lowest = f_hz - UNAIDED_DEPTH * (f_hz - traces.min().min())
-        before = before[before.cummin() >= lowest]
-        ax.plot(before, color=COLOURS["none"], linewidth=2, label="Centre, with nothing bought")
-    ax.plot(traces["centre"], color=COLOURS["market"], linewidth=2, label="Centre of inertia")
-    ax.plot(traces["bus"], color="black", linewidth=0.8, label=f"Bus {bus_label(check._numbers, event['rocof_bus'])}")
-    if check.code.rocof_hz_per_s:
-        _draw_rocof_limit(ax, check, traces, max_rocof)
-    if check.code.nadir_hz:
-        nadir_hz = f_hz - max_depth
-        label = f"Nadir limit of the centre, {nadir_hz:.5g} Hz"
-        ax.axhline(nadir_hz, color=COLOURS["alert"], linestyle=":", label=label)
+
+def plot_limit(check: Check, measure: int, ax: Axes) -> Axes:
+    """The worst event for one limit, also with nothing bought."""
+    runs = check._runs
+    event = int(runs.measured.figure[measure].argmax())
+    traces = _draw(ax, runs, event, runs.frequency_hz(event), [runs.measures[measure]])
+    if runs.amount.any() and len(traces):
+        f_hz = runs.grid.f_hz
+        before = runs.frequency_hz(event, unaided=True)["centre"].loc[: traces.index[-1]]
+        before = before[(before - f_hz).abs().cummax() <= UNAIDED_DEPTH * (traces - f_hz).abs().max(axis=None)]
+        ax.plot(before, color=COLOURS["none"], linewidth=2, label="Centre, with nothing bought", zorder=1.5)
+    return _finish(ax, runs, event, f"Worst for the {runs.measures[measure].title}")
+
+
+def _finish(ax: Axes, runs: Runs, event: int, subject: str) -> Axes:
     ax.margins(x=0)
-    title = f"The worst event: {literal(event['name'], 40)}, {event['p_mw']:,.0f} MW"
+    title = f"{subject}: {literal(event_names(runs.events)[event], 40)}, {runs.events.p_mw[event]:,.0f} MW"
     return finish(ax, title, "Time (s)", "Frequency (Hz)")
 
 
-def _visible_traces(check: Check, f_hz: float) -> pd.DataFrame:
-    """Until well past the nadir if that is limited, and else the first seconds."""
-    traces = check.frequency_hz
-    window_s = check.code.window_s
-    nadir_time_s = traces["centre"].fillna(f_hz).idxmin()
-    end_s = max(1.5 * nadir_time_s, 3 * window_s, 4.0) if check.code.nadir_hz else 3 + window_s
+def _draw(ax: Axes, runs: Runs, event: int, traces: pd.DataFrame, measures: list[Measure]) -> pd.DataFrame:
+    """Gives the part of the traces that is shown."""
+    f_hz = runs.grid.f_hz
+    window_s = runs.code.window_s
+    end_s = max((_end_s(measure, traces["centre"] - f_hz, window_s) for measure in measures), default=np.inf)
     diverged = (traces - f_hz).abs().max(axis=1).cummax() > MAX_DEVIATION * f_hz
-    return traces[~diverged].loc[:end_s]
+    traces = traces[~diverged].loc[:end_s]
+    ax.plot(traces["centre"], color=COLOURS["market"], linewidth=2, label="Centre of inertia")
+    ax.plot(traces["bus"], color="black", linewidth=0.8, label=f"Bus {runs.full.model.label(runs.worst_bus[event])}")
+    if runs.measured.failure_s[event] <= end_s:
+        ax.axvline(runs.measured.failure_s[event], color=COLOURS["alert"], label="The grid fails")
+    for measure in measures:
+        if isinstance(measure, CentreRocof):
+            _draw_rocof_limit(ax, traces["bus" if runs.code.scope == "bus" else "centre"], window_s, measure.allowed)
+        elif isinstance(measure, Nadir):
+            hz = measure.limit(measure.allowed, f_hz)
+            label = f"{measure.title.capitalize()} limit of the centre, {hz:.5g} Hz"
+            ax.axhline(hz, color=COLOURS["alert"], linestyle=":", label=label)
+        else:
+            hz = f_hz - np.sign(runs.events.p_mw[event]) * measure.allowed
+            ax.axhline(hz, color=COLOURS["alert"], linestyle="-.", label=f"Limit of the steady state, {hz:.5g} Hz")
+            if len(traces) and np.isfinite(settled := runs.steady_state_hz[event]):
+                style = {"color": COLOURS["market"], "clip_on": False}
+                ax.plot(traces.index[-1], settled, "o", label=f"Settles at {settled:.3f} Hz", **style)  # type: ignore[arg-type]
+    return traces
 
 
-def _draw_rocof_limit(ax: Axes, check: Check, traces: pd.DataFrame, max_rocof: float) -> None:
+def _end_s(measure: Measure, deviation: pd.Series, window_s: float) -> float:
+    """For the RoCoF the first seconds, and for an extreme until well past it."""
+    if isinstance(measure, CentreRocof):
+        return 3 + window_s
+    if isinstance(measure, Nadir):
+        return float(max(1.5 * (measure.sign * deviation.fillna(0.0)).idxmax(), 3 * window_s, 4.0))
+    return np.inf
+
+
+def _draw_rocof_limit(ax: Axes, watched: pd.Series, window_s: float, max_rocof: float) -> None:
     """As a slope, from the start of the steepest window."""
-    window_s = check.code.window_s
-    step_s = check.frequency_hz.index[1]
-    watched = traces["bus" if check.code.scope == "bus" else "centre"]
-    change = watched.shift(-round(window_s / step_s)) - watched
+    change = watched.shift(-int(watched.index.searchsorted(window_s - 1e-9))) - watched
     change = change.loc[BLIND_S:].dropna()
     if change.empty:
         return

@@ -20,7 +20,6 @@ from pp_inertia.analysis.verification import verify
 from pp_inertia.errors import InputError, count
 from pp_inertia.report.blocks import Block, Section, Text
 from pp_inertia.report.check_page import events_table, rocof_map, worst_event_plot
-from pp_inertia.report.check_plot import plot_check
 from pp_inertia.report.contents import events_were_simulated, from_linear_release, needs_check
 from pp_inertia.report.pictures import picture
 from pp_inertia.report.series_plots import plot_frequency
@@ -71,14 +70,6 @@ class Dynamics:
         return cls(check=check, findings=str(check).split("\n"))
 
 
-def worst_event_section(dynamics: Dynamics) -> Section | None:
-    if not dynamics.replay:
-        return None
-    draw = partial(plot_check, dynamics.replay, unaided=True)
-    plot = picture(draw, "Frequency after the worst event, without and with the awards")
-    return Section("The worst event", [plot])
-
-
 def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | None:
     if not events_were_simulated(result):
         return None
@@ -89,6 +80,10 @@ def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | No
         *ROCOF_COLUMNS,
         ("nadir_before_hz", "Nadir before (Hz)"),
         ("nadir_after_hz", "Nadir after (Hz)"),
+        ("zenith_before_hz", "Zenith before (Hz)"),
+        ("zenith_after_hz", "Zenith after (Hz)"),
+        ("steady_state_deviation_before_hz", "Steady deviation before (Hz)"),
+        ("steady_state_deviation_after_hz", "Steady deviation after (Hz)"),
         ("room", "Room (%)"),
         "binding",
         "note",

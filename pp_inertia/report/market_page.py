@@ -16,8 +16,8 @@ from pp_inertia.report.frequency_sections import (
     check_section,
     simulated_events_section,
     swing_section,
-    worst_event_section,
 )
+from pp_inertia.report.limits import limits_section, power_section
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
 from pp_inertia.report.pictures import map_height, picture
@@ -41,12 +41,13 @@ def market_page(net: Net) -> Page:
     shown = _with_case_numbers(net, result)
 
     sections = [
-        worst_event_section(dynamics),
+        limits_section(dynamics.replay, result.limits) if dynamics.replay else None,
         _comparison(net, result),
         check_section(dynamics, result),
         _inertia_maps(net, result),
         _awards(net, shown),
         *product_sections(result.requirement, shown.products),
+        power_section(net, shown, dynamics.replay) if dynamics.replay else None,
         simulated_events_section(dynamics, shown),
         _floors(shown),
         _binding_buses(shown),

@@ -16,6 +16,11 @@ HEADINGS = {
     "response_mw": "Response (MW)",
     "delay_s": "Delay (s)",
     "ramp_s": "Ramp (s)",
+    "trigger_hz": "Trigger (Hz)",
+    "full_hz": "Full at (Hz)",
+    "duration_s": "Holds (s)",
+    "x_pu": "Reactance (pu)",
+    "h_s": "H (s)",
     "nadir_hz": "Nadir (Hz)",
     "cost": "Accepted bids",
     "shortfall_mws": "Shortfall (MW·s)",
@@ -28,6 +33,9 @@ BID_COLUMNS: list[Column] = [
     ("name", "Offer"),
     "owner",
     "bus",
+    "technology",
+    "x_pu",
+    "h_s",
     ("capacity_mws", "Offered (MW·s)"),
     ("price_per_mws", "Bid per MW·s"),
     "fixed_price",
@@ -79,8 +87,10 @@ def _cells(column: pd.Series) -> list[str]:
 def _decimals(column: pd.Series) -> int:
     """Four digits of the median; money to the cent unless it is tiny, and frequency to the millihertz."""
     name = str(column.name)
-    if name.endswith(("hz_per_s", "_hz")) and "_per_hz" not in name:
+    if name.endswith(("hz_per_s", "_hz", "limit", "worst")) and "_per_hz" not in name:
         return 3
+    if name in ("room", "use"):
+        return 1
     sizes = np.abs(column[np.isfinite(column) & (column != 0)])
     decimals = 3 - math.floor(math.log10(sizes.median())) if len(sizes) else 0
     if name.endswith(("cost", "payment", "profit")) and decimals <= 3:
@@ -92,5 +102,5 @@ def _number(value: float, decimals: int) -> str:
     if math.isnan(value):
         return ""
     if math.isinf(value):
-        return "∞"
-    return f"{value:,.{decimals}f}"
+        return "∞" if value > 0 else "−∞"
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"  # Adding zero takes the sign off −0.

@@ -105,7 +105,7 @@ class Requirement(ABC):
 
 def _plain(value: pd.DataFrame | Floats | Device) -> object:
     if isinstance(value, Device):
-        return vars(value)
+        return {name: number for name, number in vars(value).items() if number is not None}
     if isinstance(value, pd.DataFrame):
         return {"columns": value.columns.tolist(), "data": value.to_numpy().tolist()}
     return value.tolist()

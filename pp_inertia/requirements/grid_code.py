@@ -1,4 +1,4 @@
-"""The limits that grid codes set: RoCoF over a window, and the nadir."""
+"""The limits that grid codes set: RoCoF over a window, the nadir, the zenith and the steady state."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from pp_inertia.adapter.network.loads import checked_zip
+from pp_inertia.adapter.full_model import FullOptions
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import RESPONSE
@@ -20,9 +20,12 @@ from pp_inertia.constraints.base import ConstraintSet
 from pp_inertia.constraints.criteria import Criteria, of_events
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.dynamics.blocks import Device
-from pp_inertia.dynamics.measures import BusRocof, CentreRocof, Measure, Nadir
+from pp_inertia.dynamics.measures import BusRocof, CentreRocof, Measure, Nadir, SteadyState, Zenith
+from pp_inertia.dynamics.trajectory import OUT_OF_RANGE
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Requirement, Words
+
+LIMITS = ("rocof_hz_per_s", "nadir_hz", "zenith_hz", "steady_state_deviation_hz")
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,16 @@ class GridCode(Requirement):
     scope : {"bus", "system"}
         Whether the RoCoF limit holds at every bus, or at the centre of inertia.
     margin : float
-        Tightens both limits: 0.1 leaves nine tenths of the RoCoF limit, and of the way from rated frequency to the
-        nadir limit.
+        Tightens all limits: 0.1 leaves nine tenths of the RoCoF limit, and of the way from rated frequency to each
+        other one.
     device : Device, optional
         What awards of inertia are built as.
+    zenith_hz : float, optional
+        The highest frequency of the centre of inertia, in Hz.
+    steady_state_deviation_hz : float, optional
+        How far from rated frequency it may settle, in Hz, with the response that lasts.
+    load_damping_percent_per_hz : float, optional
+        The ``damping_percent_per_hz`` of every load, in place of that column.
     zip_percent : sequence of three floats, optional
         The shares of constant impedance, current and power in every load, in place of the loads' own columns.
     linear : bool
@@ -68,6 +77,9 @@ class GridCode(Requirement):
     margin: float = 0.0
     device: Device | None = None
     _: KW_ONLY
+    zenith_hz: float | None = None
+    steady_state_deviation_hz: float | None = None
+    load_damping_percent_per_hz: float | None = None
     zip_percent: Sequence[float] | None = None
     linear: bool = False
 
@@ -77,14 +89,13 @@ class GridCode(Requirement):
     products: ClassVar[tuple[Product, ...]] = (INERTIA, RESPONSE)
 
     def __post_init__(self) -> None:
-        if self.rocof_hz_per_s is None and self.nadir_hz is None:
-            raise InputError("A grid code needs a limit: rocof_hz_per_s, nadir_hz, or both.")
-        limits = [name for name in ("rocof_hz_per_s", "nadir_hz") if getattr(self, name) is not None]
-        for name in (*limits, "window_s"):
+        if not self._limited:
+            raise InputError(f"A grid code needs a limit: one or more of {', '.join(LIMITS)}.")
+        for name in (*self._limited, "window_s"):
             object.__setattr__(self, name, positive(name, getattr(self, name)))
         object.__setattr__(self, "margin", positive("margin", self.margin, or_zero=True))
-        object.__setattr__(self, "zip_percent", checked_zip(self.zip_percent))
-        object.__setattr__(self, "linear", bool(self.linear))
+        for name, value in vars(self._full_options).items():
+            object.__setattr__(self, name, value)
         one_of("scope", self.scope, ("bus", "system"))
         if not isinstance(self.device, Device | None):
             raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {self.device!r}.")
@@ -100,30 +111,41 @@ class GridCode(Requirement):
             limits.append(f"RoCoF over {1000 * self.window_s:g} ms at most {self.rocof_hz_per_s:g} Hz/s {where}")
         if self.nadir_hz:
             limits.append(f"a nadir of at least {self.nadir_hz:g} Hz")
-        text = " and ".join(limits)
+        if self.zenith_hz:
+            limits.append(f"a zenith of at most {self.zenith_hz:g} Hz")
+        if self.steady_state_deviation_hz:
+            limits.append(f"a steady state within {self.steady_state_deviation_hz:g} Hz of rated frequency")
+        text = " and ".join(filter(None, [", ".join(limits[:-1]), limits[-1]]))
         if self.margin:
             text += f", with a margin of {100 * self.margin:g} %"
         return text
 
     @property
+    def _limited(self) -> list[str]:
+        return [name for name in LIMITS if getattr(self, name) is not None]
+
+    @property
+    def _full_options(self) -> FullOptions:
+        return FullOptions(self.linear, self.zip_percent, self.load_damping_percent_per_hz)
+
+    @property
     def limit(self) -> float:
-        """That on RoCoF, if there is one."""
-        return self.rocof_hz_per_s or self.nadir_hz or 0.0
+        """That on RoCoF, or else the first that is given."""
+        return float(getattr(self, self._limited[0]))
 
     @property
     def grid_code(self) -> "GridCode":
         return self
 
     def with_limit(self, limit: float) -> "GridCode":
-        return replace(self, rocof_hz_per_s=limit) if self.rocof_hz_per_s else replace(self, nadir_hz=limit)
+        changed: dict[str, Any] = {self._limited[0]: limit}
+        return replace(self, **changed)
 
     def unbounded(self) -> "GridCode":
         return self
 
     def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
-        return read_dynamic_study(
-            net, options, self.products, linear=self.linear, zip_percent=checked_zip(self.zip_percent)
-        )
+        return read_dynamic_study(net, options, self.products, self._full_options)
 
     def criteria(self, study: Study) -> Criteria:
         return of_events(study)
@@ -146,16 +168,25 @@ class GridCode(Requirement):
 
     def allowed(self, f_hz: float) -> Floats:
         """The highest RoCoF and the greatest depth, with the margin; infinite where there is no limit."""
-        if self.nadir_hz and not 0.85 * f_hz < self.nadir_hz < f_hz:
-            raise InputError(
-                f"nadir_hz is {self.nadir_hz:g}, but must be a little below the net's rated {f_hz:g} Hz. "
-                "Correct it, or the net's f_hz (--f-hz)."
-            )
+        return self._allowed(f_hz)[:2]
+
+    def _allowed(self, f_hz: float) -> Floats:
+        """For each of LIMITS."""
         depth = f_hz - self.nadir_hz if self.nadir_hz else np.inf
-        return np.asarray((1 - self.margin) * np.array([self.rocof_hz_per_s or np.inf, depth]))
+        height = self.zenith_hz - f_hz if self.zenith_hz else np.inf
+        deviations = [depth, height, self.steady_state_deviation_hz or np.inf]
+        expected = ["a little below", "a little above", "a small deviation, such as 0.2, from"]
+        for name, deviation, place in zip(LIMITS[1:], deviations, expected, strict=True):
+            if np.isfinite(deviation) and not 0 < deviation < OUT_OF_RANGE * f_hz:
+                raise InputError(
+                    f"{name} is {getattr(self, name):g}, but must be {place} the net's rated {f_hz:g} Hz. "
+                    "Correct it, or the net's f_hz (--f-hz)."
+                )
+        return np.asarray((1 - self.margin) * np.array([self.rocof_hz_per_s or np.inf, *deviations]))
 
     def measures(self, f_hz: float) -> list[Measure]:
         """What it limits."""
-        rocof, depth = self.allowed(f_hz).tolist()
-        measures = [BusRocof(rocof) if self.scope == "bus" else CentreRocof(rocof), Nadir(depth)]
+        rocof, depth, height, deviation = self._allowed(f_hz).tolist()
+        steepness = BusRocof(rocof) if self.scope == "bus" else CentreRocof(rocof)
+        measures = [steepness, Nadir(depth), Zenith(height), SteadyState(deviation)]
         return [measure for measure in measures if np.isfinite(measure.allowed)]

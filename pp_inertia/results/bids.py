@@ -16,9 +16,9 @@ def described(offers: Offers, product: Product, buses: pd.Index) -> pd.DataFrame
         "bus": pd.array(buses.to_numpy(), dtype="Int64").take(offers.bus, allow_fill=True),
         product.capacity: offers.bids.capacity,
         bid: offers.bids.price,
-        **dict(zip(product.terms, offers.terms.T, strict=False)),
     }
-    return pd.DataFrame(columns, offers.index)[offers.rows(product)].rename_axis("offer")
+    table = pd.DataFrame(columns, offers.index)[offers.rows(product)]
+    return table.assign(**product.term_columns(offers.terms_of(product))).rename_axis("offer")
 
 
 def result_columns(product: Product) -> list[str]:

@@ -31,6 +31,7 @@ TABLES = (
     "res_inertia_unit",
 )
 FLOORS = "res_inertia_floor"
+LIMITS = "res_inertia_limit"
 _INTERNAL = ["notes", "digests", fingerprint.COLUMN, "set_key"]
 """The columns of the record that are no settings."""
 
@@ -65,6 +66,8 @@ class Result:
         Under an `InertiaFloor`, each island's or zone's inertia.
     products : dict of DataFrame
         By name, the offers of every product but inertia, laid out like `response`.
+    limits : DataFrame or None
+        Under a `GridCode`, each limit with its worst event, its room and its price.
     """
 
     requirement: Requirement
@@ -81,6 +84,7 @@ class Result:
     allowed_set: pd.DataFrame | None = None
     floors: pd.DataFrame | None = None
     products: dict[str, pd.DataFrame] = field(default_factory=dict)
+    limits: pd.DataFrame | None = None
 
     @property
     def response(self) -> pd.DataFrame:
@@ -119,7 +123,7 @@ class Result:
         own = {name: getattr(self, name) for name in ("offers", "owners", "summary", "buses", "events", "units")}
         tables = {name: numbered(self.buses.get(COLUMN), table) for name, table in (own | self.products).items()}
         tables["run"] = settings(self.run, self.notes)
-        optional = {"floors": self.floors, "allowed_set": self.allowed_set}
+        optional = {"floors": self.floors, "limits": self.limits, "allowed_set": self.allowed_set}
         return tables | {name: table for name, table in optional.items() if table is not None}
 
 
@@ -191,6 +195,7 @@ def read_result(net: Net) -> Result:
         allowed_set=net[SET].copy() if SET in expected else None,
         floors=net[FLOORS].copy() if isinstance(net.get(FLOORS), pd.DataFrame) else None,
         products={product.name: _with_awards(net, offers, product) for product in products[1:]},
+        limits=net[LIMITS].rename_axis("measure") if isinstance(net.get(LIMITS), pd.DataFrame) else None,
     )
 
 

@@ -44,10 +44,14 @@ def _before_and_after(event: pd.Series, where: str) -> str:
         return f"After it, {event['note']}. No purchase that was found cures that at the shortfall price."
     if not np.isfinite(event["rocof_before_hz_per_s"]):
         return f"With nothing bought the grid fails. With the awards its RoCoF is {rocof}, and its nadir {nadir}."
-    return (
-        f"Its RoCoF goes from {event['rocof_before_hz_per_s']:.3f} to {rocof}, "
-        f"and its nadir from {event['nadir_before_hz']:.3f} to {nadir}."
-    )
+    changes = [f"Its RoCoF goes from {event['rocof_before_hz_per_s']:.3f} to {rocof}"]
+    extreme = "zenith" if event["p_mw"] < 0 and "zenith_after_hz" in event else "nadir"
+    for title, column in ((extreme, extreme), ("steady-state deviation", "steady_state_deviation")):
+        if f"{column}_after_hz" in event:
+            changes.append(
+                f"its {title} from {event[f'{column}_before_hz']:.3f} to {event[f'{column}_after_hz']:.3f} Hz"
+            )
+    return f"{', '.join(changes[:-1])}, and {changes[-1]}."
 
 
 def _room(events: pd.DataFrame, room: float) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.arrays import Ints
 from pp_inertia.results.fingerprint import study_fingerprints, table_fingerprints
@@ -54,13 +55,11 @@ def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
         offers.in_service,
         *(vars(offers.bids.block_bids).values() if offers.bids.block_bids else ()),
     )
-    *events, sides = vars(contingencies.candidates).values() if contingencies else [()]
     machines = [values for name, values in vars(grid.machines).items() if name != "follows_bus" or values.any()]
-    sides = [side.buses for side in sides if side]
     digests = {
         "grid": _digest(grid.f_hz, *topology, study.area),
         "units": _digest(*machines, grid.running, units.p_mw, units.p_factor, units.slack_weight),
-        "events": _digest(*events, contingencies.fixed, *sides) if contingencies else "",
+        "events": _events_digest(contingencies) if contingencies else "",
         "offers": _digest(*bids, offers.bus, offers.owners, offers.name, offers.index.to_numpy()),
         "requirement or options": _digest(plan.terms.columns()),
     }
@@ -70,6 +69,12 @@ def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
     for kind in ("in_service", "p_mw", "capacity_mws", "price_per_mws"):
         digests[kind] = _digest(plan.targets[kind], inputs.series[kind].values) if kind in inputs.series else ""
     return digests
+
+
+def _events_digest(contingencies: Contingencies) -> str:
+    events = contingencies.candidates
+    rows = (events.index, events.name, events.bus, events.p_mw, events.et, events.element, events.unit)
+    return _digest(*rows, contingencies.fixed, *(side.buses for side in events.side if side))
 
 
 def first_twins(inputs: Inputs, periods: Ints) -> Ints:

@@ -145,9 +145,8 @@ class Plan:
         figures["regulatory_mws"] = settled.regulatory[formulation.study.offers.inertial].sum()
         figures["regulatory_cost"] = settled.regulatory_cost.sum()
         figures["gap"] = settled.payments.gap
-        return Cleared(
-            "cleared", " ".join(notes + settled.doubts), np.array(list(figures.values())), _by_offer(settled)
-        )
+        notes += formulation.advice(settled.award) + settled.doubts
+        return Cleared("cleared", " ".join(notes), np.array(list(figures.values())), _by_offer(settled))
 
     def _failure(self, error: InertiaError, status: str, notes: list[str], figures: dict[str, float]) -> Cleared:
         """`status` is what a ClearingError means here."""

@@ -115,7 +115,8 @@ def run_tender(
     periods = periods.set_axis(inputs.index).rename_axis("time")
     offers, market, drivers = plan.study.offers, formulation.market, _drivers(formulation)
     owners = pd.DataFrame(owner_columns(settled), pd.Index(offers.owners, name="owner", dtype=object))
-    notes = [*plan.study.notes, *inputs.notes, *_period_notes(plan, groups), *formulation.notes, *settled.doubts]
+    notes = [*plan.study.notes, *inputs.notes, *_period_notes(plan, groups), *formulation.notes]
+    notes += formulation.advice(settled.award) + settled.doubts
     outcome = {"gap": settled.payments.gap, "proven": not settled.doubts, "optimality": market.optimality}
     warn(notes)
     return Tender(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pp_inertia.adapter.events.groups import check_groups, idle_members, merged
 from pp_inertia.adapter.events.splits import sides_of
 from pp_inertia.adapter.events.table import TABLE, Events
 from pp_inertia.adapter.model import Model
@@ -107,7 +108,8 @@ class Contingencies:
         if not self.listed:
             happens = ~_trips_idle_unit(grid, events) & grid.live[events.bus] & (np.abs(sizes) > NEGLIGIBLE_MW)
             events = events.take(happens)
-        return events, self._reasons_to_leave_out(grid, events)
+        left_out = self._reasons_to_leave_out(grid, events)
+        return merged(events, left_out, grid) if self.listed else (events, left_out)
 
     def _check_outputs(self, grid: SwingGrid, p_mw: Floats) -> None:
         faults = Faults()
@@ -141,7 +143,7 @@ class Contingencies:
             for why in (ONLY_SOURCE, DEAD, OFF, NO_SOURCE)
             if (reason == why).any()
         ]
-        return left_out + self._slack_notes(grid, events)
+        return left_out + idle_members(self.candidates, events) + self._slack_notes(grid, events)
 
     def _slack_notes(self, grid: SwingGrid, events: Events) -> list[str]:
         units = self.units
@@ -167,7 +169,8 @@ class Contingencies:
 
 
 def event_names(events: Events) -> Labels:
-    names = [name or f"event {index}" for name, index in zip(events.name, events.index, strict=True)]
+    rows = zip(events.name, events.group, events.index, strict=True)
+    names = [name or group or f"event {index}" for name, group, index in rows]
     return np.array(names, dtype=object)
 
 
@@ -210,6 +213,8 @@ def _every_trip(model: Model, other_infeeds: list[Terminal]) -> Events:
         element=np.append(units.element[unit], [end.element for end in ends]).astype(float),
         unit=np.append(unit, np.full(len(ends), -1)),
         side=np.full(len(names), None),
+        group=np.full(len(names), None),
+        parts=np.full(len(names), None),
     )
 
 
@@ -218,6 +223,7 @@ def _resolved(listed: Events, model: Model, faults: Faults) -> Events:
     units = model.units
     keys = zip(listed.et, np.nan_to_num(listed.element).astype(int).tolist(), strict=True)
     events = replace(listed, unit=np.array([units.position.get(key, -1) for key in keys], dtype=int))
+    check_groups(events, model.grid, faults)
     if events.splits.any():
         events = _by_side(events, model)
     faults.add(
@@ -243,6 +249,7 @@ def _by_side(events: Events, model: Model) -> Events:
             if not side.buses[events.bus[row]]:
                 events.bus[row] = side.buses.argmax()
             events.side[row] = side
+            events.group[row] = None
             events.name[row] = f"{names[at]}, side of bus {model.label(events.bus[row])}"
             events.p_mw[row] = side.split.lost[side.points].real.sum() if model.flow else np.nan
     return events

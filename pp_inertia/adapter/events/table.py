@@ -12,6 +12,7 @@ import pandas as pd
 from pp_inertia.adapter.events.splits import SPLIT_COLUMNS, is_split, parted_buses, split_keys, with_splits
 from pp_inertia.adapter.tables.bus_keys import displaced_units, locate
 from pp_inertia.adapter.tables.columns import Net, Table, as_text
+from pp_inertia.adapter.tables.names import spelling_variants
 from pp_inertia.adapter.tables.rows import append, new_rows
 from pp_inertia.adapter.units.data import UNIT_TABLES
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
@@ -36,6 +37,9 @@ class Events:
     """Position among the units, or −1."""
     side: Labels
     """None, or for a split the positions of its buses; once `Contingencies` has read it, one `Side` of it."""
+    group: Labels
+    parts: Labels
+    """None, or for a group that has become one event, the `Events` of its rows."""
 
     @property
     def splits(self) -> Bools:
@@ -53,6 +57,7 @@ def create_event(
     et: str | None = None,
     element: int | None = None,
     name: str | None = None,
+    group: str | None = None,
     in_service: bool = True,
     index: int | None = None,
 ) -> int:
@@ -76,6 +81,8 @@ def create_event(
         The unit's index in that table.
     name : str, optional
         What results call the event.
+    group : str, optional
+        Rows of one group happen together, as one event of that name. It takes a `GridCode`.
     in_service : bool, default True
         Whether runs count the event.
     index : int, optional
@@ -106,6 +113,8 @@ def create_event(
     1
     """
     columns = {"name": name, "bus": bus, "p_mw": p_mw, "et": et, "element": element, "in_service": in_service}
+    if group is not None:
+        columns["group"] = group
     rows = new_rows(net, TABLE, 1, columns, None if index is None else [index])
     append(net, TABLE, with_buses(net, rows, TABLE), event_columns)
     return int(rows.index[0])
@@ -207,6 +216,16 @@ def single_event(
     return events
 
 
+def group_event(net: Net, group: str) -> Events:
+    """The rows in service of one of the net's groups."""
+    faults = Faults()
+    events = read_events(net, faults, [])
+    faults.check()
+    if events is None or as_text(group) not in events.group:
+        raise InputError(f"No row of net.{TABLE} that is in service has the group {group!r}. Name one that exists.")
+    return events.take(events.group == as_text(group))
+
+
 def with_buses(net: Net, rows: pd.DataFrame, source: str) -> pd.DataFrame:
     """The rows, checked, with the bus of a trip taken from its unit where none is given."""
     faults = Faults()
@@ -237,7 +256,7 @@ def event_columns(table: Table) -> dict[str, Any]:
         "element": table.numbers("element"),
         "in_service": active,
     }
-    return columns | {column: table.texts(column) for column in SPLIT_COLUMNS if column in table.frame}
+    return columns | {column: table.texts(column) for column in (*SPLIT_COLUMNS, "group") if column in table.frame}
 
 
 def _buses_of_trips(net: Net, table: Table, matters: Bools) -> Floats:
@@ -273,9 +292,16 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
     if not active.any():
         remedy = "Put one in service, or drop the rows to get the trip of every unit"
         table.refuse(~active, "no event is in service", remedy)
-    names = pd.Series(columns["name"], table.frame.index)[active].dropna()
+    group = table.texts("group")
+    for variants in spelling_variants(group[active]):
+        cause = f"the groups {listing(map(repr, variants))} differ only in case or spacing"
+        table.refuse(active & np.isin(group, variants), cause, "Spell one group one way")
+    names = pd.Series(columns["name"], table.frame.index)[active & pd.isna(group)].dropna()
     for name, rows in names[names.duplicated(keep=False)].groupby(names):
-        notes.append(f"{rows_of(TABLE, rows.index)} share the name {name!r}, but are separate events.")
+        notes.append(
+            f"{rows_of(TABLE, rows.index)} share the name {name!r}, but are separate events. "
+            "Give them one group if they happen together."
+        )
     events = Events(
         index=table.frame.index.to_numpy(),
         name=columns["name"],
@@ -285,6 +311,8 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
         element=columns["element"],
         unit=np.full(len(table), -1),
         side=pd.Series(parted_buses(net, table, active), dtype=object).to_numpy(),
+        group=group,
+        parts=np.full(len(table), None),
     )
     return events.take(active)
 

@@ -28,7 +28,7 @@ def checked_zip(zip_percent: Sequence[float] | None) -> Zip | None:
     return float(shares[0]), float(shares[1]), float(shares[2])
 
 
-def voltage_dependent(net: Net, flow: PowerFlow, zip_percent: Zip | None) -> tuple[Phasors, Phasors]:
+def voltage_dependent(net: Net, flow: PowerFlow, zip_percent: Sequence[float] | None) -> tuple[Phasors, Phasors]:
     """By point, the MVA of constant impedance and of constant current at rated voltage.
 
     The columns' shares hold at rated voltage, as in pandapower. Those of `zip_percent` hold at the power flow's.

@@ -47,6 +47,9 @@ class Offers:
     def rows(self, product: Product) -> Bools:
         return np.asarray(self.product == self.products.index(product))
 
+    def terms_of(self, product: Product) -> Floats:
+        return self.terms[self.rows(product), : len(product.terms)]
+
     @property
     def inertial(self) -> Bools:
         return self.rows(INERTIA)
@@ -64,11 +67,14 @@ class Offers:
         return None if np.array_equal(price, self.bids.price) else replace(self.bids, price=price)
 
 
-def read_offers(net: Net, faults: Faults, notes: list[str], products: Sequence[Product] = (INERTIA,)) -> Offers:
+def read_offers(
+    net: Net, faults: Faults, notes: list[str], products: Sequence[Product] = (INERTIA,), *, simulated: bool = False
+) -> Offers:
+    """Terms are checked only if the offers are to be `simulated`."""
     tables = [Table(net, product.table, faults) for product in products]
     columns, buses = [], []
     for product, table in zip(products, tables, strict=True):
-        columns.append(product.columns(table))
+        columns.append(product.checked_columns(net["f_hz"], table) if simulated else product.columns(table))
         table.refuse(table.frame.index.duplicated(), "the index occurs twice", "Give every row its own index")
         buses.append(locate(net, table, columns[-1]["in_service"], notes))
     product_of_row = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
@@ -117,8 +123,9 @@ def _terms(products: Sequence[Product], columns: Sequence[dict[str, Any]]) -> Fl
     width = max(len(product.terms) for product in products)
     parts = [np.full((len(each["name"]), width), np.nan) for each in columns]
     for product, typed, part in zip(products, columns, parts, strict=True):
-        for at, term in enumerate(product.terms):
-            part[:, at] = [float(f"{value:.{TERM_DIGITS}g}") for value in np.nan_to_num(typed[term])]
+        for at, values in enumerate(product.term_values(typed)):
+            distinct, row = np.unique(np.nan_to_num(values), return_inverse=True)
+            part[:, at] = np.array([float(f"{value:.{TERM_DIGITS}g}") for value in distinct])[row]
     return np.vstack(parts)
 
 

@@ -1,6 +1,5 @@
 """The columns that the offers of all products have."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Table
+from pp_inertia.adapter.tables.names import spelling_variants
 from pp_inertia.common.arrays import Bools, Labels
 from pp_inertia.errors import listing
 
@@ -37,23 +37,13 @@ def bid_columns(table: Table, amounts: Mapping[str, float | None]) -> dict[str, 
 
 
 def check_spellings(table: Table, owner: Labels, active: Bools) -> None:
-    spellings: dict[str, list[str]] = {}
-    for text in dict.fromkeys(owner[active]):
-        if text is not None:
-            spellings.setdefault(_without_case_and_spacing(text), []).append(text)
-    for variants in spellings.values():
-        if len(variants) > 1:
-            names = listing(map(repr, variants))
-            table.refuse(
-                active & np.isin(owner, variants),
-                f"the owners {names} differ only in case or spacing, and would be paid as competitors",
-                "Spell one owner one way, or give different owners clearly different names",
-            )
-
-
-def _without_case_and_spacing(text: str) -> str:
-    folded = unicodedata.normalize("NFKC", text).casefold()
-    return "".join(character for character in folded if unicodedata.category(character)[0] not in "ZC")
+    for variants in spelling_variants(owner[active]):
+        names = listing(map(repr, variants))
+        table.refuse(
+            active & np.isin(owner, variants),
+            f"the owners {names} differ only in case or spacing, and would be paid as competitors",
+            "Spell one owner one way, or give different owners clearly different names",
+        )
 
 
 def owner_labels(index: pd.Index, owner: Labels, name: Labels, kind: Sequence[str] | None = None) -> Labels:

@@ -1,8 +1,10 @@
 """What the rest of the package may ask of a product, whichever it is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
+
+import numpy as np
 
 from pp_inertia.adapter.full_model import FullModel
 from pp_inertia.adapter.offers.columns import bid_columns
@@ -10,6 +12,7 @@ from pp_inertia.adapter.tables.columns import Table
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.equipment import Equipment
+from pp_inertia.dynamics.measures import Measure
 
 
 class Product(ABC):
@@ -23,7 +26,7 @@ class Product(ABC):
     symbol: ClassVar[str]
     """As in a sentence."""
     terms: ClassVar[tuple[str, ...]] = ()
-    """The columns besides the bus that say what an offer does. Offers that agree in all of them are one site."""
+    """What an offer does, besides its bus. Offers that agree in all of them are one site. A blank is zero."""
 
     def __eq__(self, other: object) -> bool:
         """By kind, since a worker process gets copies."""
@@ -40,6 +43,29 @@ class Product(ABC):
         """The power that one unit gives in an event in which a MW·s gives this much."""
         return 1.0
 
+    def most_mw_per_unit(self, terms: Floats, device: Device) -> Floats:
+        """By offer, the limit on the power of one unit."""
+        return np.full(len(terms), np.inf)
+
+    def term_values(self, columns: Mapping[str, Any]) -> list[Floats]:
+        """From the typed columns, in the order of `terms`."""
+        return [columns.get(term, np.zeros(len(columns["name"]))) for term in self.terms]
+
+    def term_columns(self, terms: Floats) -> dict[str, Any]:
+        """The terms as a result lists them."""
+        return dict(zip(self.terms, terms.T, strict=False))
+
+    def check_terms(self, table: Table, f_hz: float) -> None:  # noqa: B027
+        """Record the rows in service that cannot be simulated on a net of this rated frequency."""
+
+    def direction(self, terms: Floats, f_hz: float) -> Floats:
+        """By offer: 1 if it only feeds power in, −1 if it only draws it, and 0 if it does both."""
+        return np.zeros(len(terms))
+
+    def wanted(self, measure: Measure, loss_mw: float, terms: Floats, f_hz: float) -> str | None:
+        """In words, the kind of it that could help this measure, if none of these offers is of that kind."""
+        return None
+
     def site_name(self, bus: object, terms: Sequence[float]) -> str:
         """Its column in net.res_inertia_set."""
         values = [f"{name} {value:.10g}" for name, value in zip(self.terms, terms, strict=True)]
@@ -48,6 +74,12 @@ class Product(ABC):
     def columns(self, table: Table) -> dict[str, Any]:
         """The typed columns of its table, bus aside."""
         return bid_columns(table, dict.fromkeys([self.capacity, self.price, *self.terms]))
+
+    def checked_columns(self, f_hz: float, table: Table) -> dict[str, Any]:
+        """For rows that are to be added."""
+        columns = self.columns(table)
+        self.check_terms(table, f_hz)
+        return columns
 
     @property
     def label(self) -> str:

@@ -40,7 +40,7 @@ class Purchase:
     def of_inertia(cls, bus: Ints, mws: Floats) -> Purchase:
         """With no limit on its power."""
         blank = np.zeros(len(bus), int)
-        return cls((INERTIA,), blank, bus, np.zeros((len(bus), 0)), blank - 1, blank + np.inf, mws)
+        return cls((INERTIA,), blank, bus, np.zeros((len(bus), len(INERTIA.terms))), blank - 1, blank + np.inf, mws)
 
     def with_inertia(self, bus: Ints, mws: Floats) -> Purchase:
         added = replace(Purchase.of_inertia(bus, mws), terms=np.zeros((len(bus), self.terms.shape[1])))
@@ -55,6 +55,14 @@ class Purchase:
 
     def take(self, entries: Bools | Ints) -> Purchase:
         return Purchase(self.products, *(array[entries] for array in self._arrays))
+
+    def limit_mw(self, device: Device) -> Floats:
+        """By entry, the most power that it may give."""
+        per_unit = np.zeros(len(self.amount))
+        for product in self.products:
+            own = self.entries(product)
+            per_unit[own] = product.most_mw_per_unit(self.terms[own, : len(product.terms)], device)
+        return np.minimum(self.amount * per_unit, self.headroom_mw)
 
     def merged(self) -> tuple[Purchase, Ints]:
         """One entry for each site, in the order of the products; and each old entry's new one."""
@@ -74,4 +82,4 @@ def simulator_for(full: FullModel, purchase: Purchase, device: Device | None, *,
         terms = own.terms[:, : len(product.terms)]
         equipment.append(product.equipment(full, full.model.grid.point[own.bus], terms, device or Device()))
     sites = Sites(equipment, purchase.converter, purchase.headroom_mw)
-    return Simulator(System(full.network, full.blocks, sites, detailed=detailed))
+    return Simulator([System(network, full.blocks, sites, detailed=detailed) for network in full.networks])

@@ -1,14 +1,25 @@
 """Fast frequency response as a product, and its table net.response_offer."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from pp_inertia.adapter.full_model import FullModel
+from pp_inertia.adapter.offers.columns import bid_columns
 from pp_inertia.adapter.offers.product import Product
-from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.rows import append, new_rows
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.blocks import Device
-from pp_inertia.dynamics.equipment import Equipment, Ramps
+from pp_inertia.dynamics.equipment import Equipment
+from pp_inertia.dynamics.measures import Measure
+from pp_inertia.dynamics.reserve import Reserve, ResponseTerms
+
+OPTIONAL_TERMS = ("trigger_hz", "full_hz", "duration_s")
+TRIGGER_RANGE = 0.1
+"""Of rated frequency. A trigger beyond it is meant for another grid, or is a deviation."""
 
 
 class Response(Product):
@@ -16,15 +27,63 @@ class Response(Product):
     title = "Fast response"
     unit = "mw"
     symbol = "MW"
-    terms = ("delay_s", "ramp_s")
+    terms = ResponseTerms._fields
 
     def equipment(self, full: FullModel, points: Ints, terms: Floats, device: Device) -> Equipment:
-        delay_s, ramp_s = terms.T
-        return Ramps(points, delay_s, ramp_s)
+        return Reserve(points, [ResponseTerms(*row) for row in terms.tolist()])
+
+    def most_mw_per_unit(self, terms: Floats, device: Device) -> Floats:
+        return np.ones(len(terms))
+
+    def columns(self, table: Table) -> dict[str, Any]:
+        amounts: dict[str, float | None] = dict.fromkeys([self.capacity, self.price, "delay_s", "ramp_s"])
+        return bid_columns(table, amounts | {term: np.nan for term in OPTIONAL_TERMS if term in table.frame})
+
+    def term_columns(self, terms: Floats) -> dict[str, Any]:
+        """An optional one only if an offer has it."""
+        columns = super().term_columns(terms)
+        for term in OPTIONAL_TERMS:
+            if (values := columns.pop(term)).any():
+                columns[term] = np.where(values > 0, values, np.nan)
+        return columns
+
+    def check_terms(self, table: Table, f_hz: float) -> None:
+        quiet = table.quiet()
+        active = quiet.flags("in_service", absent=True)
+        trigger_hz, full_hz, duration_s = (np.where(active, quiet.numbers(term), np.nan) for term in OPTIONAL_TERMS)
+        for term, hz in (("trigger_hz", trigger_hz), ("full_hz", full_hz)):
+            cause = f"{term} is not a frequency near the net's rated {f_hz:g} Hz"
+            remedy = f"Enter one such as {f_hz - 0.3:g}, or correct the net's f_hz (--f-hz)"
+            table.refuse(np.abs(hz - f_hz) > TRIGGER_RANGE * f_hz, cause, remedy)
+        table.refuse(
+            trigger_hz == f_hz,
+            "trigger_hz is rated frequency itself, which says neither upward nor downward",
+            f"Enter the edge of the dead band, such as {f_hz - 0.01:g} or {f_hz + 0.01:g}",
+        )
+        table.refuse(
+            (trigger_hz != f_hz) & ((full_hz - trigger_hz) * (trigger_hz - f_hz) <= 0),
+            "full_hz lies within the dead band that trigger_hz ends, or on its other side",
+            "Enter a full_hz further from rated frequency than trigger_hz, or none for a full response at the trigger",
+        )
+        table.refuse(np.isnan(trigger_hz) & ~np.isnan(full_hz), "full_hz has no trigger_hz", "Enter both, or neither")
+        table.refuse(duration_s == 0, "duration_s is 0", "Enter how long it holds, or none for a response that lasts")
+
+    def direction(self, terms: Floats, f_hz: float) -> Floats:
+        return np.array([ResponseTerms(*row).direction(f_hz) for row in terms.tolist()])
+
+    def wanted(self, measure: Measure, loss_mw: float, terms: Floats, f_hz: float) -> str | None:
+        suitable = self.direction(terms, f_hz) * loss_mw > 0
+        if measure.lasting:
+            suitable &= terms[:, self.terms.index("duration_s")] == 0
+        if measure.early or suitable.any():
+            return None
+        kind = "upward response" if loss_mw > 0 else f"downward response, with a trigger_hz above {f_hz:g} Hz"
+        return f"lasting {kind} (no duration_s)" if measure.lasting else kind
 
     def site_name(self, bus: object, terms: Sequence[float]) -> str:
-        delay_s, ramp_s = terms
-        return f"mw at {bus} after {delay_s:.10g} over {ramp_s:.10g}"
+        name = f"mw at {bus} after {terms[0]:.10g} over {terms[1]:.10g}"
+        further = zip(("from", "to", "for"), terms[2:], strict=True)
+        return " ".join([name, *(f"{word} {value:.10g}" for word, value in further if value)])
 
     @property
     def award(self) -> str:
@@ -34,7 +93,6 @@ class Response(Product):
 RESPONSE = Response()
 TABLE = RESPONSE.table
 COLUMNS = ("name", "owner", "bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s", "in_service")
-response_columns = RESPONSE.columns
 
 
 def create_response_offer(
@@ -47,6 +105,9 @@ def create_response_offer(
     owner: str | None = None,
     *,
     name: str | None = None,
+    trigger_hz: float | None = None,
+    full_hz: float | None = None,
+    duration_s: float | None = None,
     converter: str | None = None,
     headroom_mw: float | None = None,
     in_service: bool = True,
@@ -65,13 +126,20 @@ def create_response_offer(
     price_per_mw : float
         The bid for each MW.
     delay_s : float
-        The time from a loss of generation until the power starts to rise, in s.
+        The time from the trigger until the power starts to rise, in s.
     ramp_s : float
         The time over which it rises to the award, in s.
     owner : str, optional
         An owner is paid as one bidder across all products. A row without one is its own owner.
     name : str, optional
         The offer's name.
+    trigger_hz : float, optional
+        The frequency of its own bus that starts it. One above rated frequency makes it draw power. Without one, any
+        loss of generation in its island starts it.
+    full_hz : float, optional
+        Makes it proportional: from nothing at `trigger_hz` to the award here, and no faster than `ramp_s` allows.
+    duration_s : float, optional
+        For how long it holds after the ramp, in s. Then it gives nothing. By default it lasts.
     converter : str, optional
         An owner's offers with the same converter share its headroom.
     headroom_mw : float, optional
@@ -89,16 +157,17 @@ def create_response_offer(
     Raises
     ------
     InputError
-        The bus does not exist, the index is taken, or a number is negative or not finite.
+        The bus does not exist, the index is taken, a number is negative or not finite, or terms contradict each other.
 
     Notes
     -----
     It adds a row to ``net.response_offer``, and the column ``inertia_key`` to ``net.bus``.
     """
     values = (name, owner, bus, capacity_mw, price_per_mw, delay_s, ramp_s, in_service)
-    optional = {"converter": converter, "headroom_mw": headroom_mw}
-    given = dict(zip(COLUMNS, values, strict=True))
+    optional: dict[str, object] = dict(zip(OPTIONAL_TERMS, (trigger_hz, full_hz, duration_s), strict=True))
+    optional |= {"converter": converter, "headroom_mw": headroom_mw}
+    given: dict[str, object] = dict(zip(COLUMNS, values, strict=True))
     given |= {column: value for column, value in optional.items() if value is not None}
     rows = new_rows(net, TABLE, 1, given, None if index is None else [index])
-    append(net, TABLE, rows, RESPONSE.columns)
+    append(net, TABLE, rows, partial(RESPONSE.checked_columns, net["f_hz"]))
     return int(rows.index[0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,6 +58,12 @@ class Table:
     def of_rows(cls, net: Net, rows: pd.DataFrame, name: str, faults: Faults) -> Table:
         """Rows that are not in the net, but refer to its buses. Faults call them by `name`."""
         return cls({"bus": net["bus"], name: rows}, name, faults)
+
+    def quiet(self) -> Table:
+        """The same, to read again what has had its faults recorded."""
+        quiet = copy.copy(self)
+        quiet.faults = Faults()
+        return quiet
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -26,3 +26,14 @@ class Names(Generic[T]):
 
     def find(self, text: str) -> list[T]:
         return self._exact.get(text) or self._loose.get(loosely(text), [])
+
+
+def spelling_variants(texts: Iterable[str | None]) -> list[list[str]]:
+    """The sets of these that differ only in case or spacing."""
+    spellings: dict[str, list[str]] = {}
+    for text in dict.fromkeys(texts):
+        if text is not None:
+            folded = unicodedata.normalize("NFKC", text).casefold()
+            visible = "".join(character for character in folded if unicodedata.category(character)[0] not in "ZC")
+            spellings.setdefault(visible, []).append(text)
+    return [variants for variants in spellings.values() if len(variants) > 1]

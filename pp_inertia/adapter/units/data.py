@@ -18,9 +18,11 @@ GENERATING = ("gen", "ext_grid", "sgen", "storage")
 UNIT_TABLES = (*GENERATING, "motor", "load")
 DATA_COLUMNS = ("sn_mva", "h_s", "inertia_mws", "droop_percent", "damping_mw_per_hz", "xds_pu")
 WINDING_COLUMNS = ("xq_pu", "xqs_pu", "xss_pu", "xl_pu", "tdss_s", "tqs_s", "tqss_s")
-DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, "xd_pu", "tds_s", "s10", "s12", "voltage_droop_percent")
+LOAD_DAMPING = "damping_percent_per_hz"
+"""Of a load's own power."""
+DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, "xd_pu", "tds_s", "s10", "s12", "voltage_droop_percent", LOAD_DAMPING)
 CONTROL_COLUMNS = ("governor", "exciter", "stabiliser")
-"""Texts, as in a dyr file. Only the full model reads these and the dynamic columns."""
+"""Texts, as in a dyr file. Only the full model reads these, and the dynamic columns but for the last."""
 
 PLACEHOLDER_MVA = 1e6
 """No unit is this large: converters write 1e9 or 1e10 for 'no limit'."""
@@ -177,7 +179,7 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distrib
     has_turbine = generating & (inertia.values > 0) & ~condenser
     for column in ("droop_percent", "damping_mw_per_hz"):
         data[column][_lost_turbine(table, types) & (inertia.values == 0)] = np.nan
-    damping, droop_percent = _damping(data, rating.values, has_turbine, f_hz)
+    damping, droop_percent = _damping(data, rating.values, has_turbine, _load_damping(table, power * p_factor), f_hz)
     grid_forming = generating & ((inertia.values > 0) | (damping.values > 0))
     reactance = _first_known(
         (GIVEN, _only(generating, data["xds_pu"])),
@@ -273,10 +275,23 @@ def _inertia(et: str, data: dict[str, Floats], rating: Floats, types: Labels) ->
     return _Quantity(mws, origin), h_s
 
 
-def _damping(data: dict[str, Floats], rating: Floats, has_turbine: Bools, f_hz: float) -> tuple[_Quantity, Floats]:
+def _load_damping(table: Table, infeed_mw: Floats) -> Floats:
+    """In MW/Hz; NaN where none is given. A load that feeds in has none."""
+    if table.name in GENERATING:
+        return np.full(len(table), np.nan)
+    percent = table.numbers(LOAD_DAMPING)
+    wrong = ((percent < 0) | (percent > 100)) & table.flags("in_service", absent=True)
+    table.refuse(wrong, f"{LOAD_DAMPING} is not from 0 to 100", "Enter a percentage, such as 1.5, or none")
+    return np.asarray(percent.clip(0, 100) / 100 * np.maximum(-infeed_mw, 0.0))
+
+
+def _damping(
+    data: dict[str, Floats], rating: Floats, has_turbine: Bools, of_load: Floats, f_hz: float
+) -> tuple[_Quantity, Floats]:
     """The damping in MW/Hz, and the same as a droop in percent."""
     found = _first_known(
         ("damping_mw_per_hz", data["damping_mw_per_hz"]),
+        (LOAD_DAMPING, of_load),
         ("droop_percent", 100 * rating / (data["droop_percent"] * f_hz)),
         (TYPICAL, _only(has_turbine, 100 * rating / (typical.DROOP_PERCENT * f_hz))),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
-from pp_inertia.adapter.units.data import GIVEN, NONE, TYPICAL, UNIT_TABLES, Units
+from pp_inertia.adapter.units.data import GIVEN, LOAD_DAMPING, NONE, TYPICAL, UNIT_TABLES, Units
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import Faults, count, listing, rows_of
 
@@ -45,7 +45,7 @@ def _assumptions(units: Units, machine_model: bool) -> list[_Assumption]:
     has_inertia = units.inertia_mws > 0
     has_damping = units.damping_mw_per_hz > 0
     needs_rating = has_inertia & (units.inertia_origin != "inertia_mws")
-    needs_rating |= has_damping & (units.damping_origin != "damping_mw_per_hz")
+    needs_rating |= has_damping & ~np.isin(units.damping_origin, ["damping_mw_per_hz", LOAD_DAMPING])
     if machine_model:
         needs_rating |= (units.xds_pu > 0) & (has_inertia | has_damping)
 

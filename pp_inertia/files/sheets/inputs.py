@@ -1,10 +1,9 @@
 """Loads sheets of offers, events and unit data into a net."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,13 @@ from pp_inertia.adapter.events.splits import SPLIT_COLUMNS, with_splits
 from pp_inertia.adapter.offers import inertia as offers, response as response_offers
 from pp_inertia.adapter.offers.block_bids import read_block_bids
 from pp_inertia.adapter.offers.columns import owner_labels
+from pp_inertia.adapter.offers.product import Product
+from pp_inertia.adapter.offers.technologies import CONDENSER, technology_of
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.tables.names import Names
 from pp_inertia.adapter.tables.rows import append
 from pp_inertia.adapter.units.sheet import apply_unit_data, find_units, unit_names
-from pp_inertia.errors import Faults
+from pp_inertia.errors import Faults, listing, rows_of, warn
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets import vocabulary
 from pp_inertia.files.sheets.buses import BUS_COLUMNS, resolve_buses
@@ -105,7 +106,7 @@ def load_offers(
     """
     needed = ["bus", "capacity_mws", "price_per_mws"]
     reading = Reading(decimal, encoding, columns)
-    return _load_bids(net, path, "offers", needed, reading, offers, offers.offer_columns)
+    return _load_bids(net, path, "offers", needed, reading, offers.INERTIA, offers.COLUMNS)
 
 
 def load_response_offers(
@@ -118,7 +119,8 @@ def load_response_offers(
 ) -> Understood:
     """Replace net.response_offer by the rows of a CSV or xlsx sheet.
 
-    A row needs `bus`, `capacity_mw` in MW, `price_per_mw`, and `delay_s` and `ramp_s` in seconds.
+    A row needs `bus`, `capacity_mw` in MW, `price_per_mw`, and `delay_s` and `ramp_s` in seconds. It may have
+    `trigger_hz`, `full_hz` and `duration_s`.
 
     Parameters
     ----------
@@ -149,7 +151,7 @@ def load_response_offers(
     """
     needed = ["bus", "capacity_mw", "price_per_mw", "delay_s", "ramp_s"]
     reading = Reading(decimal, encoding, columns)
-    return _load_bids(net, path, "response", needed, reading, response_offers, response_offers.response_columns)
+    return _load_bids(net, path, "response", needed, reading, response_offers.RESPONSE, response_offers.COLUMNS)
 
 
 def _load_bids(
@@ -158,13 +160,15 @@ def _load_bids(
     kind: str,
     needed: list[str],
     reading: Reading,
-    offer_module: ModuleType,
-    clean: Callable[[Table], dict[str, Any]],
+    product: Product,
+    first_columns: Sequence[str],
 ) -> Understood:
-    """`offer_module` has the TABLE to replace and its COLUMNS. `clean` checks those, and gives them their types."""
     source = Path(path).name
     faults = Faults()
     sheet, understood = read_for_net(net, path, kind, needed, reading)
+    if "technology" in sheet:
+        sheet["technology"] = _technologies(sheet["technology"], source)
+    clean = partial(product.checked_columns, net["f_hz"])
     table = Table({"bus": net["bus"], source: sheet}, source, faults)
     bus = resolve_buses(net, sheet, source, faults, header_of(understood, "bus"))
     no_bus = sheet.filter(BUS_COLUMNS).isna().all(axis=1)
@@ -177,10 +181,24 @@ def _load_bids(
         owners = owner_labels(sheet.index, typed["owner"], typed["name"])
         read_block_bids(table, typed, pd.factorize(owners)[0])
     faults.check()
-    column_order = list(dict.fromkeys([*offer_module.COLUMNS, *typed]))
+    column_order = list(dict.fromkeys([*first_columns, *typed]))
     rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[column_order]
-    append(net, offer_module.TABLE, rows, clean, replace=True)
+    append(net, product.table, rows, clean, replace=True)
     return understood
+
+
+def _technologies(texts: pd.Series, source: str) -> pd.Series:
+    """In our words. A bid book may name any technology, so one that is not known is no error."""
+    ours = texts.map(technology_of, na_action="ignore").astype(object)
+    unknown = texts[texts.notna() & ours.isna()]
+    if len(unknown):
+        warn(
+            [
+                f"{rows_of(source, unknown.index)}: the technology {listing(map(repr, unknown.unique()))} is not "
+                f'known, and is taken as a converter. Write "{CONDENSER}" for a rotating machine.'
+            ]
+        )
+    return ours
 
 
 def load_events(
@@ -194,7 +212,8 @@ def load_events(
     """Replace net.inertia_event by the rows of a CSV or xlsx sheet.
 
     A row is a power step (`bus`, and `p_mw` in MW), or the trip of a unit given by `et` and `element`, or by its name
-    under `unit`. A split has `split_buses`, separated by spaces or semicolons, or a `split_zone`.
+    under `unit`. A split has `split_buses`, separated by spaces or semicolons, or a `split_zone`. Rows of one
+    `group` happen together.
 
     Parameters
     ----------
@@ -229,6 +248,8 @@ def load_events(
     rows = sheet.reindex(columns=["name", "bus", "p_mw", "et", "element"])
     bus = resolve_buses(net, sheet, source, faults, header_of(understood, "bus"))
     rows = rows.assign(bus=bus, in_service=sheet.get("in_service", True))
+    if "group" in sheet:
+        rows["group"] = sheet["group"]
     trips = sheet.reindex(columns=["et", "element", "unit"]).dropna(how="all").rename(columns={"unit": "name"})
     found = find_units(net, trips, source, faults)
     faults.check()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
-from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS
+from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, LOAD_DAMPING
 
 CURRENCIES = {"€": "EUR", "euro": "EUR", "$": "USD", "£": "GBP"} | {
     code.lower(): code for code in ("EUR", "USD", "GBP", "CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "AUD", "CAD", "NZD")
@@ -105,6 +105,9 @@ _STATUS = (
 )
 _ELEMENT = (Column("et", "text", "table|elementtype"), Column("element", "number", "index|elementindex"))
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3}
+_PER_UNIT = {"pu": 1.0, "percent": 0.01}
+_HERTZ = {"hz": 1.0}
+_FREQUENCY = "(frequency|level|threshold|point|frequenz|schwelle)"
 _CONVERTER = (
     Column("converter", "text"),
     Column("headroom_mw", "number", "(converter|shared)?headroom", MW, "MW", bare=""),
@@ -149,6 +152,11 @@ OFFERS = (
     Column("fixed_price", "money", f"(fixed|fix|fest)({_PRICE}|cost|kosten)|lumpsum", {"k": 1e3}),
     Column("exclusive_group", "text", "(mutually)?exclusive(group|set)|exclusiongroup|exklusivgruppe"),
     Column("parent", "text", f"parent({_BID})?({_ID}|name)?"),
+    Column("technology", "text", "(plant|asset)?technolog(y|ie)(type)?"),
+    Column("x_pu", "number", "x|xds|xdp|(transient|coupling)?reactance|reaktanz", _PER_UNIT, "pu", bare="reactance"),
+    Column(
+        "sn_mva", "number", "s[nr]?|(mva)?rating|rated((apparent)?power)?|(nenn)?scheinleistung", MVA, "MVA", bare=""
+    ),
     *_CONVERTER,
     *_STATUS,
     Column("bus_key", "ignored"),
@@ -168,6 +176,31 @@ RESPONSE = (
     ),
     Column("delay_s", "number", "(activation|response)?delay|deadtime|verzoegerung|totzeit", _SECONDS, "s", bare=""),
     Column("ramp_s", "number", "ramp(up)?(time|duration)?|risetime|anstiegszeit|rampe", _SECONDS, "s", bare=""),
+    Column(
+        "trigger_hz",
+        "number",
+        f"(frequency)?trigger{_FREQUENCY}?|(activation|start|ausloese|aktivierungs){_FREQUENCY}|(frequency)?threshold",
+        _HERTZ,
+        "Hz",
+    ),
+    Column(
+        "full_hz",
+        "number",
+        f"(frequency(of|at|for))?full(output|response|activation|delivery|power)?(at|{_FREQUENCY})?|"
+        f"vollaktivierungs?{_FREQUENCY}?",
+        _HERTZ,
+        "Hz",
+        bare="full(output|response|activation|delivery|power)?frequency",
+    ),
+    Column(
+        "duration_s",
+        "number",
+        "(support|response|delivery)?duration|(hold|sustain|support|delivery)(ing)?(time|duration)|"
+        "(halte|erbringungs)?dauer|haltezeit",
+        _SECONDS | {"min": 60.0, "minutes": 60.0},
+        "s",
+        bare="",
+    ),
     *_CONVERTER,
     *_STATUS,
     Column("bus_key", "ignored"),
@@ -213,6 +246,7 @@ EVENTS = (
         additive=True,
     ),
     *_ELEMENT,
+    Column("group", "text", "(event|contingency)?group(name)?|(ereignis)?gruppe"),
     Column("split_buses", "text", "(separated|island(ed)?)buses"),
     Column("split_zone", "text", "(separated|island(ed)?)zone"),
     Column("split_key", "ignored"),
@@ -249,10 +283,11 @@ UNITS = (
         "xds_pu",
         "number",
         "xds|xdp|xpd|unitx|transientreactance|transientereaktanz",
-        {"pu": 1.0, "percent": 0.01},
+        _PER_UNIT,
         "pu",
     ),
-    *(Column(name, "number") for name in DYNAMIC_COLUMNS),
+    *(Column(name, "number") for name in DYNAMIC_COLUMNS if name != LOAD_DAMPING),
+    Column(LOAD_DAMPING, "number", "(load)?damping|selbstregeleffekt", {"percentperhz": 1.0}, "%/Hz", bare=""),
     *(Column(name, "text") for name in CONTROL_COLUMNS),
     Column("max_p_mw", "number", "pmax|maxp", MW, "MW"),
     *(Column(name, "ignored") for name in ("type", "sn_origin", "inertia_origin", "damping_origin", "xds_origin")),

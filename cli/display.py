@@ -35,6 +35,8 @@ LABELS = {
     "rocof_bus": "that\nbus",
     "centre_rocof_hz_per_s": "at centre\nHz/s",
     "nadir_hz": "nadir\nHz",
+    "peak_hz": "zenith\nHz",
+    "steady_state_hz": "settles\nHz",
     "response_mw": "response\nMW",
     "price_per_mw": "price\nper MW",
     "nadir_before_hz": "nadir before\nHz",
@@ -133,13 +135,13 @@ def _cells(column: pd.Series) -> list[str]:
     if column.dtype.kind != "f":
         return ["" if missing else plain(cell) for cell, missing in zip(column, column.isna(), strict=True)]
     decimals = _decimals(column)
-    return ["" if math.isnan(cell) else f"{cell:,.{decimals}f}" for cell in column]
+    return ["" if math.isnan(cell) else f"{round(cell, decimals) + 0.0:,.{decimals}f}" for cell in column]
 
 
 def _decimals(column: pd.Series) -> int:
-    """Four digits of the largest figure; money at least to the cent, and a nadir to the millihertz."""
+    """Four digits of the largest figure; money at least to the cent, and a frequency to the millihertz."""
     name = str(column.name)
-    if name.startswith("nadir"):
+    if name.startswith(("nadir", "peak_hz", "steady_state")) or name in ("worst", "room"):
         return 3
     largest = max((abs(cell) for cell in column if math.isfinite(cell)), default=0.0)
     decimals = 3 - math.floor(math.log10(largest)) if largest else 0

@@ -14,9 +14,6 @@ from .results import holds_result
 if TYPE_CHECKING:
     Requirement = ppi.GridCode | ppi.InertiaFloor | ppi.PrimaryEffort | ppi.Rocof | ppi.H2Bound
 
-DEFAULT_WINDOW_S = 0.5
-"""That of GridCode."""
-
 
 def _device(_context: click.Context, _option: click.Parameter, values: tuple[str, ...]) -> ppi.Device | None:
     if not values:
@@ -27,7 +24,7 @@ def _device(_context: click.Context, _option: click.Parameter, values: tuple[str
     except ppi.InputError:
         raise
     except (TypeError, ValueError):
-        raise click.BadParameter("give h_s, x_pu, lagged or lag_s with a number, as in x_pu=0.15.") from None
+        raise click.BadParameter("give h_s, x_pu, lagged, lag_s or p_max_pu with a number, as in x_pu=0.15.") from None
 
 
 device = click.option(
@@ -37,8 +34,12 @@ device = click.option(
     metavar="NAME=VALUE",
     help="What awards are built as in the full model. Repeatable.  [default: h_s=10 x_pu=0.2 lagged=0.8 lag_s=0.1]",
 )
-nadir = click.option(
-    "--nadir", "nadir_hz", type=float, metavar="HZ", help="Lowest frequency that the grid code allows."
+load_damping = click.option(
+    "--load-damping",
+    "load_damping_percent_per_hz",
+    type=float,
+    metavar="PERCENT_PER_HZ",
+    help="How the power of all loads follows frequency.  [default: each load's own]",
 )
 zip_percent = click.option(
     "--zip",
@@ -48,8 +49,45 @@ zip_percent = click.option(
     metavar="Z I P",
     help="Percent of constant impedance, current and power in all loads.  [default: each load's own]",
 )
-linear = click.option("--linear", is_flag=True, default=None, help="Simulate the linearised equations.")
-margin = click.option("--margin", type=float, help="Fraction of the grid code's limits to keep in hand.  [default: 0]")
+FREQUENCY_LIMITS = {"nadir_hz", "zenith_hz", "steady_state_deviation_hz"}
+
+
+def _code_arguments(
+    window_s: float | None,
+    nadir_hz: float | None,
+    zenith_hz: float | None,
+    steady_state_deviation_hz: float | None,
+    margin: float | None,
+    device: ppi.Device | None,
+    load_damping_percent_per_hz: float | None,
+    zip_percent: tuple[float, ...] | None,
+    linear: bool | None,
+) -> dict[str, Any]:
+    """Those of GridCode that are given, besides its RoCoF and its scope."""
+    return {name: value for name, value in locals().items() if value is not None}
+
+
+code = group(
+    "code",
+    _code_arguments,
+    click.option(
+        "--window", "window_s", type=float, metavar="S", help="Window of a grid code's RoCoF.  [default: 0.5]"
+    ),
+    click.option("--nadir", "nadir_hz", type=float, metavar="HZ", help="Lowest frequency that the grid code allows."),
+    click.option("--zenith", "zenith_hz", type=float, metavar="HZ", help="Highest frequency that it allows."),
+    click.option(
+        "--steady-state",
+        "steady_state_deviation_hz",
+        type=float,
+        metavar="HZ",
+        help="How far from rated frequency it may settle.",
+    ),
+    click.option("--margin", type=float, help="Fraction of the grid code's limits to keep in hand.  [default: 0]"),
+    device,
+    load_damping,
+    zip_percent,
+    click.option("--linear", is_flag=True, default=None, help="Simulate the linearised equations."),
+)
 
 
 def _floor(texts: tuple[str, ...]) -> ppi.InertiaFloor:
@@ -86,21 +124,16 @@ def _requirement(
     weight: float | None,
     all_buses: bool,
     h2_bound: str | None,
-    window_s: float | None,
-    nadir_hz: float | None,
-    margin: float | None,
-    device: ppi.Device | None,
-    zip_percent: tuple[float, ...] | None,
-    linear: bool | None,
     floor: tuple[str, ...],
+    code: dict[str, Any],
 ) -> Requirement | None:
     """The one requirement that the options state, or None if they state none."""
-    code_given = window_s is not None or nadir_hz is not None
+    code_given = bool(code.keys() & {"window_s", *FREQUENCY_LIMITS})
     frequency_given = code_given or rocof is not None
     effort_given = all_buses or any(value is not None for value in (pi_tot, limit, weight, h2_bound))
-    if not code_given and (margin is not None or device or zip_percent or linear):
+    if code and not code_given:
         raise click.UsageError(
-            "--zip, --linear, --margin and --device go with a grid code: give --window or --nadir too."
+            "--load-damping, --zip, --linear, --margin and --device go with a grid code: give --window or --nadir too."
         )
     if [frequency_given, effort_given, bool(floor)].count(True) > 1:
         raise click.UsageError("Give one requirement: --rocof, --floor, or --pi-tot with its options.")
@@ -108,17 +141,7 @@ def _requirement(
         raise click.UsageError("--scope goes with --rocof.")
 
     if code_given:
-        window_s = DEFAULT_WINDOW_S if window_s is None else window_s
-        return ppi.GridCode(
-            rocof,
-            nadir_hz,
-            window_s,
-            scope or "bus",
-            margin or 0.0,
-            device,
-            zip_percent=zip_percent,
-            linear=bool(linear),
-        )
+        return ppi.GridCode(rocof, scope=scope or "bus", **code)
     if rocof is not None:
         return ppi.Rocof(rocof, scope or "bus")
     if effort_given:
@@ -135,16 +158,9 @@ requirement = group(
         "--rocof",
         type=float,
         metavar="HZ_PER_S",
-        help="Limit on the RoCoF after each event; alone, on the initial one.",
+        help="Limit on the RoCoF after each event; without --window or another limit, on the initial one.",
     ),
-    click.option(
-        "--window", "window_s", type=float, metavar="S", help="Make it a grid code, with RoCoF over this window."
-    ),
-    nadir,
-    margin,
-    device,
-    zip_percent,
-    linear,
+    code,
     click.option(
         "--floor", multiple=True, metavar="[ZONE=]MWS", help="Least inertia of each island, or of a zone. Repeatable."
     ),

@@ -27,7 +27,7 @@ _EVENT_COLUMNS = [
     "shortfall_mws",
     "binding",
 ]
-_CHECK_COLUMNS = ["name", "bus", "p_mw", "rocof_hz_per_s", "rocof_bus", "centre_rocof_hz_per_s", "nadir_hz", "met"]
+_CHECK_COLUMNS = ["name", "bus", "p_mw", "rocof_hz_per_s", "rocof_bus", "centre_rocof_hz_per_s", "nadir_hz"]
 
 
 def holds_result(net: Any) -> bool:
@@ -54,8 +54,9 @@ def show_market(result: Any, rows: int) -> None:
     say(result)
     _show_allocations(result)
     show("Winners", largest_first(with_award(result.owners), "payment"), rows=rows)
-    if "floors" in tables:
-        show("Floors", tables["floors"], rows=rows)
+    for name in ("floors", "limits"):
+        if name in tables:
+            show(name.capitalize(), tables[name], rows=rows)
     buses = tables["buses"].query("procured_mws > 0 or shortfall_mws > 0")
     buses = largest_first(buses, "shortfall_mws", "procured_mws")
     show("Buses with an award or a shortfall", buses, _BUS_COLUMNS, rows)
@@ -84,7 +85,9 @@ def show_check(check: Any, rows: int) -> None:
     say(check)
     events = check.tables()["events"].sort_values(["met", "rocof_hz_per_s"], ascending=[True, False], kind="stable")
     events["met"] = events["met"].map({True: "yes", False: "no"})
-    show("Events in the dynamic model, worst first", events.rename_axis(None), _CHECK_COLUMNS, rows)
+    further = {"peak_hz": check.code.zenith_hz, "steady_state_hz": check.code.steady_state_deviation_hz}
+    columns = [*_CHECK_COLUMNS, *(column for column, limit in further.items() if limit), "met"]
+    show("Events in the dynamic model, worst first", events.rename_axis(None), columns, rows)
 
 
 def check_as_json(check: Any) -> dict[str, Any]:

@@ -33,15 +33,17 @@ FIGURES = {
 @click.option("--p-mw", type=float, help="Size of the step; positive for a loss of generation.")
 @click.option("--trip", metavar="UNIT", help="Trip a unit instead, given by table and index, as in gen:3.")
 @click.option("--split", metavar="BUSES", help="Split these buses from the rest instead, as in 4,5,6; or zone=NAME.")
+@click.option("--group", metavar="NAME", help="Run a group of the events instead.")
 @click.option("--duration", "duration_s", default=10.0, show_default=True, metavar="S", help="Time to simulate.")
 @click.option("--step", "step_s", default=0.01, show_default=True, metavar="S", help="Time between samples.")
 @click.option(
     "--window", "window_s", default=0.5, show_default=True, metavar="S", help="Window over which RoCoF is averaged."
 )
 @click.option("--governor", "governor_s", type=float, metavar="S", help="Lag of the governors.  [default: none]")
-@shared.files()
+@shared.files("events")
 @shared.options("linearise", full=True)
 @requirements.device
+@requirements.load_damping
 @requirements.zip_percent
 @shared.export
 @shared.rows
@@ -70,8 +72,8 @@ def simulate(
         event |= _tripped_unit(trip)
     elif split and not re.fullmatch(r"zone=.+|\d{1,18}([ ,]+\d{1,18})*", split):
         raise click.UsageError("--split takes buses, as in 4,5,6, or a zone, as in zone=north.")
-    elif not split and (event["bus"] is None or event["p_mw"] is None):
-        raise click.UsageError("Give --bus with --p-mw, or --trip, or --split.")
+    elif not split and not event["group"] and (event["bus"] is None or event["p_mw"] is None):
+        raise click.UsageError("Give --bus with --p-mw, or --trip, --split or --group.")
     check_outputs(files.paths, tables=export)
     net = files.load()
     buses = ppi.with_case_numbers(net, net.bus[[]].rename_axis("bus"))
@@ -96,7 +98,7 @@ def simulate(
         show_json({**location, "p_mw": simulation.p_mw, **tables})
         return
     say(
-        f"{_event_name(trip, split)} at bus {simulation.bus_label}: {simulation.p_mw:,.1f} MW. "
+        f"{_event_name(trip, split, event['group'])} at bus {simulation.bus_label}: {simulation.p_mw:,.1f} MW. "
         f"The window is {event['window_s']:g} s."
     )
     _show_figures(simulation.summary)
@@ -131,7 +133,9 @@ def _split_area(buses: Any, split: str) -> str | list[int]:
     return [index_of.get(int(number), -1) for number in re.findall(r"\d+", split)]
 
 
-def _event_name(trip: str | None, split: str | None) -> str:
+def _event_name(trip: str | None, split: str | None, group: str | None) -> str:
+    if group:
+        return f"Group {group}"
     if trip:
         return f"Trip of {trip}"
     return "Split" if split else "Step"

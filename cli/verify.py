@@ -18,24 +18,17 @@ from .streams import wrote
 
 NOT_MET = 3
 """The exit code."""
-CODE_OPTIONS = ("rocof_hz_per_s", "nadir_hz", "window_s", "scope", "margin", "zip_percent", "linear")
-"""The options that are arguments of GridCode. The others go to `verify`."""
 
 
 @click.command()
 @click.option("--rocof", "rocof_hz_per_s", type=float, metavar="HZ_PER_S", help="Limit on the RoCoF over the window.")
-@click.option("--window", "window_s", type=float, metavar="S", help="Window of that limit.  [default: 0.5]")
 @click.option("--scope", type=click.Choice(["bus", "system"]), help="Where that limit holds.  [default: bus]")
-@requirements.nadir
-@requirements.margin
+@requirements.code
 @click.option(
     "--allocation",
     type=click.Choice(["none", "regulatory", "market"]),
     help="Which inertia of a result file counts.  [default: market]",
 )
-@requirements.device
-@requirements.zip_percent
-@requirements.linear
 @click.option("--worst", type=click.IntRange(min=1), metavar="N", help="Run only the N events that look worst.")
 @click.option(
     "--duration", "duration_s", type=float, metavar="S", help="Least time to follow each event.  [default: 30]"
@@ -49,7 +42,13 @@ CODE_OPTIONS = ("rocof_hz_per_s", "nadir_hz", "window_s", "scope", "margin", "zi
 @shared.rows
 @shared.as_json
 def verify(
-    files: shared.Files, export: Path | None, report: Path | None, rows: int, as_json: bool, **given: Any
+    files: shared.Files,
+    code: dict[str, Any],
+    export: Path | None,
+    report: Path | None,
+    rows: int,
+    as_json: bool,
+    **given: Any,
 ) -> None:
     """Check every event against a grid code. Exits with 3 if it is not met.
 
@@ -60,8 +59,9 @@ def verify(
       pp-inertia verify case.raw --dyr case.dyr --rocof 1 --nadir 59.2 --report check.html
       pp-inertia verify result.json --device x_pu=0.15
     """
-    given = {name: value for name, value in given.items() if value is not None}
-    limits = {name: given.pop(name) for name in CODE_OPTIONS if name in given}
+    given = {name: value for name, value in (given | code).items() if value is not None}
+    of_code = {field.name for field in dataclasses.fields(ppi.GridCode)} - {"device"}
+    limits = {name: given.pop(name) for name in of_code & given.keys()}
     check_outputs(files.paths, tables=export, report=report)
     net = files.load()
     check = ppi.verify(net, _code(net, limits), **given)
@@ -84,9 +84,9 @@ def verify(
 
 def _code(net: Any, limits: dict[str, Any]) -> ppi.GridCode:
     """The code that the options state. If they set no limit, they amend that of the net's result."""
-    if "rocof_hz_per_s" in limits or "nadir_hz" in limits:
+    if limits.keys() & {"rocof_hz_per_s", *requirements.FREQUENCY_LIMITS}:
         return ppi.GridCode(**limits)
     stored: ppi.GridCode | None = ppi.read_result(net).requirement.grid_code if holds_result(net) else None
     if not stored:
-        raise click.UsageError("Give a limit: --rocof, --nadir, or both.")
+        raise click.UsageError("Give a limit: --rocof, --nadir, --zenith or --steady-state.")
     return dataclasses.replace(stored, **limits)

@@ -77,7 +77,8 @@ def market_row(net):
     return net.res_inertia_summary.loc["market"]
 
 
-RING = Path(__file__).parent / "cases" / "ring"
+CASES = Path(__file__).parent / "cases"
+RING = Path(__file__).parents[1] / "grids" / "ring"
 
 
 @cache

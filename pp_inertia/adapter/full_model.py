@@ -18,12 +18,14 @@ from pp_inertia.adapter.network.power_flow import NoPowerFlow
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.block_reader import BlockReader
+from pp_inertia.adapter.units.contracts import read_contracts
 from pp_inertia.adapter.units.data import GENERATING, LOAD_DAMPING
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import positive
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.blocks import Block, Follower
+from pp_inertia.dynamics.equipment import Standing
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.network import Network
 from pp_inertia.dynamics.simulator import Measured, Simulator
@@ -67,6 +69,8 @@ class FullModel:
     model: Model
     network: Network
     blocks: list[Block]
+    standing: Standing
+    """The contracts among the units. Their numbers as blocks follow those of `blocks`."""
     block_of_unit: Ints
     """−1 for a unit that does not respond."""
     q_mvar: Floats
@@ -224,6 +228,8 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
 
     reader = BlockReader(net, model, np.nan_to_num(output_mw) + 1j * q_mvar)
     responding = (grid.machines.inertia > 0) | (grid.machines.damping > 0) | reader.regulating()
+    contracts = read_contracts(net, model, running, reader.faults)
+    responding[contracts.units] = False
     members = np.flatnonzero(running & responding & ~units.stiff)
     unit_blocks = [reader.block(unit) for unit in members.tolist()]
     reader.faults.check()
@@ -231,6 +237,7 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
         unit_blocks = [Follower(0)]
     block_of_unit = np.full(len(running), -1)
     block_of_unit[members] = np.arange(len(members))
+    block_of_unit[contracts.units] = len(unit_blocks) + np.arange(len(contracts.units))
     island = grid.branches.island
     network = Network(
         _admittance(grid), voltage, *loads, free_angle, free_voltage, island, grid.f_hz, options.linear or not flow
@@ -238,4 +245,4 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
     notes = reader.notes()
     if options.zip_percent and not flow:
         notes.append("zip_percent has no effect, since the flat network holds every voltage.")
-    return FullModel(model, network, unit_blocks, block_of_unit, q_mvar, notes)
+    return FullModel(model, network, unit_blocks, contracts.standing(model), block_of_unit, q_mvar, notes)

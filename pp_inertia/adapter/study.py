@@ -117,11 +117,6 @@ def read_dynamic_study(
     offers = read_offers(net, faults, notes, products, simulated=True)
     listed = read_events(net, faults, notes)
     faults.check()
-    if listed is not None and listed.splits.any():
-        raise InputError(
-            "A GridCode market does not take system splits. Clear them on a Rocof limit, and check the result "
-            "with verify."
-        )
     linearise = None if options.linearise == "ac" else options.linearise
     full = read_dynamic_model(net, linearise, options.strict, options.tau_s, full_options)
     model = full.model

@@ -79,7 +79,7 @@ def full_run(
         disturbance = replace(disturbance, spread=sides.spread.sum(axis=1, keepdims=True))
     traces = full_traces(simulator, bought.amount, disturbance, times, grid.point)
     rocof = np.abs(traces.block_rocof).max(axis=0, initial=0.0)
-    peak_mw = np.abs(traces.block_mw[:, len(full.blocks) :]).max(axis=0, initial=0.0)
+    peak_mw = np.abs(traces.block_mw[:, len(full.blocks) :][:, : len(bought.amount)]).max(axis=0, initial=0.0)
     machines = np.flatnonzero(np.isin(full.block_of_unit, simulator.system.machines))
     first_rocof = np.nan
     if len(traces.block_rocof):

@@ -20,6 +20,18 @@ from pp_inertia.common.arrays import Floats, Ints
 Phasors = NDArray[np.complexfloating[Any, Any]]
 
 
+def power_jacobian(admittance: Any, voltage: Phasors, load_slope: Phasors | None = None) -> Any:
+    """∂(P, Q)/∂(θ, ln V): all angles, then all voltages."""
+    phasor = sparse.diags(voltage)
+    mutual = phasor @ (admittance @ phasor).conj()
+    injected = sparse.diags(np.asarray(mutual.sum(axis=1)).ravel())
+    by_angle = 1j * (injected - mutual)
+    by_voltage = injected + mutual
+    if load_slope is not None:
+        by_voltage += sparse.diags(load_slope)
+    return sparse.csr_array(sparse.bmat([[by_angle.real, by_voltage.real], [by_angle.imag, by_voltage.imag]]))
+
+
 @dataclass(frozen=True)
 class OperatingPoint:
     admittance: Any
@@ -55,18 +67,12 @@ class OperatingPoint:
         return replace(self, admittance=admittance, voltage=voltage, load_slope=load_slope)
 
     def jacobian(self, *, lossless: bool) -> Any:
-        """∂(P, Q)/∂(θ, ln V): all angles, then all voltages."""
         admittance = self.admittance
         load_slope = self.load_slope
         if lossless:
             admittance = (admittance - admittance.conj().T) / 2
             load_slope = 1j * load_slope.imag
-        phasor = sparse.diags(self.voltage)
-        mutual = phasor @ (admittance @ phasor).conj()
-        injected = sparse.diags(np.asarray(mutual.sum(axis=1)).ravel())
-        by_angle = 1j * (injected - mutual)
-        by_voltage = injected + mutual + sparse.diags(load_slope)
-        return sparse.csr_array(sparse.bmat([[by_angle.real, by_voltage.real], [by_angle.imag, by_voltage.imag]]))
+        return power_jacobian(admittance, self.voltage, load_slope)
 
     def loss_factors(self, passive: Ints) -> Floats:
         """For each point, the MW that all points with a held angle pick up for one MW drawn there."""

@@ -90,6 +90,8 @@ class Infeed(NamedTuple):
     rotor: Rotor | None = None
     pending: Signal | None = None
     """Positive while it has yet to change by the clock."""
+    until_covered: bool = False
+    """Whether it stops rising once all such infeeds together cover the loss."""
 
 
 @dataclass(frozen=True)

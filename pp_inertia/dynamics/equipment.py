@@ -12,6 +12,8 @@ from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae.equations import Signal
 from pp_inertia.dynamics.blocks import Block, Infeed, Terminal
 
+COVER = 1.1
+"""Ramps without a trigger stop once together they give this multiple of the loss. The nadir has passed by then."""
 TINY = 1e-9
 """Keeps a share defined where there is nothing to share."""
 
@@ -74,6 +76,12 @@ class Sites:
     """Sites with the same number from 0 share their headroom."""
     headroom_mw: Floats
 
+    def __add__(self, other: "Sites") -> "Sites":
+        """They share no converter."""
+        theirs = np.where(other.converter < 0, -1, other.converter + self.converter.max(initial=-1) + 1)
+        headroom_mw = np.append(self.headroom_mw, other.headroom_mw)
+        return Sites([*self.equipment, *other.equipment], np.append(self.converter, theirs), headroom_mw)
+
     @property
     def point(self) -> Ints:
         return np.concatenate([np.arange(0), *(each.point for each in self.equipment)])
@@ -93,6 +101,7 @@ class Sites:
         for equipment in self.equipment:
             infeeds += equipment.feed(sites[len(infeeds) :][: len(equipment.point)])
             gives_way += [equipment.gives_way] * len(equipment.point)
+        _stop_when_covered(infeeds, sites)
         for converter in np.unique(self.converter[self.converter >= 0]).tolist():
             members = np.flatnonzero(self.converter == converter).tolist()
             headroom_mw = float(self.headroom_mw[members[0]])
@@ -107,3 +116,21 @@ class Sites:
                 share = (sites[at].amount + TINY) / size if len(cut) > 1 else 1.0
                 infeeds[at] = infeeds[at]._replace(p=infeeds[at].p - excess * share)
         return infeeds
+
+
+def _stop_when_covered(infeeds: list[Infeed], sites: Sequence[Site]) -> None:
+    for island, loss in {site.island: site.loss for site in sites}.items():
+        ramps = [at for at, site in enumerate(sites) if site.island == island and infeeds[at].until_covered]
+        if not ramps:
+            continue
+        most = COVER * loss.above(0.0)
+        share = most / (most + loss.equations.total(infeeds[at].p for at in ramps).above(most) + TINY)
+        for at in ramps:
+            infeeds[at] = infeeds[at]._replace(p=infeeds[at].p * share)
+
+
+class Standing(NamedTuple):
+    """Sites whose amounts were bought earlier."""
+
+    sites: Sites
+    amount: Floats

@@ -213,10 +213,15 @@ class Governor:
     limits: tuple[float, float] | None = None
     """Of the power in pu, in place of the record's."""
 
+    def room(self, p_pu: float, mva: float) -> tuple[float, float]:
+        """How far its steady power can fall and rise from here."""
+        built = turbine(self.record, p_pu, mva)
+        low, high = self.limits or (built.low, built.high)
+        return low - p_pu, high - p_pu
+
     def power(self, speed: Signal, electrical_power: Signal, mva: float) -> Signal:
         """The change of the mechanical power."""
         p_pu = electrical_power.rest
-        built = turbine(self.record, p_pu, mva)
-        low, high = self.limits or (built.low, built.high)
-        shaft = Shaft(-self.factor * speed, speed, electrical_power.change, min(low - p_pu, 0.0), max(high - p_pu, 0.0))
-        return built.power(shaft)
+        down, up = self.room(p_pu, mva)
+        shaft = Shaft(-self.factor * speed, speed, electrical_power.change, min(down, 0.0), max(up, 0.0))
+        return turbine(self.record, p_pu, mva).power(shaft)

@@ -15,8 +15,6 @@ from pp_inertia.dynamics.controls import delay
 from pp_inertia.dynamics.equipment import TINY, Equipment, Site
 from pp_inertia.dynamics.timeline import BLIND_S, INSTANT_S, SPAN_S
 
-COVER = 1.1
-"""Ramps without a trigger stop once together they give this multiple of the loss. The nadir has passed by then."""
 SHORTEST_RAMP_S = 1e-5
 """Stands in for a step."""
 LONGEST_HOLD_S = 300.0
@@ -135,11 +133,5 @@ class Reserve(Equipment):
             for site, terms in zip(sites, self.terms, strict=True):
                 share, pending = _activation(terms, site.terminal, clock)
                 mw = terms.direction(site.terminal.f_hz) * site.amount * share
-                infeeds.append(Infeed(mw, 0.0 * mw, pending=site.amount * pending))
-        for island, loss in {site.island: site.loss for site in sites}.items():
-            ramps = [at for at, site in enumerate(sites) if site.island == island and not self.terms[at].trigger_hz]
-            most = COVER * loss.above(0.0)
-            share = most / (most + equations.total(infeeds[at].p for at in ramps).above(most) + TINY)
-            for at in ramps:
-                infeeds[at] = infeeds[at]._replace(p=infeeds[at].p * share)
+                infeeds.append(Infeed(mw, 0.0 * mw, pending=site.amount * pending, until_covered=not terms.trigger_hz))
         return infeeds

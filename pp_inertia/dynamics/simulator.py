@@ -100,16 +100,19 @@ class Simulator:
         self._last_change_s = self.system.sites.last_change_s
         self._drop_s = self.system.sites.drop_s
 
+    def _acting(self, amount: Floats) -> Bools:
+        return np.append(amount, self.system.standing) > 0
+
     def watched_s(self, amount: Floats) -> float:
         """For how long a plan must be watched at least: a span after its sites have last acted by the clock."""
-        spans = math.ceil(self._last_change_s[amount > 0].max(initial=0.0) / SPAN_S)
+        spans = math.ceil(self._last_change_s[self._acting(amount)].max(initial=0.0) / SPAN_S)
         return min((spans + 1) * SPAN_S, LONGEST_WATCHED_S) if spans else 0.0
 
     def lengthened(self, timeline: Timeline, amount: Floats) -> Timeline:
         """For one plan, so that a site without an award changes nothing. The fine steps alone stay as they are."""
         if not timeline.coarse:
             return timeline
-        last_drop_s = self._drop_s[(amount > 0) & (self._drop_s < LONGEST_FINE_S)].max(initial=0.0)
+        last_drop_s = self._drop_s[self._acting(amount) & (self._drop_s < LONGEST_FINE_S)].max(initial=0.0)
         duration_s = max(timeline.watched_s, self.watched_s(amount))
         return timeline.lasting(duration_s, fine_s=math.ceil(last_drop_s) + AFTER_DROP_S if last_drop_s else 0.0)
 
@@ -160,7 +163,8 @@ class Simulator:
             for first in range(0, len(own), MOST_RUNS):
                 batch = disturbances.take(own[first : first + MOST_RUNS])
                 amounts = np.tile(amount[:, None], len(batch))
-                for trajectory, power in follow(system, batch, amounts, timeline, system.power[len(system.point) :]):
+                rows = system.power[len(system.point) :][: len(amount)]
+                for trajectory, power in follow(system, batch, amounts, timeline, rows):
                     if sound := trajectory.before_failure():
                         peak = np.maximum(peak, np.abs(power[: sound.timeline.watched]).max(axis=0))
         return peak

@@ -11,7 +11,7 @@ from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae.equations import Equations, Signal
 from pp_inertia.dae.program import compile_program
 from pp_inertia.dynamics.blocks import Block, Infeed, Terminal
-from pp_inertia.dynamics.equipment import Site, Sites
+from pp_inertia.dynamics.equipment import Site, Sites, Standing
 from pp_inertia.dynamics.network import Balances, Network
 
 COLLAPSE_S = 1.0
@@ -61,25 +61,32 @@ class Disturbances:
 
 
 class System:
-    """Its attributes that name signals hold their rows. Blocks are the units, and then the sites.
+    """Its attributes that name signals hold their rows. Infeeds are the units, the sites and the standing sites.
+
+    The blocks that can trip are the units, and then the standing sites.
 
     It is `detailed` if each block's power and acceleration can be recorded.
     """
 
-    def __init__(self, network: Network, units: Sequence[Block], sites: Sites, *, detailed: bool = False) -> None:
+    def __init__(
+        self, network: Network, units: Sequence[Block], sites: Sites, standing: Standing, *, detailed: bool = False
+    ) -> None:
         self.network = network
-        self.sites = sites
+        self.standing = standing.amount
         self.point = np.array([unit.point for unit in units], int)
         self.inertia = np.array([unit.inertia for unit in units], float)
         self._equations = equations = Equations(linear=network.linear)
         balances = Balances(network, equations)
         running = [equations.given(1.0) for _ in units]
         amounts = [equations.given() for _ in sites.point]
+        in_force = [equations.given(1.0) for _ in standing.amount]
+        self.sites = sites = sites + standing.sites
+        all_amounts = [*amounts, *(on * each for on, each in zip(in_force, standing.amount.tolist(), strict=True))]
         losses = [equations.given() for _ in range(network.island.max() + 1)]
         weights = [equations.given() for _ in units]
 
         infeeds = [_unit(unit, balances.terminals[unit.point], on) for unit, on in zip(units, running, strict=True)]
-        places = zip(sites.point.tolist(), amounts, network.island[sites.point].tolist(), strict=True)
+        places = zip(sites.point.tolist(), all_amounts, network.island[sites.point].tolist(), strict=True)
         infeeds += sites.feed(
             [Site(balances.terminals[at], each, island, losses[island]) for at, each, island in places]
         )
@@ -87,8 +94,10 @@ class System:
             balances.connect(point, infeed)
         balances.close()
 
-        self._unit_mva = np.array([complex(each.p.rest, each.q.rest) for each in infeeds[: len(units)]])
-        self._running = self._rows(running)
+        at_rest = [complex(each.p.rest, each.q.rest) for each in infeeds[: len(units)]]
+        self._block_mva = np.append(at_rest, np.zeros(len(in_force)))
+        self._block_point = np.append(self.point, standing.sites.point)
+        self._running = self._rows([*running, *in_force])
         self._loss = self._rows(losses)
         self._weight = self._rows(weights)
         self._lost = self._rows(part for parts in balances.lost for part in parts).reshape(-1, 2).T
@@ -156,11 +165,12 @@ class System:
         runs = np.arange(len(disturbances))
         trips = np.nonzero(disturbances.blocks >= 0)[0]
         tripped = disturbances.blocks[disturbances.blocks >= 0]
-        running = np.ones((len(self.point), len(runs)))
+        running = np.ones((len(self._running), len(runs)))
         running[tripped, trips] = 0.0
         lost = disturbances.lost(len(island))
-        np.subtract.at(lost, (self.point[tripped], trips), self._unit_mva[tripped])  # That part goes with the block.
-        inertia = self.inertia[:, None] * running * (island[self.point, None] == island[disturbances.point])
+        np.subtract.at(lost, (self._block_point[tripped], trips), self._block_mva[tripped])  # It goes with the block.
+        same_island = island[self.point, None] == island[disturbances.point]
+        inertia = self.inertia[:, None] * running[: len(self.point)] * same_island
 
         memory[:] = self.layout.rest[:, None]
         memory[self._running] = running

@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from nets import RING, assert_same_tables, assumes, chain, ring, tables
+from nets import CASES, RING, assert_same_tables, assumes, chain, ring, tables
 from pandapower.toolbox import merge_nets
 from scipy.integrate import solve_ivp
 
@@ -17,8 +17,8 @@ CODE = ppi.GridCode(1, 49.2)
 
 def test_the_ring_agrees_with_andes():
     ratios = []
-    for bus, p_mw, bought, h_scale, recorded in json.loads(RING.with_name("ring_in_andes.json").read_text()):
-        net = ppi.load_grid(RING.with_suffix(".raw"), dyr=RING.with_name("ring_steam.dyr"))
+    for bus, p_mw, bought, h_scale, recorded in json.loads((CASES / "ring_in_andes.json").read_text()):
+        net = ppi.load_grid(RING.with_suffix(".raw"), dyr=CASES / "ring_steam.dyr")
         net.gen["h_s"] *= h_scale
         net.ext_grid["h_s"] *= h_scale
         event = {"bus": bus, "p_mw": p_mw} if p_mw else {"et": "gen", "element": net.gen.index[net.gen.bus == bus][0]}

@@ -117,7 +117,8 @@ def test_triggers_are_bought_as_cheaply_as_a_grid_search_finds():
 SHEETS = {
     "offers": "Bidder,Bus,Inertia (MWs),Price,Technology,Reactance (%),Rating (MVA)\n"
     "Ash,13,4000,1.0,Synchronous condenser,15,500\nElm,12,4000,1.1,BESS,,\nOak,14,4000,1.2,Flywheel,,\n",
-    "response": "Bidder,Bus,Power (MW),Price,Delay (ms),Ramp (s),Trigger frequency (Hz),Full at (Hz),Support duration (min)\n"
+    "response": "Bidder,Bus,Power (MW),Price,Delay (ms),Ramp (s),"
+    "Trigger frequency (Hz),Full at (Hz),Support duration (min)\n"
     "Fir,13,150,5,200,1,49.9,49.6,\nYew,14,150,6,200,1,49.8,,\nBox,12,150,1,0,1,49.8,,0.1\n"
     "Fir,13,150,5,200,1,50.1,,\nYew,14,150,6,200,1,50.1,50.3,\n",
     "events": "Name,Bus,Loss (MW),Group\n,13,70,station\n,14,60,station\nexport,12,-120,\n",

@@ -22,7 +22,7 @@ ONLY_SOURCE = "the island's only source: its loss is a blackout that no inertia 
 STIFF = "a stiff external grid holds the frequency"
 DEAD = "the bus is not energised"
 OFF = "the unit is not in service"
-NO_SOURCE = "this side of the split has no source, so it is a blackout that no inertia prevents"
+NO_SOURCE = "this side of the split is lost: it has no source of inertia or voltage, and so is a blackout"
 
 NEGLIGIBLE_MW = 1e-9
 """An infeed up to this is the rounding of a balance, and gets no trip of its own."""
@@ -140,9 +140,15 @@ class Contingencies:
         names = event_names(events)
         left_out = [
             f"Event {listing(names[reason == why])} is left out: {why}."
-            for why in (ONLY_SOURCE, DEAD, OFF, NO_SOURCE)
+            for why in (ONLY_SOURCE, DEAD, OFF)
             if (reason == why).any()
         ]
+        for name, p_mw in zip(names[reason == NO_SOURCE], events.p_mw[reason == NO_SOURCE], strict=True):
+            left_out.append(
+                f"Event {name} is left out: {NO_SOURCE}. To live it would need a machine or a grid-forming converter "
+                f"in its unit tables, {grid.f_hz * abs(p_mw) / 2:,.0f} MW·s for a RoCoF of 1 Hz/s, and "
+                f"{abs(p_mw):,.1f} MW of {'upward' if p_mw > 0 else 'downward'} response."
+            )
         return left_out + idle_members(self.candidates, events) + self._slack_notes(grid, events)
 
     def _slack_notes(self, grid: SwingGrid, events: Events) -> list[str]:

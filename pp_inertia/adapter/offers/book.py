@@ -50,6 +50,13 @@ class Offers:
     def terms_of(self, product: Product) -> Floats:
         return self.terms[self.rows(product), : len(product.terms)]
 
+    def direction(self, f_hz: float) -> Floats:
+        """By offer, as `Product.direction` gives it."""
+        return np.concatenate([product.direction(self.terms_of(product), f_hz) for product in self.products])
+
+    def mw_per_unit(self, mw_per_mws: float) -> Floats:
+        return np.array([product.mw_per_unit(mw_per_mws) for product in self.products])[self.product]
+
     @property
     def inertial(self) -> Bools:
         return self.rows(INERTIA)

@@ -15,6 +15,7 @@ from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.technologies import CONDENSER, CONVERTER, one_mws, technology_of
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.rows import append, new_rows
+from pp_inertia.adapter.units.contracts import DEVICE_COLUMNS
 from pp_inertia.common.arrays import Floats, Ints, Labels, ratio
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.equipment import Equipment, Scaled
@@ -73,6 +74,21 @@ class Inertia(Product):
             "a condenser has no converter, and no limit on its power",
             "Leave converter and headroom_mw blank, or change the technology",
         )
+
+    def contract(self, award: float, terms: Sequence[float], device: Device) -> dict[str, Any]:
+        condenser, x_pu, h_s = terms
+        columns = {
+            "type": CONDENSER if condenser else CONVERTER,
+            "sn_mva": award / (h_s or device.h_s),
+            "inertia_mws": award,
+            "damping_mw_per_hz": 0.0,
+            "xds_pu": x_pu or device.x_pu,
+            "follows_bus": 1.0,
+        }
+        own = {
+            name: getattr(device, name) for name in DEVICE_COLUMNS if getattr(device, name) != getattr(Device(), name)
+        }
+        return columns if condenser else columns | own
 
     def wanted(self, measure: Measure, loss_mw: float, terms: Floats, f_hz: float) -> str | None:
         return None if measure.lasting or len(terms) else "inertia"

@@ -9,10 +9,11 @@ import numpy as np
 from pp_inertia.adapter.full_model import FullModel
 from pp_inertia.adapter.offers.columns import bid_columns
 from pp_inertia.adapter.tables.columns import Table
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.equipment import Equipment
 from pp_inertia.dynamics.measures import Measure
+from pp_inertia.errors import InputError
 
 
 class Product(ABC):
@@ -61,6 +62,14 @@ class Product(ABC):
     def direction(self, terms: Floats, f_hz: float) -> Floats:
         """By offer: 1 if it only feeds power in, −1 if it only draws it, and 0 if it does both."""
         return np.zeros(len(terms))
+
+    def lasts(self, terms: Floats) -> Bools:
+        """By offer, whether what it gives never ends by the clock."""
+        return np.ones(len(terms), bool)
+
+    def contract(self, award: float, terms: Sequence[float], device: Device) -> dict[str, Any]:
+        """The columns of an sgen that stands for an award."""
+        raise InputError(f"No unit can stand for an award of {self.name}.")
 
     def wanted(self, measure: Measure, loss_mw: float, terms: Floats, f_hz: float) -> str | None:
         """In words, the kind of it that could help this measure, if none of these offers is of that kind."""

@@ -82,4 +82,4 @@ def simulator_for(full: FullModel, purchase: Purchase, device: Device | None, *,
         terms = own.terms[:, : len(product.terms)]
         equipment.append(product.equipment(full, full.model.grid.point[own.bus], terms, device or Device()))
     sites = Sites(equipment, purchase.converter, purchase.headroom_mw)
-    return Simulator([System(network, full.blocks, sites, detailed=detailed) for network in full.networks])
+    return Simulator([System(each, full.blocks, sites, full.standing, detailed=detailed) for each in full.networks])

@@ -11,7 +11,8 @@ from pp_inertia.adapter.offers.columns import bid_columns
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.rows import append, new_rows
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.adapter.units.contracts import RESPONSE_MW
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.equipment import Equipment
 from pp_inertia.dynamics.measures import Measure
@@ -71,10 +72,19 @@ class Response(Product):
     def direction(self, terms: Floats, f_hz: float) -> Floats:
         return np.array([ResponseTerms(*row).direction(f_hz) for row in terms.tolist()])
 
+    def lasts(self, terms: Floats) -> Bools:
+        return np.asarray(terms[:, self.terms.index("duration_s")] == 0)
+
+    def contract(self, award: float, terms: Sequence[float], device: Device) -> dict[str, Any]:
+        given = {
+            term: value for term, value in zip(self.terms, terms, strict=True) if value or term not in OPTIONAL_TERMS
+        }
+        return {"type": "converter", RESPONSE_MW: award, **given}
+
     def wanted(self, measure: Measure, loss_mw: float, terms: Floats, f_hz: float) -> str | None:
         suitable = self.direction(terms, f_hz) * loss_mw > 0
         if measure.lasting:
-            suitable &= terms[:, self.terms.index("duration_s")] == 0
+            suitable &= self.lasts(terms)
         if measure.early or suitable.any():
             return None
         kind = "upward response" if loss_mw > 0 else f"downward response, with a trigger_hz above {f_hz:g} Hz"

@@ -12,7 +12,7 @@ from pp_inertia.adapter.units import typical
 from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES
 from pp_inertia.common.arrays import Bools
 from pp_inertia.dynamics.ac import Phasors
-from pp_inertia.dynamics.blocks import Block, Converter, Device, Follower
+from pp_inertia.dynamics.blocks import Block, Follower
 from pp_inertia.dynamics.governors import Governor, turbine
 from pp_inertia.dynamics.machine import Excitation, Machine, Windings, try_controls
 from pp_inertia.errors import Faults, count, listing
@@ -65,8 +65,6 @@ class BlockReader:
         self._check_records(unit)
         if units.regulates_voltage[unit] and mw_per_hz and not units.inertia_mws[unit]:
             self.converters_with_droop.append(units.title(unit))
-        if mws and units.follows_bus[unit]:
-            return Converter(point, mws, Device())
         if mws:
             return self._machine(unit, point, mws, mw_per_hz)
         return self._follower(unit, point, mw_per_hz)

@@ -1,7 +1,7 @@
 """What a clearing may ask of a constraint set, whichever requirement it comes from."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -37,13 +37,6 @@ class ConstraintSet(ABC):
     @abstractmethod
     def worst_case(self, award: Floats, inertia: Floats) -> float:
         """In the requirement's unit. `inertia` is each constraint's with this award."""
-
-    @abstractmethod
-    def by_period(self, award: Floats, size: Floats) -> dict[str, Any]:
-        """The worst_case, the largest shortfall_mws and any worst_event.
-
-        `size` is by period and criterion: each event's size as a part of its size here.
-        """
 
     @abstractmethod
     def limits_in_reach(self) -> list[float]:

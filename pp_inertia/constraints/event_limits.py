@@ -9,7 +9,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.constraints.stability import edge_between
+from pp_inertia.constraints.stability import edge_between, last_to_hold
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.simulator import Functional, Measured, Simulator
 from pp_inertia.dynamics.system import Disturbances
@@ -92,11 +92,21 @@ class EventLimits:
         return [Measured(*self.memo[key]) for key in keys]
 
     def _measure(self, plans: Floats, events: Ints) -> list[Measured]:
-        disturbances = self.disturbances.take(np.tile(events, len(plans)))
-        amount = np.repeat(plans, len(events), axis=0).T
-        seen = self.simulator.measure(disturbances, amount, self.measures, self._whole_run)
-        parts = [seen.take(slice(at * len(events), (at + 1) * len(events))) for at in range(len(plans))]
-        for part, swinging in zip(parts, self.simulator.unstable_blocks(plans.T), strict=True):
+        return [seen for seen in self.measure_each(plans, [events] * len(plans)) if seen]
+
+    def measure_each(self, plans: Floats, events: Sequence[Ints]) -> list[Measured | None]:
+        """Each plan after its own events; None if it has none."""
+        counts = np.array([len(own) for own in events])
+        parts: list[Measured | None] = [None] * len(plans)
+        if not counts.any():
+            return parts
+        disturbances = self.disturbances.take(np.concatenate(events))
+        seen = self.simulator.measure(disturbances, np.repeat(plans, counts, axis=0).T, self.measures, self._whole_run)
+        ends = np.cumsum(counts)
+        for at, swinging in zip(
+            np.flatnonzero(counts), self.simulator.unstable_blocks(plans[counts > 0].T), strict=True
+        ):
+            parts[at] = part = seen.take(slice(ends[at] - counts[at], ends[at]))
             if len(swinging):
                 part.figure[:] = np.inf
                 part.fate[~part.failed] = Fate.GROWING_SWINGS
@@ -217,22 +227,26 @@ class EventLimits:
         ]
 
     def _with_edges(self, query: Query, cuts: Cuts) -> Cuts:
-        """In place of the planes of failed runs, which say nothing; unless the grid fails under the refuge too."""
-        if query.refuge is None:
+        """In place of the planes of failed runs, which say nothing; unless the grid fails under the refuge too.
+
+        Only the event that holds last on the way to the refuge gets one. Any other that still fails will have its turn.
+        """
+        failed = np.unique(cuts.constraint[cuts.value == 0])
+        if query.refuge is None or not len(failed):
             return cuts
-        for event in np.unique(self.event[cuts.constraint[cuts.value == 0]]).tolist():
-            failed = self.event[cuts.constraint] == event
-            constraints = cuts.constraint[failed]
-            self.late.update(constraints.tolist())  # A purchase may only put the failure off.
-            if not self.screen(query.refuge[None], constraints).all():
-                continue
-            disturbance = self.disturbances.take(np.array([event]))
-            edge = edge_between(self.simulator, disturbance, self._whole_run, query.placed, query.refuge, self.per_mws)
-            required = self.required[constraints]
-            origin = np.tile(edge.plan, (len(required), 1))
-            edges = Cuts(constraints, np.full(len(required), EDGE), origin, required, np.outer(required, edge.normal))
-            cuts = cuts.take(~failed) + edges
-        return cuts
+        self.late.update(failed.tolist())  # A purchase may only put the failure off.
+        curable = np.array([each for each in failed if self.screen(query.refuge[None], np.array([each])).all()], int)
+        if not len(curable):
+            return cuts
+        events = np.unique(self.event[curable])
+        disturbances = self.disturbances.take(events)
+        last, low, high = last_to_hold(self.simulator, disturbances, self._whole_run, query.placed, query.refuge)
+        disturbance = disturbances.take(np.array([last]))
+        edge = edge_between(self.simulator, disturbance, self._whole_run, (query.placed, low, high), self.per_mws)
+        required = self.required[curable]
+        origin = np.tile(edge.plan, (len(required), 1))
+        edges = Cuts(curable, np.full(len(required), EDGE), origin, required, np.outer(required, edge.normal))
+        return cuts.take(~np.isin(cuts.constraint, curable)) + edges.take(self.event[curable] == events[last])
 
     def _peaks(self, trajectory: Trajectory, run: int, number: int, query: Query, event: int) -> list["_Peak"]:
         """For each constraint that is asked of one run, its highest peaks and those that are tracked."""

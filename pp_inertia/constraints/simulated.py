@@ -4,7 +4,6 @@ import hashlib
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,6 +44,8 @@ class SimulatedConstraints(ConstraintSet):
     """The part that has been taken off each limit."""
     rocof_limit: float | None
     """In Hz/s. It says how much of a converter's headroom inertia takes."""
+    only: Ints | None = None
+    """The indices of the events that count, if not all do."""
 
     concave = False
 
@@ -54,14 +55,24 @@ class SimulatedConstraints(ConstraintSet):
         return self.study.full.for_events(self.events)
 
     @cached_property
-    def events(self) -> Events:
-        """Those that happen."""
+    def happens(self) -> Bools:
+        """By event of the study."""
         events = self.study.events
         assert events is not None
         happens = pd.isna(self.study.left_out) & ((events.p_mw != 0) | events.splits | pd.notna(events.parts))
-        if not happens.any():
+        return np.asarray(happens if self.only is None else happens & np.isin(events.index, self.only))
+
+    @cached_property
+    def events(self) -> Events:
+        """Those that happen."""
+        assert self.study.events is not None
+        if not self.happens.any():
             raise InputError(" ".join(["There is no event. Add one with create_event.", *self.study.event_notes()]))
-        return events.take(happens)
+        return self.study.events.take(self.happens)
+
+    def keys(self) -> list[tuple[int, int]]:
+        """Each constraint's event and measure, which are the same at every operating point."""
+        return list(zip(self.events.index[self.limits.event].tolist(), self.limits.measure.tolist(), strict=True))
 
     @cached_property
     def _sites(self) -> tuple[Purchase, Ints]:
@@ -87,7 +98,8 @@ class SimulatedConstraints(ConstraintSet):
         """A hash of all that a simulation takes. The limits are not part of it."""
         full, grid, sites = self.full, self.study.grid, self._sites[0]
         links = full.network.admittance.tocoo()
-        model = vars(replace(full.network, admittance=(links.row, links.col, links.data))), repr(full.blocks)
+        network = vars(replace(full.network, admittance=(links.row, links.col, links.data)))
+        model = network, repr(full.blocks), full.standing, [each.island for each in full.networks]
         places = grid.point, sites.product, sites.bus, sites.terms, sites.converter, sites.headroom_mw
         events = full.disturbances(self.events)
         kinds = [repr(type(each)) for each in (*self.measures, *sites.products)]
@@ -122,11 +134,9 @@ class SimulatedConstraints(ConstraintSet):
         """
         offers = self.study.offers
         mw_per_mws = 2 * (self.rocof_limit or 0.0) / self.study.grid.f_hz
-        mw_per_unit = np.array([product.mw_per_unit(mw_per_mws) for product in offers.products])[offers.product]
+        mw_per_unit = offers.mw_per_unit(mw_per_mws)
         matrix = np.where(offers.converter == np.arange(len(offers.headroom_mw))[:, None], mw_per_unit, 0.0)
-        direction = np.concatenate(
-            [product.direction(offers.terms_of(product), self.study.grid.f_hz) for product in offers.products]
-        )
+        direction = offers.direction(self.study.grid.f_hz)
         downward = matrix[:, direction < 0].any(axis=1)
         rows = np.vstack([matrix * (direction >= 0), matrix[downward] * (direction <= 0)])
         return SharedLimits(rows, np.append(offers.headroom_mw, offers.headroom_mw[downward]))
@@ -164,16 +174,6 @@ class SimulatedConstraints(ConstraintSet):
 
     def worst_case(self, award: Floats, inertia: Floats) -> float:
         return float(self.rocof(self.measured(award)).max())
-
-    def by_period(self, award: Floats, size: Floats) -> dict[str, Any]:
-        """Its periods are all alike."""
-        seen = self.measured(award)
-        tightest = self.limits.used(seen).argmax()
-        return {
-            "worst_case": self.rocof(seen).max(),
-            "shortfall_mws": self.shortfalls(award).max(),
-            "worst_event": event_names(self.events)[self.limits.event[tightest]],
-        }
 
     def limits_in_reach(self) -> list[float]:
         capacity, measure, f_hz = self.study.offers.bids.capacity, self.measures[0], self.study.grid.f_hz

@@ -16,32 +16,58 @@ from pp_inertia.dynamics.trajectory import VOLTAGES
 
 SECTIONS = 8
 """The plans that one round tries. They fill one batch."""
-PRECISION = 2e-4
+PRECISION = 1e-3
 """Of the edge, as a part of the plan there. A ninth of it takes one more round."""
+OF_THE_WAY = 0.02
+"""Or this part of the way there, if that is more. The descent will come closer, and ask again."""
+WAY = np.append(0.0, 4.0 ** np.arange(-SECTIONS, 1))
+"""The parts of the way that the first round tries. Most edges lie near the plan that failed."""
 MOST_ROUNDS = 7
+CLEARANCE = 3e-3
+"""The part of a plan by which a plane lies inside the edge. That is rough, and a search along it would not end."""
 STEEPEST = 0.02
 """A plane falls to nothing over at least this part of its plan. A steeper one would spoil the linear programme."""
 
 
 class Edge(NamedTuple):
     plan: Floats
-    """Under which the event just holds."""
+    """Just inside the edge."""
     normal: Floats
     """Towards the plans that hold, and such that the plan that failed lies about one unit behind the edge."""
 
 
+def last_to_hold(
+    simulator: Simulator, events: Disturbances, timeline: Timeline, failing: Floats, holding: Floats
+) -> tuple[int, Floats, Floats]:
+    """Of events that fail under the first plan, the one that holds last on the way, and the plans around its edge."""
+    plans = failing + WAY[:, None] * (holding - failing)
+    last, first = 0, 0
+    for event in np.argsort(-np.abs(events.power), kind="stable").tolist():
+        if first and _holds(simulator, events.take(np.array([event])), timeline, plans[[first]])[0]:
+            continue
+        holds = _holds(simulator, events.take(np.array([event])), timeline, plans[first + 1 : -1])
+        last, first = event, first + 1 + [*holds, True].index(True)
+        if first == len(plans) - 1:
+            break
+    return last, plans[first - 1], plans[first]
+
+
+def _holds(simulator: Simulator, event: Disturbances, timeline: Timeline, plans: Floats) -> list[bool]:
+    events = event.take(np.zeros(len(plans), int))
+    return simulator.read(events, plans.T, timeline, lambda trajectory: not trajectory.failure.fate)
+
+
 def edge_between(
-    simulator: Simulator, event: Disturbances, timeline: Timeline, failing: Floats, holding: Floats, per_mws: Floats
+    simulator: Simulator, event: Disturbances, timeline: Timeline, way: tuple[Floats, Floats, Floats], per_mws: Floats
 ) -> Edge:
-    """`per_mws` makes the sites' units alike."""
-    events = event.take(np.zeros(SECTIONS, int))
-    low, high = failing, holding
+    """`way` is the plan that failed, and two on either side of the edge. `per_mws` makes the sites' units alike."""
+    failing, low, high = way
     for _ in range(MOST_ROUNDS):
-        if np.abs((high - low) / per_mws).sum() <= PRECISION * (high / per_mws).sum():
+        enough = max(PRECISION * (high / per_mws).sum(), OF_THE_WAY * np.abs((high - failing) / per_mws).sum())
+        if np.abs((high - low) / per_mws).sum() <= enough:
             break
         plans = np.linspace(low, high, SECTIONS + 2)
-        holds = simulator.read(events, plans[1:-1].T, timeline, lambda trajectory: not trajectory.failure.fate)
-        first = [*holds, True].index(True)
+        first = [*_holds(simulator, event, timeline, plans[1:-1]), True].index(True)
         low, high = plans[first], plans[first + 1]
 
     (trajectory,) = simulator.follow(event, high[:, None], simulator.lengthened(timeline, high))
@@ -49,4 +75,5 @@ def edge_between(
     (normal,) = simulator.gradients(event, high[:, None], [trajectory.timeline], [deepest])
     if not normal @ (high - failing) > 0:
         normal = (high - failing) / per_mws**2
-    return Edge(high, normal / max(normal @ (high - failing), STEEPEST * np.abs(normal) @ high))
+    inward = np.sign(normal) * high * CLEARANCE
+    return Edge(high + inward, normal / max(normal @ (high - failing), STEEPEST * np.abs(normal) @ high))

@@ -16,8 +16,7 @@ from weakref import WeakKeyDictionary
 from pp_inertia.common.extras import require
 from pp_inertia.common.identity import IDENTITY
 from pp_inertia.errors import InputError, SolverError
-from pp_inertia.schedule.ordering import Batch, in_order
-from pp_inertia.schedule.period import Cleared, Plan
+from pp_inertia.schedule.ordering import Batch, Work, in_order
 
 PATIENCE_S = 60.0
 """How long a cluster may be without a worker, or its scheduler silent. Longer outlasts a restart, but fails later."""
@@ -31,17 +30,17 @@ FEWEST_THREADS = 2
 """A cluster counts as having this many threads, so that one that is still starting finds work."""
 RESUME = "Then run again; a folder keeps the periods already written."
 
-_unpickled = WeakKeyDictionary[io.BytesIO, Plan]()
-"""A Dask worker's plans, for as long as it holds their pickles."""
+_unpickled = WeakKeyDictionary[io.BytesIO, Work]()
+"""A Dask worker's work, for as long as it holds the pickle."""
 
 
-def _clear_pickled(plan: io.BytesIO, batch: Batch) -> list[Cleared]:
-    if plan not in _unpickled:
-        _unpickled[plan] = pickle.loads(plan.getvalue())
-    return _unpickled[plan].clear(batch)
+def _do_pickled(work: io.BytesIO, batch: Batch) -> list[Any]:
+    if work not in _unpickled:
+        _unpickled[work] = pickle.loads(work.getvalue())
+    return _unpickled[work](batch)
 
 
-def on_cluster(plan: Plan, batches: Iterator[Batch], scheduler: Any) -> Iterator[list[Cleared]]:
+def on_cluster(work: Work, batches: Iterator[Batch], scheduler: Any) -> Iterator[list[Any]]:
     require("distributed", "dask", "Running on a cluster")
     from distributed import Client, KilledWorker
 
@@ -52,10 +51,10 @@ def on_cluster(plan: Plan, batches: Iterator[Batch], scheduler: Any) -> Iterator
 
             if found != identity:
                 return found
-            from pp_inertia.schedule.cluster import _clear_pickled
+            from pp_inertia.schedule.cluster import _do_pickled
         except ImportError as error:
             return f"none, or another version ({error})"
-        return _clear_pickled(pickled, batch)
+        return _do_pickled(pickled, batch)
 
     with ExitStack() as stack:
         try:
@@ -65,8 +64,8 @@ def on_cluster(plan: Plan, batches: Iterator[Batch], scheduler: Any) -> Iterator
         if client.status != "running":
             raise InputError("The Dask client is closed, or has lost its scheduler. Pass a new Client, or an address.")
         try:
-            # As a task and not as scattered data, the plan can be rebuilt when the worker that holds it dies.
-            shared = client.submit(io.BytesIO, pickle.dumps(plan), pure=False)
+            # As a task and not as scattered data, the work can be rebuilt when the worker that holds it dies.
+            shared = client.submit(io.BytesIO, pickle.dumps(work), pure=False)
             submit = partial(client.submit, clear, IDENTITY, shared, pure=False)
             window = BATCHES_PER_THREAD * max(_threads(client), FEWEST_THREADS)
             yield from in_order(submit, partial(_take, client), deque(), batches, window)
@@ -106,12 +105,12 @@ def _threads(client: Any) -> int:
     return sum(client.sync(client.scheduler.ncores, callback_timeout=PATIENCE_S).values())
 
 
-def _take(client: Any, future: Any) -> list[Cleared]:
+def _take(client: Any, future: Any) -> list[Any]:
     """Waits for as long as the cluster has a worker."""
     worker_last_seen = time.monotonic()
     while time.monotonic() - worker_last_seen < PATIENCE_S:
         try:
-            cleared: list[Cleared] | str = future.result(PATIENCE_S if future.done() else POLL_S)
+            cleared: list[Any] | str = future.result(PATIENCE_S if future.done() else POLL_S)
         except asyncio.TimeoutError:
             if _threads(client):
                 worker_last_seen = time.monotonic()

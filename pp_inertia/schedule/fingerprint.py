@@ -68,6 +68,8 @@ def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:
     digests["times"] = _digest(str(inputs.index.dtype), inputs.index.astype("int64").to_numpy(), inputs.hours)
     for kind in ("in_service", "p_mw", "capacity_mws", "price_per_mws"):
         digests[kind] = _digest(plan.targets[kind], inputs.series[kind].values) if kind in inputs.series else ""
+    for kind in inputs.series.keys() - digests.keys():
+        digests[kind] = _digest(plan.targets[kind], inputs.series[kind].values)
     return digests
 
 

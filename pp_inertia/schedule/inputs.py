@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
+from itertools import compress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -25,6 +26,7 @@ from pp_inertia.files.sheets.periods import Clock, Timing
 from pp_inertia.files.sheets.series import read_series
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.schedule.calendar import common_index, duration, hours_of, on_timeline
+from pp_inertia.schedule.pypsa_network import Snapshots, is_network
 
 Source: TypeAlias = pd.DataFrame | PathLike
 
@@ -56,10 +58,14 @@ class _Columns:
     """Finds what a header names: a name, a label such as 'gen 3' or 'offer 3', or a pair such as ('gen', 3)."""
 
     def __init__(self, net: Net, by_unit: bool) -> None:
+        self.link_names: Names[Key] = Names([], [])
         if by_unit:
             self.what = "unit"
             self.indices = {et: net[et].index for et in UNIT_TABLES}
             self.names = unit_names(net)
+            links = Table(net, "dcline", Faults())
+            self.indices["dcline"] = links.frame.index
+            self.link_names = Names(links.texts("name"), [("dcline", index) for index in links.frame.index.tolist()])
         else:
             table = Table(net, offers.TABLE, Faults())
             self.what = "offer"
@@ -70,7 +76,7 @@ class _Columns:
         if isinstance(header, tuple):
             return self._by_label(" ".join(map(str, header)))
         text = as_text(header) or ""
-        return {*self.names.find(text.strip()), *self._by_label(text)}
+        return {*self.names.find(text.strip()), *self._by_label(text)} or set(self.link_names.find(text.strip()))
 
     def _by_label(self, text: str) -> set[Key]:
         label = _LABEL.fullmatch(text.strip().casefold())
@@ -112,7 +118,14 @@ def read_inputs(
     timezone: str | None,
     dayfirst: bool | None,
 ) -> Inputs:
-    """Read the tables that are given, as frames or as paths of sheets, and put them on one timeline."""
+    """Read the tables that are given, as frames, paths of sheets or a PyPSA network, and put them on one timeline."""
+    notes: list[str] = []
+    if is_network(tables.get("p_mw")):
+        snapshots = Snapshots(net, tables["p_mw"])
+        notes += snapshots.notes
+        tables = {**tables, "p_mw": snapshots.p_mw}
+        if tables.get("in_service") is None and len(snapshots.in_service.columns):
+            tables["in_service"] = snapshots.in_service
     frames: dict[str, pd.DataFrame] = {}
     timings: dict[str, Timing] = {}
     series: dict[str, Series] = {}
@@ -139,9 +152,22 @@ def read_inputs(
             "A schedule needs at least one table over time: in_service, p_mw, capacity_mws or price_per_mws."
         )
     index = common_index(frames)
-    notes: list[str] = []
+    _set_links_apart(series)
     hours = hours_of(index, period, timings, notes)
     return Inputs(index, hours, series, notes)
+
+
+def _set_links_apart(series: dict[str, Series]) -> None:
+    """The power of dclines becomes a table of its own, link_mw."""
+    for kind in series.keys() & BY_UNIT:
+        keys, values = series[kind].keys, series[kind].values
+        is_link = np.array([table == "dcline" for table, _ in keys], bool)
+        if not is_link.any():
+            continue
+        if kind == "in_service":
+            raise InputError("in_service has a column for a dcline. Give it a p_mw of 0 while it is out.")
+        series["link_mw"] = Series(list(compress(keys, is_link)), values[:, is_link])
+        series[kind] = Series(list(compress(keys, ~is_link)), values[:, ~is_link])
 
 
 def _values(frame: pd.DataFrame, kind: str, source: str) -> Floats:

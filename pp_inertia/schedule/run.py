@@ -24,7 +24,7 @@ from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
-from pp_inertia.schedule.executors import results
+from pp_inertia.schedule.executors import check_executor, results
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
@@ -75,8 +75,9 @@ def run_schedule(
         What each period must meet. The network is flat, but a `GridCode` has each period's power flow.
     in_service : DataFrame or path, optional
         The unit commitment, as 1 and 0.
-    p_mw : DataFrame or path, optional
-        The active power of units and loads, in MW. A slack with no column takes its island's balance.
+    p_mw : DataFrame, path or pypsa.Network, optional
+        The active power of units and loads in MW, and under a `GridCode` of dclines. A slack with no column takes its
+        island's balance. A solved PyPSA network, or its file, gives the commitment too.
     capacity_mws, price_per_mws : DataFrame or path, optional
         Offers that vary: their capacity in MW·s, and their price per MW·s and hour.
     folder : path, optional
@@ -120,8 +121,7 @@ def run_schedule(
     """
     check_net(net)
     terms = Terms.of(requirement, payment, shortfall_price_per_mws, model, strict=strict, tau_s=tau_s)
-    if workers is not None and (not isinstance(workers, int) or workers < 1 or scheduler is not None):
-        raise InputError("workers must be a whole number from 1, and cannot go with a scheduler.")
+    check_executor(workers, scheduler)
     tables = {"in_service": in_service, "p_mw": p_mw, "capacity_mws": capacity_mws, "price_per_mws": price_per_mws}
     inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
     plan = plan_of(net, terms, inputs)
@@ -142,9 +142,12 @@ def plan_of(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     # The plan's own study is flat whatever the periods' are, so it is for each period to say so.
     study = replace(study, notes=[note for note in study.notes if note != FLAT])
     offers = {("offer", label): at for at, label in enumerate(study.offers.index[study.offers.inertial])}
-    position = study.model.units.position | offers
-    targets = {kind: np.array([position[key] for key in series.keys]) for kind, series in inputs.series.items()}
+    links = {("dcline", index): index for index in net["dcline"].index.tolist()}
+    position = study.model.units.position | offers | links
+    targets = {kind: np.array([position[key] for key in series.keys], int) for kind, series in inputs.series.items()}
     if terms.options.linearise == "flat":
+        if "link_mw" in targets:
+            raise InputError("Only under a GridCode can a dcline's power vary. Otherwise, model its ends as sgens.")
         return Plan(study, terms, targets)
     return PowerFlowPlan(study, terms, targets, net)
 
@@ -199,7 +202,7 @@ def _fill(store: Store, plan: Plan, inputs: Inputs, workers: int | None, schedul
     held: dict[int, Cleared] = {}
     new = {batch: span[twin[span] == span] for batch, span in spans.items()}
     batches = ({kind: series.values[rows] for kind, series in inputs.series.items()} for rows in new.values())
-    with closing(results(plan, batches, len(spans), workers, scheduler)) as cleared:
+    with closing(results(plan.clear, batches, len(spans), workers, scheduler)) as cleared:
         for batch, outcomes in progress(zip(spans, cleared, strict=True), len(spans), "periods"):
             held.update(zip(new[batch].tolist(), outcomes, strict=True))
             firsts = twin[spans[batch]].tolist()

@@ -17,6 +17,7 @@ from pp_inertia.errors import InputError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.joined import Joined, Member
 from pp_inertia.market.couplings.stacked import Stacked
+from pp_inertia.market.couplings.worst import Worst
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
@@ -80,6 +81,10 @@ class Join(ABC):
         binding = np.flatnonzero(optimum.multiplier > 0).tolist()
         return [(self.locate(each, optimum.award), float(optimum.multiplier[each])) for each in binding]
 
+    def alternatives(self) -> list[Floats]:
+        """The awards on which payments rest, where a further point could rule them out unnoticed."""
+        return []
+
     def _sites(self, keys: Sequence[Ints]) -> tuple[Ints, Ints]:
         """Offers that agree in these keys and in what counts of them are one site. Gives each site's first, too."""
         counted = [point.counted(np.ones(len(self.bids))) for point in self.points]
@@ -142,7 +147,7 @@ class Linear(Join):
 
 
 class Local(Join):
-    """Simulated constraints. Those of each point count apart."""
+    """Simulated constraints. Each event and measure is as far from its limit as at the point where it is worst."""
 
     @cached_property
     def sets(self) -> list[SimulatedConstraints]:
@@ -162,6 +167,14 @@ class Local(Join):
         return Stacked([each.limits for each in self.sets], shares), site
 
     @cached_property
+    def _worst(self) -> Worst | None:
+        """None for a single point."""
+        if len(self.points) == 1:
+            return None
+        keys = np.array([key for each in self.sets for key in each.keys()])  # noqa: SIM118
+        return Worst(self._stacked[0], np.unique(keys, axis=0, return_inverse=True)[1].ravel())
+
+    @cached_property
     def market(self) -> LocalMarket:
         shared = self.sets[0].shared()
         if self.bids.curves and self.bids.block_bids:
@@ -169,16 +182,31 @@ class Local(Join):
         stacked, site = self._stacked
         usable = np.any([each.site >= 0 for each in self.sets], axis=0)
         bids = replace(self.bids, capacity=self.bids.capacity * usable)
-        goal = Guarantee(stacked.required, self.shortfall_price)
-        return LocalMarket(bids, site, Pool(stacked), goal, shared, time.monotonic() + self.seconds)
+        constraints = self._worst or stacked
+        goal = Guarantee(constraints.required, self.shortfall_price)
+        return LocalMarket(bids, site, Pool(constraints), goal, shared, time.monotonic() + self.seconds)
 
     def nearest(self, capacity: Floats) -> Floats:
         return self.market.nearest(np.minimum(capacity, self.market.bids.capacity))
 
-    def locate(self, constraint: int, award: Floats) -> Place:
+    def _place(self, case: int) -> Place:
         stacked = self._stacked[0]
-        member = stacked.member[constraint]
-        return Place(self.points[member], int(constraint - stacked.first[member]))
+        member = stacked.member[case]
+        return Place(self.points[member], int(case - stacked.first[member]))
+
+    def locate(self, constraint: int, award: Floats) -> Place:
+        return self._place(self._worst.worst_case(constraint, self.market.placed(award)) if self._worst else constraint)
+
+    def drivers(self) -> list[tuple[Place, float]]:
+        """A constraint may bind at several points."""
+        cuts, weight = self.market.binding
+        cases = self._worst.case_of(cuts) if self._worst else cuts.constraint
+        return [
+            (self._place(case), price) for case, price in zip(cases.tolist(), weight.tolist(), strict=True) if price
+        ]
+
+    def alternatives(self) -> list[Floats]:
+        return self.market.optima()
 
 
 def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float) -> Join:

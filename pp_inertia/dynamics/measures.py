@@ -2,16 +2,28 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints, ratio
 from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import CENTRE, OUT_OF_RANGE, Trajectory
 
 WORST_POINTS = 40
 """So many points are searched for the peaks beside the highest. More would seldom hold one."""
+GOVERNOR_S = 5.0
+"""About how long governors take to answer, for a rough nadir."""
+
+
+class OneMass(NamedTuple):
+    """Events on one mass. The reserve is what governors and loads give at the allowed deviation."""
+
+    loss_mw: Floats
+    mws: Floats
+    reserve_mw: Floats
+    response_mw: Floats
+    f_hz: float
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,10 @@ class Measure(ABC):
 
     def figure(self, trajectory: Trajectory) -> float:
         return float(self.course(trajectory.centre, trajectory.timeline).max())
+
+    def rough_figure(self, mass: OneMass) -> Floats:
+        """One that rises and falls with the true one; NaN if there is none."""
+        return np.full(mass.loss_mw.shape, np.nan)
 
     def places(self, trajectory: Trajectory) -> Ints:
         """Those whose signals give the figure, or come near it."""
@@ -86,6 +102,9 @@ class CentreRocof(Measure):
         weights = np.bincount(slopes.indices[own], slopes.data[own], len(signal))
         return np.asarray(weights * np.sign(weights @ signal))
 
+    def rough_figure(self, mass: OneMass) -> Floats:
+        return ratio(mass.f_hz * np.abs(mass.loss_mw), 2 * mass.mws)
+
     def words(self, figure: float, f_hz: float, bus: str) -> str:
         return f"{figure:.3f} Hz/s, at the centre"
 
@@ -120,6 +139,12 @@ class Nadir(Measure):
 
     def weights(self, signal: Floats, timeline: Timeline, instant: int) -> Floats:
         return np.append(np.zeros(instant), self.sign)
+
+    def rough_figure(self, mass: OneMass) -> Floats:
+        """A reserve R that ramps up over T holds the loss √(2·M·Δf·R / T) to the deviation Δf."""
+        in_time = np.sqrt(4 * mass.mws / mass.f_hz * self.allowed * mass.reserve_mw / GOVERNOR_S)
+        held_mw = np.fmin(in_time, mass.reserve_mw) + mass.response_mw
+        return self.allowed * ratio(np.maximum(-self.sign * mass.loss_mw, 0.0), held_mw + 1e-9)
 
     def limit(self, figure: float, f_hz: float) -> float:
         return f_hz + self.sign * figure
@@ -158,6 +183,10 @@ class SteadyState(Measure):
     def weights(self, signal: Floats, timeline: Timeline, instant: int) -> Floats:
         end = int(np.argmax(signal == signal[-1]))  # A run that has left the range may have stopped before.
         return np.append(np.zeros(end), np.sign(signal[-1]))
+
+    def rough_figure(self, mass: OneMass) -> Floats:
+        """Without the response, which a small event may not trigger."""
+        return self.allowed * ratio(np.abs(mass.loss_mw), mass.reserve_mw + 1e-9)
 
     def loosest(self, f_hz: float) -> float:
         return f_hz / 10

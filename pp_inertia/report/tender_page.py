@@ -98,5 +98,10 @@ def _periods(tender: Tender) -> Section:
         ("worst_case", words.label(f"{words.value} after")),
         "worst_event",
         "shortfall_mws",
+        ("room", "Room (%)"),
+        ("simulated_events", "Events simulated"),
     ]
-    return Section("Periods", [table(largest_first(tender.periods, "worst_case"), "Tightest first", columns)])
+    periods = largest_first(tender.periods, "worst_case")
+    if "room" in periods:
+        periods = periods.sort_values("room", kind="stable").assign(room=lambda table: 100 * table["room"])
+    return Section("Periods", [table(periods, "Tightest first", columns)])

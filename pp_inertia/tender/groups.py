@@ -13,6 +13,7 @@ from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.points import Point
 from pp_inertia.common.arrays import Floats, Ints, ratio
 from pp_inertia.common.workers import progress
+from pp_inertia.constraints.concave import ConcaveConstraints
 from pp_inertia.errors import InputError
 from pp_inertia.schedule.inputs import Inputs
 from pp_inertia.schedule.period import Plan
@@ -32,6 +33,7 @@ class Group(Point):
 
     def figures(self, award: Floats) -> pd.DataFrame:
         """For each of its periods."""
+        assert isinstance(self.constraints, ConcaveConstraints)
         grid, offers = self.constraints.study.grid, self.constraints.study.offers
         counted = self.counted(award)
         columns = {

@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.offers.book import read_offers
+from pp_inertia.adapter.offers.contracts import create_contracts, withdraw_sold
 from pp_inertia.adapter.offers.response import RESPONSE
-from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.tables.numbering import numbered
 from pp_inertia.dynamics.blocks import Device
-from pp_inertia.errors import InputError, count, listing
+from pp_inertia.errors import Faults, InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
+from pp_inertia.results.bids import described
 from pp_inertia.results.wording import LOCAL, bought, money, posted_price, settings, worst
-from pp_inertia.tender.contracts import add_contracts
+from pp_inertia.tender.rounds import ESTIMATED, PARTLY, SIMULATED
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,7 @@ class Tender:
         Each owner's totals and profit.
     periods : DataFrame
         The residual and the available inertia in MW·s, the worst case before and after, and the largest shortfall.
+        Under a `GridCode` also the `room`, the number of `simulated_events`, and the `ground` of the verdict.
     drivers : DataFrame
         The periods and constraints that set how much is bought, with what one more MW·s for each is worth. For whole
         plants these are of the market in which they could be divided.
@@ -85,6 +90,8 @@ class Tender:
         if self.run["optimality"] == "local":
             purchase += f" {LOCAL}"
         posted = posted_price(self.posted)
+        if self.posted.notna().any() and "ground" in self.periods and len(self.periods) > 1:
+            posted += " That covers the periods that the market was cleared on; others may ask more."
         if self.posted.notna().any() and len(won) > (self.offers["inertia_mws"] > 0).sum():
             posted += " That is for inertia alone: the other contracts would be needed too."
         return "\n".join([self._verdict(), purchase, posted])
@@ -95,12 +102,24 @@ class Tender:
         sentences = [
             f"Requirement: {requirement}, in {count(len(periods), 'period')}.",
             "It is met." if self.met else f"It is not met in {(periods['shortfall_mws'] > 0).sum():,}.",
+            self._grounds(),
             f"The worst case goes from {before} to {after}.",
             requirement.words.proof,
         ]
         if not self.run["proven"]:
             sentences.append("A search was cut short, so the result is not proven.")
         return " ".join(filter(None, sentences))
+
+    def _grounds(self) -> str:
+        """How far the periods were simulated, if not wholly."""
+        ground = self.periods.get("ground")
+        if ground is None or (ground == SIMULATED).all():
+            return ""
+        whole, partly, estimated = ((ground == each).sum() for each in (SIMULATED, PARTLY, ESTIMATED))
+        return (
+            f"Every event was simulated in {count(whole, 'period')}, the tightest in {partly:,}, and none in "
+            f"{estimated:,}. The rest is judged by an estimate that those simulations calibrate, which is no proof."
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Give everything as named tables, for `save_tables`.
@@ -121,7 +140,7 @@ class Tender:
         }
 
     def add_to(self, net: Net) -> pd.Series:
-        """Write each contract for inertia into the net as an sgen.
+        """Write each contract into the net as an sgen.
 
         Parameters
         ----------
@@ -131,23 +150,34 @@ class Tender:
         Returns
         -------
         Series
-            The index of each contract's sgen, by offer.
+            The index of the sgen of each contract for inertia, by offer. Those for response follow them.
 
         Raises
         ------
         InputError
-            The net's offers are not those of the tender; or the contracts include what an sgen cannot stand for.
+            The net's offers are not those of the tender.
 
         Notes
         -----
-        It adds rows to ``net.sgen``, and takes what was sold off ``net.inertia_offer``, so that a later market or
-        schedule buys only the rest.
+        It adds rows to ``net.sgen``, and takes what was sold off the offers, so that a later market or schedule buys
+        only the rest. The full model simulates these units as the tender did.
         """
-        code = self.requirement.grid_code
-        own_device = code is not None and code.device not in (None, Device())
-        if own_device or len(self._won()) > (self.offers["inertia_mws"] > 0).sum():
-            raise InputError(
-                "An sgen stands only for inertia from the default Device, and this tender has bought more than that. "
-                "Pass its awards to verify, as allocation and response_mw."
+        check_net(net)
+        products = self.requirement.products
+        faults = Faults()
+        offers = read_offers(net, faults, [], products)
+        faults.check()
+        tables = dict(zip(products, [self.offers, *self.products.values()], strict=True))
+        for product, table in tables.items():
+            now = described(offers, product, net["bus"].index).drop(
+                columns=["name", "owner", product.price, product.bid], errors="ignore"
             )
-        return add_contracts(net, self.offers)
+            if not now.equals(table.reindex(columns=now.columns)):
+                raise InputError("The net's offers are not those of this tender, or its contracts were added before.")
+        award = np.concatenate([table[product.award].to_numpy(float) for product, table in tables.items()])
+        code = self.requirement.grid_code
+        added = create_contracts(net, offers, award, (code and code.device) or Device())
+        if len(added):
+            withdraw_sold(net, offers, award, 2 * ((code and code.rocof_hz_per_s) or 0.0) / net["f_hz"])
+        added = added[offers.inertial[added.index.to_numpy(int)]]
+        return added.set_axis(offers.index[added.index.to_numpy(int)]).rename_axis("offer")

@@ -1,8 +1,9 @@
 """run_tender: one set of contracts that meets the requirement in every period."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,24 +14,37 @@ from pp_inertia.adapter.offers.candidates import checked_candidates
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, Formulation
-from pp_inertia.clearing.settlement import Settlement, clear, posted_row
-from pp_inertia.clearing.tabulation import owner_columns
+from pp_inertia.clearing.points import Point
 from pp_inertia.common.checks import positive
+from pp_inertia.common.identity import IDENTITY
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import InputError, warn
+from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
 from pp_inertia.results.record import Terms
+from pp_inertia.schedule.executors import check_executor, results
+from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import Plan
+from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
+from pp_inertia.schedule.pypsa_network import is_network
 from pp_inertia.schedule.run import plan_of
-from pp_inertia.tender.groups import Group, groups_of
+from pp_inertia.tender.checker import Checker
+from pp_inertia.tender.groups import groups_of
+from pp_inertia.tender.journal import Journal, key_of
+from pp_inertia.tender.outcome import Outcome, settle
 from pp_inertia.tender.results import Tender
+from pp_inertia.tender.rounds import clear_in_rounds, period_notes, period_table, without_sizes
+from pp_inertia.tender.screening import Run, Screening
 
-_SIZE = re.compile(r"-?[\d,.]+ MW\b")
+WORKER_START_S = 5.0
+"""About how long a worker takes to import pandapower and to load the compiled kernels."""
+Formulate = Callable[[Sequence[Point]], Formulation]
 
 
 @takes_model_options
@@ -54,6 +68,9 @@ def run_tender(
     strict: bool = False,
     tau_s: float = TAU_S,
     candidates: Iterable[Mapping[Any, Any] | pd.Series] | None = None,
+    folder: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
 ) -> Tender:
     """Award one set of contracts that meets the requirement in every period. Prices are for the whole term.
 
@@ -64,14 +81,18 @@ def run_tender(
     requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound
         A guarantee, and no trade-off.
     in_service, p_mw : DataFrame or path, optional
-        The unit commitment, and the dispatch in MW, as for `run_schedule`.
+        The unit commitment, and the dispatch in MW, as for `run_schedule`. `p_mw` may be a solved PyPSA network.
     availability : DataFrame or path, optional
         A column for each offer of inertia that is not always there: the share of its award, from 0 to 1, that counts
         in each period.
     period, timezone, dayfirst, decimal, encoding, columns
         How the tables are read, as for `run_schedule`.
     payment, shortfall_price_per_mws, time_limit_s, model, candidates
-        As for `run_market`.
+        As for `run_market`. Under a `GridCode`, the time limit is for each clearing on the worst periods.
+    folder : path, optional
+        Under a `GridCode`, keep finished work here. A run with the same inputs resumes from it.
+    workers, scheduler
+        Where the periods of a `GridCode` are simulated, as for `run_schedule`.
 
     Returns
     -------
@@ -100,62 +121,83 @@ def run_tender(
         raise InputError("A tender needs a guarantee: a GridCode, a Rocof, an InertiaFloor or a limit on a norm.")
     seconds = positive("time_limit_s", time_limit_s)
     plans = () if candidates is None else checked_candidates(candidates)
+    check_executor(workers, scheduler)
+    if period is None and is_network(p_mw):  # Its snapshots may be uneven, and a tender does not weigh them.
+        period = "variable"
     tables = {"in_service": in_service, "p_mw": p_mw, "availability": availability}
     inputs = Inputs(pd.RangeIndex(1), np.ones(1), {}, [])
     if any(table is not None for table in tables.values()):
         inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
     plan = plan_of(net, terms, inputs)
+
+    def formulated(points: Sequence[Point]) -> Formulation:
+        return Formulation(plan.study, requirement, points, terms.shortfall_price or np.inf, seconds, plans)
+
     with single_threaded_blas():
-        groups = groups_of(plan, inputs)
-        formulation = Formulation(plan.study, requirement, groups, terms.shortfall_price or np.inf, seconds, plans)
-        settled = clear(formulation, terms.payment)
-        periods = pd.concat([group.figures(settled.award) for group in groups]).sort_index()
-        posted = posted_row(formulation.market, plan.study.offers.inertial)
+        if isinstance(plan, PowerFlowPlan) and plan.study.full:
+            digests = input_digests(plan, inputs) | {"candidates": key_of(repr(plans)), "version": IDENTITY}
+            journal = Journal(None if folder is None else Path(folder), digests, net_fingerprints(net, plan))
+            run = partial(results, Checker(plan), workers=workers, scheduler=scheduler, start_s=WORKER_START_S)
+            outcome, periods, remarks = _simulated(plan, inputs, formulated, run, journal)
+        else:
+            outcome, periods, remarks = _concave(plan, inputs, formulated)
+            if folder is not None:
+                remarks.append("The folder is not used, since only a GridCode has simulations to keep.")
 
     periods = periods.set_axis(inputs.index).rename_axis("time")
-    offers, market, drivers = plan.study.offers, formulation.market, _drivers(formulation)
-    owners = pd.DataFrame(owner_columns(settled), pd.Index(offers.owners, name="owner", dtype=object))
-    notes = [*plan.study.notes, *inputs.notes, *_period_notes(plan, groups), *formulation.notes]
-    notes += formulation.advice(settled.award) + settled.doubts
-    outcome = {"gap": settled.payments.gap, "proven": not settled.doubts, "optimality": market.optimality}
+    offers = plan.study.offers
+    drivers = _drivers(outcome, inputs.index)
+    notes = [*plan.study.notes, *inputs.notes, *remarks, *outcome.notes]
     warn(notes)
     return Tender(
         requirement=requirement,
         met=not periods["shortfall_mws"].any(),
-        offers=_contracts(net, settled, INERTIA),
-        owners=owners.assign(payment_error=market.errors(), pivotal=settled.pivotal),
+        offers=_contracts(net, plan.study, outcome, INERTIA),
+        owners=pd.DataFrame(outcome.owners, pd.Index(offers.owners, name="owner", dtype=object)),
         periods=periods.assign(binding=periods.index.isin(drivers["time"])),
         drivers=drivers,
-        posted=posted,
-        run=pd.Series(terms.columns() | outcome),
+        posted=pd.Series(outcome.posted),
+        run=pd.Series(terms.columns() | outcome.run),
         notes=notes,
         _numbers=plan.study.model.numbers,
-        products={product.name: _contracts(net, settled, product) for product in offers.products[1:]},
+        products={product.name: _contracts(net, plan.study, outcome, product) for product in offers.products[1:]},
     )
 
 
-def _contracts(net: Net, settled: Settlement, product: Product) -> pd.DataFrame:
+def _concave(plan: Plan, inputs: Inputs, formulated: Formulate) -> tuple[Outcome, pd.DataFrame, list[str]]:
+    """All periods are in the market at once. Also gives their table and their notes."""
+    groups = groups_of(plan, inputs)
+    outcome = settle(formulated(groups), plan.terms.payment, inputs.index)
+    periods = pd.concat([group.figures(np.array(outcome.award)) for group in groups]).sort_index()
+    notes = (note for group in groups for note in plan.notes_of(group.constraints.study))
+    return outcome, periods, list({without_sizes(note): note for note in notes}.values())
+
+
+def _simulated(
+    plan: PowerFlowPlan, inputs: Inputs, formulated: Formulate, run: Run, journal: Journal
+) -> tuple[Outcome, pd.DataFrame, list[str]]:
+    """Equal periods are checked once."""
+    distinct, twin = np.unique(first_twins(inputs, np.arange(len(inputs.index))), return_inverse=True)
+    rows = [{kind: series.values[period] for kind, series in inputs.series.items()} for period in distinct.tolist()]
+    screening = Screening(plan, rows, inputs.index[distinct], run, journal)
+    outcome = clear_in_rounds(plan, screening, journal, formulated)
+    drivers = [(int(distinct[period]), constraint, price) for period, constraint, price in outcome.drivers]
+    notes = period_notes(screening, pd.Series(inputs.index).groupby(twin).agg(list).__getitem__)
+    return outcome._replace(drivers=drivers), period_table(screening).iloc[twin], notes
+
+
+def _contracts(net: Net, study: Study, outcome: Outcome, product: Product) -> pd.DataFrame:
     """Each offer of one product, with its award."""
-    study = settled.formulation.study
     rows = study.offers.rows(product)
     table = described(study.offers, product, study.model.buses)
     if product == INERTIA:
         table = table.join(net.get(product.table, pd.DataFrame()).filter([*BLOCK_AMOUNTS, *BLOCK_LABELS]))
-    bought = {product.award: settled.award, "cost": settled.cost, "payment": settled.payments.rows}
-    return table.assign(**{column: values[rows] for column, values in bought.items()})
+    bought = {product.award: outcome.award, "cost": outcome.cost, "payment": outcome.payment}
+    return table.assign(**{column: np.array(values, float)[rows] for column, values in bought.items()})
 
 
-def _drivers(formulation: Formulation) -> pd.DataFrame:
-    rows = [
-        (point.time(constraint), point.constraints.places[constraint], price)
-        for (point, constraint), price in formulation.join.drivers()
-    ]
+def _drivers(outcome: Outcome, times: pd.Index) -> pd.DataFrame:
+    rows = [(times[period], constraint, price) for period, constraint, price in outcome.drivers]
     prices = pd.DataFrame(rows, columns=["time", "constraint", "price_per_mws"]).astype({"price_per_mws": float})
     totals = prices.groupby(["time", "constraint"], as_index=False).sum()
     return totals.sort_values("price_per_mws", ascending=False, ignore_index=True)
-
-
-def _period_notes(plan: Plan, groups: list[Group]) -> list[str]:
-    """Notes that differ only in a size that they quote are given once."""
-    notes = (note for group in groups for note in plan.notes_of(group.constraints.study))
-    return list({_SIZE.sub("", note): note for note in notes}.values())

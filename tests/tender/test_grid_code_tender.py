@@ -1,16 +1,19 @@
 """A tender under a grid code, judged by `verify` on each period's own net."""
 
 import copy
+from functools import partial
+from itertools import product
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
-from click.testing import CliRunner
+from distributed import Client
 from nets import assumes, ring
 
 import pp_inertia as ppi
-from pp_inertia.cli.main import main
+from pp_inertia.tender import rounds, screening
+from pp_inertia.tender.checker import Checker
+from pp_inertia.tender.journal import key_of
 
 pytestmark = assumes
 CODE = ppi.GridCode(0.45, 49.55)
@@ -52,14 +55,150 @@ def test_every_period_meets_the_code_and_one_has_no_room(net, tmp_path):
     assert "Fast response" in (tmp_path / "tender.html").read_text()
 
 
-def test_the_command_writes_nothing_if_the_contracts_do_not_fit_into_the_net(net, tmp_path):
-    pp.to_json(net, grid := str(tmp_path / "grid.json"))
-    arguments = ["tender", grid, "--rocof", "0.45", "--window", "0.5", "--nadir", "49.55"]
-    assert "Fast response" in CliRunner().invoke(main, arguments).output
-    refused = CliRunner().invoke(main, [*arguments, "--export", f"{tmp_path}/t.xlsx", "-o", f"{tmp_path}/out.json"])
-    assert refused.exit_code != 0
-    assert "An sgen stands only for inertia" in refused.output
-    assert [path.name for path in tmp_path.iterdir()] == ["grid.json"]
+def test_contracts_in_the_net_are_simulated_as_they_were_awarded(net, tmp_path):
+    """With a device of its own, a condenser, a trigger, and a headroom that two products share."""
+    code = ppi.GridCode(0.42, 49.55, device=ppi.Device(x_pu=0.1, lagged=0.5, p_max_pu=0.1))
+    ppi.create_offer(net, 13, 500, 0.1, technology="condenser", sn_mva=100, owner="F")
+    ppi.create_offer(net, 12, 900, 0.1, owner="G", converter="battery", headroom_mw=25)
+    ppi.create_response_offer(net, 12, 10, 1, 0, 0.2, "G", converter="battery", trigger_hz=49.9, duration_s=9)
+    tender = ppi.run_tender(net, code, payment="pay_as_bid")
+    cleared = copy.deepcopy(net)
+    ppi.run_market(cleared, code, payment="pay_as_bid")
+    sgens = tender.add_to(net)
+    ppi.save_grid(net, tmp_path / "contracted.json")
+    contracted = ppi.load_grid(tmp_path / "contracted.json")
+    assert contracted.sgen.type[sgens[4]] == "condenser"
+    figures = ["rocof_hz_per_s", "nadir_hz", "steady_state_hz"]
+    found = ppi.verify(contracted, ppi.GridCode(0.42, 49.55))
+    assert found.met
+    assert found.events[figures].to_numpy() == pytest.approx(ppi.verify(cleared).events[figures].to_numpy(), rel=1e-7)
+    ppi.run_market(contracted, code)
+    assert contracted.res_inertia_summary.cost["market"] == 0
+    with pytest.raises(ppi.InputError, match="added before"):
+        tender.add_to(net)
+
+
+def in_period(net, p_mw):
+    period = copy.deepcopy(net)
+    for name, mw in p_mw.items():
+        for table in (period.gen, period.load):
+            table.loc[table.name == name, "p_mw"] = mw
+    return period
+
+
+def test_whole_plants_and_payments_equal_enumeration_by_verify():
+    net, code = ring(), ppi.GridCode(0.4)
+    ppi.create_event(net, et="gen", element=1)
+    ppi.create_event(net, et="gen", element=2)
+    buses, sizes, asks = np.array([11, 12, 13, 14]), np.array([3000, 2200, 1500, 2600]), np.array([9, 8, 7, 10])
+    ppi.create_offers(net, buses, sizes, 0, min_mws=sizes, fixed_price=asks, owner=list("ABCD"))
+    dispatch = pd.DataFrame({"unit 1 at 3": [215, 100, 150], "unit 1 at 4": [60, 225, 150]})
+    tender = ppi.run_tender(net, code, p_mw=dispatch)
+    periods = [in_period(net, row) for _, row in dispatch.iterrows()]
+    subsets = [np.array(each) for each in product([False, True], repeat=4)]
+    enough = [
+        each
+        for each in subsets
+        if all(ppi.verify(n, code, dict(zip(buses, sizes * each, strict=True))).met for n in periods)
+    ]
+    best = min(enough, key=asks.__matmul__)
+    without = np.array([min(asks @ each for each in enough if not each[owner]) for owner in range(4)])
+    assert 1 < len(enough) < 15
+    assert tender.offers.inertia_mws.tolist() == (sizes * best).tolist()
+    assert tender.owners.payment.tolist() == pytest.approx(best * (without - asks @ best + asks))
+
+
+def test_each_side_of_a_split_buys_for_itself():
+    net, code = ring(), ppi.GridCode(0.35, scope="system")
+    ppi.create_split(net, [3, 4, 13, 14], name="east")
+    ppi.create_offers(net, [11, 13, 14], 9000, [0.1, 1.0, 1.5], owner=list("ABC"))
+    tender = ppi.run_tender(net, code, p_mw=pd.DataFrame({"load 13 1": [380, 420]}))
+    ppi.run_market(net, code)
+    events = ppi.verify(net).events
+    assert events.p_mw.tolist() == pytest.approx([101, -101], abs=2)
+    assert events.centre_rocof_hz_per_s[0] == pytest.approx(0.35, rel=1e-4)
+    assert (net.res_inertia_offer.inertia_mws > 0).tolist() == [False, True, False]
+    assert tender.offers.payment.tolist() == pytest.approx(net.res_inertia_offer.payment.tolist(), rel=1e-3)
+    assert tender.drivers.constraint.tolist() == ["the RoCoF of event 'east, side of bus 3'"]
+
+
+def test_a_side_without_a_source_is_lost_with_what_it_would_need():
+    net = ring()
+    ppi.create_split(net, [21])
+    with pytest.warns(ppi.InertiaWarning, match=r"is lost.*3,750 MW·s for a RoCoF of 1 Hz/s, and 150.0 MW of upward"):
+        ppi.run_market(net, ppi.GridCode(1))
+    assert net.res_inertia_event.room.isna().tolist() == [True, False]
+
+
+def test_a_period_whose_power_flow_fails_is_named_and_one_without_a_slack_gets_one(net):
+    tables = {
+        "p_mw": pd.DataFrame({"load 21 1": [150, 2000, 150]}),
+        "in_service": pd.DataFrame({"ext_grid 0": [1, 1, 0]}),
+    }
+    tender = ppi.run_tender(net, ppi.GridCode(2), **tables)
+    assert [note[:35] for note in tender.notes if "power flow" in note] == ["In period 1: There is no power flow"]
+    with pytest.raises(ppi.InputError, match="In period 1: .*runpp failed"):
+        ppi.run_tender(net, ppi.GridCode(2), **tables, strict=True)
+
+
+def test_a_shortfall_is_charged_once_in_its_worst_period(net):
+    outputs = pd.DataFrame({net.gen.name[1]: [219, 220, 218]})
+    tender = ppi.run_tender(net, ppi.GridCode(0.3), p_mw=outputs, shortfall_price_per_mws=0.95)
+    ppi.run_market(net, ppi.GridCode(0.3), shortfall_price_per_mws=0.95)
+    assert tender.offers.inertia_mws.tolist() == pytest.approx(net.res_inertia_offer.inertia_mws.tolist(), rel=0.01)
+    assert (tender.periods.shortfall_mws > 0).all()
+
+
+@pytest.fixture
+def many(monkeypatch):
+    """Forty hours, of which the sample takes few. In hour 17 the event is small, but the steam units are full."""
+    for name, value in {"FEWEST_SAMPLED": 2, "MOST_SAMPLED": 2, "EXHAUSTIVE": 0, "FIRST_WAVES": (2, 2)}.items():
+        monkeypatch.setattr(screening, name, value)
+    outputs = np.random.default_rng(0).uniform([80, 330], [220, 370], (40, 2))
+    outputs[17] = 170, 599
+    return pd.DataFrame(outputs, columns=["unit 1 at 3", "unit 1 at 2"])
+
+
+def test_periods_that_are_not_simulated_are_within_their_bounds(net, many):
+    tender = ppi.run_tender(net, CODE, p_mw=many)
+    periods = tender.periods
+    assert 10 < (periods.simulated_events == 0).sum() == periods.ground.str.startswith("not simulated").sum()
+    assert "which is no proof" in str(tender).splitlines()[0]
+    tender.add_to(net)
+    room = np.array([ppi.verify(in_period(net, row), CODE).limits.room.min() for _, row in many.iterrows()])
+    assert (room >= periods.room - 1e-7).all()
+    assert 0 <= room.min() < 1e-4
+
+
+def test_an_interrupted_tender_resumes_without_repeating_its_work(net, many, tmp_path, monkeypatch):
+    done, check = [], Checker._check
+
+    def counted(checker, job):
+        if len(done) == 8 and not (tmp_path / "interrupted").exists():
+            (tmp_path / "interrupted").touch()
+            raise KeyboardInterrupt
+        done.append(key_of(job.period, job.awards, job.events))
+        return check(checker, job)
+
+    monkeypatch.setattr(Checker, "_check", counted)
+    run = partial(ppi.run_tender, net, CODE, p_mw=many, folder=tmp_path / "work", workers=1)
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    resumed = run()
+    assert len(done) == len(set(done)) > 8
+    monkeypatch.setattr(rounds, "settle", None)
+    monkeypatch.setattr(Checker, "_check", None)
+    for name, table in run().tables().items():
+        pd.testing.assert_frame_equal(table, resumed.tables()[name])
+    with pytest.raises(ppi.InputError, match="other inputs .changed: p_mw"):
+        run(p_mw=many * 0.9)
+
+
+def test_a_dask_cluster_gives_the_same(net):
+    outputs = pd.DataFrame({net.gen.name[1]: [180, 220, 200]})
+    with Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
+        on_cluster = ppi.run_tender(net, CODE, p_mw=outputs, scheduler=client)
+    pd.testing.assert_frame_equal(on_cluster.periods, ppi.run_tender(net, CODE, p_mw=outputs, workers=1).periods)
 
 
 def test_only_the_available_share_of_an_award_counts(net):
@@ -75,6 +214,7 @@ def test_only_the_available_share_of_an_award_counts(net):
     assert tender.periods.worst_case.tolist() == pytest.approx(rocof, rel=1e-6)
 
 
-def test_a_period_without_an_event_is_named(net):
-    with pytest.raises(ppi.InputError, match="In period 1: There is no event"):
-        ppi.run_tender(net, CODE, in_service=pd.DataFrame({net.gen.name[1]: [1, 0]}))
+def test_a_period_without_an_event_needs_nothing_and_is_named(net):
+    tender = ppi.run_tender(net, CODE, in_service=pd.DataFrame({net.gen.name[1]: [1, 0]}))
+    assert tender.periods.simulated_events.tolist() == [1, 0]
+    assert "In period 1: Event hydro is left out: the unit is not in service." in tender.notes

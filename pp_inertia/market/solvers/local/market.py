@@ -161,6 +161,12 @@ class LocalMarket(Market):
         divisible = replace(self._own.master, shared=SharedLimits(np.zeros((0, len(self.site))), np.zeros(0)))
         return [(divisible.filled(plan.placed), plan.inertia) for plan in plans]
 
+    def optima(self) -> list[Floats]:
+        """The awards of every search so far that found any, and of the candidates."""
+        chosen = [search.best() for search in self._searches.values()]
+        found = [each.award for each in chosen if not each.rank[0]]
+        return [*found, *(self._own.master.filled(plan.placed) for plan in self.pool.candidates)]
+
     @property
     def converged(self) -> bool:
         return all(search.converged for search in self._searches.values())

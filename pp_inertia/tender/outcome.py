@@ -1,0 +1,45 @@
+"""What one clearing of a tender gives, in plain lists that a journal can keep."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.settlement import clear, posted_row
+from pp_inertia.clearing.tabulation import owner_columns
+
+
+class Outcome(NamedTuple):
+    award: list[float]
+    cost: list[float]
+    payment: list[float]
+    owners: dict[str, list[float]]
+    drivers: list[tuple[int, str, float]]
+    """The position of a period, a constraint in words, and its price."""
+    posted: dict[str, float]
+    run: dict[str, object]
+    notes: list[str]
+    alternatives: list[list[float]]
+    """The other awards on which the payments rest, if it is not proven that they hold in every period."""
+
+
+def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
+    settled = clear(formulation, rule)
+    market = formulation.market
+    owners = owner_columns(settled) | {"payment_error": market.errors(), "pivotal": settled.pivotal}
+    drivers = [
+        (int(times.get_indexer_for([point.time(constraint)])[0]), point.constraints.places[constraint], price)
+        for (point, constraint), price in formulation.join.drivers()
+    ]
+    return Outcome(
+        award=settled.award.tolist(),
+        cost=settled.cost.tolist(),
+        payment=settled.payments.rows.tolist(),
+        owners={name: np.asarray(values).tolist() for name, values in owners.items()},
+        drivers=drivers,
+        posted=posted_row(market, formulation.study.offers.inertial).to_dict(),
+        run={"gap": float(settled.payments.gap), "proven": not settled.doubts, "optimality": market.optimality},
+        notes=[*formulation.notes, *formulation.advice(settled.award), *settled.doubts],
+        alternatives=[award.tolist() for award in formulation.join.alternatives()],
+    )

@@ -1,0 +1,98 @@
+"""A tender on simulated constraints: clear on the worst periods, check all, add those that miss, and repeat."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.points import Point
+from pp_inertia.errors import InputError, count, listing
+from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
+from pp_inertia.tender.checker import available_in, constraints_of
+from pp_inertia.tender.groups import Group
+from pp_inertia.tender.journal import Journal, key_of
+from pp_inertia.tender.outcome import Outcome, settle
+from pp_inertia.tender.screening import Screening
+
+SIMULATED = "every event was simulated"
+PARTLY = "its tightest events were simulated; the others' calibrated estimates are within the limits"
+ESTIMATED = "not simulated: the calibrated estimate of every event is within the limits"
+
+
+def clear_in_rounds(
+    plan: PowerFlowPlan, screening: Screening, journal: Journal, formulated: Callable[[Sequence[Point]], Formulation]
+) -> Outcome:
+    """It ends once the awards, and every optimum behind a payment, miss no limit that the market does not know of."""
+    if len(screening.rows) == 1:
+        screening.held[:] = True
+    elif screening.check([screening.unaided.award]):
+        screening.hold_tightest()
+    while True:
+        key = key_of("clearing", np.argwhere(screening.held))
+        if stored := journal.get(key):
+            outcome = Outcome(*stored)
+        else:
+            outcome = settle(formulated(_points(plan, screening)), plan.terms.payment, screening.times)
+            journal.put({key: outcome})
+        awards = {np.array(award).tobytes(): np.array(award) for award in (outcome.award, *outcome.alternatives)}
+        if screening.check(list(awards.values())):
+            return outcome
+
+
+def _points(plan: PowerFlowPlan, screening: Screening) -> list[Group]:
+    points = []
+    for period in np.flatnonzero(screening.held.any(axis=1)).tolist():
+        row = screening.rows[period]
+        try:
+            constraints = replace(constraints_of(plan, row), only=screening.estimator.index[screening.held[period]])
+            constraints.check_stable()
+        except InputError as error:
+            raise InputError(f"In period {screening.times[period]}: {error}") from error
+        size = np.ones((1, constraints.criteria_count))
+        available = available_in(plan, row)
+        points.append(Group(constraints, available, periods=np.array([period]), times=screening.times, size=size))
+    return points
+
+
+def period_table(screening: Screening) -> pd.DataFrame:
+    """For the periods that differ. Where an event was not simulated, its bound stands in for its figures."""
+    estimator, awards = screening.estimator, screening.awards
+    after, before = screening.bounds()
+    rocof_limit = screening.measures[0].allowed
+    used = after[..., 1:].max(axis=2)
+    simulated = (~np.isnan(awards.used[..., 1])).sum(axis=1)
+    whole = (awards.asked | ~estimator.happens).all(axis=1)
+    tightest = pd.Series(estimator.index[used.argmax(axis=1)]).where(used.any(axis=1))
+    columns = {
+        "residual_mws": estimator.survey.running @ estimator.study.grid.machines.inertia,
+        "inertia_mws": estimator.available @ (awards.award * estimator.study.offers.inertial),
+        "worst_case_before": rocof_limit * np.fmax.reduce(before[..., 0], axis=1, initial=0.0),
+        "worst_case": rocof_limit * after[..., 0].max(axis=1),
+        "shortfall_mws": awards.shortfall_mws,
+        "worst_event": tightest.map(screening.event_names),
+        "room": 1 - used.max(axis=1),
+        "simulated_events": simulated,
+        "ground": np.select([whole, simulated > 0], [SIMULATED, PARTLY], ESTIMATED).astype(object),
+    }
+    return pd.DataFrame(columns)
+
+
+def without_sizes(note: str) -> str:
+    return re.sub(r"-?\d[\d,.]* MW\b", "", note)
+
+
+def period_notes(screening: Screening, times_of: Callable[[int], list[object]]) -> list[str]:
+    """Each with the periods of which it is said. Notes that differ only in a size that they quote are given once."""
+    said: dict[str, tuple[str, list[object]]] = {}
+    for period, notes in sorted(screening.notes.items()):
+        for note in notes:
+            said.setdefault(without_sizes(note), (note, []))[1].extend(times_of(period))
+    return [
+        f"In period {times[0]}: {note}"
+        if len(times) == 1
+        else f"In {count(len(times), 'period')} ({listing(times)}): {note}"
+        for note, times in said.values()
+    ]

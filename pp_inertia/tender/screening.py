@@ -1,0 +1,236 @@
+"""Checks awards against all periods. An event is simulated unless its bound leaves it within every limit."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.common.workers import progress
+from pp_inertia.dynamics.measures import BusRocof
+from pp_inertia.schedule.period import Row
+from pp_inertia.schedule.power_flow_plan import LOAD_SCALE, PowerFlowPlan
+from pp_inertia.tender.checker import Job, available_in
+from pp_inertia.tender.estimate import Estimator
+from pp_inertia.tender.evidence import Evidence
+from pp_inertia.tender.journal import Journal, key_of
+from pp_inertia.tender.survey import survey
+
+FIRST_WAVES = (3, 8, 16)
+"""How many periods are simulated before the bounds are renewed. A miss ends the check only after these.
+
+Half of each wave are the most urgent periods. The others are as unlike as can be, which calibrates the bounds.
+"""
+GROWTH = 2
+"""Of each later wave. Faster growth renews the bounds less often, and may simulate more than they would ask."""
+FEWEST_SAMPLED, MOST_SAMPLED, SAMPLED_WORK = 24, 400, 100_000
+"""The last awards are simulated in full in so many periods that periods × events × buses is about the third."""
+EXHAUSTIVE = 300
+"""With up to so many periods × events, the optima behind the payments are simulated in all of them too."""
+LOW_VOLTAGES = 4
+"""The sample also has so many periods of the lowest voltage."""
+NEW_PERIODS, NEAR = 4, 0.85
+"""A check adds at most so many periods to the market, with the events that use this part of a limit there."""
+JOBS_A_BATCH = 8
+"""At most. More make fewer files, and lose more to an interruption."""
+
+Run = Callable[[Iterator[list[Job]], int], Any]
+"""Gives a generator of what each of so many batches found."""
+
+
+class Screening:
+    """`rows` are the periods that differ. The first measure is the RoCoF as it is reported, and is no limit."""
+
+    def __init__(self, plan: PowerFlowPlan, rows: list[Row], times: pd.Index, run: Run, journal: Journal) -> None:
+        self.times = times
+        self._run = run
+        self._journal = journal
+        limited = plan.terms.requirement.constraints(plan.study, np.inf).measures  # type: ignore[attr-defined]
+        self.measures = [limited[0] if limited[0].early else BusRocof(1.0), *limited]
+        available = np.array([available_in(plan, row) for row in rows])
+        seen = survey(plan, rows)
+        self.estimator = Estimator(plan, seen, available, self.measures)
+        self.rows = [
+            row | {LOAD_SCALE: scale} if found else row
+            for row, scale, found in zip(rows, seen.load_scale, ~np.isnan(seen.lowest_voltage), strict=True)
+        ]
+        self.held: Bools = np.zeros_like(self.estimator.happens)
+        """By period and event, whether the market has it as a constraint."""
+        self.notes: dict[int, list[str]] = {}
+        self.event_names: dict[int, str] = {}
+        self.unaided = Evidence(self.estimator, np.zeros(len(plan.study.offers.bids)))
+        self.awards = self.unaided
+        self._earlier: tuple[Evidence, Floats] | None = None
+        """The awards of the check before, and the bound on their ratio."""
+
+    def check(self, awards: list[Floats]) -> bool:
+        """The market's awards come first. If any misses a limit by more than the market knows, `held` grows."""
+        if self.awards.asked.any() and not np.array_equal(awards[0], self.awards.award):
+            self._earlier = self.awards, self._ratio()
+            self.awards = Evidence(self.estimator, awards[0])
+        others = [Evidence(self.estimator, award) for award in awards[1:]]
+        everyone = [self.awards, *others]
+        self._simulate(dict.fromkeys(everyone, self.held))
+        for wave in count():
+            wanted, urgency = self._wanted(others if wave else [])
+            finished = wave > 0 and not urgency.any()
+            if (finished or wave >= len(FIRST_WAVES)) and self._hold_misses(everyone):
+                return False
+            if finished and not self._sample(others):
+                return True
+            last = len(FIRST_WAVES) - 1
+            size = FIRST_WAVES[min(wave, last)] * GROWTH ** max(wave - last, 0)
+            chosen = np.zeros(len(urgency), bool)
+            chosen[np.argsort(-urgency, kind="stable")[: size - size // 2]] = True
+            chosen[self._varied(size // 2, np.flatnonzero((urgency > 0) & ~chosen))] = True
+            self._simulate({each: pairs & chosen[:, None] for each, pairs in wanted.items()})
+        raise AssertionError
+
+    def hold_tightest(self) -> None:
+        """For a market that needs nothing: the event that uses most of a limit with nothing bought."""
+        used = np.nan_to_num(self.unaided.used[..., 1:], nan=-1.0).max(axis=2)
+        self.held[np.unravel_index(used.argmax(), used.shape)] = True
+
+    def _ratio(self) -> Floats:
+        """Of the awards: as simulated, or else its bound."""
+        awards = self.awards
+        ratio = awards.own_ratio()
+        if self._earlier:
+            earlier, earlier_ratio = self._earlier
+            nearby = awards.ratio_beside(earlier, earlier_ratio)
+            ratio = np.where(np.isnan(earlier.used) & ~np.isnan(ratio), ratio, np.fmin(ratio, nearby))
+        return np.where(np.isnan(awards.used), ratio, awards.ratio)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """For the awards, and with nothing bought."""
+        ratio = self._ratio()
+        unaided = self.unaided
+        usual = np.fmax.reduce(unaided.ratio, axis=(0, 1), where=np.isfinite(unaided.ratio), initial=0.0)
+        estimated = unaided.estimate * np.fmin(unaided.own_ratio(), usual) * self.estimator.happens[..., None]
+        return self.awards.bound(ratio), np.where(unaided.asked[..., None], unaided.used, estimated)
+
+    def _known_miss(self, evidence: Evidence) -> Floats:
+        """By event and limit, the use that the market knows of, and at least the whole limit."""
+        return np.asarray(np.fmax.reduce(np.where(self.held[..., None], evidence.used, np.nan), initial=1.0)[:, 1:])
+
+    def _wanted(self, others: list[Evidence]) -> tuple[dict[Evidence, Bools], Floats]:
+        """What is yet to be simulated, and how urgent each period is. The awards go wherever others do."""
+        ratio = self._ratio()
+        wanted = {}
+        urgency = np.zeros(len(self.rows))
+        for evidence in (self.awards, *others):
+            own = evidence is self.awards
+            bound = evidence.bound(ratio if own else evidence.ratio_beside(self.awards, ratio))[..., 1:]
+            threshold = 1.0 if own else self._known_miss(evidence)
+            wanted[evidence] = (bound > threshold).any(axis=2) & ~evidence.asked
+            rough = np.nan_to_num(evidence.estimate[..., 1:], nan=1.0)
+            guess = np.where(np.isinf(bound), 2 * rough, bound).max(axis=2)
+            urgency = np.maximum(urgency, np.where(wanted[evidence], guess, 0.0).max(axis=1))
+        wanted[self.awards] = np.any(list(wanted.values()), axis=0)
+        return wanted, urgency
+
+    def _hold_misses(self, everyone: list[Evidence]) -> bool:
+        """Adds the periods of the worst misses to `held`, each with the events for which it is the worst."""
+        used = {}
+        misses: list[tuple[float, int]] = []
+        for evidence in everyone:
+            own = evidence.used[..., 1:]
+            # Of several failures, the largest event comes first.
+            used[evidence] = np.where(
+                np.isinf(own), 1e6 + np.abs(self.estimator.loss_mw)[..., None], np.nan_to_num(own)
+            )
+            missed = np.fmax.reduce(own, initial=0.0) > self._known_miss(evidence) * (1 + 1e-9)
+            misses += zip(used[evidence].max(axis=0)[missed], used[evidence].argmax(axis=0)[missed], strict=True)
+        if not misses:
+            return False
+        is_open = np.asarray(self.held.any(axis=1))
+        worst_first = pd.unique(np.array([period for _, period in sorted(misses, reverse=True)]))
+        is_open[worst_first[~is_open[worst_first]][:NEW_PERIODS]] = True
+        periods = np.flatnonzero(is_open)
+        unheld = ~np.asarray(self.held.any(axis=0))
+        for figures in used.values():
+            worst = figures[periods].max(axis=0)
+            event, measure = np.nonzero((worst > 1) | ((worst > NEAR) & unheld[:, None]))
+            self.held[periods[figures[periods].argmax(axis=0)[event, measure]], event] = True
+        return True
+
+    def _sample(self, others: list[Evidence]) -> bool:
+        """Simulates every event in periods of all kinds. False if that has been done."""
+        happens = self.estimator.happens
+        work = max(happens.sum(axis=1).mean(), 1) * len(self.estimator.study.model.buses)
+        size = int(np.clip(SAMPLED_WORK / work, FEWEST_SAMPLED, MOST_SAMPLED))
+        sampled = np.zeros_like(happens)
+        lowest_voltages = np.argsort(self.estimator.survey.lowest_voltage, kind="stable")[:LOW_VOLTAGES]
+        sampled[lowest_voltages] = True
+        sampled[self._varied(size, np.arange(len(self.rows)))] = True
+        wanted = {self.awards: sampled}
+        if self.awards.award.any():
+            largest = self.awards.estimate[..., 0] >= 0.5 * self.awards.estimate[..., 0].max(axis=1, keepdims=True)
+            wanted[self.unaided] = sampled & (largest | (happens.sum() <= EXHAUSTIVE))
+        if happens.sum() <= EXHAUSTIVE:
+            wanted |= dict.fromkeys([self.awards, *others], np.ones_like(happens))
+        return self._simulate(wanted)
+
+    @cached_property
+    def _features(self) -> Floats:
+        """By period: the dispatch, the commitment and the availability, which count alike."""
+        seen = self.estimator.survey
+        inertia = seen.running * self.estimator.study.grid.machines.inertia
+        parts = (np.hstack([seen.output_mw, seen.link_mw]), inertia, self.estimator.available)
+        features = np.hstack([part / (np.linalg.norm(part.std(axis=0)) or 1.0) for part in parts])
+        return np.asarray(features[:, np.ptp(features, axis=0) > 0], np.float32)
+
+    def _varied(self, size: int, periods: Ints) -> Ints:
+        """Of these periods, each time the one that is least like any before."""
+        if size >= len(periods):
+            return periods
+        features = self._features[periods]
+        distance = np.square(features - features.mean(axis=0)).sum(axis=1)
+        chosen = np.zeros(size, int)
+        for number in range(size):
+            chosen[number] = distance.argmax()
+            to_last = np.square(features - features[chosen[number]]).sum(axis=1)
+            distance = np.minimum(distance, to_last) if number else to_last
+        return periods[chosen]
+
+    def _simulate(self, wanted: dict[Evidence, Bools]) -> bool:
+        """Whether there was anything new to do."""
+        wanted = {evidence: pairs & ~evidence.asked for evidence, pairs in wanted.items()}
+        jobs = {}
+        for period in np.flatnonzero(np.any(list(wanted.values()), axis=(0, 2))).tolist():
+            asking = [evidence for evidence, pairs in wanted.items() if pairs[period].any()]
+            events = [self.estimator.index[wanted[evidence][period]] for evidence in asking]
+            job = Job(period, str(self.times[period]), self.rows[period], [each.award for each in asking], events)
+            jobs[key_of(period, job.awards, events)] = job, asking
+        new = []
+        for key, (job, asking) in jobs.items():
+            if known := self._journal.get(key):
+                self._enter(job, asking, known)
+            else:
+                new.append(key)
+        size = int(np.clip(len(new) // 16, 1, JOBS_A_BATCH))
+        batches = [new[first : first + size] for first in range(0, len(new), size)]
+        if batches:
+            with closing(self._run(([jobs[key][0] for key in keys] for keys in batches), len(batches))) as results:
+                for keys, found in progress(zip(batches, results, strict=True), len(batches), "checks"):
+                    self._journal.put(dict(zip(keys, found, strict=True)))
+                    for key, each in zip(keys, found, strict=True):
+                        self._enter(*jobs[key], each)
+        for evidence, pairs in wanted.items():
+            evidence.asked |= pairs
+        return bool(jobs)
+
+    def _enter(self, job: Job, asking: list[Evidence], found: dict[str, Any]) -> None:
+        self.notes[job.period] = found["notes"]
+        self.event_names |= {int(index): name for index, name in found["names"].items()}
+        allowed = np.array([measure.allowed for measure in self.measures])
+        position = pd.Index(self.estimator.index)
+        for evidence, run in zip(asking, found["runs"], strict=False):
+            if run:
+                events, figures, shortfall_mws = run
+                evidence.used[job.period, position.get_indexer(events)] = np.array(figures) / allowed
+                evidence.shortfall_mws[job.period] = max(evidence.shortfall_mws[job.period], shortfall_mws)

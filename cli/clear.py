@@ -12,6 +12,7 @@ import pp_inertia as ppi
 
 from . import options as shared, requirements
 from .display import show_json
+from .export import check_psse, psse, write_psse
 from .options import FILE, Files
 from .outputs import check_outputs
 from .results import check_as_json, needs_check, show_check, show_market
@@ -63,6 +64,7 @@ def demo(example: str, **outputs: Any) -> None:
 @shared.candidates
 @shared.options("payment", "shortfall", "linearise")
 @shared.time_limit
+@psse
 @output
 @shared.export
 @shared.report
@@ -74,6 +76,7 @@ def clear(
     options: dict[str, Any],
     candidates: Path | None,
     time_limit_s: float,
+    psse: Path | None,
     **outputs: Any,
 ) -> None:
     """Clear the market on a grid.
@@ -91,10 +94,12 @@ def clear(
     sheets = [*files.sheets, candidates]
     check_outputs(sheets, net=outputs["output"])
     check_outputs([files.grid, *sheets], tables=outputs["export"], report=outputs["report"])
+    check_psse(files, psse)
     net = files.load()
     plans = ppi.read_candidates(net, candidates, **files.reading) if candidates else None
     requirement = requirements.needed_or_stored(requirement, options, net)
     ppi.run_market(net, requirement, time_limit_s=time_limit_s, candidates=plans, **options)
+    wrote(*write_psse(net, files, psse))
     _deliver(net, **outputs)
 
 

@@ -16,6 +16,7 @@ import pp_inertia as ppi
 from .audit import audit
 from .clear import clear, demo, report
 from .display import plain
+from .export import export_psse
 from .inspect import inspect
 from .schedule import schedule
 from .simulate import simulate
@@ -131,5 +132,5 @@ def main() -> None:
     """
 
 
-for command in (demo, inspect, verify, clear, simulate, audit, schedule, tender, report):
+for command in (demo, inspect, verify, clear, simulate, audit, schedule, tender, export_psse, report):
     main.add_command(command)

@@ -198,7 +198,7 @@ time_limit = click.option(
 
 
 def periods(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The tables over time that schedules and tenders share."""
+    """The tables over time, and where to work on them, for schedules and tenders."""
     options = [
         click.option(
             "--in-service",
@@ -206,7 +206,13 @@ def periods(command: Callable[..., Any]) -> Callable[..., Any]:
             metavar="FILE",
             help="Sheet of the unit commitment: a row per period, a column per unit.",
         ),
-        click.option("--p-mw", type=FILE, metavar="FILE", help="Sheet of the units' and loads' active power."),
+        click.option(
+            "--p-mw", type=FILE, metavar="FILE", help="Sheet of the units' and loads' power, or a solved PyPSA network."
+        ),
+        click.option(
+            "--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores, for a long run]"
+        ),
+        click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
         click.option(
             "--period", metavar="LENGTH", help="Such as 5min, or 'variable'.  [default: the step between times]"
         ),

@@ -26,8 +26,6 @@ SHEETS_OVER_TIME = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
 @requirements.requirement
 @shared.files("offers", "response", "events")
 @shared.options("payment", "shortfall")
-@click.option("--workers", type=click.IntRange(min=1), help="Local processes.  [default: all cores, for a long run]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 @click.option(
     "-o",
     "--output",

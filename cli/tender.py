@@ -11,12 +11,14 @@ import pp_inertia as ppi
 
 from . import options as shared, requirements
 from .display import largest_first, say, show, show_json
+from .export import check_psse, psse, write_psse
 from .options import FILE
 from .outputs import check_outputs
 from .results import show_further_products
 from .streams import wrote
 
 SHEETS_OVER_TIME = ("in_service", "p_mw", "availability")
+_PERIOD_COLUMNS = ("residual_mws", "worst_case_before", "worst_case", "shortfall_mws", "room", "worst_event")
 TIGHTEST_PERIODS = 5
 """How many periods are printed. More would push the contracts off the screen."""
 
@@ -30,6 +32,10 @@ TIGHTEST_PERIODS = 5
 @shared.options("payment", "shortfall")
 @shared.time_limit
 @click.option("-o", "--output", type=FILE, metavar="FILE", help="Write the net with the contracts as units, as JSON.")
+@click.option(
+    "--resume", "folder", type=FILE, metavar="FOLDER", help="Keep a grid code's simulations here, and resume."
+)
+@psse
 @shared.export
 @shared.report
 @shared.rows
@@ -40,6 +46,7 @@ def tender(
     options: dict[str, Any],
     candidates: Path | None,
     output: Path | None,
+    psse: Path | None,
     export: Path | None,
     report: Path | None,
     rows: int,
@@ -52,20 +59,21 @@ def tender(
 
     \b
     Examples:
-      pp-inertia tender grid.json --offers plants.xlsx --in-service commitment.csv --p-mw dispatch.csv --rocof 1
+      pp-inertia tender case.raw --dyr case.dyr --offers bids.xlsx --p-mw year.csv --rocof 1 --nadir 49.2 --psse out
       pp-inertia tender grid.json --offers plants.xlsx --floor north=40000 --report tender.html -o contracted.json
     """
     requirement = requirements.needed(requirement)
     sheets = [arguments[name] for name in SHEETS_OVER_TIME]
     check_outputs([*files.paths, *sheets, candidates], net=output, tables=export, report=report)
+    check_psse(files, psse)
     net = files.load()
     plans = ppi.read_candidates(net, candidates, **files.reading) if candidates else None
     result = ppi.run_tender(net, requirement, candidates=plans, **files.reading, **arguments, **options)
     tables = result.tables()
-    if output:  # It may refuse, and then no file is to be written.
+    if output or psse:
         result.add_to(net)
 
-    written = []
+    written = write_psse(net, files, psse)
     if export:
         written += ppi.save_tables(tables, export)
     if report:
@@ -92,5 +100,9 @@ def tender(
         show("Contracts", contracts, ["name", "owner", "bus", "inertia_mws", "cost", "payment"], rows)
         show_further_products(tables, rows)
         show("What drives the purchase", result.drivers, rows=rows)
-        show("Tightest periods", largest_first(result.periods, "worst_case"), rows=min(rows, TIGHTEST_PERIODS))
+        periods = largest_first(result.periods, "worst_case")
+        if "room" in periods:
+            periods = periods.sort_values("room", kind="stable")
+        columns = [column for column in _PERIOD_COLUMNS if column in periods]
+        show("Tightest periods", periods, columns, rows=min(rows, TIGHTEST_PERIODS))
     wrote(*written)

@@ -191,6 +191,38 @@ def windy_day(net: Any) -> dict[str, pd.DataFrame]:
     return {"commitment": running, "dispatch": output.round(1)}
 
 
+def ring_bids() -> dict[str, pd.DataFrame]:
+    """A bid book for ring.raw, as an operator might receive it."""
+    inertia = [
+        ("condenser 13", "Alder", 13, "Synchronous condenser", 1500, 0, 1500, 840_000),
+        ("condenser 15", "Birch", 15, "Synchronous condenser", 2000, 0, 2000, 1_200_000),
+        ("battery 12", "Cedar", 12, "BESS", 3000, 520, None, None),
+        ("battery 14", "Elm", 14, "BESS", 3000, 590, None, None),
+        ("battery 11", "Alder", 11, "BESS", 4000, 680, None, None),
+    ]
+    response = [
+        ("reserve 12", "Cedar", 12, 120, 9000, 0.2, 0.7, 49.8),
+        ("reserve 14", "Elm", 14, 120, 10_500, 0.2, 0.7, 49.8),
+        ("reserve 15", "Birch", 15, 120, 8500, 0.3, 1.0, 49.7),
+    ]
+    first = ["Offer name", "Bidder", "Bus"]
+    of_inertia = ["Technology", "Inertia (MWs)", "Price per MWs", "Minimum (MWs)", "Fixed price"]
+    of_response = ["Response (MW)", "Price per MW", "Delay (s)", "Ramp (s)", "Trigger (Hz)"]
+    return {
+        "Inertia": pd.DataFrame(inertia, columns=first + of_inertia),
+        "Response": pd.DataFrame(response, columns=first + of_response),
+    }
+
+
+def ring_dispatch() -> pd.DataFrame:
+    """A day in steps of two hours. Units and loads follow one curve, and the slack takes the balance."""
+    times = pd.date_range("2030-03-14", periods=12, freq="2h", name="time")
+    level = pd.Series([0.62, 0.58, 0.6, 0.72, 0.86, 0.9, 0.88, 0.85, 0.9, 1.0, 0.9, 0.74], times)
+    units = {"unit 1 at 2": 380, "unit 1 at 3": 260, "unit 1 at 4": 140, "unit A at 5": 70}
+    loads = {"load 12 1": 380, "load 13 1": 420, "load 15 1": 260, "load 21 1": 150}
+    return pd.DataFrame({name: (mw * level).round(1) for name, mw in (units | loads).items()})
+
+
 def main(folder: Path) -> None:
     nets = {"three_region": three_region(), "windy_case39": windy_case39()}
     for name, net in nets.items():
@@ -200,6 +232,8 @@ def main(folder: Path) -> None:
         offers.to_csv(folder / f"{name}_offers.csv", index=False, lineterminator="\n")
     for name, table in windy_day(nets["windy_case39"]).items():
         table.to_csv(folder / f"windy_case39_{name}.csv", lineterminator="\n", date_format="%Y-%m-%d %H:%M")
+    ppi.save_tables(ring_bids(), folder / "ring_bids.xlsx")
+    ring_dispatch().to_csv(folder / "ring_dispatch.csv", lineterminator="\n", date_format="%Y-%m-%d %H:%M")
 
 
 if __name__ == "__main__":

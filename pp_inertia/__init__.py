@@ -15,6 +15,7 @@ _HOMES = {
     "adapter.units.sheet": ["set_unit_data", "unit_data"],
     "analysis.audit": ["audit_market"],
     "analysis.cost_curve": ["cost_curve"],
+    "analysis.handover": ["export_psse"],
     "examples": ["three_region", "windy_case39"],
     "files.export": ["save_tables"],
     "files.grids": ["load_grid", "save_grid"],

@@ -5,6 +5,7 @@ from pp_inertia.adapter.tables.numbering import with_case_numbers as with_case_n
 from pp_inertia.adapter.units.sheet import set_unit_data as set_unit_data, unit_data as unit_data
 from pp_inertia.analysis.audit import audit_market as audit_market
 from pp_inertia.analysis.cost_curve import cost_curve as cost_curve
+from pp_inertia.analysis.handover import export_psse as export_psse
 from pp_inertia.analysis.inspection import inspect_net as inspect_net, reduce_network as reduce_network
 from pp_inertia.analysis.norms import (
     h2_norm_squared as h2_norm_squared,

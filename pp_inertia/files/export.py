@@ -66,14 +66,14 @@ def save_tables(tables: Mapping[str, pd.DataFrame], path: PathLike) -> list[Path
     if path.suffix.lower() == ".xlsx":
         contents = {path: _workbook(frames, path)}
     elif path.suffix.lower() == ".csv":
-        contents = _csv_files(frames, path)
+        contents = csv_files(frames, path)
     else:
         raise InputError(f"{path}: tables are written as .csv or .xlsx. Use one of these endings.")
     write_files(contents)
     return list(contents)
 
 
-def _csv_files(frames: Mapping[str, pd.DataFrame], path: Path) -> dict[Path, bytes]:
+def csv_files(frames: Mapping[str, pd.DataFrame], path: Path) -> dict[Path, bytes]:
     contents = {}
     for position, (name, frame) in enumerate(frames.items()):
         target = path if position == 0 else path.with_stem(f"{path.stem}_{name}")

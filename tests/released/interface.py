@@ -18,7 +18,7 @@ from click.testing import CliRunner
 import pp_inertia as ppi
 from pp_inertia.cli.main import main
 
-CASES = Path(__file__).parents[1] / "cases"
+CASES = Path(__file__).parents[2] / "grids"
 EFFORT = "--pi-tot 9 --limit 0.29"
 CODE = "--rocof 0.4 --window 0.5 --nadir 49.5"
 RING = "ring.raw --dyr ring.dyr --events events.csv"

@@ -1,5 +1,7 @@
 """PSS/E's raw files, with the dynamic data of a dyr file. The net is at the file's own operating point."""
 
+import hashlib
+
 import pandapower as pp
 
 from pp_inertia.adapter.full_model import FILE_NOTES
@@ -11,34 +13,39 @@ from pp_inertia.files.grids.psse_dynamics import add_dynamics
 from pp_inertia.files.grids.psse_injections import add_loads, add_other_infeeds, add_shunts
 from pp_inertia.files.grids.psse_network import ISOLATED, Network, read_buses
 from pp_inertia.files.grids.psse_power_flow import power_mismatch, solve_and_compare
-from pp_inertia.files.grids.psse_records import read_sections
+from pp_inertia.files.grids.psse_records import read_case
 from pp_inertia.files.grids.psse_units import add_units, read_units
 from pp_inertia.files.grids.source import Source, converting, empty_net
 
 DEFAULT_F_HZ = 60.0
-DEFAULT_BASE_MVA = 100.0
+FILE_DIGEST = "inertia_file_digest"
+"""The entry by which a net knows the files that it was read from."""
+
+
+def digest_of(raw: bytes, dyr: bytes) -> str:
+    return hashlib.sha256(raw + b"\0" + dyr).hexdigest()
 
 
 def read(source: Source) -> Net:
     path = source.path
-    header, sections = read_sections(source.text, path)
+    case = read_case(source.text, path)
+    sections = case.sections
     notes = []
-    f_hz = source.f_hz or header.number(5)
+    f_hz = source.f_hz or case.header.number(5)
     if not f_hz:
         f_hz = DEFAULT_F_HZ
         notes.append(
             f"{path.name}: its header gives no frequency, so PSS/E's {f_hz:g} Hz is assumed. "
             "To change it, set f_hz (--f-hz)."
         )
-    base_mva = header.number(1) or DEFAULT_BASE_MVA
-    version = int(header.number(2))
-    network = Network(sections, read_buses(sections, path), base_mva, version)
+    network = Network(sections, read_buses(sections, path), case.base_mva, case.version)
     units = read_units(sections, network)
+    dyr = read_bytes(source.dyr) if source.dyr else b""
     if source.dyr:
-        dyr_text = decode(read_bytes(source.dyr), source.dyr, source.encoding)
+        dyr_text = decode(dyr, source.dyr, source.encoding)
         notes += add_dynamics(dyr_text, source.dyr, units, f_hz)
 
-    net = empty_net(name=path.stem, f_hz=f_hz, sn_mva=base_mva)
+    net = empty_net(name=path.stem, f_hz=f_hz, sn_mva=case.base_mva)
     with converting(path, "read as a PSS/E case"):
         _add_buses(net, network)
         add_branches(net, network.branches)
@@ -51,6 +58,7 @@ def read(source: Source) -> Net:
     notes += [f"{path.name}: {note}" for note in raw_notes]
     warn(notes)
     net[FILE_NOTES] = "\n".join(notes) + "\n"
+    net[FILE_DIGEST] = digest_of(source.data, dyr)
     return net
 
 

@@ -63,6 +63,8 @@ def _fill_unit(unit: Unit, records: dict[str, Record], f_hz: float) -> dict[str,
     if "infinite" in unit:
         return {}
 
+    if model == "GENCLS" and _becomes_converter(unit, records):
+        return {}
     gaps = {}
     unread = _add_governor(unit, records)
     if unread:
@@ -72,6 +74,21 @@ def _fill_unit(unit: Unit, records: dict[str, Record], f_hz: float) -> dict[str,
         if unread:
             gaps["an exciter or stabiliser that cannot be read, and so a constant field flux"] = unread
     return gaps
+
+
+def _becomes_converter(unit: Unit, records: dict[str, Record]) -> bool:
+    """A TGOV1 that takes a classical machine's damping back through a lag makes that damping lagged inertia."""
+    governor = records.get("governor")
+    if not governor or governor.text(0) != "TGOV1":
+        return False
+    droop, lag_s, _, _, lead_s, second_lag_s = (governor.number(field) for field in range(1, 7))
+    if not (abs(droop * unit["d_pu"] + 1) < 1e-4 and droop < 0 < lag_s and lead_s == second_lag_s):
+        return False
+    lagged_h_s = unit.pop("d_pu") * lag_s / 2
+    unit["h_s"] += lagged_h_s
+    unit.update(lagged=lagged_h_s / unit["h_s"], lag_s=lag_s, follows_bus=1.0, type="converter", damping_mw_per_hz=0.0)
+    del records["governor"]
+    return True
 
 
 def _machine_data(record: Record, unit: Unit, f_hz: float) -> dict[str, Any]:

@@ -4,11 +4,13 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pp_inertia.errors import InputError
 
 _FIELD = re.compile(r"""\s*(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)"|(?P<bare>[^\s,/]*))\s*(?P<end>,|/|)""")
 _VERSIONS = ("32", "33", "34", "35")
+_DEFAULT_BASE_MVA = 100.0
 _HEADER_LINES = 3
 """The case's own record, and two lines of title."""
 _LARGEST_NUMBER = 1e30
@@ -48,6 +50,7 @@ class Record:
 
     where: str
     fields: list[str]
+    line: int = 0
 
     def text(self, field: int, default: str = "") -> str:
         if field >= len(self.fields):
@@ -80,6 +83,23 @@ Sections = dict[str, list[list[Record]]]
 """For each section its elements, some of which take several lines."""
 
 
+class Case(NamedTuple):
+    header: Record
+    version: int
+    sections: Sections
+    last_lines: dict[str, int]
+    """The number of the line that ends each section."""
+
+    @property
+    def base_mva(self) -> float:
+        return self.header.number(1) or _DEFAULT_BASE_MVA
+
+
+def lines_of(text: str) -> list[str]:
+    """Only the ends of lines part them, and no other control character."""
+    return re.split(r"\r\n|\r|\n", text.rstrip("\x1a\r\n"))
+
+
 def split_fields(line: str) -> tuple[list[str], bool]:
     """Fields between commas or blanks, and whether a slash ends them."""
     line = line.rstrip()
@@ -96,11 +116,10 @@ def split_fields(line: str) -> tuple[list[str], bool]:
     return fields, False
 
 
-def read_sections(text: str, path: Path) -> tuple[Record, Sections]:
-    """The case's own record, and the elements of each section."""
-    lines = enumerate(text.rstrip("\x1a\r\n").splitlines(), start=1)
+def read_case(text: str, path: Path) -> Case:
+    lines = enumerate(lines_of(text), start=1)
     records = [
-        Record(f"{path.name} line {number}", split_fields(line)[0])
+        Record(f"{path.name} line {number}", split_fields(line)[0], number)
         for number, line in lines
         if not line.startswith("@!")
     ]
@@ -109,6 +128,7 @@ def read_sections(text: str, path: Path) -> tuple[Record, Sections]:
     body = [record for record in records[_HEADER_LINES:] if record.fields]
 
     sections: Sections = {name: [] for name in (*SECTIONS, "system-wide")}
+    last_lines = {}
     position = 0
     for name in _section_order(version, body):
         while position < len(body) and tuple(body[position].fields) not in (_END_OF_SECTION, _END_OF_DATA):
@@ -118,10 +138,12 @@ def read_sections(text: str, path: Path) -> tuple[Record, Sections]:
         file_ended = position == len(body)
         if file_ended and (sections[name] or name not in _OPTIONAL_SECTIONS):
             raise InputError(f"{path} ends within its {name} data, so it is truncated. Save or copy it again.")
+        if not file_ended:
+            last_lines[name] = body[position].line
         if file_ended or tuple(body[position].fields) == _END_OF_DATA:
             break
         position += 1
-    return header, sections
+    return Case(header, version, sections, last_lines)
 
 
 def _checked_version(header: Record, path: Path) -> int:

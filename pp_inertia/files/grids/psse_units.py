@@ -6,6 +6,7 @@ import pandapower as pp
 import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.units.contracts import DEVICE_COLUMNS
 from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DATA_COLUMNS, DYNAMIC_COLUMNS
 from pp_inertia.errors import InputError
 from pp_inertia.files.grids.per_unit import create
@@ -62,7 +63,7 @@ def add_units(net: Net, units: Units, network: Network) -> None:
     frame = pd.DataFrame(units.values())
     if frame.empty:
         raise InputError(f"{net['name']} has no generators.")
-    data_columns = list(frame.filter([*DATA_COLUMNS, *DYNAMIC_COLUMNS]))
+    data_columns = list(frame.filter([*DATA_COLUMNS, *DYNAMIC_COLUMNS, *DEVICE_COLUMNS, "follows_bus"]))
     frame = frame.astype(dict.fromkeys([*data_columns, *_LIMITS], float))
 
     own_bus = network.buses.loc[frame["bus"]].set_axis(frame.index)

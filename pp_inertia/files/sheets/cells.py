@@ -23,6 +23,13 @@ TRIAL_CHARACTERS = 1_000_000
 DELIMITERS = ",;\t|"
 
 
+_TAB_NAMES = {
+    "offers": ["offer", "inertia", "inertia offers", "momentanreserve"],
+    "response": ["fast response", "response offers", "reserve", "ffr"],
+}
+"""What else a worksheet may be called."""
+
+
 def read_rows(path: Path, kind: str, score: Score, encoding: str | None) -> tuple[list[Row], str | None, Marks]:
     """The rows that are not empty, and the delimiter if it is no workbook. The best header tells which, and where."""
     data = read_bytes(path)
@@ -48,7 +55,9 @@ def _worksheet_with_header(data: bytes, path: Path, kind: str, score: Score) -> 
         return [], Marks()
     if len(with_header) == 1:
         return sheets[with_header[0]]
-    named = [name for name in with_header if name.strip().casefold() in (kind, kind.rstrip("s"))]
+    named = [
+        name for name in with_header if name.strip().casefold() in (kind, *_TAB_NAMES.get(kind, [kind.rstrip("s")]))
+    ]
     if len(named) != 1:
         raise InputError(
             f"{path}: the sheets {', '.join(with_header)} could each hold the {kind}. Name the right one '{kind}'."

@@ -15,12 +15,13 @@ import pandapower.networks as pn
 import pp_inertia as ppi
 from benchmarks.yardstick import Event, case_files, load, ours, theirs
 
-RING = Path(__file__).parents[1] / "tests" / "cases" / "ring"
+ROOT = Path(__file__).parents[1]
+TEST_CASES = ROOT / "tests" / "cases"
 WECC = ("wecc/wecc.raw", "wecc/wecc_full.dyr")
 KUNDUR = ("kundur/kundur.raw", "kundur/kundur_full.dyr")
 IEEE14 = ("ieee14/ieee14.raw", "ieee14/ieee14.dyr")
 NPCC = ("npcc/npcc.raw", "npcc/npcc_full.dyr")
-RING_FILES = (f"{RING}.raw", f"{RING}_steam.dyr")
+RING_FILES = (str(ROOT / "grids" / "ring.raw"), str(TEST_CASES / "ring_steam.dyr"))
 """With a steam unit in place of the hydro one, for which ANDES 2.0 is no yardstick."""
 EVENTS = {
     (KUNDUR, 1.0): [Event(7, 100), Event(8, 100), Event(8, 100, {8: 5000}), Event(7, 100, {6: 3000, 10: 3000})],
@@ -73,12 +74,12 @@ def failures() -> None:
 
 def record() -> None:
     rows = [
-        [*event, h_scale, np.round(theirs(*RING_FILES, event, 30.0, h_scale), 5).tolist()]
+        [*event[:3], h_scale, np.round(theirs(*RING_FILES, event, 30.0, h_scale), 5).tolist()]
         for (files, h_scale), events in EVENTS.items()
         if files == RING_FILES
         for event in events
     ]
-    RING.with_name("ring_in_andes.json").write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
+    (TEST_CASES / "ring_in_andes.json").write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
 
 
 def _timed(net: Any) -> tuple[int, float]:

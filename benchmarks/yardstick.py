@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandapower as pp
 
 import pp_inertia as ppi
 
@@ -18,6 +19,10 @@ class Event(NamedTuple):
     bus: int
     p_mw: float | None = None
     bought: dict[int, float] | None = None
+    condensers: dict[int, float] | None = None
+    further_trips: tuple[int, ...] = ()
+    split: tuple[int, ...] = ()
+    """In place of the step or the trip, these buses part. The figures are of the side of `bus`."""
 
 
 def case_files(raw: str, dyr: str) -> tuple[str, str]:
@@ -38,21 +43,30 @@ def load(raw: str, dyr: str, h_scale: float = 1.0) -> Any:
 
 
 def ours(net: Any, event: Event, **options: Any) -> list[float]:
-    """The worst bus's RoCoF, the centre's RoCoF, and the nadir's depth."""
+    """The worst bus's RoCoF, the centre's RoCoF, and the depth of the nadir or the height of the zenith."""
     net = copy.deepcopy(net)
     add_event(net, event)
+    for bus, mws in (event.condensers or {}).items():
+        pp.create_sgen(net, bus, 0.0, type="condenser", inertia_mws=mws, follows_bus=1.0)
+    side = int(bool(event.split) and event.bus not in event.split)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)
-        row = ppi.verify(net, ppi.GridCode(1, **options), event.bought).events.iloc[0]
-    return [row["rocof_hz_per_s"], row["centre_rocof_hz_per_s"], net.f_hz - row["nadir_hz"]]
+        row = ppi.verify(net, ppi.GridCode(1, **options), event.bought).events.iloc[side]
+    deviation = max(net.f_hz - row["nadir_hz"], row["peak_hz"] - net.f_hz)
+    return [row["rocof_hz_per_s"], row["centre_rocof_hz_per_s"], deviation]
 
 
 def add_event(net: Any, event: Event) -> None:
+    if event.split:
+        ppi.create_split(net, event.split)
+        return
     if event.p_mw:
         ppi.create_event(net, event.bus, event.p_mw)
-    else:
-        et = "ext_grid" if event.bus in net.ext_grid["bus"].to_numpy() else "gen"
-        ppi.create_event(net, et=et, element=int(net[et].index[net[et]["bus"] == event.bus][0]))
+        return
+    for bus in (event.bus, *event.further_trips):
+        et = "ext_grid" if bus in net.ext_grid["bus"].to_numpy() else "gen"
+        element = int(net[et].index[net[et]["bus"] == bus][0])
+        ppi.create_event(net, et=et, element=element, group="together" if event.further_trips else None)
 
 
 def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, h_scale: float = 1.0) -> list[float]:
@@ -69,17 +83,28 @@ def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, h_scale: 
     spinning = [(kind, at) for kind in (system.GENROU, system.GENCLS) for at in range(kind.n) if kind.u.v[at]]
     for kind, at in spinning:
         kind.M.v[at] *= h_scale
-    if event.p_mw:
+    watched = np.ones(system.Bus.n, bool)
+    if event.split:
+        for line, start, end in zip(system.Line.idx.v, system.Line.bus1.v, system.Line.bus2.v, strict=True):
+            if (start in event.split) != (end in event.split):
+                system.add("Toggle", model="Line", dev=line, t=START_S)
+        watched = np.isin(system.Bus.idx.v, event.split) == (event.bus in event.split)
+        spinning = [
+            (kind, at) for kind, at in spinning if (kind.bus.v[at] in event.split) == (event.bus in event.split)
+        ]
+    elif event.p_mw:
         system.add("PQ", idx="event", bus=event.bus, Vn=system.Bus.get("Vn", event.bus), p0=0.0, q0=0.0)
         size = event.p_mw / system.config.mva
         system.add("Alter", t=START_S, model="PQ", dev="event", src="Ppf", attr="v", method="+", amount=size)
     else:
-        kind, at = spinning.pop([kind.bus.v[at] for kind, at in spinning].index(event.bus))
-        system.add("Toggle", model="SynGen", dev=kind.idx.v[at], t=START_S)
-    if event.bought:
+        for bus in (event.bus, *event.further_trips):
+            kind, at = spinning.pop([kind.bus.v[at] for kind, at in spinning].index(bus))
+            system.add("Toggle", model="SynGen", dev=kind.idx.v[at], t=START_S)
+    if event.bought or event.condensers:
         (solved := andes.load(raw, **quiet)).PFlow.run()
-        for bus, mws in event.bought.items():
-            _add_device(system, bus, mws, solved.Bus.get("v", bus, "v"))
+        for awards, device in ((event.bought, ppi.Device()), (event.condensers, ppi.Device(lagged=0))):
+            for bus, mws in (awards or {}).items():
+                _add_device(system, bus, mws, solved.Bus.get("v", bus, "v"), device)
     vars(system.PQ.config).update(p2p=1, q2q=1, p2z=0, q2z=0, pq2z=0)
     for kind in (system.GENROU, system.GENCLS):  # ANDES would leave them at 60 Hz
         kind.fn.v = [system.config.freq] * kind.n
@@ -95,17 +120,18 @@ def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, h_scale: 
     time, grid = stored.t[late] - START_S, np.arange(10, round(duration_s / STEP_S)) * STEP_S
     speeds = stored.x[late][:, [kind.omega.a[at] for kind, at in spinning]] - 1
     centre = system.config.freq * np.average(speeds, axis=1, weights=[kind.M.v[at] for kind, at in spinning])
-    buses = np.gradient(stored.y[late][:, system.Bus.a.a], time, axis=0) / (2 * np.pi)
+    buses = np.gradient(stored.y[late][:, system.Bus.a.a[watched]], time, axis=0) / (2 * np.pi)
     traces = np.array([np.interp(grid, time, trace) for trace in (centre, *buses.T)])
     slopes = np.abs(traces[:, 50:] - traces[:, :-50]).max(axis=1) / 0.5
-    return [float(slopes[1:].max()), float(slopes[0]), float(-centre.min())]
+    return [float(slopes[1:].max()), float(slopes[0]), float(np.abs(centre).max())]
 
 
-def _add_device(system: Any, bus: int, mws: float, voltage: float) -> None:
+def _add_device(system: Any, bus: int, mws: float, voltage: float, device: ppi.Device) -> None:
     """A classical machine, whose damping a governor with a negative droop takes back through the lag."""
-    device, name = ppi.Device(), f"bought at {bus}"
+    name = f"bought at {bus}"
     rated = {"bus": bus, "Vn": system.Bus.get("Vn", bus), "Sn": mws / device.h_s}
     instant, damping = 2 * device.h_s * (1 - device.lagged), 2 * device.h_s * device.lagged / device.lag_s
     system.add("PV", idx=name, p0=0.0, v0=voltage, **rated)
     system.add("GENCLS", idx=name, gen=name, M=instant, D=damping, xd1=device.x_pu, fn=system.config.freq, **rated)
-    system.add("TGOV1", syn=name, R=-1 / damping, T1=device.lag_s, T2=1.0, T3=1.0, Dt=0.0, VMAX=1e3, VMIN=-1e3)
+    if damping:
+        system.add("TGOV1", syn=name, R=-1 / damping, T1=device.lag_s, T2=1.0, T3=1.0, Dt=0.0, VMAX=1e3, VMIN=-1e3)

@@ -1,0 +1,88 @@
+"""Tenders under a grid code: `windy [HOURS]`, or `rts FOLDER [Z I P]` with RTS-GMLC. `--all` checks every hour."""
+
+import copy
+import resource
+import sys
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+import pp_inertia as ppi
+from pp_inertia.examples import GRIDS
+from pp_inertia.files.sheets.sheet import Reading
+from pp_inertia.results.record import Terms
+from pp_inertia.schedule.inputs import read_inputs
+from pp_inertia.schedule.run import plan_of
+
+LOOPED = 40
+"""The hours that are verified one by one, unless all are."""
+
+
+def windy(hours: str = "8760") -> tuple[Any, ppi.GridCode, dict[str, Any]]:
+    """The bundled day over and over. Each day has its own wind and load, and each value its own noise."""
+    random = np.random.default_rng(0)
+    times = pd.date_range("2030-01-01", periods=int(hours), freq="h")
+    day = {kind: pd.read_csv(GRIDS / f"windy_case39_{kind}.csv", index_col=0) for kind in ("commitment", "dispatch")}
+    in_service, p_mw = (table.iloc[times.hour].set_axis(times) for table in day.values())
+    wind = p_mw.columns.str.startswith("Wind")
+    by_day = random.uniform([0.5, 0.8], 1.0, (366, 2))[times.dayofyear - 1]
+    p_mw *= np.where(wind, by_day[:, :1], by_day[:, 1:]) * random.uniform(0.96, 1.0, p_mw.shape)
+    return ppi.windy_case39(dynamic=True), ppi.GridCode(1.0, 59.2), {"in_service": in_service, "p_mw": p_mw}
+
+
+def rts(folder: str, *zip_percent: str) -> tuple[Any, ppi.GridCode, dict[str, Any]]:
+    """20 offers of inertia and 10 of response, from 10 owners. Without reactive limits, some hours are unstable."""
+    random = np.random.default_rng(0)
+    net = ppi.load_grid(Path(folder, "grid.json"), f_hz=60)
+    ppi.load_units(net, Path(folder, "gen.csv"))
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    buses = random.choice(net.bus.index, 30, replace=False)
+    owners = [f"owner {number % 10}" for number in range(30)]
+    ppi.create_offers(net, buses[:20], 3000, random.uniform(1, 2, 20), owner=owners[:20])
+    for bus, owner in zip(buses[20:], owners[20:], strict=True):
+        ppi.create_response_offer(net, bus, 100, random.uniform(10, 20), 0.3, 1.0, owner)
+    tables = {"in_service": Path(folder, "commitment.csv"), "p_mw": Path(folder, "generation.csv")}
+    return net, ppi.GridCode(1.0, 59.3, zip_percent=list(map(float, zip_percent)) or None), tables
+
+
+def _memory_gb() -> float:
+    return sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)) / 2**20
+
+
+def measure(net: Any, code: ppi.GridCode, tables: dict[str, Any], *, every_hour: bool) -> None:
+    start = time.perf_counter()
+    tender = ppi.run_tender(net, code, **tables, shortfall_price_per_mws=100)
+    seconds = time.perf_counter() - start
+    print(tender, tender.drivers, f"{seconds:.0f} s, {_memory_gb():.2f} GB with the workers", sep="\n", flush=True)
+
+    contracted = copy.deepcopy(net)
+    tender.add_to(contracted)
+    inputs = read_inputs(contracted, tables, Reading(None, None, None), None, None, None)
+    plan: Any = plan_of(contracted, Terms.of(code), inputs)
+    periods = tender.periods
+    hours = np.arange(len(periods)) if every_hour else np.random.default_rng(1).permutation(len(periods))[:LOOPED]
+    spent = 0.0
+    used = []
+    for hour in hours.tolist():
+        operated = plan.net_in({kind: series.values[hour] for kind, series in inputs.series.items()})[0]
+        start = time.perf_counter()
+        used.append(1 - ppi.verify(operated, code).limits["room"].min())
+        spent += time.perf_counter() - start
+    over_bound = np.array(used) / (1 - periods["room"].iloc[hours])
+    looped = spent / len(hours) * len(periods)
+    print(f"verify takes {spent / len(hours):.2f} s an hour, so a loop takes {looped / seconds:.1f} times as long.")
+    print(
+        f"In {len(hours)} hours it finds at most {max(used):.6f} of a limit, and {over_bound.max():.4f} of the bound."
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ppi.InertiaWarning)
+    name, *arguments = (each for each in sys.argv[1:] if each != "--all")
+    cases: dict[str, Any] = {"windy": windy, "rts": rts}
+    measure(*cases[name](*arguments), every_hour="--all" in sys.argv)

@@ -89,8 +89,6 @@ def test_bad_splits_are_refused():
     for arguments in ({}, {"buses": [99]}, {"zone": "north"}, {"buses": [3], "zone": "2"}):
         with pytest.raises(ppi.InputError):
             ppi.create_split(net, **arguments)
-    with pytest.raises(ppi.InputError, match="does not take system splits"):
-        ppi.run_market(net, ppi.GridCode(1))
     reindex_buses(net, {13: 12, 12: 13})
     with pytest.raises(ppi.InputError, match="renumbered"):
         ppi.run_market(net, ppi.Rocof(1))

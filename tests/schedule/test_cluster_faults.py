@@ -81,7 +81,7 @@ def test_the_wait_for_a_worker_ends_and_the_run_resumes(cluster, run, monkeypatc
 
 
 def test_a_closed_client_is_named(cluster, run):
-    with Client(cluster) as client:
+    with Client(cluster, set_as_default=False) as client:
         with pytest.raises(ppi.SolverError, match="was closed"):
             run(client, client.close)
         with pytest.raises(ppi.InputError, match="client is closed"):

@@ -196,7 +196,9 @@ def test_an_interrupted_tender_resumes_without_repeating_its_work(net, many, tmp
 
 def test_a_dask_cluster_gives_the_same(net):
     outputs = pd.DataFrame({net.gen.name[1]: [180, 220, 200]})
-    with Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
+    with Client(
+        processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None, set_as_default=False
+    ) as client:
         on_cluster = ppi.run_tender(net, CODE, p_mw=outputs, scheduler=client)
     pd.testing.assert_frame_equal(on_cluster.periods, ppi.run_tender(net, CODE, p_mw=outputs, workers=1).periods)
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pp_inertia.common.checks import positive
 from pp_inertia.dae.equations import Signal
 from pp_inertia.dynamics.controls import UNLIMITED, integrate, state, washout
+from pp_inertia.dynamics.governors import Governor
 from pp_inertia.errors import InputError
 
 LOAD_FREQUENCY_LAG_S = 0.05
@@ -147,3 +148,19 @@ class Follower(Block):
         voltage = terminal.voltage
         p = -self.mw_per_hz * terminal.frequency(LOAD_FREQUENCY_LAG_S) if self.mw_per_hz else 0.0 * voltage
         return Infeed(p, (-self.mvar_per_pu / voltage.rest * voltage.change).clip(*self.mvar_room))
+
+
+@dataclass(frozen=True)
+class Plant(Block):
+    """A converter without inertia whose plant control follows its bus's frequency. It feeds `p_mw` at rest."""
+
+    follower: Follower
+    control: Governor
+    mva: float
+    p_mw: float
+
+    def feed(self, terminal: Terminal) -> Infeed:
+        speed = terminal.frequency(LOAD_FREQUENCY_LAG_S) / terminal.f_hz
+        power = self.control.power(speed, speed.equations.constant(self.p_mw / self.mva), self.mva)
+        own = self.follower.feed(terminal)
+        return Infeed(own.p + self.mva * power, own.q)

@@ -5,9 +5,11 @@ A block passes on the change of its input. Its output starts at `rest`, and its 
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
+
+import numpy as np
 
 from pp_inertia.dae.equations import Signal, Value
 
@@ -19,6 +21,8 @@ SHORT_DELAY_S = 0.1
 Limits = tuple[Value, Value]
 """Low and high. If they leave no room, as two zeros do, they are taken as not given."""
 UNLIMITED = (-math.inf, math.inf)
+Curve = tuple[float, float, float, float]
+"""Two points of a saturation curve: E1, S1, E2 and S2."""
 
 
 def _at_rest(value: Value) -> float:
@@ -56,12 +60,12 @@ def lag(
     return integrate(output, limiter((signal - output) / lag_s, rates))
 
 
-def lead_lag(signal: Signal, lead_s: float, lag_s: float) -> Signal:
-    """(1 + lead_s·s) / (1 + lag_s·s). Without its lag, the block is bypassed."""
+def lead_lag(signal: Signal, lead_s: float, lag_s: float, rest: float = 0.0, limits: Limits = UNLIMITED) -> Signal:
+    """(1 + lead_s·s) / (1 + lag_s·s), without wind-up. Without its lag, the block is bypassed."""
     if not lag_s or lead_s == lag_s:
-        return signal.change
+        return limiter(signal, limits, rest)
     share = lead_s / lag_s
-    return share * signal.change + (1 - share) * lag(signal, lag_s)
+    return limiter(share * signal + (1 - share) * lag(signal, lag_s, rest, limits), limits, rest)
 
 
 def washout(signal: Signal, lag_s: float) -> Signal:
@@ -91,14 +95,28 @@ def delay(signal: Signal, delay_s: float) -> Signal:
     return second_order(signal, (-delay_s / 3, 0.0), (2 * delay_s / 3, delay_s**2 / 6))
 
 
-def pid(error: Signal, Kp: float, Ki: float, Kd: float = 0.0, Td: float = 0.0, limits: Limits = UNLIMITED) -> Signal:
-    """Kp + Ki/s + Kd·s / (1 + Td·s), from zero. The limits hold the sum, and keep the integral from winding up."""
-    output = Kp * error.change
+def pid(
+    error: Signal, Kp: float, Ki: float, Kd: float = 0.0, Td: float = 0.0, limits: Limits = UNLIMITED, rest: float = 0.0
+) -> Signal:
+    """Kp + Ki/s + Kd·s / (1 + Td·s). The limits hold the sum, and keep the integral from winding up."""
+    output = Kp * error
     if Ki:
-        output += integrate(state(error, limits=limits), Ki * error)
+        output += integrate(state(error, rest, limits), Ki * error)
     if Kd:
         output += Kd * washout(error, Td)
-    return limiter(output, limits)
+    return limiter(output, limits, rest)
+
+
+def dead_band(signal: Signal, low: float, high: float) -> Signal:
+    """What lies beyond it."""
+    return signal.above(high) - signal.below(low) if low < high else signal
+
+
+def interpolated(signal: Signal, x: Sequence[float], y: Sequence[float]) -> Signal:
+    """Along the lines through these points, of which the first and the last go on. x rises."""
+    slopes = np.diff(y) / np.diff(x)
+    bends = (float(bend) * signal.above(at) for bend, at in zip(np.diff(slopes), x[1:-1], strict=True) if bend)
+    return signal.equations.total([y[0], float(slopes[0]) * (signal - x[0]), *bends])
 
 
 def closed_loop(like: Signal, path: Callable[[Signal], Signal], rest: float = 0.0) -> Signal:
@@ -143,5 +161,7 @@ def from_record(models: Models, record: str, connection: Any) -> Any:
         raise ValueError(f"{name} needs {least} numbers, and has {finite}")
     try:
         return models[name](connection, *values[:most])
+    except OverflowError:
+        raise ValueError(f"{name} has a value that is far too large") from None
     except ZeroDivisionError:
         raise ValueError(f"{name} has a zero where it divides, such as its droop or its gain") from None

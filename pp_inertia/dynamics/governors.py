@@ -1,6 +1,6 @@
 """Turbine governors of PSS/E's library, with their limits on position and rate. Values are those of a dyr record.
 
-Dead bands, load controllers and limiters of temperature and acceleration are left out.
+Backlash, load controllers and limiters of temperature and acceleration are left out.
 """
 
 import math
@@ -8,14 +8,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from pp_inertia.dae.equations import Signal
 from pp_inertia.dynamics.controls import (
     SHORTEST_LAG_S,
     Limits,
     Models,
     closed_loop,
+    dead_band,
+    delay,
     from_record,
     integrate,
+    interpolated,
     lag,
     lead_lag,
     limiter,
@@ -27,6 +32,9 @@ LEAST_GATE = 0.01
 """A hydro gate counts as open this far, since the head is the square of the flow divided by it."""
 LEAST_ROOM = 1e-9
 """Between the limits of a valve that cannot move. Equal limits would stand for none."""
+
+WIDEST_DEAD_BAND = 0.005
+"""In pu of speed. A larger value in a WSIEG1 is most likely in Hz."""
 
 # What GGOV1's droop acts on, by its Rselect. With any other value there is no droop.
 _ELECTRICAL_POWER = 1
@@ -137,20 +145,49 @@ def _ieesgo(
 def _ieeeg1(
     unit: Unit, JBUS: float, M: float, K: float, T1: float, T2: float, T3: float, Uo: float, Uc: float, PMAX: float,
     PMIN: float, T4: float, K1: float, K2: float, T5: float, K3: float, K4: float, T6: float, K5: float, K6: float,
-    T7: float, K7: float, K8: float,
+    T7: float, K7: float, K8: float, db1: float = 0.0, err: float = 0.0, db2: float = 0.0, GV1: float = 0.0,
+    PGV1: float = 0.0, GV2: float = 0.0, PGV2: float = 0.0, GV3: float = 0.0, PGV3: float = 0.0, GV4: float = 0.0,
+    PGV4: float = 0.0, GV5: float = 0.0, PGV5: float = 0.0, IBLOCK: float = 0.0,
 ) -> Turbine:  # fmt: skip
-    """The power of a second shaft counts for the first. A rate limit of zero stands for none."""
+    """With the further values it is a WSIEG1. The power of a second shaft counts for the first.
+
+    A rate limit of zero stands for none. IBLOCK puts a limit of zero at the valve's position: 1 the lower, 2 the upper.
+    """
+    if db1 > WIDEST_DEAD_BAND:
+        raise ValueError("its db1 is too wide to be in pu of speed")
     shares = [K1 + K2, K3 + K4, K5 + K6, K7 + K8]
     first_shaft = K1 + K3 + K5 + K7 or 1.0
-    stroke_per_power = 1 / sum(shares)
     rates = (-abs(Uc) or -math.inf, abs(Uo) or math.inf)
+    strokes, flows = _valve_curve([(GV1, PGV1), (GV2, PGV2), (GV3, PGV3), (GV4, PGV4), (GV5, PGV5)])
+    flow = unit.p_pu / first_shaft
+    stroke, low, high = (_along(flow, flows, strokes), _along(PMIN, strokes, flows), _along(PMAX, strokes, flows))
+    low = flow if IBLOCK in (1, 3) and not PMIN else low
+    high = flow if IBLOCK in (2, 3) and not PMAX else high
+    flow_per_power = 1 / sum(shares)
 
     def power(shaft: Shaft) -> Signal:
-        demand = _lead(K * shaft.error, T2, T1)
-        valve = lag(demand, T3 or SHORTEST_LAG_S, limits=shaft.room(1 / stroke_per_power), rates=rates)
-        return _steam_turbine(valve, [T4, T5, T6, T7], shares)
+        demand = _lead(K * dead_band(shaft.error, -db1, db1), T2, T1)
+        least, most = (_along(flow + room * flow_per_power, flows, strokes) for room in (shaft.down, shaft.up))
+        valve = lag(demand, T3 or SHORTEST_LAG_S, stroke, (least - LEAST_ROOM, most), rates)
+        return _steam_turbine(interpolated(valve, strokes, flows).change, [T4, T5, T6, T7], shares)
 
-    return Turbine(K * sum(shares), PMIN * first_shaft, PMAX * first_shaft, power)
+    return Turbine(K * sum(shares), low * first_shaft, high * first_shaft, power)
+
+
+def _valve_curve(points: Sequence[tuple[float, float]]) -> tuple[list[float], list[float]]:
+    """The strokes and their flows, from the origin on. Points that do not rise pad the record."""
+    strokes, flows = [0.0], [0.0]
+    for stroke, flow in (*points, (1.0, 1.0)):
+        if stroke > strokes[-1] and flow > flows[-1]:
+            strokes.append(stroke)
+            flows.append(flow)
+    return strokes, flows
+
+
+def _along(at: float, x: Sequence[float], y: Sequence[float]) -> float:
+    """As `interpolated`, for a number."""
+    end = int(np.clip(np.searchsorted(x, at), 1, len(x) - 1))
+    return y[end - 1] + (at - x[end - 1]) * (y[end] - y[end - 1]) / (x[end] - x[end - 1])
 
 
 def _ggov1(
@@ -180,20 +217,54 @@ def _ggov1(
         else:
             measured = lag(shaft.electrical_power / base, Tpelec)
             stroke = actuator(controller(measured if Rselect == _ELECTRICAL_POWER else 0.0 * measured))
-        return base * (_lead(Kturb * stroke, Tc, Tb) - max(Dm, 0.0) * shaft.speed)
+        fuel = stroke + (unit.p_pu / (base * Kturb) + Wfnl + stroke) * shaft.speed if Flag == 1 else stroke
+        return base * (_lead(Kturb * delay(fuel, Teng), Tc, Tb) - max(Dm, 0.0) * shaft.speed)
 
     gain = base * Kturb / error_per_stroke if error_per_stroke else math.inf
     return Turbine(gain, base * Kturb * (Vmin - Wfnl), base * min(Kturb * (Vmax - Wfnl), Ldref or math.inf), power)
 
 
+def _repca1(
+    unit: Unit, BUSR: float, BUS1: float, BUS2: float, CKT: float, VCFlag: float, RefFlag: float, Fflag: float,
+    Tfltr: float, Kp: float, Ki: float, Tft: float, Tfv: float, Vfrz: float, Rc: float, Xc: float, Kc: float,
+    emax: float, emin: float, dbd1: float, dbd2: float, Qmax: float, Qmin: float, Kpg: float, Kig: float, Tp: float,
+    fdbd1: float, fdbd2: float, femax: float, femin: float, Pmax: float, Pmin: float, Tg: float, Ddn: float, Dup: float,
+    dPmax: float = 0.0, dPmin: float = 0.0, PMAX: float = math.inf, PMIN: float = -math.inf, Imax: float = math.inf,
+    Tpord: float = 0.0, Tconv: float = 0.02,
+) -> Turbine:  # fmt: skip
+    """The active power of a renewable plant. The further values are those of its REEC, and the Tg of its REGC."""
+    rates = (-abs(dPmin) or -math.inf, abs(dPmax) or math.inf)
+
+    def power(shaft: Shaft) -> Signal:
+        beyond = dead_band(shaft.error, -abs(fdbd1), abs(fdbd2))
+        droop = abs(Ddn) * beyond + (abs(Dup) - abs(Ddn)) * beyond.above(0.0)
+
+        def plant(output: Signal) -> Signal:
+            demand = pid(limiter(droop - lag(output, Tp), (femin, femax)), Kpg, Kig, limits=shaft.room())
+            return lag(lag(lag(demand, Tg), Tpord or SHORTEST_LAG_S, rates=rates), Tconv)
+
+        return closed_loop(shaft.speed, plant)
+
+    gain = bool(Fflag) * max(abs(Dup), abs(Ddn)) * (1.0 if Kig else Kpg / (1 + Kpg))
+    return Turbine(gain, max(Pmin, PMIN), min(Pmax, PMAX, Imax or math.inf), power if Fflag else _idle)
+
+
+def _idle(shaft: Shaft) -> Signal:
+    return 0.0 * shaft.speed
+
+
+PLANT_CONTROL = "REPCA1"
+"""The one model that drives a unit without inertia."""
 GOVERNORS: Models = {
-    "NONE": lambda unit: Turbine(0.0, -math.inf, math.inf, lambda shaft: 0.0 * shaft.speed),
+    "NONE": lambda unit: Turbine(0.0, -math.inf, math.inf, _idle),
     "TGOV1": _tgov1,
     "GAST": _gast,
     "HYGOV": _hygov,
     "IEESGO": _ieesgo,
     "IEEEG1": _ieeeg1,
+    "WSIEG1": _ieeeg1,
     "GGOV1": _ggov1,
+    PLANT_CONTROL: _repca1,
 }
 
 

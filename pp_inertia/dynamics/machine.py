@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pp_inertia.dae.equations import Equations, Signal
 from pp_inertia.dynamics.blocks import Block, Infeed, Rotor, Terminal
 from pp_inertia.dynamics.controls import from_record, integrate, saturation, state
-from pp_inertia.dynamics.exciters import EXCITERS, Field
+from pp_inertia.dynamics.exciters import EXCITERS
+from pp_inertia.dynamics.exciters.field import Field
 from pp_inertia.dynamics.governors import Governor
 from pp_inertia.dynamics.stabilisers import STABILISERS, Inputs
 
@@ -58,17 +59,18 @@ class _Axis:
 
     def __init__(self, equations: Equations, w: Windings, xs: float, flux: float, drop: float, *, held: bool) -> None:
         self.leakage = xs - w.xl
-        self.share = (w.xss - w.xl) / self.leakage
+        damped = xs > w.xss
+        self.share = (w.xss - w.xl) / self.leakage if damped else 1.0
         rest = flux + (xs - w.xss) * drop
         self.transient = equations.constant(rest) if held else equations.state(rest)
-        damped = xs > w.xss
         self.damper = equations.state(rest - self.leakage * drop) if damped else equations.constant(0.0)
         self.flux = self.share * self.transient + (1 - self.share) * self.damper
 
     def reaction(self, drop: Signal, damper_s: float) -> Signal:
         """Lets the damper follow the stator's current. Returns the current that the transient winding feels."""
-        if not self.damper.constant:
-            integrate(self.damper, (self.transient - self.damper - self.leakage * drop) / damper_s)
+        if self.damper.constant:
+            return drop
+        integrate(self.damper, (self.transient - self.damper - self.leakage * drop) / damper_s)
         return self.share * drop + (1 - self.share) / self.leakage * (self.transient - self.damper)
 
 

@@ -8,6 +8,9 @@ from pp_inertia.dynamics.controls import Models, lag, lead_lag, second_order, wa
 FREQUENCY_LAG_S = 0.02
 """How a stabiliser measures its bus's frequency. A longer lag smooths an event's jump in angle, and shifts phase."""
 
+HIGHEST_ORDER = 8
+"""Of the two exponents in PSS2A's ramp-tracking filter."""
+
 
 class Inputs(NamedTuple):
     """What a stabiliser may measure, in pu."""
@@ -37,7 +40,7 @@ def _washout_or_lag(signal: Signal, gain_s: float, lag_s: float) -> Signal:
 
 def _limited(signal: Signal, high: float, low: float) -> Signal:
     if not low <= 0 <= high:
-        raise ValueError("its LSMIN is above zero, or its LSMAX below")
+        raise ValueError("its lower limit is above zero, or its upper one below")
     return signal.clip(low, high)
 
 
@@ -61,8 +64,38 @@ def _st2cut(
     return _limited(lead_lag(lead_lag(lead_lag(washed, T5, T6), T7, T8), T9, T10), LSMAX, LSMIN)
 
 
+def _washed_out(signal: Signal, *lags_s: float) -> Signal:
+    """Through T·s / (1 + T·s) for each T that is not zero."""
+    for lag_s in filter(None, lags_s):
+        signal = lag_s * washout(signal, lag_s)
+    return signal
+
+
+def _pss2a(
+    inputs: Inputs, ICS1: float, IB1: float, ICS2: float, IB2: float, M: float, N: float, TW1: float, TW2: float,
+    T6: float, TW3: float, TW4: float, T7: float, KS2: float, KS3: float, T8: float, T9: float, KS1: float, T1: float,
+    T2: float, T3: float, T4: float, VSTMAX: float, VSTMIN: float,
+) -> Signal:  # fmt: skip
+    if not (0 <= M <= HIGHEST_ORDER and 0 <= N <= HIGHEST_ORDER):
+        raise ValueError(f"its M and N are not from 0 to {HIGHEST_ORDER}")
+    second = KS2 * lag(_washed_out(inputs.chosen(ICS2, IB2), TW3, TW4), T7)
+    tracked = lag(_washed_out(inputs.chosen(ICS1, IB1), TW1, TW2), T6) + KS3 * second
+    for order in range(round(M) * round(N)):  # ((1 + T8·s) / (1 + T9·s)^M)^N
+        tracked = lead_lag(tracked, 0.0 if order % round(M) else T8, T9)
+    return _limited(lead_lag(lead_lag(KS1 * (tracked - second), T1, T2), T3, T4), VSTMAX, VSTMIN)
+
+
+def _stab2a(
+    inputs: Inputs, K2: float, T2: float, K3: float, T3: float, K4: float, K5: float, T5: float, HLIM: float
+) -> Signal:
+    washed = -(K2**3) * _washed_out(inputs.electrical_power.change, T2, T2, T2)
+    return _limited(K5**2 * lag(lag(K3 * lag(washed, T3) + K4 * washed, T5), T5), HLIM, -HLIM)
+
+
 STABILISERS: Models = {
     "NONE": lambda inputs: 0.0 * inputs.speed,
     "IEEEST": _ieeest,
     "ST2CUT": _st2cut,
+    "PSS2A": _pss2a,
+    "STAB2A": _stab2a,
 }

@@ -80,6 +80,7 @@ class System:
         running = [equations.given(1.0) for _ in units]
         amounts = [equations.given() for _ in sites.point]
         in_force = [equations.given(1.0) for _ in standing.amount]
+        self.offered = sites
         self.sites = sites = sites + standing.sites
         all_amounts = [*amounts, *(on * each for on, each in zip(in_force, standing.amount.tolist(), strict=True))]
         losses = [equations.given() for _ in range(network.island.max() + 1)]

@@ -6,7 +6,8 @@ from responses import in_time, s, transfer
 from scipy.optimize import brentq
 
 from pp_inertia.dynamics.controls import from_record
-from pp_inertia.dynamics.exciters import EXCITERS, Field
+from pp_inertia.dynamics.exciters import EXCITERS
+from pp_inertia.dynamics.exciters.field import Field
 from pp_inertia.dynamics.governors import Governor, turbine
 from pp_inertia.dynamics.stabilisers import STABILISERS, Inputs
 
@@ -28,7 +29,7 @@ def ggov1(select):
     pid = 10 + 2 / s + 0.5 * s * lag(1)
     turbine = 1.5 * lag(0.1) / lag(0.05)
     back = {-2: 0.04, -1: 0.04 * lag(0.5)}.get(select, 0)
-    values = f"{select} 1 0.04 1 .05 -.05 10 2 .5 1 1 .15 .5 1.5 .2 .1 .05 0 3 2 .67 1 0 .1 -.1 0 .01 10 .1 0"
+    values = f"{select} 0 0.04 1 .05 -.05 10 2 .5 1 1 .15 .5 1.5 .2 .1 .05 0 3 2 .67 1 0 .1 -.1 0 .01 10 .1 0"
     return f"GGOV1 {values}", pid / (1 + pid * back) * lag(0.5) * turbine, 1.5 / 0.04 if back else 25
 
 
@@ -83,7 +84,7 @@ def test_a_valve_leaves_its_limit_without_wind_up():
     [
         ("IEEEG1 0 0 20 0 0 .1 .02 -.5 .65 0 0 1 0 0 0 0 0 0 0 0 0 0", 0.02, 0.65),
         ("HYGOV .05 .4 5 .05 0 .02 .65 0 1e-4 1 0 0", 0.02, 0.65),
-        ("GGOV1 -2 1 .04 1 1 -1 10 2 0 1 .525 0 .01 2 .2 0 0 0 3 2 .67 1 0 .01 -.1 0 .01 10 .1 0", 0.02, 0.65),
+        ("GGOV1 -2 0 .04 1 1 -1 10 2 0 1 .525 0 .01 2 .2 0 0 0 3 2 .67 1 0 .01 -.1 0 .01 10 .1 0", 0.02, 0.65),
     ],
     ids=["IEEEG1", "HYGOV", "GGOV1"],
 )
@@ -187,8 +188,8 @@ def test_an_exciter_is_its_block_diagram(record, response, measuring_s):
 
 
 def fex(load):
-    """The rectifier's regulation in IEEE 421.5."""
-    return 1 - 0.577 * load if load <= 0.433 else np.sqrt(0.75 - load**2) if load <= 0.75 else 1.732 * (1 - load)
+    """The rectifier's regulation in IEEE 421.5, whose 0.577 and 1.732 are roots of 3."""
+    return 1 - load / 3**0.5 if load <= 0.433 else np.sqrt(0.75 - load**2) if load <= 0.75 else 3**0.5 * (1 - load)
 
 
 def esst3a_ceiling(KC):
@@ -252,3 +253,132 @@ def stabiliser(record):
 def test_a_remote_or_unknown_signal_is_refused(signals):
     with pytest.raises(ValueError, match="remote, or not one of 1 to 5"):
         stabiliser(st2cut(signals))
+
+
+RATE_FEEDBACK = 0.075 * s * lag(1.25)
+
+
+def alternator(KC):
+    """VFE and Efd for a unit VE, at KE = 1.1, KD = 0.4 and the saturation of POINTS."""
+    VE = brentq(lambda VE: VE * fex(KC * EFD / VE) - EFD, EFD, 20)
+    VFE = 1.1 + (saturation_current(VE + 0.01) - saturation_current(VE - 0.01)) / 0.02
+    return VFE, ((VE + 1e-6) * fex(KC * EFD / (VE + 1e-6)) - (VE - 1e-6) * fex(KC * EFD / (VE - 1e-6))) / 2e-6
+
+
+def ac_exciter(forward, KC=0.2, rate_feedback=RATE_FEEDBACK, inner_feedback=0.0):
+    """TE·s·VE = forward·(error − rate_feedback·VFE) − inner_feedback·VFE − VFE."""
+    VFE, efd = alternator(KC)
+    return efd * forward / (0.8 * s + VFE * (1 + forward * rate_feedback + inner_feedback))
+
+
+def with_feedback(forward, feedback):
+    return forward / (1 + forward * feedback)
+
+
+AMPLIFIER = lead_lag(0.7, 1.3) * 40 * lag(0.06)
+COMMUTATOR = 1 / (0.8 * s + 1.1 + (saturation_current(EFD + 0.01) - saturation_current(EFD - 0.01)) / 0.02)
+TWO_LAGS = 0.075 * s * lag(1.25) * lag(0.3)
+INTEGRAL = 3 * (1 + 0.9 * s) / s * lead_lag(0.2, 0.4) * lag(0.05)
+FURTHER_EXCITERS = {
+    "ESST1A 1 1 .02 .2 -.21 1.5 10 .3 .6 200 .03 9 -8 7 -6 .04 .05 1.2 4 9": with_feedback(
+        lead_lag(1.5, 10) * lead_lag(0.3, 0.6) * 200 * lag(0.03), 0.05 * s * lag(1.2)
+    ),
+    "ESST4B .02 3 4 9 -8 .03 1.2 .5 7 -6 .1 6.5 0 5 0 0 10": (3 + 4 / s)
+    * lag(0.03)
+    * with_feedback(5 * (1.2 + 0.5 / s), 0.1),
+    f"EXAC1 .02 1.3 .7 40 .06 19 -18 .8 .075 1.25 .2 .4 1.1 {POINTS}": ac_exciter(AMPLIFIER),
+    f"ESAC1A .02 1.3 .7 40 .06 19 -18 .8 .075 1.25 1.1 .4 1.1 {POINTS} 17 -16": ac_exciter(AMPLIFIER, 1.1),
+    f"EXAC2 .02 1.3 .7 40 .06 19 -18 5 70 -60 .8 4 .9 .075 1.25 .2 .4 1.1 12 {POINTS}": ac_exciter(
+        5 * AMPLIFIER, inner_feedback=5 * 0.9
+    ),
+    f"ESAC6A .02 40 .6 .2 1.3 .7 19 -18 17 -16 .8 1 .5 75 .08 .03 .2 .4 1.1 {POINTS}": ac_exciter(
+        40 * lead_lag(0.2, 0.6) * lead_lag(0.7, 1.3), rate_feedback=0, inner_feedback=0.5 * lead_lag(0.03, 0.08)
+    ),
+    f"EXDC1 {DC_RECORD.format(KE=1.1, points=POINTS)}": dc_exciter(1.1, lead_lag(0.7, 1.3)),
+    f"IEEET2 .02 40 .06 5.2 -4.1 1.1 .8 .075 1.25 .3 {POINTS}": with_feedback(40 * lag(0.06), TWO_LAGS) * COMMUTATOR,
+    f"EXPIC1 .02 3 .9 9 -8 .4 .2 .05 7 -6 .075 1.25 .3 11 -10 1.1 .8 {POINTS} 0 0 0": with_feedback(
+        INTEGRAL * COMMUTATOR, TWO_LAGS
+    ),
+    "EXPIC1 .02 3 .9 9 -8 .4 .2 .05 7 -6 .075 1.25 .3 11 -10 0 0 0 0 0 0 0 0 0": with_feedback(INTEGRAL, TWO_LAGS),
+}
+
+
+@pytest.mark.parametrize("record", FURTHER_EXCITERS, ids=lambda record: record.split()[0])
+def test_a_further_exciter_is_its_block_diagram(record):
+    assert_exciter(record, FURTHER_EXCITERS[record], 0.02)
+
+
+def test_dc4b_is_its_block_diagram_and_is_fed_from_the_bus():
+    forward = (8 + 2 / s + 0.5 * s * lag(0.1)) * 1.5 * lag(0.06) * COMMUTATOR
+    response = with_feedback(forward, 0.075 * s * lag(1.25))
+    VR = 1.1 * EFD + saturation_current(EFD)
+    record = f"DC4B 1 1 .02 8 2 .5 .1 9 -8 1.5 .06 1.1 .8 .075 1.25 0 {POINTS}"
+    assert_exciter(record, response, 0.02, by_supply=VR * lag(0.06) * COMMUTATOR * response / forward)
+
+
+@pytest.mark.parametrize(
+    ("record", "ceiling"),
+    [
+        ("ESST1A 1 1 .02 9 -9 0 0 0 0 200 .03 9 -8 7 -6 .04 0 1 0 9", 0.8 * 7 - 0.04 * EFD),
+        ("ESST1A 1 1 .02 9 -9 0 0 0 0 200 .03 5 -8 9 -6 0 0 1 2 2", 5 - 2 * (EFD - 2)),
+        ("ESST4B .02 3 4 .9 -.8 .03 1 0 7 -6 0 6.5 0 9 0 0 0", 0.9 * 6.5 * 0.8),
+        ("ESAC1A .02 0 0 400 .06 19 -18 .3 0 1 0 .4 1.1 0 0 0 0 6 -5", (6 - 0.4 * EFD) / 1.1),
+        ("EXAC2 .02 0 0 400 .06 99 -99 1 99 -99 .3 4 0 0 1 0 0 1 5 0 0 0 0", 5 * 4 / (1 + 4)),
+        ("ESAC6A .02 400 .6 .2 0 0 99 -99 7 -6 .3 99 1 9 0 0 0 0 1.1 0 0 0 0", 0.8 * 7 / 1.1),
+        ("DC4B 1 1 .02 80 20 0 0 6 -5 1.5 .06 1.1 .3 0 1 0 0 0 0 0", 0.8 * 6 / 1.1),
+        ("EXPIC1 .02 30 .9 9 -8 0 0 0 7 -6 0 0 0 4.5 0 0 0 0 0 0 0 1 0 0", 4.5),
+    ],
+    ids=lambda value: str(value).split()[0],
+)
+def test_a_further_exciter_stops_at_its_ceiling(record, ceiling):
+    change = in_time(lambda t: field_voltage(record, 1 - 0.2 * t.exceeds(0), 0 * t), 10, 0.02)
+    assert EFD + change[-1] == pytest.approx(ceiling, rel=1e-3)
+
+
+def test_pss2a_is_its_block_diagram():
+    tracking = (lag(0.1) ** 3 / lag(0.5)) ** 2
+    gain = 12 * lead_lag(0.25, 0.02) * lead_lag(0.35, 0.04)
+    of_speed = 9 * s * lag(9) * 8 * s * lag(8) * lag(0.03)
+    of_power = 7 * s * lag(7) * 1.4 * lag(6)
+    found = stabiliser("PSS2A 1 0 3 0 3 2 9 8 .03 7 0 6 1.4 .9 .5 .1 12 .25 .02 .35 .04 .1 -.05")
+    assert found == close([gain * tracking * of_speed, 0, gain * (0.9 * tracking - 1) * of_power, 0, 0])
+
+
+def test_stab2a_is_its_block_diagram():
+    response = -((1.1 * 4 * s * lag(4)) ** 3) * (0.8 * lag(2) + 0.5) * (1.2 * lag(0.05)) ** 2
+    assert stabiliser("STAB2A 1.1 4 .8 2 .5 1.2 .05 .03") == close([0, 0, response, 0, 0])
+
+
+def test_ggov1s_fuel_follows_the_speed_and_is_delayed():
+    record = "GGOV1 -2 1 .04 1 .05 -.05 10 2 0 1 1 .15 .5 1.5 .2 .1 0 .4 3 2 .67 1 0 .1 -.1 0 .01 10 .1 0"
+    fuel = -with_feedback(10 + 2 / s, 0.04) * lag(0.5) + 0.6 / 1.5 + 0.2
+    found = transfer(lambda speed, power: [Governor(record).power(speed, power, 100)], 0.0, 0.6)
+    assert found[0, 0] == pytest.approx(1.5 * fuel * np.exp(-0.4 * s) * lag(0.1), rel=1e-3)
+
+
+WSIEG1 = "WSIEG1 0 0 20 0 0 .1 1 -1 {PMAX} 0 0 1 0 0 0 0 0 0 0 0 0 0 .001 0 0 .4 .6 .5 .8 .9 1 0 0 0 0 {IBLOCK}"
+
+
+@pytest.mark.parametrize(
+    ("PMAX", "IBLOCK", "fall", "power"),
+    [(1, 0, 0.0009, 0.6), (1, 0, 0.004, 0.72), (1, 0, 0.016, 0.9), (0.45, 0, 0.016, 0.7), (0, 2, 0.016, 0.6)],
+)
+def test_wsieg1_has_a_dead_band_and_a_valve_curve(PMAX, IBLOCK, fall, power):
+    record = WSIEG1.format(PMAX=PMAX, IBLOCK=IBLOCK)
+    assert mechanical_power(record, lambda t: -fall * t.exceeds(0), 3)[-1] == pytest.approx(power, abs=1e-4)
+
+
+REPCA1 = "REPCA1 0 0 0 0 0 0 1 .02 18 5 0 .05 0 0 0 .02 .1 -.1 -1 1 .4 -.4 .5 2 .25 {band} 9 -9 .9 .1 .1 {droops}"
+
+
+def test_a_plant_control_is_its_block_diagram():
+    record = REPCA1.format(band="0 0", droops="20 20 9 -9 1 0 1.2 .04 .03")
+    forward = (0.5 + 2 / s) * lag(0.1) * lag(0.04) * lag(0.03)
+    found = transfer(lambda speed, power: [Governor(record).power(speed, power, 100)], 0.0, 0.6)
+    assert -found[0, 0] == close(20 * with_feedback(forward, lag(0.25)))
+
+
+@pytest.mark.parametrize(("speed", "power"), [(-0.0005, 0.6), (-0.011, 0.7), (0.012, 0.4), (-0.05, 0.8), (0.05, 0.1)])
+def test_a_plant_control_has_its_dead_band_droops_and_limits(speed, power):
+    record = REPCA1.format(band="-.002 .001", droops="20 10 9 -9 .8 0 1.2 .04 .03")
+    assert mechanical_power(record, lambda t: speed * t.exceeds(0), 10)[-1] == pytest.approx(power, abs=1e-3)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,13 +13,15 @@ from pp_inertia.adapter.units import typical
 from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES
 from pp_inertia.common.arrays import Bools
 from pp_inertia.dynamics.ac import Phasors
-from pp_inertia.dynamics.blocks import Block, Follower
-from pp_inertia.dynamics.governors import Governor, turbine
+from pp_inertia.dynamics.blocks import Block, Follower, Plant
+from pp_inertia.dynamics.governors import PLANT_CONTROL, Governor, turbine
 from pp_inertia.dynamics.machine import Excitation, Machine, Windings, try_controls
 from pp_inertia.errors import Faults, count, listing
 
 VOLTAGE_DROOP_PERCENT = 1.0
 """Of a gen or an ext_grid without inertia. A smaller one holds the voltage more stiffly."""
+DOWN_ONLY, NEITHER_WAY, UP_ONLY = 1, 2, 3
+"""How a governor may move, by its unit's `baseload`."""
 UNRATED_MVA = 100.0
 """The size of the voltage regulator of a unit that has no rating. A larger one holds its voltage harder."""
 STIFF_WINDINGS = Windings(xds=0.05, xq=0.05, xqs=0.05, xss=0.035, xl=0.0, tdss=0.05, tqs=1.0, tqss=0.05)
@@ -36,7 +39,7 @@ def unreadable(column: str, record: str | None) -> tuple[str, str] | None:
 
 
 def _possible(w: Windings) -> bool:
-    reactances_in_order = 0 <= w.xl < w.xss <= min(w.xds, w.xqs) and w.xqs <= w.xq < np.inf
+    reactances_in_order = 0 <= w.xl <= w.xss <= min(w.xds, w.xqs) and w.xqs <= w.xq < np.inf
     return reactances_in_order and min(w.tdss, w.tqs, w.tqss) > 0
 
 
@@ -51,6 +54,8 @@ class BlockReader:
         columns = (*DYNAMIC_COLUMNS, "max_p_mw", "min_p_mw")
         self.data = {column: np.concatenate([table.numbers(column) for table in tables]) for column in columns}
         self.records = {column: np.concatenate([table.texts(column) for table in tables]) for column in CONTROL_COLUMNS}
+        plants = [str(text).lstrip("' ").upper().startswith(PLANT_CONTROL) for text in self.records["governor"]]
+        self._plants = model.units.generating & np.array(plants, bool)
         self.typical_governors: Counter[str] = Counter()
         self.typical_dampers = 0
         self.without_headroom = 0
@@ -67,14 +72,23 @@ class BlockReader:
             self.converters_with_droop.append(units.title(unit))
         if mws:
             return self._machine(unit, point, mws, mw_per_hz)
-        return self._follower(unit, point, mw_per_hz)
+        follower = self._follower(unit, point, mw_per_hz)
+        if not self._plants[unit]:
+            return follower
+        mva = float(units.sn_mva[unit])
+        if not mva > 0:
+            self._refuse(unit, "its plant control has no rating", "Enter sn_mva")
+            return follower
+        control = self._blocked(unit, mva, Governor(self.records["governor"][unit]))
+        return Plant(point, follower, control, mva, float(self.power[unit].real))
 
     def regulating(self) -> Bools:
-        """The units that control their voltage even without inertia."""
+        """The units that control their voltage or their power even without inertia."""
         units = self.model.units
-        return np.asarray(units.regulates_voltage | (units.generating & ~np.isnan(self.data["voltage_droop_percent"])))
+        with_droop = units.generating & ~np.isnan(self.data["voltage_droop_percent"])
+        return np.asarray(units.regulates_voltage | with_droop | self._plants)
 
-    def _follower(self, unit: int, point: int, mw_per_hz: float) -> Block:
+    def _follower(self, unit: int, point: int, mw_per_hz: float) -> Follower:
         """With a voltage droop of its own, a converter's reactive power stays within its rating."""
         units = self.model.units
         mva = float(units.sn_mva[unit])
@@ -140,7 +154,7 @@ class BlockReader:
         d_pu = self._finite(unit, "d_pu")
         gain_pu = mw_per_hz * grid.f_hz / mva
         if grid.machines.governed[unit]:
-            governor = self._governor(unit, mva, gain_pu)
+            governor = self._blocked(unit, mva, self._governor(unit, mva, gain_pu))
         else:
             governor = Governor()
             d_pu += gain_pu
@@ -168,7 +182,7 @@ class BlockReader:
         )
         if _possible(windings):
             return windings
-        remedy = "Make 0 ≤ xl_pu < xss_pu ≤ xds_pu, xss_pu ≤ xqs_pu ≤ xq_pu, and the time constants positive"
+        remedy = "Make 0 ≤ xl_pu ≤ xss_pu ≤ xds_pu, xss_pu ≤ xqs_pu ≤ xq_pu, and the time constants positive"
         self._refuse(unit, "its windings are impossible", remedy)
         return Windings(xds, xds, xds, xds)
 
@@ -200,6 +214,18 @@ class BlockReader:
         if record is not None and self.model.units.damping_origin[unit] == TYPICAL:
             return Governor(text)
         return Governor(text, gain_pu / found.gain, limits)
+
+    def _blocked(self, unit: int, mva: float, governor: Governor) -> Governor:
+        """With the limits that its baseload flag puts at its output."""
+        flag = self._finite(unit, "baseload")
+        if not flag:
+            return governor
+        if flag not in (DOWN_ONLY, NEITHER_WAY, UP_ONLY):
+            self._refuse(unit, "baseload is not 0, 1, 2 or 3", "Enter 1 for down only, 2 for neither, 3 for up only")
+        output_pu = float(self.power[unit].real) / mva
+        down, up = governor.room(output_pu, mva)
+        limits = (output_pu + (down if flag == DOWN_ONLY else 0.0), output_pu + (up if flag == UP_ONLY else 0.0))
+        return replace(governor, limits=limits)
 
     def _typical_governor(self, unit: int, mva: float) -> tuple[str, tuple[float, float]]:
         """The record for the unit's type, and its own power limits."""

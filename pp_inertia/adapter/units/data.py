@@ -20,7 +20,8 @@ DATA_COLUMNS = ("sn_mva", "h_s", "inertia_mws", "droop_percent", "damping_mw_per
 WINDING_COLUMNS = ("xq_pu", "xqs_pu", "xss_pu", "xl_pu", "tdss_s", "tqs_s", "tqss_s")
 LOAD_DAMPING = "damping_percent_per_hz"
 """Of a load's own power."""
-DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, "xd_pu", "tds_s", "s10", "s12", "voltage_droop_percent", LOAD_DAMPING)
+FIELD_COLUMNS = ("xd_pu", "tds_s", "s10", "s12")
+DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, *FIELD_COLUMNS, "voltage_droop_percent", "baseload", LOAD_DAMPING)
 CONTROL_COLUMNS = ("governor", "exciter", "stabiliser")
 """Texts, as in a dyr file. Only the full model reads these, and the dynamic columns but for the last."""
 

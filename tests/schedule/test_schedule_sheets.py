@@ -188,3 +188,24 @@ def test_an_offset_in_the_header_keeps_its_sign(run, zone, in_utc):
 def test_a_period_starts_its_given_length_before_its_end(run):
     periods = run(f"Interval ending,G2\n{DAY} 01:00,1\n", period="15min")
     assert periods.index.tolist() == [pd.Timestamp(f"{DAY} 00:45")]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Date,Hour,G2\n2030-03-14,22-23,300\n2030-03-14,23-24,310\n2030-03-15,00-01,320\n",
+        "Datum;Stunde;G2\n14.03.2030;22 - 23 Uhr;300\n;23 - 00 Uhr;310\n15.03.2030;0 - 1 Uhr;320\n",
+        "Time,G2\n2030-03-14 22–23,300\n2030-03-14 23–24,310\n2030-03-15 00–01,320\n",
+    ],
+)
+def test_hours_as_ranges(run, content):
+    periods = run(content)
+    assert periods.index.tolist() == pd.date_range(f"{DAY} 22:00", periods=3, freq="h").tolist()
+    assert periods["mw"].tolist() == pytest.approx(MW)
+
+
+@pytest.mark.parametrize(
+    "content", ["Hour,G2\n00-01,300\n01-02,310\n02-03,320\n", "Unit,00-01,01-02,02-03\nG2,300,310,320\n"]
+)
+def test_ranges_of_hours_without_a_date_number_the_periods(run, content):
+    assert run(content)["mw"].to_dict() == pytest.approx(dict(enumerate(MW)))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,8 +19,11 @@ FEWEST_KNOWN_UNITS = 2
 """In a row of units that has other texts too. With fewer, an offer whose name looks like a unit might be lost."""
 MOST_NUMBERS_IN_TITLE = 2
 """A row above the header with more is data. A higher count admits more preambles, but may lose an offer unnoticed."""
+MOST_TITLES_OF_A_LOT = 3
+"""Rows above a repeated header."""
 QUOTED_CHARACTERS = 60
 """How much of a row that is left out a note shows."""
+_COUNT = re.compile(r"(?P<before>(n|count|anzahl) ?[:=]? ?|\()?(?P<number>\d{1,7})(\.0)?(?P<after> ?[^\W\d]+)?\)?")
 
 
 @dataclass
@@ -92,15 +95,34 @@ def find_table(path: Path, kind: str, score: Score, expected: str, encoding: str
     for row in above:
         cells.leave_out(row, "title")
     titles = [values for _, values in above]
-    for row in below:
+    repeats = [_plain(values) in map(_plain, heading) for _, values in below]
+    for at, row in enumerate(below):
         _, values = row
-        if isinstance(values[0] or "", str) and (values in titles or _trimmed(values) in heading):
+        if isinstance(values[0] or "", str) and (values in titles or repeats[at]):
             cells.leave_out(row, "repeated heading")
+        elif _heads_a_lot(below, repeats, at):
+            cells.leave_out(row, "title")
         else:
             cells.rows.append(row)
     if not cells.rows:
         raise InputError(f"{path} has a header, but no rows.")
     return cells
+
+
+def _plain(cells: list[Any]) -> list[str]:
+    """Without what changes when a heading is typed again: case, spaces, and blanks at its end."""
+    return ["".join(str(cell or "").casefold().split()) for cell in _trimmed(cells)]
+
+
+def _heads_a_lot(rows: list[Row], repeats: list[bool], at: int) -> bool:
+    """Whether nothing but such rows of a single text lie between this one and a repeated heading."""
+    for later in range(at, min(at + MOST_TITLES_OF_A_LOT + 1, len(rows))):
+        if repeats[later]:
+            return True
+        filled = set(rows[later][1]) - {None}
+        if len(filled) > 1 or not all(isinstance(cell, str) and not is_number(cell) for cell in filled):
+            return False
+    return False
 
 
 def _trimmed(cells: list[Any]) -> list[Any]:
@@ -157,9 +179,13 @@ def drop_totals_and_footnotes(
         texts = [cell for cell in values if isinstance(cell, str) and not is_number(cell) and not known(cell)]
         total_label = next((text for text in texts if TOTAL.fullmatch(text.casefold())), None)
         has_key = any(values[key] not in (None, total_label, "-", "–") for key in keys)
+        if has_key:
+            is_total = bool(total_label) and _counts_rows(values, kept, keys, amounts)
+        else:
+            is_total = bool(total_label) or _adds_up(values, kept, amounts)
         if not has_numbers[at] and _is_footnote(texts, values, trailing=at > last_with_numbers):
             cells.leave_out(row, "footnote")
-        elif not has_key and (total_label or _adds_up(values, kept, amounts)):
+        elif is_total:
             cells.leave_out(row, "total")
         elif total_label and _adds_up(values, kept, amounts):
             cause = f"{total_label!r} has the sum of the rows above, but is filled in like them"
@@ -208,9 +234,30 @@ def _is_footnote(texts: list[str], values: list[Any], trailing: bool) -> bool:
     return bool(FOOTNOTE.match(opening.casefold())) or (trailing and like_a_sentence)
 
 
+def _counts_rows(values: list[Any], above: list[Row], keys: Sequence[int], amounts: Sequence[int]) -> bool:
+    """Whether it has the sum of some rows, and in place of a key their number, as in "3" or "3 offers".
+
+    A bare number could be a bus. It is a count only if the row lacks an amount that they all have, or sums that too.
+    """
+    counts = {match for key in keys if (match := _COUNT.fullmatch(str(values[key]).casefold()))}
+    for match in counts:
+        number = int(match["number"])
+        counted = above[len(above) - number :] if 0 < number <= len(above) else []
+        summed = [at for at in amounts if number in _rows_summed(values, counted, [at])]
+        usual = [at for at in amounts if all(at < len(cells) and cells[at] is not None for _, cells in counted)]
+        unlike_an_offer = len(summed) > 1 or any(values[at] is None for at in usual)
+        if summed and (match["before"] or match["after"] or unlike_an_offer):
+            return True
+    return False
+
+
 def _adds_up(values: list[Any], above: list[Row], amounts: Sequence[int]) -> bool:
     """Whether one of the row's amounts is the sum of the last two or more rows', or that of the only row."""
-    fewest_rows = min(2, len(above))
+    return any(rows >= min(2, len(above)) for rows in _rows_summed(values, above, amounts))
+
+
+def _rows_summed(values: list[Any], above: list[Row], amounts: Sequence[int]) -> Iterator[int]:
+    """Each number of last rows of which one of the row's amounts is the sum."""
     for at in amounts:
         stated = possible_values(values[at])
         for reading in (min, max):  # of a number whose separator is in doubt
@@ -218,6 +265,5 @@ def _adds_up(values: list[Any], above: list[Row], amounts: Sequence[int]) -> boo
             for rows, (_, cells) in enumerate(reversed(above), start=1):
                 if at < len(cells):
                     total += reading(possible_values(cells[at]), default=0.0)
-                if rows >= fewest_rows and total and any(math.isclose(total, value) for value in stated):
-                    return True
-    return False
+                if total and any(math.isclose(total, value) for value in stated):
+                    yield rows

@@ -14,7 +14,7 @@ from pp_inertia.errors import InputError, warn
 from pp_inertia.files.sheets.headers import option
 from pp_inertia.files.sheets.layout import Cells
 from pp_inertia.files.sheets.numbers import whole_number
-from pp_inertia.files.sheets.times import is_clock, parse_times, split_ranges
+from pp_inertia.files.sheets.times import is_clock, parse_times, split_ranges, with_minutes
 from pp_inertia.files.sheets.vocabulary import squash
 from pp_inertia.files.sheets.zones import ZONE, zone_name
 
@@ -79,7 +79,7 @@ def role(header: object) -> str | None:
 
 def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.Index, Timing]:
     """A time or a number for each row, from the columns that have these roles."""
-    columns = {at: cells.column(at) for at in roles}
+    columns = {at: with_minutes(cells.column(at)) for at in roles}
     numbers = {at: [whole_number(as_text(cell) or "") for cell in column] for at, column in columns.items()}
     numbered = [at for at in roles if all(map(_is_period_number, numbers[at]))]
     first_with_role = {name: at for at, name in reversed(roles.items())}
@@ -99,6 +99,8 @@ def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.
             if at not in dated:
                 columns[at] = list(map(_join, columns[day_column], columns[at]))
 
+    if not dated and (hourly := _hours_of_one_day(cells, roles, columns)):
+        return hourly
     if stamped:
         return _from_timestamps(cells, roles, {at: columns[at] for at in stamped}, clock)
     if day_column is None:
@@ -108,6 +110,17 @@ def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.
     days = parse_times(columns[day_column], cells.row_numbers, cells.source, clock.dayfirst)
     at = numbered[0]
     return _from_days_and_numbers(cells, at, roles[at], days, np.array(numbers[at]), clock)
+
+
+def _hours_of_one_day(
+    cells: Cells, roles: dict[int, str], columns: dict[int, list[Any]]
+) -> tuple[pd.Index, Timing] | None:
+    """Ranges of single hours with no date number the periods, by the hour at which each starts."""
+    at, *others = roles
+    if others or columns[at] == cells.column(at):
+        return None
+    starts, ends = (np.array([int(cell[first : first + 2]) for cell in columns[at]]) for first in (0, 8))
+    return (pd.Index(starts), Timing(length=HOUR)) if ((ends - starts) % 24 == 1).all() else None
 
 
 def _is_period_number(number: int | None) -> bool:

@@ -20,7 +20,7 @@ from pp_inertia.files.sheets.numbers import is_number, whole_number
 from pp_inertia.files.sheets.periods import Clock, Timing, read_periods, role
 from pp_inertia.files.sheets.rows import STRUCK_OUT
 from pp_inertia.files.sheets.sheet import Reading
-from pp_inertia.files.sheets.times import is_time, skipped_by_clocks
+from pp_inertia.files.sheets.times import is_time, skipped_by_clocks, with_minutes
 from pp_inertia.files.sheets.values import Values, check_row_lengths
 from pp_inertia.files.sheets.vocabulary import Column, squash
 
@@ -120,7 +120,7 @@ def _heads_names(header: Any) -> bool:
 
 
 def _is_period(cell: Any) -> bool:
-    return is_time(cell) or whole_number(as_text(cell) or "") is not None
+    return is_time(cell) or with_minutes([cell]) != [cell] or whole_number(as_text(cell) or "") is not None
 
 
 def _times_run_across(row: list[Any]) -> bool:

@@ -36,13 +36,16 @@ _STAMP = re.compile(
 _CLOCK = r"\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[ap]m)?"
 _RANGE_SEPARATOR = re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=\d|Z)/(?=\d{4}-\d\d-)")
 _WITH_TAIL = re.compile(r"(?P<start>.*[ T](?P<clock>\d\d?:\d\d)(?P<seconds>:\d\d)?)-(?P<tail>\d\d?:\d\d)")
+_HOURS = re.compile(
+    r"(?P<day>\S{6,10},? )?(?P<start>\d\d?) ?h? ?(?:[-–—]|to|bis) ?(?P<end>\d\d?) ?(?:h|uhr)?", re.IGNORECASE
+)
 _WESTERN_OFFSET = re.compile(r"(0[1-9]|1[0-2]):[03]0")
 
 
 def is_time(cell: Any) -> bool:
     """Whether the cell is a timestamp, or a range that starts with one."""
     # Given twice, a tail that could be an offset or an end is not refused as ambiguous.
-    starts, _ = split_ranges([cell, cell], [0, 0], "")
+    starts, _ = split_ranges(with_minutes([cell, cell]), [0, 0], "")
     return any(_try_read(starts[0], dayfirst) for dayfirst in (True, False))
 
 
@@ -58,6 +61,15 @@ def is_clock(cell: Any) -> bool:
     return isinstance(cell, time | timedelta) or bool(
         re.fullmatch(rf"{_CLOCK}(\s*([-–—]|to|bis)\s*{_CLOCK})?( \w+)?", str(cell).casefold())
     )
+
+
+def with_minutes(cells: list[Any]) -> list[Any]:
+    """Ranges of whole hours, such as "00-01" or "2030-03-14 0 - 1 h", as ranges of times. Other columns stay."""
+    matches = [_HOURS.fullmatch(cell.strip()) if isinstance(cell, str) else None for cell in cells]
+    hours = [(match["day"] or "", int(match["start"]), int(match["end"])) for match in matches if match]
+    if len(hours) < len(cells) or not all(start < (end or 24) <= 24 for _, start, end in hours):
+        return cells
+    return [f"{day}{start:02d}:00 - {end:02d}:00" for day, start, end in hours]
 
 
 def split_ranges(cells: Sequence[Any], rows: Sequence[object], source: str) -> tuple[list[Any], list[str] | None]:

@@ -94,7 +94,8 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
             ) from error
         text = _decode_cp1252(data, path)
     if "\0" in text:
-        raise InputError(f"{path} is not a text file.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path} is not a text file: its line {line} has a zero byte.")
     return text.lstrip("\ufeff")
 
 

@@ -137,7 +137,6 @@ def test_the_net_opens_in_plain_pandapower_with_its_dynamics(tmp_path):
 @pytest.mark.parametrize(
     ("dyr", "message"),
     [
-        (DYR + "9 'GENCLS' 1 3 0 /", "line 17: the raw file has no unit '1' at bus 9"),
         (DYR + "2 'GENCLS' 1 3 0 /", "line 17: unit '1' at bus 2 has a machine already, in a.dyr line 6"),
         (DYR + "2 'GAST' 1 .05 .4 .1 3 1 2 1 0 0 /", "line 17: .* has a governor already"),
         (DYR[:-12], "line 16: the record is cut off"),
@@ -146,7 +145,7 @@ def test_the_net_opens_in_plain_pandapower_with_its_dynamics(tmp_path):
         (DYR.replace("5.5 0.0  1.9", "five 0.0 1.9"), "line 1: .*must be a number"),
         ("Line 'Toggle' 1 2 /", "has no machine"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_a_broken_dyr_record_names_its_line(load, dyr, message):
     with pytest.raises(ppi.InputError, match=message):
@@ -157,8 +156,9 @@ def test_a_broken_dyr_record_names_its_line(load, dyr, message):
     ("old", "new", "message", "inertia"),
     [
         ("2 'GENROU'", "2 'GENQEC'", "1 unit of 600 MVA, 26% .* so no inertia: GENQEC", 8490),
-        ("'TGOV1'", "'WSIEG1'", "1 unit of 600 MVA, 26% .* so no droop: WSIEG1", 11010),
-        ("'IEEEST'", "'PSS2A'", "1 unit of 900 MVA, 39% .* constant field flux: PSS2A", 11010),
+        ("'TGOV1'", "'WPIDHY'", "1 unit of 600 MVA, 26% .* so no droop: WPIDHY", 11010),
+        ("'IEEEST'", "'PSS4B'", "1 unit of 900 MVA, 39% .* and so none: PSS4B", 11010),
+        ("'ESDC2A'", "'AC7B'", "1 unit of 600 MVA, 26% .* constant field flux: AC7B", 11010),
         ("2 'GENROU'", "2 'REGCA1'", r"Not used: ESDC2A \(1\), TGOV1 \(1\)", 8490),
     ],
 )

@@ -35,6 +35,8 @@ BUS_TYPE, VM, VA = 1, 7, 8
 PV, SLACK, ISOLATED = 2, 3, 4
 """MATPOWER's bus types."""
 
+OWN_MVAR = "case_q_mvar"
+"""The column with the reactive power that a solved case gives each of several units on one bus."""
 _INFEED_SIGN = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1, "vsc": -1}
 
 
@@ -127,9 +129,27 @@ def solve(net: Net, flat: Topology) -> PowerFlow:
         load_slope=load_slope,
         regulated=_regulated_points(ppc),
         compensated=compensated,
-        infeed={name: sign * solved[f"res_{name}"][["p_mw", "q_mvar"]] for name, sign in _INFEED_SIGN.items()},
+        infeed=_infeeds(net, solved),
         drawn={name: solved[f"res_{name}"][["p_mw", "q_mvar"]] for name in ("load", "motor")},
     )
+
+
+def _infeeds(net: Net, solved: Net) -> dict[str, pd.DataFrame]:
+    """Units on one bus keep the reactive power of their case, and share the change of its sum by rating."""
+    infeed = {name: sign * solved[f"res_{name}"][["p_mw", "q_mvar"]] for name, sign in _INFEED_SIGN.items()}
+    parts = {}
+    for name in ("gen", "ext_grid"):
+        if OWN_MVAR in net[name]:
+            table = Table(net, name, Faults())
+            columns = {"own": table.numbers(OWN_MVAR), "mva": table.numbers("sn_mva"), "bus": table.numbers("bus")}
+            part = pd.DataFrame(columns, table.frame.index).assign(solved=infeed[name]["q_mvar"])
+            parts[name] = part[table.flags("in_service", absent=True)].dropna().query("mva > 0")
+    if any(map(len, parts.values())):
+        at_bus = pd.concat([part for part in parts.values() if len(part)]).groupby("bus").sum()
+        change_per_mva = (at_bus["solved"] - at_bus["own"]) / at_bus["mva"]
+        for name, part in parts.items():
+            infeed[name].loc[part.index, "q_mvar"] = part["own"] + part["mva"] * part["bus"].map(change_per_mva)
+    return infeed
 
 
 def _check_converters(net: Net) -> None:

@@ -15,7 +15,7 @@ from pp_inertia.files.disk import PathLike, is_workbook, read_bytes, write_files
 from pp_inertia.files.grids import matpower, pandapower_excel, pandapower_json, psse
 from pp_inertia.files.grids.source import Source, converting
 
-READERS = {".m": matpower.read, ".mat": matpower.read, ".raw": psse.read}
+READERS = {".m": matpower.read, ".mat": matpower.read, ".raw": psse.read, ".rawx": psse.read}
 """By ending. Any other file is pandapower's JSON or Excel."""
 _PICKLE_ENDINGS = (".p", ".pkl", ".pickle")
 _PICKLE_SIGNATURE = re.compile(rb"\x80[\x02-\x05]")
@@ -24,12 +24,12 @@ _PICKLE_SIGNATURE = re.compile(rb"\x80[\x02-\x05]")
 def load_grid(
     path: PathLike, *, dyr: PathLike | None = None, f_hz: float | None = None, encoding: str | None = None
 ) -> Net:
-    """Read a pandapower JSON or Excel file, a MATPOWER .m or .mat case, or a PSS/E .raw file with its `dyr`.
+    """Read a pandapower JSON or Excel file, a MATPOWER .m or .mat case, or a PSS/E .raw or .rawx file with its `dyr`.
 
     Parameters
     ----------
     path : str or path-like
-        The grid file. A workbook is known by its content, and MATPOWER and PSS/E (versions 32 to 35) by the ending.
+        The grid file. A workbook is known by its content, and MATPOWER and PSS/E (versions 29 to 35) by the ending.
         Any other file is read as JSON.
     dyr : str or path-like, optional
         The dyr file of a .raw file, with its machines, governors, exciters and stabilisers.

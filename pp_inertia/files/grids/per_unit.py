@@ -17,6 +17,7 @@ TIE_PU = 1e-6
 
 A smaller one ties the buses more closely, and makes the admittance matrix worse conditioned.
 """
+_ROUNDING_PU = 1e-9
 _UNLIMITED = 99999.0
 """pandapower's mark for a branch without a rating."""
 
@@ -33,6 +34,11 @@ def create_shunts(net: Net, buses: pd.Series, **columns: object) -> None:
     create(pp.create_shunts, net, buses=buses, vn_kv=buses.map(net["bus"]["vn_kv"]), **columns)
 
 
+def reactances(branches: pd.DataFrame) -> pd.Series:
+    """With a tie where there is none but for rounding, as in the star of a three-winding transformer."""
+    return branches["x"].mask(branches["x"].abs() < _ROUNDING_PU, TIE_PU)
+
+
 def add_branches(net: Net, branches: pd.DataFrame) -> None:
     """Columns: start and end (indices of net.bus), r, x, b, ratio, angle (degrees), rate_mva, on and name."""
     kv = net["bus"]["vn_kv"]
@@ -40,7 +46,7 @@ def add_branches(net: Net, branches: pd.DataFrame) -> None:
     rows = branches.assign(
         start_kv=branches["start"].map(kv),
         end_kv=branches["end"].map(kv),
-        x=branches["x"].replace(0.0, TIE_PU),
+        x=reactances(branches),
         rate_mva=rate.where((rate > 0) & np.isfinite(rate)),
     )
     tapped = (rows["ratio"] != 1) | (rows["angle"] != 0)

@@ -5,22 +5,38 @@ from pathlib import Path
 from typing import Any
 
 from pp_inertia.adapter.units.block_reader import unreadable
+from pp_inertia.adapter.units.coverage import APPROXIMATED, REPLACED
 from pp_inertia.dynamics.controls import value_counts
-from pp_inertia.dynamics.governors import turbine
+from pp_inertia.dynamics.governors import PLANT_CONTROL, turbine
 from pp_inertia.errors import InputError, count, listing
 from pp_inertia.files.grids.psse_dyr import CONTROLS, CONVERTER, MACHINES, may_be_governor, read_models
 from pp_inertia.files.grids.psse_records import Record
-from pp_inertia.files.grids.psse_units import Unit, Units
+from pp_inertia.files.grids.psse_units import Unit, UnitKey, Units
 
 _MOST_LISTED = 40
 """Models that a note names. More make the list complete for a large case, and the note longer."""
 
+_TWO_SHAFTS = ("IEEEG1", "WSIEG1")
+_FIRST_SHAFT_SHARES = (12, 15, 18, 21)
+"""The fields of K1, K3, K5 and K7. Each is followed by the second shaft's."""
+_NAMING_FIELDS = {**dict.fromkeys(_TWO_SHAFTS, (1, 2)), PLANT_CONTROL: (1, 2, 3, 4)}
+"""Those that name a bus, a unit or a circuit."""
+_POWER_LIMITS = {"REECA1": 28, "REECB1": 25}
+"""The field of dPmax, after which come dPmin, PMAX, PMIN, Imax and Tpord."""
+_GAPS = {
+    "governor": "a model that may be a governor but cannot be read, and so no droop",
+    "exciter": "an exciter that cannot be read, and so a constant field flux",
+    "stabiliser": "a stabiliser that cannot be read, and so none",
+}
+_NO_RECORD = Record("", [])
+
 
 def add_dynamics(text: str, path: Path, units: Units, f_hz: float) -> list[str]:
     """Adds unit data to each of `units`, and returns notes."""
-    models, unused, cut_off_notes = read_models(text, path, units)
+    models, unused, absent, cut_off_notes = read_models(text, path, units)
     if not any("machine" in records for records in models.values()):
-        raise InputError(f"{path} has no machine of the raw file. Check that it is a dyr file, and the matching one.")
+        raise InputError(f"{path.name}, from line 1 on, has no machine of the raw file. Name the matching dyr file.")
+    _share_cross_compound_governors(models, units)
     affected_by: dict[str, list[tuple[float, str]]] = defaultdict(list)
     for key, records in models.items():
         unit = units[key]
@@ -33,6 +49,8 @@ def add_dynamics(text: str, path: Path, units: Units, f_hz: float) -> list[str]:
     notes = []
     if unused:
         notes.append(f"Not used: {_counted(unused)}.")
+    if absent:
+        notes.append(f"Not used, since the raw file lacks their units: {listing(absent)}.")
     total_mva = sum(unit["sn_mva"] for unit in units.values() if unit["in_service"])
     for gap, affected in affected_by.items():
         mva = sum(sn_mva for sn_mva, _ in affected)
@@ -40,6 +58,21 @@ def add_dynamics(text: str, path: Path, units: Units, f_hz: float) -> list[str]:
         extent = f"{count(len(affected), 'unit')} of {mva:,.0f} MVA, {mva / total_mva:.0%} of all in service"
         notes.append(f"{extent}, with {gap}: {causes}.")
     return [f"{path.name}: {note}" for note in notes] + cut_off_notes
+
+
+def _share_cross_compound_governors(models: dict[UnitKey, dict[str, Record]], units: Units) -> None:
+    """Each shaft gets a governor of its own, with its shares of the stages. Those of no shaft drive nothing."""
+    shared = [records for records in models.values() if records.get("governor", _NO_RECORD).text(0) in _TWO_SHAFTS]
+    for records in shared:
+        record = records["governor"]
+        first, second = list(record.fields), list(record.fields)
+        for field in _FIRST_SHAFT_SHARES:
+            second[field] = record.fields[field + 1]
+            first[field + 1] = second[field + 1] = "0"
+        records["governor"] = Record(record.where, first)
+        other = (int(record.number(1)), record.text(2).upper())
+        if other in units and any(record.number(field + 1) for field in _FIRST_SHAFT_SHARES):
+            models[other].setdefault("governor", Record(record.where, second))
 
 
 def _counted(names: Counter[str]) -> str:
@@ -50,30 +83,54 @@ def _fill_unit(unit: Unit, records: dict[str, Record], f_hz: float) -> dict[str,
     """Takes the records that it uses out. Returns what the unit lacks, and the models that are the cause."""
     if "machine" not in records:
         unit["h_s"] = 0.0
+        if "type" in unit:
+            return {}
+        unit[REPLACED] = "machine not given"
         return {"no machine record, and so no inertia": f"bus {unit['bus']}"}
     model = records["machine"].text(0)
     if model not in MACHINES:
         unit["h_s"] = 0.0
         if not CONVERTER.fullmatch(model):
+            unit[REPLACED] = f"machine {model}"
             return {"a machine model that cannot be read, and so no inertia": model}
         unit["type"] = "converter"
-        del records["machine"]
-        return {}
+        return _add_plant_control(unit, records)
+    unit.pop("type", None)
     unit.update(_machine_data(records.pop("machine"), unit, f_hz))
     if "infinite" in unit:
         return {}
 
     if model == "GENCLS" and _becomes_converter(unit, records):
         return {}
-    gaps = {}
-    unread = _add_governor(unit, records)
-    if unread:
-        gaps["a model that may be a governor but cannot be read, and so no droop"] = unread
+    unread = {"governor": _add_governor(unit, records)}
     if model != "GENCLS":
-        unread = _add_excitation(unit, records)
-        if unread:
-            gaps["an exciter or stabiliser that cannot be read, and so a constant field flux"] = unread
-    return gaps
+        unread |= _add_excitation(unit, records)
+    replaced = [f"{role} {name}" for role, name in unread.items() if name]
+    replaced += [f"machine {model}"] if model in APPROXIMATED else []
+    if replaced:
+        unit[REPLACED] = "; ".join(replaced)
+    return {_GAPS[role]: name for role, name in unread.items() if name}
+
+
+def _add_plant_control(unit: Unit, records: dict[str, Record]) -> dict[str, str]:
+    """The response to frequency of a converter, if it has one. Returns what it lacks."""
+    converter = records.pop("machine")
+    electrical = next((records[name] for name in _POWER_LIMITS if name in records), None)
+    plant = records.get(PLANT_CONTROL)
+    if not (plant and electrical and converter.text(0) == "REGCA1"):
+        return {}
+    first = _POWER_LIMITS[electrical.text(0)]
+    if len(plant.fields) <= value_counts(CONTROLS[PLANT_CONTROL])[0] or len(electrical.fields) < first + 6:
+        return {"a plant control that is cut off, and so no response to frequency": PLANT_CONTROL}
+    own = plant.fields[: value_counts(CONTROLS[PLANT_CONTROL])[0] + 1]
+    further = [electrical.number(field) for field in range(first, first + 6)]
+    text = _control_text(Record(plant.where, [*own, *map(str, further), str(converter.number(2))]))
+    if unreadable("governor", text):
+        return {"a plant control that cannot be read, and so no response to frequency": PLANT_CONTROL}
+    if turbine(text, 0.0, unit["sn_mva"]).gain:
+        unit["governor"] = text
+    del records[PLANT_CONTROL], records[electrical.text(0)]
+    return {}
 
 
 def _becomes_converter(unit: Unit, records: dict[str, Record]) -> bool:
@@ -121,8 +178,7 @@ def _control_text(record: Record) -> str:
     words = [model]
     least, most = value_counts(CONTROLS[model]) if model in CONTROLS else (0, 0)
     for field in range(1, min(max(least, len(record.fields) - 1), most) + 1):
-        names_second_shaft = model == "IEEEG1" and field in (1, 2)  # its bus and ID
-        value = 0.0 if names_second_shaft else record.number(field, None)
+        value = 0.0 if field in _NAMING_FIELDS.get(model, ()) else record.number(field, None)
         words.append(f"{value:.12g}")
     return " ".join(words)
 
@@ -138,6 +194,8 @@ def _add_governor(unit: Unit, records: dict[str, Record]) -> str | None:
 def _try_governor(unit: Unit, record: Record) -> bool:
     """Whether its values make a governor. If so, the unit gets it."""
     text = _control_text(record)
+    if unreadable("governor", text):
+        return False
     try:
         gain = turbine(text, unit["p_mw"] / unit["sn_mva"], unit["sn_mva"]).gain
     except ValueError:
@@ -149,13 +207,12 @@ def _try_governor(unit: Unit, record: Record) -> bool:
     return True
 
 
-def _add_excitation(unit: Unit, records: dict[str, Record]) -> str | None:
-    """The model that cannot be read, if any. An exciter without its stabiliser may swing, so neither is then used."""
-    texts = {role: _control_text(records[role]) if role in records else "none" for role in ("exciter", "stabiliser")}
-    for role, text in texts.items():
+def _add_excitation(unit: Unit, records: dict[str, Record]) -> dict[str, str]:
+    """Returns the model that cannot be read, if any. A stabiliser needs its exciter."""
+    for role in ("exciter", "stabiliser"):
+        text = _control_text(records[role]) if role in records else "none"
         if unreadable(role, text):
-            return records[role].text(0)
-    unit.update(texts)
-    for role in texts:
+            return {role: records[role].text(0)}
+        unit[role] = text
         records.pop(role, None)
-    return None
+    return {}

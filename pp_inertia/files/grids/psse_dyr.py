@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from pp_inertia.dynamics.controls import value_counts
 from pp_inertia.dynamics.exciters import EXCITERS
-from pp_inertia.dynamics.governors import GOVERNORS
+from pp_inertia.dynamics.governors import GOVERNORS, PLANT_CONTROL
 from pp_inertia.dynamics.stabilisers import STABILISERS
 from pp_inertia.errors import Faults, InputError
-from pp_inertia.files.grids.psse_records import Record, split_fields
+from pp_inertia.files.grids.psse_records import Record, lines_of, split_fields
 from pp_inertia.files.grids.psse_units import UnitKey
 
 _ROUND = "tds_s tdss_s tqs_s tqss_s h_s d_pu xd_pu xq_pu xds_pu xqs_pu xss_pu xl_pu s10 s12"
@@ -26,7 +26,7 @@ MACHINES = {
 CONVERTER = re.compile(r"REGC\w*|WT[34]G\w*|PVGU\w*|PVD1|DERA\w*|GEWTG\w*")
 _KINDS = {
     "machine": rf"{CONVERTER.pattern}|GEN\w*|CIMTR\d|FRECHG|WT[12]G\w*|CGEN1",
-    "governor": "|".join(GOVERNORS),
+    "governor": "|".join(GOVERNORS.keys() - {PLANT_CONTROL}),
     "exciter": r"SEXS|SCRX|BBSEX1|IEE[TX]\dA?|(ES|EX|AC\d|DC\d|ST\d[ABC](?!UT)|UR[SH]|REXS|IEEE[TX])\w*",
     "stabiliser": r"(PSS|STAB|IEEEST|IEE2ST|ST2CUT|OSTB|PTIST)\w*",
     "control": r"(IEEEVC|COMP|MNLEX|MAXEX|UEL|OEL|RE[EP]C|WT\w[ETPA]|WT[DAPT])\w*",
@@ -35,7 +35,7 @@ _KINDS = {
 CONTROLS = {**GOVERNORS, **EXCITERS, **STABILISERS}
 VALUE_COUNTS = {
     **{model: len(columns.split()) for model, columns in MACHINES.items()},
-    **{name: value_counts(model)[0] for name, model in CONTROLS.items()},
+    **{name: value_counts(model)[0] for name, model in CONTROLS.items() if name != PLANT_CONTROL},
 }
 """How many values each model needs that can be read."""
 _RECORD_START = re.compile(r"""\s*\d+[\s,]+['"][A-Za-z]\w{3,} *['"]""")
@@ -48,12 +48,14 @@ class Models(NamedTuple):
     """For each unit its records by role, each as the model's name and its values."""
     others: Counter[str]
     """The models of no unit."""
+    absent: list[str]
+    """The models of units that the raw file lacks."""
     notes: list[str]
 
 
 def read_models(text: str, path: Path, units: Iterable[UnitKey]) -> Models:
     """A model's role is machine, governor, exciter or stabiliser, of which a unit has one each, or else its name."""
-    models = Models({key: {} for key in units}, Counter(), [])
+    models = Models({key: {} for key in units}, Counter(), [], [])
     faults = Faults()
     for record, ended in _records(text, path):
         name, values = _name_and_values(record)
@@ -81,7 +83,7 @@ def _records(text: str, path: Path) -> Iterator[tuple[Record, bool]]:
     """Each with whether a slash ends it."""
     fields: list[str] = []
     where = path.name
-    for number, line in enumerate(text.rstrip("\x1a").splitlines(), start=1):
+    for number, line in enumerate(lines_of(text), start=1):
         if line.lstrip().startswith(("@!", "#")):
             continue
         if fields and _RECORD_START.match(line):
@@ -112,7 +114,7 @@ def _assign_to_unit(record: Record, models: Models) -> str | None:
     role = name if kind is None or kind == "control" else kind
     bus = record.text(0)
     unit_id = record.text(2).upper()
-    records = models.of_unit.get((int(bus), unit_id)) if bus.isdecimal() else None
+    records = models.of_unit.get((int(bus), unit_id)) if bus.isdecimal() and len(bus) < 10 else None
 
     if records is not None and role not in records:
         records[role] = Record(record.where, [name, *values])
@@ -121,8 +123,6 @@ def _assign_to_unit(record: Record, models: Models) -> str | None:
         models.others[name] += 1
         return None
     if records is None:
-        return (
-            f"the raw file has no unit {unit_id!r} at bus {bus} for this {name}. "
-            "Delete the record, or use the matching raw file."
-        )
+        models.absent.append(f"{name} of unit {unit_id} at {bus}")
+        return None
     return f"unit {unit_id!r} at bus {int(bus)} has a {role} already, in {records[role].where}. Keep one."

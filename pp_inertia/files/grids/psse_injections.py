@@ -1,16 +1,13 @@
-"""What draws or feeds power in a raw file besides its generators: shunts, loads, and converters of all kinds."""
-
-from collections import Counter
+"""The shunts and loads of a raw file."""
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.errors import InputError, listing
 from pp_inertia.files.grids.per_unit import create, create_shunts
 from pp_inertia.files.grids.psse_network import Network, Shunt
-from pp_inertia.files.grids.psse_records import Sections
+from pp_inertia.files.grids.psse_records import Record, Sections
 
 
 def add_shunts(net: Net, sections: Sections, network: Network) -> pd.DataFrame:
@@ -18,11 +15,10 @@ def add_shunts(net: Net, sections: Sections, network: Network) -> pd.DataFrame:
     rows = []
     for (record,) in sections["fixed shunt"]:
         rows.append(Shunt(network.bus(record, 0), record.complex_number(3), record.status(2), record.text(1)))
-    status_field = 4 if network.version >= 35 else 3
-    initial_mvar_field = 11 if network.version >= 35 else 9
-    for (record,) in sections["switched shunt"]:
-        bus = network.bus(record, 0)
-        rows.append(Shunt(bus, 1j * record.number(initial_mvar_field), record.status(status_field), "switched"))
+    if network.version <= 30:
+        in_buses = [(network.bus(record, 0), record.complex_number(4)) for (record,) in sections["bus"]]
+        rows += [Shunt(bus, y, True, "1") for bus, y in in_buses if y]
+    rows += [_switched_shunt(record, network) for (record,) in sections["switched shunt"]]
     shunts = pd.DataFrame(rows + network.shunts, columns=Shunt._fields).astype({"y": complex, "on": bool})
     y = shunts["y"].to_numpy()
     create_shunts(
@@ -34,6 +30,18 @@ def add_shunts(net: Net, sections: Sections, network: Network) -> pd.DataFrame:
         name=shunts["name"],
     )
     return shunts[shunts["on"]]
+
+
+def _switched_shunt(record: Record, network: Network) -> Shunt:
+    """Version 30 brings RMPCT, which a file of version 29 that does not say so shows by a blank; and 32 a status."""
+    version = network.version
+    if version <= 31:
+        without_rmpct = version == 29 or (version == 30 and not record.text(5) and bool(record.text(6)))
+        return Shunt(network.bus(record, 0), 1j * record.number(6 if without_rmpct else 7), True, "switched")
+    status_field, initial_mvar_field = (4, 11) if version >= 35 else (3, 9)
+    return Shunt(
+        network.bus(record, 0), 1j * record.number(initial_mvar_field), record.status(status_field), "switched"
+    )
 
 
 def add_loads(net: Net, sections: Sections, network: Network) -> None:
@@ -61,52 +69,3 @@ def add_loads(net: Net, sections: Sections, network: Network) -> None:
         for at, part in enumerate("zi"):
             net["load"][f"const_{part}_{kind}_percent"] = 100 * rated[:, at] / np.where(total, total, np.inf)
     net["user_pf_options"]["voltage_depend_loads"] = False
-
-
-def add_other_infeeds(net: Net, sections: Sections, network: Network, mismatch: pd.Series) -> list[str]:
-    """DC converters, FACTS devices and induction machines become sgens, with the power that the voltages imply.
-
-    `mismatch` is that power by bus, in MVA. Returns notes.
-    """
-    terminals = _terminals(sections, network)
-    notes = []
-    if sections["GNE"]:
-        notes.append("its GNE devices are not used.")
-    if not terminals:
-        return notes
-    devices = Counter(terminals.values())
-    if not network.solved:
-        raise InputError(
-            f"{net['name']} has {listing(devices)} data, which need a solved case. Solve and save it in PSS/E."
-        )
-    for bus, device in terminals.items():
-        power = complex(mismatch.get(bus, 0j))
-        unit_type = "hvdc" if "DC" in device else "converter"
-        pp.create_sgen(net, bus, power.real, power.imag, name=f"{device} at {bus}", type=unit_type)
-    counted = listing(f"{device} ({number})" for device, number in devices.items())
-    notes.append(f"terminals that are taken as sgens with their solved power and no inertia: {counted}.")
-    return notes
-
-
-def _terminals(sections: Sections, network: Network) -> dict[int, str]:
-    """The buses at which such a device is in service, each with the name of the device's section."""
-    terminals: dict[int, str] = {}
-    for section in ("two-terminal DC", "VSC DC"):
-        for head, *converters in sections[section]:
-            control_mode = head.number(1)
-            if control_mode:
-                terminals |= {network.bus(converter, 0): section for converter in converters}
-    for head, *lines in sections["multi-terminal DC"]:
-        control_mode = head.number(4)
-        if control_mode:
-            converters = lines[: int(head.number(1))]
-            terminals |= {network.bus(converter, 0): "multi-terminal DC" for converter in converters}
-    for (record,) in sections["FACTS"]:
-        control_mode = record.number(3, 1)
-        if control_mode:  # a shunt device has 0 as its second bus
-            terminals |= {network.bus(record, field): "FACTS" for field in (1, 2) if record.number(field)}
-    for (record,) in sections["induction machine"]:
-        status = record.number(2, 1)
-        if status:
-            terminals[network.bus(record, 0)] = "induction machine"
-    return terminals

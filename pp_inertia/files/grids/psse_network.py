@@ -3,7 +3,10 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from pp_inertia.errors import InputError
 from pp_inertia.files.grids.psse_records import Record, Sections
@@ -14,9 +17,16 @@ PQ = 1
 PV = 2
 SWING = 3
 ISOLATED = 4
+_TYPES = (PQ, PV, SWING, ISOLATED)
+
+# The modes of a series FACTS device in which it is a branch
+BYPASSED = 2
+FIXED_IMPEDANCE = 3
 
 _STAR_KV = 1.0
 """Per-unit data give the same results at any base voltage."""
+_JUMPER_PU = 5e-4
+"""Across so little impedance, the file's rounded voltages do not tell the flow."""
 _SWITCH_X_PU = 1e-4
 """PSS/E's default for a switching device."""
 
@@ -45,25 +55,28 @@ class Shunt(NamedTuple):
     name: str
 
 
-def read_buses(sections: Sections, path: Path) -> pd.DataFrame:
+def read_buses(sections: Sections, path: Path, version: int) -> pd.DataFrame:
     """By bus number: name, kv, type, zone, and the voltage vm in pu and va in degrees."""
     rows: dict[int, dict[str, Any]] = {}
+    zone_field, voltage_field = (7, 8) if version <= 30 else (5, 7)
     for (record,) in sections["bus"]:
         number = int(record.number(0, None))
         if number in rows or not 1 <= number <= 999_999:
             raise InputError(
                 f"{record.where}: bus {number} is there twice, or its number is not from 1 to 999,999. Mend it."
             )
+        if min(record.number(2), record.number(voltage_field)) < 0 or abs(record.number(3, PQ)) not in _TYPES:
+            raise InputError(f"{record.where}: a voltage is negative, or the type is not from 1 to 4. Mend the record.")
         rows[number] = {
             "name": record.text(1) or None,
             "kv": record.number(2) or 1.0,
-            "type": record.number(3, PQ),
-            "zone": int(record.number(5, 1)),
-            "vm": record.number(7, 1) or 1.0,
-            "va": record.number(8),
+            "type": abs(record.number(3, PQ)),
+            "zone": int(record.number(zone_field, 1)),
+            "vm": record.number(voltage_field, 1) or 1.0,
+            "va": record.number(voltage_field + 1),
         }
     if not rows:
-        raise InputError(f"{path} has no buses.")
+        raise InputError(f"{path.name} line 1: the case has no buses. Check that it is a whole raw file.")
     return pd.DataFrame(list(rows.values()), list(rows))
 
 
@@ -88,6 +101,7 @@ class Network:
         self.version = version
         self.shunts: list[Shunt] = []
         self._kv: dict[int, float] = buses["kv"].to_dict()
+        self._highest_bus: int = max(self._kv)
         self._star_points: list[dict[str, Any]] = []
         self._branches: list[Branch] = []
         self._corrections = correction_tables(sections["impedance correction"], version)
@@ -98,6 +112,8 @@ class Network:
             self._add_switch(record)
         for records in sections["transformer"]:
             self._add_transformer(*records)
+        for (record,) in sections["FACTS"]:
+            self._add_series_device(record)
 
         if self._star_points:
             self.buses = pd.concat([buses, pd.DataFrame(self._star_points).set_index("number")])
@@ -111,6 +127,14 @@ class Network:
         if number not in self._kv:
             raise InputError(f"{record.where}: bus {number} is not in the bus data. Add it, or delete the record.")
         return number
+
+    def junctions(self) -> pd.Series:
+        """By bus, a number that it shares with those to which closed breakers and jumpers join it."""
+        branches = self.branches
+        jumpers = branches[branches["on"] & (np.hypot(branches["r"], branches["x"]) <= _JUMPER_PU)]
+        ends = tuple(self.buses.index.get_indexer(jumpers[end]) for end in ("start", "end"))
+        graph = sparse.coo_matrix((np.ones(len(jumpers)), ends), (len(self.buses),) * 2)
+        return pd.Series(connected_components(graph, directed=False)[1], self.buses.index)
 
     def _add_branch(
         self,
@@ -149,6 +173,12 @@ class Network:
         end = self.bus(record, 1)
         x = record.number(3, _SWITCH_X_PU)
         self._add_branch(start, end, 1j * x, record.status(16), circuit=record.text(2))
+
+    def _add_series_device(self, record: Record) -> None:
+        mode = record.number(3, 1)
+        if record.number(2) and mode in (BYPASSED, FIXED_IMPEDANCE):
+            z = record.complex_number(16) if mode == FIXED_IMPEDANCE else 1j * _SWITCH_X_PU
+            self._add_branch(self.bus(record, 1), self.bus(record, 2), z, True, record.text(0))
 
     def _add_transformer(self, head: Record, impedances: Record, *windings: Record) -> None:
         buses = [self.bus(head, field) for field in range(len(windings))]
@@ -192,7 +222,8 @@ class Network:
             )
 
     def _add_star_point(self, transformer: Transformer, buses: list[int]) -> int:
-        number = max(self._kv) + 1
+        self._highest_bus += 1
+        number = self._highest_bus
         self._kv[number] = _STAR_KV
         vm, va = transformer.star_voltage()
         self._star_points.append(

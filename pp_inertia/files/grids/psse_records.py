@@ -1,18 +1,25 @@
-"""The records of PSS/E's raw files, versions 32 to 35, by section."""
+"""The records of PSS/E's raw files, versions 29 to 35, by section."""
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from pp_inertia.errors import InputError
 
-_FIELD = re.compile(r"""\s*(?:'(?P<single>[^']*)'|"(?P<double>[^"]*)"|(?P<bare>[^\s,/]*))\s*(?P<end>,|/|)""")
-_VERSIONS = ("32", "33", "34", "35")
+_APOSTROPHE = r"'(?=[^\W\d]|\s{0,40}'\s{0,40},|\s[^\W\d][^',/]{0,40}'\s{0,40},)"
+"""Within a name: before a letter, or before the rest of the name and the quote that does end the field."""
+_QUOTED = rf"""'(?P<name>(?:[^',]|{_APOSTROPHE}){{0,60}})'|'(?P<single>[^']*)'|"(?P<double>[^"]*)\""""
+_FIELD = re.compile(rf"\s*(?:{_QUOTED}|(?P<bare>[^\s,/]*))\s*(?P<end>,|/|)")
+_VERSIONS = range(29, 36)
+_VERSION_IN_COMMENT = re.compile(r"(?:PSS\S{1,6}E|RAW)[- ]?(\d\d)\b", re.IGNORECASE)
+_OLD_BUS_FIELDS = 11
+"""Up to version 30, whose first line need not give the version."""
 _DEFAULT_BASE_MVA = 100.0
-_HEADER_LINES = 3
-"""The case's own record, and two lines of title."""
+_TITLE_LINES = 2
 _LARGEST_NUMBER = 1e30
 """A field of this size or more is damaged. The bound is far above any real value, and its square is still finite."""
 _END_OF_SECTION = ("0",)
@@ -40,6 +47,7 @@ SECTIONS = (
     "induction machine",
 )
 """In the order of the file."""
+_SINCE_VERSION_31 = ("fixed shunt", "switching device")
 _OPTIONAL_SECTIONS = ("GNE", "induction machine")
 """A whole file may end before these."""
 
@@ -51,6 +59,8 @@ class Record:
     where: str
     fields: list[str]
     line: int = 0
+    names: Sequence[str] = ()
+    """Of the fields, where the file has them."""
 
     def text(self, field: int, default: str = "") -> str:
         if field >= len(self.fields):
@@ -67,7 +77,8 @@ class Record:
         except ValueError:
             value = math.nan
         if not abs(value) < _LARGEST_NUMBER:
-            raise InputError(f"{self.where}: field {field + 1} must be a number, not {text!r}. Mend the record.")
+            name = self.names[field] if field < len(self.names) else field + 1
+            raise InputError(f"{self.where}: field {name} must be a number, not {text!r}. Mend the record.")
         return value
 
     def complex_number(self, field: int) -> complex:
@@ -110,22 +121,21 @@ def split_fields(line: str) -> tuple[list[str], bool]:
         ended = match["end"] == "/"
         only_slash = ended and match["bare"] == ""
         if not only_slash:
-            fields.append(match["single"] or match["double"] or match["bare"] or "")
+            fields.append(match["name"] or match["single"] or match["double"] or match["bare"] or "")
         if ended:
             return fields, True
     return fields, False
 
 
 def read_case(text: str, path: Path) -> Case:
-    lines = enumerate(lines_of(text), start=1)
-    records = [
-        Record(f"{path.name} line {number}", split_fields(line)[0], number)
-        for number, line in lines
-        if not line.startswith("@!")
-    ]
-    header = records[0] if records else Record(path.name, [])
-    version = _checked_version(header, path)
-    body = [record for record in records[_HEADER_LINES:] if record.fields]
+    lines = [(number, line) for number, line in enumerate(lines_of(text), start=1) if not line.startswith("@!")]
+    records = [Record(f"{path.name} line {number}", split_fields(line)[0], number) for number, line in lines]
+    if not records or not records[0].fields:
+        raise InputError(f"{path.name} line 1: this is no first line of a PSS/E case. Check that it is a raw file.")
+    header = records[0]
+    titles = len(list(takewhile(lambda record: not _is_bus(record), records[1 : 1 + _TITLE_LINES])))
+    body = [record for record in records[1 + titles :] if record.fields]
+    version = _checked_version(header, lines[0][1], body)
 
     sections: Sections = {name: [] for name in (*SECTIONS, "system-wide")}
     last_lines = {}
@@ -137,7 +147,9 @@ def read_case(text: str, path: Path) -> Case:
             position += len(element)
         file_ended = position == len(body)
         if file_ended and (sections[name] or name not in _OPTIONAL_SECTIONS):
-            raise InputError(f"{path} ends within its {name} data, so it is truncated. Save or copy it again.")
+            raise InputError(
+                f"{records[-1].where}: the file ends within its {name} data, so it is truncated. Save or copy it again."
+            )
         if not file_ended:
             last_lines[name] = body[position].line
         if file_ended or tuple(body[position].fields) == _END_OF_DATA:
@@ -146,19 +158,34 @@ def read_case(text: str, path: Path) -> Case:
     return Case(header, version, sections, last_lines)
 
 
-def _checked_version(header: Record, path: Path) -> int:
-    change_code = header.text(0, "0")
+def _is_bus(record: Record) -> bool:
+    """Whether it begins with a bus's number, name, base voltage and type, as no title does."""
+    return bool(re.fullmatch(r"\d+ [\d.]+ -?[1-4]", f"{record.text(0)} {record.text(2)} {record.text(3)}"))
+
+
+def _checked_version(header: Record, first_line: str, body: list[Record]) -> int:
+    """Version 29 and 30 may name theirs only in a comment, or show it only by their records."""
+    if header.text(0, "0") == "1":
+        raise InputError(f"{header.where}: this file adds to another case. Save the whole case as a raw file.")
     version = header.text(2)
-    if change_code == "0" and version in _VERSIONS:
+    if not version and (comment := _VERSION_IN_COMMENT.search(first_line)):
+        version = comment[1]
+    if not version and body and len(body[0].fields) == _OLD_BUS_FIELDS and body[0].text(7).isdecimal():
+        version = "30"
+    if header.text(0, "0") == "0" and version in map(str, _VERSIONS):
         return int(version)
-    cause = "adds to another case" if change_code == "1" else f"gives the version {version or 'nowhere'!r}"
     raise InputError(
-        f"{path} is no whole PSS/E case of version 32 to 35: its first line {cause}. Save it again as one."
+        f"{header.where}: this is no PSS/E case of version 29 to 35, as it gives the version {version or 'nowhere'!r}. "
+        "Save it again as one."
     )
 
 
 def _section_order(version: int, body: list[Record]) -> list[str]:
-    """Version 34 brings switching devices, and system-wide data that may come before the first bus."""
+    """Version 31 brings fixed shunts; 34 switching devices, and system-wide data that may come before the first bus."""
+    if version <= 30:
+        order = [name for name in SECTIONS[: SECTIONS.index("FACTS") + 1] if name not in _SINCE_VERSION_31]
+        order.insert(order.index("VSC DC") + 1, "switched shunt")
+        return order
     if version < 34:
         return [name for name in SECTIONS if name != "switching device"]
     if body and not re.fullmatch(r"[1-9]\d*", body[0].text(0)):

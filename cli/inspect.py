@@ -70,7 +70,8 @@ def inspect(
         wrote(*ppi.save_tables(tables, export))
     if as_json:
         sheets = {kind: {"columns": read.columns, "left_out": read.left_out} for kind, read in files.understood.items()}
-        show_json({"f_hz": net.f_hz, **tables, "sheets": sheets, "notes": inspection.notes})
+        models = {"own_models": inspection.own_models, "replaced_models": inspection.replaced_models}
+        show_json({"f_hz": net.f_hz, **tables, "sheets": sheets, **models, "notes": inspection.notes})
         return
     _say_totals(net, inspection)
     for kind, read in files.understood.items():
@@ -79,6 +80,7 @@ def inspect(
     columns = ["name", "residual_mws", "effective_mws"]
     show("Weakest buses, by the inertia that a disturbance there meets", tables["buses"], columns, rows)
     show("Weakest nodes, which --pi-tot lifts to one level", tables["nodes"], list(inspection.nodes), rows)
+    _show_models(inspection, rows)
     notes = "\n".join(f"Note: {note}" for note in inspection.notes)
     say("\n" + (notes or "All unit data were given; none were assumed."))
 
@@ -91,6 +93,14 @@ def _say_totals(net: Any, inspection: Any) -> None:
         f"Inertia: {buses['residual_mws'].sum():,.0f} MW·s. "
         f"Damping: {buses['damping_mw_per_hz'].sum():,.0f} MW/Hz."
     )
+
+
+def _show_models(inspection: Any, rows: int) -> None:
+    if inspection.own_models:
+        own = ", ".join(f"{part} {int(share * 100 + 1e-9)} %" for part, share in inspection.own_models.items())
+        say(f"\nShare of the machines' rating that is simulated with its own {own}.")
+    replaced = inspection.replaced_models.set_index("part")
+    show("Models that are replaced", replaced, ["model", "simulated_as", "units", "sn_mva"], rows)
 
 
 def _show_sheet(kind: str, read: Any, rows: int) -> None:

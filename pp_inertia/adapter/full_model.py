@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.splits import Split
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.network.loads import checked_zip, voltage_dependent
+from pp_inertia.adapter.network.loads import Zip, checked_zip, voltage_dependent
 from pp_inertia.adapter.network.power_flow import NoPowerFlow
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table
@@ -29,7 +29,7 @@ from pp_inertia.dynamics.equipment import Standing
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.network import Network
 from pp_inertia.dynamics.simulator import Measured, Simulator
-from pp_inertia.dynamics.system import Disturbances
+from pp_inertia.dynamics.system import Disturbances, System
 from pp_inertia.dynamics.trajectory import Failure, Fate
 from pp_inertia.errors import Faults, InputError, listing
 
@@ -39,6 +39,12 @@ FLAT = (
     "The flat network holds every voltage and has no losses. "
     "Against a nonlinear simulation it put the worst RoCoF between 0.7 and 1.4 times the true one."
 )
+OTHER_LOADS: dict[Zip, str] = {
+    (0, 0, 100): "constant power",
+    (0, 100, 0): "constant current",
+    (100, 0, 0): "constant impedance",
+}
+"""Those that are tried on an unstable model, the harshest first."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,8 @@ class FullModel:
     q_mvar: Floats
     """By unit."""
     notes: list[str]
+    memo_loads: dict[Zip, tuple[Phasors, Phasors]] = field(compare=False)
+    """The loads of the network under each of OTHER_LOADS."""
     splits: tuple[Split, ...] = ()
     """Those of the events that are to be simulated."""
 
@@ -93,8 +101,20 @@ class FullModel:
             suspects = ", and ".join([*self.model.suspects, "their reactances, damping and governors"])
             raise InputError(
                 f"The dynamic model is unstable before any event: {listing(map(self.named, swinging))} "
-                f"swing ever further. Check {suspects}."
+                f"swing ever further. {self._other_loads(simulator, amount)}Check {suspects}."
             )
+
+    def _other_loads(self, simulator: Simulator, amount: Floats) -> str:
+        """Says whether another load model would make it stable."""
+        if not self.model.flow:
+            return ""
+        for shares, (impedance_load, current_load) in self.memo_loads.items():
+            network = replace(self.network, impedance_load=impedance_load, current_load=current_load)
+            system = System(network, self.blocks, simulator.system.offered, self.standing)
+            if not len(Simulator([system]).unstable_blocks(amount[:, None])[0]):
+                option = f"zip_percent={shares} (--zip {' '.join(map(str, shares))})"
+                return f"It is stable with loads of {OTHER_LOADS[shares]}: {option}. "
+        return "No other load model makes it stable. "
 
     def named(self, block: int) -> str:
         return self.model.units.title(int(np.argmax(self.block_of_unit == block)))
@@ -245,4 +265,5 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
     notes = reader.notes()
     if options.zip_percent and not flow:
         notes.append("zip_percent has no effect, since the flat network holds every voltage.")
-    return FullModel(model, network, unit_blocks, contracts.standing(model), block_of_unit, q_mvar, notes)
+    others = {shares: voltage_dependent(net, flow, shares) for shares in OTHER_LOADS} if flow else {}
+    return FullModel(model, network, unit_blocks, contracts.standing(model), block_of_unit, q_mvar, notes, others)

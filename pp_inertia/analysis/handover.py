@@ -35,7 +35,9 @@ _GRID = {
     "ext_grid": ("bus", *_UNIT_DATA),
 }
 """What files must have in common with a net that was not read from them."""
-_OPERATION = dict.fromkeys(["gen", "sgen", "load", "storage", "shunt"], ("bus", "p_mw", "q_mvar", "in_service"))
+_OPERATION: dict[str, tuple[str, ...]] = dict.fromkeys(
+    ["gen", "sgen", "load", "storage", "shunt"], ("bus", "p_mw", "q_mvar", "in_service")
+)
 _OPERATION |= dict.fromkeys(["bus", "line", "trafo", "impedance", "ext_grid"], ("in_service",))
 
 
@@ -107,8 +109,10 @@ def _differing(ours: pd.DataFrame, theirs: pd.DataFrame, columns: tuple[str, ...
     differs = ~(rows.isin(ours.index) & rows.isin(theirs.index))
     for column in columns:
         first, second = (table.reindex(index=rows, columns=[column])[column] for table in (ours, theirs))
-        numbers = [pd.to_numeric(each, errors="coerce").astype(float) for each in (first, second)]
-        differs |= ~(np.isclose(*numbers, rtol=1e-6) | (first == second) | (first.isna() & second.isna())).to_numpy()
+        ours_value, their_value = (pd.to_numeric(each, errors="coerce").astype(float) for each in (first, second))
+        differs |= ~(
+            np.isclose(ours_value, their_value, rtol=1e-6) | (first == second) | (first.isna() & second.isna())
+        ).to_numpy()
     return rows[differs]
 
 

@@ -11,6 +11,7 @@ from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.options import TAU_S, ModelOptions, takes_model_options
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
+from pp_inertia.adapter.units.coverage import coverage
 from pp_inertia.clearing.concave_tables import event_table
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.clearing.tabulation import residual_columns
@@ -118,6 +119,11 @@ class Inspection:
         Unit data, with the origin of each value.
     notes : list of str
         What was assumed or passed over.
+    own_models : dict of str to float
+        The share of the machines' rating that `verify` simulates with its own "machine", "governor" and "exciter".
+    replaced_models : pandas.DataFrame
+        What stands in for the rest, largest first: the `part`, its `model`, what it is `simulated_as`, and the number
+        of such `units`, their `sn_mva` and its `share`.
     """
 
     nodes: pd.DataFrame
@@ -125,6 +131,8 @@ class Inspection:
     events: pd.DataFrame
     units: pd.DataFrame
     notes: list[str]
+    own_models: dict[str, float] = field(default_factory=dict)
+    replaced_models: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @takes_model_options
@@ -171,6 +179,7 @@ def inspect_net(
     events = _event_rocofs(study, any_limit)
     buses = _bus_inertias(net, study)
     nodes = ReducedNetwork(_as_bus_model(study, options)).nodes
+    covered = coverage(net, study.model.units)
     warn(study.model.omissions)
     return Inspection(
         nodes=nodes.sort_values("inertia_mws", kind="stable"),
@@ -178,6 +187,8 @@ def inspect_net(
         events=events.sort_values("rocof_hz_per_s", ascending=False, kind="stable").rename_axis("event"),
         units=study.model.units.frame(study.model.buses),
         notes=study.notes + notes,
+        own_models=covered.shares,
+        replaced_models=covered.replaced,
     )
 
 

@@ -14,6 +14,7 @@ from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.purchase import Purchase
 from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.units.coverage import coverage
 from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
 from pp_inertia.analysis.check import Check
 from pp_inertia.analysis.runs import Runs
@@ -217,4 +218,5 @@ def _basis(net: Net, full: FullModel, purchase: Purchase, device: Device | None,
         entries = purchase.entries(product)
         if product != INERTIA and entries.any():
             lines.append(f"{product.title}: {purchase.amount[entries].sum():,.1f} {product.symbol}.")
+    lines += coverage(net, full.model.units).sentences()
     return lines + [f"On reading {note}" for note in str(net.get(FILE_NOTES, "")).splitlines() if note]

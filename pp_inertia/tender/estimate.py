@@ -88,7 +88,7 @@ class Estimator:
         bought = (self.available * award * self.study.offers.inertial) @ self._reaches[event, self.study.offers.bus]
         sizes = [self.loss_mw, self._reserve_mw[measure], self._headroom_mw]
         columns = [*(np.abs(each[:, event]) for each in sizes), self.mws[:, event] + bought, self.survey.lowest_voltage]
-        return np.log(np.clip(np.nan_to_num(np.column_stack(columns), nan=1.0), 1e-3, 1e12))
+        return np.asarray(np.log(np.clip(np.nan_to_num(np.column_stack(columns), nan=1.0), 1e-3, 1e12)))
 
     def unforeseeable(self, award: Floats) -> Bools:
         """Where the power flow is in doubt, or the reserves may run out under a limit that would notice."""

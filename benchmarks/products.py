@@ -15,15 +15,15 @@ from benchmarks.timing import seconds
 from benchmarks.yardstick import Event, add_event, case_files, load, ours, theirs
 from pp_inertia.results.record import Terms
 
+AREA_1 = (1, 2, 5, 6, 7)
 EVENTS = {
     "Kundur, 100 MW at 8, a condenser of 5,000 at 8": (KUNDUR, Event(8, 100, condensers={8: 5000})),
     "IEEE 14, trip at 6, a condenser of 500 at 13": (IEEE14, Event(6, condensers={13: 500})),
     "WECC 179, trip at 17, a condenser of 10,000 at 16": (WECC, Event(17, condensers={16: 10_000})),
-    "IEEE 14, trips at 3 and 8 together": (IEEE14, Event(3, further_trips=(8,))),
-    "WECC 179, trips at 17 and 102 together": (WECC, Event(17, further_trips=(102,))),
+    "IEEE 14, trips at 3 and 8 together, impedance loads": (IEEE14, Event(3, further_trips=(8,), impedance_loads=True)),
     "NPCC, trips at 21 and 54 together": (NPCC, Event(21, further_trips=(54,))),
-    "Kundur, split, side of bus 7": (KUNDUR, Event(7, split=(1, 2, 5, 6, 7))),
-    "Kundur, split, side of bus 8": (KUNDUR, Event(8, split=(1, 2, 5, 6, 7))),
+    "Kundur, split, side of bus 7, impedance loads": (KUNDUR, Event(7, split=AREA_1, impedance_loads=True)),
+    "Kundur, split, side of bus 8, impedance loads": (KUNDUR, Event(8, split=AREA_1, impedance_loads=True)),
     "NPCC, split, New England": (NPCC, Event(1, split=tuple(range(1, 37)))),
     "NPCC, split, the rest": (NPCC, Event(60, split=tuple(range(1, 37)))),
 }

@@ -23,6 +23,7 @@ class Event(NamedTuple):
     further_trips: tuple[int, ...] = ()
     split: tuple[int, ...] = ()
     """In place of the step or the trip, these buses part. The figures are of the side of `bus`."""
+    impedance_loads: bool = False
 
 
 def case_files(raw: str, dyr: str) -> tuple[str, str]:
@@ -48,6 +49,8 @@ def ours(net: Any, event: Event, **options: Any) -> list[float]:
     add_event(net, event)
     for bus, mws in (event.condensers or {}).items():
         pp.create_sgen(net, bus, 0.0, type="condenser", inertia_mws=mws, follows_bus=1.0)
+    if event.impedance_loads:
+        options["zip_percent"] = (100, 0, 0)
     side = int(bool(event.split) and event.bus not in event.split)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)
@@ -69,8 +72,10 @@ def add_event(net: Any, event: Event) -> None:
         ppi.create_event(net, et=et, element=element, group="together" if event.further_trips else None)
 
 
-def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, h_scale: float = 1.0) -> list[float]:
-    """The same three figures; NaN if ANDES does not finish.
+def theirs(
+    raw: str, dyr: str, event: Event, duration_s: float = 15.0, h_scale: float = 1.0, exciter: Any = None
+) -> list[float]:
+    """The same three figures; NaN if ANDES does not finish. `exciter` is a model and its values, for each machine.
 
     ANDES 2.0 leaves IEEEG1's valve rates on the system's base, so they are put on the machine's here.
     """
@@ -83,6 +88,8 @@ def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, h_scale: 
     spinning = [(kind, at) for kind in (system.GENROU, system.GENCLS) for at in range(kind.n) if kind.u.v[at]]
     for kind, at in spinning:
         kind.M.v[at] *= h_scale
+    for kind, at in spinning if exciter else []:
+        system.add(exciter[0], syn=kind.idx.v[at], **exciter[1])
     watched = np.ones(system.Bus.n, bool)
     if event.split:
         for line, start, end in zip(system.Line.idx.v, system.Line.bus1.v, system.Line.bus2.v, strict=True):
@@ -105,7 +112,8 @@ def theirs(raw: str, dyr: str, event: Event, duration_s: float = 15.0, h_scale: 
         for awards, device in ((event.bought, ppi.Device()), (event.condensers, ppi.Device(lagged=0))):
             for bus, mws in (awards or {}).items():
                 _add_device(system, bus, mws, solved.Bus.get("v", bus, "v"), device)
-    vars(system.PQ.config).update(p2p=1, q2q=1, p2z=0, q2z=0, pq2z=0)
+    z = int(event.impedance_loads)
+    vars(system.PQ.config).update(p2p=1 - z, q2q=1 - z, p2z=z, q2z=z, pq2z=0)
     for kind in (system.GENROU, system.GENCLS):  # ANDES would leave them at 60 Hz
         kind.fn.v = [system.config.freq] * kind.n
     system.setup()

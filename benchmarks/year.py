@@ -1,4 +1,7 @@
-"""Tenders under a grid code: `windy [HOURS]`, or `rts FOLDER [Z I P]` with RTS-GMLC. `--all` checks every hour."""
+"""Tenders under a grid code: `windy [HOURS]`, or `rts FOLDER [Z I P]` with RTS-GMLC.
+
+`--all` checks every hour. `--as-it-is` leaves RTS-GMLC's voltage control as its file has it.
+"""
 
 import copy
 import resource
@@ -36,11 +39,12 @@ def windy(hours: str = "8760") -> tuple[Any, ppi.GridCode, dict[str, Any]]:
 
 
 def rts(folder: str, *zip_percent: str) -> tuple[Any, ppi.GridCode, dict[str, Any]]:
-    """20 offers of inertia and 10 of response, from 10 owners. Without reactive limits, some hours are unstable."""
+    """20 offers of inertia and 10 of response, from 10 owners."""
     random = np.random.default_rng(0)
     net = ppi.load_grid(Path(folder, "grid.json"), f_hz=60)
     ppi.load_units(net, Path(folder, "gen.csv"))
-    pp.set_user_pf_options(net, enforce_q_lims=True)
+    if "--as-it-is" not in sys.argv:
+        _control_voltages(net)
     buses = random.choice(net.bus.index, 30, replace=False)
     owners = [f"owner {number % 10}" for number in range(30)]
     ppi.create_offers(net, buses[:20], 3000, random.uniform(1, 2, 20), owner=owners[:20])
@@ -48,6 +52,15 @@ def rts(folder: str, *zip_percent: str) -> tuple[Any, ppi.GridCode, dict[str, An
         ppi.create_response_offer(net, bus, 100, random.uniform(10, 20), 0.3, 1.0, owner)
     tables = {"in_service": Path(folder, "commitment.csv"), "p_mw": Path(folder, "generation.csv")}
     return net, ppi.GridCode(1.0, 59.3, zip_percent=list(map(float, zip_percent)) or None), tables
+
+
+def _control_voltages(net: Any) -> None:
+    """In the file, only one unit of a bus controls its voltage. That leaves many hours near collapse."""
+    set_point = net.gen.set_index("bus")["vm_pu"].combine_first(net.ext_grid.set_index("bus")["vm_pu"])
+    sgens = net.sgen.index
+    columns = [column for column in net.sgen if column in ("h_s", "xds_pu", "type")]
+    gens = pp.toolbox.replace_sgen_by_gen(net, sgens, add_cols_to_keep=columns)
+    net.gen.loc[gens, "vm_pu"] = net.gen.loc[gens, "bus"].map(set_point).fillna(1.03)
 
 
 def _memory_gb() -> float:
@@ -83,6 +96,6 @@ def measure(net: Any, code: ppi.GridCode, tables: dict[str, Any], *, every_hour:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ppi.InertiaWarning)
-    name, *arguments = (each for each in sys.argv[1:] if each != "--all")
+    name, *arguments = (each for each in sys.argv[1:] if not each.startswith("--"))
     cases: dict[str, Any] = {"windy": windy, "rts": rts}
     measure(*cases[name](*arguments), every_hour="--all" in sys.argv)

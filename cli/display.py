@@ -60,11 +60,17 @@ MAX_TEXT_WIDTH = 110
 """Longer lines of prose use a wide terminal better, but are harder to read."""
 PIPED_TEXT_WIDTH = 10_000
 """Wide enough to keep each paragraph on one line, for grep."""
-PIPED_TABLE_WIDTH = 250
-"""Wide enough that no cell of a piped table is folded."""
+TABLE_WIDTH = 80
+WIDE_TABLE_WIDTH = 250
+"""With --wide in a pipe: enough that no cell is folded."""
+NARROWEST_TEXT = 16
+"""A column of text is folded down to this before another column is left out."""
+WIDE = "pp_inertia.wide"
+"""The entry of the click context that --wide sets."""
 MAX_DECIMALS = 8
 """More would show smaller figures, in wider columns."""
 
+_ESSENTIAL = ("payment", "met", "status", "shortfall_mws", "shortfall_sum", "room")
 _CONTROL_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
 _MONEY_ENDINGS = ("cost", "payment", "profit", "gain")
 _PAYMENT_RULES = ("vcg", "core", "nodal", "pay_as_bid")
@@ -112,17 +118,51 @@ def show(title: str, frame: pd.DataFrame, columns: list[str] | None = None, rows
     cells = {name: _cells(column) for name, column in frame.items()}
     cells = {name: texts for name, texts in cells.items() if any(texts)}
 
+    context = click.get_current_context(silent=True)
+    wide = bool(context and context.meta.get(WIDE))
+    hidden = [] if wide else _left_out(frame, cells)
+    cells = {name: texts for name, texts in cells.items() if name not in hidden}
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in cells:
         numeric = frame[name].dtype.kind in "fiu"
-        label = Text(LABELS.get(name, name.replace("_", " ")))
+        label = Text(_heading(name, cells[name]))
         table.add_column(label, justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
     for row in zip(*cells.values(), strict=True):
         table.add_row(*map(Text, row))
 
-    console = Console(width=None if sys.stdout.isatty() else PIPED_TABLE_WIDTH, highlight=False)
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else WIDE_TABLE_WIDTH
+    console = Console(width=width if wide else min(width, TABLE_WIDTH), highlight=False)
     console.print(Text("\n" + plain(title), "bold"))
     console.print(table)
+    if hidden:
+        console.print(Text(f"--wide adds {', '.join(' '.join(name.split()) for name in hidden)}.", "dim"))
+
+
+def _heading(name: str, cells: list[str]) -> str:
+    """Folded to the width of its cells, but for long words."""
+    label = LABELS.get(name, name.replace("_", " "))
+    width = max(*map(len, cells), 8)
+    return "\n".join(textwrap.fill(line, width, break_long_words=False) for line in label.split("\n"))
+
+
+def _left_out(frame: pd.DataFrame, cells: dict[str, list[str]]) -> list[str]:
+    """The columns for which there is no room: first those of zeros alone, and then from the right."""
+    from rich.cells import cell_len
+
+    def width(name: str) -> int:
+        longest = max(map(cell_len, cells[name]))
+        needed = longest if frame[name].dtype.kind in "fiu" else min(longest, NARROWEST_TEXT)
+        return max(needed, *map(cell_len, _heading(name, cells[name]).split("\n"))) + 2
+
+    def is_zero(name: str) -> bool:
+        return frame[name].dtype.kind == "f" and not frame[name].any()
+
+    expendable = sorted(list(cells)[:0:-1], key=lambda name: (not is_zero(name), name in _ESSENTIAL))
+    shown = dict.fromkeys(cells)
+    while expendable and sum(map(width, shown)) - 2 > TABLE_WIDTH:
+        del shown[expendable.pop(0)]
+    return [name for name in cells if name not in shown]
 
 
 def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:

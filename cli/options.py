@@ -13,6 +13,8 @@ import click
 
 import pp_inertia as ppi
 
+from .display import WIDE
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
 
@@ -184,9 +186,23 @@ def options(*names: str, full: bool = False) -> Decorator:
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON for scripts, in place of tables.")
 export = click.option("--export", type=FILE, metavar="FILE", help="Write the tables as .xlsx, or as .csv files.")
 report = click.option("--report", type=FILE, metavar="FILE", help="Write an HTML report.")
-rows = click.option(
+_rows = click.option(
     "--rows", type=click.IntRange(min=1), default=15, show_default=True, help="Rows to print of each table."
 )
+_wide = click.option(
+    "--wide",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda context, _, wide: context.meta.update({WIDE: wide}),
+    help="Print every column, even beyond 80 characters.",
+)
+
+
+def rows(command: Callable[..., Any]) -> Callable[..., Any]:
+    """How much of each table is printed."""
+    return _rows(_wide(command))
+
+
 time_limit = click.option(
     "--time-limit",
     "time_limit_s",

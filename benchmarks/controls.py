@@ -21,9 +21,12 @@ EXCITERS = {
     "ESST4B": {"TR": 0.02, "KPR": 2, "KIR": 1, "VRMAX": 1, "VRMIN": -0.87, "TA": 0.02, "KPM": 1, "KIM": 0, "VMMAX": 1}
     | {"VMMIN": -0.87, "KG": 0, "KP": 6, "KI": 0, "VBMAX": 8, "KC": 0.1, "XL": 0, "THETAP": 0},
     "EXAC1": AMPLIFIER | {"VRMAX": 14, "VRMIN": -14} | ALTERNATOR,
-    "ESAC1A": AMPLIFIER | {"VAMAX": 14, "VAMIN": -14} | ALTERNATOR | {"VRMAX": 12, "VRMIN": -12},
+    "ESAC1A": AMPLIFIER | {"VAMAX": 14, "VAMIN": -14} | ALTERNATOR | {"VRMAX": 12, "VRMIN": -12, "KF": 0},
 }
-"""Values in the order of a dyr record. ANDES gets them by name, since it reads some records in another order."""
+"""Values in the order of a dyr record. ANDES gets them by name, since it reads some records in another order.
+
+Its ESAC1A leaves the rate feedback unconnected, so that is off here.
+"""
 EVENT = Event(4, impedance_loads=True)
 
 

@@ -14,6 +14,7 @@ from pp_inertia.adapter.study import MEMOS, SET
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, formulate
+from pp_inertia.clearing.replacements import replacement_table, replacements
 from pp_inertia.clearing.settlement import clear
 from pp_inertia.clearing.tabulation import market_tables
 from pp_inertia.common.checks import positive
@@ -23,7 +24,7 @@ from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import fingerprint, record
 from pp_inertia.results.digest import digests
-from pp_inertia.results.read import FLOORS, LIMITS
+from pp_inertia.results.read import FLOORS, LIMITS, REPLACEMENTS
 
 
 @takes_model_options
@@ -125,11 +126,13 @@ def run_market(
     }
     if terms.candidates:
         outcome[record.CANDIDATES] = json.dumps([candidate._asdict() for candidate in terms.candidates])
+    if not formulation.market.convex:  # A report solves any other again.
+        tables[REPLACEMENTS] = replacement_table(replacements(formulation, terms.payment))
     tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome | findings.run])
 
     warn(notes)  # first, since a caller may have turned warnings into errors
     wrap_merge_nets()
-    optional = [SET, FLOORS, LIMITS, MEMOS, *(product.result_table for product in all_products())]
+    optional = [SET, FLOORS, LIMITS, REPLACEMENTS, MEMOS, *(product.result_table for product in all_products())]
     for name in set(optional) - set(tables):
         net.pop(name, None)
     net.update(tables)

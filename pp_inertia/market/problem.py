@@ -135,6 +135,11 @@ class Market(ABC):
         """The owners with an award."""
         return np.flatnonzero(self.bids.by_owner(self.optimum.award) > 0)
 
+    def without(self, owner: int) -> tuple[Floats, float] | None:
+        """The best awards without a winner, and their objective. None if there are none."""
+        market = self.rebid(self.bids.without([owner]))
+        return (market.optimum.award, market.optimum.objective) if market.feasible else None
+
     @abstractmethod
     def contributions(self) -> tuple[Floats, float]:
         """What `vcg.by_clearing_again` gives, by the fastest way that this solver has."""

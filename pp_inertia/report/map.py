@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.numbering import with_case_numbers
 from pp_inertia.analysis.check import Check
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import one_of
+from pp_inertia.errors import Faults
 from pp_inertia.report.layout import coordinates, edges
 from pp_inertia.report.style import COLOURS, axes, plain_numbers, result_on
 from pp_inertia.results.wording import mws
@@ -38,6 +40,8 @@ MAX_RINGS = 100
 """More would hide the colours."""
 LABELLED_BUSES = 60
 """Up to this many buses, each shows its number. More numbers would overlap."""
+NAMED_BUSES, LONGEST_NAME = 10, 24
+"""The worst bus and the largest awards show their names, in so many characters."""
 DENSE_BUSES = 500
 """A larger map is drawn finer, and as pixels, which keeps the file small but blurs when zoomed."""
 LOGARITHMIC_RATIO = 20
@@ -85,7 +89,9 @@ def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effecti
     drawing = _Map(ax, net, result.buses, branches)
     drawing.colour_buses(colouring)
     drawing.ring_awards(result.buses["procured_mws"])
-    return drawing.finish()
+    responding = [table.loc[table["payment"] > 0, "bus"] for table in result.products.values() if len(table)]
+    drawing.mark_response(np.isin(net["bus"].index, np.concatenate([[], *responding])))
+    return drawing.finish(result.buses[colouring.column].to_numpy(float) if colour == "price" else None)
 
 
 def _check_map(check: Check, ax: Axes, branches: bool) -> Axes:
@@ -111,6 +117,9 @@ class _Map:
         self.dot_area = float(np.clip(4000 / len(buses), 3, 110))
         self.marker_area = np.full(len(buses), self.dot_area)
         self.has_blank_buses = False
+        self.names = Table(net, "bus", Faults()).texts("name")
+        self.named: list[int] = []
+        """The positions of the buses that matter, the most important first."""
         self.legend: list[Line2D] = []
         if branches:
             width = 0.3 if self.dense else 1
@@ -136,6 +145,7 @@ class _Map:
         norm = LogNorm(low, high, clip=True) if logarithmic else Normalize(low, high or 1.0)
         badness = values if colouring.high_is_bad else -values
         order = np.flatnonzero(finite)[np.argsort(badness[finite])]
+        self.named.append(int(order[-1]))
         dots = self._scatter(order, s=self.dot_area, c=values[order], norm=norm, linewidths=0, zorder=20)
         dots.set_cmap("viridis_r" if colouring.high_is_bad else "viridis")
         bar = self.ax.figure.colorbar(dots, ax=self.ax, label=colouring.label, shrink=0.8, format=plain_numbers())
@@ -171,6 +181,7 @@ class _Map:
         largest_area = float(np.clip(12_000 / ringed.sum(), 60, 700))
         areas = 1.5 * self.dot_area + largest_area * award[ringed] / award.max()
         self.marker_area[ringed] = areas
+        self.named += np.argsort(rank)[: ringed.sum()].tolist()
         width = 0.9 if self.dense else 1.6
         self._scatter(ringed, s=areas, facecolors="none", edgecolors=COLOURS["alert"], linewidths=width, zorder=21)
 
@@ -179,18 +190,41 @@ class _Map:
         label = f"{shown} (largest ring: {mws(award.max())})"
         self._add_to_legend(label, ms=10, mfc="none", mec=COLOURS["alert"], mew=1.6)
 
-    def finish(self) -> Axes:
+    def mark_response(self, awarded: Bools) -> None:
+        if not awarded.any():
+            return
+        area = 2.6 * self.dot_area
+        self.marker_area[awarded] = np.maximum(self.marker_area[awarded], area)
+        self.named += np.flatnonzero(awarded).tolist()
+        self._scatter(awarded, s=area, marker="s", facecolors="none", edgecolors=COLOURS["market"], zorder=21)
+        self._add_to_legend("Fast response", marker="s", ms=8, mfc="none", mec=COLOURS["market"])
+
+    def _label(self, prices: Floats | None) -> None:
+        """A small grid has every bus's number and price. Any grid has the names of the buses that matter."""
+        named = list(dict.fromkeys(self.named))[:NAMED_BUSES]
+        offsets = 0.36 * np.sqrt(self.marker_area) + 1  # just outside the marker, on the diagonal
+        for at in range(len(self.buses)) if len(self.buses) <= LABELLED_BUSES else named:
+            label = str(self.buses.index[at])
+            name = self.names[at]
+            if at in named and name and not name.isdecimal():
+                label += f" {textwrap.shorten(name, LONGEST_NAME, placeholder='…')}"
+            style = {"textcoords": "offset points", "zorder": 22, "parse_math": False}
+            weight = "bold" if at in named else "normal"
+            self.ax.annotate(label, self.xy[at], (offsets[at],) * 2, fontsize="small", fontweight=weight, **style)
+            if prices is not None and np.isfinite(prices[at]):
+                below = (offsets[at], -offsets[at])
+                price = np.format_float_positional(prices[at], 3, fractional=False, trim="-")
+                self.ax.annotate(price, self.xy[at], below, va="top", fontsize="x-small", color="#555555", **style)
+
+    def finish(self, prices: Floats | None = None) -> Axes:
         ax = self.ax
         if self.has_blank_buses:
             self._add_to_legend("Stiff or not energised", mfc="white", mec=_BLANK_EDGE)
         if self.legend:
             ax.legend(
-                handles=self.legend, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False, fontsize="small"
+                handles=self.legend, loc="upper left", bbox_to_anchor=(0, 0), ncols=3, frameon=False, fontsize="small"
             )
-        if len(self.buses) <= LABELLED_BUSES:
-            offsets = 0.36 * np.sqrt(self.marker_area) + 1  # just outside the marker, on the diagonal
-            for bus, point, offset in zip(self.buses.index, self.xy, offsets, strict=True):
-                ax.annotate(str(bus), point, (offset, offset), textcoords="offset points", fontsize="small", zorder=22)
+        self._label(prices)
         ax.margins(0.07)
         ax.set_aspect("equal", adjustable="datalim")
         ax.set_axis_off()
@@ -203,4 +237,4 @@ class _Map:
     def _add_to_legend(self, label: str, **style: Any) -> None:
         from matplotlib.lines import Line2D
 
-        self.legend.append(Line2D([], [], ls="", marker="o", label=label, **style))
+        self.legend.append(Line2D([], [], ls="", label=label, **({"marker": "o"} | style)))

@@ -20,6 +20,7 @@ from pp_inertia.report.frequency_sections import (
 from pp_inertia.report.limits import limits_section, power_section
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
+from pp_inertia.report.payment_section import payment_section
 from pp_inertia.report.pictures import map_height, picture
 from pp_inertia.report.products import product_sections
 from pp_inertia.report.reformulation import Reformulation
@@ -47,6 +48,7 @@ def market_page(net: Net) -> Page:
         _inertia_maps(net, result),
         _awards(net, shown),
         *product_sections(result.requirement, shown.products),
+        None if result.changed else _payments(result, market),
         power_section(net, shown, dynamics.replay) if dynamics.replay else None,
         simulated_events_section(dynamics, shown),
         _floors(shown),
@@ -102,6 +104,8 @@ def _comparison(net: Net, result: Result) -> Section:
         "nadir_hz",
     ]
     caption = "Money is in the offers' currency. Centralised is a planner who knows the true costs"
+    if "payment_error" in result.owners:
+        caption += ". The regulatory rule takes fractions of whole plants, which nobody can build"
     blocks: list[Block] = [table(result.summary.rename(LABELS), caption, columns)]
     if not events_were_simulated(result):
         blocks.append(picture(partial(plot_inertia, net), "Inertia before and after the market"))
@@ -149,6 +153,10 @@ def _awards(net: Net, result: Result) -> Section | None:
             picture(partial(plot_payments, net), "Average bid and payment of each winner"),
         ]
     return Section("Awards", blocks)
+
+
+def _payments(result: Result, market: Reformulation) -> Section | None:
+    return payment_section(result.owners, market.replacements(), market.terms.payment, trade_off=result.met is None)
 
 
 def _floors(result: Result) -> Section | None:

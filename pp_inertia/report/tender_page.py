@@ -12,6 +12,7 @@ from pp_inertia.errors import count
 from pp_inertia.report.assumptions import run_assumptions
 from pp_inertia.report.blocks import Block, Page, Section, with_content
 from pp_inertia.report.contents import with_award, worst_case_limit
+from pp_inertia.report.payment_section import payment_section
 from pp_inertia.report.pictures import picture
 from pp_inertia.report.products import product_sections
 from pp_inertia.report.style import COLOURS, finish
@@ -30,6 +31,7 @@ def tender_page(tender: Tender) -> Page:
         _duration_curves(tender),
         _contracts(tender),
         *product_sections(tender.requirement, tender.tables()),
+        payment_section(tender.owners, tender.replacements, tender.run["payment"], trade_off=False),
         _drivers(tender),
         _periods(tender),
         run_assumptions(tender.notes, tender.run),

@@ -32,6 +32,7 @@ TABLES = (
 )
 FLOORS = "res_inertia_floor"
 LIMITS = "res_inertia_limit"
+REPLACEMENTS = "res_inertia_replacement"
 _INTERNAL = ["notes", "digests", fingerprint.COLUMN, "set_key"]
 """The columns of the record that are no settings."""
 
@@ -110,6 +111,8 @@ class Result:
         purchase = purchase_in_words(
             products, self.summary, self.owners, self.buses, self.products, self.run["payment"]
         )
+        if "payment_error" in self.owners:
+            purchase += " That rule takes fractions of whole plants, such as condensers, which nobody can build."
         return "\n".join([*lines, purchase])
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.replacements import Replacement, replacements
 from pp_inertia.clearing.settlement import clear, posted_row
 from pp_inertia.clearing.tabulation import owner_columns
 
@@ -22,6 +23,7 @@ class Outcome(NamedTuple):
     notes: list[str]
     alternatives: list[list[float]]
     """The other awards on which the payments rest, if it is not proven that they hold in every period."""
+    replacements: list[Replacement]
 
 
 def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
@@ -42,4 +44,5 @@ def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
         run={"gap": float(settled.payments.gap), "proven": not settled.doubts, "optimality": market.optimality},
         notes=[*formulation.notes, *formulation.advice(settled.award), *settled.doubts],
         alternatives=[award.tolist() for award in formulation.join.alternatives()],
+        replacements=replacements(formulation, rule),
     )

@@ -49,6 +49,9 @@ class Tender:
         Each bid for fast response, with its award `p_mw`, its cost and its payment.
     products : dict of DataFrame
         The same by name, for every product but inertia.
+    replacements : DataFrame
+        Under VCG and core payments: for a winning `owner`, each `rival` whose accepted bids would change without it,
+        and that change in `cost`. A blank rival is the shortfall penalty. An owner's rows add up to its VCG payment.
     """
 
     requirement: Requirement
@@ -62,6 +65,7 @@ class Tender:
     notes: list[str]
     _numbers: pd.Series | None = field(repr=False)
     products: dict[str, pd.DataFrame] = field(default_factory=dict)
+    replacements: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def response(self) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, Formulation
 from pp_inertia.clearing.points import Point
+from pp_inertia.clearing.replacements import replacement_table
 from pp_inertia.common.checks import positive
 from pp_inertia.common.identity import IDENTITY
 from pp_inertia.common.workers import single_threaded_blas
@@ -159,6 +160,7 @@ def run_tender(
         posted=pd.Series(outcome.posted),
         run=pd.Series(terms.columns() | outcome.run),
         notes=notes,
+        replacements=replacement_table(outcome.replacements),
         _numbers=plan.study.model.numbers,
         products={product.name: _contracts(net, plan.study, outcome, product) for product in offers.products[1:]},
     )

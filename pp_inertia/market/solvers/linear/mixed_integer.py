@@ -84,6 +84,10 @@ class MixedIntegerMarket(LinearMarket):
             searches[owner] = self._best(self.bids.without([owner]), 1 / (len(winners) - done))
         return searches
 
+    def without(self, owner: int) -> tuple[Floats, float] | None:
+        found = self._leave_one_out[owner]
+        return None if found.award is None else (found.award, found.upper)
+
     def contributions(self) -> tuple[Floats, float]:
         profit = np.zeros(self.bids.owners)
         gap = 0.0

@@ -151,6 +151,11 @@ class LocalMarket(Market):
         rises[self.winners] = [self._objective(search) - self.optimum.objective for search in self._absences]
         return np.maximum(rises, 0.0)
 
+    def without(self, owner: int) -> tuple[Floats, float] | None:
+        search = self._absences[self.winners.tolist().index(owner)]
+        objective = self._objective(search)
+        return (search.best().award, objective) if np.isfinite(objective) else None
+
     def contributions(self) -> tuple[Floats, float]:
         return self._rises.copy(), 0.0
 

@@ -70,9 +70,8 @@ def test_the_engine_runs_without_pandapower():
     )
 
 
-def test_every_public_name_exists_has_a_docstring_and_is_in_the_manual():
-    manual = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in ppi.__all__ if not getattr(ppi, name).__doc__ or f"`{name}" not in manual] == []
+def test_every_public_name_exists_and_has_a_docstring_for_the_reference():
+    assert [name for name in ppi.__all__ if not getattr(ppi, name).__doc__] == []
     assert {name for names in ppi._HOMES.values() for name in names} < set(ppi.__all__)
 
 

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from pp_inertia.cli.main import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
@@ -46,9 +46,6 @@ def test_links_lead_to_pages_and_headings(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_every_option_is_in_the_manual():
-    manual = " ".join(page.read_text() for page in PAGES).replace("_", "-")
-    options = [
-        option.opts for command in main.commands.values() for option in command.params if option.opts[0][0] == "-"
-    ]
-    assert [names for names in options if not any(name in manual for name in names)] == []
+def test_every_option_has_its_help_for_the_reference():
+    options = [option for command in main.commands.values() for option in command.params if option.opts[0][0] == "-"]
+    assert [option.opts for option in options if not option.help] == []

@@ -162,7 +162,7 @@ class _Map:
             return low, high
         if self.dense and high > LOGARITHMIC_RATIO * np.median(values):
             return high / DENSE_PRICE_RANGE, high
-        return 0.0, high
+        return (low if low < high and not self.dense else 0.0), high
 
     def _ring_violations(self, over: Bools) -> None:
         if not over.any():
@@ -207,7 +207,8 @@ class _Map:
             label = str(self.buses.index[at])
             name = self.names[at]
             if at in named and name and not name.isdecimal():
-                label += f" {textwrap.shorten(name, LONGEST_NAME, placeholder='…')}"
+                name = textwrap.shorten(name, LONGEST_NAME, placeholder="…")
+                label = name if label in name.split() else f"{label} {name}"
             style = {"textcoords": "offset points", "zorder": 22, "parse_math": False}
             weight = "bold" if at in named else "normal"
             self.ax.annotate(label, self.xy[at], (offsets[at],) * 2, fontsize="small", fontweight=weight, **style)

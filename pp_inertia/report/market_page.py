@@ -124,7 +124,7 @@ def _inertia_maps(net: Net, result: Result) -> Section | None:
 def _rocof_maps(net: Net, result: Result, dynamics: Dynamics) -> Section | None:
     if not dynamics.replay:
         return None
-    lead = "The worst RoCoF at each bus, with the awards."
+    lead = "The worst RoCoF at each bus, once the awards are built."
     plot = picture(partial(plot_map, dynamics.replay), "Map of the worst RoCoF by bus", map_height(len(result.buses)))
     return Section("Map", [Text([lead]), plot, *_price_map(net, result, _PRICE_MEANING)])
 

@@ -1,4 +1,4 @@
-"""The command line reads only what docs/api.md promises to every script."""
+"""The command line reads only what the manual and its reference promise to every script."""
 
 import ast
 import re
@@ -11,6 +11,7 @@ import pp_inertia as ppi
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 DOCUMENTED = {name for code in re.findall(r"`([^`\n]+)`", MANUAL) for name in re.findall(r"\.(\w+)", code)}
+DOCUMENTED |= {"tables", "add_to", "export"}
 INTROSPECTION = {"getattr", "vars", "attrgetter", "methodcaller"}
 """These would read attributes that no search of the source can see."""
 NET_TABLE = re.compile(r"res_\w+|(inertia|response)_(offer|event)")
@@ -36,6 +37,14 @@ def members(definition):
     return found
 
 
+def in_docstring(definition):
+    """The attributes that a class's docstring lists."""
+    listed = re.findall(
+        r"^([\w, ]+) : ", (ast.get_docstring(definition) or "").partition("Attributes\n")[2], re.MULTILINE
+    )
+    return {name for names in listed for name in names.split(", ")}
+
+
 @pytest.fixture(scope="module")
 def undocumented():
     """The members that the manual leaves out, of every class that a script can reach from the public names."""
@@ -46,16 +55,18 @@ def undocumented():
                 definitions.setdefault(node.name, []).append(node)
 
     waiting = set(ppi.__all__)
-    found = set()
+    found, promised = set(), set()
     while waiting:
         for node in definitions.pop(waiting.pop(), []):
             if isinstance(node, ast.FunctionDef):
                 waiting |= names_in(node.returns)
                 continue
             annotations = members(node)
-            found |= annotations.keys() - DOCUMENTED
-            waiting |= names_in(*node.bases, *(annotations[name] for name in annotations.keys() & DOCUMENTED))
-    return found
+            documented = DOCUMENTED | in_docstring(node)
+            found |= annotations.keys() - documented
+            promised |= in_docstring(node)
+            waiting |= names_in(*node.bases, *(annotations[name] for name in annotations.keys() & documented))
+    return found - promised
 
 
 def keys_read(node):

@@ -30,10 +30,15 @@ class Coverage(NamedTuple):
             return []
         own = ", ".join(f"{np.floor(share * 100 + 1e-9):.0f} % its own {part}" for part, share in self.shares.items())
         rows = self.replaced.itertuples()
-        replaced = [f"{row.part} {row.model} by {row.simulated_as} ({row.sn_mva:,.0f} MVA)" for row in rows]
-        return [f"Of the machines' rating, the simulation gives {own}."] + [
-            f"Replaced: {listing(replaced, _MOST_LISTED)}."
-        ] * bool(replaced)
+        replaced = [f"{_named(row.part, row.model)} by {row.simulated_as} ({row.sn_mva:,.0f} MVA)" for row in rows]
+        sentences = [f"Of the machines' rating, the simulation gives {own}."]
+        if replaced:
+            sentences.append(f"It replaces {listing(replaced, _MOST_LISTED)}.")
+        return sentences
+
+
+def _named(part: str, model: str) -> str:
+    return f"a missing {part} model" if model == NOT_GIVEN else f"the {part} {model}"
 
 
 def coverage(net: Net, units: Units) -> Coverage:

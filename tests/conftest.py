@@ -16,6 +16,7 @@ settings.load_profile("quick")
 
 def pytest_collection_finish():
     gc.freeze()  # Scanning the imported modules again and again takes a twentieth of the run.
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,7 @@ def test_a_stabiliser_stops_at_its_limits():
     assert figures(f"{strong} .01 -.01")[0] == pytest.approx(in_andes, rel=0.02)
     assert figures(f"{strong} 9 -9")[0] > 1.03 * in_andes
     assert figures(f"{strong} 0 0") == pytest.approx(figures("none"), abs=2e-4)
-    with pytest.raises(ppi.InputError, match="LSMIN is above zero"):
+    with pytest.raises(ppi.InputError, match="lower limit is above zero"):
         figures(f"{strong} .1 .1")
 
 

@@ -209,7 +209,7 @@ class _Map:
             if at in named and name and not name.isdecimal():
                 name = textwrap.shorten(name, LONGEST_NAME, placeholder="…")
                 label = name if label in name.split() else f"{label} {name}"
-            style = {"textcoords": "offset points", "zorder": 22, "parse_math": False}
+            style: dict[str, Any] = {"textcoords": "offset points", "zorder": 22, "parse_math": False}
             weight = "bold" if at in named else "normal"
             self.ax.annotate(label, self.xy[at], (offsets[at],) * 2, fontsize="small", fontweight=weight, **style)
             if prices is not None and np.isfinite(prices[at]):
@@ -235,7 +235,7 @@ class _Map:
         x, y = self.xy[buses].T
         return self.ax.scatter(x, y, rasterized=self.dense, **style)
 
-    def _add_to_legend(self, label: str, **style: Any) -> None:
+    def _add_to_legend(self, label: str, marker: str = "o", **style: Any) -> None:
         from matplotlib.lines import Line2D
 
-        self.legend.append(Line2D([], [], ls="", label=label, **({"marker": "o"} | style)))
+        self.legend.append(Line2D([], [], ls="", marker=marker, label=label, **style))

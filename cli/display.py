@@ -30,6 +30,7 @@ LABELS = {
     "need_mws": "need\nMW·s",
     "damping_mw_per_hz": "damping\nMW/Hz",
     "price_per_mws": "price\nper MW·s",
+    "sn_mva": "rating\nMVA",
     "p_mw": "size\nMW",
     "rocof_hz_per_s": "RoCoF at bus\nHz/s",
     "rocof_bus": "that\nbus",

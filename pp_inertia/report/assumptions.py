@@ -1,5 +1,7 @@
 """The part of a report that says what the result rests on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -26,9 +28,9 @@ def notes_block(notes: list[str]) -> Text:
     return Text(notes, "flags") if notes else Text(["All unit data were given; none were assumed."])
 
 
-def run_assumptions(notes: list[str], run: pd.Series) -> Section:
+def run_assumptions(notes: list[str], run: pd.Series, further: Sequence[str] = ()) -> Section:
     """For a schedule or a tender."""
-    return Section(TITLE, [notes_block(notes), Text(_model_lines(run), "list")])
+    return Section(TITLE, [notes_block(notes), Text([*_model_lines(run), *further], "list")])
 
 
 def assumptions(result: Result, f_hz: float) -> Section:

@@ -34,7 +34,7 @@ def tender_page(tender: Tender) -> Page:
         payment_section(tender.owners, tender.replacements, tender.run["payment"], trade_off=False),
         _drivers(tender),
         _periods(tender),
-        run_assumptions(tender.notes, tender.run),
+        run_assumptions(tender.notes, tender.run, tender._models),
     ]
     verdict = f"The requirement is {'met in every period' if tender.met else 'not met'}"
     return Page("Inertia tender", verdict, tender.met, str(tender).splitlines(), with_content(sections))

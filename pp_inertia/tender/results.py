@@ -66,6 +66,8 @@ class Tender:
     _numbers: pd.Series | None = field(repr=False)
     products: dict[str, pd.DataFrame] = field(default_factory=dict)
     replacements: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _models: list[str] = field(default_factory=list, repr=False)
+    """In words, how far the simulation had the units' own."""
 
     @property
     def response(self) -> pd.DataFrame:

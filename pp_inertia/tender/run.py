@@ -16,6 +16,7 @@ from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.units.coverage import coverage
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, Formulation
 from pp_inertia.clearing.points import Point
 from pp_inertia.clearing.replacements import replacement_table
@@ -161,6 +162,7 @@ def run_tender(
         run=pd.Series(terms.columns() | outcome.run),
         notes=notes,
         replacements=replacement_table(outcome.replacements),
+        _models=coverage(net, plan.study.model.units).sentences() if plan.study.full else [],
         _numbers=plan.study.model.numbers,
         products={product.name: _contracts(net, plan.study, outcome, product) for product in offers.products[1:]},
     )

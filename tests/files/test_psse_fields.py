@@ -273,8 +273,10 @@ def test_the_share_with_its_own_models(read, tmp_path):
         ["not given", "constant power", 250],
         ["PSS4B", "none", 250],
     ]
-    ppi.write_report(ppi.verify(net, CODE), tmp_path / "r.html")
-    assert "25 % its own exciter" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    ppi.create_event(net, 30, 10)
+    for subject in (ppi.verify(net, CODE), ppi.run_tender(net, CODE)):
+        ppi.write_report(subject, tmp_path / "r.html")
+        assert "25 % its own exciter" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def test_an_unstable_model_names_the_loads_that_would_be_stable(read):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,8 +83,8 @@ class FullModel:
     q_mvar: Floats
     """By unit."""
     notes: list[str]
-    memo_loads: dict[Zip, tuple[Phasors, Phasors]] = field(compare=False)
-    """The loads of the network under each of OTHER_LOADS."""
+    memo_loads: Callable[[Zip], tuple[Phasors, Phasors]] | None
+    """Gives the network's loads under other shares. Its name keeps it out of the fingerprint."""
     splits: tuple[Split, ...] = ()
     """Those of the events that are to be simulated."""
 
@@ -106,9 +107,10 @@ class FullModel:
 
     def _other_loads(self, simulator: Simulator, amount: Floats) -> str:
         """Says whether another load model would make it stable."""
-        if not self.model.flow:
+        if not self.memo_loads:
             return ""
-        for shares, (impedance_load, current_load) in self.memo_loads.items():
+        for shares in OTHER_LOADS:
+            impedance_load, current_load = self.memo_loads(shares)
             network = replace(self.network, impedance_load=impedance_load, current_load=current_load)
             system = System(network, self.blocks, simulator.system.offered, self.standing)
             if not len(Simulator([system]).unstable_blocks(amount[:, None])[0]):
@@ -265,5 +267,5 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
     notes = reader.notes()
     if options.zip_percent and not flow:
         notes.append("zip_percent has no effect, since the flat network holds every voltage.")
-    others = {shares: voltage_dependent(net, flow, shares) for shares in OTHER_LOADS} if flow else {}
+    others = partial(voltage_dependent, net, flow) if flow else None
     return FullModel(model, network, unit_blocks, contracts.standing(model), block_of_unit, q_mvar, notes, others)

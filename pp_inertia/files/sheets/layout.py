@@ -95,7 +95,7 @@ def find_table(path: Path, kind: str, score: Score, expected: str, encoding: str
     for row in above:
         cells.leave_out(row, "title")
     titles = [values for _, values in above]
-    repeats = [_plain(values) in map(_plain, heading) for _, values in below]
+    repeats = [any(_says_the_same(_trimmed(values), line) for line in heading) for _, values in below]
     for at, row in enumerate(below):
         _, values = row
         if isinstance(values[0] or "", str) and (values in titles or repeats[at]):
@@ -109,9 +109,14 @@ def find_table(path: Path, kind: str, score: Score, expected: str, encoding: str
     return cells
 
 
-def _plain(cells: list[Any]) -> list[str]:
-    """Without what changes when a heading is typed again: case, spaces, and blanks at its end."""
-    return ["".join(str(cell or "").casefold().split()) for cell in _trimmed(cells)]
+def _says_the_same(cells: list[Any], heading: list[Any]) -> bool:
+    pairs = zip(cells, heading, strict=True)
+    return len(cells) == len(heading) and all(_plain(cell) == _plain(other) for cell, other in pairs)
+
+
+def _plain(cell: Any) -> str:
+    """Without what changes when a heading is typed again: case and spaces."""
+    return "".join(str(cell or "").casefold().split())
 
 
 def _heads_a_lot(rows: list[Row], repeats: list[bool], at: int) -> bool:

@@ -78,6 +78,11 @@ def _lead(signal: Signal, lead_s: float, lag_s: float) -> Signal:
     return lead_lag(signal, lead_s, lag_s or (SHORTEST_LAG_S if lead_s else 0.0))
 
 
+def _rates(closing: float, opening: float) -> Limits:
+    """Of either sign. A zero stands for no limit."""
+    return -abs(closing) or -math.inf, abs(opening) or math.inf
+
+
 def _tgov1(unit: Unit, R: float, T1: float, VMAX: float, VMIN: float, T2: float, T3: float, Dt: float) -> Turbine:
     def power(shaft: Shaft) -> Signal:
         return _lead(lag(shaft.error / R, T1, limits=shaft.room()), T2, T3) - Dt * shaft.speed
@@ -151,13 +156,13 @@ def _ieeeg1(
 ) -> Turbine:  # fmt: skip
     """With the further values it is a WSIEG1. The power of a second shaft counts for the first.
 
-    A rate limit of zero stands for none. IBLOCK puts a limit of zero at the valve's position: 1 the lower, 2 the upper.
+    IBLOCK puts a limit of zero at the valve's position: 1 the lower, 2 the upper.
     """
     if db1 > WIDEST_DEAD_BAND:
         raise ValueError("its db1 is too wide to be in pu of speed")
     shares = [K1 + K2, K3 + K4, K5 + K6, K7 + K8]
     first_shaft = K1 + K3 + K5 + K7 or 1.0
-    rates = (-abs(Uc) or -math.inf, abs(Uo) or math.inf)
+    rates = _rates(Uc, Uo)
     strokes, flows = _valve_curve([(GV1, PGV1), (GV2, PGV2), (GV3, PGV3), (GV4, PGV4), (GV5, PGV5)])
     flow = unit.p_pu / first_shaft
     stroke, low, high = (_along(flow, flows, strokes), _along(PMIN, strokes, flows), _along(PMAX, strokes, flows))
@@ -200,7 +205,7 @@ def _ggov1(
     base = Trate / unit.mva or 1.0
     droop_per_stroke = {_ELECTRICAL_POWER: R * Kturb, _VALVE_STROKE: R, _CONTROLLER_OUTPUT: R}.get(round(Rselect), 0.0)
     error_per_stroke = droop_per_stroke + (0.0 if Kigov else 1 / Kpgov)
-    rates = (-abs(Rclose) or -math.inf, abs(Ropen) or math.inf)
+    rates = _rates(Rclose, Ropen)
 
     def power(shaft: Shaft) -> Signal:
         def controller(fed_back: Signal) -> Signal:
@@ -233,7 +238,7 @@ def _repca1(
     Tpord: float = 0.0, Tconv: float = 0.02,
 ) -> Turbine:  # fmt: skip
     """The active power of a renewable plant. The further values are those of its REEC, and the Tg of its REGC."""
-    rates = (-abs(dPmin) or -math.inf, abs(dPmax) or math.inf)
+    rates = _rates(dPmin, dPmax)
 
     def power(shaft: Shaft) -> Signal:
         beyond = dead_band(shaft.error, -abs(fdbd1), abs(fdbd2))

@@ -1,6 +1,5 @@
 """Simulates chosen events of single periods under chosen awards. This is the work that goes to other processes."""
 
-from collections import OrderedDict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -39,10 +38,10 @@ def available_in(plan: Plan, row: Row) -> Floats:
 @dataclass(eq=False)
 class Checker:
     plan: Plan
-    _models: OrderedDict[int, SimulatedConstraints] = field(default_factory=OrderedDict)
+    _models: dict[int, SimulatedConstraints] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_models": OrderedDict()}
+        return vars(self) | {"_models": {}}
 
     def __call__(self, jobs: list[Job]) -> list[dict[str, Any]]:
         """What each job found, as JSON can hold it."""

@@ -25,12 +25,14 @@ _FARTHEST_PU = 0.15
 
 def control_remote_voltages(net: Net, units: Units, network: Network) -> list[str]:
     """Moves the voltage of the gens in an unsolved case until the buses that they control have theirs."""
-    running = {unit["name"]: unit for unit in units.values() if unit["in_service"]}
-    held = {unit["bus"] for unit in running.values()}
+    if network.solved:
+        return []
+    running = [unit for unit in units.values() if unit["in_service"]]
+    held = {unit["bus"] for unit in running}
     types = network.buses["type"]
-    remote = {unit["bus"]: unit for unit in reversed(running.values()) if unit["ireg"] not in held}
+    remote = {unit["bus"]: unit for unit in reversed(running) if unit["ireg"] not in held}
     remote = {bus: unit for bus, unit in remote.items() if types[bus] == PV and types[unit["ireg"]] <= PV}
-    if network.solved or not remote:
+    if not remote:
         return []
     target = pd.Series({unit["ireg"]: unit["vs"] for unit in remote.values()})
     controlled = net["gen"]["bus"].map({bus: unit["ireg"] for bus, unit in remote.items()}).dropna()

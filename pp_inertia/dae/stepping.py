@@ -25,13 +25,18 @@ __all__ = ["Lanes", "Steps", "integrate", "integrate_adjoint", "kernels"]
 
 PASSABLE = 1e4
 """A step that does not converge, as when a limit goes on and off, is kept if it ends within this many tolerances."""
-MOST_ITERATIONS = 30
+MOST_ITERATIONS, BOLD_ITERATIONS = 60, 12
+LEAST_GAIN, CAUTIOUS_GAIN = 0.125, 0.25
+"""The part of a correction that is applied at least, which gets past a kink; and at most after the bold iterations,
+which ends a cycle between limits."""
 SLOW = 0.05
 """An iteration that leaves more than this part of the error renews the factors. Less renews them more often."""
 FRESH, AGEING = 0.02, 1.3
 """The part that is assumed to be left with new factors, and how that grows with each step until it is measured."""
 LEAST_LEFT = 1e-4
 """No measured part counts as smaller. A lower floor skips more second iterations, on less evidence."""
+WILD = 1e5
+"""A correction of more tolerances is made only with new factors. Old ones from near a fold lead anywhere."""
 
 
 class Steps(NamedTuple):
@@ -78,10 +83,14 @@ def _enter(steps: Steps, step: int, memory: Floats) -> None:
 
 
 @kernels.jit
-def _judge(lanes: Lanes, lane: int, size: float, gain: float) -> float:
+def _judge(lanes: Lanes, lane: int, size: float, gain: float, most_gain: float) -> float:
     """Decides how a run goes on after a correction of this size. Returns the part of it to apply."""
     left = size / lanes.size[lane]
     renewed = lanes.stale[lane] > 0
+    if size > WILD and not renewed:
+        lanes.stale[lane] = 1.0
+        return 0.0
+    gain = gain or 1.0
     lanes.size[lane] = size
     lanes.stale[lane] = left > SLOW
     if left > 0:
@@ -91,8 +100,10 @@ def _judge(lanes: Lanes, lane: int, size: float, gain: float) -> float:
     if not size * lanes.left[lane] > gain:
         lanes.iterating[lane] = 0.0
     if renewed and left > 0.9:  # Newton's method itself goes round in circles.
-        return gain / 2
-    return min(2 * gain, 1.0) if left < 0.75 else gain
+        gain = max(gain / 2, LEAST_GAIN)
+    elif left < 0.75:
+        gain = 2 * gain
+    return min(gain, most_gain, WILD / size if left > 0 else 1.0)
 
 
 @kernels.jit
@@ -103,7 +114,7 @@ def _iterate(program: Program, memory: Floats, factors: Any, lanes: Lanes, toler
         gain[lane] = lanes.iterating[lane]
         lanes.size[lane] = math.inf
         lanes.left[lane] = min(AGEING * lanes.left[lane], 1.0)
-    for _ in range(MOST_ITERATIONS):
+    for iteration in range(MOST_ITERATIONS):
         stale = iterating = 0.0
         for lane in range(len(gain)):
             lanes.stale[lane] *= lanes.iterating[lane]
@@ -118,9 +129,11 @@ def _iterate(program: Program, memory: Floats, factors: Any, lanes: Lanes, toler
             kernels.factorise(program.pattern, memory, factors, lanes.stale)
         kernels.solve(program.pattern, factors, memory)
         kernels.run(program.measure, memory)
+        most_gain = 1.0 if iteration < BOLD_ITERATIONS else CAUTIOUS_GAIN
         for lane in range(len(gain)):
             if lanes.iterating[lane]:
-                gain[lane] = _judge(lanes, lane, math.sqrt(squared_size[lane]) / tolerance[lane], gain[lane])
+                size = math.sqrt(squared_size[lane]) / tolerance[lane]
+                gain[lane] = _judge(lanes, lane, size, gain[lane], most_gain)
         kernels.run(program.correct, memory)
 
 

@@ -21,6 +21,7 @@ from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.block_reader import BlockReader
 from pp_inertia.adapter.units.contracts import read_contracts
 from pp_inertia.adapter.units.data import GENERATING, LOAD_DAMPING
+from pp_inertia.adapter.units.plausibility import shared_reactive_power
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import positive
 from pp_inertia.common.lazy import cached_property
@@ -239,7 +240,8 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
         free_voltage = free_angle & ~flow.held_without(units.bus[running & units.regulates_voltage])
         voltage = flow.voltage
         loads = voltage_dependent(net, flow, options.zip_percent)
-        q_mvar = grid.ac.power.imag.copy()
+        machines = running & (grid.machines.inertia > 0) & (units.p_factor > 0)
+        q_mvar, notes = shared_reactive_power(units, machines, grid.point[units.bus], grid.ac.power.imag)
         for et, drawn in flow.drawn.items():
             q_mvar[units.et == et] = -drawn["q_mvar"].fillna(0.0)
     else:
@@ -247,6 +249,7 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
         voltage = np.ones(len(free_angle), complex)
         loads = (0 * voltage, 0 * voltage)
         q_mvar = np.zeros(len(running))
+        notes = []
 
     reader = BlockReader(net, model, np.nan_to_num(output_mw) + 1j * q_mvar)
     responding = (grid.machines.inertia > 0) | (grid.machines.damping > 0) | reader.regulating()
@@ -264,7 +267,7 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
     network = Network(
         _admittance(grid), voltage, *loads, free_angle, free_voltage, island, grid.f_hz, options.linear or not flow
     )
-    notes = reader.notes()
+    notes += reader.notes()
     if options.zip_percent and not flow:
         notes.append("zip_percent has no effect, since the flat network holds every voltage.")
     others = partial(voltage_dependent, net, flow) if flow else None

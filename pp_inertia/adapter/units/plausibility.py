@@ -7,7 +7,7 @@ import numpy as np
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
 from pp_inertia.adapter.units.data import GIVEN, LOAD_DAMPING, NONE, TYPICAL, UNIT_TABLES, Units
-from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.errors import Faults, count, listing, rows_of
 
 CORRECT = "To correct unit data, edit the sheet from `pp-inertia inspect --write-units` or unit_data(net)."
@@ -113,6 +113,26 @@ def reactive_overloads(net: Net, units: Units, running: Bools, q_mvar: Floats) -
         for which, limit in causes
         if which.any()
     ]
+
+
+def shared_reactive_power(units: Units, machines: Bools, point: Ints, q_mvar: Floats) -> tuple[Floats, list[str]]:
+    """Where a power flow loads one machine beyond its rating, all at its point share by rating. With a note.
+
+    pandapower's converters make one unit of a bus a gen and the others sgens, so the gen alone holds the voltage.
+    """
+    shared = q_mvar.copy()
+    overloaded = machines & units.regulates_voltage & (np.abs(q_mvar) > units.sn_mva)
+    for at in np.unique(point[overloaded]).tolist():
+        own = machines & (point == at) & (units.sn_mva > 0)
+        shared[own] = q_mvar[own].sum() * units.sn_mva[own] / units.sn_mva[own].sum()
+    relieved = overloaded & (np.abs(shared) < np.abs(q_mvar) - REACTIVE_TOLERANCE_MVAR)
+    if not relieved.any():
+        return q_mvar.copy(), []
+    note = (
+        f"{_rows(units, relieved)}: the power flow gives it more reactive power than its rating, so the machines at "
+        "its bus share theirs by rating. Make them all gens to decide that in the power flow."
+    )
+    return np.where(np.isin(point, point[relieved]), shared, q_mvar), [note]
 
 
 def refuse_assumptions(units: Units, running: Bools, machine_model: bool, faults: Faults) -> None:

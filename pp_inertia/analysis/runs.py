@@ -102,7 +102,7 @@ class Runs:
         moving = ~measured.settled
         too_high = np.inf if self.code.zenith_hz else (1 + OVER_FREQUENCY) * f_hz
         remarks = {
-            f"a voltage dips below {LOW_VOLTAGE:g} pu, where loads draw less": measured.low_voltage_s > 0,
+            f"a voltage dips below {LOW_VOLTAGE:g} pu, where loads draw less": measured.low_voltage,
             "frequency keeps falling, out of any code's range": self._gone & (measured.last < 0),
             "frequency keeps rising, out of any code's range": self._gone & (measured.last > 0),
             f"frequency has not settled after {LONGEST_S:g} s": moving & ~self._gone,

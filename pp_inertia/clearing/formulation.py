@@ -38,10 +38,12 @@ class Formulation:
     seconds: float = TIME_LIMIT_S
     """For the searches that have no bound on their time."""
     candidates: Sequence[Candidate] = ()
+    starts: Sequence[Floats] = ()
+    """The optima of a market with fewer constraints, from which local searches begin."""
 
     @cached_property
     def _admitted(self) -> tuple[Join, list[str]]:
-        joined = join(self.study.offers.bids, self.points, self.shortfall_price, self.seconds)
+        joined = join(self.study.offers.bids, self.points, self.shortfall_price, self.seconds, self.starts)
         return joined, admit(joined, self.study, self.candidates)
 
     @property

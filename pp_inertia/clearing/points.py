@@ -62,6 +62,7 @@ class Join(ABC):
     points: Sequence[Point]
     shortfall_price: float
     seconds: float
+    starts: Sequence[Floats]
 
     @property
     @abstractmethod
@@ -184,7 +185,7 @@ class Local(Join):
         bids = replace(self.bids, capacity=self.bids.capacity * usable)
         constraints = self._worst or stacked
         goal = Guarantee(constraints.required, self.shortfall_price)
-        return LocalMarket(bids, site, Pool(constraints), goal, shared, time.monotonic() + self.seconds)
+        return LocalMarket(bids, site, Pool(constraints, self.starts), goal, shared, time.monotonic() + self.seconds)
 
     def nearest(self, capacity: Floats) -> Floats:
         return self.market.nearest(np.minimum(capacity, self.market.bids.capacity))
@@ -209,7 +210,7 @@ class Local(Join):
         return self.market.optima()
 
 
-def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float) -> Join:
+def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float, starts: Sequence[Floats]) -> Join:
     """The fastest that these constraints and bids allow."""
     first = points[0]
     events = first.constraints.study.events
@@ -219,4 +220,4 @@ def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: f
         kind = Local
     elif len(points) == 1 and first.available is None and not bids.block_bids and not has_splits:
         kind = Separable
-    return kind(bids, points, shortfall_price, seconds)
+    return kind(bids, points, shortfall_price, seconds, starts)

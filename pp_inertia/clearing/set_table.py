@@ -26,7 +26,7 @@ def set_table(constraints: SimulatedConstraints, verified: Sequence[tuple[Floats
         for award, inertia in verified
     ]
     pieces = [
-        _piece(constraints, sites, query.placed, inertia, evaluation.cuts)
+        _piece(constraints, sites, query.placed, inertia, evaluation.cuts.take(~evaluation.cuts.edge))
         for query, (_, inertia), evaluation in zip(queries, verified, limits.evaluate(queries), strict=True)
     ]
     return pd.concat(pieces, keys=range(len(pieces)), names=["piece"]).reset_index("piece").reset_index(drop=True)

@@ -2,29 +2,22 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.constraints.stability import edge_between, last_to_hold
+from pp_inertia.constraints.tangents import Tangents
 from pp_inertia.dynamics.measures import Measure
-from pp_inertia.dynamics.simulator import Functional, Measured, Simulator
+from pp_inertia.dynamics.simulator import Measured, Simulator
 from pp_inertia.dynamics.system import Disturbances
 from pp_inertia.dynamics.timeline import DURATION_S, Timeline
-from pp_inertia.dynamics.trajectory import CENTRE, Fate, Trajectory
-from pp_inertia.market.simulated import EDGE, Cuts, Evaluation, Query, Scan
+from pp_inertia.dynamics.trajectory import Fate, Trajectory
+from pp_inertia.market.simulated import Evaluation, Query, Scan
 
 LEAST_USE = 1e-3
 """A figure counts as at least this part of its limit, which keeps its inertia finite."""
-INSTANTS = 1 << 20
-"""More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
-SUMMITS, NEAR_WORST = 3, 0.9
-"""So many peaks of a figure get a plane, if they reach this part of it. More save steps, and make each slower."""
-FADED = 0.7
-"""Below this part of its figure, a tracked peak gets no plane. That of a low one is steep, and bars the way."""
 LADDER = 1.6 ** np.arange(-4.0, 4.0)
 """The sizes of a scan, in multiples of what is lacking. A finer ladder finds narrower valleys, and takes longer."""
 PROBE = 4
@@ -78,7 +71,7 @@ class EventLimits:
         """The part of each constraint's limit that is used."""
         return seen.figure[self.measure, self.event] / self.allowed
 
-    def _inertia(self, figure: Floats, constraint: Ints) -> Floats:
+    def inertia(self, figure: Floats, constraint: Ints) -> Floats:
         used = np.nan_to_num(figure / self.allowed[constraint], nan=np.inf, posinf=np.inf)
         return np.asarray(self.required[constraint] / np.maximum(used, LEAST_USE))
 
@@ -101,7 +94,7 @@ class EventLimits:
         if not counts.any():
             return parts
         disturbances = self.disturbances.take(np.concatenate(events))
-        seen = self.simulator.measure(disturbances, np.repeat(plans, counts, axis=0).T, self.measures, self._whole_run)
+        seen = self.simulator.measure(disturbances, np.repeat(plans, counts, axis=0).T, self.measures, self.whole_run)
         ends = np.cumsum(counts)
         for at, swinging in zip(
             np.flatnonzero(counts), self.simulator.unstable_blocks(plans[counts > 0].T), strict=True
@@ -118,27 +111,32 @@ class EventLimits:
         run = np.flatnonzero(np.isin(self.event, events))
         inertia = np.full((len(plans), len(self.required)), np.nan)
         for row, each in zip(inertia, seen, strict=True):
-            row[run] = self._inertia(each.figure[self.measure[run], events.searchsorted(self.event[run])], run)
+            row[run] = self.inertia(each.figure[self.measure[run], events.searchsorted(self.event[run])], run)
         return inertia
 
     @cached_property
-    def _whole_run(self) -> Timeline:
+    def whole_run(self) -> Timeline:
         return Timeline.early(self.window_s).lasting(DURATION_S)
 
-    def _timeline(self, constraints: Ints) -> Timeline:
+    def timeline(self, constraints: Ints) -> Timeline:
         early = all(self.measures[at].early for at in set(self.measure[constraints].tolist()))
-        return Timeline.early(self.window_s) if early and self.late.isdisjoint(constraints) else self._whole_run
+        return Timeline.early(self.window_s) if early and self.late.isdisjoint(constraints) else self.whole_run
+
+    @cached_property
+    def failing(self) -> set[int]:
+        """The constraints after whose event the grid fails with nothing bought."""
+        return set(np.flatnonzero(self.check(np.zeros((1, self.sites)))[0] == 0).tolist())
 
     def extend(self, constraints: Bools) -> None:
         self.late.update(np.flatnonzero(constraints).tolist())
 
     def screen(self, plans: Floats, constraints: Ints) -> Floats:
-        keys = [(_key(plan), constraints.tobytes(), len(self._timeline(constraints))) for plan in plans]
+        keys = [(_key(plan), constraints.tobytes(), len(self.timeline(constraints))) for plan in plans]
         new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self.memo}
         if new:
             self.memo.update(zip(new, self._figures(np.array(list(new.values())), constraints), strict=True))
         figures = np.array([self.memo[key] for key in keys]).reshape(len(plans), len(constraints))
-        return self._inertia(figures, constraints)
+        return self.inertia(figures, constraints)
 
     def _figures(self, plans: Floats, constraints: Ints) -> Floats:
         events, position = np.unique(self.event[constraints], return_inverse=True)
@@ -151,7 +149,7 @@ class EventLimits:
                 [np.inf if trajectory.failure.fate else self.measures[at].figure(trajectory) for at in asked]
             )
 
-        figures = self.simulator.read(disturbances, amount, self._timeline(constraints), reading)
+        figures = self.simulator.read(disturbances, amount, self.timeline(constraints), reading)
         return np.reshape(figures, (len(plans), len(events), len(asked)))[:, position, measure]
 
     def scan(self, constraint: int) -> Scan:
@@ -189,104 +187,7 @@ class EventLimits:
         )
 
     def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
-        placed = np.array([query.placed for query in queries])
-        runs: dict[tuple[Timeline, int], list[tuple[int, int]]] = {}
-        for at, query in enumerate(queries):
-            events = self.event[query.constraints]
-            for event in np.unique(events).tolist():
-                timeline = self.simulator.lengthened(self._timeline(query.constraints[events == event]), query.placed)
-                runs.setdefault((timeline, self.disturbances.network[event]), []).append((at, event))
-
-        def work(kind: tuple[Timeline, int], batch: Ints) -> list[tuple[_Peak, Floats]]:
-            timeline, _ = kind
-            number, event = np.array(runs[kind])[batch].T
-            disturbances = self.disturbances.take(event)
-            amount = placed[number].T
-            trajectories = self.simulator.follow(disturbances, amount, timeline)
-            peaks = []
-            for run, trajectory in enumerate(trajectories):
-                peaks += self._peaks(trajectory, run, number[run], queries[number[run]], event[run])
-            timelines = [trajectory.timeline for trajectory in trajectories]
-            functionals = [peak.functional for peak in peaks]
-            by_amount = self.simulator.gradients(disturbances, amount, timelines, functionals)
-            return list(zip(peaks, by_amount, strict=True))
-
-        found = [each for own in runs for each in self.simulator.in_batches(len(runs[own]), partial(work, own))]
-        found.sort(key=lambda each: each[0][:3])
-        peaks = [peak for peak, _ in found]
-        by_figure = np.reshape([gradient for _, gradient in found], (len(found), self.sites))
-        query, constraint, peak = np.array([each[:3] for each in peaks], int).reshape(-1, 3).T
-        value = self._inertia(np.array([each.figure for each in peaks]), constraint)
-        slope = value**2 / (self.required * self.allowed)[constraint]
-        gradient = -np.nan_to_num(by_figure, posinf=0.0, neginf=0.0) * slope[:, None]
-        cuts = Cuts(constraint, peak, placed[query], value, gradient)
-        inertia = np.full((len(queries), len(self.required)), np.nan)
-        np.fmin.at(inertia, (query, constraint), value)
-        return [
-            Evaluation(inertia[at], self._with_edges(own, cuts.take(query == at))) for at, own in enumerate(queries)
-        ]
-
-    def _with_edges(self, query: Query, cuts: Cuts) -> Cuts:
-        """In place of the planes of failed runs, which say nothing; unless the grid fails under the refuge too.
-
-        Only the event that holds last on the way to the refuge gets one. Any other that still fails will have its turn.
-        """
-        failed = np.unique(cuts.constraint[cuts.value == 0])
-        if query.refuge is None or not len(failed):
-            return cuts
-        self.late.update(failed.tolist())  # A purchase may only put the failure off.
-        curable = np.array([each for each in failed if self.screen(query.refuge[None], np.array([each])).all()], int)
-        if not len(curable):
-            return cuts
-        events = np.unique(self.event[curable])
-        disturbances = self.disturbances.take(events)
-        last, low, high = last_to_hold(self.simulator, disturbances, self._whole_run, query.placed, query.refuge)
-        disturbance = disturbances.take(np.array([last]))
-        edge = edge_between(self.simulator, disturbance, self._whole_run, (query.placed, low, high), self.per_mws)
-        required = self.required[curable]
-        origin = np.tile(edge.plan, (len(required), 1))
-        edges = Cuts(curable, np.full(len(required), EDGE), origin, required, np.outer(required, edge.normal))
-        return cuts.take(~np.isin(cuts.constraint, curable)) + edges.take(self.event[curable] == events[last])
-
-    def _peaks(self, trajectory: Trajectory, run: int, number: int, query: Query, event: int) -> list["_Peak"]:
-        """For each constraint that is asked of one run, its highest peaks and those that are tracked."""
-        constraints = query.constraints[self.event[query.constraints] == event].tolist()
-        if trajectory.failure.fate:
-            return [_Peak(number, each, 0, np.inf, Functional(run, CENTRE, np.zeros(1))) for each in constraints]
-        peaks = []
-        for constraint in constraints:
-            measure = self.measures[self.measure[constraint]]
-            known = query.tracked.peak[(query.tracked.constraint == constraint) & (query.tracked.peak != EDGE)]
-            places = np.union1d(measure.places(trajectory), known // INSTANTS)
-            signals = trajectory.signals(places)
-            courses = measure.course(signals, trajectory.timeline)
-            instants = _summits(courses.max(axis=1))
-            highest = places[courses[instants].argmax(axis=1)] * INSTANTS + instants
-            for peak in np.union1d(highest, known).tolist():
-                place, instant = divmod(peak, INSTANTS)
-                instant = min(instant, len(courses) - 1)
-                column = places.searchsorted(place)
-                if courses[instant, column] < FADED * courses.max() and peak not in highest:
-                    continue
-                functional = Functional(run, place, measure.weights(signals[:, column], trajectory.timeline, instant))
-                peaks.append(_Peak(number, constraint, peak, courses[instant, column], functional))
-        return peaks
-
-
-def _summits(course: Floats) -> Ints:
-    """The highest local maxima."""
-    padded = np.pad(course, 1, constant_values=-np.inf)
-    summits = np.flatnonzero((course > padded[:-2]) & (course >= padded[2:]))
-    summits = summits[np.argsort(-course[summits], kind="stable")[:SUMMITS]]
-    return summits[: max(np.count_nonzero(course[summits] > NEAR_WORST * course.max()), 1)]
-
-
-class _Peak(NamedTuple):
-    query: int
-    constraint: int
-    number: int
-    figure: float
-    functional: Functional
+        return Tangents(self, queries).evaluations()
 
 
 def _key(plan: Floats) -> bytes:

@@ -1,19 +1,29 @@
 """The edge between the plans under which an event collapses or loses synchronism, and those under which it holds.
 
-A run that fails has no figure and no gradient. So the edge is sought on the way to a plan that holds. Near the edge
-the voltages answer any change ever more strongly, and their gradient turns into its normal.
+Where a voltage is low for too long, the lasting sag tells the way to the edge from either side. A run that fails
+suddenly has no figure and no gradient, so the edge is sought on the way to a plan that holds. Near it the voltages
+answer any change ever more strongly, and their gradient turns into its normal.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_inertia.common.arrays import Floats
+from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.dynamics.simulator import Functional, Simulator
 from pp_inertia.dynamics.system import Disturbances
 from pp_inertia.dynamics.timeline import Timeline
-from pp_inertia.dynamics.trajectory import VOLTAGES
+from pp_inertia.dynamics.trajectory import SAG
+from pp_inertia.market.simulated import Cuts
 
+NEAR_COLLAPSE = 0.8
+"""From this lasting sag on, a run that holds gets a plane too."""
+SAG_SLOPE = 10.0
+"""The requirements that a plane loses for each unit of sag. A collapse misses all at once, so it must be steep."""
+JUMP = 0.04
+"""A deep collapse is not believed to end within this part of the plan."""
+AT_THE_EDGE = 0.97
+"""An edge at which the lasting sag is above this is set by that sag."""
 SECTIONS = 8
 """The plans that one round tries. They fill one batch."""
 PRECISION = 1e-3
@@ -27,6 +37,21 @@ CLEARANCE = 3e-3
 """The part of a plan by which a plane lies inside the edge. That is rough, and a search along it would not end."""
 STEEPEST = 0.02
 """A plane falls to nothing over at least this part of its plan. A steeper one would spoil the linear programme."""
+
+
+def sag_plane(level: Floats) -> Floats:
+    """Its value, and its fall for each unit of sag, in requirements. A failed run lacks no more than all."""
+    beyond = np.maximum(level, 1.0)
+    lacking = (level - 1) / beyond
+    slope = 1 / np.maximum(lacking, 1 / SAG_SLOPE)
+    return np.array([1 - slope * lacking, slope / beyond**2])
+
+
+def runs_away(cuts: Cuts, required: Floats) -> Bools:
+    """Of the sag's planes: a deep collapse that the least purchase seems to cure. The sag jumps at its edge."""
+    rise = np.abs(cuts.gradient * cuts.origin).sum(axis=1)
+    own = required[cuts.constraint]
+    return np.asarray((cuts.value < 1e-9 * own) & (JUMP * rise > own))
 
 
 class Edge(NamedTuple):
@@ -71,7 +96,9 @@ def edge_between(
         low, high = plans[first], plans[first + 1]
 
     (trajectory,) = simulator.follow(event, high[:, None], simulator.lengthened(timeline, high))
-    deepest = Functional(0, VOLTAGES, np.append(np.zeros(trajectory.voltages.argmax()), -1.0))
+    lasting = trajectory.lasting_sag
+    weights = lasting.weights if lasting.level > AT_THE_EDGE else np.append(np.zeros(trajectory.sag.argmax()), 1.0)
+    deepest = Functional(0, SAG, -weights)
     (normal,) = simulator.gradients(event, high[:, None], [trajectory.timeline], [deepest])
     if not normal @ (high - failing) > 0:
         normal = (high - failing) / per_mws**2

@@ -49,7 +49,8 @@ class Measured:
     highest: Floats
     last: Floats
     settled: Bools
-    low_voltage_s: Floats
+    low_voltage: Bools
+    lasting_sag: Floats
     fate: Ints
     failure_s: Floats
     failure_place: Ints
@@ -63,8 +64,8 @@ class Measured:
             seen = (sound.rocof, sound.centre_rocof, shown.min(), shown.max(), shown[-1])
         else:
             seen = (np.full(trajectory.angles.shape[1], np.inf), np.inf, np.nan, np.nan, np.nan)
-        ending = (True, 0.0) if failure.fate else (trajectory.settled, trajectory.low_voltage_s)
-        values = (figures, *seen, *ending)
+        ending = (True, False) if failure.fate else (trajectory.settled, trajectory.sag.max() > 1)
+        values = (figures, *seen, *ending, trajectory.lasting_sag.level)
         return cls(*(np.asarray(each)[..., None] for each in (*values, *failure)))
 
     @classmethod
@@ -182,7 +183,7 @@ class Simulator:
         by = system.amount if by is None else by
         if not functionals:
             return np.zeros((0, len(by)))
-        rows = np.append(system.angle, [system.moved, system.centre])  # VOLTAGES and CENTRE count from the end.
+        rows = np.append(system.angle, [system.sag, system.centre])  # SAG and CENTRE count from the end.
         sums = [Sum(run, rows[place], weights) for run, place, weights in functionals]
         return new_batch(system, disturbances, amount).gradients(methods(timelines), sums, by)
 

@@ -13,9 +13,8 @@ from pp_inertia.dae.program import compile_program
 from pp_inertia.dynamics.blocks import Block, Infeed, Terminal
 from pp_inertia.dynamics.equipment import Site, Sites, Standing
 from pp_inertia.dynamics.network import Balances, Network
+from pp_inertia.dynamics.sag import FOLLOWED_S
 
-COLLAPSE_S = 1.0
-"""A voltage that is low for this long has collapsed. The loads that it sheds would make frequency look safe."""
 CANCELLED = 0.01
 """The parts of an event cancel if their sum is below this share of the largest."""
 
@@ -114,7 +113,7 @@ class System:
         self.power = self._rows(each.p.change for each in shown)
         self.acceleration = self._rows(each.rotor.acceleration if each.rotor else zero for each in shown)
         self.rotor_start = np.array([equations.start_of(each.rotor.angle) if each.rotor else -1 for each in shown], int)
-        watched = [self.centre, self.spread, self.low_s, self.moved, self.pending, self.alarm]
+        watched = [self.centre, self.spread, self.sag, self.sagging, self.moved, self.pending, self.alarm]
         self.program, self.layout = compile_program(
             equations, np.r_[watched, self.speed, self.power, self.acceleration]
         )
@@ -143,16 +142,16 @@ class System:
             slips.append(share.exceeds(0.0) * (rotor.angle.change - (0.0 if tied else centre_angle)))
 
         voltages = [terminal.voltage for terminal in balances.terminals]
-        sag = equations.total(
-            each.below(low) for each, low in zip(voltages, balances.low_voltage.tolist(), strict=True)
-        )
+        sag, sagging = _deepest_sag(equations, voltages, balances.low_voltage)
         moved = equations.total(each.change * each.change for each in voltages)
         low_s = equations.state()
-        equations.integrate(low_s, sag.exceeds(0.0))
-        alarms = [low_s.above(COLLAPSE_S), *((slip * slip).above(math.pi**2) for slip in slips)]
+        equations.integrate(low_s, sag.exceeds(1.0))
+        alarms = [low_s.above(FOLLOWED_S), *((slip * slip).above(math.pi**2) for slip in slips)]
 
-        self.centre, self.spread, self.low_s = self._rows([network.f_hz * centre, equations.total(spread), low_s])
-        """The centre's frequency in Hz, the variance of the machines' speeds, and for how long a voltage was low."""
+        self.centre, self.spread = self._rows([network.f_hz * centre, equations.total(spread)])
+        """The centre's frequency in Hz, and the variance of the machines' speeds."""
+        self.sag, self.sagging = self._rows([sag, sagging])
+        """The deepest sag, and its point."""
         self.moved = equations.row(moved)
         """The sum of the squares of the voltages' changes."""
         self.alarm = equations.row(equations.total([] if network.linear else alarms))
@@ -191,6 +190,22 @@ class System:
         turned = memory[self._rotor_angle] - self.layout.rest[self._rotor_angle]
         share = memory[self._weight[self.machines]]
         return np.where(share > 0, turned - ~self._tied * (share @ turned), 0.0)
+
+
+def _deepest_sag(equations: Equations, voltages: Sequence[Signal], low_voltage: Floats) -> tuple[Signal, Signal]:
+    """And the number of its point. The points are compared in pairs, which keeps the tape shallow."""
+    rivals = [(equations.constant(0.0), equations.constant(0.0))]
+    for point, (voltage, low) in enumerate(zip(voltages, low_voltage.tolist(), strict=True)):
+        if not voltage.constant:
+            rivals.append((voltage.change / (low - voltage.rest), equations.constant(point)))
+    while len(rivals) > 1:
+        winners = []
+        for (sag, point), (other_sag, other_point) in zip(rivals[::2], rivals[1::2], strict=False):
+            lead = other_sag - sag
+            equations.row(lead)
+            winners.append((sag + lead.above(0.0), point + lead.exceeds(0.0) * (other_point - point)))
+        rivals = winners + rivals[2 * len(winners) :]
+    return rivals[0]
 
 
 def _unit(unit: Block, terminal: Terminal, running: Signal) -> Infeed:

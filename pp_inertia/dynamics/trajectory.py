@@ -8,12 +8,13 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.dynamics.sag import LastingSag, lasting_sag
 from pp_inertia.dynamics.timeline import Timeline
 
 CENTRE = -1
 """In place of a point, the centre of inertia."""
-VOLTAGES = -2
-"""Likewise, `Trajectory.voltages`."""
+SAG = -2
+"""Likewise, `Trajectory.sag`."""
 OUT_OF_RANGE = 0.15
 """Frequency that has moved by this part of its rated value is beyond any grid code."""
 DRIFT = 1e-3
@@ -47,10 +48,8 @@ class Trajectory:
     """By point, while the buses are watched."""
     steepest: Floats
     """By point, the steepest mean slope over a window in that time."""
-    voltages: Floats
-    """The sum of the squares of their changes."""
-    low_voltage_s: float
-    """For how long a voltage was so low that loads changed to constant impedance."""
+    sag: Floats
+    """The deepest of any bus, in the steps that have a solution. Above one, loads change to constant impedance."""
     failure: Failure
 
     def before_failure(self) -> "Trajectory | None":
@@ -66,6 +65,10 @@ class Trajectory:
         angles = self.angles[:sound]
         steepest = shorter.steepest(angles)
         return replace(self, timeline=shorter, centre=self.centre[:sound], angles=angles, steepest=steepest)
+
+    @cached_property
+    def lasting_sag(self) -> LastingSag:
+        return lasting_sag(self.timeline.lengths, self.sag)
 
     def signals(self, places: Ints) -> Floats:
         """A column for each: the centre's frequency, or the points' angles."""

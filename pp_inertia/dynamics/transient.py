@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae.batch import Batch, Method
+from pp_inertia.dynamics.sag import COLLAPSE_S, collapsing_step
 from pp_inertia.dynamics.system import Disturbances, System
 from pp_inertia.dynamics.timeline import LATE_S, LONGEST_S, SPAN_S, Timeline
 from pp_inertia.dynamics.trajectory import OUT_OF_RANGE, Failure, Fate, Trajectory
@@ -18,7 +19,7 @@ CALM_VOLTAGE, STILL_PU = 0.02, 1e-4
 """The same for the voltages, and a change that is too small to count. Long steps would misjudge a slow collapse."""
 OUT_OF_STEP = 0.8 * math.pi
 """A run that fails while rotors have moved this far apart has lost synchronism, which pulls voltages down too."""
-_CENTRE, _SPREAD, _LOW_S, _MOVED, _PENDING = range(5)
+_CENTRE, _SPREAD, _SAG, _SAGGING, _MOVED, _PENDING = range(6)
 """What is recorded throughout. The watched steps have further rows."""
 
 
@@ -39,7 +40,7 @@ def follow(
     """With coarse steps, the timeline is the least that is followed. Also gives `rows` over the watched steps."""
     batch = new_batch(system, disturbances, amount)
     runs = range(len(disturbances))
-    always = np.array([system.centre, system.spread, system.low_s, system.moved, system.pending])
+    always = np.array([system.centre, system.spread, system.sag, system.sagging, system.moved, system.pending])
     # A step must know the length of the next, so each run stays one step ahead of what has been decided on.
     timelines = [timeline.later(1) if timeline.coarse else timeline for _ in runs]
     watched = batch.advance(methods(timelines), timeline.watched, system.alarm, np.r_[always, system.angle, rows])
@@ -56,12 +57,13 @@ def follow(
     followed = []
     for run, own in enumerate(timelines):
         ended = course[np.minimum(np.arange(len(own)), len(course) - 1), :, run]
+        if system.network.linear:  # It cannot collapse.
+            ended[:, _SAG] = 0.0
         failure = _failure(system, batch, run, own, ended, int(disturbances.point[run]))
         angles, further = np.split(watched[:, len(always) :, run], [len(system.angle)], axis=1)
-        low_s = float(ended[timeline.watched - 1, _LOW_S])
-        trajectory = Trajectory(
-            own, system.network.f_hz, ended[:, _CENTRE], angles, steepest[:, run], ended[:, _MOVED], low_s, failure
-        )
+        failed = batch.lanes.failed[run]
+        sag = ended[: failed if failed >= 0 else None, _SAG]
+        trajectory = Trajectory(own, system.network.f_hz, ended[:, _CENTRE], angles, steepest[:, run], sag, failure)
         followed.append((trajectory, further))
     return followed
 
@@ -85,7 +87,10 @@ def _continued(timeline: Timeline, course: Floats, f_hz: float, span: int) -> Ti
 def _failure(system: System, batch: Batch, run: int, timeline: Timeline, course: Floats, point: int) -> Failure:
     """Frequency that has left the range may take the voltage with it. That is no finding, and its course stops."""
     f_hz = system.network.f_hz
-    step = int(batch.lanes.failed[run])
+    stop = int(batch.lanes.failed[run])
+    solved = course[:stop] if stop >= 0 else course
+    collapse = collapsing_step(timeline.lengths, solved[:, _SAG])
+    step = stop if collapse is None else collapse
     if step < 0:
         watched = slice(timeline.fine + 1, timeline.watched)
         grows = _grows(course[watched, _SPREAD], float(np.abs(course[: watched.stop, _CENTRE]).max()) / f_hz)
@@ -97,12 +102,13 @@ def _failure(system: System, batch: Batch, run: int, timeline: Timeline, course:
     time_s = float(timeline.times[step])
     if not step:
         return Failure(Fate.VOLTAGE_COLLAPSE, time_s, point)
-    before = system.solution_before(batch.lanes.last[:, run])
-    slip = system.slips(before)
-    if len(slip) and max(slip.max(), 0.0) - min(slip.min(), 0.0) > OUT_OF_STEP:
-        return Failure(Fate.LOSS_OF_SYNCHRONISM, time_s, int(system.machines[np.abs(slip).argmax()]))
-    rest = system.layout.rest
-    return Failure(Fate.VOLTAGE_COLLAPSE, time_s, int(np.argmin(before[system.voltage] / rest[system.voltage])))
+    if stop > 0 and timeline.times[stop] <= time_s + COLLAPSE_S:
+        slip = system.slips(system.solution_before(batch.lanes.last[:, run]))
+        if len(slip) and max(slip.max(), 0.0) - min(slip.min(), 0.0) > OUT_OF_STEP:
+            machine = int(system.machines[np.abs(slip).argmax()])
+            return Failure(Fate.LOSS_OF_SYNCHRONISM, float(timeline.times[stop]), machine)
+    until_then = solved[: step + 1]
+    return Failure(Fate.VOLTAGE_COLLAPSE, time_s, round(until_then[until_then[:, _SAG].argmax(), _SAGGING]))
 
 
 def _grows(spread: Floats, deviation_pu: float) -> bool:

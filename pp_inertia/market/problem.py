@@ -63,8 +63,11 @@ class Market(ABC):
     solver: str
     optimality = "global"
     """Or "local", if a cheaper allocation may exist that no search found."""
-    accuracy = 1e-6
-    """A smaller part of the bill may be the solver's error."""
+
+    @property
+    def accuracy(self) -> float:
+        """A smaller part of the bill may be the solver's error."""
+        return 1e-6
 
     @abstractmethod
     def _solve(self) -> Optimum: ...

@@ -14,9 +14,6 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 
-EDGE = np.iinfo(np.int64).min
-"""In place of a peak: a plane that says only on which side of it the grid holds. There it gives what is required."""
-
 
 @dataclass(frozen=True)
 class Cuts:
@@ -27,10 +24,14 @@ class Cuts:
     origin: Floats
     value: Floats
     gradient: Floats
+    edge: Bools
+    """Such a plane says only on which side of it the grid holds. There it gives at least what is required."""
 
     @classmethod
     def none(cls, sites: int) -> Cuts:
-        return cls(np.arange(0), np.arange(0), np.zeros((0, sites)), np.zeros(0), np.zeros((0, sites)))
+        return cls(
+            np.arange(0), np.arange(0), np.zeros((0, sites)), np.zeros(0), np.zeros((0, sites)), np.zeros(0, bool)
+        )
 
     def __len__(self) -> int:
         return len(self.constraint)
@@ -91,7 +92,10 @@ class Query(NamedTuple):
     constraints: Ints
     tracked: Cuts
     refuge: Floats | None = None
-    """A plan under which the grid may hold. Where it fails under `placed`, an EDGE between the two is asked for."""
+    """A plan under which the grid may hold. Where it fails under `placed`, an edge between the two is asked for.
+
+    Then a constraint that fails with nothing bought needs planes only near its limit.
+    """
 
 
 class Evaluation(NamedTuple):

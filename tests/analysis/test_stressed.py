@@ -204,6 +204,7 @@ def test_a_market_cures_a_collapse_if_a_source_can_and_says_so_if_none_can():
     ppi.create_offer(net, 1, 50_000, 1.0)
     ppi.run_market(net, ppi.GridCode(1.5), payment="pay_as_bid")
     bought = net.res_inertia_offer.inertia_mws[1]
+    assert net.res_inertia_event.binding.all()
     assert ppi.verify(net).met
     assert not ppi.verify(net, allocation={1: 0.995 * bought}).met
 

@@ -46,7 +46,9 @@ class Formulas:
         inertia[asked] = self.inertia(placed)[asked]
         gradient = self.inertia(placed + 1e-20j * np.eye(self.sites)).imag.T / 1e-20
         origin = np.tile(placed, (len(asked), 1))
-        return Evaluation(inertia, Cuts(asked, 0 * asked, origin, inertia[asked], gradient[asked]))
+        return Evaluation(
+            inertia, Cuts(asked, 0 * asked, origin, inertia[asked], gradient[asked], np.zeros(len(asked), bool))
+        )
 
     def scan(self, constraint):
         site, size = np.repeat(np.arange(self.sites), 8), np.tile(40 * 1.6 ** np.arange(-4.0, 4), self.sites)

@@ -1,12 +1,23 @@
 """The simulated constraints of several operating points, one after the other, which the same awards serve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.workers import cores, thread_map
 from pp_inertia.market.simulated import Cuts, Evaluation, Query, Scan, Simulated
+
+T = TypeVar("T")
+
+
+def _each(work: Callable[[int], T], members: Ints) -> dict[int, T]:
+    """The work on each of these members. One alone seldom has runs enough for all cores."""
+    distinct = np.unique(members).tolist()
+    with thread_map(min(cores(), len(distinct)) or 1) as each:
+        return dict(zip(distinct, each(work, distinct), strict=True))
 
 
 class Stacked:
@@ -25,25 +36,34 @@ class Stacked:
 
     def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
         inertia = np.full((len(plans), len(self.required)), np.nan)
-        for at in np.unique(self.member if constraints is None else self.member[constraints]).tolist():
+
+        def fill(at: int) -> None:
             own = self.member == at
             asked = None if constraints is None else constraints[own]
             inertia[:, own] = self.members[at].check(plans @ self.shares[at], asked)
+
+        _each(fill, self.member if constraints is None else self.member[constraints])
         return inertia
 
     def screen(self, plans: Floats, constraints: Ints) -> Floats:
         inertia = np.empty((len(plans), len(constraints)))
-        for at in np.unique(self.member[constraints]).tolist():
+
+        def fill(at: int) -> None:
             own = self.member[constraints] == at
             inertia[:, own] = self.members[at].screen(plans @ self.shares[at], constraints[own] - self.first[at])
+
+        _each(fill, self.member[constraints])
         return inertia
 
     def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
         inertia = np.full((len(queries), len(self.required)), np.nan)
         cuts = [Cuts.none(self.sites) for _ in queries]
         asked = np.concatenate([query.constraints for query in queries])
-        for at in np.unique(self.member[asked]).tolist():
-            evaluations = self.members[at].evaluate([self._own_query(at, query) for query in queries])
+
+        def evaluated(at: int) -> list[Evaluation]:
+            return self.members[at].evaluate([self._own_query(at, query) for query in queries])
+
+        for at, evaluations in _each(evaluated, self.member[asked]).items():
             for number, (query, (own_inertia, own)) in enumerate(zip(queries, evaluations, strict=True)):
                 inertia[number, self.member == at] = own_inertia
                 moved = own.origin - query.placed @ self.shares[at]  # An edge lies elsewhere than the plan.
@@ -51,7 +71,9 @@ class Stacked:
                 if moved.any():
                     origin += moved @ np.linalg.pinv(self.shares[at])
                 gradient = own.gradient @ self.shares[at].T
-                cuts[number] += Cuts(own.constraint + self.first[at], own.peak, origin, own.value, gradient)
+                cuts[number] += replace(
+                    own, constraint=own.constraint + self.first[at], origin=origin, gradient=gradient
+                )
         return [Evaluation(*each) for each in zip(inertia, cuts, strict=True)]
 
     def _own_query(self, at: int, query: Query) -> Query:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.market.simulated import EDGE, Cuts, Evaluation, Query, Scan, Simulated
+from pp_inertia.market.simulated import Cuts, Evaluation, Query, Scan, Simulated
 
 
 class Worst:
@@ -38,10 +38,7 @@ class Worst:
         return int(np.flatnonzero(own)[(self.cases.check(placed[None], own)[0] * self._scale)[own].argmin()])
 
     def case_of(self, cuts: Cuts) -> Ints:
-        cases = cuts.peak % len(self.key)
-        for edge in np.flatnonzero(cuts.peak == EDGE).tolist():
-            cases[edge] = self.worst_case(int(cuts.constraint[edge]), cuts.origin[edge] * (1 - 1e-3))
-        return cases
+        return cuts.peak % len(self.key)
 
     def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
         inertia = self.cases.check(plans, None if constraints is None else constraints[self.key])
@@ -55,15 +52,17 @@ class Worst:
         count = len(self.key)
         own = []
         for query in queries:
-            tracked = query.tracked.take(query.tracked.peak != EDGE)
+            tracked = query.tracked
             tracked = replace(tracked, constraint=tracked.peak % count, peak=tracked.peak // count)
             own.append(query._replace(constraints=self._cases_of(query.constraints), tracked=tracked))
         evaluations = []
         for inertia, cuts in self.cases.evaluate(own):
             scale = self._scale[cuts.constraint]
-            peak = np.where(cuts.peak == EDGE, EDGE, cuts.peak * count + cuts.constraint)
+            peak = cuts.peak * count + cuts.constraint
             value = cuts.value / self.cases.required[cuts.constraint] * self.required[self.key[cuts.constraint]]
-            merged = Cuts(self.key[cuts.constraint], peak, cuts.origin, value, cuts.gradient * scale[:, None])
+            merged = Cuts(
+                self.key[cuts.constraint], peak, cuts.origin, value, cuts.gradient * scale[:, None], cuts.edge
+            )
             evaluations.append(Evaluation(self._lowest(inertia[None], np.arange(count))[0], merged))
         return evaluations
 

@@ -11,13 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
-from pp_inertia.market.simulated import EDGE, Cuts, Evaluation, Query
+from pp_inertia.market.simulated import Cuts, Evaluation, Query
 from pp_inertia.market.solvers.local.master import Master, Solution
 
 ROUGH = 5e-5
 """The part of its cost that a search may leave unsaved. Each tenth of it takes about three more steps."""
 FINE = 1e-7
 """The same for the awards, which must not depend on the way there: they err by about the root of this."""
+ON_EDGE = 5e-4
+"""The same where the grid fails with nothing bought. Its edges are rough, and have many valleys."""
+SKETCHY = 2e-3
+"""The same for a plan that only serves to find further constraints."""
 MOST_STEPS = 80
 SHRINK, GROW = 0.5, 1.6
 """Of a move limit. Shrinking faster ends sooner, but may stall short of the optimum."""
@@ -116,7 +120,9 @@ class Descent:
     def query(self, watched: Bools) -> Query:
         required, placed = self.master.required, self.master.placed(self.award)
         said = self.cuts.lowest(placed, len(required))
-        asked = self.always | (watched & ((said < RELEVANT * required) | np.isinf(said)))
+        may_fail = self.master.unaided == 0  # The planes of a figure give no warning of that.
+        may_fail[self.cuts.constraint[self.cuts.edge]] = True
+        asked = self.always | (watched & ((said < RELEVANT * required) | np.isinf(said) | may_fail))
         tracked = self._tracked.take(asked[self._tracked.constraint])
         return Query(placed, np.flatnonzero(asked), tracked, self.master.capacity)
 
@@ -150,8 +156,10 @@ class Descent:
         """A plane that understates the new inertia shows that its constraint is not concave here."""
         placed, cuts = self.master.placed(self.award), self.cuts
         found = evaluation.inertia[cuts.constraint]
-        on_edge = (found > 0) * self.master.required[cuts.constraint] * (1 - MOST_MARGIN)
-        contradicted = cuts.at(placed) < np.where(cuts.peak == EDGE, on_edge, found * (1 - 1e-10))
+        on_edge = np.minimum(found, self.master.required[cuts.constraint])
+        fresh = evaluation.cuts.take(evaluation.cuts.edge & (evaluation.cuts.origin == placed).all(axis=1))
+        on_edge = np.maximum(on_edge, cuts.weights_of(fresh, fresh.value))
+        contradicted = cuts.at(placed) < np.where(cuts.edge, on_edge, found) * (1 - 1e-10)
         renewed = (cuts.origin == placed).all(axis=1) & ~np.isnan(evaluation.inertia[cuts.constraint])
         forgotten = (self._age > BUNDLE) & ~np.isnan(evaluation.inertia[cuts.constraint])
         kept = ~(contradicted | renewed | forgotten)

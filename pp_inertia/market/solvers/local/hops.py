@@ -55,6 +55,7 @@ def hops(pool: Pool, master: Master, optimum: Iterate, objective: float) -> list
     site_price = (optimum.weight * (cuts.constraint == binding[:, None])) @ cuts.gradient
     slope = site_price / worth[binding, None]
     worth = worth[binding] * max(objective / worth.sum(), 1.0)
+    worth = np.where(pool.unaided[binding] == 0, site_price @ placed, worth)  # A failure has no slope to go by.
     scans = [pool.constraints.scan(constraint) for constraint in binding.tolist()]
     found = []
     for site in np.flatnonzero(master.capacity).tolist():
@@ -109,11 +110,14 @@ def corners(pool: Pool, master: Master, optimum: Iterate, shortfall_price: float
         return []
     plans = np.array([master.placed(award) for award in awards])
     inertia = pool.constraints.screen(plans, binding)
-    said = np.array([cuts.lowest(plan, len(required))[binding] for plan in plans])
+    figures = cuts.take(~cuts.edge)
+    said = np.array([figures.lowest(plan, len(required))[binding] for plan in plans])
+    multiplier = sum_by(figures.constraint, optimum.weight[~cuts.edge], len(required))
     windfall = np.maximum(inertia - said, 0.0) @ multiplier[binding]
     cost = np.array([master.cost(award) for award in awards])
     dearer_by = cost - optimum.cost - (inertia - optimum.inertia[binding]) @ multiplier[binding]
-    hopeful = (windfall > 0) & (dearer_by < np.minimum(WINDFALLS * windfall, TIE * optimum.cost))
+    fails = ((inertia == 0) & (optimum.inertia[binding] > 0)).any(axis=1)
+    hopeful = ~fails & (windfall > 0) & (dearer_by < np.minimum(WINDFALLS * windfall, TIE * optimum.cost))
     return [awards[at] for at in np.argsort(dearer_by, kind="stable") if hopeful[at]]
 
 

@@ -16,7 +16,6 @@ from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Market, Optimum
 from pp_inertia.market.simulated import Cuts, Query
 from pp_inertia.market.solvers.linear.programme import SharedLimits
-from pp_inertia.market.solvers.local.descent import ROUGH
 from pp_inertia.market.solvers.local.master import Master
 from pp_inertia.market.solvers.local.pool import Pool
 from pp_inertia.market.solvers.local.regulatory import smallest_fraction
@@ -39,7 +38,10 @@ class LocalMarket(Market):
 
     solver = "cutting planes"
     optimality = "local"
-    accuracy = 4 * ROUGH
+
+    @property
+    def accuracy(self) -> float:
+        return 4 * self.pool.tolerance
 
     @property
     def convex(self) -> bool:
@@ -85,6 +87,13 @@ class LocalMarket(Market):
             searches = self._settled()
             if self.pool.confirm(next(iter(searches.values())).best().plan):
                 return searches
+
+    def rough_award(self) -> Floats:
+        """In place of all else: the result of the market's own search, ended early."""
+        search = self._new_search(self.bids, None)
+        search.sketch()
+        solve(self.pool, [search])
+        return search.best().award
 
     def _settled(self) -> dict[bytes, Search]:
         """The market and each one without a winner, until none of them finds a better plan for another."""
@@ -137,13 +146,17 @@ class LocalMarket(Market):
 
     @cached_property
     def binding(self) -> tuple[Cuts, Floats]:
-        """The tangent planes at the awards of the peaks that bind, and their multipliers."""
+        """The tangent planes at the awards of the peaks that bind, and their multipliers.
+
+        An edge that was sought has no tangent, and stays as it is.
+        """
         cuts, weight = self._own.binding()
         if not len(cuts):
             return cuts, weight
         query = Query(self.placed(self._own.best().award), np.unique(cuts.constraint), cuts)
         tangents = self.pool.constraints.evaluate([query])[0].cuts
-        return tangents, tangents.weights_of(cuts, weight)
+        sought = cuts.edge & (cuts.weights_of(tangents, np.ones(len(tangents))) == 0)
+        return tangents + cuts.take(sought), np.append(tangents.weights_of(cuts, weight), weight[sought])
 
     @cached_property
     def _rises(self) -> Floats:
@@ -200,6 +213,10 @@ class LocalMarket(Market):
         return reach
 
     def regulatory(self) -> Floats:
+        return self._regulatory
+
+    @cached_property
+    def _regulatory(self) -> Floats:
         def award(fraction: float) -> Floats:
             return self.shared.within(fraction * self.bids.capacity)
 

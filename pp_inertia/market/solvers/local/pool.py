@@ -10,10 +10,12 @@ import numpy as np
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.market.simulated import Cuts, Simulated
 from pp_inertia.market.solvers.linear.highs import new_highs
-from pp_inertia.market.solvers.local.descent import RELEVANT, Descent, Iterate, total_shortfall
+from pp_inertia.market.solvers.local.descent import ON_EDGE, RELEVANT, ROUGH, Descent, Iterate, total_shortfall
 
 WATCHED_AT_ONCE = 8
 """The constraints that one check adds to those of the descents. Fewer need more checks; more slow every step."""
+FAILURES_AT_ONCE = 64
+"""The same for those under which the grid fails. Nothing tells which of them is the worst."""
 CHECKED, CHECKED_USE = 32, 0.6
 """A check runs this many of the tightest constraints, and all that use this part of their limit with nothing
 bought or with the awards. Only the awards and the comparisons are checked against the rest, which on a large grid
@@ -34,12 +36,14 @@ class Plan:
 
 
 class Pool:
-    """The first plan buys nothing."""
+    """The first plan buys nothing. `starts` are awards that were optima under fewer constraints."""
 
-    def __init__(self, constraints: Simulated) -> None:
+    def __init__(self, constraints: Simulated, starts: Sequence[Floats] = ()) -> None:
+        self.starts = [award for award in starts if award.any()]
         self.constraints, self.required = constraints, constraints.required
         nothing = np.zeros(constraints.sites)
         self.unaided = constraints.check(nothing[None])[0]
+        self.tolerance = ROUGH if self.unaided.all() else ON_EDGE
         self.plans = [self._plan(nothing, self.unaided)]
         self.watched = np.zeros(len(self.required), bool)
         self._watch(self.unaided, self.unaided < self.required)
@@ -62,6 +66,7 @@ class Pool:
         """Gives the worst of these constraints."""
         number = max(WATCHED_AT_ONCE, np.count_nonzero(self.watched))
         order = np.flatnonzero(missed)[np.argsort((inertia / self.required)[missed], kind="stable")]
+        number = max(number, min(np.count_nonzero(inertia[missed] == 0), FAILURES_AT_ONCE))
         worst = np.isin(np.arange(len(missed)), order[:number])
         self.watched |= worst
         return worst

@@ -53,6 +53,19 @@ class Search:
         self._exhausted: tuple[int, bool] | None = None
         self._standard = (np.inf, np.inf)
         """The rank of the best verified plan, when it was last looked up."""
+        self._failure_penalty = 0.0
+        """What that plan pays for events after which the grid fails. It is the same for all plans nearby."""
+
+    def sketch(self) -> None:
+        """Settle for the first valley, and a loose tolerance."""
+        self._starts.sketching = True
+
+    def _look_up(self) -> None:
+        """Makes the best verified plan the standard."""
+        best = self.best()
+        self._standard = best.rank
+        failed_mws = self.master.required[best.plan.inertia == 0].sum()
+        self._failure_penalty = self.shortfall_price * failed_mws if failed_mws and not best.rank[0] else 0.0
 
     def _choice(self, plan: Plan) -> Choice | None:
         if plan not in self._choices:
@@ -98,7 +111,7 @@ class Search:
             self.out_of_time = True
         unverified = [self._rank(descent) for descent in self.descents if descent not in self.verified]
         shortfall, objective = min([self._standard, *unverified])
-        cutoff = np.inf if shortfall else HOPELESS * objective
+        cutoff = np.inf if shortfall else objective + (HOPELESS - 1) * (objective - self._failure_penalty)
         rescuing = not any(each.done and each.best and not each.best.shortfall for each in self.descents)
         hopeful = [
             each
@@ -132,7 +145,7 @@ class Search:
         waiting = {each: each.best for each in self.descents if each.done and each.best and each not in self.verified}
         if not waiting:
             return None
-        self._standard = self.best().rank
+        self._look_up()
         best = min(waiting, key=self._rank)
         if self._rank(best) < self._standard:
             return best
@@ -160,7 +173,10 @@ class Search:
         cuts = Cuts.none(self.master.sites)
         weight: Floats = np.zeros(0)
         if optima := self.optima():
-            cuts, weight = optima[0].cuts, optima[0].weight
+            # Beside a rough edge, the move limits may hold the best in place of a plane.
+            held = next((each for each in optima if each.weight.any()), optima[0])
+            held = held if held.cuts.edge.any() else optima[0]
+            cuts, weight = held.cuts, held.weight
         if optima and self.master.bids.block_bids:
             cuts, master = self.pool.outer_cuts(), replace(self.master, bids=self.master.bids.divisible())
             box = optima[0].award, np.zeros(master.sites), master.capacity
@@ -172,7 +188,7 @@ class Search:
         """Start more descents, unless no start is left with the plans that are verified now."""
         if not self.pool.plans[0].shortfall or self._exhausted == (len(self.pool.plans), self.polished is None):
             return []
-        self._standard = self.best().rank
+        self._look_up()
         wave = next(self._waves)
         self.descents += wave
         if not wave:
@@ -191,14 +207,14 @@ class Search:
         unavoidable = parent.nearest() if parent else None
         least = unavoidable.plan.shortfall if unavoidable else 0.0
         yield starts.first(nearby)
-        rescued = False
+        rescued = starts.sketching and bool(self.pool.starts)
         while True:
             best = self.best()
             optima = self.optima()
             own = min((each.best.shortfall for each in self.descents if each.best), default=np.inf)
             if not rescued and own > FURTHER_SHORT * least:
                 rescued = True
-                yield starts.rescue(best.award, unavoidable.award if unavoidable and least else None)
+                yield starts.rescue(best.award, best.plan, unavoidable.award if unavoidable and least else None)
             elif time.monotonic() > self.deadline:
                 self.out_of_time = True
                 yield []

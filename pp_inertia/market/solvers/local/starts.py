@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pp_inertia.common.arrays import Floats
+from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.market.solvers.local.descent import (
     FINE,
     RESOLUTION,
     ROUGH,
+    SKETCHY,
     Descent,
     Iterate,
     Rank,
@@ -35,6 +36,7 @@ class Starts:
 
     def __init__(self, pool: Pool, master: Master, shortfall_price: float, deadline: float) -> None:
         self.pool, self.master, self.shortfall_price, self.deadline = pool, master, shortfall_price, deadline
+        self.sketching = False
         self._awards: list[Floats] = []
         self._inherited: set[Iterate] = set()
         self._centre: Iterate | None = None
@@ -44,6 +46,7 @@ class Starts:
     def _at(self, award: Floats, held: Floats | None = None, shortfall_price: float | None = None) -> Descent:
         """The first steps stay near the amounts of the plan `held`."""
         descent = Descent(self.master, shortfall_price or self.shortfall_price, award)
+        descent.tolerance = SKETCHY if self.sketching else self.pool.tolerance
         if held is not None:
             descent.reach = np.where(held > 0, HELD * held, np.inf)
         return descent
@@ -61,8 +64,13 @@ class Starts:
         return self._at(self.master.bids.allowed(iterate.award)).lead(iterate.cuts)
 
     def first(self, nearby: Sequence[Iterate]) -> list[Descent]:
-        """The best optimum of a market with similar bids, or else nothing; and the plans that were handed in."""
-        wave = [self._inherit(nearby[0]) if nearby else self._at(np.zeros(len(self.master.bids)))]
+        """An earlier optimum, that of a market with similar bids, or else nothing; and the plans handed in."""
+        earlier = [award for award in self.pool.starts if (award <= self.master.bids.capacity).all()]
+        if earlier:
+            self._inherited.update(nearby[:1])
+            wave = [self._at(min(earlier, key=self.master.cost))]
+        else:
+            wave = [self._inherit(nearby[0]) if nearby else self._at(np.zeros(len(self.master.bids)))]
         for plan in self.pool.candidates:
             if (award := self.master.dispatch(plan.placed, self.deadline)) is not None:
                 wave.append(self._at(award, plan.placed))
@@ -92,7 +100,7 @@ class Starts:
             known = any(self.master.distance(iterate.award, each.award) <= SAME * cost for each in self._inherited)
             if not known and rank(cost, iterate.shortfall, self.shortfall_price) < best:
                 wave.append(self._inherit(iterate))
-        if optima and optima[0] is not self._centre:
+        if optima and optima[0] is not self._centre and not self.sketching:
             self._centre = optima[0]
             self._hops = hops(self.pool, self.master, self._centre, self._centre.rank(self.shortfall_price)[1])
             awards = corners(self.pool, self.master, self._centre, self.shortfall_price)
@@ -118,25 +126,31 @@ class Starts:
         awards = exchanges(self.pool, master, self._centre, self.shortfall_price)
         return [self._at(award) for award in awards if self._is_new(award, optima)]
 
-    def rescue(self, award: Floats, nearest: Floats | None) -> list[Descent]:
+    def rescue(self, award: Floats, plan: Plan, nearest: Floats | None) -> list[Descent]:
         """Searches for any plan that meets the constraints: from single sites, and from much of everything.
 
-        `award` is the best so far. `nearest` is the best of a market with more offers, if even that falls short.
+        `award` is the best so far, and gives `plan`. `nearest` is the best of a market with more offers, if even that
+        falls short.
         """
         master = self.master
         if nearest is not None or not master.capacity.any():
             awards = [master.bids.allowed(award if nearest is None else nearest)]
         else:
             awards = [master.bids.allowed(master.filled(part * master.capacity)) for part in (1.0, 0.25)]
-            awards += self._single_sites()
+            awards += self._single_sites(plan.inertia < master.required)
             if np.isfinite(self.shortfall_price):
                 awards.append(award)
         return [self._at(each, shortfall_price=np.inf) for each in awards]
 
-    def _single_sites(self) -> list[Floats]:
-        """The best awards at one site. The scans say at which size each comes nearest, and the best are simulated."""
+    def _single_sites(self, missed: Bools) -> list[Floats]:
+        """The best awards at one site. The scans say at which size each comes nearest, and the best are simulated.
+
+        If the grid fails after some of the `missed` events alone, only those count.
+        """
         master, pool = self.master, self.pool
-        constraints = np.flatnonzero(pool.watched & (pool.unaided < pool.required))
+        needy = pool.watched & (pool.unaided < pool.required)
+        failing = needy & missed & (pool.unaided == 0)
+        constraints = np.flatnonzero(failing if failing.any() else needy)
         scans = [pool.constraints.scan(constraint) for constraint in constraints.tolist()]
         tried = []
         for site in np.flatnonzero(master.capacity).tolist():
@@ -149,9 +163,10 @@ class Starts:
         if not awards:
             return []
         plans = np.array([master.placed(each) for each in awards])
-        shortfall = np.maximum(pool.required[constraints] - pool.constraints.screen(plans, constraints), 0.0).sum(
-            axis=1
-        )
+        supplied = pool.constraints.screen(plans, constraints)
+        if not supplied.any():
+            return []
+        shortfall = np.maximum(pool.required[constraints] - supplied, 0.0).sum(axis=1)
         order = np.lexsort([[master.cost(each) for each in awards], shortfall])
         firsts = np.sort(np.unique(plans[order].argmax(axis=1), return_index=True)[1])
         return [awards[at] for at in order[firsts[:SINGLE_SITES]]]

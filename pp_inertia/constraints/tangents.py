@@ -1,0 +1,223 @@
+"""The tangent planes of simulated limits: of the peaks of each figure, and of the edges at which the grid fails."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.constraints.stability import NEAR_COLLAPSE, edge_between, last_to_hold, runs_away, sag_plane
+from pp_inertia.dynamics.simulator import Functional
+from pp_inertia.dynamics.timeline import Timeline
+from pp_inertia.dynamics.trajectory import CENTRE, SAG, Trajectory
+from pp_inertia.market.simulated import Cuts, Evaluation, Query
+
+if TYPE_CHECKING:
+    from pp_inertia.constraints.event_limits import EventLimits
+
+INSTANTS = 1 << 20
+"""More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
+LASTING_SAG, SOUGHT_EDGE = SAG * INSTANTS, SAG * INSTANTS + 1
+"""The numbers of the planes that tell where the grid fails."""
+SUMMITS, NEAR_WORST = 3, 0.9
+"""So many peaks of a figure get a plane, if they reach this part of it. More save steps, and make each slower."""
+FADED = 0.7
+"""Below this part of its figure, a tracked peak gets no plane. That of a low one is steep, and bars the way."""
+NEAR_LIMIT = 0.85
+"""An event that may fail is simulated in every step of a search. Below this part of a limit, it gets no plane."""
+
+
+class _Peak(NamedTuple):
+    constraint: int
+    number: int
+    figure: float
+    place: int
+    weights: Floats | None
+    """By step. None if it gets no gradient."""
+
+
+class _Run(NamedTuple):
+    query: int
+    event: int
+    timeline: Timeline
+    peaks: list[_Peak]
+
+    @property
+    def steps(self) -> int:
+        """That its gradients take."""
+        weighted = [np.flatnonzero(peak.weights) for peak in self.peaks if peak.weights is not None]
+        return int(max((steps.max(initial=0) + 1 for steps in weighted), default=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Tangents:
+    limits: EventLimits
+    queries: Sequence[Query]
+
+    def evaluations(self) -> list[Evaluation]:
+        runs = self._runs()
+        gradients = self._gradients(runs)
+        own: list[list[tuple[_Peak, Floats]]] = [[] for _ in self.queries]
+        for run, of_peaks in zip(runs, gradients, strict=True):
+            own[run.query] += zip(run.peaks, of_peaks, strict=True)
+        return [self._evaluation(query, found) for query, found in zip(self.queries, own, strict=True)]
+
+    def _amount(self, queries: Sequence[int]) -> Floats:
+        return np.array([self.queries[at].placed for at in queries]).T
+
+    def _runs(self) -> list[_Run]:
+        limits = self.limits
+        simulator = limits.simulator
+        alike: dict[tuple[Timeline, int], list[tuple[int, int]]] = {}
+        for at, query in enumerate(self.queries):
+            events = limits.event[query.constraints]
+            for event in np.unique(events).tolist():
+                timeline = simulator.lengthened(limits.timeline(query.constraints[events == event]), query.placed)
+                alike.setdefault((timeline, limits.disturbances.network[event]), []).append((at, event))
+
+        def work(kind: tuple[Timeline, int], batch: Ints) -> list[_Run]:
+            queries, events = np.array(alike[kind])[batch].T
+            trajectories = simulator.follow(limits.disturbances.take(events), self._amount(queries), kind[0])
+            return [
+                _Run(at, event, trajectory.timeline, self._peaks(trajectory, self.queries[at], event))
+                for at, event, trajectory in zip(queries.tolist(), events.tolist(), trajectories, strict=True)
+            ]
+
+        return [run for kind in alike for run in simulator.in_batches(len(alike[kind]), partial(work, kind))]
+
+    def _gradients(self, runs: list[_Run]) -> list[Floats]:
+        """For each run, by peak and site. Runs of like length share a batch."""
+        limits = self.limits
+        gradients = [np.zeros((len(run.peaks), limits.sites)) for run in runs]
+        steps = np.array([run.steps for run in runs], int)
+        network = limits.disturbances.network[[run.event for run in runs]]
+
+        def fill(numbers: Ints, batch: Ints) -> list[None]:
+            own = [runs[at] for at in numbers[batch]]
+            functionals, rows = [], []
+            for lane, (at, run) in enumerate(zip(numbers[batch], own, strict=True)):
+                for row, peak in zip(gradients[at], run.peaks, strict=True):
+                    if peak.weights is not None:
+                        functionals.append(Functional(lane, peak.place, peak.weights))
+                        rows.append(row)
+            disturbances = limits.disturbances.take(np.array([run.event for run in own]))
+            amount = self._amount([run.query for run in own])
+            found = limits.simulator.gradients(disturbances, amount, [run.timeline for run in own], functionals)
+            for row, gradient in zip(rows, found, strict=True):
+                row[:] = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)
+            return []
+
+        for each in np.unique(network).tolist():
+            numbers = np.flatnonzero((network == each) & (steps > 0))
+            limits.simulator.in_batches(len(numbers), partial(fill, numbers[np.argsort(steps[numbers], kind="stable")]))
+        return gradients
+
+    def _peaks(self, trajectory: Trajectory, query: Query, event: int) -> list[_Peak]:
+        """For each constraint that is asked of one run. A failure is an infinite figure."""
+        constraints = query.constraints[self.limits.event[query.constraints] == event].tolist()
+        tracks_sag = np.isin(query.tracked.constraint[query.tracked.peak == LASTING_SAG], constraints).any()
+        least_sag = 0.0 if tracks_sag else NEAR_COLLAPSE
+        peaks = []
+        sag = trajectory.lasting_sag
+        if sag.level > (1.0 if trajectory.failure.fate else least_sag):
+            peaks += [_Peak(each, LASTING_SAG, sag.level, SAG, sag.weights) for each in constraints]
+        if trajectory.failure.fate:
+            return peaks + [_Peak(each, 0, np.inf, CENTRE, None) for each in constraints]
+        return peaks + [peak for each in constraints for peak in self._figure_peaks(trajectory, query, each)]
+
+    def _figure_peaks(self, trajectory: Trajectory, query: Query, constraint: int) -> list[_Peak]:
+        """Its highest, and those that are tracked."""
+        limits = self.limits
+        measure = limits.measures[limits.measure[constraint]]
+        known = query.tracked.peak[(query.tracked.constraint == constraint) & ~query.tracked.edge]
+        if query.refuge is not None and constraint in limits.failing and not len(known):
+            figure = measure.figure(trajectory)
+            if figure < NEAR_LIMIT * measure.allowed:
+                return [_Peak(constraint, 0, figure, CENTRE, None)]
+        places = np.union1d(measure.places(trajectory), known // INSTANTS)
+        signals = trajectory.signals(places)
+        courses = measure.course(signals, trajectory.timeline)
+        instants = _summits(courses.max(axis=1))
+        highest = places[courses[instants].argmax(axis=1)] * INSTANTS + instants
+        peaks = []
+        for peak in np.union1d(highest, known).tolist():
+            place, instant = divmod(peak, INSTANTS)
+            instant = min(instant, len(courses) - 1)
+            column = places.searchsorted(place)
+            if courses[instant, column] < FADED * courses.max() and peak not in highest:
+                continue
+            weights = measure.weights(signals[:, column], trajectory.timeline, instant)
+            peaks.append(_Peak(constraint, peak, courses[instant, column], place, weights))
+        return peaks
+
+    def _evaluation(self, query: Query, found: list[tuple[_Peak, Floats]]) -> Evaluation:
+        """A collapse that can be cured lacks less the nearer it is to its edge, so that a descent sees its progress."""
+        found.sort(key=lambda each: each[0][:2])
+        cuts = self._planes(query, found)
+        has_plane = np.array([peak.weights is not None or np.isinf(peak.figure) for peak, _ in found], bool)
+        planes = self._with_edges(query, cuts.take(has_plane))
+
+        counted = planes + cuts.take(~has_plane)
+        value = np.where(counted.peak == SOUGHT_EDGE, 0.0, counted.value)
+        counts = ~counted.edge | (value < self.limits.required[counted.constraint])
+        inertia = np.full(len(self.limits.required), np.nan)
+        np.fmin.at(inertia, counted.constraint[counts], value[counts])
+        inertia[query.constraints] = np.nan_to_num(inertia[query.constraints])
+        return Evaluation(inertia, planes)
+
+    def _planes(self, query: Query, found: list[tuple[_Peak, Floats]]) -> Cuts:
+        limits = self.limits
+        constraint, number = np.array([peak[:2] for peak, _ in found], int).reshape(-1, 2).T
+        figure = np.array([peak.figure for peak, _ in found])
+        by_figure = np.reshape([gradient for _, gradient in found], (len(found), limits.sites))
+        edge = number == LASTING_SAG
+        value = limits.inertia(figure, constraint)
+        slope = value**2 / (limits.required * limits.allowed)[constraint]
+        value[edge], slope[edge] = limits.required[constraint[edge]] * sag_plane(figure[edge])
+        origin = np.tile(query.placed, (len(found), 1))
+        return Cuts(constraint, number, origin, value, -by_figure * slope[:, None], edge)
+
+    def _with_edges(self, query: Query, cuts: Cuts) -> Cuts:
+        """In place of the planes of failed runs, which say nothing; unless the grid fails under the refuge too."""
+        failed = np.unique(cuts.constraint[(cuts.value == 0) & ~cuts.edge])
+        if not len(failed):
+            return cuts
+        curable = np.arange(0)
+        if query.refuge is not None:
+            self.limits.late.update(failed.tolist())  # A purchase may only put the failure off.
+            curable = failed[self._holds(query.refuge, failed)]
+        leads_to_edge = cuts.edge & ~runs_away(cuts, self.limits.required)
+        telling = np.where(np.isin(cuts.constraint, curable), leads_to_edge, ~cuts.edge)
+        cuts = cuts.take(telling | ~np.isin(cuts.constraint, failed))
+        sudden = np.setdiff1d(curable, cuts.constraint)
+        return cuts + self._sought_edge(query, sudden) if len(sudden) else cuts
+
+    def _holds(self, plan: Floats, constraints: Ints) -> Bools:
+        return np.array([self.limits.screen(plan[None], np.array([each])).all() for each in constraints], bool)
+
+    def _sought_edge(self, query: Query, constraints: Ints) -> Cuts:
+        """Of the event that holds last on the way to the refuge. Any other that still fails will have its turn."""
+        assert query.refuge is not None
+        limits = self.limits
+        events = np.unique(limits.event[constraints])
+        disturbances = limits.disturbances.take(events)
+        last, low, high = last_to_hold(limits.simulator, disturbances, limits.whole_run, query.placed, query.refuge)
+        disturbance = disturbances.take(np.array([last]))
+        edge = edge_between(limits.simulator, disturbance, limits.whole_run, (query.placed, low, high), limits.per_mws)
+        own = constraints[limits.event[constraints] == events[last]]
+        required = limits.required[own]
+        origin = np.tile(edge.plan, (len(own), 1))
+        gradient = np.outer(required, edge.normal)
+        return Cuts(own, np.full(len(own), SOUGHT_EDGE), origin, required, gradient, np.ones(len(own), bool))
+
+
+def _summits(course: Floats) -> Ints:
+    """The highest local maxima."""
+    padded = np.pad(course, 1, constant_values=-np.inf)
+    summits = np.flatnonzero((course > padded[:-2]) & (course >= padded[2:]))
+    summits = summits[np.argsort(-course[summits], kind="stable")[:SUMMITS]]
+    return summits[: max(np.count_nonzero(course[summits] > NEAR_WORST * course.max()), 1)]

@@ -1,6 +1,6 @@
 """Tenders under a grid code: `windy [HOURS]`, or `rts FOLDER [Z I P]` with RTS-GMLC.
 
-`--all` checks every hour. `--as-it-is` leaves RTS-GMLC's voltage control as its file has it.
+`--all` verifies every hour.
 """
 
 import copy
@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 
 import pp_inertia as ppi
@@ -43,8 +42,6 @@ def rts(folder: str, *zip_percent: str) -> tuple[Any, ppi.GridCode, dict[str, An
     random = np.random.default_rng(0)
     net = ppi.load_grid(Path(folder, "grid.json"), f_hz=60)
     ppi.load_units(net, Path(folder, "gen.csv"))
-    if "--as-it-is" not in sys.argv:
-        _control_voltages(net)
     buses = random.choice(net.bus.index, 30, replace=False)
     owners = [f"owner {number % 10}" for number in range(30)]
     ppi.create_offers(net, buses[:20], 3000, random.uniform(1, 2, 20), owner=owners[:20])
@@ -52,15 +49,6 @@ def rts(folder: str, *zip_percent: str) -> tuple[Any, ppi.GridCode, dict[str, An
         ppi.create_response_offer(net, bus, 100, random.uniform(10, 20), 0.3, 1.0, owner)
     tables = {"in_service": Path(folder, "commitment.csv"), "p_mw": Path(folder, "generation.csv")}
     return net, ppi.GridCode(1.0, 59.3, zip_percent=list(map(float, zip_percent)) or None), tables
-
-
-def _control_voltages(net: Any) -> None:
-    """In the file, only one unit of a bus controls its voltage. That leaves many hours near collapse."""
-    set_point = net.gen.set_index("bus")["vm_pu"].combine_first(net.ext_grid.set_index("bus")["vm_pu"])
-    sgens = net.sgen.index
-    columns = [column for column in net.sgen if column in ("h_s", "xds_pu", "type")]
-    gens = pp.toolbox.replace_sgen_by_gen(net, sgens, add_cols_to_keep=columns)
-    net.gen.loc[gens, "vm_pu"] = net.gen.loc[gens, "bus"].map(set_point).fillna(1.03)
 
 
 def _memory_gb() -> float:
@@ -86,12 +74,14 @@ def measure(net: Any, code: ppi.GridCode, tables: dict[str, Any], *, every_hour:
         start = time.perf_counter()
         used.append(1 - ppi.verify(operated, code).limits["room"].min())
         spent += time.perf_counter() - start
-    over_bound = np.array(used) / (1 - periods["room"].iloc[hours])
+    bound = 1 - periods["room"].to_numpy()[hours]
+    passed = bound <= 1
+    found = np.array(used)[passed]
     looped = spent / len(hours) * len(periods)
     print(f"verify takes {spent / len(hours):.2f} s an hour, so a loop takes {looped / seconds:.1f} times as long.")
-    print(
-        f"In {len(hours)} hours it finds at most {max(used):.6f} of a limit, and {over_bound.max():.4f} of the bound."
-    )
+    missed = hours[passed][~(found <= 1)].tolist()
+    print(f"Of {len(hours)} hours, the tender passes {passed.sum()}. verify fails {missed or 'none'} of those,")
+    print(f"and finds at most {found.max():.6f} of a limit and {(found / bound[passed]).max():.4f} of the bound.")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager
+from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from multiprocessing import Pipe
@@ -45,67 +45,85 @@ def check_executor(workers: int | None, scheduler: Any) -> None:
         raise InputError("workers must be a whole number from 1, and cannot go with a scheduler.")
 
 
-def results(
-    work: Work, batches: Iterator[Batch], total: int, workers: int | None, scheduler: Any, start_s: float = 0.0
-) -> Generator[list[Any], None, None]:
-    """The results of each of the `total` batches, in order. A worker needs `start_s` before it is of use."""
-    if scheduler is not None:
-        yield from on_cluster(work, batches, scheduler)
-        return
-    if workers == 1:
-        yield from map(work, batches)
-        return
-    if workers is None:
-        yield from _until_workers_pay(work, batches, total, start_s)
-    processes = min(workers or cores() - 1, total, MOST_WORKERS_PER_CORE * cores())
-    work_here = None if workers else work
-    yield from _on_local_cores(work, batches, processes, work_here)
+class Executor:
+    """Worker processes start when they first pay, and stay until `close`. One needs `start_s` before it is of use."""
 
+    def __init__(self, work: Work, workers: int | None, scheduler: Any, start_s: float = 0.0) -> None:
+        self._work = work
+        self._workers = workers
+        self._scheduler = scheduler
+        self._start_s = start_s
+        self._spent_s = 0.0
+        """On batches, before there were workers."""
+        self._pending: deque[Batch] = deque()
+        self._pool: Any = None
+        self._processes = 0
+        self._resources = ExitStack()
 
-def _until_workers_pay(work: Work, batches: Iterator[Batch], total: int, start_s: float) -> Iterator[list[Any]]:
-    """Clears batches in this process, and stops early if those left are worth starting workers for."""
-    start = time.monotonic()
-    for done, batch in enumerate(batches, start=1):
-        yield work(batch)
-        spent_s = time.monotonic() - start
-        left_s = spent_s / done * (total - done)
-        if cores() > 1 and spent_s > TRIAL_S and left_s > WORTH_WORKERS_S + 2 * start_s:
+    def results(self, batches: Iterator[Batch], total: int) -> Generator[list[Any], None, None]:
+        """The results of each of the `total` batches, in order."""
+        if self._scheduler is not None:
+            yield from on_cluster(self._work, batches, self._scheduler)
             return
+        if self._workers == 1:
+            yield from map(self._work, batches)
+            return
+        if self._workers is None and not self._pool:
+            yield from self._until_workers_pay(batches, total)
+        yield from self._on_local_cores(batches, total)
 
+    def close(self) -> None:
+        """If batches are still pending, the workers are killed and not waited for."""
+        if self._pool:
+            self._pool.shutdown(kill_workers=bool(self._pending))
+        self._pool = None
+        self._resources.close()
 
-@contextmanager
-def _pool(work: Work, workers: int, pending: deque[Batch]) -> Iterator[Any]:
-    """Processes that hold the work. If batches are still pending at the end, they are killed and not waited for."""
-    # Unlike the standard library's pool, loky needs no `if __name__ == "__main__"` in the user's script.
-    from loky import ProcessPoolExecutor
-    from loky.backend.reduction import dumps
+    def _until_workers_pay(self, batches: Iterator[Batch], total: int) -> Iterator[list[Any]]:
+        """Works in this process. As much work is thought to follow these batches as has come before them."""
+        earlier_s = self._spent_s
+        start = time.monotonic()
+        for done, batch in enumerate(batches, start=1):
+            found = self._work(batch)
+            spent_s = time.monotonic() - start
+            self._spent_s = earlier_s + spent_s
+            yield found
+            left_s = spent_s / done * (total - done) + earlier_s
+            if cores() > 1 and spent_s > TRIAL_S and left_s > WORTH_WORKERS_S + 2 * self._start_s:
+                return
 
-    lifeline, held_end = Pipe(duplex=False)
-    with lifeline, held_end:
-        setup = bytes(dumps(partial(_adopt, work)))
-        pool = ProcessPoolExecutor(workers, initializer=start_worker, initargs=(lifeline, setup))
-        try:
-            yield pool
-        finally:
-            pool.shutdown(kill_workers=bool(pending))
+    def _start(self, processes: int) -> None:
+        # Unlike the standard library's pool, loky needs no `if __name__ == "__main__"` in the user's script.
+        from loky import ProcessPoolExecutor
+        from loky.backend.reduction import dumps
 
+        self.close()
+        lifeline, _ = (self._resources.enter_context(end) for end in Pipe(duplex=False))
+        setup = bytes(dumps(partial(_adopt, self._work)))
+        self._pool = ProcessPoolExecutor(processes, initializer=start_worker, initargs=(lifeline, setup))
+        self._processes = processes
 
-def _on_local_cores(work: Work, batches: Iterator[Batch], workers: int, work_here: Work | None) -> Iterator[list[Any]]:
-    pending = deque(islice(batches, 1))
-    for _ in range(RESTARTS + 1):
+    def _on_local_cores(self, batches: Iterator[Batch], total: int) -> Iterator[list[Any]]:
+        processes = min(self._workers or cores() - 1, total, MOST_WORKERS_PER_CORE * cores())
+        work_here = None if self._workers else self._work
+        pending = deque(islice(batches, 1))
         if not pending:
             return
-        try:
-            with _pool(work, workers, pending) as pool:
-                submit = partial(pool.submit, _do_adopted)
-                yield from in_order(submit, Future.result, pending, batches, BATCHES_PER_WORKER * workers, work_here)
-            return
-        except BrokenExecutor:
-            continue
-        except OSError as error:
-            raise SolverError(
-                f"Worker processes cannot start: {error.strerror or error}. Run again with workers=1 (--workers 1)."
-            ) from error
-    raise SolverError(
-        "Worker processes keep dying, perhaps for lack of memory. Run again with workers=1 (--workers 1)."
-    )
+        for _ in range(RESTARTS + 1):
+            try:
+                if not self._pool or self._processes < processes:
+                    self._start(processes)
+                self._pending = pending
+                submit = partial(self._pool.submit, _do_adopted)
+                window = BATCHES_PER_WORKER * self._processes
+                yield from in_order(submit, Future.result, pending, batches, window, work_here)
+                return
+            except BrokenExecutor:
+                self.close()
+            except OSError as error:
+                raise SolverError(
+                    f"Worker processes cannot start: {error.strerror or error}. Run again with workers=1 (--workers 1)."
+                ) from error
+        raise SolverError(
+            "Worker processes keep dying, perhaps for lack of memory. Run again with workers=1 (--workers 1)."
+        )

@@ -24,7 +24,7 @@ from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
-from pp_inertia.schedule.executors import check_executor, results
+from pp_inertia.schedule.executors import Executor, check_executor
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
@@ -202,7 +202,8 @@ def _fill(store: Store, plan: Plan, inputs: Inputs, workers: int | None, schedul
     held: dict[int, Cleared] = {}
     new = {batch: span[twin[span] == span] for batch, span in spans.items()}
     batches = ({kind: series.values[rows] for kind, series in inputs.series.items()} for rows in new.values())
-    with closing(results(plan.clear, batches, len(spans), workers, scheduler)) as cleared:
+    executor = Executor(plan.clear, workers, scheduler)
+    with closing(executor), closing(executor.results(batches, len(spans))) as cleared:
         for batch, outcomes in progress(zip(spans, cleared, strict=True), len(spans), "periods"):
             held.update(zip(new[batch].tolist(), outcomes, strict=True))
             firsts = twin[spans[batch]].tolist()

@@ -11,9 +11,12 @@ from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.errors import InputError
 from pp_inertia.schedule.period import Plan, Row
+from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
 
 KEPT_MODELS = 48
 """The periods whose models are kept for later checks. More are built less often, and take more memory."""
+KEPT_BUSES = 25_000
+"""All are kept if they have no more buses together. A bus takes about 25 kB."""
 
 
 class Job(NamedTuple):
@@ -37,7 +40,8 @@ def available_in(plan: Plan, row: Row) -> Floats:
 
 @dataclass(eq=False)
 class Checker:
-    plan: Plan
+    plan: PowerFlowPlan
+    periods: int
     _models: dict[int, SimulatedConstraints] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, object]:
@@ -54,15 +58,16 @@ class Checker:
                     raise InputError(f"In period {job.time}: {error}") from error
         return found
 
-    def _model(self, job: Job) -> SimulatedConstraints:
-        constraints = self._models.get(job.period) or constraints_of(self.plan, job.row)
-        if len(self._models) < KEPT_MODELS:
-            self._models[job.period] = constraints
-        return constraints
+    def model(self, period: int, row: Row) -> SimulatedConstraints:
+        """Those that were used last are kept."""
+        self._models[period] = self._models.pop(period, None) or constraints_of(self.plan, row)
+        if len(self._models) > KEPT_MODELS and self.periods * len(self.plan.study.model.buses) > KEPT_BUSES:
+            del self._models[next(iter(self._models))]
+        return self._models[period]
 
     def _check(self, job: Job) -> dict[str, Any]:
-        """`runs` has for each award: the events, the RoCoF and each measure's figure, and the largest shortfall."""
-        constraints = self._model(job)
+        """`runs` has for each award: the events; the RoCoF, each measure and the sag; and the largest shortfall."""
+        constraints = self.model(job.period, job.row)
         found: dict[str, Any] = {"notes": self.plan.notes_of(constraints.study), "runs": [], "names": {}}
         if not constraints.happens.any():
             return found
@@ -78,7 +83,7 @@ class Checker:
                 found["runs"].append(None)
                 continue
             shortfall = required[:, own] * (1 - 1 / np.maximum(seen.figure / allowed, 1.0))
-            figures = np.vstack([constraints.rocof(seen), seen.figure]).T
+            figures = np.vstack([constraints.rocof(seen), seen.figure, seen.lasting_sag]).T
             found["runs"].append([index[own].tolist(), figures.tolist(), float(shortfall.max())])
         asked = np.unique(np.concatenate(events))
         found["names"] = dict(zip(map(str, index[asked]), event_names(constraints.events)[asked], strict=True))

@@ -51,7 +51,8 @@ class Estimator:
         self.mws = np.where(stiff, np.inf, (survey.running * grid.machines.inertia) @ remains.T)
         self.happens: Bools = ((loss_mw != 0) @ joins > 0) & (self.mws > 0)
         self.loss_mw = loss_mw @ joins
-        self._doubtful = (reversed_link @ joins > 0) | np.isnan(survey.lowest_voltage)[:, None]
+        self.doubtful = (reversed_link @ joins > 0) | np.isnan(survey.lowest_voltage)[:, None]
+        """Where the power flow is in doubt."""
 
         low_mw, high_mw = _power_limits(plan)
         rooms = np.maximum([high_mw - survey.output_mw, survey.output_mw - low_mw], 0.0)
@@ -60,7 +61,7 @@ class Estimator:
             upward, downward = (np.minimum(grid.machines.damping * deviation_hz, rooms) * survey.running) @ remains.T
             return np.where(stiff, np.inf, np.where(self.loss_mw > 0, upward, downward))
 
-        self._reserve_mw = [reserve_mw(measure.allowed) for measure in measures]
+        self._reserve_mw = [reserve_mw(measure.allowed) for measure in (*measures, measures[0])]
         self._headroom_mw = reserve_mw(grid.f_hz / 10)
 
     def _bought(self, award: Floats) -> Floats:
@@ -72,16 +73,19 @@ class Estimator:
         return np.where(self.loss_mw > 0, self._bought(award * (direction > 0)), self._bought(award * (direction < 0)))
 
     def used(self, award: Floats) -> Floats:
-        """By period, event and measure, the part of the limit; NaN if the measure has no rough figure."""
+        """By period, event and measure, the part of the limit; NaN if the measure has no rough figure.
+
+        The lasting sag comes last. It is taken to be in proportion to the first measure.
+        """
         mws = self.mws + self._bought(award * self.study.offers.inertial)
         response_mw = self._response_mw(award)
         with np.errstate(all="ignore"):
             figures = [
                 measure.rough_figure(OneMass(self.loss_mw, mws, reserve_mw, response_mw, self.study.grid.f_hz))
                 / measure.allowed
-                for measure, reserve_mw in zip(self.measures, self._reserve_mw, strict=True)
+                for measure, reserve_mw in zip(self.measures, self._reserve_mw, strict=False)
             ]
-        return np.clip(np.stack(figures, axis=-1), FLOOR, 1 / FLOOR)
+        return np.clip(np.stack([*figures, figures[0]], axis=-1), FLOOR, 1 / FLOOR)
 
     def features(self, award: Floats, event: int, measure: int) -> Floats:
         """By period, the logarithms of what the estimate is made of, and of what it leaves out."""
@@ -90,14 +94,14 @@ class Estimator:
         columns = [*(np.abs(each[:, event]) for each in sizes), self.mws[:, event] + bought, self.survey.lowest_voltage]
         return np.asarray(np.log(np.clip(np.nan_to_num(np.column_stack(columns), nan=1.0), 1e-3, 1e12)))
 
-    def unforeseeable(self, award: Floats) -> Bools:
-        """Where the power flow is in doubt, or the reserves may run out under a limit that would notice."""
+    def exhausting(self, award: Floats) -> Bools:
+        """Where the reserves may run out, under a limit that would notice."""
         if all(measure.early for measure in self.measures):
-            return np.asarray(self._doubtful)
+            return np.zeros_like(self.happens)
         offers = self.study.offers
         lasts = np.concatenate([product.lasts(offers.terms_of(product)) for product in offers.products])
         reserves_mw = self._headroom_mw + self._response_mw(award * lasts)
-        return np.asarray(self._doubtful | (np.abs(self.loss_mw) > EXHAUSTED * reserves_mw))
+        return np.asarray(np.abs(self.loss_mw) > EXHAUSTED * reserves_mw)
 
 
 def _losses(plan: PowerFlowPlan, survey: Survey, rows: Events) -> tuple[Floats, Bools]:

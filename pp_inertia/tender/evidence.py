@@ -33,7 +33,7 @@ TELLING = 0.25
 
 
 class Evidence:
-    """Arrays are by period and event, and then by measure. Figures are parts of their limits."""
+    """Arrays are by period and event, and then by measure and sag. Figures are parts of their limits."""
 
     def __init__(self, estimator: Estimator, award: Floats) -> None:
         self.estimator = estimator
@@ -74,9 +74,10 @@ class Evidence:
                 fitted = _fitted_bound(features[side], ratio[side, event, measure])
                 bound[side, event, measure] = np.fmin(bound[side, event, measure], fitted)
         # Only the estimate of a lasting figure counts no response, and so knows what happens if none is triggered.
-        bound = np.maximum(bound, [SAFETY * measure.lasting for measure in self.estimator.measures])
+        bound = np.maximum(bound, [*(SAFETY * measure.lasting for measure in self.estimator.measures), 0.0])
         largest = self._by_sign(np.where(simulated, self.estimate, np.nan), np.fmax.reduce)
-        return np.where(self.estimate <= EXTRAPOLATION * largest, bound, np.nan)
+        foreseen = (self.estimate <= EXTRAPOLATION * largest) & ~self.estimator.doubtful[..., None]
+        return np.where(foreseen, bound, np.nan)
 
     def ratio_beside(self, other: Evidence, other_ratio: Floats) -> Floats:
         """The bound from that of other awards, by how these have compared with them where both were simulated."""
@@ -90,7 +91,7 @@ class Evidence:
     def bound(self, ratio: Floats) -> Floats:
         """The simulated figure, or else what this ratio gives; infinite if nothing is known."""
         bound = np.nan_to_num(self.estimate * ratio, nan=np.inf, posinf=np.inf)
-        bound[self.estimator.unforeseeable(self.award)] = np.inf
+        bound[self.estimator.exhausting(self.award)] = np.inf
         bound[~self.estimator.happens] = 0.0
         return np.where(self.asked[..., None], np.nan_to_num(self.used, posinf=np.inf), bound)
 

@@ -9,6 +9,7 @@ from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.replacements import Replacement, replacements
 from pp_inertia.clearing.settlement import clear, posted_row
 from pp_inertia.clearing.tabulation import owner_columns
+from pp_inertia.market.solvers.local.market import LocalMarket
 
 
 class Outcome(NamedTuple):
@@ -24,6 +25,13 @@ class Outcome(NamedTuple):
     alternatives: list[list[float]]
     """The other awards on which the payments rest, if it is not proven that they hold in every period."""
     replacements: list[Replacement]
+
+
+def rough_award(formulation: Formulation) -> list[float]:
+    """The best that a search finds on its own, without those behind the payments. It may fall short."""
+    market = formulation.market
+    assert isinstance(market, LocalMarket)
+    return list(market.rough_award().tolist())
 
 
 def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:

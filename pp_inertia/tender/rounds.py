@@ -1,20 +1,21 @@
 """A tender on simulated constraints: clear on the worst periods, check all, add those that miss, and repeat."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
-from pp_inertia.clearing.points import Point
+from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import InputError, count, listing
-from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
-from pp_inertia.tender.checker import available_in, constraints_of
+from pp_inertia.tender.checker import Checker, available_in
 from pp_inertia.tender.groups import Group
 from pp_inertia.tender.journal import Journal, key_of
-from pp_inertia.tender.outcome import Outcome, settle
+from pp_inertia.tender.outcome import Outcome, rough_award, settle
 from pp_inertia.tender.screening import Screening
 
 SIMULATED = "every event was simulated"
@@ -22,37 +23,50 @@ PARTLY = "its tightest events were simulated; the others' calibrated estimates a
 ESTIMATED = "not simulated: the calibrated estimate of every event is within the limits"
 
 
-def clear_in_rounds(
-    plan: PowerFlowPlan, screening: Screening, journal: Journal, formulated: Callable[[Sequence[Point]], Formulation]
-) -> Outcome:
-    """It ends once the awards, and every optimum behind a payment, miss no limit that the market does not know of."""
+def clear_in_rounds(checker: Checker, screening: Screening, journal: Journal, formulation: Formulation) -> Outcome:
+    """It ends once the awards, and every optimum behind a payment, miss no limit that the market does not know of.
+
+    The payments are worked out only when the awards alone have passed a first check. Each clearing starts from the
+    optima of those before it.
+    """
+    starts: list[Floats] = []
     if len(screening.rows) == 1:
         screening.held[:] = True
     elif screening.check([screening.unaided.award]):
         screening.hold_tightest()
+    else:
+        starts = [screening.unaided.award]
+
+    def cleared(question: str, answer: Callable[[Formulation], Any]) -> Any:
+        key = key_of(question, np.argwhere(screening.held))
+        if (found := journal.get(key)) is None:
+            found = answer(replace(formulation, points=_points(checker, screening), starts=starts))
+            journal.put({key: found})
+        return found
+
+    while starts:
+        starts = [np.array(cleared("awards", rough_award))]
+        if screening.check(starts, final=False):
+            break
     while True:
-        key = key_of("clearing", np.argwhere(screening.held))
-        if stored := journal.get(key):
-            outcome = Outcome(*stored)
-        else:
-            outcome = settle(formulated(_points(plan, screening)), plan.terms.payment, screening.times)
-            journal.put({key: outcome})
+        outcome = Outcome(*cleared("clearing", partial(settle, rule=checker.plan.terms.payment, times=screening.times)))
         awards = {np.array(award).tobytes(): np.array(award) for award in (outcome.award, *outcome.alternatives)}
-        if screening.check(list(awards.values())):
+        starts = list(awards.values())
+        if screening.check(starts):
             return outcome
 
 
-def _points(plan: PowerFlowPlan, screening: Screening) -> list[Group]:
+def _points(checker: Checker, screening: Screening) -> list[Group]:
     points = []
     for period in np.flatnonzero(screening.held.any(axis=1)).tolist():
         row = screening.rows[period]
         try:
-            constraints = replace(constraints_of(plan, row), only=screening.estimator.index[screening.held[period]])
+            constraints = replace(checker.model(period, row), only=screening.estimator.index[screening.held[period]])
             constraints.check_stable()
         except InputError as error:
             raise InputError(f"In period {screening.times[period]}: {error}") from error
         size = np.ones((1, constraints.criteria_count))
-        available = available_in(plan, row)
+        available = available_in(checker.plan, row)
         points.append(Group(constraints, available, periods=np.array([period]), times=screening.times, size=size))
     return points
 
@@ -62,7 +76,7 @@ def period_table(screening: Screening) -> pd.DataFrame:
     estimator, awards = screening.estimator, screening.awards
     after, before = screening.bounds()
     rocof_limit = screening.measures[0].allowed
-    used = after[..., 1:].max(axis=2)
+    used = after[..., 1:-1].max(axis=2)
     simulated = (~np.isnan(awards.used[..., 1])).sum(axis=1)
     whole = (awards.asked | ~estimator.happens).all(axis=1)
     tightest = pd.Series(estimator.index[used.argmax(axis=1)]).where(used.any(axis=1))

@@ -1,8 +1,9 @@
 """run_tender: one set of contracts that meets the requirement in every period."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import replace
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.coverage import coverage
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, Formulation
-from pp_inertia.clearing.points import Point
 from pp_inertia.clearing.replacements import replacement_table
 from pp_inertia.common.checks import positive
 from pp_inertia.common.identity import IDENTITY
@@ -29,7 +29,7 @@ from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
 from pp_inertia.results.record import Terms
-from pp_inertia.schedule.executors import check_executor, results
+from pp_inertia.schedule.executors import Executor, check_executor
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import Plan
@@ -46,7 +46,6 @@ from pp_inertia.tender.screening import Run, Screening
 
 WORKER_START_S = 5.0
 """About how long a worker takes to import pandapower and to load the compiled kernels."""
-Formulate = Callable[[Sequence[Point]], Formulation]
 
 
 @takes_model_options
@@ -131,18 +130,17 @@ def run_tender(
     if any(table is not None for table in tables.values()):
         inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
     plan = plan_of(net, terms, inputs)
-
-    def formulated(points: Sequence[Point]) -> Formulation:
-        return Formulation(plan.study, requirement, points, terms.shortfall_price or np.inf, seconds, plans)
+    formulation = Formulation(plan.study, requirement, [], terms.shortfall_price or np.inf, seconds, plans)
 
     with single_threaded_blas():
         if isinstance(plan, PowerFlowPlan) and plan.study.full:
             digests = input_digests(plan, inputs) | {"candidates": key_of(repr(plans)), "version": IDENTITY}
             journal = Journal(None if folder is None else Path(folder), digests, net_fingerprints(net, plan))
-            run = partial(results, Checker(plan), workers=workers, scheduler=scheduler, start_s=WORKER_START_S)
-            outcome, periods, remarks = _simulated(plan, inputs, formulated, run, journal)
+            checker = Checker(plan, len(inputs.index))
+            with closing(Executor(checker, workers, scheduler, WORKER_START_S)) as executor:
+                outcome, periods, remarks = _simulated(checker, inputs, formulation, executor.results, journal)
         else:
-            outcome, periods, remarks = _concave(plan, inputs, formulated)
+            outcome, periods, remarks = _concave(plan, inputs, formulation)
             if folder is not None:
                 remarks.append("The folder is not used, since only a GridCode has simulations to keep.")
 
@@ -168,23 +166,23 @@ def run_tender(
     )
 
 
-def _concave(plan: Plan, inputs: Inputs, formulated: Formulate) -> tuple[Outcome, pd.DataFrame, list[str]]:
+def _concave(plan: Plan, inputs: Inputs, formulation: Formulation) -> tuple[Outcome, pd.DataFrame, list[str]]:
     """All periods are in the market at once. Also gives their table and their notes."""
     groups = groups_of(plan, inputs)
-    outcome = settle(formulated(groups), plan.terms.payment, inputs.index)
+    outcome = settle(replace(formulation, points=groups), plan.terms.payment, inputs.index)
     periods = pd.concat([group.figures(np.array(outcome.award)) for group in groups]).sort_index()
     notes = (note for group in groups for note in plan.notes_of(group.constraints.study))
     return outcome, periods, list({without_sizes(note): note for note in notes}.values())
 
 
 def _simulated(
-    plan: PowerFlowPlan, inputs: Inputs, formulated: Formulate, run: Run, journal: Journal
+    checker: Checker, inputs: Inputs, formulation: Formulation, run: Run, journal: Journal
 ) -> tuple[Outcome, pd.DataFrame, list[str]]:
     """Equal periods are checked once."""
     distinct, twin = np.unique(first_twins(inputs, np.arange(len(inputs.index))), return_inverse=True)
     rows = [{kind: series.values[period] for kind, series in inputs.series.items()} for period in distinct.tolist()]
-    screening = Screening(plan, rows, inputs.index[distinct], run, journal)
-    outcome = clear_in_rounds(plan, screening, journal, formulated)
+    screening = Screening(checker.plan, rows, inputs.index[distinct], run, journal)
+    outcome = clear_in_rounds(checker, screening, journal, formulation)
     drivers = [(int(distinct[period]), constraint, price) for period, constraint, price in outcome.drivers]
     notes = period_notes(screening, pd.Series(inputs.index).groupby(twin).agg(list).__getitem__)
     return outcome._replace(drivers=drivers), period_table(screening).iloc[twin], notes

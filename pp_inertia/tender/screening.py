@@ -35,6 +35,8 @@ LOW_VOLTAGES = 4
 """The sample also has so many periods of the lowest voltage."""
 NEW_PERIODS, NEAR = 4, 0.85
 """A check adds at most so many periods to the market, with the events that use this part of a limit there."""
+FAILED, SUDDEN = 1e6, 10.0
+"""They rank misses: failures come first, and of those the sudden ones by their size, then the others by their sag."""
 JOBS_A_BATCH = 8
 """At most. More make fewer files, and lose more to an interruption."""
 
@@ -66,20 +68,30 @@ class Screening:
         self.awards = self.unaided
         self._earlier: tuple[Evidence, Floats] | None = None
         """The awards of the check before, and the bound on their ratio."""
+        self._surveyed = False
+        """Whether a check has gone on past its misses. That finds the worst hours of a grid that fails."""
 
-    def check(self, awards: list[Floats]) -> bool:
-        """The market's awards come first. If any misses a limit by more than the market knows, `held` grows."""
+    def check(self, awards: list[Floats], *, final: bool = True) -> bool:
+        """The market's awards come first. If any misses a limit by more than the market knows, `held` grows.
+
+        Unless it is `final`, the check only looks for such misses. Where the grid holds, the first waves will do.
+        """
         if self.awards.asked.any() and not np.array_equal(awards[0], self.awards.award):
             self._earlier = self.awards, self._ratio()
             self.awards = Evidence(self.estimator, awards[0])
+        surveying = self._sees_failures and awards[0].any() and not self._surveyed
+        self._surveyed |= surveying
         others = [Evidence(self.estimator, award) for award in awards[1:]]
         everyone = [self.awards, *others]
         self._simulate(dict.fromkeys(everyone, self.held))
         for wave in count():
-            wanted, urgency = self._wanted(others if wave else [])
+            wanted, urgency = self._wanted(others if wave else [], final)
             finished = wave > 0 and not urgency.any()
-            if (finished or wave >= len(FIRST_WAVES)) and self._hold_misses(everyone):
+            may_end = finished or (wave >= len(FIRST_WAVES) and not surveying)
+            if may_end and self._hold_misses(everyone):
                 return False
+            if may_end and not (final or self._sees_failures):
+                return True
             if finished and not self._sample(others):
                 return True
             last = len(FIRST_WAVES) - 1
@@ -90,9 +102,14 @@ class Screening:
             self._simulate({each: pairs & chosen[:, None] for each, pairs in wanted.items()})
         raise AssertionError
 
+    @property
+    def _sees_failures(self) -> bool:
+        """Whether the grid fails after an event with nothing bought. The first waves then foresee little."""
+        return bool(np.isinf(self.unaided.used).any())
+
     def hold_tightest(self) -> None:
         """For a market that needs nothing: the event that uses most of a limit with nothing bought."""
-        used = np.nan_to_num(self.unaided.used[..., 1:], nan=-1.0).max(axis=2)
+        used = np.nan_to_num(self.unaided.used[..., 1:-1], nan=-1.0).max(axis=2)
         self.held[np.unravel_index(used.argmax(), used.shape)] = True
 
     def _ratio(self) -> Floats:
@@ -115,9 +132,10 @@ class Screening:
 
     def _known_miss(self, evidence: Evidence) -> Floats:
         """By event and limit, the use that the market knows of, and at least the whole limit."""
-        return np.asarray(np.fmax.reduce(np.where(self.held[..., None], evidence.used, np.nan), initial=1.0)[:, 1:])
+        known = np.fmax.reduce(np.where(self.held[..., None], evidence.used, np.nan), initial=1.0)[:, 1:]
+        return np.where(np.isinf(known).any(axis=1, keepdims=True), np.inf, known)
 
-    def _wanted(self, others: list[Evidence]) -> tuple[dict[Evidence, Bools], Floats]:
+    def _wanted(self, others: list[Evidence], final: bool) -> tuple[dict[Evidence, Bools], Floats]:
         """What is yet to be simulated, and how urgent each period is. The awards go wherever others do."""
         ratio = self._ratio()
         wanted = {}
@@ -125,7 +143,7 @@ class Screening:
         for evidence in (self.awards, *others):
             own = evidence is self.awards
             bound = evidence.bound(ratio if own else evidence.ratio_beside(self.awards, ratio))[..., 1:]
-            threshold = 1.0 if own else self._known_miss(evidence)
+            threshold = 1.0 if own and final else self._known_miss(evidence)
             wanted[evidence] = (bound > threshold).any(axis=2) & ~evidence.asked
             rough = np.nan_to_num(evidence.estimate[..., 1:], nan=1.0)
             guess = np.where(np.isinf(bound), 2 * rough, bound).max(axis=2)
@@ -139,10 +157,9 @@ class Screening:
         misses: list[tuple[float, int]] = []
         for evidence in everyone:
             own = evidence.used[..., 1:]
-            # Of several failures, the largest event comes first.
-            used[evidence] = np.where(
-                np.isinf(own), 1e6 + np.abs(self.estimator.loss_mw)[..., None], np.nan_to_num(own)
-            )
+            sag = own[..., -1:]
+            depth = np.where(sag > 1, sag, SUDDEN + np.abs(self.estimator.loss_mw)[..., None])
+            used[evidence] = np.where(np.isinf(own), FAILED + depth, np.nan_to_num(own))
             missed = np.fmax.reduce(own, initial=0.0) > self._known_miss(evidence) * (1 + 1e-9)
             misses += zip(used[evidence].max(axis=0)[missed], used[evidence].argmax(axis=0)[missed], strict=True)
         if not misses:
@@ -227,7 +244,7 @@ class Screening:
     def _enter(self, job: Job, asking: list[Evidence], found: dict[str, Any]) -> None:
         self.notes[job.period] = found["notes"]
         self.event_names |= {int(index): name for index, name in found["names"].items()}
-        allowed = np.array([measure.allowed for measure in self.measures])
+        allowed = np.append([measure.allowed for measure in self.measures], 1.0)
         position = pd.Index(self.estimator.index)
         for evidence, run in zip(asking, found["runs"], strict=False):
             if run:

@@ -3,6 +3,7 @@
 import copy
 import os
 import signal
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -169,12 +170,12 @@ def test_local_workers_give_the_same_even_if_one_is_killed(windy, day, serial, t
 
 
 def test_by_default_a_long_run_moves_to_workers(windy, day, serial, monkeypatch):
-    started, local = [], executors._on_local_cores
+    started, local = [], executors.Executor._on_local_cores
     monkeypatch.setattr(executors, "WORTH_WORKERS_S", -1.0)
     monkeypatch.setattr(executors, "TRIAL_S", 0.0)
     monkeypatch.setattr(executors, "cores", lambda: 2)
     monkeypatch.setattr(
-        executors, "_on_local_cores", lambda *a: (started.append(batch) or batch for batch in local(*a))
+        executors.Executor, "_on_local_cores", lambda *a: (started.append(batch) or batch for batch in local(*a))
     )
     assert_same(ppi.run_schedule(windy, LIMIT, **day), serial)
     assert len(started) == 23
@@ -292,3 +293,9 @@ def test_the_market_as_the_run_function_of_run_timeseries(windy):
         expected.to_numpy(), abs=1e-4
     )
     assert writer.output["Parameters"]["powerflow_failed"].tolist() == [False, True, False]
+
+
+def test_an_executor_keeps_its_workers_from_one_run_to_the_next():
+    with closing(executors.Executor(lambda batch: [os.getpid()], 2, None)) as executor:
+        first, second = ({found[0] for found in executor.results(iter([[0]]), 1)} for _ in range(2))
+    assert first == second != {os.getpid()}

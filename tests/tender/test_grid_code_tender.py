@@ -186,7 +186,7 @@ def test_an_interrupted_tender_resumes_without_repeating_its_work(net, many, tmp
         run()
     resumed = run()
     assert len(done) == len(set(done)) > 8
-    monkeypatch.setattr(rounds, "settle", None)
+    monkeypatch.setattr(rounds, "_points", None)
     monkeypatch.setattr(Checker, "_check", None)
     for name, table in run().tables().items():
         pd.testing.assert_frame_equal(table, resumed.tables()[name])

@@ -1,0 +1,91 @@
+"""Voltages that sag for too long: the verdict, the cheapest cure, and the hours of a tender that need it."""
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from nets import assumes
+from scipy.optimize import brentq
+
+import pp_inertia as ppi
+from pp_inertia.dynamics.sag import collapsing_step, lasting_sag
+from pp_inertia.tender import screening
+
+pytestmark = assumes
+LOOSE = ppi.GridCode(99, zip_percent=(0, 100, 0))
+
+
+def weak_end(km=220):
+    """A load of 450 MW at the end of a long line, where a small machine holds the voltage and may trip."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 220)
+    pp.create_line_from_parameters(net, 0, 1, km * 0.8, 0, 0.3, 0, 3)
+    pp.create_line_from_parameters(net, 1, 2, km * 0.2, 0, 0.3, 0, 3)
+    machine = {"h_s": 5.0, "droop_percent": 5.0, "xds_pu": 0.3}
+    pp.create_gen(net, 0, 400, slack=True, sn_mva=5000, max_p_mw=5000, **machine)
+    pp.create_gen(net, 2, 20, sn_mva=300, name="support", **machine)
+    pp.create_load(net, 2, 450, 60, name="town")
+    ppi.create_event(net, et="gen", element=1)
+    return net
+
+
+def test_the_lasting_sag_is_the_mean_of_the_worst_second():
+    lengths = np.array([0.5, 0.5, 0.25, 0.5, 2.0])
+    sag = np.array([0.2, 1.2, 1.6, 0.4, 0.9])
+    level, weights = lasting_sag(lengths, sag)
+    assert level == pytest.approx(0.25 * 1.6 + 0.5 * 1.2 + 0.25 * 0.9)
+    assert weights.tolist() == [0, 0.5, 0.25, 0, 0.25]
+    assert collapsing_step(lengths, sag) == 2
+    assert collapsing_step(lengths, np.array([0.2, 0.3, 1.6, 0.4, 0.7])) is None
+
+
+def least_cure(net, bus):
+    return brentq(lambda mws: ppi.verify(net, LOOSE, allocation={bus: mws}).met - 0.5, 0, 20_000, rtol=1e-5)
+
+
+def test_a_sag_is_cured_at_the_least_cost_and_paid_what_the_other_site_would_cost():
+    net = weak_end()
+    check = ppi.verify(net, LOOSE)
+    assert check.events.note[0].startswith("the voltage collapses at bus 2 after")
+    near, far = least_cure(net, 2), least_cure(net, 1)
+    ppi.create_offers(net, [2, 1], 20_000, [1.0, 1.5], owner=["near", "far"])
+    ppi.run_market(net, LOOSE)
+    assert net.res_inertia_run.proven[0]
+    assert net.res_inertia_offer.inertia_mws.tolist() == pytest.approx([near, 0], rel=1e-3)
+    assert net.res_inertia_owner.payment["near"] == pytest.approx(1.5 * far, rel=2e-3)
+    assert net.res_bus_inertia.price_per_mws[2] == pytest.approx(1.0, rel=1e-2)
+
+
+def test_a_tender_finds_the_hour_that_collapses_though_its_event_is_the_smallest(monkeypatch):
+    for name, value in {"FEWEST_SAMPLED": 2, "MOST_SAMPLED": 2, "EXHAUSTIVE": 0, "FIRST_WAVES": (2, 2)}.items():
+        monkeypatch.setattr(screening, name, value)
+    monkeypatch.setattr(screening, "LOW_VOLTAGES", 0)
+    net = weak_end()
+    ppi.create_offers(net, [2, 1], 20_000, [1.0, 1.5])
+    hours = pd.DataFrame({"town": np.linspace(330, 400, 12), "support": np.linspace(30, 90, 12)})
+    hours.loc[5] = 450, 20
+    tender = ppi.run_tender(net, LOOSE, p_mw=hours, payment="pay_as_bid", workers=1)
+    assert set(tender.drivers.time) == {5}
+    tender.add_to(net)
+    assert ppi.verify(net, LOOSE).met
+
+
+def test_machines_at_one_bus_share_reactive_power_that_would_overload_the_gen():
+    def plant():
+        net = weak_end(km=60)
+        net.gen.loc[1, ["sn_mva", "vm_pu", "p_mw"]] = 30, 0.9, 10
+        pp.create_sgen(net, 2, 100, sn_mva=570, h_s=5.0, droop_percent=5.0, xds_pu=0.3)
+        net.inertia_event["in_service"] = False
+        ppi.create_event(net, 2, 20)
+        return net
+
+    converted = plant()
+    pp.runpp(converted, numba=False)
+    total_mvar = converted.res_gen.q_mvar[1]
+    assert total_mvar < -100
+    by_hand = plant()
+    by_hand.sgen["q_mvar"] = 0.95 * total_mvar
+    shared, expected = ppi.verify(converted, LOOSE), ppi.verify(by_hand, LOOSE)
+    assert any("share theirs by rating" in note for note in shared.notes)
+    assert not any("share theirs by rating" in note for note in expected.notes)
+    assert shared.events.rocof_hz_per_s.tolist() == pytest.approx(expected.events.rocof_hz_per_s.tolist(), rel=1e-6)

@@ -41,6 +41,7 @@ FLAT = (
     "The flat network holds every voltage and has no losses. "
     "Against a nonlinear simulation it put the worst RoCoF between 0.7 and 1.4 times the true one."
 )
+FLAT_LOADS = "zip_percent has no effect, since the flat network holds every voltage."
 OTHER_LOADS: dict[Zip, str] = {
     (0, 0, 100): "constant power",
     (0, 100, 0): "constant current",
@@ -269,6 +270,6 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
     )
     notes += reader.notes()
     if options.zip_percent and not flow:
-        notes.append("zip_percent has no effect, since the flat network holds every voltage.")
+        notes.append(FLAT_LOADS)
     others = partial(voltage_dependent, net, flow) if flow else None
     return FullModel(model, network, unit_blocks, contracts.standing(model), block_of_unit, q_mvar, notes, others)

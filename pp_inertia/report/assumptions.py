@@ -25,7 +25,7 @@ LINEARISATIONS = {
 
 
 def notes_block(notes: list[str]) -> Text:
-    return Text(notes, "flags") if notes else Text(["All unit data were given; none were assumed."])
+    return Text(notes, "flags") if notes else Text(["The rating, inertia and droop of every unit come from your data."])
 
 
 def run_assumptions(notes: list[str], run: pd.Series, further: Sequence[str] = ()) -> Section:
@@ -55,7 +55,7 @@ def _model_lines(run: pd.Series) -> list[str]:
         shortfall = f"{shortfall_rule(price)} That penalty is in no figure above."
     model = [MODELS[run["model"]], LINEARISATIONS[run["linearise"]]]
     if run.get("optimality") == "local":
-        model = ["Every event is simulated in the full dynamic model, with machines, governors and exciters."]
+        model = ["Events are simulated in the full dynamic model, with machines, governors and exciters."]
     return [
         *model,
         f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",

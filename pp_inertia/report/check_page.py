@@ -2,10 +2,12 @@
 
 from functools import partial
 
+import numpy as np
+
 from pp_inertia.analysis.check import Check
 from pp_inertia.errors import count
 from pp_inertia.report.assumptions import notes_block
-from pp_inertia.report.blocks import Page, Picture, Section, Table, Text, page_title
+from pp_inertia.report.blocks import Page, Picture, Section, Table, Text, page_title, with_content
 from pp_inertia.report.check_plot import plot_check
 from pp_inertia.report.limits import limits_section
 from pp_inertia.report.map import plot_map
@@ -17,12 +19,13 @@ def check_page(check: Check) -> Page:
     map_lead = Text(["Each bus shows the worst of all events. Dark buses are the weak ones."])
     sections = [
         limits_section(check),
-        Section("Map", [map_lead, rocof_map(check)]),
+        Section("Map", [map_lead, rocof_map(check)]) if np.isfinite(check.buses["rocof_hz_per_s"]).any() else None,
         Section("Events", [events_table(check)]),
         Section("Data and assumptions", [notes_block(check.notes), Text(check._basis, "list")]),
     ]
     verdict = f"The grid code is {'met' if check.met else 'not met'}"
-    return Page(page_title("Grid code check", check._net), verdict, check.met, str(check).split("\n"), sections)
+    title = page_title("Grid code check", check._net)
+    return Page(title, verdict, check.met, str(check).split("\n"), with_content(sections))
 
 
 def worst_event_plot(check: Check) -> Picture:

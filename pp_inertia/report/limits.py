@@ -34,7 +34,8 @@ def limits_table(check: Check, limits: pd.DataFrame) -> Table:
         "price",
     ]
     shown = limits.rename(titles).assign(room=100 * limits["room"].to_numpy())
-    return table(shown, "Limits are with the margin" if check.code.margin else "The limits", columns)
+    limit = "Each limit, less the margin," if check.code.margin else "Each limit"
+    return table(shown, f"{limit} and the worst event for it", columns)
 
 
 def limits_section(check: Check, limits: pd.DataFrame | None = None) -> Section:

@@ -11,6 +11,7 @@ from pp_inertia.errors import InputError, listing
 from pp_inertia.files.sheets.periods import HOUR, Clock, Timing, minutes
 from pp_inertia.files.sheets.times import parse_times, skipped_by_clocks
 
+ONE_HOUR = "The times do not tell how long a period is, so one hour is assumed. Set period (--period)."
 FIRST_YEAR = 1678
 LAST_YEAR = 2261
 """With FIRST_YEAR, what timestamps in nanoseconds can hold."""
@@ -143,7 +144,7 @@ def _equal_hours(index: pd.Index, length: pd.Timedelta | None, notes: list[str])
         if len(gaps):
             raise InputError(f"There is a gap after period {index[gaps[0]]}. Add the missing rows.")
     if length is None:
-        notes.append("The times do not tell how long a period is, so one hour is assumed. Set period (--period).")
+        notes.append(ONE_HOUR)
         length = HOUR
     return np.full(len(index), length / HOUR)
 

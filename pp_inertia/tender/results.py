@@ -92,7 +92,7 @@ class Tender:
         )
         if len(self.drivers):
             drivers = (f"{row.constraint} in period {row.time}" for row in self.drivers.itertuples())
-            purchase += f" What drives this is {listing(drivers, 3)}."
+            purchase += f" The purchase is set by {listing(drivers, 3)}."
         if self.run["optimality"] == "local":
             purchase += f" {LOCAL}"
         posted = posted_price(self.posted)
@@ -104,17 +104,31 @@ class Tender:
 
     def _verdict(self) -> str:
         periods, requirement = self.periods, self.requirement
-        before, after = (worst(periods[column].max(), requirement) for column in ("worst_case_before", "worst_case"))
+        short = periods.index[periods["shortfall_mws"] > 0]
         sentences = [
             f"Requirement: {requirement}, in {count(len(periods), 'period')}.",
-            "It is met." if self.met else f"It is not met in {(periods['shortfall_mws'] > 0).sum():,}.",
+            "It is met." if self.met else f"It is not met in {count(len(short), 'period')} ({listing(short, 3)}).",
             self._grounds(),
-            f"The worst case goes from {before} to {after}.",
+            self._worst_case(),
             requirement.words.proof,
         ]
         if not self.run["proven"]:
             sentences.append("A search was cut short, so the result is not proven.")
         return " ".join(filter(None, sentences))
+
+    def _worst_case(self) -> str:
+        """A simulated event after which the grid fails has no figure."""
+        periods = self.periods
+        before, after = (periods[column].max() for column in ("worst_case_before", "worst_case"))
+        if "ground" not in periods or np.isfinite([before, after]).all():
+            return f"The worst case goes from {worst(before, self.requirement)} to {worst(after, self.requirement)}."
+        if np.isfinite(after):
+            return f"With nothing bought the grid fails. The worst case is now {worst(after, self.requirement)}."
+        events = periods.loc[np.isinf(periods["worst_case"]), "worst_event"]
+        return (
+            f"In {count(len(events), 'period')} the voltage collapses or the machines lose stability, even with the "
+            f"awards: after {listing(map(repr, events.unique()), 3)}."
+        )
 
     def _grounds(self) -> str:
         """How far the periods were simulated, if not wholly."""

@@ -29,6 +29,7 @@ from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
 from pp_inertia.results.record import Terms
+from pp_inertia.schedule.calendar import ONE_HOUR
 from pp_inertia.schedule.executors import Executor, check_executor
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
@@ -147,7 +148,8 @@ def run_tender(
     periods = periods.set_axis(inputs.index).rename_axis("time")
     offers = plan.study.offers
     drivers = _drivers(outcome, inputs.index)
-    notes = [*plan.study.notes, *inputs.notes, *remarks, *outcome.notes]
+    of_inputs = [note for note in inputs.notes if note != ONE_HOUR]  # A tender does not weigh its periods.
+    notes = [*plan.study.notes, *of_inputs, *remarks, *outcome.notes]
     warn(notes)
     return Tender(
         requirement=requirement,

@@ -68,8 +68,6 @@ class Screening:
         self.awards = self.unaided
         self._earlier: tuple[Evidence, Floats] | None = None
         """The awards of the check before, and the bound on their ratio."""
-        self._surveyed = False
-        """Whether a check has gone on past its misses. That finds the worst hours of a grid that fails."""
 
     def check(self, awards: list[Floats], *, final: bool = True) -> bool:
         """The market's awards come first. If any misses a limit by more than the market knows, `held` grows.
@@ -79,15 +77,15 @@ class Screening:
         if self.awards.asked.any() and not np.array_equal(awards[0], self.awards.award):
             self._earlier = self.awards, self._ratio()
             self.awards = Evidence(self.estimator, awards[0])
-        surveying = self._sees_failures and awards[0].any() and not self._surveyed
-        self._surveyed |= surveying
+        if self._sees_failures and self._earlier and self._earlier[0] is self.unaided:
+            self._sample([])  # This finds the worst periods at once, where the first waves would only find bad ones.
         others = [Evidence(self.estimator, award) for award in awards[1:]]
         everyone = [self.awards, *others]
         self._simulate(dict.fromkeys(everyone, self.held))
         for wave in count():
             wanted, urgency = self._wanted(others if wave else [], final)
             finished = wave > 0 and not urgency.any()
-            may_end = finished or (wave >= len(FIRST_WAVES) and not surveying)
+            may_end = finished or wave >= len(FIRST_WAVES)
             if may_end and self._hold_misses(everyone):
                 return False
             if may_end and not (final or self._sees_failures):
@@ -104,7 +102,7 @@ class Screening:
 
     @property
     def _sees_failures(self) -> bool:
-        """Whether the grid fails after an event with nothing bought. The first waves then foresee little."""
+        """Whether the grid fails after an event with nothing bought. No estimate foresees all of that."""
         return bool(np.isinf(self.unaided.used).any())
 
     def hold_tightest(self) -> None:
@@ -190,6 +188,8 @@ class Screening:
             wanted[self.unaided] = sampled & (largest | (happens.sum() <= EXHAUSTIVE))
         if happens.sum() <= EXHAUSTIVE:
             wanted |= dict.fromkeys([self.awards, *others], np.ones_like(happens))
+        if self._sees_failures:  # A grid may fail without warning.
+            wanted[self.awards] = np.ones_like(happens)
         return self._simulate(wanted)
 
     @cached_property

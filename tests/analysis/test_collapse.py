@@ -66,8 +66,17 @@ def test_a_tender_finds_the_hour_that_collapses_though_its_event_is_the_smallest
     hours.loc[5] = 450, 20
     tender = ppi.run_tender(net, LOOSE, p_mw=hours, payment="pay_as_bid", workers=1)
     assert set(tender.drivers.time) == {5}
+    assert (tender.periods.ground == "every event was simulated").all()
     tender.add_to(net)
     assert ppi.verify(net, LOOSE).met
+
+
+def test_a_tender_says_where_the_grid_still_fails():
+    net = weak_end()
+    ppi.create_offer(net, 2, 5, 1.0)
+    tender = ppi.run_tender(net, LOOSE, p_mw=pd.DataFrame({"town": [400, 470]}), shortfall_price_per_mws=10)
+    assert "It is not met in 1 period (1). In 1 period the voltage collapses" in str(tender)
+    assert not [note for note in tender.notes if "flat network" in note or "one hour" in note]
 
 
 def test_machines_at_one_bus_share_reactive_power_that_would_overload_the_gen():

@@ -17,8 +17,11 @@ from click.testing import CliRunner
 
 import pp_inertia as ppi
 from pp_inertia.cli.main import main
+from pp_inertia.requirements.base import Requirement
 
 CASES = Path(__file__).parents[2] / "grids"
+INTERNAL = {"constraints", "measures", "products"}
+"""Attributes of a requirement that no release has promised."""
 EFFORT = "--pi-tot 9 --limit 0.29"
 CODE = "--rocof 0.4 --window 0.5 --nadir 49.5"
 RING = "ring.raw --dyr ring.dyr --events events.csv"
@@ -53,6 +56,8 @@ COMMANDS = [
     f"clear {RING} --floor 15000 --offers plants.csv --json --export floor.xlsx",
     f"tender {RING} --rocof 0.35 --scope system --offers plants.csv --p-mw dispatch.csv --json -o contracted.json "
     "--export tender.xlsx --report tender.html",
+    f"tender {RING} {CODE} --offers offers.csv --response response.csv --json --psse awarded --export contracts.xlsx",
+    "export-psse code.json --raw ring.raw --dyr ring.dyr -o exported",
 ]
 
 
@@ -87,6 +92,8 @@ def shape(subject, value):
         yield subject, signature(value)
     elif type(value).__module__.startswith("pp_inertia"):
         names = [name for name in dir(value) if not name.startswith("_")]
+        if isinstance(value, Requirement):
+            names = [name for name in names if name not in INTERNAL]
         yield (
             subject,
             [f".{name}" for name in names] + [f"item {at}" for at in enumerate(getattr(value, "_fields", ()))],
@@ -175,6 +182,11 @@ def grid_code_values():
     yield from shape("verify().tables()", check.tables())
     dispatch = pd.DataFrame({"gen 0": [300.0]})
     yield from shape("run_schedule(GridCode)", ppi.run_schedule(net, code, p_mw=dispatch))
+    tender = ppi.run_tender(net, code)
+    yield from shape("run_tender(GridCode)", tender)
+    yield from shape("export_psse()", ppi.export_psse(net, "psse", raw=CASES / "ring.raw", dyr=CASES / "ring.dyr"))
+    tender.add_to(net)
+    yield "net.sgen after add_to", [column for column in net.sgen if column not in ring()[0].sgen]
 
 
 def whole_plant_values():

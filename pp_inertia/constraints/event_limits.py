@@ -1,196 +1,228 @@
-"""Limits on the measures of simulated events, as a local market asks for them."""
+"""The tangent planes of simulated limits: of the peaks of each figure, and of the edges at which the grid fails."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.common.lazy import cached_property
-from pp_inertia.constraints.tangents import Tangents
-from pp_inertia.dynamics.measures import Measure
-from pp_inertia.dynamics.simulator import Measured, Simulator
-from pp_inertia.dynamics.system import Disturbances
-from pp_inertia.dynamics.timeline import DURATION_S, Timeline
-from pp_inertia.dynamics.trajectory import Fate, Trajectory
-from pp_inertia.market.simulated import Evaluation, Query, Scan
+from pp_inertia.constraints.event_checks import EventChecks
+from pp_inertia.constraints.stability import NEAR_COLLAPSE, edge_between, last_to_hold, runs_away, sag_plane
+from pp_inertia.dynamics.simulator import Functional
+from pp_inertia.dynamics.timeline import Timeline
+from pp_inertia.dynamics.trajectory import CENTRE, SAG, Trajectory
+from pp_inertia.market.simulated import Cuts, Evaluation, Query
 
-LEAST_USE = 1e-3
-"""A figure counts as at least this part of its limit, which keeps its inertia finite."""
-LADDER = 1.6 ** np.arange(-4.0, 4.0)
-"""The sizes of a scan, in multiples of what is lacking. A finer ladder finds narrower valleys, and takes longer."""
-PROBE = 4
-"""The rung of the ladder at which every site is tried."""
-WITHIN_REACH = 0.05
-"""A site that moves the inertia by less than this part of what is lacking is scanned no further."""
+INSTANTS = 1 << 20
+"""More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
+LASTING_SAG, SOUGHT_EDGE = SAG * INSTANTS, SAG * INSTANTS + 1
+"""The numbers of the planes that tell where the grid fails."""
+SUMMITS, NEAR_WORST = 3, 0.9
+"""So many peaks of a figure get a plane, if they reach this part of it. More save steps, and make each slower."""
+FADED = 0.7
+"""Below this part of its figure, a tracked peak gets no plane. That of a low one is steep, and bars the way."""
+NEAR_LIMIT = 0.85
+"""An event that may fail is simulated in every step of a search. Below this part of a limit, it gets no plane."""
 
 
-Memo = dict[Hashable, Any]
-"""Results of one model by what was asked. It holds arrays and tuples alone, so that any program can unpickle it."""
+class _Peak(NamedTuple):
+    constraint: int
+    number: int
+    figure: float
+    place: int
+    weights: Floats | None
+    """By step. None if it gets no gradient."""
+
+
+class _Run(NamedTuple):
+    query: int
+    event: int
+    timeline: Timeline
+    peaks: list[_Peak]
+
+    @property
+    def steps(self) -> int:
+        """That its gradients take."""
+        weighted = [np.flatnonzero(peak.weights) for peak in self.peaks if peak.weights is not None]
+        return int(max((steps.max(initial=0) + 1 for steps in weighted), default=0))
+
+
+class EventLimits(EventChecks):
+    """All that a local market asks of simulated constraints."""
+
+    def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
+        return _Tangents(self, queries).evaluations()
 
 
 @dataclass(frozen=True, eq=False)
-class EventLimits:
-    """One constraint for each event and measure. `per_mws` is about how much at each site acts like a MW·s."""
+class _Tangents:
+    limits: EventChecks
+    queries: Sequence[Query]
 
-    simulator: Simulator
-    disturbances: Disturbances
-    measures: Sequence[Measure]
-    window_s: float
-    per_mws: Floats
-    memo: Memo
-    late: set[int] = field(default_factory=set)
-    """The constraints of early measures that a check has found to be missed later on."""
+    def evaluations(self) -> list[Evaluation]:
+        runs = self._runs()
+        gradients = self._gradients(runs)
+        own: list[list[tuple[_Peak, Floats]]] = [[] for _ in self.queries]
+        for run, of_peaks in zip(runs, gradients, strict=True):
+            own[run.query] += zip(run.peaks, of_peaks, strict=True)
+        return [self._evaluation(query, found) for query, found in zip(self.queries, own, strict=True)]
 
-    @property
-    def sites(self) -> int:
-        return len(self.simulator.system.amount)
+    def _amount(self, queries: Sequence[int]) -> Floats:
+        return np.array([self.queries[at].placed for at in queries]).T
 
-    @cached_property
-    def event(self) -> Ints:
-        """Each constraint's."""
-        return np.repeat(np.arange(len(self.disturbances)), len(self.measures))
+    def _runs(self) -> list[_Run]:
+        limits = self.limits
+        simulator = limits.simulator
+        alike: dict[tuple[Timeline, int], list[tuple[int, int]]] = {}
+        for at, query in enumerate(self.queries):
+            events = limits.event[query.constraints]
+            for event in np.unique(events).tolist():
+                timeline = simulator.lengthened(limits.timeline(query.constraints[events == event]), query.placed)
+                alike.setdefault((timeline, limits.disturbances.network[event]), []).append((at, event))
 
-    @cached_property
-    def measure(self) -> Ints:
-        """Each constraint's, as a position in `measures`."""
-        return np.tile(np.arange(len(self.measures)), len(self.disturbances))
+        def work(kind: tuple[Timeline, int], batch: Ints) -> list[_Run]:
+            queries, events = np.array(alike[kind])[batch].T
+            trajectories = simulator.follow(limits.disturbances.take(events), self._amount(queries), kind[0])
+            return [
+                _Run(at, event, trajectory.timeline, self._peaks(trajectory, self.queries[at], event))
+                for at, event, trajectory in zip(queries.tolist(), events.tolist(), trajectories, strict=True)
+            ]
 
-    @cached_property
-    def allowed(self) -> Floats:
-        return np.array([measure.allowed for measure in self.measures])[self.measure]
+        return [run for kind in alike for run in simulator.in_batches(len(alike[kind]), partial(work, kind))]
 
-    @cached_property
-    def required(self) -> Floats:
-        loss_mw = self.disturbances.size_mw
-        f_hz = self.simulator.f_hz
-        return np.array([measure.required_mws(loss_mw, f_hz) for measure in self.measures])[self.measure, self.event]
+    def _gradients(self, runs: list[_Run]) -> list[Floats]:
+        """For each run, by peak and site. Runs of like length share a batch."""
+        limits = self.limits
+        gradients: list[Floats] = [np.zeros((len(run.peaks), limits.sites)) for run in runs]
+        steps = np.array([run.steps for run in runs], int)
+        network = limits.disturbances.network[[run.event for run in runs]]
 
-    def used(self, seen: Measured) -> Floats:
-        """The part of each constraint's limit that is used."""
-        return seen.figure[self.measure, self.event] / self.allowed
+        def fill(numbers: Ints, batch: Ints) -> list[None]:
+            own = [runs[at] for at in numbers[batch]]
+            functionals, rows = [], []
+            for lane, (at, run) in enumerate(zip(numbers[batch], own, strict=True)):
+                for row, peak in zip(gradients[at], run.peaks, strict=True):
+                    if peak.weights is not None:
+                        functionals.append(Functional(lane, peak.place, peak.weights))
+                        rows.append(row)
+            disturbances = limits.disturbances.take(np.array([run.event for run in own]))
+            amount = self._amount([run.query for run in own])
+            found = limits.simulator.gradients(disturbances, amount, [run.timeline for run in own], functionals)
+            for row, gradient in zip(rows, found, strict=True):
+                row[:] = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)
+            return []
 
-    def inertia(self, figure: Floats, constraint: Ints) -> Floats:
-        used = np.nan_to_num(figure / self.allowed[constraint], nan=np.inf, posinf=np.inf)
-        return np.asarray(self.required[constraint] / np.maximum(used, LEAST_USE))
+        for each in np.unique(network).tolist():
+            numbers = np.flatnonzero((network == each) & (steps > 0))
+            limits.simulator.in_batches(len(numbers), partial(fill, numbers[np.argsort(steps[numbers], kind="stable")]))
+        return gradients
 
-    def measured(self, plans: Floats) -> list[Measured]:
-        """All events, as `verify` runs them."""
-        keys = [_key(plan) for plan in plans]
-        new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self.memo}
-        if new:
-            seen = self._measure(np.array(list(new.values())), np.arange(len(self.disturbances)))
-            self.memo.update(zip(new, (tuple(vars(each).values()) for each in seen), strict=True))
-        return [Measured(*self.memo[key]) for key in keys]
+    def _peaks(self, trajectory: Trajectory, query: Query, event: int) -> list[_Peak]:
+        """For each constraint that is asked of one run. A failure is an infinite figure."""
+        constraints = query.constraints[self.limits.event[query.constraints] == event].tolist()
+        tracks_sag = np.isin(query.tracked.constraint[query.tracked.peak == LASTING_SAG], constraints).any()
+        least_sag = 0.0 if tracks_sag else NEAR_COLLAPSE
+        peaks = []
+        sag = trajectory.lasting_sag
+        if sag.level > (1.0 if trajectory.failure.fate else least_sag):
+            peaks += [_Peak(each, LASTING_SAG, sag.level, SAG, sag.weights) for each in constraints]
+        if trajectory.failure.fate:
+            return peaks + [_Peak(each, 0, np.inf, CENTRE, None) for each in constraints]
+        return peaks + [peak for each in constraints for peak in self._figure_peaks(trajectory, query, each)]
 
-    def _measure(self, plans: Floats, events: Ints) -> list[Measured]:
-        return [seen for seen in self.measure_each(plans, [events] * len(plans)) if seen]
+    def _figure_peaks(self, trajectory: Trajectory, query: Query, constraint: int) -> list[_Peak]:
+        """Its highest, and those that are tracked."""
+        limits = self.limits
+        measure = limits.measures[limits.measure[constraint]]
+        known = query.tracked.peak[(query.tracked.constraint == constraint) & ~query.tracked.edge]
+        if query.refuge is not None and constraint in limits.failing and not len(known):
+            figure = measure.figure(trajectory)
+            if figure < NEAR_LIMIT * measure.allowed:
+                return [_Peak(constraint, 0, figure, CENTRE, None)]
+        places = np.union1d(measure.places(trajectory), known // INSTANTS)
+        signals = trajectory.signals(places)
+        courses = measure.course(signals, trajectory.timeline)
+        instants = _summits(courses.max(axis=1))
+        highest = places[courses[instants].argmax(axis=1)] * INSTANTS + instants
+        peaks = []
+        for peak in np.union1d(highest, known).tolist():
+            place, instant = divmod(peak, INSTANTS)
+            instant = min(instant, len(courses) - 1)
+            column = places.searchsorted(place)
+            if courses[instant, column] < FADED * courses.max() and peak not in highest:
+                continue
+            weights = measure.weights(signals[:, column], trajectory.timeline, instant)
+            peaks.append(_Peak(constraint, peak, courses[instant, column], place, weights))
+        return peaks
 
-    def measure_each(self, plans: Floats, events: Sequence[Ints]) -> list[Measured | None]:
-        """Each plan after its own events; None if it has none."""
-        counts = np.array([len(own) for own in events])
-        parts: list[Measured | None] = [None] * len(plans)
-        if not counts.any():
-            return parts
-        disturbances = self.disturbances.take(np.concatenate(events))
-        seen = self.simulator.measure(disturbances, np.repeat(plans, counts, axis=0).T, self.measures, self.whole_run)
-        ends = np.cumsum(counts)
-        for at, swinging in zip(
-            np.flatnonzero(counts), self.simulator.unstable_blocks(plans[counts > 0].T), strict=True
-        ):
-            parts[at] = part = seen.take(slice(ends[at] - counts[at], ends[at]))
-            if len(swinging):
-                part.figure[:] = np.inf
-                part.fate[~part.failed] = Fate.GROWING_SWINGS
-        return parts
+    def _evaluation(self, query: Query, found: list[tuple[_Peak, Floats]]) -> Evaluation:
+        """A collapse that can be cured lacks less the nearer it is to its edge, so that a descent sees its progress."""
+        found.sort(key=lambda each: each[0][:2])
+        cuts = self._planes(query, found)
+        has_plane = np.array([peak.weights is not None or np.isinf(peak.figure) for peak, _ in found], bool)
+        planes = self._with_edges(query, cuts.take(has_plane))
 
-    def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
-        events = np.unique(self.event if constraints is None else self.event[constraints])
-        seen = self.measured(plans) if len(events) == len(self.disturbances) else self._measure(plans, events)
-        run = np.flatnonzero(np.isin(self.event, events))
-        inertia = np.full((len(plans), len(self.required)), np.nan)
-        for row, each in zip(inertia, seen, strict=True):
-            row[run] = self.inertia(each.figure[self.measure[run], events.searchsorted(self.event[run])], run)
-        return inertia
+        counted = planes + cuts.take(~has_plane)
+        value = np.where(counted.peak == SOUGHT_EDGE, 0.0, counted.value)
+        counts = ~counted.edge | (value < self.limits.required[counted.constraint])
+        inertia = np.full(len(self.limits.required), np.nan)
+        np.fmin.at(inertia, counted.constraint[counts], value[counts])
+        inertia[query.constraints] = np.nan_to_num(inertia[query.constraints])
+        return Evaluation(inertia, planes)
 
-    @cached_property
-    def whole_run(self) -> Timeline:
-        return Timeline.early(self.window_s).lasting(DURATION_S)
+    def _planes(self, query: Query, found: list[tuple[_Peak, Floats]]) -> Cuts:
+        limits = self.limits
+        constraint, number = np.array([peak[:2] for peak, _ in found], int).reshape(-1, 2).T
+        figure = np.array([peak.figure for peak, _ in found])
+        by_figure = np.reshape([gradient for _, gradient in found], (len(found), limits.sites))
+        edge = number == LASTING_SAG
+        value = limits.inertia(figure, constraint)
+        slope = value**2 / (limits.required * limits.allowed)[constraint]
+        value[edge], slope[edge] = limits.required[constraint[edge]] * sag_plane(figure[edge])
+        origin = np.tile(query.placed, (len(found), 1))
+        return Cuts(constraint, number, origin, value, -by_figure * slope[:, None], edge)
 
-    def timeline(self, constraints: Ints) -> Timeline:
-        early = all(self.measures[at].early for at in set(self.measure[constraints].tolist()))
-        return Timeline.early(self.window_s) if early and self.late.isdisjoint(constraints) else self.whole_run
+    def _with_edges(self, query: Query, cuts: Cuts) -> Cuts:
+        """In place of the planes of failed runs, which say nothing; unless the grid fails under the refuge too."""
+        failed = np.unique(cuts.constraint[(cuts.value == 0) & ~cuts.edge])
+        if not len(failed):
+            return cuts
+        curable = np.arange(0)
+        if query.refuge is not None:
+            self.limits.late.update(failed.tolist())  # A purchase may only put the failure off.
+            curable = failed[self._holds(query.refuge, failed)]
+        leads_to_edge = cuts.edge & ~runs_away(cuts, self.limits.required)
+        telling = np.where(np.isin(cuts.constraint, curable), leads_to_edge, ~cuts.edge)
+        cuts = cuts.take(telling | ~np.isin(cuts.constraint, failed))
+        sudden = np.setdiff1d(curable, cuts.constraint)
+        return cuts + self._sought_edge(query, sudden) if len(sudden) else cuts
 
-    @cached_property
-    def failing(self) -> set[int]:
-        """The constraints after whose event the grid fails with nothing bought."""
-        return set(np.flatnonzero(self.check(np.zeros((1, self.sites)))[0] == 0).tolist())
+    def _holds(self, plan: Floats, constraints: Ints) -> Bools:
+        return np.array([self.limits.screen(plan[None], np.array([each])).all() for each in constraints], bool)
 
-    def extend(self, constraints: Bools) -> None:
-        self.late.update(np.flatnonzero(constraints).tolist())
-
-    def screen(self, plans: Floats, constraints: Ints) -> Floats:
-        keys = [(_key(plan), constraints.tobytes(), len(self.timeline(constraints))) for plan in plans]
-        new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self.memo}
-        if new:
-            self.memo.update(zip(new, self._figures(np.array(list(new.values())), constraints), strict=True))
-        figures = np.array([self.memo[key] for key in keys]).reshape(len(plans), len(constraints))
-        return self.inertia(figures, constraints)
-
-    def _figures(self, plans: Floats, constraints: Ints) -> Floats:
-        events, position = np.unique(self.event[constraints], return_inverse=True)
-        asked, measure = np.unique(self.measure[constraints], return_inverse=True)
-        disturbances = self.disturbances.take(np.tile(events, len(plans)))
-        amount = np.repeat(plans, len(events), axis=0).T
-
-        def reading(trajectory: Trajectory) -> Floats:
-            return np.array(
-                [np.inf if trajectory.failure.fate else self.measures[at].figure(trajectory) for at in asked]
-            )
-
-        figures = self.simulator.read(disturbances, amount, self.timeline(constraints), reading)
-        return np.reshape(figures, (len(plans), len(events), len(asked)))[:, position, measure]
-
-    def scan(self, constraint: int) -> Scan:
-        if constraint not in self._scans:
-            self._scans[constraint] = self._scan(constraint)
-        return self._scans[constraint]
-
-    @cached_property
-    def _scans(self) -> dict[int, Scan]:
-        return {}
-
-    def lasting(self, plans: Sequence[Floats]) -> Memo:
-        """The memo, with the checks of these plans alone."""
-        kept = {_key(plan) for plan in plans}
-        return {key: value for key, value in self.memo.items() if key in kept or not isinstance(key, bytes)}
-
-    def _scan(self, constraint: int) -> Scan:
-        unaided = self.check(np.zeros((1, self.sites)))[0, constraint]
-        lacking = self.required[constraint] - unaided
-        if lacking <= 0:
-            return Scan(np.arange(0), np.zeros(0), np.zeros(0))
-
-        def scanned(sites: Ints, rungs: Floats) -> Scan:
-            site = np.repeat(sites, len(rungs))
-            size = lacking * self.per_mws[site] * np.tile(rungs, len(sites))
-            plans = Scan(site, size, size).plans(self.sites)
-            return Scan(site, size, self.screen(plans, np.array([constraint]))[:, 0])
-
-        probe = PROBE if unaided else len(LADDER) - 1  # Only bulk may keep a grid from failing.
-        first = scanned(np.arange(self.sites), LADDER[[probe]])
-        reached = np.flatnonzero(np.abs(first.inertia - unaided) > WITHIN_REACH * min(lacking, unaided))
-        rest = scanned(reached, np.delete(LADDER, probe))
-        return Scan(
-            np.append(first.site, rest.site), np.append(first.size, rest.size), np.append(first.inertia, rest.inertia)
-        )
-
-    def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
-        return Tangents(self, queries).evaluations()
+    def _sought_edge(self, query: Query, constraints: Ints) -> Cuts:
+        """Of the event that holds last on the way to the refuge. Any other that still fails will have its turn."""
+        assert query.refuge is not None
+        limits = self.limits
+        events = np.unique(limits.event[constraints])
+        disturbances = limits.disturbances.take(events)
+        last, low, high = last_to_hold(limits.simulator, disturbances, limits.whole_run, query.placed, query.refuge)
+        disturbance = disturbances.take(np.array([last]))
+        edge = edge_between(limits.simulator, disturbance, limits.whole_run, (query.placed, low, high), limits.per_mws)
+        own = constraints[limits.event[constraints] == events[last]]
+        required = limits.required[own]
+        origin = np.tile(edge.plan, (len(own), 1))
+        gradient = np.outer(required, edge.normal)
+        return Cuts(own, np.full(len(own), SOUGHT_EDGE), origin, required, gradient, np.ones(len(own), bool))
 
 
-def _key(plan: Floats) -> bytes:
-    """Plans that differ only in the last bits are one."""
-    mantissa, exponent = np.frexp(plan + 0.0)
-    return bytes(np.ldexp(mantissa.round(12), exponent).tobytes())
+def _summits(course: Floats) -> Ints:
+    """The highest local maxima."""
+    padded = np.pad(course, 1, constant_values=-np.inf)
+    summits = np.flatnonzero((course > padded[:-2]) & (course >= padded[2:]))
+    summits = summits[np.argsort(-course[summits], kind="stable")[:SUMMITS]]
+    return summits[: max(np.count_nonzero(course[summits] > NEAR_WORST * course.max()), 1)]

@@ -17,7 +17,8 @@ from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.common.identity import IDENTITY
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.constraints.base import ConstraintSet, spaced
-from pp_inertia.constraints.event_limits import EventLimits, Memo
+from pp_inertia.constraints.event_checks import Memo
+from pp_inertia.constraints.event_limits import EventLimits
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.simulator import Measured

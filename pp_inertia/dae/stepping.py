@@ -36,7 +36,8 @@ FRESH, AGEING = 0.02, 1.3
 LEAST_LEFT = 1e-4
 """No measured part counts as smaller. A lower floor skips more second iterations, on less evidence."""
 WILD = 1e5
-"""A correction of more tolerances is made only with new factors. Old ones from near a fold lead anywhere."""
+"""A correction of more tolerances is made only with new factors. Old ones from near a fold lead anywhere.
+One that has grown since the last iteration is cut to this size."""
 
 
 class Steps(NamedTuple):
@@ -100,10 +101,10 @@ def _judge(lanes: Lanes, lane: int, size: float, gain: float, most_gain: float) 
     if not size * lanes.left[lane] > gain:
         lanes.iterating[lane] = 0.0
     if renewed and left > 0.9:  # Newton's method itself goes round in circles.
-        gain = max(gain / 2, LEAST_GAIN)
+        gain = gain / 2
     elif left < 0.75:
         gain = 2 * gain
-    return min(gain, most_gain, WILD / size if left > 0 else 1.0)
+    return min(max(gain, LEAST_GAIN), most_gain, WILD / size if left > 1 else 1.0)
 
 
 @kernels.jit

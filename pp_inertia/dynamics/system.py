@@ -195,9 +195,9 @@ class System:
 def _deepest_sag(equations: Equations, voltages: Sequence[Signal], low_voltage: Floats) -> tuple[Signal, Signal]:
     """And the number of its point. The points are compared in pairs, which keeps the tape shallow."""
     rivals = [(equations.constant(0.0), equations.constant(0.0))]
-    for point, (voltage, low) in enumerate(zip(voltages, low_voltage.tolist(), strict=True)):
+    for number, (voltage, low) in enumerate(zip(voltages, low_voltage.tolist(), strict=True)):
         if not voltage.constant:
-            rivals.append((voltage.change / (low - voltage.rest), equations.constant(point)))
+            rivals.append((voltage.change / (low - voltage.rest), equations.constant(number)))
     while len(rivals) > 1:
         winners = []
         for (sag, point), (other_sag, other_point) in zip(rivals[::2], rivals[1::2], strict=False):

@@ -60,7 +60,7 @@ class Checker:
 
     def model(self, period: int, row: Row) -> SimulatedConstraints:
         """Those that were used last are kept."""
-        self._models[period] = self._models.pop(period, None) or constraints_of(self.plan, row)
+        self._models[period] = self._models.pop(period) if period in self._models else constraints_of(self.plan, row)
         if len(self._models) > KEPT_MODELS and self.periods * len(self.plan.study.model.buses) > KEPT_BUSES:
             del self._models[next(iter(self._models))]
         return self._models[period]

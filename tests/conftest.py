@@ -1,10 +1,12 @@
 import copy
 import gc
 import os
+import pickle
 
 import matplotlib
 import pytest
 from hypothesis import settings
+from pandapower import pandapowerNet
 
 import pp_inertia as ppi
 
@@ -12,6 +14,21 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # For the workers of -n, whi
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure():
+    """pandapower builds some hundred empty tables for each new or loaded net. Here it copies the first of each."""
+    build = getattr(pandapowerNet, "create_dataframes", None)
+    snapshots = {}
+
+    def copied(_, data):
+        key = repr(data)
+        if key not in snapshots:
+            snapshots[key] = pickle.dumps(build(data))
+        return pickle.loads(snapshots[key])
+
+    if build:
+        pandapowerNet.create_dataframes = classmethod(copied)
 
 
 def pytest_collection_finish():

@@ -117,20 +117,34 @@ def _of_table(frame: pd.DataFrame) -> float:
     """A blank column counts as an absent one. Infinity counts as a blank, since JSON stores it as one."""
     numbered = frame.index.inferred_type == "integer"
     rows = frame.index.to_numpy(dtype=np.int64) if numbered else np.arange(len(frame))
-    total = float(_weights("index", rows).sum())
-    for column, cells in frame.drop(columns=_COORDINATES, errors="ignore").items():
-        total += float(_weights(f"column {column}", rows) @ _cell_values(cells))
-    return total
+    cells = frame.drop(columns=_COORDINATES) if _COORDINATES in frame else frame
+    plain = np.array([isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in cells.dtypes], bool)
+    values = np.empty((len(plain), len(rows)))
+    values[plain] = _number_values(cells.iloc[:, plain].to_numpy(dtype=float).T)
+    for at in np.flatnonzero(~plain).tolist():
+        values[at] = _cell_values(cells.iloc[:, at])
+    salts = np.array([_salt(f"column {column}") for column in cells.columns], np.int64)
+    weights = _signed((salts[:, None] ^ rows).ravel())
+    return float(_weights("index", rows).sum() + weights @ values.ravel())
+
+
+def _number_values(numbers: Floats) -> Floats:
+    """The offset tells a zero from a blank. No round number cancels it."""
+    return np.where(np.isfinite(numbers), np.arcsinh(numbers / INPUT_SCALE) + 1, 0.0)
 
 
 def _cell_values(cells: pd.Series) -> Floats:
     """0 for a blank, and something else for any other cell."""
     if cells.dtype.kind == "O":
-        cells = cells.astype(object).where(cells.notna(), np.nan).infer_objects()
+        objects = cells.to_numpy(dtype=object)
+        blank = pd.isna(objects)
+        if blank.all():
+            return np.zeros(len(objects))
+        if pd.api.types.infer_dtype(objects[~blank]) == "string":
+            return _text_values(objects)
+        cells = cells.astype(object).where(~blank, np.nan).infer_objects()
     if cells.dtype.kind in "fiub" or pd.api.types.infer_dtype(cells) == "boolean":
-        numbers = cells.to_numpy(dtype=float, na_value=np.nan)
-        # The offset tells a zero from a blank. No round number cancels it.
-        return np.where(np.isfinite(numbers), np.arcsinh(numbers / INPUT_SCALE) + 1, 0.0)
+        return _number_values(cells.to_numpy(dtype=float, na_value=np.nan))
     if pd.api.types.infer_dtype(cells) != "string":
         cells = cells.map(_cell_text)
     return _text_values(cells.to_numpy(dtype=object))
@@ -150,8 +164,16 @@ def _text_values(texts: Any) -> Floats:
 
 
 def _weights(path: str, places: Ints) -> Floats:
+    return _signed(places.astype(np.int64) ^ _salt(path))
+
+
+def _salt(path: str) -> int:
+    return zlib.crc32(path.encode(errors="replace")) << 31
+
+
+def _signed(keys: Ints) -> Floats:
     """From 1 to 2 in size. Their signs are random too, which keeps a long sum and its rounding small."""
-    bits = pd.util.hash_array(places.astype(np.int64) ^ (zlib.crc32(path.encode(errors="replace")) << 31))
+    bits = pd.util.hash_array(keys)
     uniform = 2 * (bits / 2**64) - 1
     return np.asarray(uniform + np.copysign(1.0, uniform))
 

@@ -173,7 +173,8 @@ def _run(net: Net) -> Net:
     solved["user_pf_options"] = {name: options[name] for name in options.keys() - {"only_v_results", "recycle"}}
     try:
         with quiet_pandapower():
-            runpp(solved, calculate_voltage_angles=True, numba=False)  # Compiling takes longer than it saves.
+            # Compiling takes longer than it saves.
+            runpp(solved, calculate_voltage_angles=True, numba=False, **first_guess(net))
     except Exception as error:
         failure = "runpp failed"
         if options.get("enforce_q_lims"):
@@ -183,6 +184,14 @@ def _run(net: Net) -> Net:
             'Mend the net until runpp converges, or use linearise="flat".'
         ) from error
     return solved
+
+
+def first_guess(net: Net) -> dict[str, float]:
+    """The mean set point, from which runpp starts too. Its own queries for that take a third of its time."""
+    if pf_options(net).keys() & {"init", "init_vm_pu"} or len(net.get("vsc", ())):
+        return {}
+    set_points = np.concatenate([net[et]["vm_pu"][net[et]["in_service"].astype(bool)] for et in ("ext_grid", "gen")])
+    return {"init_vm_pu": float(set_points.mean())} if len(set_points) else {}
 
 
 def _behind_fixed_sscs(ppc: dict[str, Any]) -> Floats:

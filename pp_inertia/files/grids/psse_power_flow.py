@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from pp_inertia.adapter.network.injections import LOSSES
+from pp_inertia.adapter.network.power_flow import first_guess
 from pp_inertia.adapter.network.topology import quiet_pandapower
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import listing
@@ -91,7 +92,10 @@ def _note_losses(net: Net) -> None:
 def solve(net: Net, network: Network) -> bool:
     """Whether the power flow converges. If it needs a better start than pandapower's own, the net keeps that option."""
     buses = network.buses
-    if _converges(net, buses) and _voltage_errors(net, buses)[0] < _OTHER_SOLUTION_PU[network.solved]:
+    if (
+        _converges(net, buses, **first_guess(net))
+        and _voltage_errors(net, buses)[0] < _OTHER_SOLUTION_PU[network.solved]
+    ):
         return True
     if not _converges(net, buses if network.solved else _idle_voltages(net, network), init="results"):
         return False
@@ -118,7 +122,7 @@ def _idle_voltages(net: Net, network: Network) -> pd.DataFrame:
     return pd.DataFrame({"vm": magnitude, "va": net["res_bus"]["va_degree"].reindex(index).fillna(0.0)}, index)
 
 
-def _converges(net: Net, buses: pd.DataFrame, **options: str) -> bool:
+def _converges(net: Net, buses: pd.DataFrame, **options: str | float) -> bool:
     """These voltages stand in res_bus for the power flow to start from."""
     net["res_bus"] = pd.DataFrame({"vm_pu": buses["vm"], "va_degree": buses["va"], "p_mw": 0.0, "q_mvar": 0.0})
     try:

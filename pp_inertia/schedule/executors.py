@@ -4,7 +4,7 @@ import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import islice
 from multiprocessing import Pipe
@@ -71,6 +71,13 @@ class Executor:
         if self._workers is None and not self._pool:
             yield from self._until_workers_pay(batches, total)
         yield from self._on_local_cores(batches, total)
+
+    def warm_up(self) -> None:
+        """Starts the workers ahead of work that is sure to pay for them, unless the user has chosen where it runs."""
+        if self._workers is None and self._scheduler is None and cores() > 1:
+            with suppress(OSError):  # `results` reports it.
+                self._start(cores() - 1)
+                self._pool.submit(int)
 
     def close(self) -> None:
         """If batches are still pending, the workers are killed and not waited for."""

@@ -47,6 +47,8 @@ from pp_inertia.tender.screening import Run, Screening
 
 WORKER_START_S = 5.0
 """About how long a worker takes to import pandapower and to load the compiled kernels."""
+MANY_PERIODS = 300
+"""From so many on, the workers start at once. A run that resumes from a folder may not need them."""
 
 
 @takes_model_options
@@ -139,6 +141,8 @@ def run_tender(
             journal = Journal(None if folder is None else Path(folder), digests, net_fingerprints(net, plan))
             checker = Checker(plan, len(inputs.index))
             with closing(Executor(checker, workers, scheduler, WORKER_START_S)) as executor:
+                if len(inputs.index) >= MANY_PERIODS and folder is None:
+                    executor.warm_up()
                 outcome, periods, remarks = _simulated(checker, inputs, formulation, executor.results, journal)
         else:
             outcome, periods, remarks = _concave(plan, inputs, formulation)

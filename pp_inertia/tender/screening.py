@@ -77,18 +77,18 @@ class Screening:
         if self.awards.asked.any() and not np.array_equal(awards[0], self.awards.award):
             self._earlier = self.awards, self._ratio()
             self.awards = Evidence(self.estimator, awards[0])
-        if self._sees_failures and self._earlier and self._earlier[0] is self.unaided:
-            self._sample([])  # This finds the worst periods at once, where the first waves would only find bad ones.
         others = [Evidence(self.estimator, award) for award in awards[1:]]
         everyone = [self.awards, *others]
         self._simulate(dict.fromkeys(everyone, self.held))
+        if self._near_collapse and self._earlier and self._earlier[0] is self.unaided:
+            self._sample([])  # This finds the worst periods at once, where the first waves would only find bad ones.
         for wave in count():
             wanted, urgency = self._wanted(others if wave else [], final)
             finished = wave > 0 and not urgency.any()
             may_end = finished or wave >= len(FIRST_WAVES)
             if may_end and self._hold_misses(everyone):
                 return False
-            if may_end and not (final or self._sees_failures):
+            if may_end and not (final or self._near_collapse):
                 return True
             if finished and not self._sample(others):
                 return True
@@ -101,9 +101,10 @@ class Screening:
         raise AssertionError
 
     @property
-    def _sees_failures(self) -> bool:
-        """Whether the grid fails after an event with nothing bought. No estimate foresees all of that."""
-        return bool(np.isinf(self.unaided.used).any())
+    def _near_collapse(self) -> bool:
+        """Whether the awards leave an event of the market near failure, or beyond. No estimate holds there."""
+        used = self.awards.used[self.held]
+        return bool(np.isinf(used).any() or (used[:, -1] > NEAR).any())
 
     def hold_tightest(self) -> None:
         """For a market that needs nothing: the event that uses most of a limit with nothing bought."""
@@ -181,14 +182,17 @@ class Screening:
         sampled = np.zeros_like(happens)
         lowest_voltages = np.argsort(self.estimator.survey.lowest_voltage, kind="stable")[:LOW_VOLTAGES]
         sampled[lowest_voltages] = True
-        sampled[self._varied(size, np.arange(len(self.rows)))] = True
+        varied = self._varied(size, np.arange(len(self.rows)))
+        sampled[varied[:FEWEST_SAMPLED]] = True
+        few = sampled.copy() if size < len(self.rows) else np.ones_like(happens)
+        sampled[varied] = True
         wanted = {self.awards: sampled}
         if self.awards.award.any():
             largest = self.awards.estimate[..., 0] >= 0.5 * self.awards.estimate[..., 0].max(axis=1, keepdims=True)
-            wanted[self.unaided] = sampled & (largest | (happens.sum() <= EXHAUSTIVE))
+            wanted[self.unaided] = few & (largest | (happens.sum() <= EXHAUSTIVE))
         if happens.sum() <= EXHAUSTIVE:
             wanted |= dict.fromkeys([self.awards, *others], np.ones_like(happens))
-        if self._sees_failures:  # A grid may fail without warning.
+        if self._near_collapse:  # A grid may fail without warning.
             wanted[self.awards] = np.ones_like(happens)
         return self._simulate(wanted)
 

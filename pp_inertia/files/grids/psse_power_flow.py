@@ -92,10 +92,8 @@ def _note_losses(net: Net) -> None:
 def solve(net: Net, network: Network) -> bool:
     """Whether the power flow converges. If it needs a better start than pandapower's own, the net keeps that option."""
     buses = network.buses
-    if (
-        _converges(net, buses, **first_guess(net))
-        and _voltage_errors(net, buses)[0] < _OTHER_SOLUTION_PU[network.solved]
-    ):
+    converged = _converges(net, buses, **first_guess(net))
+    if converged and _voltage_errors(net, buses)[0] < _OTHER_SOLUTION_PU[network.solved]:
         return True
     if not _converges(net, buses if network.solved else _idle_voltages(net, network), init="results"):
         return False

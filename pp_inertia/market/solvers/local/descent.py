@@ -19,7 +19,7 @@ ROUGH = 5e-5
 FINE = 1e-7
 """The same for the awards, which must not depend on the way there: they err by about the root of this."""
 ON_EDGE = 5e-4
-"""The same where the grid fails with nothing bought. Its edges are rough, and have many valleys."""
+"""The same while an edge of failure binds. Edges are rough, and have many valleys."""
 SKETCHY = 2e-3
 """The same for a plan that only serves to find further constraints."""
 MOST_STEPS = 80
@@ -90,6 +90,11 @@ class Descent:
         self._tracked = self.cuts
         self._move = np.zeros(master.sites)
         self._multiplier: Floats = np.zeros(len(master.required))
+
+    @property
+    def _slack(self) -> float:
+        """The tolerance of this step."""
+        return ON_EDGE if self.tolerance == ROUGH and self._tracked.edge.any() else self.tolerance
 
     def lead(self, cuts: Cuts) -> Descent:
         """Take the first step on the planes of another search."""
@@ -176,7 +181,7 @@ class Descent:
         placed = master.placed(self.award)
         box = self.award, placed - self.reach, placed + self.reach
         worth = self._multiplier * required * np.count_nonzero(self._multiplier)
-        margin = required * np.clip(ratio(self.tolerance * cost, worth, self.tolerance), LEAST_MARGIN, MOST_MARGIN)
+        margin = required * np.clip(ratio(self._slack * cost, worth, self._slack), LEAST_MARGIN, MOST_MARGIN)
         solution = master.solve(self.cuts, required + margin, self.shortfall_price, *box)
         if solution is None:
             solution = master.least_shortfall(self.cuts, required + margin, *box)
@@ -193,7 +198,7 @@ class Descent:
         shortfall, objective = rank(cost, total_shortfall(required, inertia), self.shortfall_price)
         if shortfall:
             return promise[0] > shortfall * (1 - 10 * ROUGH)
-        if ((inertia < required) & (solution.short <= MOST_MARGIN * self.tolerance * required)).any():
+        if ((inertia < required) & (solution.short <= MOST_MARGIN * self._slack * required)).any():
             return False
         return objective - promise[1] <= self._negligible(cost, inertia)
 
@@ -207,7 +212,7 @@ class Descent:
     def _negligible(self, cost: float, inertia: Floats) -> float:
         """In money."""
         resolution = RESOLUTION * float(self._multiplier @ self.master.required)
-        return max(2 * self.tolerance * self._stake(cost, inertia), resolution)
+        return max(2 * self._slack * self._stake(cost, inertia), resolution)
 
     def _as_good(self, iterate: Iterate, other: Iterate) -> bool:
         shortfall, objective = iterate.rank(self.shortfall_price)

@@ -16,6 +16,7 @@ from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Market, Optimum
 from pp_inertia.market.simulated import Cuts, Query
 from pp_inertia.market.solvers.linear.programme import SharedLimits
+from pp_inertia.market.solvers.local.descent import ON_EDGE, ROUGH
 from pp_inertia.market.solvers.local.master import Master
 from pp_inertia.market.solvers.local.pool import Pool
 from pp_inertia.market.solvers.local.regulatory import smallest_fraction
@@ -41,7 +42,7 @@ class LocalMarket(Market):
 
     @property
     def accuracy(self) -> float:
-        return 4 * self.pool.tolerance
+        return 4 * (ON_EDGE if self.binding[0].edge.any() else ROUGH)
 
     @property
     def convex(self) -> bool:

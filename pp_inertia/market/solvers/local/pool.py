@@ -10,7 +10,7 @@ import numpy as np
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.market.simulated import Cuts, Simulated
 from pp_inertia.market.solvers.linear.highs import new_highs
-from pp_inertia.market.solvers.local.descent import ON_EDGE, RELEVANT, ROUGH, Descent, Iterate, total_shortfall
+from pp_inertia.market.solvers.local.descent import RELEVANT, Descent, Iterate, total_shortfall
 
 WATCHED_AT_ONCE = 8
 """The constraints that one check adds to those of the descents. Fewer need more checks; more slow every step."""
@@ -43,7 +43,6 @@ class Pool:
         self.constraints, self.required = constraints, constraints.required
         nothing = np.zeros(constraints.sites)
         self.unaided = constraints.check(nothing[None])[0]
-        self.tolerance = ROUGH if self.unaided.all() else ON_EDGE
         self.plans = [self._plan(nothing, self.unaided)]
         self.watched = np.zeros(len(self.required), bool)
         self._watch(self.unaided, self.unaided < self.required)

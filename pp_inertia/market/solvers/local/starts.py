@@ -46,7 +46,7 @@ class Starts:
     def _at(self, award: Floats, held: Floats | None = None, shortfall_price: float | None = None) -> Descent:
         """The first steps stay near the amounts of the plan `held`."""
         descent = Descent(self.master, shortfall_price or self.shortfall_price, award)
-        descent.tolerance = SKETCHY if self.sketching else self.pool.tolerance
+        descent.tolerance = SKETCHY if self.sketching else ROUGH
         if held is not None:
             descent.reach = np.where(held > 0, HELD * held, np.inf)
         return descent

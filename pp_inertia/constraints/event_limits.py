@@ -26,7 +26,7 @@ SUMMITS, NEAR_WORST = 3, 0.9
 FADED = 0.7
 """Below this part of its figure, a tracked peak gets no plane. That of a low one is steep, and bars the way."""
 NEAR_LIMIT = 0.85
-"""An event that may fail is simulated in every step of a search. Below this part of a limit, it gets no plane."""
+"""A search simulates an event that may fail whatever its planes say. Below this part of a limit, it gets none."""
 
 
 class _Peak(NamedTuple):

@@ -103,7 +103,6 @@ class System:
         self._lost = self._rows(part for parts in balances.lost for part in parts).reshape(-1, 2).T
         self.amount = self._rows(amounts)
         self.angle = self._rows(terminal.angle for terminal in balances.terminals)
-        self.voltage = self._rows(terminal.voltage for terminal in balances.terminals)
         self.pending = equations.row(equations.total(each.pending for each in infeeds if each.pending))
         with equations.exactly():
             self._watch(balances, infeeds, weights)

@@ -8,6 +8,7 @@ from nets import assumes
 from scipy.optimize import brentq
 
 import pp_inertia as ppi
+from pp_inertia.constraints.event_limits import EventLimits
 from pp_inertia.dynamics.sag import collapsing_step, lasting_sag
 from pp_inertia.tender import screening
 
@@ -54,6 +55,27 @@ def test_a_sag_is_cured_at_the_least_cost_and_paid_what_the_other_site_would_cos
     assert net.res_inertia_offer.inertia_mws.tolist() == pytest.approx([near, 0], rel=1e-3)
     assert net.res_inertia_owner.payment["near"] == pytest.approx(1.5 * far, rel=2e-3)
     assert net.res_bus_inertia.price_per_mws[2] == pytest.approx(1.0, rel=1e-2)
+
+
+def test_an_event_that_the_cure_of_another_leaves_slack_is_not_simulated_in_every_step(monkeypatch):
+    net = weak_end()
+    ppi.create_event(net, et="gen", element=1, group="both")
+    ppi.create_event(net, 2, 150, group="both")
+    assert ppi.verify(net, LOOSE).events.note.str.contains("collapses").all()
+    needed = least_cure(net, 2)
+    asked = []
+    evaluate = EventLimits.evaluate
+
+    def counted(limits, queries):
+        asked.extend(len(query.constraints) for query in queries)
+        return evaluate(limits, queries)
+
+    monkeypatch.setattr(EventLimits, "evaluate", counted)
+    ppi.create_offer(net, 2, 20_000, 1.0)
+    ppi.run_market(net, LOOSE, payment="pay_as_bid")
+    assert net.res_inertia_offer.inertia_mws[0] == pytest.approx(needed, rel=5e-3)
+    assert asked[0] == 2
+    assert asked.count(1) > 2
 
 
 def test_a_tender_finds_the_hour_that_collapses_though_its_event_is_the_smallest(monkeypatch):

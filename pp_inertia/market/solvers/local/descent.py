@@ -23,6 +23,11 @@ ON_EDGE = 5e-4
 SKETCHY = 2e-3
 """The same for a plan that only serves to find further constraints."""
 MOST_STEPS = 80
+PATIENCE, SCATTER = 8, 0.01
+"""Along an edge, a descent ends after so many steps that gain nothing, and promise less than this part of the cost.
+A step that promises more counts half."""
+STRIDE = 0.15
+"""A constraint that was too slack for a plane is simulated again once the plan has moved by this part of its cost."""
 SHRINK, GROW = 0.5, 1.6
 """Of a move limit. Shrinking faster ends sooner, but may stall short of the optimum."""
 BUNDLE = 12
@@ -90,10 +95,13 @@ class Descent:
         self._tracked = self.cuts
         self._move = np.zeros(master.sites)
         self._multiplier: Floats = np.zeros(len(master.required))
+        self._futile_steps = 0.0
+        self._slack_inertia = np.full(len(master.required), np.nan)
+        """Of the constraints that got no plane at the award `_slack_at`, or near it."""
+        self._slack_at = award
 
     @property
-    def _slack(self) -> float:
-        """The tolerance of this step."""
+    def _step_tolerance(self) -> float:
         return ON_EDGE if self.tolerance == ROUGH and self._tracked.edge.any() else self.tolerance
 
     def lead(self, cuts: Cuts) -> Descent:
@@ -121,33 +129,46 @@ class Descent:
         self.award, self.cuts = iterate.award, iterate.cuts
         self._age, self._tracked = np.zeros(len(iterate.cuts), int), iterate.cuts.take(iterate.weight > 0)
         self._move = np.zeros(self.master.sites)
+        self._review_slack()
+
+    def _review_slack(self) -> None:
+        """After a move."""
+        self._slack_inertia[self._tracked.constraint] = np.nan
+        if self.master.distance(self.award, self._slack_at) > STRIDE * self.master.cost(self.award):
+            self._slack_inertia[:] = np.nan
+            self._slack_at = self.award
 
     def query(self, watched: Bools) -> Query:
         required, placed = self.master.required, self.master.placed(self.award)
         said = self.cuts.lowest(placed, len(required))
         may_fail = self.master.unaided == 0  # The planes of a figure give no warning of that.
         may_fail[self.cuts.constraint[self.cuts.edge]] = True
-        asked = self.always | (watched & ((said < RELEVANT * required) | np.isinf(said) | may_fail))
+        due = np.isnan(self._slack_inertia) & ((said < RELEVANT * required) | np.isinf(said) | may_fail)
+        asked = self.always | (watched & due)
         tracked = self._tracked.take(asked[self._tracked.constraint])
         return Query(placed, np.flatnonzero(asked), tracked, self.master.capacity)
 
     def advance(self, evaluation: Evaluation) -> None:
         master, required = self.master, self.master.required
         self._learn(evaluation)
-        cost, shortfall = master.cost(self.award), total_shortfall(required, evaluation.inertia)
+        inertia = self._with_slack(evaluation)
+        cost, shortfall = master.cost(self.award), total_shortfall(required, inertia)
         solution, promise = self._next(cost)
-        if self._settled(cost, evaluation.inertia, solution, promise) and self._drop_distant(cost, solution):
+        if self._settled(cost, inertia, solution, promise) and self._drop_distant(cost, solution):
             solution, promise = self._next(cost)
-        now = Iterate(self.award, cost, evaluation.inertia, shortfall, self.cuts, solution.weight)
+        now = Iterate(self.award, cost, inertia, shortfall, self.cuts, solution.weight)
         self._steps += 1
+        self._count_futile(now, promise)
         self._estimate(now, promise)
-        settled = self._settled(cost, evaluation.inertia, solution, promise)
+        settled = self._settled(cost, inertia, solution, promise)
         if self.best and (np.isnan(self.best.inertia) & (now.inertia < required)).any():
             self.best = None  # It may miss the same constraint.
         if self.best is None or now.rank(self.shortfall_price) < self.best.rank(self.shortfall_price):
             self.best = now
         if settled and self._as_good(now, self.best):
             self.best, self.done, self.converged = now, True, True
+        elif self._futile_steps >= PATIENCE:
+            self.done = self.converged = True
         elif self._steps >= MOST_STEPS:
             self.done = True
         elif settled:  # in a worse valley than one that it has passed through
@@ -156,6 +177,22 @@ class Descent:
             self._return_to(self.best)
         else:
             self._go(solution)
+
+    def _with_slack(self, evaluation: Evaluation) -> Floats:
+        """The inertia, in which the slack constraints that were not simulated keep theirs. A check will tell."""
+        inertia = np.where(np.isnan(evaluation.inertia), self._slack_inertia, evaluation.inertia)
+        self._slack_inertia = np.where(inertia > self.master.required, inertia, np.nan)
+        self._slack_inertia[evaluation.cuts.constraint] = np.nan
+        return inertia
+
+    def _count_futile(self, now: Iterate, promise: Rank) -> None:
+        steps, self._futile_steps = self._futile_steps, 0.0
+        if not (self.best and self._tracked.edge.any()):
+            return
+        shortfall, objective = self.best.rank(self.shortfall_price)
+        stake = self._stake(self.best.cost, self.best.inertia)
+        if not shortfall and now.rank(self.shortfall_price) >= (0.0, objective - ON_EDGE * stake):
+            self._futile_steps = steps + (0.5 if promise < (0.0, objective - SCATTER * stake) else 1.0)
 
     def _learn(self, evaluation: Evaluation) -> None:
         """A plane that understates the new inertia shows that its constraint is not concave here."""
@@ -181,7 +218,8 @@ class Descent:
         placed = master.placed(self.award)
         box = self.award, placed - self.reach, placed + self.reach
         worth = self._multiplier * required * np.count_nonzero(self._multiplier)
-        margin = required * np.clip(ratio(self._slack * cost, worth, self._slack), LEAST_MARGIN, MOST_MARGIN)
+        tolerance = self._step_tolerance
+        margin = required * np.clip(ratio(tolerance * cost, worth, tolerance), LEAST_MARGIN, MOST_MARGIN)
         solution = master.solve(self.cuts, required + margin, self.shortfall_price, *box)
         if solution is None:
             solution = master.least_shortfall(self.cuts, required + margin, *box)
@@ -198,7 +236,7 @@ class Descent:
         shortfall, objective = rank(cost, total_shortfall(required, inertia), self.shortfall_price)
         if shortfall:
             return promise[0] > shortfall * (1 - 10 * ROUGH)
-        if ((inertia < required) & (solution.short <= MOST_MARGIN * self._slack * required)).any():
+        if ((inertia < required) & (solution.short <= MOST_MARGIN * self._step_tolerance * required)).any():
             return False
         return objective - promise[1] <= self._negligible(cost, inertia)
 
@@ -212,7 +250,7 @@ class Descent:
     def _negligible(self, cost: float, inertia: Floats) -> float:
         """In money."""
         resolution = RESOLUTION * float(self._multiplier @ self.master.required)
-        return max(2 * self._slack * self._stake(cost, inertia), resolution)
+        return max(2 * self._step_tolerance * self._stake(cost, inertia), resolution)
 
     def _as_good(self, iterate: Iterate, other: Iterate) -> bool:
         shortfall, objective = iterate.rank(self.shortfall_price)
@@ -257,3 +295,4 @@ class Descent:
         self._age[solution.weight > 0] = 0
         self._tracked = self.cuts.take(solution.weight > 0)
         self.award = solution.award
+        self._review_slack()

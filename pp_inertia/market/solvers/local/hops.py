@@ -103,21 +103,23 @@ def curves(scans: list[Scan], site: int, unaided: Floats, capacity: float) -> tu
 def corners(pool: Pool, master: Master, optimum: Iterate, shortfall_price: float) -> list[Floats]:
     """The neighbours of an optimum that do better in the simulation than its planes say, and may thus beat it."""
     cuts, required = optimum.cuts, pool.required
-    multiplier = sum_by(cuts.constraint, optimum.weight, len(required))
+    figures = cuts.take(~cuts.edge)
+    multiplier = sum_by(figures.constraint, optimum.weight[~cuts.edge], len(required))
     binding = np.flatnonzero(multiplier * ~np.isnan(optimum.inertia))
-    awards = _neighbours(master, optimum, shortfall_price)
-    if not (awards and len(binding)):
+    awards = _neighbours(master, optimum, shortfall_price) if len(binding) else []
+    if not awards:
         return []
     plans = np.array([master.placed(award) for award in awards])
     inertia = pool.constraints.screen(plans, binding)
-    figures = cuts.take(~cuts.edge)
     said = np.array([figures.lowest(plan, len(required))[binding] for plan in plans])
-    multiplier = sum_by(figures.constraint, optimum.weight[~cuts.edge], len(required))
     windfall = np.maximum(inertia - said, 0.0) @ multiplier[binding]
     cost = np.array([master.cost(award) for award in awards])
     dearer_by = cost - optimum.cost - (inertia - optimum.inertia[binding]) @ multiplier[binding]
     fails = ((inertia == 0) & (optimum.inertia[binding] > 0)).any(axis=1)
     hopeful = ~fails & (windfall > 0) & (dearer_by < np.minimum(WINDFALLS * windfall, TIE * optimum.cost))
+    edges = np.unique(cuts.constraint[cuts.edge & (optimum.weight > 0) & (optimum.inertia[cuts.constraint] > 0)])
+    if hopeful.any() and len(edges):
+        hopeful[hopeful] = pool.constraints.screen(plans[hopeful], edges).all(axis=1)
     return [awards[at] for at in np.argsort(dearer_by, kind="stable") if hopeful[at]]
 
 

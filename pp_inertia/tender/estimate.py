@@ -13,6 +13,10 @@ from pp_inertia.dynamics.measures import Measure, OneMass
 from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
 from pp_inertia.tender.survey import Survey
 
+ROCOF, LIMITS, SAG = 0, slice(1, -1), -1
+"""The figures of an event: the RoCoF as it is reported, the measures that the code limits, and the lasting sag."""
+JUDGED = slice(1, None)
+"""Those that must not exceed one."""
 FLOOR = 0.1
 """No event counts as using less of a limit. The ratios of smaller figures say nothing of large ones."""
 EXHAUSTED = 0.9
@@ -61,7 +65,7 @@ class Estimator:
             upward, downward = (np.minimum(grid.machines.damping * deviation_hz, rooms) * survey.running) @ remains.T
             return np.where(stiff, np.inf, np.where(self.loss_mw > 0, upward, downward))
 
-        self._reserve_mw = [reserve_mw(measure.allowed) for measure in (*measures, measures[0])]
+        self._reserve_mw = [reserve_mw(measure.allowed) for measure in measures]
         self._headroom_mw = reserve_mw(grid.f_hz / 10)
 
     def _bought(self, award: Floats) -> Floats:
@@ -73,9 +77,9 @@ class Estimator:
         return np.where(self.loss_mw > 0, self._bought(award * (direction > 0)), self._bought(award * (direction < 0)))
 
     def used(self, award: Floats) -> Floats:
-        """By period, event and measure, the part of the limit; NaN if the measure has no rough figure.
+        """By period, event and figure, the part of the limit; NaN if a measure has no rough figure.
 
-        The lasting sag comes last. It is taken to be in proportion to the first measure.
+        The lasting sag is taken to be in proportion to the RoCoF.
         """
         mws = self.mws + self._bought(award * self.study.offers.inertial)
         response_mw = self._response_mw(award)
@@ -83,14 +87,15 @@ class Estimator:
             figures = [
                 measure.rough_figure(OneMass(self.loss_mw, mws, reserve_mw, response_mw, self.study.grid.f_hz))
                 / measure.allowed
-                for measure, reserve_mw in zip(self.measures, self._reserve_mw, strict=False)
+                for measure, reserve_mw in zip(self.measures, self._reserve_mw, strict=True)
             ]
-        return np.clip(np.stack([*figures, figures[0]], axis=-1), FLOOR, 1 / FLOOR)
+        return np.clip(np.stack([*figures, figures[ROCOF]], axis=-1), FLOOR, 1 / FLOOR)
 
-    def features(self, award: Floats, event: int, measure: int) -> Floats:
+    def features(self, award: Floats, event: int, figure: int) -> Floats:
         """By period, the logarithms of what the estimate is made of, and of what it leaves out."""
         bought = (self.available * award * self.study.offers.inertial) @ self._reaches[event, self.study.offers.bus]
-        sizes = [self.loss_mw, self._reserve_mw[measure], self._headroom_mw]
+        reserve_mw = [*self._reserve_mw, self._reserve_mw[ROCOF]][figure]
+        sizes = [self.loss_mw, reserve_mw, self._headroom_mw]
         columns = [*(np.abs(each[:, event]) for each in sizes), self.mws[:, event] + bought, self.survey.lowest_voltage]
         return np.asarray(np.log(np.clip(np.nan_to_num(np.column_stack(columns), nan=1.0), 1e-3, 1e12)))
 

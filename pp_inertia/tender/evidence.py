@@ -33,7 +33,7 @@ TELLING = 0.25
 
 
 class Evidence:
-    """Arrays are by period and event, and then by measure and sag. Figures are parts of their limits."""
+    """Arrays are by period and event, and then by figure. Figures are parts of their limits."""
 
     def __init__(self, estimator: Estimator, award: Floats) -> None:
         self.estimator = estimator
@@ -68,11 +68,11 @@ class Evidence:
         runs = self._runs(ratio)
         with np.errstate(invalid="ignore"):
             bound = SAFETY * highest * np.sqrt(np.fmax(highest / lowest, 1 + 2 / runs))
-        for event, measure in np.argwhere(simulated.sum(axis=0) >= FEWEST_FITTED).tolist():
-            features = self.estimator.features(self.award, event, measure)
+        for event, figure in np.argwhere(simulated.sum(axis=0) >= FEWEST_FITTED).tolist():
+            features = self.estimator.features(self.award, event, figure)
             for side in (self.estimator.loss_mw[:, event] > 0, self.estimator.loss_mw[:, event] <= 0):
-                fitted = _fitted_bound(features[side], ratio[side, event, measure])
-                bound[side, event, measure] = np.fmin(bound[side, event, measure], fitted)
+                fitted = _fitted_bound(features[side], ratio[side, event, figure])
+                bound[side, event, figure] = np.fmin(bound[side, event, figure], fitted)
         # Only the estimate of a lasting figure counts no response, and so knows what happens if none is triggered.
         bound = np.maximum(bound, [*(SAFETY * measure.lasting for measure in self.estimator.measures), 0.0])
         largest = self._by_sign(np.where(simulated, self.estimate, np.nan), np.fmax.reduce)

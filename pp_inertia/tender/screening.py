@@ -15,7 +15,7 @@ from pp_inertia.dynamics.measures import BusRocof
 from pp_inertia.schedule.period import Row
 from pp_inertia.schedule.power_flow_plan import LOAD_SCALE, PowerFlowPlan
 from pp_inertia.tender.checker import Job, available_in
-from pp_inertia.tender.estimate import Estimator
+from pp_inertia.tender.estimate import JUDGED, LIMITS, ROCOF, SAG, Estimator
 from pp_inertia.tender.evidence import Evidence
 from pp_inertia.tender.journal import Journal, key_of
 from pp_inertia.tender.survey import survey
@@ -33,6 +33,10 @@ EXHAUSTIVE = 300
 """With up to so many periods × events, the optima behind the payments are simulated in all of them too."""
 LOW_VOLTAGES = 4
 """The sample also has so many periods of the lowest voltage."""
+FRAGILE = 0.5
+"""Near a collapse, all awards are simulated wherever any have shown this lasting sag."""
+RUNNER_UP = 0.75
+"""From this lasting sag on, the worst period of an event that is not in the market may join it."""
 NEW_PERIODS, NEAR = 4, 0.85
 """A check adds at most so many periods to the market, with the events that use this part of a limit there."""
 FAILED, SUDDEN = 1e6, 10.0
@@ -68,6 +72,10 @@ class Screening:
         self.awards = self.unaided
         self._earlier: tuple[Evidence, Floats] | None = None
         """The awards of the check before, and the bound on their ratio."""
+        self._deepest_sag = np.full(self.held.shape, np.nan)
+        """By period and event, under any awards so far."""
+        self._others: dict[bytes, Evidence] = {}
+        """Of the last check, by the award."""
 
     def check(self, awards: list[Floats], *, final: bool = True) -> bool:
         """The market's awards come first. If any misses a limit by more than the market knows, `held` grows.
@@ -77,20 +85,25 @@ class Screening:
         if self.awards.asked.any() and not np.array_equal(awards[0], self.awards.award):
             self._earlier = self.awards, self._ratio()
             self.awards = Evidence(self.estimator, awards[0])
-        others = [Evidence(self.estimator, award) for award in awards[1:]]
+        distinct = {award.tobytes(): award for award in awards if not np.array_equal(award, awards[0])}
+        self._others = {key: self._others.get(key) or Evidence(self.estimator, each) for key, each in distinct.items()}
+        others = list(self._others.values())
         everyone = [self.awards, *others]
         self._simulate(dict.fromkeys(everyone, self.held))
-        if self._near_collapse and self._earlier and self._earlier[0] is self.unaided:
-            self._sample([])  # This finds the worst periods at once, where the first waves would only find bad ones.
+        if self._near_collapse:
+            self._simulate({self.awards: np.isnan(self._deepest_sag) & self.held.any(axis=0) & self.estimator.happens})
+            self._simulate(dict.fromkeys(everyone, self._deepest_sag > FRAGILE))
         for wave in count():
             wanted, urgency = self._wanted(others if wave else [], final)
             finished = wave > 0 and not urgency.any()
             may_end = finished or wave >= len(FIRST_WAVES)
             if may_end and self._hold_misses(everyone):
                 return False
-            if may_end and not (final or self._near_collapse):
+            if may_end and not final:
                 return True
-            if finished and not self._sample(others):
+            if may_end and self._near_collapse and self._sample(others, wanted):
+                continue
+            if finished and not self._sample(others, wanted):
                 return True
             last = len(FIRST_WAVES) - 1
             size = FIRST_WAVES[min(wave, last)] * GROWTH ** max(wave - last, 0)
@@ -104,11 +117,11 @@ class Screening:
     def _near_collapse(self) -> bool:
         """Whether the awards leave an event of the market near failure, or beyond. No estimate holds there."""
         used = self.awards.used[self.held]
-        return bool(np.isinf(used).any() or (used[:, -1] > NEAR).any())
+        return bool(np.isinf(used).any() or (used[:, SAG] > NEAR).any())
 
     def hold_tightest(self) -> None:
         """For a market that needs nothing: the event that uses most of a limit with nothing bought."""
-        used = np.nan_to_num(self.unaided.used[..., 1:-1], nan=-1.0).max(axis=2)
+        used = np.nan_to_num(self.unaided.used[..., LIMITS], nan=-1.0).max(axis=2)
         self.held[np.unravel_index(used.argmax(), used.shape)] = True
 
     def _ratio(self) -> Floats:
@@ -131,7 +144,7 @@ class Screening:
 
     def _known_miss(self, evidence: Evidence) -> Floats:
         """By event and limit, the use that the market knows of, and at least the whole limit."""
-        known = np.fmax.reduce(np.where(self.held[..., None], evidence.used, np.nan), initial=1.0)[:, 1:]
+        known = np.fmax.reduce(np.where(self.held[..., None], evidence.used, np.nan), initial=1.0)[:, JUDGED]
         return np.where(np.isinf(known).any(axis=1, keepdims=True), np.inf, known)
 
     def _wanted(self, others: list[Evidence], final: bool) -> tuple[dict[Evidence, Bools], Floats]:
@@ -141,10 +154,10 @@ class Screening:
         urgency = np.zeros(len(self.rows))
         for evidence in (self.awards, *others):
             own = evidence is self.awards
-            bound = evidence.bound(ratio if own else evidence.ratio_beside(self.awards, ratio))[..., 1:]
+            bound = evidence.bound(ratio if own else evidence.ratio_beside(self.awards, ratio))[..., JUDGED]
             threshold = 1.0 if own and final else self._known_miss(evidence)
             wanted[evidence] = (bound > threshold).any(axis=2) & ~evidence.asked
-            rough = np.nan_to_num(evidence.estimate[..., 1:], nan=1.0)
+            rough = np.nan_to_num(evidence.estimate[..., JUDGED], nan=1.0)
             guess = np.where(np.isinf(bound), 2 * rough, bound).max(axis=2)
             urgency = np.maximum(urgency, np.where(wanted[evidence], guess, 0.0).max(axis=1))
         wanted[self.awards] = np.any(list(wanted.values()), axis=0)
@@ -155,14 +168,15 @@ class Screening:
         used = {}
         misses: list[tuple[float, int]] = []
         for evidence in everyone:
-            own = evidence.used[..., 1:]
-            sag = own[..., -1:]
+            own = evidence.used[..., JUDGED]
+            sag = own[..., [SAG]]
             depth = np.where(sag > 1, sag, SUDDEN + np.abs(self.estimator.loss_mw)[..., None])
             used[evidence] = np.where(np.isinf(own), FAILED + depth, np.nan_to_num(own))
             missed = np.fmax.reduce(own, initial=0.0) > self._known_miss(evidence) * (1 + 1e-9)
             misses += zip(used[evidence].max(axis=0)[missed], used[evidence].argmax(axis=0)[missed], strict=True)
         if not misses:
             return False
+        curable = np.isfinite(self._known_miss(self.awards)).all(axis=1)
         is_open = np.asarray(self.held.any(axis=1))
         worst_first = pd.unique(np.array([period for _, period in sorted(misses, reverse=True)]))
         is_open[worst_first[~is_open[worst_first]][:NEW_PERIODS]] = True
@@ -172,28 +186,37 @@ class Screening:
             worst = figures[periods].max(axis=0)
             event, measure = np.nonzero((worst > 1) | ((worst > NEAR) & unheld[:, None]))
             self.held[periods[figures[periods].argmax(axis=0)[event, measure]], event] = True
+        if self.awards.award.any():
+            self._hold_runners_up(used[self.awards][..., SAG] * curable)
         return True
 
-    def _sample(self, others: list[Evidence]) -> bool:
-        """Simulates every event in periods of all kinds. False if that has been done."""
+    def _hold_runners_up(self, sag: Floats) -> None:
+        """Each period collapses at an edge of its own, so the worst does not stand for the next."""
+        sag = np.where(self.held, 0.0, sag)
+        deepest = sag.max(axis=0)
+        events = np.argsort(-deepest, kind="stable")[: min(NEW_PERIODS, np.count_nonzero(deepest > RUNNER_UP))]
+        self.held[sag.argmax(axis=0)[events], events] = True
+
+    def _sample(self, others: list[Evidence], wanted: dict[Evidence, Bools]) -> bool:
+        """Simulates every event in periods of all kinds, beside what is wanted. False if that has been done."""
         happens = self.estimator.happens
         work = max(happens.sum(axis=1).mean(), 1) * len(self.estimator.study.model.buses)
         size = int(np.clip(SAMPLED_WORK / work, FEWEST_SAMPLED, MOST_SAMPLED))
         sampled = np.zeros_like(happens)
-        lowest_voltages = np.argsort(self.estimator.survey.lowest_voltage, kind="stable")[:LOW_VOLTAGES]
-        sampled[lowest_voltages] = True
+        sampled[np.argsort(self.estimator.survey.lowest_voltage, kind="stable")[:LOW_VOLTAGES]] = True
         varied = self._varied(size, np.arange(len(self.rows)))
         sampled[varied[:FEWEST_SAMPLED]] = True
         few = sampled.copy() if size < len(self.rows) else np.ones_like(happens)
         sampled[varied] = True
-        wanted = {self.awards: sampled}
+        if self._near_collapse:  # A grid may fail without warning.
+            sampled |= self.held.any(axis=0)
+        wanted = wanted | {self.awards: wanted[self.awards] | sampled}
         if self.awards.award.any():
-            largest = self.awards.estimate[..., 0] >= 0.5 * self.awards.estimate[..., 0].max(axis=1, keepdims=True)
+            rocof = self.awards.estimate[..., ROCOF]
+            largest = rocof >= 0.5 * rocof.max(axis=1, keepdims=True)
             wanted[self.unaided] = few & (largest | (happens.sum() <= EXHAUSTIVE))
         if happens.sum() <= EXHAUSTIVE:
             wanted |= dict.fromkeys([self.awards, *others], np.ones_like(happens))
-        if self._near_collapse:  # A grid may fail without warning.
-            wanted[self.awards] = np.ones_like(happens)
         return self._simulate(wanted)
 
     @cached_property
@@ -254,4 +277,8 @@ class Screening:
             if run:
                 events, figures, shortfall_mws = run
                 evidence.used[job.period, position.get_indexer(events)] = np.array(figures) / allowed
+                if evidence.award.any():
+                    used = evidence.used[job.period]
+                    sag = np.where(np.isinf(used).any(axis=1), np.inf, used[:, SAG])
+                    self._deepest_sag[job.period] = np.fmax(self._deepest_sag[job.period], sag)
                 evidence.shortfall_mws[job.period] = max(evidence.shortfall_mws[job.period], shortfall_mws)

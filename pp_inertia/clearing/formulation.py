@@ -16,6 +16,7 @@ from pp_inertia.constraints.base import ConstraintSet
 from pp_inertia.errors import listing
 from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.problem import Market
+from pp_inertia.market.solvers.local.pool import Start
 from pp_inertia.requirements.base import Requirement
 
 TIME_LIMIT_S = 600.0
@@ -38,7 +39,7 @@ class Formulation:
     seconds: float = TIME_LIMIT_S
     """For the searches that have no bound on their time."""
     candidates: Sequence[Candidate] = ()
-    starts: Sequence[Floats] = ()
+    starts: Sequence[Start] = ()
     """The optima of a market with fewer constraints, from which local searches begin."""
 
     @cached_property

@@ -24,7 +24,7 @@ from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers.linear.market import LinearMarket
 from pp_inertia.market.solvers.linear.mixed_integer import linear_market
 from pp_inertia.market.solvers.local.market import LocalMarket
-from pp_inertia.market.solvers.local.pool import Pool
+from pp_inertia.market.solvers.local.pool import Pool, Start
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Join(ABC):
     points: Sequence[Point]
     shortfall_price: float
     seconds: float
-    starts: Sequence[Floats]
+    starts: Sequence[Start]
 
     @property
     @abstractmethod
@@ -81,10 +81,6 @@ class Join(ABC):
         optimum = self.market.optimum
         binding = np.flatnonzero(optimum.multiplier > 0).tolist()
         return [(self.locate(each, optimum.award), float(optimum.multiplier[each])) for each in binding]
-
-    def alternatives(self) -> list[Floats]:
-        """The awards on which payments rest, where a further point could rule them out unnoticed."""
-        return []
 
     def _sites(self, keys: Sequence[Ints]) -> tuple[Ints, Ints]:
         """Offers that agree in these keys and in what counts of them are one site. Gives each site's first, too."""
@@ -206,11 +202,8 @@ class Local(Join):
             (self._place(case), price) for case, price in zip(cases.tolist(), weight.tolist(), strict=True) if price
         ]
 
-    def alternatives(self) -> list[Floats]:
-        return self.market.optima()
 
-
-def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float, starts: Sequence[Floats]) -> Join:
+def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float, starts: Sequence[Start]) -> Join:
     """The fastest that these constraints and bids allow."""
     first = points[0]
     events = first.constraints.study.events

@@ -10,6 +10,9 @@ from pp_inertia.clearing.replacements import Replacement, replacements
 from pp_inertia.clearing.settlement import clear, posted_row
 from pp_inertia.clearing.tabulation import owner_columns
 from pp_inertia.market.solvers.local.market import LocalMarket
+from pp_inertia.market.solvers.local.pool import Start
+
+ListedStart = tuple[list[float], list[float], float]
 
 
 class Outcome(NamedTuple):
@@ -22,16 +25,27 @@ class Outcome(NamedTuple):
     posted: dict[str, float]
     run: dict[str, object]
     notes: list[str]
-    alternatives: list[list[float]]
-    """The other awards on which the payments rest, if it is not proven that they hold in every period."""
+    optima: list[ListedStart]
+    """Those on which the payments rest, if it is not proven that they hold in every period."""
+    candidates: list[list[float]]
+    """Likewise, the awards of the plans that were handed in."""
     replacements: list[Replacement]
 
 
-def rough_award(formulation: Formulation) -> list[float]:
+def _listed(start: Start) -> ListedStart:
+    return start.award.tolist(), start.capacity.tolist(), start.shortfall
+
+
+def as_start(listed: ListedStart) -> Start:
+    award, capacity, shortfall = listed
+    return Start(np.array(award), np.array(capacity), shortfall)
+
+
+def sketch(formulation: Formulation) -> ListedStart:
     """The best that a search finds on its own, without those behind the payments. It may fall short."""
     market = formulation.market
     assert isinstance(market, LocalMarket)
-    return list(market.rough_award().tolist())
+    return _listed(market.sketch())
 
 
 def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
@@ -42,6 +56,7 @@ def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
         (int(times.get_indexer_for([point.time(constraint)])[0]), point.constraints.places[constraint], price)
         for (point, constraint), price in formulation.join.drivers()
     ]
+    optima, candidates = (market.optima(), market.candidate_awards()) if isinstance(market, LocalMarket) else ([], [])
     return Outcome(
         award=settled.award.tolist(),
         cost=settled.cost.tolist(),
@@ -51,6 +66,7 @@ def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
         posted=posted_row(market, formulation.study.offers.inertial).to_dict(),
         run={"gap": float(settled.payments.gap), "proven": not settled.doubts, "optimality": market.optimality},
         notes=[*formulation.notes, *formulation.advice(settled.award), *settled.doubts],
-        alternatives=[award.tolist() for award in formulation.join.alternatives()],
+        optima=[_listed(optimum) for optimum in optima],
+        candidates=[award.tolist() for award in candidates],
         replacements=replacements(formulation, rule),
     )

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
-from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import InputError, count, listing
+from pp_inertia.market.solvers.local.pool import Start
 from pp_inertia.tender.checker import Checker, available_in
+from pp_inertia.tender.estimate import LIMITS, ROCOF
 from pp_inertia.tender.groups import Group
 from pp_inertia.tender.journal import Journal, key_of
-from pp_inertia.tender.outcome import Outcome, rough_award, settle
+from pp_inertia.tender.outcome import Outcome, as_start, settle, sketch
 from pp_inertia.tender.screening import Screening
 
 SIMULATED = "every event was simulated"
@@ -29,13 +30,14 @@ def clear_in_rounds(checker: Checker, screening: Screening, journal: Journal, fo
     The payments are worked out only when the awards alone have passed a first check. Each clearing starts from the
     optima of those before it.
     """
-    starts: list[Floats] = []
+    starts: list[Start] = []
+    sketching = False
     if len(screening.rows) == 1:
         screening.held[:] = True
     elif screening.check([screening.unaided.award]):
         screening.hold_tightest()
     else:
-        starts = [screening.unaided.award]
+        sketching = True
 
     def cleared(question: str, answer: Callable[[Formulation], Any]) -> Any:
         key = key_of(question, np.argwhere(screening.held))
@@ -44,15 +46,14 @@ def clear_in_rounds(checker: Checker, screening: Screening, journal: Journal, fo
             journal.put({key: found})
         return found
 
-    while starts:
-        starts = [np.array(cleared("awards", rough_award))]
-        if screening.check(starts, final=False):
-            break
+    while sketching:
+        starts = [as_start(cleared("sketch", sketch))]
+        sketching = not screening.check([starts[0].award], final=False)
     while True:
         outcome = Outcome(*cleared("clearing", partial(settle, rule=checker.plan.terms.payment, times=screening.times)))
-        awards = {np.array(award).tobytes(): np.array(award) for award in (outcome.award, *outcome.alternatives)}
-        starts = list(awards.values())
-        if screening.check(starts):
+        starts = [as_start(optimum) for optimum in outcome.optima]
+        awards = [np.array(outcome.award), *(start.award for start in starts), *map(np.array, outcome.candidates)]
+        if screening.check(awards):
             return outcome
 
 
@@ -76,15 +77,15 @@ def period_table(screening: Screening) -> pd.DataFrame:
     estimator, awards = screening.estimator, screening.awards
     after, before = screening.bounds()
     rocof_limit = screening.measures[0].allowed
-    used = after[..., 1:-1].max(axis=2)
-    simulated = (~np.isnan(awards.used[..., 1])).sum(axis=1)
+    used = after[..., LIMITS].max(axis=2)
+    simulated = (~np.isnan(awards.used[..., ROCOF])).sum(axis=1)
     whole = (awards.asked | ~estimator.happens).all(axis=1)
     tightest = pd.Series(estimator.index[used.argmax(axis=1)]).where(used.any(axis=1))
     columns = {
         "residual_mws": estimator.survey.running @ estimator.study.grid.machines.inertia,
         "inertia_mws": estimator.available @ (awards.award * estimator.study.offers.inertial),
-        "worst_case_before": rocof_limit * np.fmax.reduce(before[..., 0], axis=1, initial=0.0),
-        "worst_case": rocof_limit * after[..., 0].max(axis=1),
+        "worst_case_before": rocof_limit * np.fmax.reduce(before[..., ROCOF], axis=1, initial=0.0),
+        "worst_case": rocof_limit * after[..., ROCOF].max(axis=1),
         "shortfall_mws": awards.shortfall_mws,
         "worst_event": tightest.map(screening.event_names),
         "room": 1 - used.max(axis=1),

@@ -9,8 +9,11 @@ import pandas as pd
 import pytest
 from distributed import Client
 from nets import assumes, ring
+from scipy.optimize import brentq
 
 import pp_inertia as ppi
+from pp_inertia.market.solvers.local.descent import FINE
+from pp_inertia.market.solvers.local.pool import Pool
 from pp_inertia.tender import rounds, screening
 from pp_inertia.tender.checker import Checker
 from pp_inertia.tender.journal import key_of
@@ -220,3 +223,33 @@ def test_a_period_without_an_event_needs_nothing_and_is_named(net):
     tender = ppi.run_tender(net, CODE, in_service=pd.DataFrame({net.gen.name[1]: [1, 0]}))
     assert tender.periods.simulated_events.tolist() == [1, 0]
     assert "In period 1: Event hydro is left out: the unit is not in service." in tender.notes
+
+
+def test_a_further_clearing_searches_again_only_where_a_new_period_refutes_the_optimum(monkeypatch):
+    """The runner-up is away in the hour of the smaller loss, which matters only to the winner's payment."""
+    net, code = ring(), ppi.GridCode(0.45)
+    ppi.create_event(net, et="gen", element=1)
+    ppi.create_offers(net, [12, 12, 12], 9000, [1.0, 1.2, 2.0], owner=list("ABC"), name=list("abc"))
+    dispatch = pd.DataFrame({net.gen.name[1]: net.gen.p_mw[1] * np.array([1.05, 1.0])})
+    searched = []
+    settle, step = rounds.settle, Pool.step
+
+    def counted_settle(*arguments, **options):
+        searched.append(set())
+        return settle(*arguments, **options)
+
+    def counted_step(pool, descents):
+        for descent in descents if searched else []:
+            searched[-1].add((tuple(descent.master.bids.capacity > 0), descent.tolerance == FINE))
+        step(pool, descents)
+
+    monkeypatch.setattr(rounds, "settle", counted_settle)
+    monkeypatch.setattr(Pool, "step", counted_step)
+    tender = ppi.run_tender(net, code, p_mw=dispatch, availability=pd.DataFrame({"b": [1.0, 0.0]}))
+    high, low = (
+        brentq(lambda mws, row=row: ppi.verify(in_period(net, row), code, {12: mws}).limits.room.min(), 1, 9000)
+        for _, row in dispatch.iterrows()
+    )
+    assert tender.owners.payment["A"] == pytest.approx(2.0 * low + 1.2 * (high - low), rel=1e-3)
+    assert ((True, True, True), False) in searched[0]
+    assert searched[1] == {((False, True, True), False), ((True, True, True), True)}

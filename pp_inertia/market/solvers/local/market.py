@@ -18,7 +18,7 @@ from pp_inertia.market.simulated import Cuts, Query
 from pp_inertia.market.solvers.linear.programme import SharedLimits
 from pp_inertia.market.solvers.local.descent import ON_EDGE, ROUGH
 from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Pool
+from pp_inertia.market.solvers.local.pool import Pool, Start
 from pp_inertia.market.solvers.local.regulatory import smallest_fraction
 from pp_inertia.market.solvers.local.search import FURTHER_SHORT, Search, solve
 
@@ -64,11 +64,11 @@ class LocalMarket(Market):
     def placed(self, award: Floats) -> Floats:
         return sum_by(self.site, award, self.pool.constraints.sites)
 
-    def _new_search(self, bids: Bids, parent: Search | None) -> Search:
+    def _new_search(self, bids: Bids, parent: Search | None, *, sketch: bool = False) -> Search:
         master = Master(
             bids, self.site, self.pool.constraints.sites, self.target, self.pool.unaided, self.shared, self.pool.highs
         )
-        return Search(self.pool, master, self.goal.shortfall_price, self.deadline, parent)
+        return Search(self.pool, master, self.goal.shortfall_price, self.deadline, parent, sketch=sketch)
 
     @cached_property
     def _first(self) -> Search:
@@ -84,17 +84,17 @@ class LocalMarket(Market):
             return {self.bids.capacity.tobytes(): self._first}
         if self.pool.plans[0].shortfall:
             self.pool.plans += self.pool.check(self.placed(self.regulatory())[None], in_full=True)
+        self.pool.admit_starts(self.placed)
         while True:
             searches = self._settled()
             if self.pool.confirm(next(iter(searches.values())).best().plan):
                 return searches
 
-    def rough_award(self) -> Floats:
+    def sketch(self) -> Start:
         """In place of all else: the result of the market's own search, ended early."""
-        search = self._new_search(self.bids, None)
-        search.sketch()
+        search = self._new_search(self.bids, None, sketch=True)
         solve(self.pool, [search])
-        return search.best().award
+        return Start(search.best().award, self.bids.capacity, np.nan)
 
     def _settled(self) -> dict[bytes, Search]:
         """The market and each one without a winner, until none of them finds a better plan for another."""
@@ -180,11 +180,13 @@ class LocalMarket(Market):
         divisible = replace(self._own.master, shared=SharedLimits(np.zeros((0, len(self.site))), np.zeros(0)))
         return [(divisible.filled(plan.placed), plan.inertia) for plan in plans]
 
-    def optima(self) -> list[Floats]:
-        """The awards of every search so far that found any, and of the candidates."""
-        chosen = [search.best() for search in self._searches.values()]
-        found = [each.award for each in chosen if not each.rank[0]]
-        return [*found, *(self._own.master.filled(plan.placed) for plan in self.pool.candidates)]
+    def optima(self) -> list[Start]:
+        """Of every search so far that found any. The market's own comes first."""
+        chosen = [(search.best(), search.master.bids.capacity) for search in self._searches.values()]
+        return [Start(best.award, capacity, best.plan.shortfall) for best, capacity in chosen if not best.rank[0]]
+
+    def candidate_awards(self) -> list[Floats]:
+        return [self._own.master.filled(plan.placed) for plan in self.pool.candidates]
 
     @property
     def converged(self) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,11 +36,23 @@ class Plan:
     iterate: Iterate | None = None
 
 
-class Pool:
-    """The first plan buys nothing. `starts` are awards that were optima under fewer constraints."""
+class Start(NamedTuple):
+    """The optimum under fewer constraints, for bids with these capacities."""
 
-    def __init__(self, constraints: Simulated, starts: Sequence[Floats] = ()) -> None:
-        self.starts = [award for award in starts if award.any()]
+    award: Floats
+    capacity: Floats
+    shortfall: float
+    """While it falls no further short, it stands. NaN if its search was only a sketch."""
+
+
+class Pool:
+    """The first plan buys nothing."""
+
+    def __init__(self, constraints: Simulated, starts: Sequence[Start] = ()) -> None:
+        self.starts = {start.capacity.tobytes(): start for start in starts if start.award.any()}
+        """By the capacities."""
+        self.standing: set[bytes] = set()
+        """The capacities whose start is still their optimum."""
         self.constraints, self.required = constraints, constraints.required
         nothing = np.zeros(constraints.sites)
         self.unaided = constraints.check(nothing[None])[0]
@@ -69,6 +82,16 @@ class Pool:
         worst = np.isin(np.arange(len(missed)), order[:number])
         self.watched |= worst
         return worst
+
+    def admit_starts(self, placed: Callable[[Floats], Floats]) -> None:
+        """They join the plans. `placed` turns an award into its plan."""
+        starts = self.starts.values()
+        plans = self.check(np.array([placed(start.award) for start in starts]), in_full=True) if starts else []
+        self.plans += plans
+        for start, plan in zip(starts, plans, strict=True):
+            self._watch(plan.inertia, plan.inertia < self.required)
+            if plan.shortfall <= start.shortfall * (1 + 1e-9):
+                self.standing.add(start.capacity.tobytes())
 
     def outer_cuts(self) -> Cuts:
         """The planes from where descents have ended, turned to agree with all those plans and with the scans."""

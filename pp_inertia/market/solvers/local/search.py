@@ -35,10 +35,17 @@ class Choice:
 
 
 class Search:
-    """`parent` is the solved search of a market with similar bids."""
+    """`parent` is the solved search of a market with similar bids. A `sketch` ends early, in the first valley."""
 
     def __init__(
-        self, pool: Pool, master: Master, shortfall_price: float, deadline: float, parent: Search | None = None
+        self,
+        pool: Pool,
+        master: Master,
+        shortfall_price: float,
+        deadline: float,
+        parent: Search | None,
+        *,
+        sketch: bool,
     ) -> None:
         self.pool, self.master, self.shortfall_price, self.deadline = pool, master, shortfall_price, deadline
         self.parent = parent
@@ -48,17 +55,13 @@ class Search:
         """Once this is set, the best plan is searched to the fine tolerance. It holds those that have been."""
         self.out_of_time = False
         self._choices: dict[Plan, Choice | None] = {}
-        self._starts = Starts(pool, master, shortfall_price, deadline)
+        self._starts = Starts(pool, master, shortfall_price, deadline, sketch=sketch)
         self._waves = self._all_waves()
         self._exhausted: tuple[int, bool] | None = None
         self._standard = (np.inf, np.inf)
         """The rank of the best verified plan, when it was last looked up."""
         self._failure_penalty = 0.0
         """What that plan pays for events after which the grid fails. It is the same for all plans nearby."""
-
-    def sketch(self) -> None:
-        """Settle for the first valley, and a loose tolerance."""
-        self._starts.sketching = True
 
     def _look_up(self) -> None:
         """Makes the best verified plan the standard."""
@@ -206,8 +209,9 @@ class Search:
         nearby = parent.optima() if parent else []
         unavoidable = parent.nearest() if parent else None
         least = unavoidable.plan.shortfall if unavoidable else 0.0
-        yield starts.first(nearby)
-        rescued = starts.sketching and bool(self.pool.starts)
+        if wave := starts.first(nearby):
+            yield wave
+        rescued = starts.stands or (starts.sketch and starts.earlier is not None)
         while True:
             best = self.best()
             optima = self.optima()

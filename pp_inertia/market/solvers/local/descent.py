@@ -24,8 +24,7 @@ SKETCHY = 2e-3
 """The same for a plan that only serves to find further constraints."""
 MOST_STEPS = 80
 PATIENCE, SCATTER = 8, 0.01
-"""Along an edge, a descent ends after so many steps that gain nothing, and promise less than this part of the cost.
-A step that promises more counts half."""
+"""Along an edge, a descent ends after so many steps that gain nothing, and promise less than this part of the cost."""
 STRIDE = 0.15
 """A constraint that was too slack for a plane is simulated again once the plan has moved by this part of its cost."""
 SHRINK, GROW = 0.5, 1.6
@@ -95,7 +94,7 @@ class Descent:
         self._tracked = self.cuts
         self._move = np.zeros(master.sites)
         self._multiplier: Floats = np.zeros(len(master.required))
-        self._futile_steps = 0.0
+        self._futile_steps = 0
         self._slack_inertia = np.full(len(master.required), np.nan)
         """Of the constraints that got no plane at the award `_slack_at`, or near it."""
         self._slack_at = award
@@ -158,7 +157,7 @@ class Descent:
             solution, promise = self._next(cost)
         now = Iterate(self.award, cost, inertia, shortfall, self.cuts, solution.weight)
         self._steps += 1
-        self._count_futile(now, promise)
+        self._futile_steps = self._futile_steps + 1 if self._is_futile(now, promise) else 0
         self._estimate(now, promise)
         settled = self._settled(cost, inertia, solution, promise)
         if self.best and (np.isnan(self.best.inertia) & (now.inertia < required)).any():
@@ -185,14 +184,14 @@ class Descent:
         self._slack_inertia[evaluation.cuts.constraint] = np.nan
         return inertia
 
-    def _count_futile(self, now: Iterate, promise: Rank) -> None:
-        steps, self._futile_steps = self._futile_steps, 0.0
+    def _is_futile(self, now: Iterate, promise: Rank) -> bool:
         if not (self.best and self._tracked.edge.any()):
-            return
+            return False
         shortfall, objective = self.best.rank(self.shortfall_price)
         stake = self._stake(self.best.cost, self.best.inertia)
-        if not shortfall and now.rank(self.shortfall_price) >= (0.0, objective - ON_EDGE * stake):
-            self._futile_steps = steps + (0.5 if promise < (0.0, objective - SCATTER * stake) else 1.0)
+        gains = now.rank(self.shortfall_price) < (shortfall, objective - ON_EDGE * stake)
+        promises = promise < (shortfall, objective - SCATTER * stake)
+        return not (shortfall or gains or promises)
 
     def _learn(self, evaluation: Evaluation) -> None:
         """A plane that understates the new inertia shows that its constraint is not concave here."""

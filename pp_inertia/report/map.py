@@ -42,6 +42,8 @@ LABELLED_BUSES = 60
 """Up to this many buses, each shows its number. More numbers would overlap."""
 NAMED_BUSES, LONGEST_NAME = 10, 24
 """The worst bus and the largest awards show their names, in so many characters."""
+NAME_CENTRE = np.array([0.09, 0.04])
+"""About how far the middle of a name lies beside and above its bus, as parts of the map's size."""
 DENSE_BUSES = 500
 """A larger map is drawn finer, and as pixels, which keeps the file small but blurs when zoomed."""
 LOGARITHMIC_RATIO = 20
@@ -211,11 +213,21 @@ class _Map:
                 label = name if label in name.split() else f"{label} {name}"
             style: dict[str, Any] = {"textcoords": "offset points", "zorder": 22, "parse_math": False}
             weight = "bold" if at in named else "normal"
-            self.ax.annotate(label, self.xy[at], (offsets[at],) * 2, fontsize="small", fontweight=weight, **style)
+            side = self._freest_side(at) if at in named else 1
+            above = (side * offsets[at], offsets[at] * (1.0 if side else np.sqrt(2)))
+            align = ("right", "center", "left")[side + 1]
+            self.ax.annotate(label, self.xy[at], above, ha=align, fontsize="small", fontweight=weight, **style)
             if prices is not None and np.isfinite(prices[at]):
                 below = (offsets[at], -offsets[at])
                 price = np.format_float_positional(prices[at], 3, fractional=False, trim="-")
                 self.ax.annotate(price, self.xy[at], below, va="top", fontsize="x-small", color="#555555", **style)
+
+    def _freest_side(self, at: int) -> int:
+        """Where a name above this bus is furthest from the other buses: 1 to the right, 0 or −1 to the left."""
+        others = np.delete(self.xy, at, axis=0) - self.xy[at]
+        beside, above = NAME_CENTRE * np.ptp(self.xy, axis=0).max()
+        centres = {1: (beside, above), -1: (-beside, above), 0: (0.0, np.sqrt(2) * above)}
+        return max(centres, key=lambda side: np.hypot(*(others - centres[side]).T).min(initial=np.inf))
 
     def finish(self, prices: Floats | None = None) -> Axes:
         ax = self.ax

@@ -25,6 +25,7 @@ from pp_inertia.market.payments.core import strongest_coalition
 from pp_inertia.market.problem import Market
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import given_or_stored
+from pp_inertia.results.wording import FRACTIONS
 
 PAYMENTS_SHARE, COALITION_SHARE = 0.5, 0.7
 """The parts of the time limit by which the core payments and the coalition must be found. Misreports get the rest."""
@@ -168,6 +169,8 @@ def audit_market(
     by_owner = {**study.offers.totals_by_owner(award), "cost": cost, "pivotal": market.pivotal()}
     by_owner |= {f"payment_{rule}": cost + paid.profit for rule, paid in payments.items()}
     notes = study.notes + formulation.doubts + _limits(payments["core"], coalition, gains, labels[np.isinf(vcg)])
+    if bids.block_bids:
+        notes.append(FRACTIONS)
     warn(notes)
     return Audit(
         requirement=terms.requirement,

@@ -27,6 +27,7 @@ from pp_inertia.report.reformulation import Reformulation
 from pp_inertia.report.style import LABELS
 from pp_inertia.report.tables import BID_COLUMNS, EVENT_COLUMNS, Column, largest_first, table
 from pp_inertia.results.read import Result, read_result
+from pp_inertia.results.wording import FRACTIONS
 
 BINDING_TOLERANCE = 1e-7
 """A bus binds if its inertia is within this fraction of the need. Less would lose buses to a solver's rounding."""
@@ -105,7 +106,7 @@ def _comparison(net: Net, result: Result) -> Section:
     ]
     caption = "Money is in the offers' currency. Centralised is a planner who knows the true costs"
     if "payment_error" in result.owners:
-        caption += ". The regulatory rule takes fractions of whole plants, which nobody can build"
+        caption += f". {FRACTIONS.removesuffix('.')}"
     blocks: list[Block] = [table(result.summary.rename(LABELS), caption, columns)]
     if not events_were_simulated(result):
         blocks.append(picture(partial(plot_inertia, net), "Inertia before and after the market"))

@@ -20,7 +20,7 @@ from pp_inertia.results import fingerprint, record
 from pp_inertia.results.bids import described, result_columns
 from pp_inertia.results.digest import changed_tables
 from pp_inertia.results.verdict import purchase_in_words, simulated_verdict, swing_verdict
-from pp_inertia.results.wording import out_of_date, settings, shortfall_rule
+from pp_inertia.results.wording import FRACTIONS, out_of_date, settings, shortfall_rule
 
 TABLES = (
     "res_inertia_offer",
@@ -112,7 +112,7 @@ class Result:
             products, self.summary, self.owners, self.buses, self.products, self.run["payment"]
         )
         if "payment_error" in self.owners:
-            purchase += " That rule takes fractions of whole plants, such as condensers, which nobody can build."
+            purchase += f" {FRACTIONS}"
         return "\n".join([*lines, purchase])
 
     def tables(self) -> dict[str, pd.DataFrame]:

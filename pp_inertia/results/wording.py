@@ -10,6 +10,7 @@ from pp_inertia.errors import listing
 from pp_inertia.requirements.base import Requirement
 
 LOCAL = "This is the cheapest plan that the searches found, which is no proof that none is cheaper."
+FRACTIONS = "The regulatory rule takes fractions of whole plants, such as condensers, which nobody can build."
 
 
 def money(value: float) -> str:

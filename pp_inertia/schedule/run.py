@@ -24,6 +24,7 @@ from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms
+from pp_inertia.results.wording import FRACTIONS
 from pp_inertia.schedule.executors import Executor, check_executor
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
@@ -175,7 +176,7 @@ def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
         "terms": terms,
         "inputs": input_digests(plan, inputs),
         "fingerprint": net_fingerprints(net, plan),
-        "notes": plan.study.notes + inputs.notes,
+        "notes": plan.study.notes + inputs.notes + ([FRACTIONS] if offers.bids.block_bids else []),
         **{
             name: {key: list(compress(cells, rows)) for key, cells in described.items()}
             for name, rows in products.items()

@@ -220,6 +220,7 @@ def test_the_audit_the_curve_a_schedule_and_the_report_take_whole_plants(tmp_pat
     assert ppi.cost_curve(net, limits=[1]).payment[1] == pytest.approx(paid)
     schedule = ppi.run_schedule(net, ppi.Rocof(1), in_service=pd.DataFrame({"G30": [1, 1]}), workers=1)
     assert schedule.periods.payment[0] == pytest.approx(paid)
+    assert all("takes fractions of whole plants" in compared.notes[-1] for compared in (audit, schedule))
     ppi.write_report(net, tmp_path / "r.html")
     assert "Fixed price" in (tmp_path / "r.html").read_text(encoding="utf-8")
 

@@ -63,7 +63,7 @@ def digests(net: Net, linearise: str, events: bool, full: bool = False) -> dict[
         *["response_offer"] * full,
     )
     found = {
-        name: _digest(frame[[c for c in frame if read.fullmatch(str(c)) or c == _TEXT_READ_IN.get(name)]])
+        name: _digest(frame, [c for c in frame if read.fullmatch(str(c)) or c == _TEXT_READ_IN.get(name)])
         for name, frame in net.items()
         if isinstance(frame, pd.DataFrame) and len(frame) and (name in own or _ELEMENTS.fullmatch(name))
     }
@@ -86,18 +86,28 @@ def _spread(values: np.ndarray) -> Floats:
     return np.asarray(1 + pd.util.hash_array(values) / 2**64)
 
 
-def _digest(frame: pd.DataFrame) -> float:
+def _digest(frame: pd.DataFrame, columns: list[str]) -> float:
     """A blank adds nothing, and nor does the zero or False with which pandapower fills a new column."""
     rows = pd.to_numeric(frame.index, errors="coerce").fillna(-1).to_numpy(dtype=np.int64)
-    terms = [_spread(rows)]
+    terms = [np.ones(len(rows))]
+    keys = [rows]
     for column, cells in frame.items():
+        if column not in columns:
+            continue
         if _TEXT.fullmatch(column):
             code, texts = pd.factorize(cells.astype(object).map(as_text))
             values = np.append(_spread(np.asarray(texts, dtype=object)), 0.0)[code]
         else:
-            numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+            numbers = _numbers(cells)
             known = np.isfinite(numbers)  # JSON stores infinity as a blank
             # Relative changes count alike from 10⁻⁴ up, and JSON's rounding at 10⁻¹⁵ stays far below the threshold.
             values = np.arcsinh(1e4 * np.where(known, numbers, 0.0)) + known * (column in _ZERO_IS_NOT_BLANK)
-        terms.append(values * _spread(rows ^ (zlib.crc32(column.encode()) << 31)))
-    return math.fsum(np.concatenate(terms).tolist())
+        terms.append(values)
+        keys.append(rows ^ (zlib.crc32(column.encode()) << 31))
+    return math.fsum((np.concatenate(terms) * _spread(np.concatenate(keys))).tolist())
+
+
+def _numbers(cells: pd.Series) -> Floats:
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+        return np.asarray(cells.values, float)
+    return np.asarray(pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan))

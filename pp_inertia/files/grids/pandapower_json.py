@@ -6,7 +6,9 @@ numbers only. Every other object stays the dict that it is in the file, and so i
 
 import json
 import re
+from collections.abc import Collection
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -110,21 +112,39 @@ def _decode_object(encoded: dict[str, Any], where: str) -> Any:
 def _table(encoded: dict[str, Any], content: Any, where: str) -> pd.DataFrame:
     if max(map(len, content.values()), default=0) > MOST_ROWS:
         raise InputError(f"{where} has more than the limit of {MOST_ROWS:,} rows.")
-    frame = _frame_of_rows(content) if encoded.get("orient") == "split" else _frame_of_columns(content)
-    if not frame.columns.is_unique:
-        raise ValueError("a column occurs twice")
     dtypes = encoded["dtype"] if isinstance(encoded.get("dtype"), dict) else {}
-    frame = pd.DataFrame({name: _cast(cells, dtypes.get(name)) for name, cells in frame.items()}, frame.index)
-    return frame.rename_axis(index=encoded.get("index_name"), columns=encoded.get("column_name"))
+    if encoded.get("orient") == "split" and content["data"] == content["index"] == []:
+        frame = _empty_frame(content["columns"], dtypes)
+    else:
+        frame = _frame_of_rows(content) if encoded.get("orient") == "split" else _frame_of_columns(content)
+        _check_unique(frame.columns)
+        frame = pd.DataFrame({name: _cast(cells, dtypes.get(name)) for name, cells in frame.items()}, frame.index)
+    frame.index.name = encoded.get("index_name")
+    frame.columns.name = encoded.get("column_name")
+    return frame
+
+
+def _check_unique(columns: Collection[object]) -> None:
+    if len(set(columns)) < len(columns):
+        raise ValueError("a column occurs twice")
+
+
+def _empty_frame(columns: list[str], dtypes: dict[str, object]) -> pd.DataFrame:
+    """Most tables of a net are empty, and casting their columns one by one would take most of the time."""
+    _check_unique(columns)
+    no_cells = {name: _no_cells(str(dtypes.get(name))) for name in columns}
+    return pd.DataFrame(no_cells, pd.Index([], np.int64), copy=True)
+
+
+@lru_cache(maxsize=64)
+def _no_cells(dtype: str) -> Any:
+    return _cast(pd.Series([], dtype=object), dtype).values
 
 
 def _frame_of_rows(content: Any) -> pd.DataFrame:
     if any(len(row) != len(content["columns"]) for row in content["data"]):
         raise ValueError("a row does not have one cell for each column")
-    frame = pd.DataFrame(content["data"], content["index"], content["columns"], dtype=object)
-    if frame.index.empty:
-        frame.index = frame.index.astype(np.int64)
-    return frame
+    return pd.DataFrame(content["data"], content["index"], content["columns"], dtype=object)
 
 
 def _frame_of_columns(content: Any) -> pd.DataFrame:

@@ -9,6 +9,8 @@ from hypothesis import settings
 from pandapower import pandapowerNet
 
 import pp_inertia as ppi
+from pp_inertia.examples import GRIDS
+from pp_inertia.files.grids import pandapower_json
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # For the workers of -n, which fill the cores as it is.
 matplotlib.use("Agg")
@@ -29,6 +31,23 @@ def pytest_configure():
 
     if build:
         pandapowerNet.create_dataframes = classmethod(copied)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def bundled_files_are_decoded_once():
+    """Many tests load them on the way to something else. Each gets a net of its own."""
+    read = pandapower_json.read
+    snapshots = dict.fromkeys(path.read_bytes() for path in GRIDS.glob("*.json"))
+
+    def remembered(source):
+        if source.data not in snapshots or source.encoding:
+            return read(source)
+        snapshots[source.data] = snapshots[source.data] or pickle.dumps(read(source))
+        return pickle.loads(snapshots[source.data])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pandapower_json, "read", remembered)
+        yield
 
 
 def pytest_collection_finish():

@@ -210,6 +210,7 @@ def three_rivals(**columns):
     return net
 
 
+@pytest.mark.filterwarnings("ignore:The regulatory rule takes fractions")
 @pytest.mark.parametrize(
     ("requirement", "columns"),
     [

@@ -83,7 +83,7 @@ def changed_tables(net: Net, run: pd.Series, events: bool) -> list[str]:
 
 def _spread(values: np.ndarray) -> Floats:
     """Each value as a fixed pseudo-random number from 1 to 2."""
-    return np.asarray(1 + pd.util.hash_array(values) / 2**64)
+    return np.asarray(1 + pd.util.hash_array(values) / 2.0**64)
 
 
 def _digest(frame: pd.DataFrame, columns: list[str]) -> float:

@@ -158,7 +158,7 @@ def _cell_text(cell: object) -> str | None:
 def _text_values(texts: Any) -> Floats:
     """Each text as a fixed pseudo-random number from 1 to 2, and a blank as 0."""
     codes, distinct = pd.factorize(texts)
-    values = 1 + pd.util.hash_array(distinct, categorize=False) / 2**64
+    values = 1 + pd.util.hash_array(distinct, categorize=False) / 2.0**64
     values[distinct == ""] = 0.0
     return np.asarray(np.append(values, 0.0)[codes])
 
@@ -174,7 +174,7 @@ def _salt(path: str) -> int:
 def _signed(keys: Ints) -> Floats:
     """From 1 to 2 in size. Their signs are random too, which keeps a long sum and its rounding small."""
     bits = pd.util.hash_array(keys)
-    uniform = 2 * (bits / 2**64) - 1
+    uniform = 2 * (bits / 2.0**64) - 1
     return np.asarray(uniform + np.copysign(1.0, uniform))
 
 

@@ -82,8 +82,8 @@ class Screening:
 
         Unless it is `final`, the check only looks for such misses. Where the grid holds, the first waves will do.
         """
-        if self.awards.asked.any() and not np.array_equal(awards[0], self.awards.award):
-            self._earlier = self.awards, self._ratio()
+        if not np.array_equal(awards[0], self.awards.award):
+            self._earlier = (self.awards, self._ratio()) if self.awards.asked.any() else None
             self.awards = Evidence(self.estimator, awards[0])
         distinct = {award.tobytes(): award for award in awards if not np.array_equal(award, awards[0])}
         self._others = {key: self._others.get(key) or Evidence(self.estimator, each) for key, each in distinct.items()}

@@ -32,9 +32,15 @@ def net():
     return net
 
 
-def test_one_period_is_the_market(net):
-    tender = ppi.run_tender(net, CODE)
+@pytest.mark.parametrize("p_mw", [None, pd.DataFrame({"gen 1": [220.0, 220.0]})], ids=["no table", "equal periods"])
+def test_one_period_is_the_market(net, p_mw):
+    tender = ppi.run_tender(net, CODE, p_mw=p_mw)
     ppi.run_market(net, CODE)
+    summary, period = net.res_inertia_summary, tender.periods.iloc[-1]
+    assert tender.met
+    assert period.worst_case == pytest.approx(summary.worst_case["market"])
+    assert period.worst_case_before == pytest.approx(summary.worst_case["none"])
+    assert period.inertia_mws == pytest.approx(summary.inertia_mws["market"])
     assert tender.owners.payment.tolist() == pytest.approx(net.res_inertia_owner.payment.tolist(), rel=1e-6)
     assert tender.response.p_mw.tolist() == pytest.approx(net.res_response_offer.p_mw.tolist(), rel=1e-6)
 

@@ -71,6 +71,25 @@ def test_a_grid_code_schedule_loads_and_exports(tmp_path):
     assert "3,771.69" in (tmp_path / "day.html").read_text(encoding="utf-8")
 
 
+def test_contracts_whole_plants_and_triggers_keep_their_figures():
+    net = ppi.load_grid(STORED / "products_result_1.json")
+    result = ppi.read_result(net)
+    assert result.changed == ()
+    assert result.requirement == ppi.GridCode(0.45, 49.5, zenith_hz=50.45)
+    assert result.owners["payment"].sum() == pytest.approx(3408.71, abs=0.01)
+    assert net.res_inertia_replacement["rival"].tolist() == ["Cedar", "Birch"]
+    assert net.res_inertia_limit["worst"].tolist() == pytest.approx([0.45, 49.515112, 50.390915])
+    events = ppi.verify(net).events
+    assert events["rocof_hz_per_s"].tolist() == pytest.approx([0.45, 0.278396], rel=0.02)
+    assert ppi.verify(net, allocation="none").events["rocof_hz_per_s"][0] == pytest.approx(0.55, rel=0.02)
+
+
+def test_a_schedule_with_a_fingerprint_loads():
+    schedule = ppi.load_schedule(STORED / "products_schedule_1")
+    assert schedule.periods["payment"].tolist() == pytest.approx([3409.220087, 3352.268324])
+    assert schedule.settlement["inertia_mws_h"]["Fir"] == 1000
+
+
 def unfinished(name, tmp_path):
     folder = shutil.copytree(STORED / name, tmp_path / name)
     (folder / "periods" / "000001.parquet").unlink()

@@ -16,7 +16,7 @@ ALTERNATOR = {"TE": 0.8, "KF": 0.03, "TF": 1, "KC": 0.2, "KD": 0.38, "KE": 1} | 
 AMPLIFIER = {"TR": 0.02, "TB": 0, "TC": 0, "KA": 40, "TA": 0.02}
 EXCITERS = {
     "ESST1A": {"UEL": 1, "VOS": 1, "TR": 0.02, "VIMAX": 1, "VIMIN": -1, "TC": 1, "TB": 10, "TC1": 1, "TB1": 1}
-    | {"KA": 20, "TA": 0.02, "VAMAX": 9, "VAMIN": -9, "VRMAX": 6, "VRMIN": -5, "KC": 0.04, "KF": 0.01, "TF": 1}
+    | {"KA": 100, "TA": 0.02, "VAMAX": 9, "VAMIN": -9, "VRMAX": 6, "VRMIN": -5, "KC": 0.04, "KF": 0.01, "TF": 1}
     | {"KLR": 0, "ILR": 9},
     "ESST4B": {"TR": 0.02, "KPR": 2, "KIR": 1, "VRMAX": 1, "VRMIN": -0.87, "TA": 0.02, "KPM": 1, "KIM": 0, "VMMAX": 1}
     | {"VMMIN": -0.87, "KG": 0, "KP": 6, "KI": 0, "VBMAX": 8, "KC": 0.1, "XL": 0, "THETAP": 0},

@@ -98,7 +98,8 @@ def test_loads_give_the_relief_of_their_shares(z, i):
 
     rated = np.array([z / before**2, i / before, 100 - z - i])
     net.load["p_mw"] = 6 * rated.sum()
-    net.load[["const_z_p_percent", "const_i_p_percent"]] = 100 * rated[:2] / rated.sum()
+    kind = "p_" if "const_z_p_percent" in net.load else ""  # Older pandapowers have one share for both powers.
+    net.load[[f"const_z_{kind}percent", f"const_i_{kind}percent"]] = 100 * rated[:2] / rated.sum()
     by_columns = ppi.simulate(net, 1, 200, model="full", duration_s=1).summary.loc["none"]
     assert by_columns.nadir_hz == pytest.approx(by_option.nadir_hz, abs=1e-6)
 

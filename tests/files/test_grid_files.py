@@ -225,6 +225,7 @@ def test_missing_files_and_files_beyond_the_limits(net, path, monkeypatch):
         file.truncate(disk.MOST_BYTES + 1)
     with pytest.raises(ppi.InputError, match="limit of 500 MB"):
         ppi.load_grid(path)
+    net.name = "not the bundled file, which conftest.py decodes only once"
     ppi.save_grid(net, path)
     monkeypatch.setattr(grid_json, "MOST_ROWS", 11)
     with pytest.raises(ppi.InputError, match="table bus has more than the limit of 11 rows"):

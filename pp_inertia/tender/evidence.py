@@ -85,7 +85,9 @@ class Evidence:
             relative = np.where(np.isinf(other.used), np.nan, self.ratio / other.ratio)
         runs = self._runs(relative)
         highest = self._by_sign(relative, np.fmax.reduce)
-        widened = highest * np.sqrt(np.fmax(highest / self._by_sign(relative, np.fmin.reduce), 1 + 0.2 / runs))
+        lowest = self._by_sign(relative, np.fmin.reduce)
+        with np.errstate(invalid="ignore"):
+            widened = highest * np.sqrt(np.fmax(highest / lowest, 1 + 0.2 / runs))
         return np.asarray(other_ratio * np.where(np.isnan(highest), UNSEEN, SAFETY_NEARBY * widened))
 
     def bound(self, ratio: Floats) -> Floats:

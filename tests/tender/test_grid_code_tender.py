@@ -3,6 +3,7 @@
 import copy
 from functools import partial
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from pp_inertia.market.solvers.local.descent import FINE
 from pp_inertia.market.solvers.local.pool import Pool
 from pp_inertia.tender import rounds, screening
 from pp_inertia.tender.checker import Checker
+from pp_inertia.tender.evidence import Evidence
 from pp_inertia.tender.journal import key_of
 
 pytestmark = assumes
@@ -259,3 +261,10 @@ def test_a_further_clearing_searches_again_only_where_a_new_period_refutes_the_o
     assert tender.owners.payment["A"] == pytest.approx(2.0 * low + 1.2 * (high - low), rel=1e-3)
     assert ((True, True, True), False) in searched[0]
     assert searched[1] == {((False, True, True), False), ((True, True, True), True)}
+
+
+def test_an_event_that_fails_wherever_it_was_simulated_has_no_bound_from_other_awards():
+    estimator = SimpleNamespace(used=lambda award: np.ones((3, 1, 1)), loss_mw=np.ones((3, 1)))
+    holding, failing = (Evidence(estimator, np.array([award])) for award in (1.0, 0.0))
+    holding.used[:2], failing.used[:2] = 0.5, np.inf
+    assert np.isposinf(failing.ratio_beside(holding, np.ones((3, 1, 1)))).all()

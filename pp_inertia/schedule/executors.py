@@ -1,5 +1,6 @@
 """Chooses where batches of periods are worked on: in this process, on local cores or on a cluster."""
 
+import os
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -25,6 +26,8 @@ MOST_WORKERS_PER_CORE = 4
 """A cap on what the user asks for: further workers cost memory, and gain no speed."""
 BATCHES_PER_WORKER = 2
 """How many batches are under way for each worker. More keeps it busy, but holds more in memory."""
+MOST_GROWTH = os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "2e9")
+"""Bytes, beyond which loky replaces a worker and warns of a leak. A tender's workers outgrow its default of 3e8."""
 
 _work: Work | None = None
 """Set only in a worker process, which serves one run and ends with it."""
@@ -107,7 +110,8 @@ class Executor:
         self.close()
         lifeline, _ = (self._resources.enter_context(end) for end in Pipe(duplex=False))
         setup = bytes(dumps(partial(_adopt, self._work)))
-        self._pool = ProcessPoolExecutor(processes, initializer=start_worker, initargs=(lifeline, setup))
+        env = {"LOKY_MAX_MEMORY_LEAK_SIZE": MOST_GROWTH}
+        self._pool = ProcessPoolExecutor(processes, initializer=start_worker, initargs=(lifeline, setup), env=env)
         self._processes = processes
 
     def _on_local_cores(self, batches: Iterator[Batch], total: int) -> Iterator[list[Any]]:

@@ -4,6 +4,7 @@ import copy
 import os
 import signal
 from contextlib import closing
+from time import sleep
 
 import numpy as np
 import pandas as pd
@@ -295,7 +296,15 @@ def test_the_market_as_the_run_function_of_run_timeseries(windy):
     assert writer.output["Parameters"]["powerflow_failed"].tolist() == [False, True, False]
 
 
-def test_an_executor_keeps_its_workers_from_one_run_to_the_next():
-    with closing(executors.Executor(lambda batch: [os.getpid()], 2, None)) as executor:
-        first, second = ({found[0] for found in executor.results(iter([[0]]), 1)} for _ in range(2))
-    assert first == second != {os.getpid()}
+def test_an_executor_keeps_its_workers_from_one_run_to_the_next_as_they_grow():
+    kept = []
+
+    def work(batch):
+        kept.append(np.ones(batch[0]))
+        sleep(1.1 * bool(batch[0]))  # loky looks at a worker's memory once a second.
+        return [os.getpid()]
+
+    with closing(executors.Executor(work, 2, None)) as executor:
+        workers = {found[0] for size in (0, 50_000_000, 0) for found in executor.results(iter([[size]]), 1)}
+    assert len(workers) == 1
+    assert workers != {os.getpid()}

@@ -15,7 +15,7 @@ from pp_inertia.constraints.stability import NEAR_COLLAPSE, edge_between, last_t
 from pp_inertia.dynamics.simulator import Functional
 from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import CENTRE, SAG, Trajectory
-from pp_inertia.market.simulated import Cuts, Evaluation, Query
+from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
 
 INSTANTS = 1 << 20
 """More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
@@ -139,7 +139,7 @@ class _Tangents:
         limits = self.limits
         measure = limits.measures[limits.measure[constraint]]
         known = query.tracked.peak[(query.tracked.constraint == constraint) & ~query.tracked.edge]
-        if query.refuge is not None and constraint in limits.failing and not len(known):
+        if query.refuges and constraint in limits.failing and not len(known):
             figure = measure.figure(trajectory)
             if figure < NEAR_LIMIT * measure.allowed:
                 return [_Peak(constraint, 0, figure, CENTRE, None)]
@@ -187,32 +187,38 @@ class _Tangents:
         return Cuts(constraint, number, origin, value, -by_figure * slope[:, None], edge)
 
     def _with_edges(self, query: Query, cuts: Cuts) -> Cuts:
-        """In place of the planes of failed runs, which say nothing; unless the grid fails under the refuge too."""
+        """In place of the planes of failed runs, which say nothing; unless the grid fails under each refuge too."""
         failed = np.unique(cuts.constraint[(cuts.value == 0) & ~cuts.edge])
         if not len(failed):
             return cuts
-        curable = np.arange(0)
-        if query.refuge is not None:
+        if query.refuges:
             self.limits.late.update(failed.tolist())  # A purchase may only put the failure off.
-            curable = failed[self._holds(query.refuge, failed)]
+        curable = np.arange(0)
+        refuges = []
+        for refuge in query.refuges:
+            tried = np.intersect1d(np.setdiff1d(failed, curable), refuge.constraints)
+            refuges.append(Refuge(refuge.placed, tried[self._holds(refuge.placed, tried)]))
+            curable = np.append(curable, refuges[-1].constraints)
         leads_to_edge = cuts.edge & ~runs_away(cuts, self.limits.required)
         telling = np.where(np.isin(cuts.constraint, curable), leads_to_edge, ~cuts.edge)
         cuts = cuts.take(telling | ~np.isin(cuts.constraint, failed))
-        sudden = np.setdiff1d(curable, cuts.constraint)
-        return cuts + self._sought_edge(query, sudden) if len(sudden) else cuts
+        for refuge in refuges:
+            sudden = np.setdiff1d(refuge.constraints, cuts.constraint)
+            if len(sudden):
+                return cuts + self._sought_edge(query.placed, refuge.placed, sudden)
+        return cuts
 
     def _holds(self, plan: Floats, constraints: Ints) -> Bools:
         return np.array([self.limits.screen(plan[None], np.array([each])).all() for each in constraints], bool)
 
-    def _sought_edge(self, query: Query, constraints: Ints) -> Cuts:
+    def _sought_edge(self, failing: Floats, refuge: Floats, constraints: Ints) -> Cuts:
         """Of the event that holds last on the way to the refuge. Any other that still fails will have its turn."""
-        assert query.refuge is not None
         limits = self.limits
         events = np.unique(limits.event[constraints])
         disturbances = limits.disturbances.take(events)
-        last, low, high = last_to_hold(limits.simulator, disturbances, limits.whole_run, query.placed, query.refuge)
+        last, low, high = last_to_hold(limits.simulator, disturbances, limits.whole_run, failing, refuge)
         disturbance = disturbances.take(np.array([last]))
-        edge = edge_between(limits.simulator, disturbance, limits.whole_run, (query.placed, low, high), limits.per_mws)
+        edge = edge_between(limits.simulator, disturbance, limits.whole_run, (failing, low, high), limits.per_mws)
         own = constraints[limits.event[constraints] == events[last]]
         required = limits.required[own]
         origin = np.tile(edge.plan, (len(own), 1))

@@ -85,14 +85,21 @@ TILTS = 12
 """Each turn satisfies one plan. More turns satisfy more of them at once, and take longer."""
 
 
+class Refuge(NamedTuple):
+    """A plan under which the grid may hold after the events of these constraints."""
+
+    placed: Floats
+    constraints: Ints
+
+
 class Query(NamedTuple):
     """Asks for the highest peak of each of `constraints`, and for the peaks of `tracked` too."""
 
     placed: Floats
     constraints: Ints
     tracked: Cuts
-    refuge: Floats | None = None
-    """A plan under which the grid may hold. Where it fails under `placed`, an edge between the two is asked for.
+    refuges: Sequence[Refuge] = ()
+    """Where the grid fails under `placed`, an edge is asked for, on the way to the first of these under which it holds.
 
     Then a constraint that fails with nothing bought needs planes only near its limit.
     """

@@ -57,23 +57,47 @@ def test_a_sag_is_cured_at_the_least_cost_and_paid_what_the_other_site_would_cos
     assert net.res_bus_inertia.price_per_mws[2] == pytest.approx(1.0, rel=1e-2)
 
 
-def test_an_event_that_the_cure_of_another_leaves_slack_is_not_simulated_in_every_step(monkeypatch):
+@pytest.fixture
+def steps(monkeypatch):
+    """The queries of each step of the searches."""
+    steps = []
+    evaluate = EventLimits.evaluate
+
+    def recorded(limits, queries):
+        steps.append(queries)
+        return evaluate(limits, queries)
+
+    monkeypatch.setattr(EventLimits, "evaluate", recorded)
+    return steps
+
+
+def test_a_search_follows_the_edge_of_a_cure_though_the_grid_fails_with_all_offers(monkeypatch, steps):
+    """Without the edge it takes some 40 steps here, and on a large grid misses the cures without a winner."""
+    screen = EventLimits.screen
+
+    def failing_in_bulk(limits, plans, constraints):
+        return screen(limits, plans, constraints) * (plans.sum(axis=1, keepdims=True) < 19_000)
+
+    monkeypatch.setattr(EventLimits, "screen", failing_in_bulk)
+    net = weak_end(km=230)
+    near, far = least_cure(net, 2), least_cure(net, 1)
+    ppi.create_offers(net, [2, 1], 20_000, [1.0, 1.5], owner=["near", "far"])
+    ppi.run_market(net, LOOSE, shortfall_price_per_mws=100)
+    assert net.res_inertia_offer.inertia_mws.tolist() == pytest.approx([near, 0], rel=1e-3)
+    assert net.res_inertia_owner.payment["near"] == pytest.approx(1.5 * far, rel=2e-3)
+    assert len(steps) <= 15
+
+
+def test_an_event_that_the_cure_of_another_leaves_slack_is_not_simulated_in_every_step(steps):
     net = weak_end()
     ppi.create_event(net, et="gen", element=1, group="both")
     ppi.create_event(net, 2, 150, group="both")
     assert ppi.verify(net, LOOSE).events.note.str.contains("collapses").all()
     needed = least_cure(net, 2)
-    asked = []
-    evaluate = EventLimits.evaluate
-
-    def counted(limits, queries):
-        asked.extend(len(query.constraints) for query in queries)
-        return evaluate(limits, queries)
-
-    monkeypatch.setattr(EventLimits, "evaluate", counted)
     ppi.create_offer(net, 2, 20_000, 1.0)
     ppi.run_market(net, LOOSE, payment="pay_as_bid")
     assert net.res_inertia_offer.inertia_mws[0] == pytest.approx(needed, rel=5e-3)
+    asked = [len(query.constraints) for queries in steps for query in queries]
     assert asked[0] == 2
     assert asked.count(1) > 2
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import cores, thread_map
-from pp_inertia.market.simulated import Cuts, Evaluation, Query, Scan, Simulated
+from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge, Scan, Simulated
 
 T = TypeVar("T")
 
@@ -77,11 +77,13 @@ class Stacked:
         return [Evaluation(*each) for each in zip(inertia, cuts, strict=True)]
 
     def _own_query(self, at: int, query: Query) -> Query:
-        constraints = query.constraints[self.member[query.constraints] == at]
+        def own(constraints: Ints) -> Ints:
+            return np.asarray(constraints[self.member[constraints] == at] - self.first[at])
+
         tracked = query.tracked.take(self.member[query.tracked.constraint] == at)
-        tracked = replace(tracked, constraint=tracked.constraint - self.first[at])
-        refuge = None if query.refuge is None else query.refuge @ self.shares[at]
-        return Query(query.placed @ self.shares[at], constraints - self.first[at], tracked, refuge)
+        tracked = replace(tracked, constraint=own(tracked.constraint))
+        refuges = [Refuge(each.placed @ self.shares[at], own(each.constraints)) for each in query.refuges]
+        return Query(query.placed @ self.shares[at], own(query.constraints), tracked, refuges)
 
     def extend(self, constraints: Bools) -> None:
         for at in np.unique(self.member[constraints]).tolist():

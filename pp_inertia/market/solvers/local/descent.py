@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
-from pp_inertia.market.simulated import Cuts, Evaluation, Query
+from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
 from pp_inertia.market.solvers.local.master import Master, Solution
 
 ROUGH = 5e-5
@@ -137,7 +137,8 @@ class Descent:
             self._slack_inertia[:] = np.nan
             self._slack_at = self.award
 
-    def query(self, watched: Bools) -> Query:
+    def query(self, watched: Bools, verified: Refuge) -> Query:
+        """Too much of everything can make the grid fail too, so all offers are not the only refuge."""
         required, placed = self.master.required, self.master.placed(self.award)
         said = self.cuts.lowest(placed, len(required))
         may_fail = self.master.unaided == 0  # The planes of a figure give no warning of that.
@@ -145,7 +146,10 @@ class Descent:
         due = np.isnan(self._slack_inertia) & ((said < RELEVANT * required) | np.isinf(said) | may_fail)
         asked = self.always | (watched & due)
         tracked = self._tracked.take(asked[self._tracked.constraint])
-        return Query(placed, np.flatnonzero(asked), tracked, self.master.capacity)
+        refuges = [Refuge(self.master.capacity, np.flatnonzero(asked)), verified]
+        if self.best:
+            refuges.append(Refuge(self.master.placed(self.best.award), np.flatnonzero(self.best.inertia > 0)))
+        return Query(placed, np.flatnonzero(asked), tracked, refuges)
 
     def advance(self, evaluation: Evaluation) -> None:
         master, required = self.master, self.master.required

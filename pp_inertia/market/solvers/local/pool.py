@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats
-from pp_inertia.market.simulated import Cuts, Simulated
+from pp_inertia.market.simulated import Cuts, Refuge, Simulated
 from pp_inertia.market.solvers.linear.highs import new_highs
 from pp_inertia.market.solvers.local.descent import RELEVANT, Descent, Iterate, total_shortfall
 
@@ -107,7 +107,9 @@ class Pool:
         return self._outer
 
     def step(self, descents: Sequence[Descent]) -> None:
-        queries = [descent.query(self.watched) for descent in descents]
+        nearest = min(self.plans, key=lambda plan: plan.shortfall)
+        refuge = Refuge(nearest.placed, np.flatnonzero(nearest.inertia > 0))
+        queries = [descent.query(self.watched, refuge) for descent in descents]
         for descent, evaluation in zip(descents, self.constraints.evaluate(queries), strict=True):
             descent.advance(evaluation)
             if descent.done and descent.best:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.constraints.event_checks import EventChecks
-from pp_inertia.constraints.stability import NEAR_COLLAPSE, edge_between, last_to_hold, runs_away, sag_plane
+from pp_inertia.constraints.stability import NEAR_COLLAPSE, edge_between, last_to_hold, misleads, sag_plane
 from pp_inertia.dynamics.simulator import Functional
 from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import CENTRE, SAG, Trajectory
@@ -21,6 +21,8 @@ INSTANTS = 1 << 20
 """More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
 LASTING_SAG, SOUGHT_EDGE = SAG * INSTANTS, SAG * INSTANTS + 1
 """The numbers of the planes that tell where the grid fails."""
+NO_PEAK = SAG * INSTANTS + 2
+"""That of a figure without a gradient, such as a failed run's. There is nothing to track."""
 SUMMITS, NEAR_WORST = 3, 0.9
 """So many peaks of a figure get a plane, if they reach this part of it. More save steps, and make each slower."""
 FADED = 0.7
@@ -131,18 +133,19 @@ class _Tangents:
         if sag.level > (1.0 if trajectory.failure.fate else least_sag):
             peaks += [_Peak(each, LASTING_SAG, sag.level, SAG, sag.weights) for each in constraints]
         if trajectory.failure.fate:
-            return peaks + [_Peak(each, 0, np.inf, CENTRE, None) for each in constraints]
+            return peaks + [_Peak(each, NO_PEAK, np.inf, CENTRE, None) for each in constraints]
         return peaks + [peak for each in constraints for peak in self._figure_peaks(trajectory, query, each)]
 
     def _figure_peaks(self, trajectory: Trajectory, query: Query, constraint: int) -> list[_Peak]:
         """Its highest, and those that are tracked."""
         limits = self.limits
         measure = limits.measures[limits.measure[constraint]]
-        known = query.tracked.peak[(query.tracked.constraint == constraint) & ~query.tracked.edge]
+        tracked = query.tracked
+        known = tracked.peak[(tracked.constraint == constraint) & ~tracked.edge & (tracked.peak != NO_PEAK)]
         if query.refuges and constraint in limits.failing and not len(known):
             figure = measure.figure(trajectory)
             if figure < NEAR_LIMIT * measure.allowed:
-                return [_Peak(constraint, 0, figure, CENTRE, None)]
+                return [_Peak(constraint, NO_PEAK, figure, CENTRE, None)]
         places = np.union1d(measure.places(trajectory), known // INSTANTS)
         signals = trajectory.signals(places)
         courses = measure.course(signals, trajectory.timeline)
@@ -199,7 +202,8 @@ class _Tangents:
             tried = np.intersect1d(np.setdiff1d(failed, curable), refuge.constraints)
             refuges.append(Refuge(refuge.placed, tried[self._holds(refuge.placed, tried)]))
             curable = np.append(curable, refuges[-1].constraints)
-        leads_to_edge = cuts.edge & ~runs_away(cuts, self.limits.required)
+        followed = np.isin(cuts.constraint, query.tracked.constraint[query.tracked.edge])
+        leads_to_edge = cuts.edge & ~misleads(cuts, self.limits.required, followed)
         telling = np.where(np.isin(cuts.constraint, curable), leads_to_edge, ~cuts.edge)
         cuts = cuts.take(telling | ~np.isin(cuts.constraint, failed))
         for refuge in refuges:

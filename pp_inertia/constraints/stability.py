@@ -47,11 +47,14 @@ def sag_plane(level: Floats) -> Floats:
     return np.array([1 - slope * lacking, slope / beyond**2])
 
 
-def runs_away(cuts: Cuts, required: Floats) -> Bools:
-    """Of the sag's planes: a deep collapse that the least purchase seems to cure. The sag jumps at its edge."""
+def misleads(cuts: Cuts, required: Floats, followed: Bools) -> Bools:
+    """Of the sag's planes in a deep collapse, at whose edge the sag jumps.
+
+    The least purchase seems to cure it, or the plan has `followed` such a plane and is still deep in it.
+    """
     rise = np.abs(cuts.gradient * cuts.origin).sum(axis=1)
     own = required[cuts.constraint]
-    return np.asarray((cuts.value < 1e-9 * own) & (JUMP * rise > own))
+    return np.asarray((cuts.value < 1e-9 * own) & (followed | (JUMP * rise > own)))
 
 
 class Edge(NamedTuple):

@@ -10,6 +10,8 @@ from scipy.optimize import brentq
 import pp_inertia as ppi
 from pp_inertia.constraints.event_limits import EventLimits
 from pp_inertia.dynamics.sag import collapsing_step, lasting_sag
+from pp_inertia.market.simulated import Cuts, Query
+from pp_inertia.results.record import Terms
 from pp_inertia.tender import screening
 
 pytestmark = assumes
@@ -86,6 +88,32 @@ def test_a_search_follows_the_edge_of_a_cure_though_the_grid_fails_with_all_offe
     assert net.res_inertia_offer.inertia_mws.tolist() == pytest.approx([near, 0], rel=1e-3)
     assert net.res_inertia_owner.payment["near"] == pytest.approx(1.5 * far, rel=2e-3)
     assert len(steps) <= 15
+
+
+def test_the_plane_of_a_failure_is_no_peak_to_track_once_the_grid_holds():
+    net, code = weak_end(), ppi.GridCode(nadir_hz=49, zip_percent=(0, 100, 0))
+    ppi.create_offer(net, 2, 20_000, 1.0)
+    limits = code.constraints(code.study(net, Terms.of(code).options), np.inf).limits
+    (failed,) = limits.evaluate([Query(np.zeros(1), np.arange(1), Cuts.none(1))])
+    (cured,) = limits.evaluate([Query(np.array([5000.0]), np.arange(1), failed.cuts)])
+    assert failed.inertia.tolist() == [0]
+    assert cured.inertia == pytest.approx(limits.check(np.array([[5000.0]]))[0])
+
+
+def test_nothing_is_spent_on_coming_near_a_cure_that_the_offers_cannot_reach():
+    """Without the near owner the trip collapses whatever is bought, and only the step is worth a purchase."""
+    net = weak_end()
+    ppi.create_offers(net, [2, 1, 0], [20_000, 0.9 * least_cure(net, 1), 600], [1.0, 3.0, 1.1], owner=list("ABC"))
+    ppi.create_event(net, 0, 500)
+    limit = 0.99 * ppi.verify(net, LOOSE).events.centre_rocof_hz_per_s[1]
+    code = ppi.GridCode(limit, scope="system", zip_percent=(0, 100, 0))
+    ppi.run_market(net, code, shortfall_price_per_mws=100)
+    payment, cost = net.res_inertia_owner.payment["A"], net.res_inertia_owner.cost[["B", "C"]].sum()
+    assert net.res_inertia_run.proven[0]
+    net.inertia_event.loc[0, "in_service"] = net.inertia_offer.loc[0, "in_service"] = False
+    ppi.run_market(net, code, payment="pay_as_bid")
+    penalty = 100 * 50 * 20 / (2 * limit)
+    assert payment == pytest.approx(penalty + net.res_inertia_summary.cost["market"] - cost, rel=1e-4)
 
 
 def test_an_event_that_the_cure_of_another_leaves_slack_is_not_simulated_in_every_step(steps):

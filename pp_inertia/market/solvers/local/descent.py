@@ -6,7 +6,7 @@ problem for the next plan. A site's move limit is halved whenever its amount tur
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,8 @@ RELEVANT = 1.1
 """A constraint with more than this multiple of its requirement, by its planes, is not simulated."""
 LEAST_MARGIN, MOST_MARGIN = 2e-9, 1e-3
 """Of the part by which a step aims above a requirement."""
+MOST_EDGE_MARGIN = 0.03
+"""The same where an edge of failure binds. Its plane is steep, so that this moves a plan little."""
 RESOLUTION = 2e-8
 """A linear programme cannot tell a smaller part of a requirement."""
 PAID_RELIEF = 0.25
@@ -95,13 +97,17 @@ class Descent:
         self._move = np.zeros(master.sites)
         self._multiplier: Floats = np.zeros(len(master.required))
         self._futile_steps = 0
+        self._met_sudden_edge = False
+        self._given_up = np.zeros(len(master.required), bool)
         self._slack_inertia = np.full(len(master.required), np.nan)
         """Of the constraints that got no plane at the award `_slack_at`, or near it."""
         self._slack_at = award
 
     @property
     def _step_tolerance(self) -> float:
-        return ON_EDGE if self.tolerance == ROUGH and self._tracked.edge.any() else self.tolerance
+        """Along the edge of a sudden failure, not even the awards can be polished."""
+        on_edge = self._tracked.edge.any() and (self.tolerance == ROUGH or self._met_sudden_edge)
+        return max(ON_EDGE, self.tolerance) if on_edge else self.tolerance
 
     def lead(self, cuts: Cuts) -> Descent:
         """Take the first step on the planes of another search."""
@@ -123,6 +129,25 @@ class Descent:
         self._steps, self.bound, self.best = 0, -np.inf, None
         self.always |= constraints
         self.reach = np.full(self.master.sites, np.inf)
+
+    def unreached_cures(self) -> Bools:
+        """The constraints whose edge of failure its result has been drawn towards, and has not reached."""
+        assert self.best
+        drawing = self.best.cuts.constraint[self.best.cuts.edge & (self.best.weight > 0)]
+        missed = self.best.inertia < self.master.required
+        return np.asarray(missed & np.isin(np.arange(len(missed)), drawing) & ~self._given_up)
+
+    def give_up(self, constraints: Bools) -> None:
+        """Coming near a cure is worth nothing. Where a shortfall has a price, it goes on without these."""
+        assert self.best
+        self._given_up |= constraints
+        inertia = np.where(constraints, 0.0, self.best.inertia)
+        kept = ~constraints[self.best.cuts.constraint]
+        shortfall = total_shortfall(self.master.required, inertia)
+        cuts, weight = self.best.cuts.take(kept), self.best.weight[kept]
+        self.best = replace(self.best, inertia=inertia, shortfall=shortfall, cuts=cuts, weight=weight)
+        if np.isfinite(self.shortfall_price):
+            self.resume(constraints)
 
     def _return_to(self, iterate: Iterate) -> None:
         self.award, self.cuts = iterate.award, iterate.cuts
@@ -149,6 +174,7 @@ class Descent:
         refuges = [Refuge(self.master.capacity, np.flatnonzero(asked)), verified]
         if self.best:
             refuges.append(Refuge(self.master.placed(self.best.award), np.flatnonzero(self.best.inertia > 0)))
+        refuges = [Refuge(plan, held[~self._given_up[held]]) for plan, held in refuges]
         return Query(placed, np.flatnonzero(asked), tracked, refuges)
 
     def advance(self, evaluation: Evaluation) -> None:
@@ -202,7 +228,9 @@ class Descent:
         placed, cuts = self.master.placed(self.award), self.cuts
         found = evaluation.inertia[cuts.constraint]
         on_edge = np.minimum(found, self.master.required[cuts.constraint])
-        fresh = evaluation.cuts.take(evaluation.cuts.edge & (evaluation.cuts.origin == placed).all(axis=1))
+        here = (evaluation.cuts.origin == placed).all(axis=1)
+        self._met_sudden_edge |= not here.all()
+        fresh = evaluation.cuts.take(evaluation.cuts.edge & here)
         on_edge = np.maximum(on_edge, cuts.weights_of(fresh, fresh.value))
         contradicted = cuts.at(placed) < np.where(cuts.edge, on_edge, found) * (1 - 1e-10)
         renewed = (cuts.origin == placed).all(axis=1) & ~np.isnan(evaluation.inertia[cuts.constraint])
@@ -222,7 +250,9 @@ class Descent:
         box = self.award, placed - self.reach, placed + self.reach
         worth = self._multiplier * required * np.count_nonzero(self._multiplier)
         tolerance = self._step_tolerance
-        margin = required * np.clip(ratio(tolerance * cost, worth, tolerance), LEAST_MARGIN, MOST_MARGIN)
+        most_margin = np.full(len(required), MOST_MARGIN)
+        most_margin[self._tracked.constraint[self._tracked.edge]] = MOST_EDGE_MARGIN
+        margin = required * np.clip(ratio(tolerance * cost, worth, tolerance), LEAST_MARGIN, most_margin)
         solution = master.solve(self.cuts, required + margin, self.shortfall_price, *box)
         if solution is None:
             solution = master.least_shortfall(self.cuts, required + margin, *box)

@@ -128,6 +128,10 @@ class Pool:
         placed = np.array([each.master.placed(at.award) for each, at in zip(descents, iterates, strict=True)])
         plans: list[Plan | None] = []
         for descent, iterate, plan in zip(descents, iterates, self.check(placed), strict=True):
+            if (unreached := descent.unreached_cures() & (plan.inertia == 0)).any():
+                descent.give_up(unreached)
+                plans.append(None)
+                continue
             missed = plan.inertia < self.required
             missed_later = missed & (plan.inertia < iterate.inertia * (1 - 1e-9))
             self.constraints.extend(missed_later)

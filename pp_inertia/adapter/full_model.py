@@ -271,5 +271,6 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
     notes += reader.notes()
     if options.zip_percent and not flow:
         notes.append(FLAT_LOADS)
-    others = partial(voltage_dependent, net, flow) if flow else None
+    load_tables = {name: net[name] for name in ("bus", "load")}  # The whole net would be slow to pickle.
+    others = partial(voltage_dependent, load_tables, flow) if flow else None
     return FullModel(model, network, unit_blocks, contracts.standing(model), block_of_unit, q_mvar, notes, others)

@@ -1,6 +1,6 @@
 """Simulates chosen events of single periods under chosen awards. This is the work that goes to other processes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +8,10 @@ import numpy as np
 from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
-from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.errors import InputError
 from pp_inertia.schedule.period import Plan, Row
 from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
-
-KEPT_MODELS = 48
-"""The periods whose models are kept for later checks. More are built less often, and take more memory."""
-KEPT_BUSES = 25_000
-"""All are kept if they have no more buses together. A bus takes about 25 kB."""
+from pp_inertia.tender.models import Models
 
 
 class Job(NamedTuple):
@@ -28,12 +23,6 @@ class Job(NamedTuple):
     """For each award, the indices of events. Those that do not happen in this period are passed over."""
 
 
-def constraints_of(plan: Plan, row: Row) -> SimulatedConstraints:
-    constraints = plan.terms.requirement.constraints(plan.operating_point(row), plan.terms.shortfall_price or np.inf)
-    assert isinstance(constraints, SimulatedConstraints)
-    return constraints
-
-
 def available_in(plan: Plan, row: Row) -> Floats:
     return plan.set(row, "availability", np.ones(len(plan.study.offers.bids)))
 
@@ -41,11 +30,7 @@ def available_in(plan: Plan, row: Row) -> Floats:
 @dataclass(eq=False)
 class Checker:
     plan: PowerFlowPlan
-    periods: int
-    _models: dict[int, SimulatedConstraints] = field(default_factory=dict)
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_models": {}}
+    models: Models
 
     def __call__(self, jobs: list[Job]) -> list[dict[str, Any]]:
         """What each job found, as JSON can hold it."""
@@ -58,16 +43,9 @@ class Checker:
                     raise InputError(f"In period {job.time}: {error}") from error
         return found
 
-    def model(self, period: int, row: Row) -> SimulatedConstraints:
-        """Those that were used last are kept."""
-        self._models[period] = self._models.pop(period) if period in self._models else constraints_of(self.plan, row)
-        if len(self._models) > KEPT_MODELS and self.periods * len(self.plan.study.model.buses) > KEPT_BUSES:
-            del self._models[next(iter(self._models))]
-        return self._models[period]
-
     def _check(self, job: Job) -> dict[str, Any]:
         """`runs` has for each award: the events; the RoCoF, each measure and the sag; and the largest shortfall."""
-        constraints = self.model(job.period, job.row)
+        constraints = self.models.of(job.period, job.row)
         found: dict[str, Any] = {"notes": self.plan.notes_of(constraints.study), "runs": [], "names": {}}
         if not constraints.happens.any():
             return found

@@ -62,7 +62,9 @@ def _points(checker: Checker, screening: Screening) -> list[Group]:
     for period in np.flatnonzero(screening.held.any(axis=1)).tolist():
         row = screening.rows[period]
         try:
-            constraints = replace(checker.model(period, row), only=screening.estimator.index[screening.held[period]])
+            constraints = replace(
+                checker.models.of(period, row), only=screening.estimator.index[screening.held[period]]
+            )
             constraints.check_stable()
         except InputError as error:
             raise InputError(f"In period {screening.times[period]}: {error}") from error

@@ -1,7 +1,7 @@
 """run_tender: one set of contracts that meets the requirement in every period."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -40,6 +40,7 @@ from pp_inertia.schedule.run import plan_of
 from pp_inertia.tender.checker import Checker
 from pp_inertia.tender.groups import groups_of
 from pp_inertia.tender.journal import Journal, key_of
+from pp_inertia.tender.models import Models, temporary_folder
 from pp_inertia.tender.outcome import Outcome, settle
 from pp_inertia.tender.results import Tender
 from pp_inertia.tender.rounds import clear_in_rounds, period_notes, period_table, without_sizes
@@ -139,8 +140,10 @@ def run_tender(
         if isinstance(plan, PowerFlowPlan) and plan.study.full:
             digests = input_digests(plan, inputs) | {"candidates": key_of(repr(plans)), "version": IDENTITY}
             journal = Journal(None if folder is None else Path(folder), digests, net_fingerprints(net, plan))
-            checker = Checker(plan, len(inputs.index))
-            with closing(Executor(checker, workers, scheduler, WORKER_START_S)) as executor:
+            with ExitStack() as resources:
+                on_this_machine = scheduler is None and len(inputs.index) > 1
+                checker = Checker(plan, Models(plan, temporary_folder(resources) if on_this_machine else None))
+                executor = resources.enter_context(closing(Executor(checker, workers, scheduler, WORKER_START_S)))
                 if len(inputs.index) >= MANY_PERIODS and folder is None:
                     executor.warm_up()
                 outcome, periods, remarks = _simulated(checker, inputs, formulation, executor.results, journal)

@@ -19,7 +19,7 @@ from pp_inertia.schedule.power_flow_plan import Dispatch, PowerFlowPlan
 
 POINTS_AT_ONCE = 10_000
 """Periods times points in one system. More share the overhead, and take more memory."""
-LOSS_ROUNDS = 3
+LOSS_ROUNDS = 6
 """Of scaling the loads for the losses. Each leaves only their marginal share of the mismatch."""
 REFERENCES_TRIED = 5
 """For a period whose own power flow converges, from which the others start."""

@@ -1,6 +1,7 @@
 """A tender under a grid code, judged by `verify` on each period's own net."""
 
 import copy
+import tempfile
 from functools import partial
 from itertools import product
 from types import SimpleNamespace
@@ -15,7 +16,7 @@ from scipy.optimize import brentq
 import pp_inertia as ppi
 from pp_inertia.market.solvers.local.descent import FINE
 from pp_inertia.market.solvers.local.pool import Pool
-from pp_inertia.tender import rounds, screening
+from pp_inertia.tender import models, rounds, screening
 from pp_inertia.tender.checker import Checker
 from pp_inertia.tender.evidence import Evidence
 from pp_inertia.tender.journal import key_of
@@ -203,6 +204,20 @@ def test_an_interrupted_tender_resumes_without_repeating_its_work(net, many, tmp
         pd.testing.assert_frame_equal(table, resumed.tables()[name])
     with pytest.raises(ppi.InputError, match="other inputs .changed: p_mw"):
         run(p_mw=many * 0.9)
+
+
+def test_a_model_that_has_left_the_memory_is_read_back_and_the_store_is_deleted(net, tmp_path, monkeypatch):
+    run = partial(ppi.run_tender, net, CODE, p_mw=pd.DataFrame({"gen 1": [180, 220, 200]}), payment="pay_as_bid")
+    built, build = [], models.Models._built
+    monkeypatch.setattr(models.Models, "_built", lambda *arguments: built.append(arguments[1]) or build(*arguments))
+    monkeypatch.setattr(models, "IN_MEMORY", 1)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    stored = run(workers=1)
+    assert sorted(built) == [0, 1, 2]
+    assert not list(tmp_path.iterdir())
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    pd.testing.assert_frame_equal(run(workers=1).periods, stored.periods)
+    assert len(built) > 6
 
 
 def test_a_dask_cluster_gives_the_same(net):

@@ -1,6 +1,6 @@
 """Small nets, and ways to compare nets."""
 
-import copy
+import pickle
 from functools import cache
 from pathlib import Path
 
@@ -32,13 +32,18 @@ def machine(net, bus, inertia_mws, p_mw=0.0, **data):
 
 def chain(buses, machines=None):
     """Buses 0, 1, … in a row at 110 kV, with a machine of the given MW·s at some."""
+    return pickle.loads(_chain(buses, tuple((machines or {}).items())))
+
+
+@cache
+def _chain(buses, machines):
     net = empty_net()
     pp.create_buses(net, buses, 110.0)
     for bus in range(1, buses):
         line(net, bus - 1, bus)
-    for bus, inertia in (machines or {}).items():
+    for bus, inertia in machines:
         machine(net, bus, inertia)
-    return net
+    return pickle.dumps(net)
 
 
 def meshed(seed, buses=8, offers=9, owners=4):
@@ -83,9 +88,9 @@ RING = Path(__file__).parents[1] / "grids" / "ring"
 
 @cache
 def _ring():
-    return ppi.load_grid(RING.with_suffix(".raw"), dyr=RING.with_suffix(".dyr"))
+    return pickle.dumps(ppi.load_grid(RING.with_suffix(".raw"), dyr=RING.with_suffix(".dyr")))
 
 
 def ring():
     """Five machines with governors and exciters."""
-    return copy.deepcopy(_ring())
+    return pickle.loads(_ring())

@@ -1,5 +1,7 @@
 """Voltages that sag for too long: the verdict, the cheapest cure, and the hours of a tender that need it."""
 
+from functools import cache
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -46,11 +48,16 @@ def least_cure(net, bus):
     return brentq(lambda mws: ppi.verify(net, LOOSE, allocation={bus: mws}).met - 0.5, 0, 20_000, rtol=1e-5)
 
 
+@cache
+def cure_of_the_trip(bus):
+    return least_cure(weak_end(), bus)
+
+
 def test_a_sag_is_cured_at_the_least_cost_and_paid_what_the_other_site_would_cost():
     net = weak_end()
     check = ppi.verify(net, LOOSE)
     assert check.events.note[0].startswith("the voltage collapses at bus 2 after")
-    near, far = least_cure(net, 2), least_cure(net, 1)
+    near, far = cure_of_the_trip(2), cure_of_the_trip(1)
     ppi.create_offers(net, [2, 1], 20_000, [1.0, 1.5], owner=["near", "far"])
     ppi.run_market(net, LOOSE)
     assert net.res_inertia_run.proven[0]
@@ -103,7 +110,7 @@ def test_the_plane_of_a_failure_is_no_peak_to_track_once_the_grid_holds():
 def test_nothing_is_spent_on_coming_near_a_cure_that_the_offers_cannot_reach():
     """Without the near owner the trip collapses whatever is bought, and only the step is worth a purchase."""
     net = weak_end()
-    ppi.create_offers(net, [2, 1, 0], [20_000, 0.9 * least_cure(net, 1), 600], [1.0, 3.0, 1.1], owner=list("ABC"))
+    ppi.create_offers(net, [2, 1, 0], [20_000, 0.9 * cure_of_the_trip(1), 600], [1.0, 3.0, 1.1], owner=list("ABC"))
     ppi.create_event(net, 0, 500)
     limit = 0.99 * ppi.verify(net, LOOSE).events.centre_rocof_hz_per_s[1]
     code = ppi.GridCode(limit, scope="system", zip_percent=(0, 100, 0))

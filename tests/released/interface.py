@@ -185,8 +185,9 @@ def grid_code_values():
     tender = ppi.run_tender(net, code)
     yield from shape("run_tender(GridCode)", tender)
     yield from shape("export_psse()", ppi.export_psse(net, "psse", raw=CASES / "ring.raw", dyr=CASES / "ring.dyr"))
+    before = list(net.sgen)
     tender.add_to(net)
-    yield "net.sgen after add_to", [column for column in net.sgen if column not in ring()[0].sgen]
+    yield "net.sgen after add_to", [column for column in net.sgen if column not in before]
 
 
 def whole_plant_values():

@@ -207,7 +207,7 @@ def test_an_interrupted_tender_resumes_without_repeating_its_work(net, many, tmp
 
 
 def test_a_model_that_has_left_the_memory_is_read_back_and_the_store_is_deleted(net, tmp_path, monkeypatch):
-    run = partial(ppi.run_tender, net, CODE, p_mw=pd.DataFrame({"gen 1": [180, 220, 200]}), payment="pay_as_bid")
+    run = partial(ppi.run_tender, net, ppi.GridCode(2), p_mw=pd.DataFrame({"gen 1": [180, 220, 200]}))
     built, build = [], models.Models._built
     monkeypatch.setattr(models.Models, "_built", lambda *arguments: built.append(arguments[1]) or build(*arguments))
     monkeypatch.setattr(models, "IN_MEMORY", 1)

@@ -110,6 +110,8 @@ REFUSED = [
     ("Ash,0,900,0.1\n" + HEAD + BODY, "row 1: this looks like data"),
     (HEAD + BODY + "owner,bus,price,capacity\nAsh,0,1,900\n", "row 5: a second header"),
     ("All amounts in GWs\n" + HEAD + BODY, '--column "capacity=capacity GWs"'),
+    ("All inertia in MWh\n" + HEAD + BODY, "'MWh' may be the unit of 'capacity'"),
+    ("All prices in €/MWs/year\n" + HEAD + BODY, "'€/MWs/year' may be the unit of 'price'"),
     (HEAD + BODY + "Prices are in thousand euros\n", "this may scale 'price'"),
     (HEAD + BODY.replace("1500", "1.5 GWs"), "rows 3, 4: capacity '2500', '500' has no unit"),
     (HEAD + BODY.replace("1500", "1500 MW"), "'1500 MW' is not a number in a unit of this column"),
@@ -363,3 +365,18 @@ def test_a_slope_per_gws_squared_is_a_millionth(folder):
     net = chain(3)
     ppi.load_offers(net, written(folder, beside("Slope per GWs2", 2, 0, 5)))
     assert net.inertia_offer["price_slope_per_mws2"].tolist() == pytest.approx([2e-6, 0, 5e-6])
+
+
+@pytest.mark.parametrize(("header", "price"), [("Charge (€/MWs/year)", 0.25), ("Charge (k€/MWs/month)", 250)])
+def test_a_renamed_price_that_is_not_hourly_gets_its_note(folder, header, price):
+    net = chain(3)
+    with pytest.warns(ppi.InertiaWarning, match="is not per hour"):
+        ppi.load_offers(net, written(folder, HEAD.replace("price", header) + BODY), columns={header: "price_per_mws"})
+    assert net.inertia_offer.price_per_mws[0] == price
+
+
+def test_a_yearly_price_of_response_is_read_with_its_note(folder):
+    net = chain(3)
+    with pytest.warns(ppi.InertiaWarning, match="is not per hour"):
+        ppi.load_response_offers(net, written(folder, "bus,capacity_mw,Price (€/MW/year),delay_s,ramp_s\n1,5,7,0,1\n"))
+    assert net.response_offer.price_per_mw.tolist() == [7]

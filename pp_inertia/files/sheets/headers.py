@@ -52,14 +52,18 @@ def renamed(header: object, renames: Renames) -> str | None:
     return plain.get(_single_spaced((as_text(header) or "").casefold()))
 
 
+def without_basis(key: str) -> tuple[str, str]:
+    """A squashed price's unit without the time that it is for, and that time unless it is an hour."""
+    timed = re.fullmatch(rf"(.*per[kmg](?:w|ws|vas|j)){words.OTHER_TIMES}", key)
+    return (timed[1], timed[2]) if timed else (key, "")
+
+
 def meaning(header: object, columns: Sequence[Column]) -> Meaning | None:
     """The column that a header means: by our name, or else by everyday words, or else by weak ones."""
     key = squash(header)
     if not key:
         return None
-    basis = ""
-    if timed := re.fullmatch(rf"(.*(?:ws|vas|j)){words.OTHER_TIMES}", key):
-        key, basis = timed.group(1, 2)
+    key, basis = without_basis(key)
     for column in columns:
         if key == squash(column.name):
             own_units = (unit for unit, factor in column.units.items() if factor == 1 and key.endswith(unit))
@@ -82,7 +86,7 @@ def unit_in(header: object) -> str:
     for cut in re.finditer(r"^|[\s_(\[]", text):
         tail = squash(text[cut.start() :])
         if words.ANY_UNIT.fullmatch(tail):
-            return re.sub(rf"^in|(?<=s){words.OTHER_TIMES}$", "", tail)
+            return re.sub(rf"^in|(?<=[sw]){words.OTHER_TIMES}$", "", tail)
     return ""
 
 
@@ -179,6 +183,8 @@ def _as_renamed(cells: Cells, at: int, ours: str, given: Meaning) -> Meaning:
     """A unit in the header still counts, unless `ours` brings its own as in 'capacity (GWs)'."""
     column = given.column
     their_unit = unit_in(cells.header_with_unit(at))
+    if column.kind == "money" and not given.basis:
+        given = replace(given, basis=without_basis(squash(cells.header_with_unit(at)))[1])
     if not their_unit or not column.numeric or (given.unit and ours != column.name):
         return given
     if their_unit in column.units:

@@ -12,10 +12,10 @@ from pp_inertia.common.arrays import Floats
 from pp_inertia.common.checks import one_of
 from pp_inertia.errors import Faults, listing, rows_of, warn
 from pp_inertia.files.sheets import vocabulary as words
-from pp_inertia.files.sheets.headers import Meaning, option
+from pp_inertia.files.sheets.headers import Meaning, option, without_basis
 from pp_inertia.files.sheets.layout import Cells
 from pp_inertia.files.sheets.numbers import label, marks_shown, number, settle_mark
-from pp_inertia.files.sheets.vocabulary import currencies, squash
+from pp_inertia.files.sheets.vocabulary import Column, currencies, squash
 
 _ERRORS = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|NV|BEZUG!|WERT!)")
 _PRICE_SCALES = re.compile(r"thousand|million|tausend|\btsd|\bmio|'000|\b[kt](€|eur|£|\$)|£[km]\b|pence|\bcents?\b")
@@ -106,14 +106,10 @@ class Values:
             spellings = {squash(word): word.strip("(),;:") for word in re.split(r"[\s=]+", text)}
             for at, meant in meanings.items():
                 header = self.cells.header[at]
-                column = meant.column
-                stem = column.name.split("_")[0]
                 for unit, spelt in spellings.items():
-                    if not meant.unit and column.units.get(unit, 1) != 1:
-                        choices = f"{option(header, f'{stem} {spelt}')} or {option(header, column.name)}"
-                        remedy = f"Put the unit into the header, or pass {choices}"
+                    if not meant.unit and (remedy := _unit_remedy(unit, spelt, header, meant.column)):
                         self.faults.add(source, [row], f"{spelt!r} may be the unit of {header!r}", remedy)
-                if column.kind == "money" and meant.factor == 1 and _PRICE_SCALES.search(text.casefold()):
+                if meant.column.kind == "money" and meant.factor == 1 and _PRICE_SCALES.search(text.casefold()):
                     remedy = "Write the prices out, and delete the remark"
                     self.faults.add(source, [row], f"this may scale {header!r}", remedy)
 
@@ -218,3 +214,17 @@ def _remedy(cause: str, unit: str) -> str:
     if "ambiguous" in cause:
         return "Name the decimal mark with decimal (--decimal)"
     return f"Enter a plain number, in {unit}" if unit else "Enter a plain number"
+
+
+def _unit_remedy(unit: str, spelt: str, header: object, column: Column) -> str | None:
+    """None unless this word of a remark, squashed and as it is spelt, would change what the column means."""
+    if column.units.get(unit, 1) != 1:
+        stem = column.name.split("_")[0]
+        choices = f"{option(header, f'{stem} {spelt}')} or {option(header, column.name)}"
+        return f"Put the unit into the header, or pass {choices}"
+    plain_unit, basis = without_basis(unit)
+    if basis and plain_unit in column.units:
+        return "Put the unit into the header"
+    if column.units is words.MWS and re.fullmatch("[kmg]wh", unit):
+        return "If the amounts are in MW·s, put that unit into the header"
+    return None

@@ -10,19 +10,10 @@ from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.constraints.concave import ConcaveConstraints
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.market.guarantee import shortfall
-from pp_inertia.results.read import FLOORS
+from pp_inertia.results.read import EVENT_TYPES, FLOORS, no_events
 
 BINDING = 1e-7
 """An event whose inertia is within this fraction of its need binds."""
-_EVENT_TYPES = {
-    "name": object,
-    "bus": int,
-    "et": object,
-    **dict.fromkeys(["element", "p_mw", "required_mws", "inertia_before_mws", "inertia_after_mws"], float),
-    **dict.fromkeys(["rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws"], float),
-    "binding": bool,
-    "note": object,
-}
 
 
 def concave_findings(formulation: Formulation, awards: list[Floats]) -> Findings:
@@ -63,7 +54,7 @@ def event_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
     assert isinstance(constraints, ConcaveConstraints)
     events = study.events
     if events is None:
-        return pd.DataFrame(columns=list(_EVENT_TYPES), index=pd.Index([], dtype=int)).astype(_EVENT_TYPES)
+        return no_events()
     assert study.left_out is not None
     applies, need = constraints.criteria.applies, constraints.need
     before = formulation.market.inertia(np.zeros(len(award)))
@@ -89,4 +80,4 @@ def event_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
         "binding": binding,
         "note": np.where(demanding & (constraints.constraint < 0), np.array(STIFF, dtype=object), study.left_out),
     }
-    return pd.DataFrame(columns, index=events.index).astype(_EVENT_TYPES)
+    return pd.DataFrame(columns, index=events.index).astype(EVENT_TYPES)

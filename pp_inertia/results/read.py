@@ -1,5 +1,6 @@
 """Reads a cleared net back: its result tables joined with the inputs that explain them."""
 
+import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,6 +36,15 @@ LIMITS = "res_inertia_limit"
 REPLACEMENTS = "res_inertia_replacement"
 _INTERNAL = ["notes", "digests", fingerprint.COLUMN, "set_key"]
 """The columns of the record that are no settings."""
+EVENT_TYPES = {
+    "name": object,
+    "bus": int,
+    "et": object,
+    **dict.fromkeys(["element", "p_mw", "required_mws", "inertia_before_mws", "inertia_after_mws"], float),
+    **dict.fromkeys(["rocof_before_hz_per_s", "rocof_after_hz_per_s", "shortfall_mws"], float),
+    "binding": bool,
+    "note": object,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,12 +176,13 @@ def read_result(net: Net) -> Result:
     expected = [*TABLES, *(product.result_table for product in products)]
     if "set_key" in run:
         expected.append(SET)
-    for name in expected:
-        if not isinstance(net.get(name), pd.DataFrame):
-            raise InputError(f"The result lacks net.{name}. Clear the market again.")
     faults = Faults()
     offers = read_offers(net, faults, [], products)
     faults.check()
+    net = _with_empty_tables(net, terms.requirement, offers)
+    for name in expected:
+        if not isinstance(net.get(name), pd.DataFrame):
+            raise InputError(f"The result lacks net.{name}. Clear the market again.")
     if isinstance(run.get(fingerprint.COLUMN), str):
         changed = fingerprint.changed_since(net, terms, run[fingerprint.COLUMN])
     else:
@@ -200,6 +211,22 @@ def read_result(net: Net) -> Result:
         products={product.name: _with_awards(net, offers, product) for product in products[1:]},
         limits=net[LIMITS].rename_axis("measure") if isinstance(net.get(LIMITS), pd.DataFrame) else None,
     )
+
+
+def no_events() -> pd.DataFrame:
+    return pd.DataFrame(columns=list(EVENT_TYPES), index=pd.Index([], dtype=int)).astype(EVENT_TYPES)
+
+
+def _with_empty_tables(net: Net, requirement: Requirement, offers: Offers) -> Net:
+    """A shallow copy. pandapower's to_excel leaves out the tables that have no rows."""
+    net = copy.copy(net)
+    if requirement.grid_code is None:
+        net.setdefault("res_inertia_event", no_events())
+    for product in offers.products[1:]:
+        if not offers.rows(product).any():
+            empty = pd.DataFrame(columns=result_columns(product), index=pd.Index([], dtype=int), dtype=float)
+            net.setdefault(product.result_table, empty)
+    return net
 
 
 def _fits(net: Net, offers: Offers, had_curves: bool) -> bool:

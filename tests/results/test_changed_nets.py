@@ -8,7 +8,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 from matplotlib import pyplot
-from nets import assumes, chain, market_row
+from nets import assumes, chain, market_row, ring
 
 import pp_inertia as ppi
 
@@ -121,3 +121,17 @@ def test_a_shortfall_is_worded_by_place_and_not_as_a_sum():
     words = str(ppi.read_result(net))
     assert "not met: event '280 MW' at bus 1 lacks 1,500 MW·s. " in words
     assert "charged for each constraint" in words
+
+
+@assumes
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("requirement", [ppi.InertiaFloor(15_000), ppi.GridCode(0.4)], ids=["events", "response"])
+def test_a_result_with_an_empty_table_survives_excel(requirement, tmp_path):
+    net = ring()
+    ppi.create_event(net, 13, 200)
+    ppi.create_offer(net, 13, 20_000, 1.0)
+    ppi.run_market(net, requirement, payment="pay_as_bid")
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    gc.collect()
+    again = ppi.read_result(ppi.load_grid(tmp_path / "net.xlsx"))
+    assert str(again) == str(ppi.read_result(net))

@@ -7,6 +7,7 @@ import pandas as pd
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.numbering import bus_label, numbered
 from pp_inertia.analysis.runs import Runs
+from pp_inertia.dynamics.trajectory import OUT_OF_RANGE
 from pp_inertia.errors import count, listing
 from pp_inertia.requirements.grid_code import GridCode
 
@@ -85,7 +86,9 @@ class Check:
 
         def extreme(subject: str, column: str, badness: pd.Series) -> None:
             row = stable.loc[badness.idxmax()]
-            sentences.append(f"{subject} {row[column]:.3f} Hz, after {row['name']!r}.")
+            in_range = abs(row[column] / self._runs.grid.f_hz - 1) < OUT_OF_RANGE * (1 - 1e-9)
+            figure = f"{row[column]:.3f} Hz" if in_range else "out of any code's range"
+            sentences.append(f"{subject} {figure}, after {row['name']!r}.")
 
         extreme("The lowest frequency is", "nadir_hz", -stable["nadir_hz"])
         if self.code.zenith_hz:

@@ -261,3 +261,15 @@ def test_a_gen_with_droop_and_no_inertia_gets_a_note():
     pp.create_gen(net, 1, 100, name="C", **MACHINE | {"h_s": 0.0})
     with pytest.warns(ppi.InertiaWarning, match=r"Droop but no inertia.*C \(gen 2\)"):
         ppi.verify(net, ppi.GridCode(9))
+
+
+def test_a_droop_beside_a_plant_control_is_refused():
+    net = with_step(radial(), 50)
+    control = "REPCA1 0 0 0 0 0 0 1 .02 0 0 0 .05 0 0 0 0 1 -1 0 0 1 -1 .1 .5 .02 0 0 1 -1 1 0 .1 20 20"
+    pp.create_sgen(net, 1, 100, sn_mva=100, type="wind", governor=control, droop_percent=5.0)
+    with pytest.raises(ppi.InputError, match="sgen row 0: it has a droop beside its plant control"):
+        ppi.verify(net, ppi.GridCode(9))
+
+
+def test_a_frequency_that_keeps_falling_is_not_given_as_a_nadir(windy):
+    assert "The lowest frequency is out of any code's range, after 'G39'" in str(ppi.verify(windy, ppi.GridCode(2)))

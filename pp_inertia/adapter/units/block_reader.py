@@ -70,6 +70,9 @@ class BlockReader:
         self._check_records(unit)
         if units.regulates_voltage[unit] and mw_per_hz and not units.inertia_mws[unit]:
             self.converters_with_droop.append(units.title(unit))
+        if self._plants[unit] and mw_per_hz and not units.inertia_mws[unit]:
+            cause = "it has a droop beside its plant control, whose limits would not hold that droop"
+            self._refuse(unit, cause, "Clear its droop_percent and damping_mw_per_hz, or its governor")
         if mws:
             return self._machine(unit, point, mws, mw_per_hz)
         follower = self._follower(unit, point, mw_per_hz)

@@ -42,7 +42,7 @@ def _refusal(join: Local, study: Study, candidate: Candidate) -> str | None:
     supplied = market.inertia(award) / market.target
     misses = []
     for constraint in np.argsort(supplied, kind="stable")[: np.count_nonzero(supplied < 1)].tolist():
-        point, own = join.locate(constraint, award)
+        point, own, _ = join.locate(constraint, award)
         constraints = join.sets[join.points.index(point)]
         misses.append(constraints.miss(own, point.counted(award), point.when(own), "its {} is"))
     return f"it misses the code, since {listing(dict.fromkeys(misses), 3)}" if misses else None

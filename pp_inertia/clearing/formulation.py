@@ -86,7 +86,7 @@ class Formulation:
         worst_first = np.argsort(-missing, kind="stable")[: np.count_nonzero(missing)]
         shortages = []
         for constraint in worst_first.tolist():
-            point, own = self.join.locate(constraint, award)
+            point, own, _ = self.join.locate(constraint, award)
             shortages.append(
                 point.constraints.shortage(own, point.counted(award), missing[constraint], point.when(own))
             )

@@ -52,6 +52,15 @@ class Place(NamedTuple):
 
     point: Point
     constraint: int
+    on_edge: bool = False
+    """Whether the grid is about to fail there, whatever room the limit has."""
+
+    @property
+    def words(self) -> str:
+        constraints = self.point.constraints
+        if self.on_edge and isinstance(constraints, SimulatedConstraints):
+            return constraints.edge(self.constraint)
+        return constraints.places[self.constraint]
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,11 +204,12 @@ class Local(Join):
         return self._place(self._worst.worst_case(constraint, self.market.placed(award)) if self._worst else constraint)
 
     def drivers(self) -> list[tuple[Place, float]]:
-        """A constraint may bind at several points."""
+        """A constraint may bind at several points. A miss that no award can move drives nothing."""
         cuts, weight = self.market.binding
         cases = self._worst.case_of(cuts) if self._worst else cuts.constraint
         return [
-            (self._place(case), price) for case, price in zip(cases.tolist(), weight.tolist(), strict=True) if price
+            (self._place(int(cases[at]))._replace(on_edge=bool(cuts.edge[at])), float(weight[at]))
+            for at in np.flatnonzero((weight > 0) & cuts.gradient.any(axis=1))
         ]
 
 

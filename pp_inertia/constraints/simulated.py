@@ -60,7 +60,8 @@ class SimulatedConstraints(ConstraintSet):
         """By event of the study."""
         events = self.study.events
         assert events is not None
-        happens = pd.isna(self.study.left_out) & ((events.p_mw != 0) | events.splits | pd.notna(events.parts))
+        disturbs = (events.p_mw != 0) | (events.unit >= 0) | events.splits | pd.notna(events.parts)
+        happens = pd.isna(self.study.left_out) & disturbs
         return np.asarray(happens if self.only is None else happens & np.isin(events.index, self.only))
 
     @cached_property
@@ -149,6 +150,10 @@ class SimulatedConstraints(ConstraintSet):
             f"the {self.measures[measure].title} of event {names[event]!r}"
             for event, measure in zip(self.limits.event, self.limits.measure, strict=True)
         ]
+
+    def edge(self, constraint: int) -> str:
+        """In words, where the edge of a failure binds in place of the constraint's limit."""
+        return f"the stability of the grid after event {event_names(self.events)[self.limits.event[constraint]]!r}"
 
     @property
     def leading(self) -> Ints:

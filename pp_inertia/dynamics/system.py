@@ -17,6 +17,8 @@ from pp_inertia.dynamics.sag import FOLLOWED_S
 
 CANCELLED = 0.01
 """The parts of an event cancel if their sum is below this share of the largest."""
+NO_LOSS_MW, NOMINAL_MW = 1e-6, 1.0
+"""An event that loses less than the first, such as a condenser's trip, counts as its Mvar and at least the second."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Disturbances:
         """The magnitude of each loss; or that of its largest part, where the parts about cancel."""
         size = np.abs(self.power.real)
         largest_part = size if self.spread is None else np.abs(self.spread.real).max(axis=0)
-        return np.asarray(np.where(size < CANCELLED * largest_part, largest_part, size))
+        size = np.where(size < CANCELLED * largest_part, largest_part, size)
+        return np.asarray(np.where(size < NO_LOSS_MW, np.maximum(np.abs(self.power), NOMINAL_MW), size))
 
     def __len__(self) -> int:
         return len(self.point)

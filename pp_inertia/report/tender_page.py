@@ -53,11 +53,16 @@ def _plot_duration_curves(tender: Tender, ax: Axes) -> None:
         ("worst_case_before", "none", "Nothing bought"),
         ("worst_case", "market", "With the contracts"),
     ):
-        values = tender.periods[column].replace(np.inf, np.nan).quantile(1 - percent / 100, interpolation="nearest")
-        ax.plot(percent, values, color=COLOURS[colour], linewidth=2, label=label)
+        figures = np.sort(tender.periods[column].dropna().to_numpy(float))[::-1]
+        if not len(figures):
+            continue
+        values = figures[np.round(percent / 100 * (len(figures) - 1)).astype(int)]
+        ax.plot(percent, np.where(np.isinf(values), np.nan, values), color=COLOURS[colour], linewidth=2, label=label)
+    if failing := np.isinf(tender.periods["worst_case"]).mean():
+        ax.axvspan(0, 100 * failing, color=COLOURS["alert"], alpha=0.25, label="The grid fails even so")
     if limit := worst_case_limit(tender.requirement):
         ax.axhline(limit, color=COLOURS["alert"], linestyle=":", label="Limit")
-    ax.margins(x=0)
+    ax.set_xlim(0, 100)
     ax.set_ylim(bottom=0)
     words = tender.requirement.words
     finish(ax, "Each period's worst case, from the highest down", "Share of the periods (%)", words.label(words.value))
@@ -73,10 +78,10 @@ def _contracts(tender: Tender) -> Section | None:
     bills = pd.DataFrame({"Auction": offers[inertia].sum(), "Posted price": tender.posted}).T
     offers_won = f"{len(offers):,} of {count(len(tender.offers), 'offer')} of inertia won"
     owners_won = f"{len(owners):,} of {count(len(tender.owners), 'owner')} won"
-    blocks: list[Block] = [
-        table(owners, owners_won, ["owner", *amounts, "profit", "pivotal"]),
-        table(bills.rename_axis("rule"), "Inertia beside a posted price", ["rule", "price_per_mws", *inertia]),
-    ]
+    blocks: list[Block] = [table(owners, owners_won, ["owner", *amounts, "profit", "pivotal"])]
+    if tender.posted.notna().any():
+        columns = ["rule", "price_per_mws", *inertia]
+        blocks.append(table(bills.rename_axis("rule"), "Inertia beside a posted price", columns))
     if len(offers):
         blocks.insert(0, table(offers, offers_won, [*BID_COLUMNS, *amounts]))
     return Section("Contracts", blocks)

@@ -53,10 +53,11 @@ class Estimator:
         loss_mw, reversed_link = _losses(plan, survey, rows)
         stiff = (survey.running * grid.machines.stiff) @ remains.T
         self.mws = np.where(stiff, np.inf, (survey.running * grid.machines.inertia) @ remains.T)
-        self.happens: Bools = ((loss_mw != 0) @ joins > 0) & (self.mws > 0)
+        powerless_trip = study.contingencies.listed & (rows.unit >= 0) & survey.running[:, rows.unit] & (loss_mw == 0)
+        self.happens: Bools = (((loss_mw != 0) | powerless_trip) @ joins > 0) & (self.mws > 0)
         self.loss_mw = loss_mw @ joins
-        self.doubtful = (reversed_link @ joins > 0) | np.isnan(survey.lowest_voltage)[:, None]
-        """Where the power flow is in doubt."""
+        self.doubtful = ((reversed_link | powerless_trip) @ joins > 0) | np.isnan(survey.lowest_voltage)[:, None]
+        """Where the power flow is in doubt, or one mass would not feel the event."""
 
         low_mw, high_mw = _power_limits(plan)
         rooms = np.maximum([high_mw - survey.output_mw, survey.output_mw - low_mw], 0.0)

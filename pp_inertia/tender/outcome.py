@@ -53,8 +53,8 @@ def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
     market = formulation.market
     owners = owner_columns(settled) | {"payment_error": market.errors(), "pivotal": settled.pivotal}
     drivers = [
-        (int(times.get_indexer_for([point.time(constraint)])[0]), point.constraints.places[constraint], price)
-        for (point, constraint), price in formulation.join.drivers()
+        (int(times.get_indexer_for([place.point.time(place.constraint)])[0]), place.words, price)
+        for place, price in formulation.join.drivers()
     ]
     optima, candidates = (market.optima(), market.candidate_awards()) if isinstance(market, LocalMarket) else ([], [])
     return Outcome(

@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from nets import assumes
 from scipy.optimize import brentq
 
@@ -13,6 +14,7 @@ import pp_inertia as ppi
 from pp_inertia.constraints.event_limits import EventLimits
 from pp_inertia.dynamics.sag import collapsing_step, lasting_sag
 from pp_inertia.market.simulated import Cuts, Query
+from pp_inertia.report import tender_page
 from pp_inertia.results.record import Terms
 from pp_inertia.tender import screening
 
@@ -146,7 +148,7 @@ def test_a_tender_finds_the_hour_that_collapses_though_its_event_is_the_smallest
     hours = pd.DataFrame({"town": np.linspace(330, 400, 12), "support": np.linspace(30, 90, 12)})
     hours.loc[5] = 450, 20
     tender = ppi.run_tender(net, LOOSE, p_mw=hours, payment="pay_as_bid", workers=1)
-    assert set(tender.drivers.time) == {5}
+    assert tender.drivers.iloc[:, :2].to_numpy().tolist() == [[5, "the stability of the grid after event 'event 0'"]]
     assert (tender.periods.ground == "every event was simulated").all()
     tender.add_to(net)
     assert ppi.verify(net, LOOSE).met
@@ -157,7 +159,24 @@ def test_a_tender_says_where_the_grid_still_fails():
     ppi.create_offer(net, 2, 5, 1.0)
     tender = ppi.run_tender(net, LOOSE, p_mw=pd.DataFrame({"town": [400, 470]}), shortfall_price_per_mws=10)
     assert "It is not met in 1 period (1). In 1 period the voltage collapses" in str(tender)
+    assert tender.drivers.empty
+    ax = Figure().add_subplot()
+    tender_page._plot_duration_curves(tender, ax)
+    assert "The grid fails even so" in ax.get_legend_handles_labels()[1]
+    assert np.isnan(ax.lines[1].get_ydata()).tolist() == [True, False]
     assert not [note for note in tender.notes if "flat network" in note or "one hour" in note]
+
+
+def test_the_trip_of_a_unit_without_power_is_cured_in_a_market_and_in_a_tender():
+    net = weak_end()
+    net.gen.loc[1, "p_mw"] = 0.0
+    assert not ppi.verify(net, LOOSE).met
+    ppi.create_offer(net, 2, 20_000, 1.0)
+    tender = ppi.run_tender(net, LOOSE, p_mw=pd.DataFrame({"town": [300, 450]}), payment="pay_as_bid")
+    ppi.run_market(net, LOOSE, payment="pay_as_bid")
+    award = net.res_inertia_offer.inertia_mws[0]
+    assert [ppi.verify(net, LOOSE, {2: part * award}).met for part in (0.97, 1)] == [False, True]
+    assert tender.offers.inertia_mws[0] == pytest.approx(award, rel=5e-3)
 
 
 def test_machines_at_one_bus_share_reactive_power_that_would_overload_the_gen():

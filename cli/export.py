@@ -30,7 +30,12 @@ def check_psse(files: Files, folder: Path | None) -> None:
 def write_psse(net: Any, files: Files, folder: Path | None) -> list[Path]:
     if folder is None or files.dyr is None:
         return []
-    return list(ppi.export_psse(net, folder, raw=files.grid, dyr=files.dyr, encoding=files.encoding))
+    return _exported(net, folder, raw=files.grid, dyr=files.dyr, encoding=files.encoding)
+
+
+def _exported(net: Any, folder: Path, **files: Any) -> list[Path]:
+    raw, dyr = ppi.export_psse(net, folder, **files)
+    return [raw, dyr, raw.with_name(f"{raw.stem}_awards.csv")]
 
 
 @click.command("export-psse")
@@ -48,4 +53,4 @@ def export_psse(result: Path, folder: Path, **files: Any) -> None:
     Example:
       pp-inertia export-psse result.json --raw case.raw --dyr case.dyr -o with_awards
     """
-    wrote(*ppi.export_psse(ppi.load_grid(result), folder, **files))
+    wrote(*_exported(ppi.load_grid(result), folder, **files))

@@ -82,7 +82,7 @@ def inspect(
     show("Weakest nodes, which --pi-tot lifts to one level", tables["nodes"], list(inspection.nodes), rows)
     _show_models(inspection, rows)
     notes = "\n".join(f"Note: {note}" for note in inspection.notes)
-    say("\n" + (notes or "All unit data were given; none were assumed."))
+    say("\n" + (notes or "Every unit's rating, inertia, droop and reactance were given."))
 
 
 def _say_totals(net: Any, inspection: Any) -> None:

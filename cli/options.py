@@ -153,7 +153,7 @@ _OPTIONS = {
     "linearise": click.option(
         "--linearise",
         type=click.Choice(["flat", "power_flow", "ac"]),
-        help="How the network is linearised.  [default: flat]",
+        help="How the network is linearised.  [default: ac in the full model, else flat]",
     ),
 }
 
@@ -173,12 +173,12 @@ def options(*names: str, full: bool = False) -> Decorator:
     if full:
         models = ["bus", "machine", "full", "linear"]
         meaning = "Units on their buses, or behind their reactances, or in full, or that linearised"
-        default = "full with --dyr, else machine"
+        default = "full for dynamic data, a grid code, a split, a group or a device; else machine"
     else:
         models = ["bus", "machine"]
         meaning = "Units on their buses, or behind their reactances"
         clears_a_market = "shortfall" in names
-        default = "machine for --rocof, else bus" if clears_a_market else "machine"
+        default = "machine for a limit on frequency, else bus" if clears_a_market else "machine"
     model = click.option("--model", type=click.Choice(models), help=f"{meaning}.  [default: {default}]")
     return group("options", _given, *(_OPTIONS[name] for name in names), model, strict, tau)
 

@@ -66,7 +66,7 @@ def simulate(
     \b
     Examples:
       pp-inertia simulate result.json --bus 8 --p-mw 500
-      pp-inertia simulate result.json --trip gen:3 --governor 5 --export frequency.xlsx
+      pp-inertia simulate result.json --trip gen:3 --duration 30 --export frequency.xlsx
     """
     if trip:
         event |= _tripped_unit(trip)
@@ -102,9 +102,24 @@ def simulate(
         f"The window is {event['window_s']:g} s."
     )
     _show_figures(simulation.summary)
+    _explain(simulation)
     if len(peak_power):
         winners = peak_power.query("market > 0").sort_values("market", ascending=False)
         show("Peak power of each winning offer, MW", winners, ["name", "owner", "market"], rows)
+
+
+def _explain(simulation: Any) -> None:
+    """The figures that could be misread."""
+    summary = simulation.summary
+    unfinished = summary.index[summary["nadir_time_s"] == simulation.centre_hz.index[-1]]
+    if len(unfinished):
+        say(f"Frequency still moves at the end for {', '.join(unfinished)}, so that is no nadir. Raise --duration.")
+    initial = summary["initial_rocof_hz_per_s"]
+    if (initial > initial["none"]).any():
+        say(
+            "The initial RoCoF rises with the awards: a converter near the event takes much of it in the first "
+            "instant, before its lagged inertia acts. Relays do not see that, so judge by the RoCoF over the window."
+        )
 
 
 def _tripped_unit(trip: str) -> dict[str, Any]:

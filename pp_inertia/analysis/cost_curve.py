@@ -39,7 +39,7 @@ def cost_curve(
     net : pandapowerNet
         The net, with its offers. It is not changed.
     requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound, optional
-        Without one, the net's last run is varied. Of a `GridCode` the RoCoF limit is varied, or else the nadir's.
+        Without one, the net's last run is varied. Of a `GridCode`, the first limit that it has is varied.
     limits : sequence of float, optional
         In the requirement's unit. By default they run from what the grid meets unaided almost to the best that the
         offers can reach.

@@ -183,7 +183,9 @@ def simulate(
             )
         net_model = stable_model(net, inherited_options(net, "machine", model, linearise, strict, tau_s))
         if has_result(net) and read_result(net).response["p_mw"].any():
-            raise InputError('The swing model has no fast response, which this result buys. Use model="full".')
+            raise InputError(
+                'The swing model has no fast response, which this result buys. Use model="full" (--model full).'
+            )
         full = None
         notes = [*net_model.notes, BIAS]
 

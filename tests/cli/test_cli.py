@@ -214,3 +214,11 @@ def test_a_rocof_market_is_shown_with_its_check(run):
     assert "first instant" in cleared
     assert cleared.split("Grid code: ")[1] == run("verify r.json", 3).stdout.split("Grid code: ")[1]
     assert run("verify r.json --allocation none", 3).stdout != run("verify r.json", 3).stdout
+
+
+def test_simulate_explains_a_nadir_at_the_end_and_an_initial_rocof_that_the_awards_raise(run):
+    run("demo windy_case39 -o result.json")
+    printed = " ".join(run("simulate result.json --trip gen:8 --model full --duration 1").stdout.split())
+    assert "still moves at the end for none, regulatory, market" in printed
+    assert "The initial RoCoF rises with the awards" in printed
+    assert "The initial RoCoF rises" not in run("simulate result.json --trip gen:8 --model machine --duration 1").stdout

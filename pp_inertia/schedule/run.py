@@ -141,7 +141,10 @@ def plan_of(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}
     study = terms.requirement.study(net, replace(terms.options, linearise="flat"), switched_on)
     # The plan's own study is flat whatever the periods' are, so it is for each period to say so.
-    study = replace(study, notes=[note for note in study.notes if note not in (FLAT, FLAT_LOADS)])
+    of_flat_network = [FLAT, FLAT_LOADS]
+    if study.contingencies and study.events:
+        of_flat_network += study.contingencies.slack_notes(study.grid, study.events)
+    study = replace(study, notes=[note for note in study.notes if note not in of_flat_network])
     offers = {("offer", label): at for at, label in enumerate(study.offers.index[study.offers.inertial])}
     links = {("dcline", index): index for index in net["dcline"].index.tolist()}
     position = study.model.units.position | offers | links

@@ -98,18 +98,23 @@ def period_table(screening: Screening) -> pd.DataFrame:
 
 
 def without_sizes(note: str) -> str:
-    return re.sub(r"-?\d[\d,.]* MW\b", "", note)
+    """Without its powers and its counts of units."""
+    return re.sub(r"-?\d[\d,.]* (MW|units?)\b( \(\d[^)%]*\))?", "", note)
 
 
 def period_notes(screening: Screening, times_of: Callable[[int], list[object]]) -> list[str]:
-    """Each with the periods of which it is said. Notes that differ only in a size that they quote are given once."""
-    said: dict[str, tuple[str, list[object]]] = {}
+    """Each with the periods of which it is said. Notes that differ only in their sizes are given once."""
+    said: dict[str, tuple[list[str], list[object]]] = {}
     for period, notes in sorted(screening.notes.items()):
         for note in notes:
-            said.setdefault(without_sizes(note), (note, []))[1].extend(times_of(period))
-    return [
-        f"In period {times[0]}: {note}"
-        if len(times) == 1
-        else f"In {count(len(times), 'period')} ({listing(times)}): {note}"
-        for note, times in said.values()
-    ]
+            wordings, times = said.setdefault(without_sizes(note), ([], []))
+            wordings.append(note)
+            times.extend(times_of(period))
+    return [_in_periods(wordings, times) for wordings, times in said.values()]
+
+
+def _in_periods(wordings: list[str], times: list[object]) -> str:
+    if len(times) == 1:
+        return f"In period {times[0]}: {wordings[0]}"
+    whose = ", with the figures of the first" if len(set(wordings)) > 1 else ""
+    return f"In {count(len(times), 'period')} ({listing(times)}){whose}: {wordings[0]}"

@@ -283,3 +283,24 @@ def test_an_event_that_fails_wherever_it_was_simulated_has_no_bound_from_other_a
     holding, failing = (Evidence(estimator, np.array([award])) for award in (1.0, 0.0))
     holding.used[:2], failing.used[:2] = 0.5, np.inf
     assert np.isposinf(failing.ratio_beside(holding, np.ones((3, 1, 1)))).all()
+
+
+def test_notes_that_differ_only_in_their_counts_are_given_once():
+    notes = {
+        0: ["Assumed: typical governors of 45 units (40 steam, 5 gas).", "Event 3 is left out."],
+        1: ["Assumed: typical governors of 1 unit (1 steam).", "Event 4 is left out."],
+    }
+    assert rounds.period_notes(SimpleNamespace(notes=notes), lambda period: [period]) == [
+        f"In 2 periods (0, 1), with the figures of the first: {notes[0][0]}",
+        "In period 0: Event 3 is left out.",
+        "In period 1: Event 4 is left out.",
+    ]
+
+
+def test_the_slack_is_not_judged_by_a_dispatch_that_no_period_has():
+    net = ring()
+    load_mw = net.load.p_mw[net.load.name == "load 21 1"].item()
+    net.load.loc[net.load.name == "load 21 1", "p_mw"] = 5000.0
+    assert "beyond its rating" in " ".join(ppi.inspect_net(net).notes)
+    tender = ppi.run_tender(net, ppi.GridCode(9), p_mw=pd.DataFrame({"load 21 1": [load_mw]}))
+    assert not [note for note in tender.notes if "beyond its rating" in note]

@@ -149,9 +149,9 @@ class Contingencies:
                 f"in its unit tables, {grid.f_hz * abs(p_mw) / 2:,.0f} MW·s for a RoCoF of 1 Hz/s, and "
                 f"{abs(p_mw):,.1f} MW of {'upward' if p_mw > 0 else 'downward'} response."
             )
-        return left_out + idle_members(self.candidates, events) + self._slack_notes(grid, events)
+        return left_out + idle_members(self.candidates, events) + self.slack_notes(grid, events)
 
-    def _slack_notes(self, grid: SwingGrid, events: Events) -> list[str]:
+    def slack_notes(self, grid: SwingGrid, events: Events) -> list[str]:
         units = self.units
         trips_slack = (events.unit >= 0) & units.is_slack[events.unit]
         slack_islands = grid.island[grid.machines.bus[grid.running & units.is_slack]]

@@ -10,7 +10,8 @@ from pp_inertia.common.arrays import Bools
 from pp_inertia.dynamics.ac import Phasors, power_jacobian
 
 MOST_ITERATIONS = 10
-TOLERANCE_MVA = 1e-2
+TOLERANCE_MVA = 1e-6
+"""At each point. Their sum goes into the losses, to which a tender's loads are scaled."""
 DIVERGED_MVA = 1e8
 
 

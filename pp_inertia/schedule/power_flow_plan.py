@@ -21,8 +21,10 @@ from pp_inertia.errors import Faults
 from pp_inertia.schedule.period import Plan
 
 OUTPUT_TOLERANCE = 1e-3
-"""The share of its given output, or of 1 MW if that is more, by which a slack may miss. Less takes more power flows."""
-MOST_POWER_FLOWS = 8
+"""The share of its given output, or of 1 MW if that is more, by which a slack may miss without a note."""
+BALANCED = 1e-6
+"""The share to which the loads are scaled for it. Awards leave no room, so a looser balance would fail a tender's."""
+MOST_POWER_FLOWS = 12
 """For matching the losses. Each leaves only their marginal share of the mismatch; more serve a very lossy grid."""
 LOAD_SCALE = "load_scale"
 """In a row, by unit: a guess of the factors that make room for the slacks. A good one spares those power flows."""
@@ -169,7 +171,7 @@ class PowerFlowPlan(Plan):
                 actual_mw = solve(net, topology).power(units).real[slack].sum()
             except NoPowerFlow:
                 return  # The study reports it.
-            if _matches(actual_mw, given_mw):
+            if _matches(actual_mw, given_mw, BALANCED):
                 return
             room_mw += given_mw - actual_mw
 
@@ -205,5 +207,5 @@ class PowerFlowPlan(Plan):
         )
 
 
-def _matches(actual_mw: float, given_mw: float) -> bool:
-    return abs(actual_mw - given_mw) <= OUTPUT_TOLERANCE * max(abs(given_mw), 1.0)
+def _matches(actual_mw: float, given_mw: float, tolerance: float = OUTPUT_TOLERANCE) -> bool:
+    return abs(actual_mw - given_mw) <= tolerance * max(abs(given_mw), 1.0)

@@ -1,6 +1,7 @@
 """A quick look at every period: whether its power flow converges, and what its units and links then feed in.
 
-It decides only which periods are simulated, so it may leave out reactive limits and the voltage's effect on loads.
+It decides which periods are simulated, and guesses how their loads are scaled. It leaves out reactive limits and the
+voltage's effect on loads, so a period's own power flow checks that guess.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from pp_inertia.schedule.power_flow_plan import Dispatch, PowerFlowPlan
 
 POINTS_AT_ONCE = 10_000
 """Periods times points in one system. More share the overhead, and take more memory."""
-LOSS_ROUNDS = 6
+LOSS_ROUNDS = 10
 """Of scaling the loads for the losses. Each leaves only their marginal share of the mismatch."""
 REFERENCES_TRIED = 5
 """For a period whose own power flow converges, from which the others start."""

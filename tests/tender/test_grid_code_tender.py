@@ -304,3 +304,12 @@ def test_the_slack_is_not_judged_by_a_dispatch_that_no_period_has():
     assert "beyond its rating" in " ".join(ppi.inspect_net(net).notes)
     tender = ppi.run_tender(net, ppi.GridCode(9), p_mw=pd.DataFrame({"load 21 1": [load_mw]}))
     assert not [note for note in tender.notes if "beyond its rating" in note]
+
+
+def test_a_schedule_finds_the_contracts_enough_where_loads_make_room_for_the_slack(net):
+    net.line["r_ohm_per_km"] *= 3
+    dispatch = pd.DataFrame({"ext_grid 0": [350.0, 500.0]})
+    tender = ppi.run_tender(net, CODE, p_mw=dispatch, payment="pay_as_bid")
+    tender.add_to(net)
+    schedule = ppi.run_schedule(net, ppi.GridCode(2), p_mw=dispatch, workers=1)
+    assert schedule.periods.worst_case.tolist() == pytest.approx(tender.periods.worst_case.tolist(), rel=1e-7)

@@ -19,7 +19,14 @@ settings.load_profile("quick")
 def repeated_work_is_done_once():
     with pytest.MonkeyPatch.context() as patch:
         remembered.install(patch)
+        # Compiling pandapower's power flow takes longer than all the power flows that would use it.
+        patch.setattr("pandapower.auxiliary._check_if_numba_is_installed", lambda *_, **__: False, raising=False)
         yield
+
+
+def pytest_collection_modifyitems(items):
+    """The manual's examples are long, and at the end would leave the other cores idle."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")
 
 
 def pytest_collection_finish():

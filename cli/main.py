@@ -1,5 +1,7 @@
 """The command group, and how warnings, errors and signals reach the user."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -25,6 +27,21 @@ from .tender import tender
 from .verify import verify
 
 EXIT_CODES = {ppi.InputError: 2, ppi.ClearingError: 3, ppi.SolverError: 4}
+ALLOCATIONS_PER_COLLECTION = 20_000
+"""With Python's own 700, collecting takes a third of pandapower's import. More keeps garbage for longer."""
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Keeps the garbage collector from scanning the imported modules again and again, and once more at the exit."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(max(ALLOCATIONS_PER_COLLECTION, thresholds[0]))
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager
@@ -88,7 +105,7 @@ class Commands(click.Group):
         return list(self.commands)
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        with tolerant_streams():
+        with _rare_collections(), tolerant_streams():
             try:
                 with _tidy_on_sigterm():
                     return super().main(*args, **kwargs)

@@ -1,5 +1,6 @@
 """Cores, worker processes and progress bars for long runs."""
 
+import gc
 import os
 import pickle
 import signal
@@ -41,7 +42,10 @@ def start_worker(lifeline: Any, setup: bytes) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    gc.disable()  # Scanning the modules as they are imported, and again at the exit, would double a worker's overhead.
     pickle.loads(setup)()
+    gc.freeze()
+    gc.enable()
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A command leaves the process as it found it."""
 
+import gc
 import io
 import logging
 import sys
@@ -9,7 +10,7 @@ import click
 import pytest
 
 import pp_inertia as ppi
-from pp_inertia.cli.main import Commands
+from pp_inertia.cli.main import ALLOCATIONS_PER_COLLECTION, Commands
 
 
 class FullStream(io.StringIO):
@@ -31,6 +32,16 @@ def test_pandapower_is_quiet_only_during_a_command(caplog):
     during = []
     assert run(lambda: during.append(logger.level)) == 0
     assert (during, logger.level) == ([logging.ERROR], logging.INFO)
+
+
+def test_garbage_is_collected_rarely_only_during_a_command():
+    before, during = gc.get_threshold(), []
+    gc.set_threshold(700, 10, 10)
+    try:
+        assert run(lambda: during.append(gc.get_threshold()[0])) == 0
+        assert (during, gc.get_threshold()) == ([ALLOCATIONS_PER_COLLECTION], (700, 10, 10))
+    finally:
+        gc.set_threshold(*before)
 
 
 def test_the_streams_are_restored(monkeypatch):

@@ -1,6 +1,5 @@
 """Holds a net against the voltages that its raw file states."""
 
-import copy
 from contextlib import suppress
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from pp_inertia.adapter.network.injections import LOSSES
 from pp_inertia.adapter.network.power_flow import first_guess
-from pp_inertia.adapter.network.topology import quiet_pandapower
+from pp_inertia.adapter.network.topology import quiet_pandapower, scratch_copy
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import listing
 from pp_inertia.files.grids.per_unit import reactances
@@ -82,7 +81,7 @@ def solve_and_compare(net: Net, network: Network, mismatch: pd.Series) -> list[s
 
 def _note_losses(net: Net) -> None:
     """What each slack feeds in beyond a lossless power flow, so that its trip has its real size without one too."""
-    lossless = copy.deepcopy(net)
+    lossless = scratch_copy(net, rows=True)
     lossless["user_pf_options"] = {}
     with quiet_pandapower():
         pp.rundcpp(lossless, numba=False)

@@ -58,7 +58,10 @@ def empty_net(**settings: Any) -> Net:
 @cache
 def _empty_snapshot() -> bytes:
     """An empty net as bytes, which nothing can change. Deep copies of a net would share its indices."""
-    return pickle.dumps(pp.create_empty_network())
+    net = pp.create_empty_network()
+    # A copy holds the columns of one type in one block, which halves the time of each later copy.
+    net.update({name: table.copy() for name, table in net.items() if isinstance(table, pd.DataFrame)})
+    return pickle.dumps(net)
 
 
 def assemble(entries: dict[str, Any], path: Path) -> Net:

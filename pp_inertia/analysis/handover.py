@@ -193,7 +193,9 @@ def _awards(net: Net, case: Net) -> tuple[list[NewUnit], pd.DataFrame]:
         "sn_mva": [unit.mva for unit in units],
         "p_max_mw": [(unit.device.p_max_pu or np.nan) * unit.mva for unit in units],
     }
-    terms = contracts.columns[[RESPONSE_MW, *ResponseTerms._fields, "converter", "headroom_mw"]]
+    terms = pd.DataFrame({name: contracts.columns[name] for name in (RESPONSE_MW, *ResponseTerms._fields)})
+    terms["converter"] = contracts.converter
+    terms["headroom_mw"] = contracts.columns["headroom_mw"]
     return units, described.join(pd.DataFrame(built, inertial)).join(terms).rename_axis(None)
 
 

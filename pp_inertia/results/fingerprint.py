@@ -117,13 +117,14 @@ def _of_table(frame: pd.DataFrame) -> float:
     """A blank column counts as an absent one. Infinity counts as a blank, since JSON stores it as one."""
     numbered = frame.index.inferred_type == "integer"
     rows = frame.index.to_numpy(dtype=np.int64) if numbered else np.arange(len(frame))
-    cells = frame.drop(columns=_COORDINATES) if _COORDINATES in frame else frame
-    plain = np.array([isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in cells.dtypes], bool)
-    values = np.empty((len(plain), len(rows)))
-    values[plain] = _number_values(cells.iloc[:, plain].to_numpy(dtype=float).T)
-    for at in np.flatnonzero(~plain).tolist():
-        values[at] = _cell_values(cells.iloc[:, at])
-    salts = np.array([_salt(f"column {column}") for column in cells.columns], np.int64)
+    plain = np.array([isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in frame.dtypes], bool)
+    values = np.zeros((len(plain), len(rows)))
+    values[plain] = _number_values(frame.take(np.flatnonzero(plain), axis=1).to_numpy(dtype=float).T)
+    read = np.array([column != _COORDINATES for column in frame.columns.tolist()], bool)
+    for at in np.flatnonzero(read & ~plain).tolist():
+        values[at] = _cell_values(frame.iloc[:, at])
+    values[~read] = 0.0
+    salts = np.array([_salt(f"column {column}") for column in frame.columns], np.int64)
     weights = _signed((salts[:, None] ^ rows).ravel())
     return float(_weights("index", rows).sum() + weights @ values.ravel())
 

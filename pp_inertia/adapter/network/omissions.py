@@ -2,10 +2,12 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.data import UNIT_TABLES
+from pp_inertia.common.arrays import Bools
 from pp_inertia.errors import Faults, rows_of
 
 ELEMENTS = re.compile(
@@ -24,31 +26,26 @@ _UNKNOWN_TABLE = "this table is not known, and is left out. Enter its elements i
 def passed_over(net: Net) -> list[str]:
     notes = []
     for name, frame in net.items():
-        if not isinstance(frame, pd.DataFrame) or frame.empty or _NO_ELEMENTS.fullmatch(name):
+        if not isinstance(frame, pd.DataFrame) or _NO_ELEMENTS.fullmatch(name) or frame.empty:
             continue
-        active = frame
-        if "in_service" in frame:
-            active = frame[frame["in_service"].ne(False).fillna(True)]
-        if ELEMENTS.fullmatch(name):
-            found = _omissions_in(Table.of_rows(net, active, name, Faults()))
-        elif any(_ELEMENT_COLUMN.fullmatch(str(column)) for column in frame):
-            found = {_UNKNOWN_TABLE: active.index}
-        else:
-            continue
-        notes += [f"{rows_of(name, rows)}: {what}." for what, rows in found.items() if len(rows)]
+        what, concerned = _omission_in(Table(net, name, Faults()))
+        if concerned.any() and "in_service" in frame:
+            concerned &= frame["in_service"].ne(False).to_numpy(dtype=bool, na_value=True)
+        if concerned.any():
+            notes.append(f"{rows_of(name, frame.index[concerned])}: {what}.")
     return notes
 
 
-def _omissions_in(table: Table) -> dict[str, pd.Index]:
-    """The rows of a known table, by what is to be said of them."""
-    index = table.frame.index
+def _omission_in(table: Table) -> tuple[str, Bools]:
+    """What may have to be said of a table, and the rows of which it is true."""
+    if not ELEMENTS.fullmatch(table.name):
+        holds_elements = any(_ELEMENT_COLUMN.fullmatch(str(column)) for column in table.frame)
+        return _UNKNOWN_TABLE, np.full(len(table), holds_elements)
     if table.name in ("gen", "sgen"):
-        merged = ["_integrated_rei_" in (name or "") for name in table.texts("name")]
-        note = "units that an REI equivalent merged. Check their rating and inertia against the full net"
-        return {note: index[merged]}
+        merged = np.array(["_integrated_rei_" in (name or "") for name in table.texts("name")])
+        return "units that an REI equivalent merged. Check their rating and inertia against the full net", merged
     if table.name in ("ward", "xward"):
-        return {"counted as load. If the network behind it has inertia, add a gen for it": index}
-    if table.name in UNIT_TABLES:
-        return {}
+        return "counted as load. If the network behind it has inertia, add a gen for it", np.ones(len(table), bool)
     has_inertia = (table.numbers("h_s") > 0) | (table.numbers("inertia_mws") > 0)
-    return {f"inertia is not read from this table, only from {', '.join(UNIT_TABLES)}": index[has_inertia]}
+    unread = has_inertia & (table.name not in UNIT_TABLES)
+    return f"inertia is not read from this table, only from {', '.join(UNIT_TABLES)}", unread

@@ -38,6 +38,7 @@ PV, SLACK, ISOLATED = 2, 3, 4
 OWN_MVAR = "case_q_mvar"
 """The column with the reactive power that a solved case gives each of several units on one bus."""
 _INFEED_SIGN = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1, "vsc": -1}
+_POWERS = pd.Index(["p_mw", "q_mvar"])
 
 
 class NoPowerFlow(InputError):
@@ -130,13 +131,19 @@ def solve(net: Net, flat: Topology) -> PowerFlow:
         regulated=_regulated_points(ppc),
         compensated=compensated,
         infeed=_infeeds(net, solved),
-        drawn={name: solved[f"res_{name}"][["p_mw", "q_mvar"]] for name in ("load", "motor")},
+        drawn={name: _powers(solved[f"res_{name}"]) for name in ("load", "motor")},
     )
+
+
+def _powers(results: pd.DataFrame, sign: int = 1) -> pd.DataFrame:
+    """Through an array, which is several times as fast as a selection of columns."""
+    powers = np.column_stack([results[column].to_numpy(float) for column in _POWERS])
+    return pd.DataFrame(sign * powers, results.index, _POWERS)
 
 
 def _infeeds(net: Net, solved: Net) -> dict[str, pd.DataFrame]:
     """Units on one bus keep the reactive power of their case, and share the change of its sum by rating."""
-    infeed = {name: sign * solved[f"res_{name}"][["p_mw", "q_mvar"]] for name, sign in _INFEED_SIGN.items()}
+    infeed = {name: _powers(solved[f"res_{name}"], sign) for name, sign in _INFEED_SIGN.items()}
     parts = {}
     for name in ("gen", "ext_grid"):
         if OWN_MVAR in net[name]:

@@ -129,7 +129,9 @@ class Table:
         labels = self.frame[column] if column in self.frame else pd.Series(np.nan, self.frame.index)
         if labels.dtype == object:
             labels = _within_floats(labels)
-        position: Ints = self.buses.get_indexer(labels)
+        # pandapower's bus columns are unsigned, and pandas is slow to look up another type than the index's.
+        keys = labels.to_numpy(np.int64) if labels.dtype == np.uint32 else labels
+        position: Ints = self.buses.get_indexer(keys)
         wrong = (position < 0) & matters
         if wrong.any():
             cause = f"{column} {listing(labels[wrong].unique())} is not in net.bus"

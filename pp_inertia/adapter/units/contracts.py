@@ -10,7 +10,7 @@ from pp_inertia.adapter.offers.technologies import one_mws
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
 from pp_inertia.adapter.units.data import GENERATING, GIVEN
-from pp_inertia.common.arrays import Bools, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.equipment import Scaled, Sites, Standing
 from pp_inertia.dynamics.reserve import Reserve, ResponseTerms
@@ -35,8 +35,10 @@ class Contracts(NamedTuple):
     inertia: list[Contract]
     response: Ints
     """Positions among the units."""
-    columns: pd.DataFrame
+    columns: dict[str, Floats]
     """By unit."""
+    converter: Labels
+    """Likewise."""
 
     @property
     def units(self) -> Ints:
@@ -44,40 +46,40 @@ class Contracts(NamedTuple):
 
     def standing(self, model: Model) -> Standing:
         point = model.grid.point[model.units.bus]
-        own = self.columns.loc[self.units]
-        response = self.columns.loc[self.response]
         inertia = Scaled([one_mws(int(point[each.unit]), each.device, each.condenser, 0, 0) for each in self.inertia])
-        terms = response[list(ResponseTerms._fields)].fillna(0.0).to_numpy().tolist()
-        reserve = Reserve(point[self.response], [ResponseTerms(*row) for row in terms])
-        converter = pd.factorize(np.where(own["converter"].isna(), own.index, own["converter"]))[0]
-        headroom_mw = own["headroom_mw"].groupby(converter).transform("min").fillna(np.inf).to_numpy(float)
-        amount = np.append([each.mws for each in self.inertia], response[RESPONSE_MW])
-        return Standing(Sites([inertia, reserve], converter, headroom_mw), amount)
+        terms = np.nan_to_num([self.columns[name][self.response] for name in ResponseTerms._fields])
+        reserve = Reserve(point[self.response], [ResponseTerms(*row) for row in terms.T.tolist()])
+        names = self.converter[self.units]
+        converter = pd.factorize(np.where(pd.isna(names), self.units, names))[0]
+        least_mw = np.full(len(converter), np.inf)
+        np.fmin.at(least_mw, converter, self.columns["headroom_mw"][self.units])
+        amount = np.append([each.mws for each in self.inertia], self.columns[RESPONSE_MW][self.response])
+        return Standing(Sites([inertia, reserve], converter, least_mw[converter]), amount)
 
 
 def read_contracts(net: Net, model: Model, running: Bools, faults: Faults) -> Contracts:
     units = model.units
     tables = [Table(net, et, faults) for et in GENERATING]
-    columns = pd.DataFrame({name: np.concatenate([table.numbers(name) for table in tables]) for name in _NUMBERS})
-    columns["converter"] = np.concatenate([table.texts("converter") for table in tables])
-    columns = columns.reindex(range(len(running)))
+    others = np.full(len(running) - sum(map(len, tables)), np.nan)
+    columns = {name: np.concatenate([*(table.numbers(name) for table in tables), others]) for name in _NUMBERS}
+    converter = np.concatenate([*(table.texts("converter") for table in tables), others])
     holds_inertia = running & units.follows_bus & (model.grid.machines.inertia > 0)
-    responds = running & ~holds_inertia & (columns[RESPONSE_MW] != 0).to_numpy() & columns[RESPONSE_MW].notna()
+    responds = running & ~holds_inertia & (np.abs(columns[RESPONSE_MW]) > 0)
 
-    numbers = columns[list(_NUMBERS)]
-    wrong = ((numbers < 0) | np.isinf(numbers)).any(axis=1) | (columns["lagged"] >= 1)
-    wrong |= (columns[["lag_s", "p_max_pu"]] == 0).any(axis=1)
+    numbers = np.array(list(columns.values()))
+    wrong = ((numbers < 0) | np.isinf(numbers)).any(axis=0) | (columns["lagged"] >= 1)
+    wrong |= (columns["lag_s"] == 0) | (columns["p_max_pu"] == 0)
     for unit in np.flatnonzero(wrong & (holds_inertia | responds)).tolist():
         faults.add(units.et[unit], [units.element[unit]], "a term of its contract is out of range", "Correct it")
     inertia = [_contract(model, unit, columns) for unit in np.flatnonzero(holds_inertia & ~wrong).tolist()]
-    return Contracts(inertia, np.flatnonzero(responds & ~wrong), columns)
+    return Contracts(inertia, np.flatnonzero(responds & ~wrong), columns, converter)
 
 
-def _contract(model: Model, unit: int, columns: pd.DataFrame) -> Contract:
+def _contract(model: Model, unit: int, columns: dict[str, Floats]) -> Contract:
     """What is not given is the default device's."""
     units = model.units
     mws = float(model.grid.machines.inertia[unit])
-    given = columns.loc[unit, list(DEVICE_COLUMNS)].dropna().to_dict()
+    given = {name: float(columns[name][unit]) for name in DEVICE_COLUMNS if not np.isnan(columns[name][unit])}
     if units.sn_origin[unit] == GIVEN:
         given["h_s"] = mws / float(units.sn_mva[unit])
     if units.xds_origin[unit] == GIVEN and units.xds_pu[unit]:

@@ -1,22 +1,25 @@
+"""Nothing heavy is imported at the top: with -n, all workers would wait for the process that only hands out tests."""
+
 import copy
 import gc
 import os
 
-import matplotlib
 import pytest
-import remembered
 from hypothesis import settings
 
 import pp_inertia as ppi
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # For the workers of -n, which fill the cores as it is.
-matplotlib.use("Agg")
+os.environ["MPLBACKEND"] = "Agg"
+gc.set_threshold(50_000, 20, 20)  # Scanning the imported modules again and again would take a tenth of the run.
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session", autouse=True)
 def repeated_work_is_done_once():
+    import remembered
+
     with pytest.MonkeyPatch.context() as patch:
         remembered.install(patch)
         # Compiling pandapower's power flow takes longer than all the power flows that would use it.
@@ -30,8 +33,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    gc.freeze()  # Scanning the imported modules again and again takes a twentieth of the run.
-    gc.set_threshold(50_000, 20, 20)
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -48,3 +50,12 @@ def net(bundled):
 @pytest.fixture
 def windy(bundled):
     return copy.deepcopy(bundled["windy"])
+
+
+@pytest.fixture
+def few_false_bids(monkeypatch):
+    """For an audit under a grid code whose gains are not looked at. Each false bid is a whole search."""
+    from pp_inertia.market.audit import misreports
+
+    monkeypatch.setattr(misreports, "FACTORS", {"price": (1.0, 2.0), "capacity": (0.5, 1.0)})
+    monkeypatch.setitem(misreports.HALVINGS, "local", 0)

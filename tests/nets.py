@@ -74,8 +74,10 @@ def tables(net, *, results=True):
 
 def assert_same_tables(first, second):
     assert first.keys() == second.keys()
-    for name in first:
-        pd.testing.assert_frame_equal(first[name], second[name], check_exact=True, obj=name)
+    for name, frame in first.items():
+        other = second[name]
+        if not (frame.index.identical(other.index) and frame.columns.identical(other.columns) and frame.equals(other)):
+            pd.testing.assert_frame_equal(frame, other, check_exact=True, obj=name)  # It is slow, but says where.
 
 
 def market_row(net):

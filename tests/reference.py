@@ -5,6 +5,7 @@ import warnings
 
 import cvxpy as cp
 import numpy as np
+from scipy.linalg import block_diag
 
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee
@@ -15,12 +16,12 @@ def _solve(cost, demands, constraints, goal):
     """`demands` turns the inertia asked of each constraint into cvxpy constraints."""
     if isinstance(goal, TradeOff):
         level = cp.Variable()
-        cost, asked = cost + goal.weight * cp.inv_pos(level), lambda _: level
+        cost, asked = cost + goal.weight * cp.inv_pos(level), level
     elif np.isfinite(goal.shortfall_price):
         short = cp.Variable(len(goal.required), nonneg=True)
-        cost, asked = cost + goal.shortfall_price * cp.sum(short), lambda j: goal.required[j] - short[j]
+        cost, asked = cost + goal.shortfall_price * cp.sum(short), goal.required - short
     else:
-        asked = goal.required.__getitem__
+        asked = goal.required
     problem = cp.Problem(cp.Minimize(cost), [*constraints, *demands(asked)])
     for tolerance in (1e-11, 1e-10, 1e-9, 1e-8, 1e-7):
         with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
@@ -41,7 +42,7 @@ def _bids(bids):
 def floor_optimum(bids, site, residual, goal):
     award, cost, constraints = _bids(bids)
     inertia = residual + (site == np.arange(len(residual))[:, None]) @ award
-    return _solve(cost, lambda asked: [inertia >= asked(slice(None))], constraints, goal)
+    return _solve(cost, lambda asked: [inertia >= asked], constraints, goal)
 
 
 def cone_optimum(bids, events, goal):
@@ -52,12 +53,20 @@ def cone_optimum(bids, events, goal):
     live = np.flatnonzero(bids.capacity > 0)
     award, cost, constraints = _bids(bids.take(live))
 
+    count, nodes = len(events), max(len(residual) for residual, _, _ in events)
+    scaled_a, scaled_v = np.zeros((count, nodes, 1)), np.zeros((count, nodes, len(live)))
+    for j, (residual, v, a) in enumerate(events):
+        scaled_a[j, : len(a), 0] = a / np.sqrt(residual)
+        scaled_v[j, : len(a)] = v[:, live] / np.sqrt(residual)[:, None]
+
     def demands(asked):
-        for j, (residual, v, a) in enumerate(events):
-            h, z, bound = asked(j), cp.Variable(len(live)), cp.Variable(len(live))
-            y, spare = cp.multiply(residual**-0.5, h * a - v[:, live] @ z), h - cp.sum(bound)
-            yield cp.SOC(bound + award, cp.vstack([2 * z, bound - award]), axis=0)
-            yield cp.SOC(spare + 1, cp.hstack([2 * y, cp.reshape(spare - 1, (1,), order="F")]))
+        """All events in one expression, which cvxpy compiles much faster. Each vector goes event by event."""
+        h, z, bound = asked + np.zeros(count), cp.Variable(count * len(live)), cp.Variable(count * len(live))
+        y = block_diag(*scaled_a) @ h - block_diag(*scaled_v) @ z
+        awards = np.tile(np.eye(len(live)), (count, 1)) @ award
+        spare = h - np.kron(np.eye(count), np.ones(len(live))) @ bound
+        yield cp.SOC(bound + awards, cp.vstack([2 * z, bound - awards]), axis=0)
+        yield cp.SOC(spare + 1, cp.vstack([cp.reshape(2 * y, (nodes, count), order="F"), spare - 1]), axis=0)
 
     return _solve(cost, demands, constraints, goal)
 

@@ -6,7 +6,7 @@ import warnings
 from collections import OrderedDict
 
 import pandas as pd
-from pandapower import pandapowerNet
+from pandapower import io_utils, pandapowerNet
 
 from pp_inertia.adapter import model
 from pp_inertia.adapter.network import power_flow
@@ -23,6 +23,7 @@ OURS = ("inertia_", "response_", "res_inertia", "res_response", "res_bus_inertia
 def install(patch):
     if hasattr(pandapowerNet, "create_dataframes"):
         patch.setattr(pandapowerNet, "create_dataframes", _empty_tables(pandapowerNet.create_dataframes))
+    patch.setattr(io_utils, "pp_hook", _decoded_empty_tables(io_utils.pp_hook))
     patch.setattr(pandapower_json, "read", _bundled(pandapower_json.read, "*.json"))
     patch.setattr(psse, "read", _bundled(psse.read, "*.raw"))
     for ending in (".raw", ".rawx"):
@@ -38,10 +39,31 @@ def _empty_tables(build):
     def copied(_, data):
         key = repr(data)
         if key not in snapshots:
-            snapshots[key] = pickle.dumps(build(data))
+            snapshots[key] = pickle.dumps({name: _compact(value) for name, value in build(data).items()})
         return pickle.loads(snapshots[key])
 
     return classmethod(copied)
+
+
+def _compact(value):
+    """A copy of a table has fewer blocks to unpickle."""
+    return value.copy() if isinstance(value, pd.DataFrame) else value
+
+
+def _decoded_empty_tables(decode):
+    """They are most of the tables in a file of pandapower."""
+    snapshots = {}
+
+    def copied(encoded, *arguments, **options):
+        is_table = isinstance(encoded, dict) and encoded.get("_class") == "DataFrame"
+        if not (is_table and str(encoded.get("_object")).endswith('"data":[]}')):
+            return decode(encoded, *arguments, **options)
+        key = repr((encoded, arguments, options))
+        if key not in snapshots:
+            snapshots[key] = pickle.dumps(_compact(decode(encoded, *arguments, **options)))
+        return pickle.loads(snapshots[key])
+
+    return copied
 
 
 def _bundled(read, pattern):
@@ -92,7 +114,8 @@ def _plain(value):
     """Equal tables may lie in memory in different ways."""
     if not isinstance(value, pd.DataFrame):
         return value
-    return list(value), value.index.tolist(), [dtype.name for dtype in value.dtypes], value.to_numpy(object).tolist()
+    types = [type(dtype).__name__ for dtype in value.dtypes]
+    return list(value), value.index.tolist(), types, value.to_numpy(object).tolist()
 
 
 def _sound_topologies(flat_topology):

@@ -10,7 +10,6 @@ from click.testing import CliRunner
 from matplotlib import pyplot
 
 from pp_inertia.cli.main import main
-from pp_inertia.market.audit import misreports
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -23,11 +22,10 @@ def examples(page):
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    if page.name == "tutorial.md":  # Each false bid of its audit is a whole search.
-        monkeypatch.setattr(misreports, "FACTORS", {"price": (1.0, 2.0), "capacity": (0.5, 1.0)})
-        monkeypatch.setitem(misreports.HALVINGS, "local", 0)
+    if page.name == "tutorial.md":
+        request.getfixturevalue("few_false_bids")
     shutil.copytree(ROOT / "grids", "grids")
     names = {}
     for language, code in examples(page):

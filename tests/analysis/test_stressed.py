@@ -246,9 +246,10 @@ def test_a_solved_cases_slack_trips_at_its_output_on_the_flat_network():
 
 def test_without_numba_the_figures_are_the_same():
     script = (
-        "import sys; sys.modules['numba'] = None; import pp_inertia as ppi; "
+        "import gc, sys; gc.disable(); sys.modules['numba'] = None; import pp_inertia as ppi; "
         f"net = ppi.load_grid({str(RING.with_suffix('.raw'))!r}, dyr={str(RING.with_suffix('.dyr'))!r}); "
         "ppi.create_event(net, 13, 60); print(ppi.verify(net, ppi.GridCode(1), {14: 500}).events.rocof_hz_per_s[0])"
+        "; gc.freeze()"
     )
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     net = ring()

@@ -194,6 +194,7 @@ def test_a_limits_price_is_what_loosening_it_saves(folder):
     assert price["rocof"] > 0
 
 
+@pytest.mark.usefixtures("few_false_bids")
 def test_schedules_tenders_and_audits_take_the_terms():
     net = ring()
     ppi.create_event(net, et="gen", element=1, group="two")

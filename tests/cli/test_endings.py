@@ -100,6 +100,7 @@ def test_a_full_disk_gives_a_message_and_leaves_no_file(tmp_path, monkeypatch, c
     files = {"grid": str(GRIDS / "windy_case39.json"), "units": str(GRIDS / "windy_case39_commitment.csv")}
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    gc.freeze()  # Only this command's garbage is of interest.
     resource.setrlimit(resource.RLIMIT_FSIZE, (6000 if "schedule" in command else 500, limits[1]))
     try:
         result = CliRunner().invoke(main, [files.get(word, word) for word in command.split()], catch_exceptions=False)

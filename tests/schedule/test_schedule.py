@@ -191,6 +191,7 @@ def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(windy, day, se
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "silence_logs": 50,
+        "preload": "import gc\ngc.disable()",  # It halves the time of a worker's imports.
     }
     with LocalCluster(**options, local_directory=tmp_path / "dask") as cluster, Client(cluster) as client:
         assert_same(ppi.run_schedule(windy, LIMIT, **day, scheduler=cluster.scheduler_address), serial)

@@ -270,8 +270,8 @@ def test_a_further_clearing_searches_again_only_where_a_new_period_refutes_the_o
     monkeypatch.setattr(Pool, "step", counted_step)
     tender = ppi.run_tender(net, code, p_mw=dispatch, availability=pd.DataFrame({"b": [1.0, 0.0]}))
     high, low = (
-        brentq(lambda mws, row=row: ppi.verify(in_period(net, row), code, {12: mws}).limits.room.min(), 1, 9000)
-        for _, row in dispatch.iterrows()
+        brentq(lambda mws, net=period: ppi.verify(net, code, {12: mws}).limits.room.min(), 1, 9000, rtol=1e-6)
+        for period in (in_period(net, row) for _, row in dispatch.iterrows())
     )
     assert tender.owners.payment["A"] == pytest.approx(2.0 * low + 1.2 * (high - low), rel=1e-3)
     assert ((True, True, True), False) in searched[0]

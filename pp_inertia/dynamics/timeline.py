@@ -125,12 +125,17 @@ class Timeline:
         slopes.eliminate_zeros()
         return slopes
 
+    @cached_property
+    def _slopes_in_parts(self) -> list[Any]:
+        slopes = self.slopes_of_angle
+        return [slopes[first : first + WINDOWS_AT_ONCE] for first in range(0, slopes.shape[0], WINDOWS_AT_ONCE)]
+
     def steepest(self, angles: Floats) -> Floats:
         """The largest magnitude of those slopes, for angles of any shape after the axis over time."""
         columns = angles.reshape(len(angles), -1)
         steepest = np.zeros(columns.shape[1])
-        for first in range(0, self.slopes_of_angle.shape[0], WINDOWS_AT_ONCE):
-            slopes = self.slopes_of_angle[first : first + WINDOWS_AT_ONCE] @ columns
+        for part in self._slopes_in_parts:
+            slopes = part @ columns
             steepest = np.fmax(steepest, np.abs(slopes, out=slopes).max(axis=0))
         return steepest.reshape(angles.shape[1:])
 

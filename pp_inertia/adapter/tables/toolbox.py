@@ -86,5 +86,5 @@ def doubled_by_equivalent(net: Net, frame: pd.DataFrame) -> pd.Index:
 
 
 def _is_equivalent(net: Net) -> bool:
-    groups = net.get("group", pd.DataFrame()).get("name", pd.Series(dtype=object))
-    return "bus_lookups" in net or bool(groups.isin(["rei", "ward", "xward"]).any())
+    groups = net.get("group", {}).get("name", ())
+    return "bus_lookups" in net or any(str(name) in ("rei", "ward", "xward") for name in groups)

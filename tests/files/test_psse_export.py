@@ -65,11 +65,7 @@ def test_what_the_models_cannot_state_is_in_the_table(case, tmp_path):
     assert table.loc[2, ["new_bus", "headroom_mw"]].tolist() == [23, 40]
 
 
-@pytest.mark.parametrize(
-    ("kind", "old", "new", "table"),
-    [("raw", b"0.0045,0.045", b"0.0045,0.055", "line row 1"), ("dyr", b"4.2 0.0", b"3.2 0.0", "gen row 0")],
-)
-def test_other_files_and_the_inputs_own_folder_are_refused(case, tmp_path, kind, old, new, table):
+def test_other_files_and_the_inputs_own_folder_are_refused(case, tmp_path):
     net = offered(case)
     with pytest.raises(ppi.InputError, match="has no awards"):
         ppi.export_psse(net, tmp_path / "out", **case)
@@ -79,10 +75,13 @@ def test_other_files_and_the_inputs_own_folder_are_refused(case, tmp_path, kind,
         ppi.export_psse(net, tmp_path, **case)
     with pytest.warns(ppi.InertiaWarning, match="differs from the files in gen row 2"):
         ppi.export_psse(net, tmp_path / "edited", **case)
-    case[kind].write_bytes(case[kind].read_bytes().replace(old, new))
-    with pytest.raises(ppi.InputError, match=f"do not belong to this net.*{table.replace('row', 'rows?')}"):
-        ppi.export_psse(net, tmp_path / "out", **case)
-    assert not (tmp_path / "out").exists()
+    edits = [("raw", b"0.0045,0.045", b"0.0045,0.055", "line rows? 1"), ("dyr", b"4.2 0.0", b"3.2 0.0", "gen rows? 0")]
+    for kind, old, new, rows in edits:
+        other = tmp_path / f"other.{kind}"
+        other.write_bytes(case[kind].read_bytes().replace(old, new))
+        with pytest.raises(ppi.InputError, match=f"do not belong to this net.*{rows}"):
+            ppi.export_psse(net, tmp_path / "out", **case | {kind: other})
+        assert not (tmp_path / "out").exists()
 
 
 def test_both_commands_write_the_same(tmp_path, monkeypatch):

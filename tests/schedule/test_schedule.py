@@ -6,10 +6,12 @@ import signal
 from contextlib import closing
 from time import sleep
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from distributed.utils import get_mp_context
 from nets import PAPER, assert_same_tables, assumes, chain, market_row, tables
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
@@ -182,7 +184,16 @@ def test_by_default_a_long_run_moves_to_workers(windy, day, serial, monkeypatch)
     assert len(started) == 23
 
 
+@pytest.fixture
+def forked_workers():
+    """Dask's workers and their replacements come from one process that has done the imports."""
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        get_mp_context().set_forkserver_preload(["distributed", "pp_inertia.schedule.run"])
+        yield
+
+
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.usefixtures("forked_workers")
 def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(windy, day, serial, tmp_path, monkeypatch):
     put, written = FolderStore.put, []
     options = {
@@ -191,7 +202,6 @@ def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(windy, day, se
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "silence_logs": 50,
-        "preload": "import gc\ngc.disable()",  # It halves the time of a worker's imports.
     }
     with LocalCluster(**options, local_directory=tmp_path / "dask") as cluster, Client(cluster) as client:
         assert_same(ppi.run_schedule(windy, LIMIT, **day, scheduler=cluster.scheduler_address), serial)

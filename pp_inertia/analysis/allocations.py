@@ -20,7 +20,7 @@ from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import Faults, InputError, listing, warn
-from pp_inertia.results.read import read_result
+from pp_inertia.results.read import Result, read_result
 from pp_inertia.results.record import has_result, inherited_options, stored_terms
 
 COLUMNS = {name: INERTIA.allocation(name) for name in ("regulatory", "centralised", "market")}
@@ -57,9 +57,13 @@ def placed_by(net: Net, model: Model, allocation: Allocation) -> Floats:
     if isinstance(allocation, str):
         if one_of("allocation", allocation, ["none", *COLUMNS]) == "none":
             return np.zeros(len(model.buses))
-        allocation = read_result(net).offers.groupby("bus")[COLUMNS[allocation]].sum()
+        allocation = _awards_by_bus(read_result(net), allocation)
     series = by_bus(model, allocation, "allocation")
     return sum_by(series.index.to_numpy(), series.to_numpy(), len(model.buses))
+
+
+def _awards_by_bus(result: Result, name: str) -> pd.Series:
+    return result.offers.groupby("bus")[COLUMNS[name]].sum()
 
 
 def purchase_of(
@@ -82,7 +86,7 @@ def purchase_by_offer(
     amounts = {each: result.products[each.name][each.allocation(name)] for each in products[1:] if result}
     if response_mw is not None:
         amounts[RESPONSE] = pd.to_numeric(pd.Series(dict(response_mw)), errors="coerce")
-    placed = placed_by(net, model, allocation)
+    placed = placed_by(net, model, _awards_by_bus(result, name) if result else allocation)
     bus = np.arange(len(placed))
     awards = pd.Series(dtype=float)
     if result:

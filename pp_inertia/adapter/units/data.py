@@ -114,7 +114,9 @@ class Units:
 def read_units(net: Net, faults: Faults, switched_on: SwitchedOn = None) -> Units:
     switched_on = switched_on or {}
     distributed = bool(pf_options(net).get("distributed_slack"))
-    parts = [_read_table(Table(net, et, faults), net["f_hz"], switched_on.get(et), distributed) for et in UNIT_TABLES]
+    tables = [Table(net, et, faults) for et in UNIT_TABLES]
+    filled = [table for table in tables if len(table)] or tables  # Without any rows, they still give the types.
+    parts = [_read_table(table, net["f_hz"], switched_on.get(table.name), distributed) for table in filled]
     return Units(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Units)))
 
 

@@ -27,9 +27,41 @@ def repeated_work_is_done_once():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_core():
+    """With -n the cores are full, so threads and workers that start by themselves would only cost time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+        yield
+
+
+@pytest.fixture
+def two_cores(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1})
+
+
+@pytest.fixture
+def forked_workers(monkeypatch):
+    """Workers and their replacements come from one process that has done the imports, in loky and in Dask."""
+    import dask
+    from distributed.utils import get_mp_context
+
+    monkeypatch.setattr("loky.backend.context._DEFAULT_START_METHOD", "forkserver")
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        get_mp_context().set_forkserver_preload(["distributed", "pp_inertia.schedule.run"])
+        yield
+
+
 def pytest_collection_modifyitems(items):
-    """The manual's examples are long, and at the end would leave the other cores idle."""
+    """The manual's examples come first: they are long, and at the end would leave the other cores idle.
+
+    They compile the simulator. Meanwhile the second of two workers, which starts halfway, has tests that need none.
+    """
     items.sort(key=lambda item: item.path.name != "test_docs.py")
+    solvers = [item for item in items if item.path.name == "test_solvers.py"]
+    others = [item for item in items if item.path.name != "test_solvers.py"]
+    half = len(items) // 2
+    items[:] = others[:half] + solvers + others[half:]
 
 
 def pytest_collection_finish():

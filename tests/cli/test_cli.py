@@ -1,7 +1,6 @@
 """The command line, as a user and as a script see it."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -54,9 +53,10 @@ def test_help_answers_without_importing_pandapower():
 
 
 def test_a_console_with_a_legacy_code_page():
-    command = [sys.executable, "-c", "from pp_inertia.cli.main import main; main(['demo'])"]
-    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, check=True)
-    assert b"284.43" in done.stdout
+    done = CliRunner(charset="cp1252").invoke(main, ["demo"], catch_exceptions=False)
+    assert done.exit_code == 0
+    assert b"284.43" in done.stdout_bytes
+    assert "MW·s".encode("cp1252") in done.stdout_bytes
 
 
 def test_clear_writes_a_file_that_pandapower_opens_and_that_clears_again(run):

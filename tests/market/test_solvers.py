@@ -195,6 +195,7 @@ def test_newton_falls_back_to_cautious_steps_and_then_fails_loudly(monkeypatch):
         _ = network_market(3)[0].optimum
 
 
+@pytest.mark.usefixtures("two_cores")
 def test_threads_give_the_same_payments(monkeypatch):
     serial = network_market(6, owners=12, size=5)[0].contributions()[0]
     monkeypatch.setattr(newton_market, "THREADED_SITES", 0)

@@ -44,12 +44,15 @@ def crowd(offers, owners, prices=None, sloped=0.0, seed=0):
     ],
 )
 @pytest.mark.parametrize("sites", [3, 700])
+@pytest.mark.usefixtures("two_cores")
 def test_windows_give_the_dense_solvers_payments(net, limit, options, sites, monkeypatch):
     dense = crowd(*net)
     ppi.run_market(dense, ppi.Rocof(limit), **options)
     monkeypatch.setattr("pp_inertia.constraints.submarkets.WINDOW_ROWS", 0)
     for name, value in (("ROWS", 30), ("SITES", sites)):
         monkeypatch.setattr(f"pp_inertia.market.solvers.window.descent.{name}", value)
+    if sites > 3:
+        monkeypatch.setattr("pp_inertia.market.solvers.window.market.THREADED_SITES", 0)
     windowed = copy.deepcopy(dense)
     ppi.run_market(windowed)
     objective = dense.res_inertia_run.objective[0]

@@ -1,17 +1,16 @@
 """Schedules: each period equals run_market, however it is run, stored or interrupted."""
 
 import copy
+import multiprocessing
 import os
 import signal
 from contextlib import closing
 from time import sleep
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from distributed.utils import get_mp_context
 from nets import PAPER, assert_same_tables, assumes, chain, market_row, tables
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
@@ -154,17 +153,15 @@ def test_periods_that_cannot_clear_lose_none_of_the_others():
     assert schedule.settlement.loc["offer 0", ["inertia_mws_h", "payment", "profit"]].tolist() == [1500, 3000, 1500]
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_local_workers_give_the_same_even_if_one_is_killed(windy, day, serial, tmp_path, monkeypatch):
-    import psutil
-
     put, written = FolderStore.put, []
 
     def killing(store, table, batch, frame):
         put(store, table, batch, frame)
         written.append((table, batch))
         if written[-1] == ("periods", 2):
-            workers = [child for child in psutil.Process().children() if "popen_loky" in " ".join(child.cmdline())]
-            os.kill(workers[0].pid, signal.SIGKILL)
+            os.kill(multiprocessing.active_children()[0].pid, signal.SIGKILL)
 
     assert_same(ppi.run_schedule(windy, LIMIT, **day, workers=2), serial)
     monkeypatch.setattr(FolderStore, "put", killing)
@@ -172,24 +169,16 @@ def test_local_workers_give_the_same_even_if_one_is_killed(windy, day, serial, t
     assert written == [(table, batch) for batch in range(24) for table in ("offers", "periods")]
 
 
+@pytest.mark.usefixtures("two_cores", "forked_workers")
 def test_by_default_a_long_run_moves_to_workers(windy, day, serial, monkeypatch):
     started, local = [], executors.Executor._on_local_cores
     monkeypatch.setattr(executors, "WORTH_WORKERS_S", -1.0)
     monkeypatch.setattr(executors, "TRIAL_S", 0.0)
-    monkeypatch.setattr(executors, "cores", lambda: 2)
     monkeypatch.setattr(
         executors.Executor, "_on_local_cores", lambda *a: (started.append(batch) or batch for batch in local(*a))
     )
     assert_same(ppi.run_schedule(windy, LIMIT, **day), serial)
     assert len(started) == 23
-
-
-@pytest.fixture
-def forked_workers():
-    """Dask's workers and their replacements come from one process that has done the imports."""
-    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
-        get_mp_context().set_forkserver_preload(["distributed", "pp_inertia.schedule.run"])
-        yield
 
 
 @pytest.mark.filterwarnings("ignore")

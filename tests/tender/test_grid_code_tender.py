@@ -172,7 +172,7 @@ def many(monkeypatch):
 
 
 def test_periods_that_are_not_simulated_are_within_their_bounds(net, many):
-    tender = ppi.run_tender(net, CODE, p_mw=many)
+    tender = ppi.run_tender(net, CODE, p_mw=many, payment="pay_as_bid")
     periods = tender.periods
     assert 10 < (periods.simulated_events == 0).sum() == periods.ground.str.startswith("not simulated").sum()
     assert "which is no proof" in str(tender).splitlines()[0]
@@ -220,13 +220,18 @@ def test_a_model_that_has_left_the_memory_is_read_back_and_the_store_is_deleted(
     assert len(built) > 6
 
 
-def test_a_dask_cluster_gives_the_same(net):
+def test_a_dask_cluster_and_local_cores_give_the_same(net, request, monkeypatch):
     outputs = pd.DataFrame({net.gen.name[1]: [180, 220, 200]})
+    run = partial(ppi.run_tender, net, CODE, p_mw=outputs, payment="pay_as_bid")
+    alone = run(workers=1)
     with Client(
         processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None, set_as_default=False
     ) as client:
-        on_cluster = ppi.run_tender(net, CODE, p_mw=outputs, scheduler=client)
-    pd.testing.assert_frame_equal(on_cluster.periods, ppi.run_tender(net, CODE, p_mw=outputs, workers=1).periods)
+        pd.testing.assert_frame_equal(run(scheduler=client).periods, alone.periods)
+    request.getfixturevalue("two_cores")
+    request.getfixturevalue("forked_workers")
+    monkeypatch.setattr("pp_inertia.tender.run.MANY_PERIODS", 3)
+    pd.testing.assert_frame_equal(run().periods, alone.periods)
 
 
 def test_only_the_available_share_of_an_award_counts(net):
@@ -243,7 +248,7 @@ def test_only_the_available_share_of_an_award_counts(net):
 
 
 def test_a_period_without_an_event_needs_nothing_and_is_named(net):
-    tender = ppi.run_tender(net, CODE, in_service=pd.DataFrame({net.gen.name[1]: [1, 0]}))
+    tender = ppi.run_tender(net, CODE, in_service=pd.DataFrame({net.gen.name[1]: [1, 0]}), payment="pay_as_bid")
     assert tender.periods.simulated_events.tolist() == [1, 0]
     assert "In period 1: Event hydro is left out: the unit is not in service." in tender.notes
 

@@ -130,13 +130,18 @@ def purchase_in_words(
     labels = [bus_label(buses.get(COLUMN), bus) for bus in dict.fromkeys(awarded)]
     where = f"bus {labels[0]}" if len(labels) == 1 else f"{len(labels):,} buses ({listing(labels, 5)})"
     winners = int(owners[[product.total for product in products]].any(axis=1).sum())
-    difference = market["payment"] - regulatory["payment"]
-    compared = "the same"
-    if abs(difference) > 1e-9 * market["payment"]:
-        compared = f"{money(abs(difference))} {'more' if difference > 0 else 'less'} than that"
     return (
         f"The market buys {bought(market, products)} from {count(winners, 'owner')} at {where}. The accepted bids come "
         f"to {money(market['cost'])}, and the {RULES[rule].title} payments to {money(market['payment'])}.\n"
         "The regulatory rule, which takes the same fraction of each competing offer, would buy "
-        f"{bought(regulatory, products)} for {money(regulatory['payment'])}. The market pays {compared}."
+        f"{bought(regulatory, products)} for {money(regulatory['payment'])}. {_comparison(market, regulatory)}"
     )
+
+
+def _comparison(market: pd.Series, regulatory: pd.Series) -> str:
+    if regulatory["shortfall_mws"] > 0:
+        return "It falls short although it takes offers in full, so that is no measure of what the market saves."
+    difference = market["payment"] - regulatory["payment"]
+    if abs(difference) <= 1e-9 * market["payment"]:
+        return "The market pays the same."
+    return f"The market pays {money(abs(difference))} {'more' if difference > 0 else 'less'} than that."

@@ -53,6 +53,8 @@ def clear_twice(path: str, limits: str) -> None:
 
 
 def compare(other: str, *grid: str) -> None:
+    if not (Path(other) / "pp_inertia").is_dir():
+        sys.exit(f"{other} has no folder pp_inertia, so this checkout would be compared with itself.")
     net, limits = market(*grid)
     with tempfile.TemporaryDirectory() as folder:
         ppi.save_grid(net, path := Path(folder) / "net.json")

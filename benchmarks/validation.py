@@ -1,5 +1,6 @@
 """The linear model against ANDES's nonlinear simulation. Prints the tables of docs/validation.md."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,7 @@ def trips(case: str, net: Any) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ppi.InertiaWarning)
     nets = {case: rebuild(system(case)) for case in CASES}
     print(
         "| step at | ANDES, Hz/s | RoCoF: flat | power_flow | ac | centre at 1 s: power_flow | ac | all losses", end=" "

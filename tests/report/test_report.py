@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from io import BytesIO
 
 import numpy as np
 import pandapower as pp
@@ -12,6 +13,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from nets import PAPER, assumes, chain
+from pypdf import PdfReader
 
 import pp_inertia as ppi
 from pp_inertia.examples import GRIDS
@@ -165,3 +167,8 @@ def test_the_schedule_report_in_a_browser(windy, browse):
     assert page.evaluate("window.hacked") is None
     assert page.get_by_role("cell", name=HOSTILE).count() == 1
     assert "24 periods" in page.inner_text(".decision")
+
+    printed = [sheet.extract_text() for sheet in PdfReader(BytesIO(page.pdf(height="12cm"))).pages]
+    (end_of_periods,) = [sheet for sheet in printed if "23:00:00" in sheet]
+    assert "01:00:00" not in end_of_periods
+    assert "Residual" in end_of_periods, "a table that goes on to another sheet has its headings there too"

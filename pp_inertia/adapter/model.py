@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from pp_inertia.adapter.network.omissions import passed_over
 from pp_inertia.adapter.network.power_flow import NoPowerFlow, PowerFlow, solve
 from pp_inertia.adapter.network.topology import Topology, flat_topology
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.tables.columns import Net, check_base_value, check_net
 from pp_inertia.adapter.tables.numbering import bus_label, case_numbers
 from pp_inertia.adapter.units.data import SwitchedOn, Units, read_units
 from pp_inertia.adapter.units.plausibility import reactive_overloads, refuse_assumptions, unit_notes, unknown_types
@@ -90,7 +89,7 @@ class Model:
 def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, switched_on: SwitchedOn = None) -> Model:
     """Raises the net's faults together with those already in `faults`. The net is not changed."""
     check_net(net)
-    _check_base_values(net)
+    check_base_value("sn_mva", net.get("sn_mva"))
     faults = faults or Faults()
     units = read_units(net, faults, switched_on)
     topology = flat_topology(net, faults)
@@ -129,12 +128,6 @@ def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, sw
     if instability := model.instability():
         model.notes.append(instability)
     return model
-
-
-def _check_base_values(net: Net) -> None:
-    for name in ("f_hz", "sn_mva"):
-        if not (isinstance(net.get(name), Real) and 0 < net[name] < np.inf):
-            raise InputError(f"net.{name} is {net.get(name)!r}. Set it to a positive number.")
 
 
 def _buses_with_a_source(units: Units, topology: Topology, running: Bools) -> Bools:

@@ -9,7 +9,7 @@ import numpy as np
 from pp_inertia.adapter.full_model import FullModel
 from pp_inertia.adapter.offers.columns import bid_columns
 from pp_inertia.adapter.offers.product import Product
-from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.columns import Net, Table, check_base_value
 from pp_inertia.adapter.tables.rows import append, new_rows
 from pp_inertia.adapter.units.contracts import RESPONSE_MW
 from pp_inertia.common.arrays import Bools, Floats, Ints
@@ -49,6 +49,7 @@ class Response(Product):
         return columns
 
     def check_terms(self, table: Table, f_hz: float) -> None:
+        check_base_value("f_hz", f_hz)
         quiet = table.quiet()
         active = quiet.flags("in_service", absent=True)
         trigger_hz, full_hz, duration_s = (np.where(active, quiet.numbers(term), np.nan) for term in OPTIONAL_TERMS)

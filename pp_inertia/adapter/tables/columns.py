@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -42,6 +43,12 @@ def check_net(net: Net) -> None:
     if not net["bus"].index.is_unique:
         twice = net["bus"].index[net["bus"].index.duplicated()]
         raise InputError(f"bus rows {listing(twice)}: the index occurs twice. Give every bus its own index.")
+
+
+def check_base_value(name: str, value: Any) -> None:
+    """The net's `f_hz` or `sn_mva`, before it is used. A net can be loaded and saved without them."""
+    if not (isinstance(value, Real) and 0 < float(as_float(value)) < np.inf):
+        raise InputError(f"net.{name} is {value!r}. Set it to a positive number.")
 
 
 class Table:

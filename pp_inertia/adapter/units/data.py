@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.network.topology import pf_options
-from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.adapter.tables.columns import Net, Table, check_base_value
 from pp_inertia.adapter.units import typical
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, ratio
 from pp_inertia.common.lazy import cached_property
@@ -112,6 +112,7 @@ class Units:
 
 
 def read_units(net: Net, faults: Faults, switched_on: SwitchedOn = None) -> Units:
+    check_base_value("f_hz", net.get("f_hz"))
     switched_on = switched_on or {}
     distributed = bool(pf_options(net).get("distributed_slack"))
     tables = [Table(net, et, faults) for et in UNIT_TABLES]

@@ -61,12 +61,14 @@ def cone_optimum(bids, events, goal):
 
     def demands(asked):
         """All events in one expression, which cvxpy compiles much faster. Each vector goes event by event."""
-        h, z, bound = asked + np.zeros(count), cp.Variable(count * len(live)), cp.Variable(count * len(live))
+        h = cp.multiply(asked, np.ones(count))
+        z, bound = cp.Variable(count * len(live)), cp.Variable(count * len(live))
         y = block_diag(*scaled_a) @ h - block_diag(*scaled_v) @ z
         awards = np.tile(np.eye(len(live)), (count, 1)) @ award
         spare = h - np.kron(np.eye(count), np.ones(len(live))) @ bound
         yield cp.SOC(bound + awards, cp.vstack([2 * z, bound - awards]), axis=0)
-        yield cp.SOC(spare + 1, cp.vstack([cp.reshape(2 * y, (nodes, count), order="F"), spare - 1]), axis=0)
+        rows = [cp.reshape(2 * y, (nodes, count), order="F"), cp.reshape(spare - 1, (1, count), order="F")]
+        yield cp.SOC(spare + 1, cp.vstack(rows), axis=0)
 
     return _solve(cost, demands, constraints, goal)
 

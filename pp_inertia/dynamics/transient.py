@@ -38,6 +38,32 @@ def follow(
     system: System, disturbances: Disturbances, amount: Floats, timeline: Timeline, rows: Ints
 ) -> list[tuple[Trajectory, Floats]]:
     """With coarse steps, the timeline is the least that is followed. Also gives `rows` over the watched steps."""
+    followed = _follow(system, disturbances, amount, timeline, rows, may_hurry=True)
+    again = np.flatnonzero([_misled_by_long_steps(trajectory) for trajectory, _ in followed])
+    if len(again):
+        patiently = _follow(system, disturbances.take(again), amount[:, again], timeline, rows, may_hurry=False)
+        for run, found in zip(again.tolist(), patiently, strict=True):
+            followed[run] = found
+    return followed
+
+
+def _misled_by_long_steps(trajectory: Trajectory) -> bool:
+    """Tell whether the run failed or turned round in its long last steps, which can jump over a governor's limit."""
+    timeline = trajectory.timeline
+    if not timeline.settles or timeline.times[timeline.followed - 1] >= LONGEST_S:
+        return False
+    if trajectory.failure.fate:
+        return bool(trajectory.failure.time_s > timeline.times[timeline.followed - 1])
+    largest = np.abs(trajectory.centre[: timeline.followed]).max()
+    moves = np.diff(trajectory.centre[timeline.followed - 1 :])
+    turned_round = min(moves[moves > 0].sum(), -moves[moves < 0].sum())
+    return bool(CALM * largest + 1e-9 < turned_round and largest <= OUT_OF_RANGE * trajectory.f_hz)
+
+
+def _follow(
+    system: System, disturbances: Disturbances, amount: Floats, timeline: Timeline, rows: Ints, *, may_hurry: bool
+) -> list[tuple[Trajectory, Floats]]:
+    """If it `may_hurry`, a run that has calmed down takes long steps to its end."""
     batch = new_batch(system, disturbances, amount)
     runs = range(len(disturbances))
     always = np.array([system.centre, system.spread, system.sag, system.sagging, system.moved, system.pending])
@@ -48,7 +74,7 @@ def follow(
     span = round(SPAN_S / LATE_S)
     while going := [run for run in runs if batch.lanes.failed[run] < 0 and len(timelines[run]) > batch.done]:
         for run in going:
-            timelines[run] = _continued(timelines[run], course[:, :, run], system.network.f_hz, span)
+            timelines[run] = _continued(timelines[run], course[:, :, run], system.network.f_hz, span, may_hurry)
         until = min(max(len(timelines[run]) for run in going), batch.done + span)
         course = np.concatenate([course, batch.advance(methods(timelines), until, system.alarm, always)])
 
@@ -68,7 +94,7 @@ def follow(
     return followed
 
 
-def _continued(timeline: Timeline, course: Floats, f_hz: float, span: int) -> Timeline:
+def _continued(timeline: Timeline, course: Floats, f_hz: float, span: int, may_hurry: bool) -> Timeline:
     if timeline.settles:
         return timeline
     times = timeline.times[: len(course)]
@@ -79,7 +105,7 @@ def _continued(timeline: Timeline, course: Floats, f_hz: float, span: int) -> Ti
     calm = np.ptp(centre[last_span]) <= CALM * largest + 1e-9
     calm &= np.ptp(voltages[last_span]) <= CALM_VOLTAGE * voltages.max() + STILL_PU
     calm &= not course[last_span, _PENDING].any()
-    if calm or largest > OUT_OF_RANGE * f_hz or times[-1] >= LONGEST_S:
+    if (calm and may_hurry) or largest > OUT_OF_RANGE * f_hz or times[-1] >= LONGEST_S:
         return timeline.later(0, settles=True)
     return timeline.later(span)
 

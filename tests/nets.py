@@ -1,7 +1,7 @@
 """Small nets, and ways to compare nets."""
 
 import pickle
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,10 @@ SWING = 50 * np.pi
 """MW·s in one unit of the paper's inertia."""
 
 PAPER = ppi.PrimaryEffort(pi_tot=9, limit=0.29)
+
+CONSTANT_POWER = (0, 0, 100)
+constant_power = partial(ppi.GridCode, zip_percent=CONSTANT_POWER)
+"""A grid code for comparisons with references whose loads hold their power."""
 
 assumes = pytest.mark.filterwarnings("ignore::pp_inertia.InertiaWarning")
 """For tests on nets that have no dynamic data, or other things to note."""
@@ -96,3 +100,25 @@ def _ring():
 def ring():
     """Five machines with governors and exciters."""
     return pickle.loads(_ring())
+
+
+MACHINE = {"sn_mva": 500, "h_s": 5.0, "droop_percent": 5.0, "xds_pu": 0.3, "xss_pu": 0.3}
+
+
+def radial(km=50, **machine):
+    """Two machines of 500 MVA, and 600 MW of load between them, on lossless lines at 380 kV."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 380)
+    for start in (0, 1):
+        pp.create_line_from_parameters(net, start, start + 1, km, 0, 0.25, 0, 3)
+    for bus in (0, 2):
+        pp.create_gen(net, bus, 300, slack=bus == 0, **MACHINE | machine)
+    pp.create_load(net, 1, 600)
+    return net
+
+
+def behind_reactances(net):
+    """The voltage and the reactance, in pu on 1 MVA, from which the load is fed at the first instant."""
+    pp.runpp(net, numba=False)
+    source = 1 + 0.3j * (net.res_gen.p_mw[0] - 1j * net.res_gen.q_mvar[0]) / 500
+    return abs(source), (0.3 / 500 + net.line.length_km[0] * 0.25 / 380**2) / 2

@@ -14,7 +14,7 @@ from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.splits import Split
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.network.loads import Zip, checked_zip, voltage_dependent
+from pp_inertia.adapter.network.loads import LoadParts, Zip, checked_zip, load_model, load_notes, voltage_dependent
 from pp_inertia.adapter.network.power_flow import NoPowerFlow
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table
@@ -41,6 +41,7 @@ FLAT = (
     "The flat network holds every voltage and has no losses. "
     "Against a nonlinear simulation it put the worst RoCoF between 0.7 and 1.4 times the true one."
 )
+LINEAR_INSTEAD = "for a rough answer on the flat network, use linear=True (--linear)"
 FLAT_LOADS = "zip_percent has no effect, since the flat network holds every voltage."
 OTHER_LOADS: dict[Zip, str] = {
     (0, 0, 100): "constant power",
@@ -85,7 +86,9 @@ class FullModel:
     q_mvar: Floats
     """By unit."""
     notes: list[str]
-    memo_loads: Callable[[Zip], tuple[Phasors, Phasors]] | None
+    load_model: str
+    """Where the loads' shares come from."""
+    memo_loads: Callable[[Zip], LoadParts] | None
     """Gives the network's loads under other shares. Its name keeps it out of the fingerprint."""
     splits: tuple[Split, ...] = ()
     """Those of the events that are to be simulated."""
@@ -112,7 +115,7 @@ class FullModel:
         if not self.memo_loads:
             return ""
         for shares in OTHER_LOADS:
-            impedance_load, current_load = self.memo_loads(shares)
+            impedance_load, current_load = self.memo_loads(shares).by_point(len(self.network.voltage))
             network = replace(self.network, impedance_load=impedance_load, current_load=current_load)
             system = System(network, self.blocks, simulator.system.offered, self.standing)
             if not len(Simulator([system]).unstable_blocks(amount[:, None])[0]):
@@ -201,34 +204,46 @@ def has_dynamic_data(net: Net) -> bool:
     return any(text is not None for et in GENERATING for text in Table(net, et, Faults()).texts("governor"))
 
 
-def read_dynamic_model(net: Net, linearise: str | None, strict: bool, tau_s: float, options: FullOptions) -> FullModel:
+def read_dynamic_model(
+    net: Net, linearise: str | None, strict: bool, tau_s: float, options: FullOptions, *, template: bool = False
+) -> FullModel:
+    """Read the model at the net's power flow.
+
+    A `template` has only what periods with power flows of their own have in common, and so needs none itself.
+    """
+    if linearise == "power_flow":
+        raise InputError('The full model has no linearise="power_flow". Use "ac", which is its default, or "flat".')
     if options.load_damping_percent_per_hz is not None:
         net = copy.copy(net)
         net["load"] = net["load"].assign(**{LOAD_DAMPING: options.load_damping_percent_per_hz})
-    return read_full_model(net, _machine_model(net, linearise, strict, tau_s), options)
-
-
-def _machine_model(net: Net, linearise: str | None, strict: bool, tau_s: float) -> Model:
-    """At the power flow, unless the flat network is asked for, or none converges and none was asked for."""
-    options = ModelOptions("machine", "ac" if linearise is None else linearise, strict, tau_s)
-    if linearise == "power_flow":
-        raise InputError('The full model has no linearise="power_flow". Use "ac", which is its default, or "flat".')
-    flat_note = FLAT
-    try:
-        model = read_model(net, options)
-    except NoPowerFlow as error:
-        if linearise or strict:
-            raise
-        model = read_model(net, replace(options, linearise="flat"))
-        flat_note = f"There is no power flow ({error.__cause__ or error}). {FLAT}"
+    model_options = ModelOptions("machine", linearise or "ac", strict, tau_s)
+    if template:
+        model = read_model(net, replace(model_options, linearise="flat"))
+    else:
+        model = _machine_model(net, model_options, linear=options.linear)
     # The full model makes its own test of stability.
-    notes = [note for note in model.notes if note != model.instability()]
-    if not model.flow:
-        notes.append(flat_note)
-    return replace(model, notes=notes)
+    model = replace(model, notes=[note for note in model.notes if note != model.instability()])
+    return read_full_model(net, model, options, template=template)
 
 
-def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET) -> FullModel:
+def _machine_model(net: Net, options: ModelOptions, *, linear: bool) -> Model:
+    """Read the swing model. Only for the linear equations may the flat network stand in for a missing power flow."""
+    notes = [FLAT]
+    try:
+        solved = read_model(net, replace(options, linearise="ac"))
+        if options.linearise != "flat":
+            return solved
+    except NoPowerFlow as error:
+        if not linear or options.strict:
+            raise NoPowerFlow(error.cause, error.remedy, LINEAR_INSTEAD) from error
+        notes = [f"There is no power flow: {error.cause}. {FLAT}"]
+    model = read_model(net, replace(options, linearise="flat"))
+    return replace(model, notes=model.notes + notes)
+
+
+def read_full_model(
+    net: Net, model: Model, options: FullOptions = AS_IN_THE_NET, *, template: bool = False
+) -> FullModel:
     """The flat network is always linear."""
     grid = model.grid
     units = model.units
@@ -240,7 +255,7 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
         # These units hold their voltages through their blocks.
         free_voltage = free_angle & ~flow.held_without(units.bus[running & units.regulates_voltage])
         voltage = flow.voltage
-        loads = voltage_dependent(net, flow, options.zip_percent)
+        loads = voltage_dependent(net, flow, options.zip_percent).by_point(len(voltage))
         machines = running & (grid.machines.inertia > 0) & (units.p_factor > 0)
         q_mvar, notes = shared_reactive_power(units, machines, grid.point[units.bus], grid.ac.power.imag)
         for et, drawn in flow.drawn.items():
@@ -269,8 +284,12 @@ def read_full_model(net: Net, model: Model, options: FullOptions = AS_IN_THE_NET
         _admittance(grid), voltage, *loads, free_angle, free_voltage, island, grid.f_hz, options.linear or not flow
     )
     notes += reader.notes()
-    if options.zip_percent and not flow:
+    if flow or template:
+        notes += load_notes(net, options.zip_percent)
+    elif options.zip_percent:
         notes.append(FLAT_LOADS)
     load_tables = {name: net[name] for name in ("bus", "load")}  # The whole net would be slow to pickle.
     others = partial(voltage_dependent, load_tables, flow) if flow else None
-    return FullModel(model, network, unit_blocks, contracts.standing(model), block_of_unit, q_mvar, notes, others)
+    standing = contracts.standing(model)
+    kind = load_model(net, options.zip_percent)
+    return FullModel(model, network, unit_blocks, standing, block_of_unit, q_mvar, notes, kind, others)

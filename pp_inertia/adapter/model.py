@@ -173,10 +173,8 @@ def _check_supply(net: Net, grid: SwingGrid, topology: Topology) -> None:
         )
     unsupplied = grid.live & np.isnan(topology.voltage)
     if unsupplied.any():
-        raise NoPowerFlow(
-            f"{rows_of('bus', net['bus'].index[unsupplied])}: the power flow leaves this island out, "
-            'as it has no slack. Make one of its gens a slack, or use linearise="flat".'
-        )
+        buses = rows_of("bus", net["bus"].index[unsupplied])
+        raise NoPowerFlow(f"the island of {buses} has no slack", "Make one of its gens a slack")
 
 
 def _grid_notes(net: Net, grid: SwingGrid, units: Units) -> list[str]:

@@ -106,9 +106,14 @@ def read_study(
 
 
 def read_dynamic_study(
-    net: Net, options: ModelOptions, products: Sequence[Product], full_options: FullOptions = AS_IN_THE_NET
+    net: Net,
+    options: ModelOptions,
+    products: Sequence[Product],
+    full_options: FullOptions = AS_IN_THE_NET,
+    *,
+    template: bool = False,
 ) -> Study:
-    """With the full model. The flat network stands in where no power flow converges."""
+    """Read the study with the full model. A `template` is for periods that each have their own power flow."""
     check_net(net)
     if options.model != "machine":
         raise InputError("A GridCode is cleared in the full dynamic model. Leave model (--model) out.")
@@ -117,14 +122,14 @@ def read_dynamic_study(
     offers = read_offers(net, faults, notes, products, simulated=True)
     listed = read_events(net, faults, notes)
     faults.check()
-    linearise = None if options.linearise == "ac" else options.linearise
-    full = read_dynamic_model(net, linearise, options.strict, options.tau_s, full_options)
+    full = read_dynamic_model(net, options.linearise, options.strict, options.tau_s, full_options, template=template)
     model = full.model
     memos = dict(net.get(MEMOS, {}))
     notes = model.notes + full.notes + notes + _stranded(offers, model)
     study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, memos=memos)
     study = study.operated(model.grid, model.units.p_mw)
-    study.notes.extend(study.event_notes())
+    if not template:
+        study.notes.extend(study.event_notes())
     return study
 
 

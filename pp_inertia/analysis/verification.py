@@ -26,7 +26,7 @@ from pp_inertia.dynamics.effective import Mass, lost_inertia
 from pp_inertia.dynamics.timeline import DURATION_S
 from pp_inertia.errors import Faults, InputError, listing, warn
 from pp_inertia.requirements.grid_code import GridCode
-from pp_inertia.results.record import has_result, stored_terms
+from pp_inertia.results.record import has_result, stored_requirement
 from pp_inertia.results.wording import mws
 
 
@@ -66,7 +66,7 @@ def verify(
     duration_s : float, default 30
         How long each event is followed at least, from 5 to 600 s. After that it goes on until it has settled.
     linearise : {"ac", "flat"}, optional
-        The default is "ac", and "flat" with a note where no power flow converges.
+        The default is "ac". With "flat", every voltage is held and there are no losses.
 
     Returns
     -------
@@ -76,7 +76,8 @@ def verify(
     Raises
     ------
     InputError
-        If the data are wrong, the grid is unstable before any event, or no event can be run.
+        If the data are wrong, there is no power flow, the grid is unstable before any event, or no event can be
+        run.
 
     Examples
     --------
@@ -138,7 +139,7 @@ def verify(
 
 def _checked_code(net: Net, code: GridCode | None) -> GridCode:
     if code is None and has_result(net):
-        code = stored_terms(net).requirement.grid_code
+        code = stored_requirement(net).grid_code
     if not isinstance(code, GridCode):
         raise InputError(f"verify needs a GridCode, such as GridCode(rocof_hz_per_s=1, nadir_hz=49.2), not {code!r}.")
     return code

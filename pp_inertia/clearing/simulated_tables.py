@@ -13,6 +13,7 @@ from pp_inertia.constraints.limit_table import limit_table
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.market.solvers.local.market import LocalMarket
 from pp_inertia.results.read import LIMITS
+from pp_inertia.results.record import LOADS
 
 
 def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findings:
@@ -36,7 +37,7 @@ def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findin
             "nadir_hz": [study.grid.f_hz + seen.lowest.min() for seen in measured],
             "room": [1 - limits.used(seen).max() for seen in measured],
         },
-        run={"set_key": constraints.key},
+        run={"set_key": constraints.key, LOADS: constraints.full.load_model},
         memos={constraints.key: limits.lasting([constraints.placed(each) for each in awards[:2]])},
     )
 

@@ -54,9 +54,11 @@ class GridCode(Requirement):
     load_damping_percent_per_hz : float, optional
         The ``damping_percent_per_hz`` of every load, in place of that column.
     zip_percent : sequence of three floats, optional
-        The shares of constant impedance, current and power in every load, in place of the loads' own columns.
+        The shares of constant impedance, current and power in every load, in place of the loads' own columns. If
+        neither gives any, loads are typical: a constant current for P, and a constant impedance for Q.
     linear : bool
-        Simulate the equations linearised at the power flow, with their limits. That understates large events.
+        Simulate the equations linearised at the power flow, with their limits. That understates large events. Where
+        there is no power flow, the flat network then stands in.
 
     Raises
     ------
@@ -145,7 +147,7 @@ class GridCode(Requirement):
         return self
 
     def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
-        return read_dynamic_study(net, options, self.products, self._full_options)
+        return read_dynamic_study(net, options, self.products, self._full_options, template=switched_on is not None)
 
     def criteria(self, study: Study) -> Criteria:
         return of_events(study)

@@ -61,6 +61,8 @@ def changed_since(net: Net, terms: Terms, record: str) -> list[str]:
     """The tables that differ from the record, unless the study is still the same. It is read only if some do."""
     stored = json.loads(record)
     tables = differences(stored["tables"], table_fingerprints(net))
+    if "net.load" in tables and not differences(stored["tables"], table_fingerprints(_with_joint_shares(net))):
+        return []
     if not tables:
         return []
     try:
@@ -68,6 +70,16 @@ def changed_since(net: Net, terms: Terms, record: str) -> list[str]:
     except InertiaError:
         return tables
     return tables if differences(stored["study"], study_fingerprints(study)) else []
+
+
+def _with_joint_shares(net: Net) -> Net:
+    """Undo what pandapower does on loading an older file: it parts each share of a load into two, for P and Q."""
+    load = net["load"]
+    for part in ("const_z", "const_i"):
+        of_p, of_q = f"{part}_p_percent", f"{part}_q_percent"
+        if of_p in load and load[of_p].equals(load.get(of_q)):
+            load = load.drop(columns=of_q).rename(columns={of_p: f"{part}_percent"})
+    return {**net, "load": load}
 
 
 def differences(then: Mapping[str, float], now: Mapping[str, float]) -> list[str]:

@@ -195,7 +195,7 @@ def read_result(net: Net) -> Result:
         notes += run["notes"].splitlines()
     summary = net["res_inertia_summary"]
     return Result(
-        requirement=terms.requirement,
+        requirement=record.stored_requirement(net),
         met=None if terms.requirement.limit is None else bool(summary.at["market", "shortfall_mws"] == 0),
         summary=summary.rename_axis("allocation"),
         offers=_with_awards(net, offers, INERTIA),

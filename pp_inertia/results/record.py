@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.network.loads import CONSTANT_POWER, TYPICAL, load_model
 from pp_inertia.adapter.offers.candidates import Candidate, stored_candidates
 from pp_inertia.adapter.options import FLAT, ModelOptions
 from pp_inertia.adapter.tables.columns import Net, check_net
@@ -23,6 +24,8 @@ TABLE = "res_inertia_run"
 FORMAT_VERSION = 1
 CANDIDATES = "candidates"
 """The column that a run has if plans were handed in."""
+LOADS = "loads"
+"""The column in which a run that simulated events names its load model."""
 DEFAULTS = asdict(ModelOptions("bus")) | {"model": None, "payment": "vcg", "shortfall_price_per_mws": None}
 
 
@@ -83,9 +86,8 @@ def stored_terms(net: Net) -> Terms:
             )
         price = float(row["shortfall_price_per_mws"])
         options = {"linearise": row["linearise"], "strict": bool(row["strict"]), "tau_s": float(row["tau_s"])}
-        terms = Terms.of(
-            from_json(row["requirement"]), row["payment"], None if np.isnan(price) else price, row["model"], **options
-        )
+        requirement = _with_its_loads(net, from_json(row["requirement"]), row)
+        terms = Terms.of(requirement, row["payment"], None if np.isnan(price) else price, row["model"], **options)
         return replace(terms, candidates=stored_candidates(row.get(CANDIDATES, "[]")))
     except InputError:
         raise
@@ -93,6 +95,20 @@ def stored_terms(net: Net) -> Terms:
         raise InputError(
             f"net.{TABLE} is damaged ({error!r}). Clear the market again, naming the requirement."
         ) from error
+
+
+def stored_requirement(net: Net) -> Requirement:
+    """Return the requirement of the net's last run, as it was stated."""
+    stored_terms(net)
+    return from_json(net[TABLE]["requirement"].iloc[0])
+
+
+def _with_its_loads(net: Net, requirement: Requirement, run: pd.Series) -> Requirement:
+    """Migrate a grid code whose run names no load model. In such a run, loads without shares held their power."""
+    code = requirement.grid_code
+    if code is not requirement or LOADS in run or run["linearise"] == "flat":
+        return requirement
+    return replace(code, zip_percent=CONSTANT_POWER) if load_model(net, code.zip_percent) == TYPICAL else requirement
 
 
 def given_or_stored(net: Net, requirement: Requirement | None, arguments: Mapping[str, Any]) -> Terms:

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.full_model import FLAT, FLAT_LOADS
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
@@ -140,11 +139,6 @@ def plan_of(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     ever = list(compress(commitment.keys, commitment.values.max(axis=0))) if commitment else []
     switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}
     study = terms.requirement.study(net, replace(terms.options, linearise="flat"), switched_on)
-    # The plan's own study is flat whatever the periods' are, so it is for each period to say so.
-    of_flat_network = [FLAT, FLAT_LOADS]
-    if study.contingencies and study.events:
-        of_flat_network += study.contingencies.slack_notes(study.grid, study.events)
-    study = replace(study, notes=[note for note in study.notes if note not in of_flat_network])
     offers = {("offer", label): at for at, label in enumerate(study.offers.index[study.offers.inertial])}
     links = {("dcline", index): index for index in net["dcline"].index.tolist()}
     position = study.model.units.position | offers | links

@@ -7,37 +7,18 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from nets import RING, assumes, ring
+from nets import CONSTANT_POWER, MACHINE, RING, assumes, behind_reactances, constant_power, radial, ring
 from scipy import signal
 
 import pp_inertia as ppi
+from pp_inertia.examples import GRIDS
 
 pytestmark = assumes
-MACHINE = {"sn_mva": 500, "h_s": 5.0, "droop_percent": 5.0, "xds_pu": 0.3, "xss_pu": 0.3}
-
-
-def radial(km=50, **machine):
-    """Two machines of 500 MVA, and 600 MW of load between them, on lossless lines at 380 kV."""
-    net = pp.create_empty_network()
-    pp.create_buses(net, 3, 380)
-    for start in (0, 1):
-        pp.create_line_from_parameters(net, start, start + 1, km, 0, 0.25, 0, 3)
-    for bus in (0, 2):
-        pp.create_gen(net, bus, 300, slack=bus == 0, **MACHINE | machine)
-    pp.create_load(net, 1, 600)
-    return net
 
 
 def with_step(net, p_mw, **named):
     ppi.create_event(net, 1, p_mw, **named)
     return net
-
-
-def behind_reactances(net):
-    """The voltage and the reactance, in pu on 1 MVA, from which the load is fed at the first instant."""
-    pp.runpp(net, numba=False)
-    source = 1 + 0.3j * (net.res_gen.p_mw[0] - 1j * net.res_gen.q_mvar[0]) / 500
-    return abs(source), (0.3 / 500 + net.line.length_km[0] * 0.25 / 380**2) / 2
 
 
 def test_the_voltage_collapses_beyond_the_nose_and_the_other_events_go_on():
@@ -46,14 +27,14 @@ def test_the_voltage_collapses_beyond_the_nose_and_the_other_events_go_on():
     nose_mw = source**2 / (2 * reactance) - 600
     for part in (0.7, 1.3, 0.1):
         with_step(net, part * nose_mw)
-    check = ppi.verify(net, ppi.GridCode(99))
+    check = ppi.verify(net, constant_power(99))
     assert check.events.met.tolist() == [True, False, True]
     assert check.events.note[1].startswith("the voltage collapses at bus 1 a")
     assert "unstable after 1 event" in str(check)
     assert "collapses at bus 1" in str(check)
-    assert ppi.verify(net, ppi.GridCode(99, linear=True)).met
+    assert ppi.verify(net, constant_power(99, linear=True)).met
 
-    simulation = ppi.simulate(net, 1, 1.3 * nose_mw, model="full")
+    simulation = ppi.simulate(net, 1, 1.3 * nose_mw, zip_percent=CONSTANT_POWER)
     assert "collapses at bus 1" in simulation.notes[-1]
     assert np.isnan(simulation.summary.nadir_hz["none"])
 
@@ -139,10 +120,11 @@ def test_a_slow_hydro_swing_is_followed_until_it_has_settled(duration_s):
     gate = (0.5 * 6 * s * (1 + 0.05 * s) + 0.05 * (1 + 6 * s)) * (1 + 0.5 * s) * (1 + 0.3 * s)
     system = (-gate.coeffs, (8 * s * gate + (1 + 6 * s) * (1 - 0.6 * s)).coeffs)
     true = 50 * 0.003 * signal.step(system, T=np.arange(0, 300, 0.05))[1]
-    check = ppi.verify(net, ppi.GridCode(nadir_hz=49.92), duration_s=duration_s)
+    check = ppi.verify(net, constant_power(nadir_hz=49.92), duration_s=duration_s)
     assert check.met
     assert 50 - check.events.nadir_hz[0] == pytest.approx(-true.min(), rel=0.005)
-    assert 50 - ppi.simulate(net, 1, 3, model="full").summary.settled_hz["none"] == pytest.approx(-true[-1], rel=0.005)
+    simulation = ppi.simulate(net, 1, 3, zip_percent=CONSTANT_POWER)
+    assert 50 - simulation.summary.settled_hz["none"] == pytest.approx(-true[-1], rel=0.005)
 
 
 @pytest.mark.parametrize(("p_mw", "word"), [(5, "keeps falling"), (-100, "keeps rising.*over-frequency")])
@@ -163,7 +145,7 @@ def test_a_late_window_counts():
     lags = (1 + 0.5 * s) * (1 + 7 * s)
     power = 0.11 * np.clip((times - 3) / 0.2, 0, 1) - 0.1
     true = 50 * signal.lsim((lags.coeffs, (10 * s * lags + 20 * (1 + 2.1 * s)).coeffs), power, times)[1]
-    check = ppi.verify(late_response(), ppi.GridCode(0.55), response_mw={0: 110})
+    check = ppi.verify(late_response(), constant_power(0.55), response_mw={0: 110})
     assert check.events.centre_rocof_hz_per_s[0] == pytest.approx(2 * (true[50:] - true[:-50]).max(), rel=0.02)
     assert not check.met
 
@@ -173,7 +155,7 @@ def test_a_market_sees_a_late_window_too():
     net = late_response()
     net.gen["governor"] = "TGOV1 .05 .5 .64 0 2.1 7 0"
     ppi.create_offers(net, [0, 2], 20_000, [1.0, 1.1])
-    ppi.run_market(net, ppi.GridCode(0.5, 48.6, scope="system"), shortfall_price_per_mws=100)
+    ppi.run_market(net, constant_power(0.5, 48.6, scope="system"), shortfall_price_per_mws=100)
     assert ppi.read_result(net).met
     assert net.res_inertia_run.proven[0]
     assert ppi.verify(net).met
@@ -184,7 +166,7 @@ def test_a_converter_gives_no_more_than_its_headroom():
         net = with_step(radial(), 100)
         ppi.create_offer(net, 1, 20_000, 1.0, owner="a", **headroom)
         ppi.create_offer(net, 1, 20_000, 2.0, owner="b")
-        ppi.run_market(net, ppi.GridCode(nadir_hz=49.45))
+        ppi.run_market(net, constant_power(nadir_hz=49.45))
         assert ppi.verify(net).met
         return net, ppi.simulate(net, 1, 100).peak_power_mw.market
 
@@ -201,9 +183,9 @@ def test_a_market_cures_a_collapse_if_a_source_can_and_says_so_if_none_can():
     with_step(net, 1.1 * (source**2 / (2 * reactance) - 600))
     ppi.create_offer(net, 0, 10, 1.0)
     with pytest.raises(ppi.ClearingError, match="voltage collapses at bus 1.*no purchase that was tried cures"):
-        ppi.run_market(net, ppi.GridCode(1.5))
+        ppi.run_market(net, constant_power(1.5))
     ppi.create_offer(net, 1, 50_000, 1.0)
-    ppi.run_market(net, ppi.GridCode(1.5), payment="pay_as_bid")
+    ppi.run_market(net, constant_power(1.5), payment="pay_as_bid")
     bought = net.res_inertia_offer.inertia_mws[1]
     assert net.res_inertia_event.binding.all()
     assert ppi.verify(net).met
@@ -274,3 +256,16 @@ def test_a_droop_beside_a_plant_control_is_refused():
 
 def test_a_frequency_that_keeps_falling_is_not_given_as_a_nadir(windy):
     assert "The lowest frequency is out of any code's range, after 'G39'" in str(ppi.verify(windy, ppi.GridCode(2)))
+
+
+def test_long_steps_over_a_governors_limit_are_no_collapse(windy):
+    """The reserves just cover this trip, so frequency creeps back for minutes until a governor leaves its limit."""
+    ppi.load_offers(windy, GRIDS / "windy_case39_plants.csv")
+    day = {"in_service": GRIDS / "windy_case39_commitment.csv", "p_mw": GRIDS / "windy_case39_dispatch.csv"}
+    ppi.run_tender(windy, ppi.Rocof(1), **day).add_to(windy)
+    ppi.create_event(windy, et="gen", element=0)
+    code = ppi.GridCode(2)
+    usual, in_short_steps = (ppi.verify(windy, code, duration_s=seconds).events.loc[0] for seconds in (30, 600))
+    assert usual.met
+    assert usual.nadir_hz == pytest.approx(in_short_steps.nadir_hz, abs=0.01)
+    assert usual.steady_state_hz == pytest.approx(in_short_steps.steady_state_hz, abs=0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandapower as pp
 import pytest
-from nets import assumes
+from nets import assumes, constant_power
 from one_mass import STEP_S, Response, frequency_hz, one_bus
 
 import pp_inertia as ppi
@@ -13,7 +13,7 @@ pytestmark = assumes
 
 def figures(net, code=None, **bought):
     """The centre's RoCoF, and how far its nadir, zenith and steady state are from 50 Hz."""
-    row = ppi.verify(net, code or ppi.GridCode(9), **bought).events.iloc[0]
+    row = ppi.verify(net, code or constant_power(9), **bought).events.iloc[0]
     return [row.centre_rocof_hz_per_s, 50 - row.nadir_hz, row.peak_hz - 50, row.steady_state_hz - 50]
 
 
@@ -53,7 +53,7 @@ def test_response(loss_mw, mw, terms):
     ppi.create_response_offer(net, 0, 200, 1.0, **terms)
     true = expected(frequency_hz(loss_mw, [Response(mw, **terms)]))
     assert figures(net, response_mw={0: mw}) == true
-    assert figures(net, ppi.GridCode(9, linear=True), response_mw={0: mw}) == true
+    assert figures(net, constant_power(9, linear=True), response_mw={0: mw}) == true
 
 
 @pytest.mark.parametrize("duration_s", [200, 1800])

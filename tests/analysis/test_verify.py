@@ -6,13 +6,13 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from nets import CASES, RING, assert_same_tables, assumes, chain, ring, tables
+from nets import CASES, RING, assert_same_tables, assumes, chain, constant_power, ring, tables
 from pandapower.toolbox import merge_nets
 from scipy.integrate import solve_ivp
 
 import pp_inertia as ppi
 
-CODE = ppi.GridCode(1, 49.2)
+CODE = constant_power(1, 49.2)
 
 
 def test_the_ring_agrees_with_andes():
@@ -74,7 +74,7 @@ def test_one_machine_follows_its_differential_equation(rate):
 
 def test_a_unit_without_headroom_gives_nothing_and_a_falling_frequency_is_followed_to_its_end():
     with pytest.warns(ppi.InertiaWarning, match="(?s)No headroom"):
-        check = ppi.verify(alone("TGOV1 .05 .5 .5 0 2 7 0"), ppi.GridCode(nadir_hz=47), duration_s=5)
+        check = ppi.verify(alone("TGOV1 .05 .5 .5 0 2 7 0"), constant_power(nadir_hz=47), duration_s=5)
     assert check.events.nadir_hz[0] == pytest.approx(45, abs=0.01)  # where the machine's own damping holds it
     assert not check.met
 
@@ -100,9 +100,9 @@ def test_limits_scope_and_margin_decide_what_is_met():
     assert events.met.tolist() == ((events.rocof_hz_per_s <= 1) & (events.nadir_hz >= 49.2)).tolist()
     bus, centre, nadir = events.rocof_hz_per_s.max(), events.centre_rocof_hz_per_s.max(), events.nadir_hz.min()
     for factor, met in ((1.001, True), (0.999, False)):
-        assert ppi.verify(net, ppi.GridCode(bus * factor)).met is met
-        assert ppi.verify(net, ppi.GridCode(centre * factor / 0.8, scope="system", margin=0.2)).met is met
-        assert ppi.verify(net, ppi.GridCode(nadir_hz=50 - (50 - nadir) * factor / 0.9, margin=0.1)).met is met
+        assert ppi.verify(net, constant_power(bus * factor)).met is met
+        assert ppi.verify(net, constant_power(centre * factor / 0.8, scope="system", margin=0.2)).met is met
+        assert ppi.verify(net, constant_power(nadir_hz=50 - (50 - nadir) * factor / 0.9, margin=0.1)).met is met
     worst = ppi.verify(net, CODE, worst=2)
     assert worst.events.rocof_hz_per_s.max() == pytest.approx(bus)
     assert "2 events, chosen as the worst of 5" in str(worst)
@@ -110,10 +110,11 @@ def test_limits_scope_and_margin_decide_what_is_met():
 
 def test_simulate_takes_the_full_model_for_dynamic_data_and_owns_up_otherwise():
     net = ring()
-    row, full = ppi.verify(net, CODE).events.query("bus == 4").iloc[0], ppi.simulate(net, et="gen", element=2)
+    row = ppi.verify(net, ppi.GridCode(1)).events.query("bus == 4").iloc[0]
+    full = ppi.simulate(net, et="gen", element=2)
     assert full.summary.nadir_hz["none"] == pytest.approx(row.nadir_hz, abs=1e-3)
     assert full.summary.worst_window_rocof_hz_per_s["none"] == pytest.approx(row.rocof_hz_per_s, rel=0.01)
-    assert not full.notes
+    assert [note[:22] for note in full.notes] == ["Assumed: typical loads"]
     with pytest.warns(ppi.InertiaWarning, match="about 0.7"):
         assert ppi.simulate(net, et="gen", element=2, model="machine").summary.nadir_hz["none"] > row.nadir_hz
     with pytest.raises(ppi.InputError, match="own governor"):
@@ -130,13 +131,16 @@ def test_a_rocof_market_says_what_it_proved_and_is_checked_with_its_awards():
     assert (ppi.simulate(net, 15, 500, model="full").peak_power_mw.market > 0).any()
 
 
-def test_without_a_power_flow_the_flat_network_stands_in():
+@pytest.mark.parametrize("linearise", [None, "flat"])
+def test_without_a_power_flow_the_flat_network_stands_in_only_for_the_linear_model(linearise):
     net = ring()
     net.load.q_mvar *= 40
+    with pytest.raises(ppi.InputError, match="no power flow: runpp failed.*linear=True"):
+        ppi.verify(net, CODE, linearise=linearise)
+    with pytest.raises(ppi.InputError, match="no power flow"):
+        ppi.run_market(net, CODE, linearise=linearise or "ac")
     with pytest.warns(ppi.InertiaWarning, match="no power flow.*flat network"):
-        assert len(ppi.verify(net, CODE).events) == 5
-    with pytest.raises(ppi.InputError, match="power flow"):
-        ppi.verify(net, CODE, linearise="ac")
+        assert len(ppi.verify(net, ppi.GridCode(1, linear=True), linearise=linearise).events) == 5
 
 
 def test_an_unstable_model_names_its_units():

@@ -3,14 +3,14 @@
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from nets import assert_same_tables, assumes, ring, tables
+from nets import assert_same_tables, assumes, constant_power, ring, tables
 
 import pp_inertia as ppi
 from pp_inertia.cli.main import main
 from pp_inertia.market.solvers.local.search import Search
 
 pytestmark = assumes
-CODE = ppi.GridCode(0.45, 49.55)
+CODE = constant_power(0.45, 49.55)
 PLAN = {"allocation": {12: 6000, 14: 1000}, "response_mw": {0: 100}}
 
 

@@ -8,7 +8,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
-from nets import assert_same_tables, assumes, ring, tables
+from nets import assert_same_tables, assumes, constant_power, ring, tables
 from pandapower.toolbox import reindex_buses
 from scipy.optimize import linprog
 
@@ -16,7 +16,7 @@ import pp_inertia as ppi
 from pp_inertia.dynamics.simulator import Simulator
 
 pytestmark = assumes
-CODE = ppi.GridCode(0.45, 49.55)
+CODE = constant_power(0.45, 49.55)
 
 
 def offered():
@@ -312,7 +312,7 @@ def test_response_offers_come_from_a_sheet(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("code", [ppi.GridCode(5), ppi.GridCode(0.5, scope="system", window_s=1, margin=0.1)])
+@pytest.mark.parametrize("code", [ppi.GridCode(5), constant_power(0.5, scope="system", window_s=1, margin=0.1)])
 def test_codes_that_need_nothing_or_only_the_centre(code):
     ppi.run_market(net := offered(), code)
     assert ppi.verify(net).met

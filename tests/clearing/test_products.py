@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from nets import RING, assumes, ring
+from nets import RING, assumes, constant_power, ring
 from one_mass import Response, frequency_hz, one_bus
 from scipy.optimize import brentq
 
@@ -32,7 +32,7 @@ def test_the_steady_state_buys_response_that_lasts_in_each_direction():
     for price in (1, 2):
         ppi.create_response_offer(net, 0, 100, price, trigger_hz=49.9)
         ppi.create_response_offer(net, 0, 100, 3 * price, trigger_hz=50.1)
-    ppi.run_market(net, ppi.GridCode(steady_state_deviation_hz=0.2))
+    ppi.run_market(net, constant_power(steady_state_deviation_hz=0.2))
     assert net.res_inertia_offer.inertia_mws[0] == 0
     assert net.res_response_offer.p_mw.tolist() == pytest.approx([0, 20, 40, 0, 0], rel=1e-4)
     assert net.res_response_offer.payment.tolist() == pytest.approx([0, 40, 240, 0, 0], rel=1e-3)
@@ -73,7 +73,7 @@ def test_upward_and_downward_response_each_have_a_converters_headroom():
     for trigger_hz in (49.9, 50.1):
         ppi.create_response_offer(net, 0, 99, 1, owner="a", trigger_hz=trigger_hz, converter="c", headroom_mw=25)
         ppi.create_response_offer(net, 0, 99, 2, owner="b", trigger_hz=trigger_hz)
-    ppi.run_market(net, ppi.GridCode(steady_state_deviation_hz=0.2), payment="pay_as_bid")
+    ppi.run_market(net, constant_power(steady_state_deviation_hz=0.2), payment="pay_as_bid")
     assert net.res_response_offer.p_mw.tolist() == pytest.approx([25, 5, 25, 5], rel=1e-3)
 
 

@@ -6,13 +6,13 @@ import shutil
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from nets import RING, assumes
+from nets import RING, assumes, constant_power
 
 import pp_inertia as ppi
 from pp_inertia.cli.main import main
 
 pytestmark = assumes
-CODE = ppi.GridCode(0.4, device=ppi.Device(h_s=6, lagged=0.6))
+CODE = constant_power(0.4, device=ppi.Device(h_s=6, lagged=0.6))
 
 
 @pytest.fixture(params=[b"\n", b"\r\n"])
@@ -46,7 +46,7 @@ def test_the_files_keep_every_byte_and_read_back_to_the_same_figures(case, tmp_p
     buses = range(1, 22)
     assert back.res_bus.filter(buses, axis=0).to_numpy() == pytest.approx(net.res_bus.filter(buses, axis=0), abs=1e-3)
     ppi.create_event(back, et="gen", element=1)
-    found, expected = (ppi.verify(each, ppi.GridCode(9)) for each in (back, net))
+    found, expected = (ppi.verify(each, constant_power(9)) for each in (back, net))
     assert found.buses.rocof_hz_per_s.filter(buses).tolist() == pytest.approx(
         expected.buses.rocof_hz_per_s.filter(buses).tolist(), rel=1e-3
     )

@@ -6,12 +6,12 @@ import numpy as np
 import pandapower as pp
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
-from nets import assumes
+from nets import assumes, constant_power
 
 import pp_inertia as ppi
 
 pytestmark = assumes
-CODE = ppi.GridCode(1.0)
+CODE = constant_power(1.0)
 TAIL = "correction mtdc sections zone transfer owner facts"
 ORDER = {
     29: f"bus load gen line trafo area dc vsc switched {TAIL}",

@@ -169,7 +169,7 @@ def result_of(kind, net):
 
 def grid_code_values():
     net, bus = ring()
-    code = ppi.GridCode(0.4, 49.5)
+    code = ppi.GridCode(0.4, 49.5, zip_percent=(0, 0, 100))
     yield from shape("GridCode()", code)
     yield from shape("Device()", ppi.Device())
     offer = ppi.create_response_offer(net, bus, 100, 5.0, 0.2, owner="Cedar", converter="c", headroom_mw=100)

@@ -118,3 +118,12 @@ def test_an_unfinished_grid_code_schedule_is_not_resumed_on_a_grid_that_it_canno
     net.load["q_mvar"] *= 1.2
     with pytest.raises(ppi.InputError, match="cannot be resumed. Use a new folder"):
         ppi.run_schedule(net, CODE, p_mw=DISPATCH, folder=folder, workers=1)
+
+
+def test_a_result_keeps_the_constant_power_loads_that_it_was_cleared_with():
+    net = ppi.load_grid(STORED / "products_result_1.json")
+    stored = ppi.read_result(net)
+    assert ppi.verify(net).events["rocof_hz_per_s"].tolist() == pytest.approx(stored.events["rocof_after_hz_per_s"])
+    ppi.run_market(net)
+    assert net.res_inertia_summary.cost["market"] == pytest.approx(stored.summary.cost["market"], rel=1e-3)
+    assert ppi.read_result(net).requirement.zip_percent == (0, 0, 100)

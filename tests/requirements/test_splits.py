@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from nets import assumes, chain, machine, ring
+from nets import CONSTANT_POWER, assumes, chain, constant_power, machine, ring
 from pandapower.toolbox import reindex_buses
 
 import pp_inertia as ppi
@@ -60,15 +60,15 @@ def test_verify_and_simulate_agree_with_the_side_rebuilt():
     alone.bus.in_service = alone.bus.index.isin(SOUTH)
     alone.gen.loc[1, "slack"] = True
     ppi.create_event(alone, 13, alone.sgen.p_mw.loc[:fed].sum())
-    side, rebuilt = (ppi.verify(each, ppi.GridCode(1)).events.iloc[0] for each in (net, alone))
+    side, rebuilt = (ppi.verify(each, constant_power(1)).events.iloc[0] for each in (net, alone))
     assert side.p_mw == pytest.approx(rebuilt.p_mw, rel=1e-6)
     # The split also takes the lines' reactive power away, which the step does not.
     assert side.centre_rocof_hz_per_s == pytest.approx(rebuilt.centre_rocof_hz_per_s, rel=0.02)
     assert 50 - side.nadir_hz == pytest.approx(50 - rebuilt.nadir_hz, rel=0.02)
-    both = ppi.simulate(net, split="2", duration_s=30)
+    both = ppi.simulate(net, split="2", duration_s=30, zip_percent=CONSTANT_POWER)
     assert both.summary.nadir_hz["none"] == pytest.approx(side.nadir_hz, abs=5e-3)
     assert both.frequency_hz["none"][11].max() > 50.1
-    assert ppi.verify(net, ppi.GridCode(1), linearise="flat").events.centre_rocof_hz_per_s[0] == pytest.approx(
+    assert ppi.verify(net, constant_power(1), linearise="flat").events.centre_rocof_hz_per_s[0] == pytest.approx(
         side.centre_rocof_hz_per_s, rel=0.05
     )
 

@@ -27,10 +27,10 @@ def net():
     return net
 
 
-def period(net, given):
+def period(net, given, code=CODE):
     """Each unit's output in the period's model, and the notes."""
     inputs = read_inputs(net, {"p_mw": pd.DataFrame([given])}, Reading(None, None, None), "1h", None, None)
-    plan = plan_of(net, Terms.of(CODE), inputs)
+    plan = plan_of(net, Terms.of(code), inputs)
     study = plan.operating_point({"p_mw": inputs.series["p_mw"].values[0]})
     return dict(zip(study.model.units.label, study.model.units.p_mw, strict=True)), " ".join(study.notes)
 
@@ -107,6 +107,6 @@ def test_a_slack_that_is_off_needs_no_note(net):
 
 def test_without_a_power_flow_the_note_gives_the_balance_with_the_cases_losses(net):
     net.load["q_mvar"] = 1e5
-    _, note = period(net, {"ext_grid 0": 300} | LOADS)
+    _, note = period(net, {"ext_grid 0": 300} | LOADS, ppi.GridCode(1, linear=True))
     balance_mw = sum(LOADS.values()) - net.gen.p_mw.sum() + net.ext_grid.losses_mw[0]
     assert missed(note) == {"ext_grid 0": [300, pytest.approx(balance_mw, abs=1e-3)]}

@@ -147,7 +147,7 @@ def test_a_period_whose_power_flow_fails_is_named_and_one_without_a_slack_gets_o
         "p_mw": pd.DataFrame({"load 21 1": [150, 2000, 150]}),
         "in_service": pd.DataFrame({"ext_grid 0": [1, 1, 0]}),
     }
-    tender = ppi.run_tender(net, ppi.GridCode(2), **tables)
+    tender = ppi.run_tender(net, ppi.GridCode(2, linear=True), **tables)
     assert [note[:35] for note in tender.notes if "power flow" in note] == ["In period 1: There is no power flow"]
     with pytest.raises(ppi.InputError, match="In period 1: .*runpp failed"):
         ppi.run_tender(net, ppi.GridCode(2), **tables, strict=True)

@@ -42,7 +42,16 @@ _POWERS = pd.Index(["p_mw", "q_mvar"])
 
 
 class NoPowerFlow(InputError):
-    """runpp did not converge."""
+    """The net has no power flow. `instead` says how to do without one."""
+
+    def __init__(self, cause: str, remedy: str, instead: str = 'use linearise="flat"') -> None:
+        super().__init__(cause, remedy, instead)
+        self.cause = cause
+        self.remedy = remedy
+        self.instead = instead
+
+    def __str__(self) -> str:
+        return f"The net has no power flow: {self.cause}. {self.remedy}, or {self.instead}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,10 +195,7 @@ def _run(net: Net) -> Net:
         failure = "runpp failed"
         if options.get("enforce_q_lims"):
             failure += " with the reactive limits that net.user_pf_options enforces"
-        raise NoPowerFlow(
-            f"This linearisation needs a power flow, but {failure} ({error}). "
-            'Mend the net until runpp converges, or use linearise="flat".'
-        ) from error
+        raise NoPowerFlow(f"{failure} ({error})", "Mend the net until runpp converges") from error
     return solved
 
 

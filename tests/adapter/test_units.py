@@ -80,10 +80,10 @@ def test_the_slack_of_a_converted_case_is_a_machine_and_pumps_have_a_rating():
 @pytest.mark.parametrize(
     ("case", "change", "message"),
     [
-        ("iceland", {}, "the rating looks like a placeholder"),
+        ("iceland", {}, "max_p_mw is a placeholder, and was ignored"),
         ("case24_ieee_rts", {}, r"sgen rows 0, 1.*machines of a converted case \(1,896 MW\)"),
         ("case9", {"h_s": 500.0}, "gen rows 0, 1: an inertia constant above 30 s"),
-        ("case9", {"sn_mva": 1e10}, "sn_mva is a placeholder and was ignored"),
+        ("case9", {"sn_mva": 1e10}, "sn_mva or max_p_mw is a placeholder, and was ignored"),
         ("case9", {"sn_mva": 100.0}, "gen row 0: the output is well above sn_mva"),
         ("case9", {"droop_percent": 0.05}, "5 means 5 %"),
         ("case9", {"xds_pu": 30.0}, "per unit, not percent"),

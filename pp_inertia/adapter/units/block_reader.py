@@ -10,7 +10,7 @@ import numpy as np
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
-from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES
+from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES, read_limits
 from pp_inertia.common.arrays import Bools
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.blocks import Block, Follower, Plant
@@ -51,8 +51,8 @@ class BlockReader:
         self.power = power
         self.faults = Faults()
         tables = [Table(net, et, self.faults) for et in UNIT_TABLES]
-        columns = (*DYNAMIC_COLUMNS, "max_p_mw", "min_p_mw")
-        self.data = {column: np.concatenate([table.numbers(column) for table in tables]) for column in columns}
+        self.data = {name: np.concatenate([table.numbers(name) for table in tables]) for name in DYNAMIC_COLUMNS}
+        self.data["min_p_mw"], self.data["max_p_mw"] = read_limits(net, "p_mw")
         self.records = {column: np.concatenate([table.texts(column) for table in tables]) for column in CONTROL_COLUMNS}
         plants = [str(text).lstrip("' ").upper().startswith(PLANT_CONTROL) for text in self.records["governor"]]
         self._plants = model.units.generating & np.array(plants, bool)

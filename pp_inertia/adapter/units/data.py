@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from pp_inertia.adapter.network.topology import pf_options
 from pp_inertia.adapter.tables.columns import Net, Table, check_base_value
 from pp_inertia.adapter.units import typical
+from pp_inertia.adapter.units.limits import NO_LIMIT, Limits, limits_of
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, ratio
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import Faults
@@ -24,11 +25,6 @@ FIELD_COLUMNS = ("xd_pu", "tds_s", "s10", "s12")
 DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, *FIELD_COLUMNS, "voltage_droop_percent", "baseload", LOAD_DAMPING)
 CONTROL_COLUMNS = ("governor", "exciter", "stabiliser")
 """Texts, as in a dyr file. Only the full model reads these, and the dynamic columns but for the last."""
-
-PLACEHOLDER_MVA = 1e6
-"""No unit is this large: converters write 1e9 or 1e10 for 'no limit'."""
-PLACEHOLDER_MVAR = 9999
-"""Converted cases write 9999 or 99999 for 'no reactive limit'."""
 
 GIVEN = "given"
 TYPICAL = "typical"
@@ -68,7 +64,7 @@ class Units:
     damping_origin: Labels
     xds_origin: Labels
     placeholder: Bools
-    """A rating too large to be true was ignored."""
+    """A rating too large to be true was ignored, or a limit that would have served as one."""
     lookalike: Bools
     """An sgen that counts as a converter, but may be a machine."""
 
@@ -117,8 +113,48 @@ def read_units(net: Net, faults: Faults, switched_on: SwitchedOn = None) -> Unit
     distributed = bool(pf_options(net).get("distributed_slack"))
     tables = [Table(net, et, faults) for et in UNIT_TABLES]
     filled = [table for table in tables if len(table)] or tables  # Without any rows, they still give the types.
-    parts = [_read_table(table, net["f_hz"], switched_on.get(table.name), distributed) for table in filled]
+    infeed_mw = _infeeds_mw(filled)
+    slack_mw = max(abs(infeed_mw.sum()), float(np.mean(np.abs(infeed_mw))) if len(infeed_mw) else 0.0)
+    limits = [limits_of(filled, power, _load_mw(infeed_mw)) for power in ("p_mw", "q_mvar")]
+    parts = [
+        _read_table(table, _Sizes(active, reactive, slack_mw), net["f_hz"], switched_on.get(table.name), distributed)
+        for table, active, reactive in zip(filled, *limits, strict=True)
+    ]
     return Units(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Units)))
+
+
+def read_limits(net: Net, power: str) -> tuple[Floats, Floats]:
+    """Return each unit's least and most `power`, such as "p_mw", with NaN for a blank or a placeholder."""
+    tables = [Table(net, et, Faults()) for et in UNIT_TABLES]
+    found = limits_of(tables, power, _load_mw(_infeeds_mw(tables)))
+    return np.concatenate([each.low for each in found]), np.concatenate([each.high for each in found])
+
+
+def slack_units(net: Net) -> Bools:
+    """Tell for each unit whether the power flow decides its output."""
+    distributed = bool(pf_options(net).get("distributed_slack"))
+    return np.concatenate([_slacks(Table(net, et, Faults()), distributed) for et in UNIT_TABLES])
+
+
+def _infeeds_mw(tables: list[Table]) -> Floats:
+    """Return the set point of each unit in service, in MW fed into the grid."""
+    quiet = [table.quiet() for table in tables]
+    infeeds = [np.multiply(*_power(table))[table.flags("in_service", absent=True)] for table in quiet]
+    return np.nan_to_num(np.concatenate(infeeds), posinf=0.0, neginf=0.0)
+
+
+def _load_mw(infeed_mw: Floats) -> float:
+    """Return the load or, if that is more, the generation."""
+    return float(max(infeed_mw[infeed_mw > 0].sum(), -infeed_mw[infeed_mw < 0].sum()))
+
+
+class _Sizes(NamedTuple):
+    """What a table's units are rated by, if they state no rating."""
+
+    active: Limits
+    reactive: Limits
+    slack_mw: float
+    """The balance of the net. It stands in for the output of a slack whose limit is a placeholder."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +198,7 @@ def check_unit_data(table: Table, matters: Bools) -> dict[str, Floats]:
     return data
 
 
-def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distributed: bool) -> Units:
+def _read_table(table: Table, sizes: _Sizes, f_hz: float, switched_on: pd.Index | None, distributed: bool) -> Units:
     in_service = table.flags("in_service", absent=True)
     if switched_on is not None:
         in_service |= table.frame.index.isin(switched_on)
@@ -172,7 +208,8 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distrib
     types = table.texts("type")
     power, p_factor = _power(table)
 
-    rating = _rating(table, data, power)
+    slack = _slacks(table, distributed)
+    rating = _rating(table, data, sizes, np.where(slack & sizes.active.placeholder, sizes.slack_mw, power))
     for relative, absolute in (("h_s", "inertia_mws"), ("droop_percent", "damping_mw_per_hz")):
         unrated = in_service & (data[relative] > 0) & np.isnan(data[absolute]) & np.isnan(rating.values)
         table.refuse(unrated, f"{relative} needs a rating, and there is none", f"Enter sn_mva, or {absolute}")
@@ -189,7 +226,6 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distrib
         (GIVEN, _only(generating, data["xds_pu"])),
         (TYPICAL, _only(grid_forming & ~np.isnan(rating.values), typical.XDS_PU)),
     )
-    slack = _slacks(table, distributed)
     lookalike = _untyped_controllable_sgens(table, types) & (inertia.origin == NONE)
     return Units(
         et=np.full(len(table), table.name, dtype=object),
@@ -212,7 +248,7 @@ def _read_table(table: Table, f_hz: float, switched_on: pd.Index | None, distrib
         inertia_origin=inertia.origin,
         damping_origin=damping.origin,
         xds_origin=reactance.origin,
-        placeholder=data["sn_mva"] >= PLACEHOLDER_MVA,
+        placeholder=(data["sn_mva"] >= NO_LIMIT) | (sizes.active.placeholder & (rating.origin != GIVEN)),
         lookalike=lookalike,
     )
 
@@ -229,17 +265,17 @@ def _power(table: Table) -> tuple[Floats, Floats]:
     return table.numbers("p_mw"), factor
 
 
-def _largest(*columns: Floats, below: float = PLACEHOLDER_MVA) -> Floats:
+def _largest(*columns: Floats) -> Floats:
     """Each row's largest magnitude that is neither zero nor a placeholder, or NaN."""
     magnitudes = np.abs(columns)
-    largest: Floats = np.fmax.reduce(_only((magnitudes > 0) & (magnitudes < below), magnitudes))
+    largest: Floats = np.fmax.reduce(_only((magnitudes > 0) & (magnitudes < NO_LIMIT), magnitudes))
     return largest
 
 
-def _rating(table: Table, data: dict[str, Floats], power: Floats) -> _Quantity:
+def _rating(table: Table, data: dict[str, Floats], sizes: _Sizes, power: Floats) -> _Quantity:
     """sn_mva, or else the largest active power as MVA. That understates a rating, and so errs on the safe side."""
-    active_limit = _largest(table.numbers("max_p_mw"), table.numbers("min_p_mw"))
-    reactive_limit = _largest(table.numbers("max_q_mvar"), table.numbers("min_q_mvar"), below=PLACEHOLDER_MVAR)
+    active_limit = _largest(sizes.active.low, sizes.active.high)
+    reactive_limit = _largest(sizes.reactive.low, sizes.reactive.high)
     output = _largest(power)
     # A machine known only by its stored energy still needs a size, for its droop and reactance.
     energy = _only(data["inertia_mws"] > 0, data["inertia_mws"])

@@ -19,9 +19,6 @@ HIGHEST_XDS_PU = 3
 HIGHEST_LOADING = 1.2
 """Output over rating."""
 
-PLACEHOLDER_LIMITS_MW = (9999, 99999, 999999)
-PLACEHOLDER_REPEATS = 3
-"""A limit above the whole load is a placeholder if this many units share it. Fewer would flag real twin units."""
 REACTIVE_TOLERANCE_MVAR = 1e-3
 """Above the error of a power flow, so that a unit held at its limit does not count as beyond it."""
 
@@ -166,8 +163,7 @@ def _doubts(units: Units, running: Bools) -> list[tuple[Bools, str]]:
     low_droop = (units.damping_origin == "droop_percent") & (units.droop_percent < LOWEST_DROOP_PERCENT)
     lookalike_mw = np.nansum(units.sn_mva[units.lookalike & running])
     return [
-        (spinning & units.placeholder, "sn_mva is a placeholder and was ignored"),
-        (_rated_by_placeholder(units, running), "the rating looks like a placeholder, which overstates inertia"),
+        (spinning & units.placeholder, "its sn_mva or max_p_mw is a placeholder, and was ignored. Enter sn_mva"),
         (machines & overloaded, "the output is well above sn_mva, which may be a placeholder"),
         (machines & (units.h_s > HIGHEST_H_S), f"an inertia constant above {HIGHEST_H_S} s is implausible"),
         (running & low_droop, f"droop_percent is below {LOWEST_DROOP_PERCENT}, but 5 means 5 %"),
@@ -183,16 +179,3 @@ def _doubts(units: Units, running: Bools) -> list[tuple[Bools, str]]:
             f"({lookalike_mw:,.0f} MW); enter h_s, 0 if they are converters",
         ),
     ]
-
-
-def _rated_by_placeholder(units: Units, running: Bools) -> Bools:
-    """Ratings from a limit of all nines, or from one that alone exceeds the whole load and is shared by many."""
-    inertia_from_rating = (units.inertia_mws > 0) & (units.inertia_origin != "inertia_mws")
-    from_limit = running & inertia_from_rating & (units.sn_origin == "max_p_mw")
-    load = -np.nansum(units.p_mw[running & ~units.generating])
-    sizes, repeats = np.unique(units.sn_mva[from_limit], return_counts=True)
-    suspect = np.isin(sizes, PLACEHOLDER_LIMITS_MW)
-    if load > 0:
-        suspect |= (sizes > load) & (repeats >= PLACEHOLDER_REPEATS)
-    inflated: Bools = from_limit & np.isin(units.sn_mva, sizes[suspect])
-    return inflated

@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 
@@ -99,6 +100,17 @@ class Faults:
         if len(self.found) > self.MOST:
             lines.append(f"and {len(self.found) - self.MOST:,} more.")
         raise InputError(f"{len(self.found)} problems:\n- " + "\n- ".join(lines))
+
+
+@contextmanager
+def refusals_with(notes: Sequence[str], suspects: Sequence[str] = ()) -> Iterator[None]:
+    """Within this, an error begins with what is wrong with the operating point, and ends with the other notes."""
+    try:
+        yield
+    except InertiaError as error:
+        further = [f"Note: {note}" for note in notes if note not in suspects]
+        error.args = ("\n".join([*suspects, str(error), *further]),)
+        raise
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -16,11 +16,12 @@ from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.network.loads import LoadParts, Zip, checked_zip, load_model, load_notes, voltage_dependent
 from pp_inertia.adapter.network.power_flow import NoPowerFlow
+from pp_inertia.adapter.operating_point import operating_point_faults
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.block_reader import BlockReader
 from pp_inertia.adapter.units.contracts import read_contracts
-from pp_inertia.adapter.units.data import GENERATING, LOAD_DAMPING
+from pp_inertia.adapter.units.data import GENERATING, LOAD_DAMPING, slack_units
 from pp_inertia.adapter.units.plausibility import shared_reactive_power
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import positive
@@ -86,12 +87,19 @@ class FullModel:
     q_mvar: Floats
     """By unit."""
     notes: list[str]
+    suspects: list[str]
+    """What cannot be true of the operating point. These notes come before all others."""
     load_model: str
     """Where the loads' shares come from."""
     memo_loads: Callable[[Zip], LoadParts] | None
     """Gives the network's loads under other shares. Its name keeps it out of the fingerprint."""
     splits: tuple[Split, ...] = ()
     """Those of the events that are to be simulated."""
+
+    @property
+    def all_notes(self) -> list[str]:
+        """Those on the operating point, on the swing model and on the full one."""
+        return self.suspects + self.model.notes + self.notes
 
     def for_events(self, events: Events) -> FullModel:
         return replace(self, splits=tuple(dict.fromkeys(side.split for side in events.side if side)))
@@ -292,4 +300,5 @@ def read_full_model(
     others = partial(voltage_dependent, load_tables, flow) if flow else None
     standing = contracts.standing(model)
     kind = load_model(net, options.zip_percent)
-    return FullModel(model, network, unit_blocks, standing, block_of_unit, q_mvar, notes, kind, others)
+    suspects = operating_point_faults(model, slack_units(net), q_mvar)
+    return FullModel(model, network, unit_blocks, standing, block_of_unit, q_mvar, notes, suspects, kind, others)

@@ -52,6 +52,11 @@ class Study:
     def grid(self) -> SwingGrid:
         return self.model.grid
 
+    @property
+    def suspects(self) -> list[str]:
+        """The notes on what cannot be true of the operating point."""
+        return self.full.suspects if self.full else []
+
     def usable_offers(self) -> Bools:
         """By offer, whether its bus is energised and no stiff external grid holds it."""
         bus = self.offers.bus
@@ -125,7 +130,7 @@ def read_dynamic_study(
     full = read_dynamic_model(net, options.linearise, options.strict, options.tau_s, full_options, template=template)
     model = full.model
     memos = dict(net.get(MEMOS, {}))
-    notes = model.notes + full.notes + notes + _stranded(offers, model)
+    notes = full.all_notes + notes + _stranded(offers, model)
     study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, memos=memos)
     study = study.operated(model.grid, model.units.p_mw)
     if not template:

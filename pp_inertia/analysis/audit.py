@@ -15,7 +15,7 @@ from pp_inertia.clearing.settlement import posted_row, require_feasible
 from pp_inertia.common.arrays import Floats, Ints, Labels
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress, single_threaded_blas
-from pp_inertia.errors import InputError, count, listing, warn
+from pp_inertia.errors import InputError, count, listing, refusals_with, warn
 from pp_inertia.market.audit.concentration import concentration
 from pp_inertia.market.audit.misreports import Deviations, OutOfTime
 from pp_inertia.market.guarantee import ROUNDING
@@ -150,7 +150,8 @@ def audit_market(
     formulation = formulate(study, terms.requirement, terms.shortfall_price, 2 * seconds, terms.candidates)
     labels = study.offers.owners
     searched = _codes(labels, owners)
-    require_feasible(formulation)
+    with refusals_with(study.notes, study.suspects):
+        require_feasible(formulation)
     market = formulation.market
     start = time.monotonic()
     with single_threaded_blas():

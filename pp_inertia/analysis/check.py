@@ -61,7 +61,7 @@ class Check:
         run = self.events.dropna(subset="met")
         failed = self._runs.events.index[self._runs.measured.failed]
         stable = run.drop(failed)
-        text = self._verdict(run)
+        text = " ".join([self._verdict(run), *self._runs.full.suspects])
         if left_out := len(self.events) - len(run):
             text += f" This leaves out {count(left_out, 'event')}; see the notes."
         if unstable := len(run) - len(stable):

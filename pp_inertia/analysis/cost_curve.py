@@ -11,7 +11,7 @@ from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress
-from pp_inertia.errors import ClearingError, warn
+from pp_inertia.errors import ClearingError, refusals_with, warn
 from pp_inertia.market.payments import pay
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms, given_or_stored
@@ -66,7 +66,9 @@ def cost_curve(
     """
     terms = given_or_stored(net, requirement, locals())
     study = terms.requirement.study(net, terms.options)
-    curve = curve_of(study, terms, None if limits is None else [positive("limits", limit) for limit in limits])
+    limits = None if limits is None else [positive("limits", limit) for limit in limits]
+    with refusals_with(study.notes, study.suspects):
+        curve = curve_of(study, terms, limits)
     warn(study.notes)
     return curve
 

@@ -19,7 +19,7 @@ from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.dynamics.blocks import Device
-from pp_inertia.errors import InputError, warn
+from pp_inertia.errors import InputError, refusals_with, warn
 from pp_inertia.results.read import read_result
 from pp_inertia.results.record import has_result, inherited_options
 
@@ -174,7 +174,7 @@ def simulate(
         options = FullOptions(model == "linear", zip_percent, load_damping_percent_per_hz)
         full, device = as_last_run(net, linearise, strict, tau_s, device, options)
         net_model = full.model
-        notes = net_model.notes + full.notes
+        notes = full.all_notes
         warn(notes)
     else:
         if needs_full_model:
@@ -204,7 +204,8 @@ def simulate(
             if full:
                 bought, site = purchase_by_offer(net, net_model, name)
                 offer_site = site.reindex(awards.index, fill_value=-1).to_numpy(int)
-                runs[name] = full_run(full, bought, device, event, offer_site, times)
+                with refusals_with([], full.suspects):
+                    runs[name] = full_run(full, bought, device, event, offer_site, times)
             else:
                 placed = sum_by(offer_bus, award.to_numpy(), buses)
                 runs[name] = swing_run(net_model, event, placed, offer_bus, times, governor_s)

@@ -24,7 +24,7 @@ from pp_inertia.constraints.limit_table import limit_table
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import Mass, lost_inertia
 from pp_inertia.dynamics.timeline import DURATION_S
-from pp_inertia.errors import Faults, InputError, listing, warn
+from pp_inertia.errors import Faults, InputError, listing, refusals_with, warn
 from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.results.record import has_result, stored_requirement
 from pp_inertia.results.wording import mws
@@ -102,7 +102,7 @@ def verify(
     faults.check()
     contingencies = Contingencies.read(net, model, listed)
     events, left_out_because = contingencies.events(grid, model.units.p_mw)
-    notes = model.notes + full.notes + event_notes + contingencies.notes(grid, events, left_out_because)
+    notes = full.all_notes + event_notes + contingencies.notes(grid, events, left_out_because)
     purchase = purchase_of(net, model, allocation, response_mw)
 
     scope = ""
@@ -112,11 +112,10 @@ def verify(
         events = events.take(chosen)
         left_out_because = left_out_because[chosen]
     is_run = pd.isna(left_out_because)
-    if not is_run.any():
-        reasons = contingencies.notes(grid, events, left_out_because)
-        raise InputError(" ".join(["There is no event to verify. Add one with create_event.", *reasons]))
-
-    runs = Runs.simulate(full, events.take(is_run), code, purchase, device, duration_s)
+    with refusals_with(notes, full.suspects):
+        if not is_run.any():
+            raise InputError("There is no event to verify. Add one with create_event.")
+        runs = Runs.simulate(full, events.take(is_run), code, purchase, device, duration_s)
     names = event_names(runs.events)
     notes += [f"After {listing(names[which])}, {remark}." for remark, which in runs.remarks().items()]
     traces = runs.frequency_hz(runs.worst)

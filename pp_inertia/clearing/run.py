@@ -18,7 +18,7 @@ from pp_inertia.clearing.replacements import replacement_table, replacements
 from pp_inertia.clearing.settlement import clear
 from pp_inertia.clearing.tabulation import market_tables
 from pp_inertia.common.checks import positive
-from pp_inertia.errors import warn
+from pp_inertia.errors import refusals_with, warn
 from pp_inertia.market.bids import Curve
 from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
@@ -108,7 +108,8 @@ def run_market(
         study = replace(study, offers=with_curves(study.offers, bid_curves))
     seconds = positive("time_limit_s", time_limit_s)
     formulation = formulate(study, terms.requirement, terms.shortfall_price, seconds, terms.candidates)
-    settled = clear(formulation, terms.payment)
+    with refusals_with(study.notes, study.suspects):
+        settled = clear(formulation, terms.payment)
     tables, findings = market_tables(settled)
 
     notes = study.notes + formulation.notes + formulation.advice(settled.award) + settled.doubts

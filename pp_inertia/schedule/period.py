@@ -1,5 +1,6 @@
 """Clears single periods. This is the work that goes to other processes and machines."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
@@ -140,7 +141,7 @@ class Plan:
                 figures["shortfall_mws"] = market.missing(market.bids.capacity).sum()
             settled = clear(formulation, self.terms.payment)
         except InertiaError as error:
-            return self._failure(error, status, notes, figures)
+            return self._failure(error, status, notes, figures, formulation.study.suspects)
         figures |= settled.summary_row(settled.award, settled.cost, settled.payments.rows)
         figures["regulatory_mws"] = settled.regulatory[formulation.study.offers.inertial].sum()
         figures["regulatory_cost"] = settled.regulatory_cost.sum()
@@ -148,12 +149,20 @@ class Plan:
         notes += formulation.advice(settled.award) + settled.doubts
         return Cleared("cleared", " ".join(notes), np.array(list(figures.values())), _by_offer(settled))
 
-    def _failure(self, error: InertiaError, status: str, notes: list[str], figures: dict[str, float]) -> Cleared:
-        """`status` is what a ClearingError means here."""
+    def _failure(
+        self,
+        error: InertiaError,
+        status: str,
+        notes: list[str],
+        figures: dict[str, float],
+        suspects: Sequence[str] = (),
+    ) -> Cleared:
+        """`status` is what a ClearingError means here. What is wrong with the operating point comes first."""
         if not isinstance(error, ClearingError):
             status = "invalid" if isinstance(error, InputError) else "failed"
         offers = np.full((len(OFFER_COLUMNS), len(self.study.offers.bids)), np.nan)
-        return Cleared(status, " ".join([str(error), *notes]), np.array(list(figures.values())), offers)
+        note = " ".join(dict.fromkeys([*suspects, str(error), *notes]))
+        return Cleared(status, note, np.array(list(figures.values())), offers)
 
 
 def _markets(formulations: list[Formulation | InertiaError]) -> list[Market]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
-from pp_inertia.errors import InputError, count, listing
+from pp_inertia.errors import InputError, count, listing, refusals_with
 from pp_inertia.market.solvers.local.pool import Start
 from pp_inertia.tender.checker import Checker, available_in
 from pp_inertia.tender.estimate import LIMITS, ROCOF
@@ -42,7 +42,9 @@ def clear_in_rounds(checker: Checker, screening: Screening, journal: Journal, fo
     def cleared(question: str, answer: Callable[[Formulation], Any]) -> Any:
         key = key_of(question, np.argwhere(screening.held))
         if (found := journal.get(key)) is None:
-            found = answer(replace(formulation, points=_points(checker, screening), starts=starts))
+            points = _points(checker, screening)
+            with refusals_with([], _suspects(points)):
+                found = answer(replace(formulation, points=points, starts=starts))
             journal.put({key: found})
         return found
 
@@ -65,13 +67,22 @@ def _points(checker: Checker, screening: Screening) -> list[Group]:
             constraints = replace(
                 checker.models.of(period, row), only=screening.estimator.index[screening.held[period]]
             )
-            constraints.check_stable()
+            with refusals_with([], constraints.study.suspects):
+                constraints.check_stable()
         except InputError as error:
             raise InputError(f"In period {screening.times[period]}: {error}") from error
         size = np.ones((1, constraints.criteria_count))
         available = available_in(checker.plan, row)
         points.append(Group(constraints, available, periods=np.array([period]), times=screening.times, size=size))
     return points
+
+
+def _suspects(points: list[Group]) -> list[str]:
+    """Return what is wrong with the first of these operating points that has a fault."""
+    for point in points:
+        if suspects := point.constraints.study.suspects:
+            return [f"In period {point.times[point.periods[0]]}: {suspect}" for suspect in suspects]
+    return []
 
 
 def period_table(screening: Screening) -> pd.DataFrame:

@@ -23,7 +23,7 @@ from pp_inertia.clearing.replacements import replacement_table
 from pp_inertia.common.checks import positive
 from pp_inertia.common.identity import IDENTITY
 from pp_inertia.common.workers import single_threaded_blas
-from pp_inertia.errors import InputError, warn
+from pp_inertia.errors import InputError, refusals_with, warn
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
@@ -136,7 +136,7 @@ def run_tender(
     plan = plan_of(net, terms, inputs)
     formulation = Formulation(plan.study, requirement, [], terms.shortfall_price or np.inf, seconds, plans)
 
-    with single_threaded_blas():
+    with single_threaded_blas(), refusals_with(plan.study.notes):
         if isinstance(plan, PowerFlowPlan) and plan.study.full:
             digests = input_digests(plan, inputs) | {"candidates": key_of(repr(plans)), "version": IDENTITY}
             journal = Journal(None if folder is None else Path(folder), digests, net_fingerprints(net, plan))

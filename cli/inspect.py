@@ -1,5 +1,6 @@
 """The inspect command."""
 
+import copy
 import warnings
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,12 @@ from .streams import wrote
 @click.option(
     "--write-offers", type=shared.FILE, metavar="FILE", help="Write an empty sheet of offers, and a list of the buses."
 )
+@click.option(
+    "--write-events",
+    type=shared.FILE,
+    metavar="FILE",
+    help="Write the N-1 events as .xlsx or .csv, to add to or drop from and pass to --events.",
+)
 @shared.export
 @shared.rows
 @shared.as_json
@@ -34,6 +41,7 @@ def inspect(
     options: dict[str, Any],
     write_units: Path | None,
     write_offers: Path | None,
+    write_events: Path | None,
     export: Path | None,
     rows: int,
     as_json: bool,
@@ -45,18 +53,21 @@ def inspect(
     \b
     Examples:
       pp-inertia inspect grid.json --write-units units.xlsx
-      pp-inertia inspect grid.json --write-offers offers.xlsx
+      pp-inertia inspect grid.json --write-offers offers.xlsx --write-events events.xlsx
       pp-inertia inspect grid.json --units units.xlsx --offers offers.xlsx
     """
     check_outputs(files.paths, tables=write_units)
     check_outputs([*files.paths, write_units], tables=write_offers)
-    check_outputs([*files.paths, write_units, write_offers], tables=export)
+    check_outputs([*files.paths, write_units, write_offers], tables=write_events)
+    check_outputs([*files.paths, write_units, write_offers, write_events], tables=export)
     net = files.load()
     if write_units:  # first, as the sheet is also the way to mend data that the inspection refuses
         units = ppi.with_case_numbers(net, ppi.unit_data(net))
         wrote(*ppi.save_tables({"units": units}, write_units))
     if write_offers:
         wrote(*ppi.save_tables(_offer_form(net), write_offers))
+    if write_events:
+        wrote(*ppi.save_tables({"events": _event_list(net)}, write_events))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)  # all notes are printed below
         inspection = ppi.inspect_net(net, **options)
@@ -119,6 +130,17 @@ def _show_events(events: Any, rows: int) -> None:
     trips = [f"{et}:{element:.0f}" if et else None for et, element in events[["et", "element"]].to_numpy()]
     columns = ["name", "trips", "bus", "p_mw", "effective_mws", "rocof_hz_per_s", "system_rocof_hz_per_s"]
     show("Worst events", events.rename_axis(None).assign(trips=trips), columns, rows)
+
+
+def _event_list(net: Any) -> Any:
+    """The N-1 events as a sheet, whatever events the net lists. Its column for the bus is as in the form for offers."""
+    net = copy.deepcopy(net)
+    net.pop("inertia_event", None)
+    if not len(ppi.create_n1_events(net)):
+        raise ppi.InputError("The grid has no infeed that can trip, so there are no N-1 events to write.")
+    events = ppi.with_case_numbers(net, net["inertia_event"][["name", "bus", "p_mw", "et", "element"]])
+    events = events.drop(columns="bus_index") if "bus_index" in events else events.rename(columns={"bus": "bus_index"})
+    return events.astype({"element": int}).set_index("name")
 
 
 def _offer_form(net: Any) -> dict[str, Any]:

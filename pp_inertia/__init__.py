@@ -8,6 +8,7 @@ from importlib import import_module
 
 _ERRORS = ["ClearingError", "InertiaError", "InertiaWarning", "InputError", "SolverError"]
 _HOMES = {
+    "adapter.events.n1": ["create_n1_events"],
     "adapter.events.table": ["create_event", "create_split"],
     "adapter.tables.numbering": ["with_case_numbers"],
     "adapter.offers.inertia": ["create_offer", "create_offers"],

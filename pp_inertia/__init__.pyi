@@ -1,3 +1,4 @@
+from pp_inertia.adapter.events.n1 import create_n1_events as create_n1_events
 from pp_inertia.adapter.events.table import create_event as create_event, create_split as create_split
 from pp_inertia.adapter.offers.inertia import create_offer as create_offer, create_offers as create_offers
 from pp_inertia.adapter.offers.response import create_response_offer as create_response_offer

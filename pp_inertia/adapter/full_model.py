@@ -1,49 +1,34 @@
-"""From a net to the full dynamic model: the AC network, and a block for each unit that responds."""
+"""The full dynamic model of a net: its AC network and blocks, and what each event takes away from them."""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from pp_inertia.adapter.events.contingencies import Contingencies
+from pp_inertia.adapter.events.contingencies import blackouts
 from pp_inertia.adapter.events.splits import Split
 from pp_inertia.adapter.events.table import Events
-from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.network.loads import LoadParts, Zip, checked_zip, load_model, load_notes, voltage_dependent
-from pp_inertia.adapter.network.power_flow import NoPowerFlow
-from pp_inertia.adapter.operating_point import operating_point_faults
-from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.tables.columns import Net, Table
-from pp_inertia.adapter.units.block_reader import BlockReader
-from pp_inertia.adapter.units.contracts import read_contracts
-from pp_inertia.adapter.units.data import GENERATING, LOAD_DAMPING, slack_units
-from pp_inertia.adapter.units.plausibility import shared_reactive_power
+from pp_inertia.adapter.model import Model
+from pp_inertia.adapter.network.injections import Key, Terminal
+from pp_inertia.adapter.network.loads import LoadParts, Zip, checked_zip
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import positive
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.dynamics.ac import Phasors
-from pp_inertia.dynamics.blocks import Block, Follower
+from pp_inertia.dynamics.blocks import Block, Follower, Load
 from pp_inertia.dynamics.equipment import Standing
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.network import Network
 from pp_inertia.dynamics.simulator import Measured, Simulator
 from pp_inertia.dynamics.system import Disturbances, System
 from pp_inertia.dynamics.trajectory import Failure, Fate
-from pp_inertia.errors import Faults, InputError, listing
+from pp_inertia.errors import InputError, listing
 
 FILE_NOTES = "inertia_file_notes"
 """The entry in which a net keeps what its files lacked, for later reports."""
-FLAT = (
-    "The flat network holds every voltage and has no losses. "
-    "Against a nonlinear simulation it put the worst RoCoF between 0.7 and 1.4 times the true one."
-)
-LINEAR_INSTEAD = "for a rough answer on the flat network, use linear=True (--linear)"
-FLAT_LOADS = "zip_percent has no effect, since the flat network holds every voltage."
 OTHER_LOADS: dict[Zip, str] = {
     (0, 0, 100): "constant power",
     (0, 100, 0): "constant current",
@@ -75,6 +60,14 @@ class FullOptions:
 AS_IN_THE_NET = FullOptions()
 
 
+class _Loss(NamedTuple):
+    """The MVA that an event takes away at one bus, and the blocks that go with them."""
+
+    bus: int
+    mva: complex
+    blocks: tuple[int, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class FullModel:
     model: Model
@@ -86,6 +79,10 @@ class FullModel:
     """−1 for a unit that does not respond."""
     q_mvar: Floats
     """By unit."""
+    terminals: dict[Key, Terminal]
+    further_blocks: dict[Key, tuple[int, ...]]
+    """Those of the terminals, and of the loads that trip."""
+    loads: LoadParts | None
     notes: list[str]
     suspects: list[str]
     """What cannot be true of the operating point. These notes come before all others."""
@@ -102,7 +99,38 @@ class FullModel:
         return self.suspects + self.model.notes + self.notes
 
     def for_events(self, events: Events) -> FullModel:
-        return replace(self, splits=tuple(dict.fromkeys(side.split for side in events.side if side)))
+        """Return the model with the networks that these events leave, and a block for each load that they trip."""
+        splits = tuple(dict.fromkeys(side.split for side in events.side if side))
+        tripping = {key: load for key, _ in _rows(events) if key and (load := self._voltage_dependent(key))}
+        impedance_load = self.network.impedance_load.copy()
+        current_load = self.network.current_load.copy()
+        further_blocks = dict(self.further_blocks)
+        for number, (key, load) in enumerate(tripping.items(), start=len(self.blocks)):
+            impedance_load[load.point] -= load.impedance
+            current_load[load.point] -= load.current
+            further_blocks[key] = (*further_blocks.get(key, ()), number)
+        return replace(
+            self,
+            network=replace(self.network, impedance_load=impedance_load, current_load=current_load),
+            blocks=[*self.blocks, *tripping.values()],
+            block_of_unit=self.block_of_unit + len(tripping) * (self.block_of_unit >= len(self.blocks)),
+            further_blocks=further_blocks,
+            splits=splits,
+        )
+
+    def _voltage_dependent(self, key: Key) -> Load | None:
+        """Return the part of a load or terminal that the network has as an impedance or a current, if there is one."""
+        et, element, bus = key
+        impedance = current = 0j
+        if key in self.terminals and self.loads:
+            impedance = self.terminals[key].impedance_mva
+            if et == "svc" and key not in self.further_blocks:  # It is not controlled, and so a plain shunt.
+                impedance = -self.terminals[key].power / abs(self.network.voltage[self.model.grid.point[bus]]) ** 2
+        elif et == "load" and self.loads:
+            units = self.model.units
+            row = units.position[et, element] - int(np.argmax(units.et == et))
+            impedance, current = complex(self.loads.impedance[row]), complex(self.loads.current[row])
+        return Load(int(self.model.grid.point[bus]), impedance, current) if impedance or current else None
 
     @cached_property
     def networks(self) -> list[Network]:
@@ -125,7 +153,8 @@ class FullModel:
         for shares in OTHER_LOADS:
             impedance_load, current_load = self.memo_loads(shares).by_point(len(self.network.voltage))
             network = replace(self.network, impedance_load=impedance_load, current_load=current_load)
-            system = System(network, self.blocks, simulator.system.offered, self.standing)
+            blocks = [Follower(block.point) if isinstance(block, Load) else block for block in self.blocks]
+            system = System(network, blocks, simulator.system.offered, self.standing)
             if not len(Simulator([system]).unstable_blocks(amount[:, None])[0]):
                 option = f"zip_percent={shares} (--zip {' '.join(map(str, shares))})"
                 return f"It is stable with loads of {OTHER_LOADS[shares]}: {option}. "
@@ -139,6 +168,8 @@ class FullModel:
         when = f"after {failure.time_s:.2f} s" if failure.time_s else "at once"
         if failure.fate == Fate.LOSS_OF_SYNCHRONISM:
             return f"{self.named(failure.place)} loses synchronism {when}"
+        if failure.fate == Fate.BLACKOUT:
+            return "the island is left without a source, which is a blackout"
         if failure.fate == Fate.VOLTAGE_COLLAPSE:
             buses = np.flatnonzero(self.model.grid.point == failure.place)
             where = f"at bus {self.model.label(buses[0])}" if len(buses) else "inside a transformer or at an open end"
@@ -153,34 +184,49 @@ class FullModel:
         return np.where(np.isinf(seen.centre_rocof), events.bus, steepest)
 
     def disturbances(self, events: Events) -> Disturbances:
-        """A trip takes the unit's reactive power and its block away too."""
-        point = self.model.grid.point
-        power, block = self._losses(events)
-        groups = {at: parts for at, parts in enumerate(events.parts) if parts}
-        blocks = np.full((len(block), max((len(parts.index) for parts in groups.values()), default=1)), -1)
-        blocks[:, 0] = block
+        """Return what each event takes away. A trip takes the unit's reactive power and its blocks too."""
+        grid = self.model.grid
+        losses = [self._losses(events.take(np.array([at]))) for at in range(len(events.index))]
+        tripped = [[block for loss in own for block in loss.blocks] for own in losses]
+        blocks = np.full((len(losses), max(map(len, tripped), default=0) or 1), -1)
+        for row, own_blocks in zip(blocks, tripped, strict=True):
+            row[: len(own_blocks)] = own_blocks
+        power = events.p_mw + 1j * np.array([own[0].mva.imag if len(own) == 1 else 0.0 for own in losses])
         number = {split: at for at, split in enumerate(self.splits, start=1)}
         network = np.array([number.get(side.split, 0) if side else 0 for side in events.side], int)
-        plain = Disturbances(point[events.bus], power, blocks, network)
-        if not (groups or events.splits.any()):
+        plain = Disturbances(grid.point[events.bus], power, blocks, network, pd.notna(blackouts(grid, events)))
+        if all(len(own) == 1 for own in losses) and not events.splits.any():
             return plain
 
-        spread = plain.lost(len(self.network.island))
-        for at, parts in groups.items():
-            lost, tripped = self._losses(parts)
-            blocks[at, : len(tripped)] = tripped
-            spread[:, at] = 0.0
-            np.add.at(spread[:, at], point[parts.bus], lost)
+        spread = np.zeros((len(self.network.island), len(losses)), complex)
+        for at, own in enumerate(losses):
+            for loss in own:
+                spread[grid.point[loss.bus], at] += loss.mva
         for at in np.flatnonzero(events.splits).tolist():
             lost = events.side[at].split.lost * events.side[at].points
             spread[:, at] = lost if self.model.flow else lost / lost.sum() * power[at]
         return replace(plain, spread=spread)
 
-    def _losses(self, events: Events) -> tuple[Phasors, Ints]:
-        """The MVA and the block, or −1, that each row takes away."""
-        trips = events.unit >= 0
-        power = events.p_mw + 1j * np.where(trips, self.q_mvar[events.unit], 0.0)
-        return power, np.where(trips, self.block_of_unit[events.unit], -1)
+    def _losses(self, event: Events) -> list[_Loss]:
+        """Return the parts of one event. A dcline takes both its ends along, where they are in one island."""
+        losses: dict[object, _Loss] = {}
+        for number, (key, step) in enumerate(_rows(event)):
+            losses[key or number] = self._trip(key, step.mva.real) if key else step
+        island = self.model.grid.island
+        for link in [key for key in losses if isinstance(key, tuple) and key[0] == "dcline"]:
+            for key, end in self.terminals.items():
+                if key[:2] == link[:2] and island[end.bus] == island[link[2]]:
+                    losses.setdefault(key, self._trip(key, end.power.real))
+        return list(losses.values())
+
+    def _trip(self, key: Key, p_mw: float) -> _Loss:
+        et, element, bus = key
+        blocks = self.further_blocks.get(key, ())
+        if key in self.terminals:
+            return _Loss(bus, complex(p_mw, self.terminals[key].power.imag), blocks)
+        unit = self.model.units.position[et, element]
+        own = (int(self.block_of_unit[unit]),) if self.block_of_unit[unit] >= 0 else ()
+        return _Loss(bus, complex(p_mw, self.q_mvar[unit]), own + blocks)
 
     def parted(self, split: Split) -> FullModel:
         """After a split. Its events must all be sides of it."""
@@ -189,10 +235,10 @@ class FullModel:
         if ac:
             ac = replace(ac, admittance=ac.admittance - split.opened)
         grid = replace(grid, branches=split.branches, ac=ac, parent=None)
-        live = _live_points(grid)
+        live = live_points(grid)
         network = replace(
             self.network,
-            admittance=_admittance(grid),
+            admittance=admittance_of(grid),
             free_angle=self.network.free_angle & live,
             free_voltage=self.network.free_voltage & live,
             island=grid.branches.island,
@@ -200,105 +246,20 @@ class FullModel:
         return replace(self, model=self.model.with_grid(grid), network=network, splits=())
 
 
-def _live_points(grid: SwingGrid) -> Bools:
+def _rows(events: Events) -> Iterator[tuple[Key | None, _Loss]]:
+    """Yield each row of these events and of their groups: what trips, if anything, and the active power it loses."""
+    for at, parts in enumerate(events.parts):
+        if parts:
+            yield from _rows(parts)
+            continue
+        bus = int(events.bus[at])
+        key = (events.et[at], int(events.element[at]), bus) if events.et[at] else None
+        yield key, _Loss(bus, complex(events.p_mw[at]))
+
+
+def live_points(grid: SwingGrid) -> Bools:
     return grid.sources_by_island[grid.branches.island] > 0
 
 
-def _admittance(grid: SwingGrid) -> Any:
+def admittance_of(grid: SwingGrid) -> Any:
     return grid.ac.admittance if grid.ac else -1j * grid.branches.susceptance()
-
-
-def has_dynamic_data(net: Net) -> bool:
-    return any(text is not None for et in GENERATING for text in Table(net, et, Faults()).texts("governor"))
-
-
-def read_dynamic_model(
-    net: Net, linearise: str | None, strict: bool, tau_s: float, options: FullOptions, *, template: bool = False
-) -> FullModel:
-    """Read the model at the net's power flow.
-
-    A `template` has only what periods with power flows of their own have in common, and so needs none itself.
-    """
-    if linearise == "power_flow":
-        raise InputError('The full model has no linearise="power_flow". Use "ac", which is its default, or "flat".')
-    if options.load_damping_percent_per_hz is not None:
-        net = copy.copy(net)
-        net["load"] = net["load"].assign(**{LOAD_DAMPING: options.load_damping_percent_per_hz})
-    model_options = ModelOptions("machine", linearise or "ac", strict, tau_s)
-    if template:
-        model = read_model(net, replace(model_options, linearise="flat"))
-    else:
-        model = _machine_model(net, model_options, linear=options.linear)
-    # The full model makes its own test of stability.
-    model = replace(model, notes=[note for note in model.notes if note != model.instability()])
-    return read_full_model(net, model, options, template=template)
-
-
-def _machine_model(net: Net, options: ModelOptions, *, linear: bool) -> Model:
-    """Read the swing model. Only for the linear equations may the flat network stand in for a missing power flow."""
-    notes = [FLAT]
-    try:
-        solved = read_model(net, replace(options, linearise="ac"))
-        if options.linearise != "flat":
-            return solved
-    except NoPowerFlow as error:
-        if not linear or options.strict:
-            raise NoPowerFlow(error.cause, error.remedy, LINEAR_INSTEAD) from error
-        notes = [f"There is no power flow: {error.cause}. {FLAT}"]
-    model = read_model(net, replace(options, linearise="flat"))
-    return replace(model, notes=model.notes + notes)
-
-
-def read_full_model(
-    net: Net, model: Model, options: FullOptions = AS_IN_THE_NET, *, template: bool = False
-) -> FullModel:
-    """The flat network is always linear."""
-    grid = model.grid
-    units = model.units
-    flow = model.flow
-    running = grid.running & grid.live[units.bus]
-    output_mw = units.p_mw if flow else Contingencies.read(net, model, None).outputs(grid, units.p_mw)
-    free_angle = _live_points(grid) & ~grid.stiff_point
-    if flow and grid.ac:
-        # These units hold their voltages through their blocks.
-        free_voltage = free_angle & ~flow.held_without(units.bus[running & units.regulates_voltage])
-        voltage = flow.voltage
-        loads = voltage_dependent(net, flow, options.zip_percent).by_point(len(voltage))
-        machines = running & (grid.machines.inertia > 0) & (units.p_factor > 0)
-        q_mvar, notes = shared_reactive_power(units, machines, grid.point[units.bus], grid.ac.power.imag)
-        for et, drawn in flow.drawn.items():
-            q_mvar[units.et == et] = -drawn["q_mvar"].fillna(0.0)
-    else:
-        free_voltage = np.zeros_like(free_angle)
-        voltage = np.ones(len(free_angle), complex)
-        loads = (0 * voltage, 0 * voltage)
-        q_mvar = np.zeros(len(running))
-        notes = []
-
-    reader = BlockReader(net, model, np.nan_to_num(output_mw) + 1j * q_mvar)
-    responding = (grid.machines.inertia > 0) | (grid.machines.damping > 0) | reader.regulating()
-    contracts = read_contracts(net, model, running, reader.faults)
-    responding[contracts.units] = False
-    members = np.flatnonzero(running & responding & ~units.stiff)
-    unit_blocks = [reader.block(unit) for unit in members.tolist()]
-    reader.faults.check()
-    if not unit_blocks:  # The simulator needs a block, and this one does nothing.
-        unit_blocks = [Follower(0)]
-    block_of_unit = np.full(len(running), -1)
-    block_of_unit[members] = np.arange(len(members))
-    block_of_unit[contracts.units] = len(unit_blocks) + np.arange(len(contracts.units))
-    island = grid.branches.island
-    network = Network(
-        _admittance(grid), voltage, *loads, free_angle, free_voltage, island, grid.f_hz, options.linear or not flow
-    )
-    notes += reader.notes()
-    if flow or template:
-        notes += load_notes(net, options.zip_percent)
-    elif options.zip_percent:
-        notes.append(FLAT_LOADS)
-    load_tables = {name: net[name] for name in ("bus", "load")}  # The whole net would be slow to pickle.
-    others = partial(voltage_dependent, load_tables, flow) if flow else None
-    standing = contracts.standing(model)
-    kind = load_model(net, options.zip_percent)
-    suspects = operating_point_faults(model, slack_units(net), q_mvar)
-    return FullModel(model, network, unit_blocks, standing, block_of_unit, q_mvar, notes, suspects, kind, others)

@@ -11,6 +11,7 @@ import pandas as pd
 from pp_inertia.adapter.network.injections import refuse_slack_converters
 from pp_inertia.adapter.network.omissions import passed_over
 from pp_inertia.adapter.network.power_flow import NoPowerFlow, PowerFlow, solve
+from pp_inertia.adapter.network.reactive import solve_within_ratings
 from pp_inertia.adapter.network.topology import Topology, flat_topology
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, check_base_value, check_net
@@ -86,8 +87,18 @@ class Model:
         return np.unique(self.grid.node_bus if buses is None else self.positions(buses, "buses"))
 
 
-def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, switched_on: SwitchedOn = None) -> Model:
-    """Raises the net's faults together with those already in `faults`. The net is not changed."""
+def read_model(
+    net: Net,
+    options: ModelOptions,
+    faults: Faults | None = None,
+    switched_on: SwitchedOn = None,
+    *,
+    within_ratings: bool = False,
+) -> Model:
+    """Read the swing model, and raise the net's faults together with those already in `faults`.
+
+    With `within_ratings`, the power flow holds converters and compensators within theirs. The net is not changed.
+    """
     check_net(net)
     check_base_value("sn_mva", net.get("sn_mva"))
     faults = faults or Faults()
@@ -103,7 +114,7 @@ def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, sw
     flow = None
     power = np.zeros(len(running), dtype=complex)
     if options.linearise != "flat":
-        flow = solve(net, topology)
+        flow = solve_within_ratings(net, topology, units) if within_ratings else solve(net, topology)
         topology = flow.topology
         power = flow.power(units)
         # Each output is now known, with losses, limits and a distributed slack.

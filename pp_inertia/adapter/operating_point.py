@@ -49,9 +49,9 @@ def _absurd_voltages(model: Model) -> list[str]:
 
 def _overexcited(model: Model, running: Bools, q_mvar: Floats) -> list[str]:
     units = model.units
-    beyond = np.flatnonzero(running & units.regulates_voltage & (np.abs(q_mvar) > SLACK_OVERLOAD * units.sn_mva))
-    beyond = beyond[units.inertia_mws[beyond] > 0]
-    if not len(beyond):
+    rated = running & units.regulates_voltage & (units.inertia_mws > 0)
+    beyond = np.flatnonzero(rated & (np.abs(q_mvar) > SLACK_OVERLOAD * units.sn_mva)).tolist()
+    if not beyond:
         return []
     figures = (f"{units.title(unit)} with {q_mvar[unit]:,.0f} Mvar on {units.sn_mva[unit]:,.0f} MVA" for unit in beyond)
     return [f"reactive power is beyond the rating of {listing(figures, 3)}. Enter sn_mva, or correct vm_pu"]

@@ -12,7 +12,8 @@ import pandas as pd
 from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.groups import members
 from pp_inertia.adapter.events.table import TABLE as EVENTS, Events, read_events
-from pp_inertia.adapter.full_model import AS_IN_THE_NET, FullModel, FullOptions, read_dynamic_model
+from pp_inertia.adapter.full_model import AS_IN_THE_NET, FullModel, FullOptions
+from pp_inertia.adapter.full_reader import read_dynamic_model
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.offers.book import Offers, read_offers
 from pp_inertia.adapter.offers.inertia import TABLE
@@ -74,7 +75,9 @@ class Study:
 
     def operated(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Study:
         """The study with another commitment and dispatch. `known` marks slacks whose p_mw is to be believed."""
-        events, left_out = self.contingencies.events(grid, p_mw, known) if self.contingencies else (None, None)
+        events = left_out = None
+        if self.contingencies:
+            events, left_out = self.contingencies.events(grid, p_mw, known, with_blackouts=self.full is not None)
         return replace(self, model=self.model.with_grid(grid), events=events, left_out=left_out)
 
 

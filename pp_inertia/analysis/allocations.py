@@ -6,7 +6,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.full_model import FullModel, FullOptions, read_dynamic_model
+from pp_inertia.adapter.full_model import FullModel, FullOptions
+from pp_inertia.adapter.full_reader import read_dynamic_model
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.offers.book import read_offers
 from pp_inertia.adapter.offers.inertia import INERTIA

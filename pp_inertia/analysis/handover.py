@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.full_model import AS_IN_THE_NET, read_dynamic_model
+from pp_inertia.adapter.full_model import AS_IN_THE_NET
+from pp_inertia.adapter.full_reader import read_dynamic_model
 from pp_inertia.adapter.offers.book import read_offers
 from pp_inertia.adapter.offers.contracts import create_contracts
 from pp_inertia.adapter.options import TAU_S

@@ -9,7 +9,8 @@ import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.table import Events, group_event, single_event
-from pp_inertia.adapter.full_model import FullOptions, has_dynamic_data
+from pp_inertia.adapter.full_model import FullOptions
+from pp_inertia.adapter.full_reader import has_dynamic_data
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
@@ -196,6 +197,8 @@ def simulate(
     event = _resolved(net, net_model, rows)
     if full and event.side[0]:
         full = full.parted(event.side[0].split)
+    elif full:
+        full = full.for_events(event)
     awards, offer_bus = _awards(net, net_model)
 
     runs = {}

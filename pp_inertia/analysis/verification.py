@@ -101,7 +101,7 @@ def verify(
     listed = read_events(net, faults, event_notes)
     faults.check()
     contingencies = Contingencies.read(net, model, listed)
-    events, left_out_because = contingencies.events(grid, model.units.p_mw)
+    events, left_out_because = contingencies.events(grid, model.units.p_mw, with_blackouts=True)
     notes = full.all_notes + event_notes + contingencies.notes(grid, events, left_out_because)
     purchase = purchase_of(net, model, allocation, response_mw)
 

@@ -60,7 +60,7 @@ class SimulatedConstraints(ConstraintSet):
         """By event of the study."""
         events = self.study.events
         assert events is not None
-        disturbs = (events.p_mw != 0) | (events.unit >= 0) | events.splits | pd.notna(events.parts)
+        disturbs = (events.p_mw != 0) | pd.notna(events.et) | events.splits | pd.notna(events.parts)
         happens = pd.isna(self.study.left_out) & disturbs
         return np.asarray(happens if self.only is None else happens & np.isin(events.index, self.only))
 

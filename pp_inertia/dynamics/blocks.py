@@ -151,6 +151,56 @@ class Follower(Block):
 
 
 @dataclass(frozen=True)
+class Svc(Block):
+    """A susceptance that is controlled to hold its voltage. At a limit, its Mvar fall with the voltage's square."""
+
+    mvar: float
+    """What it feeds in at rest."""
+    mvar_per_pu: float
+    limits: tuple[float, float]
+    """The least and the most Mvar at the voltage at rest."""
+
+    def feed(self, terminal: Terminal) -> Infeed:
+        voltage = terminal.voltage
+        square = voltage * voltage / voltage.rest**2
+        low, high = self.limits
+        asked = self.mvar - self.mvar_per_pu / voltage.rest * voltage.change
+        return Infeed(0.0 * voltage, asked.clip(low * square, high * square))
+
+
+@dataclass(frozen=True)
+class Load(Block):
+    """The parts of one load that follow the voltage, in MVA at rated voltage. As a block, they can trip."""
+
+    impedance: complex
+    current: complex
+
+    def feed(self, terminal: Terminal) -> Infeed:
+        voltage = terminal.voltage
+        square = voltage * voltage
+        p = self.impedance.real * square + self.current.real * voltage
+        q = self.impedance.imag * square + self.current.imag * voltage
+        return Infeed(-p, -q)
+
+
+@dataclass(frozen=True)
+class Limited(Block):
+    """A grid-forming converter within its rating. Its control goes on as if nothing were cut off, and stays in step."""
+
+    source: Block
+    mw_limits: tuple[float, float]
+    mvar_limits: tuple[float, float]
+
+    @property
+    def inertia(self) -> float:
+        return self.source.inertia
+
+    def feed(self, terminal: Terminal) -> Infeed:
+        infeed = self.source.feed(terminal)
+        return infeed._replace(p=infeed.p.clip(*self.mw_limits), q=infeed.q.clip(*self.mvar_limits))
+
+
+@dataclass(frozen=True)
 class Plant(Block):
     """A converter without inertia whose plant control follows its bus's frequency. It feeds `p_mw` at rest."""
 

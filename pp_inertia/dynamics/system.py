@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dae.equations import Equations, Signal
 from pp_inertia.dae.program import compile_program
 from pp_inertia.dynamics.blocks import Block, Infeed, Terminal
@@ -31,12 +31,15 @@ class Disturbances:
     """A row for each event, filled up with −1."""
     network: Ints
     """The number of the network that each event leaves. The whole one is 0."""
+    blackout: Bools
+    """The events that leave their island without a source. They fail at once, and their runs stay at rest."""
     spread: Any = None
     """Where the MVA are lost at several points: points by events, in place of `power` at `point`."""
 
     @classmethod
     def none(cls, runs: int) -> "Disturbances":
-        return cls(np.zeros(runs, int), np.zeros(runs, complex), np.full((runs, 1), -1), np.zeros(runs, int))
+        zeros = np.zeros(runs, int)
+        return cls(zeros, np.zeros(runs, complex), np.full((runs, 1), -1), zeros, np.zeros(runs, bool))
 
     @property
     def size_mw(self) -> Floats:
@@ -51,7 +54,14 @@ class Disturbances:
 
     def take(self, events: Ints) -> "Disturbances":
         spread = None if self.spread is None else self.spread[:, events]
-        return Disturbances(self.point[events], self.power[events], self.blocks[events], self.network[events], spread)
+        return Disturbances(
+            self.point[events],
+            self.power[events],
+            self.blocks[events],
+            self.network[events],
+            self.blackout[events],
+            spread,
+        )
 
     def lost(self, points: int) -> Any:
         """MVA by point and event."""
@@ -165,11 +175,12 @@ class System:
         """Puts the grid at rest, with an event and the sites' amounts for each run."""
         island = self.network.island
         runs = np.arange(len(disturbances))
-        trips = np.nonzero(disturbances.blocks >= 0)[0]
-        tripped = disturbances.blocks[disturbances.blocks >= 0]
+        goes = (disturbances.blocks >= 0) & ~disturbances.blackout[:, None]
+        trips = np.nonzero(goes)[0]
+        tripped = disturbances.blocks[goes]
         running = np.ones((len(self._running), len(runs)))
         running[tripped, trips] = 0.0
-        lost = disturbances.lost(len(island))
+        lost = disturbances.lost(len(island)) * ~disturbances.blackout
         np.subtract.at(lost, (self._block_point[tripped], trips), self._block_mva[tripped])  # It goes with the block.
         same_island = island[self.point, None] == island[disturbances.point]
         inertia = self.inertia[:, None] * running[: len(self.point)] * same_island
@@ -178,7 +189,7 @@ class System:
         memory[self._running] = running
         memory[self._weight] = inertia / np.maximum(inertia.sum(axis=0), 1e-300)
         memory[self._lost] = lost.real, lost.imag
-        memory[self._loss[island[disturbances.point]], runs] = disturbances.power.real
+        memory[self._loss[island[disturbances.point]], runs] = disturbances.power.real * ~disturbances.blackout
         memory[self.amount] = amount
 
     def solution_before(self, memory: Floats) -> Floats:

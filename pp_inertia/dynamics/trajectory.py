@@ -28,6 +28,7 @@ class Fate(IntEnum):
     GROWING_SWINGS = 1
     VOLTAGE_COLLAPSE = 2
     LOSS_OF_SYNCHRONISM = 3
+    BLACKOUT = 4
 
 
 class Failure(NamedTuple):

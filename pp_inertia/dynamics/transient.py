@@ -85,7 +85,10 @@ def _follow(
         ended = course[np.minimum(np.arange(len(own)), len(course) - 1), :, run]
         if system.network.linear:  # It cannot collapse.
             ended[:, _SAG] = 0.0
-        failure = _failure(system, batch, run, own, ended, int(disturbances.point[run]))
+        point = int(disturbances.point[run])
+        failure = Failure(Fate.BLACKOUT, 0.0, point)
+        if not disturbances.blackout[run]:
+            failure = _failure(system, batch, run, own, ended, point)
         angles, further = np.split(watched[:, len(always) :, run], [len(system.angle)], axis=1)
         failed = batch.lanes.failed[run]
         sag = ended[: failed if failed >= 0 else None, _SAG]

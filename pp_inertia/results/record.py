@@ -106,9 +106,10 @@ def stored_requirement(net: Net) -> Requirement:
 def _with_its_loads(net: Net, requirement: Requirement, run: pd.Series) -> Requirement:
     """Migrate a grid code whose run names no load model. In such a run, loads without shares held their power."""
     code = requirement.grid_code
-    if code is not requirement or LOADS in run or run["linearise"] == "flat":
-        return requirement
-    return replace(code, zip_percent=CONSTANT_POWER) if load_model(net, code.zip_percent) == TYPICAL else requirement
+    simulated_loads = code == requirement and run["linearise"] != "flat"
+    if simulated_loads and LOADS not in run and load_model(net, code.zip_percent) == TYPICAL:
+        requirement = replace(code, zip_percent=CONSTANT_POWER)
+    return requirement
 
 
 def given_or_stored(net: Net, requirement: Requirement | None, arguments: Mapping[str, Any]) -> Terms:

@@ -11,7 +11,8 @@ import numpy as np
 
 from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.network.injections import fixed_injection
-from pp_inertia.adapter.network.power_flow import NoPowerFlow, solve
+from pp_inertia.adapter.network.power_flow import NoPowerFlow
+from pp_inertia.adapter.network.reactive import solve_within_ratings
 from pp_inertia.adapter.network.topology import flat_topology, pf_options
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net
@@ -168,7 +169,7 @@ class PowerFlowPlan(Plan):
             self._scale_loads(net, free, room_mw / drawn_mw)
             drawn_mw = room_mw
             try:
-                actual_mw = solve(net, topology).power(units).real[slack].sum()
+                actual_mw = solve_within_ratings(net, topology, units).power(units).real[slack].sum()
             except NoPowerFlow:
                 return  # The study reports it.
             if _matches(actual_mw, given_mw, BALANCED):

@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.data import UNIT_TABLES
-from pp_inertia.common.arrays import Floats
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import InputError, count, warn
 from pp_inertia.files.disk import PathLike
@@ -143,11 +145,20 @@ def plan_of(net: Net, terms: Terms, inputs: Inputs) -> Plan:
     links = {("dcline", index): index for index in net["dcline"].index.tolist()}
     position = study.model.units.position | offers | links
     targets = {kind: np.array([position[key] for key in series.keys], int) for kind, series in inputs.series.items()}
+    if study.contingencies and not study.contingencies.listed and "p_mw" in targets:
+        study = replace(study, contingencies=_with_feeding_loads(net, study, targets["p_mw"], inputs))
     if terms.options.linearise == "flat":
         if "link_mw" in targets:
             raise InputError("Only under a GridCode can a dcline's power vary. Otherwise, model its ends as sgens.")
         return Plan(study, terms, targets)
     return PowerFlowPlan(study, terms, targets, net)
+
+
+def _with_feeding_loads(net: Net, study: Study, columns: Ints, inputs: Inputs) -> Contingencies:
+    """Return the N-1 events with the loads that are negative in any period."""
+    feeding = np.zeros(len(study.model.units.et), dtype=bool)
+    feeding[columns] = (inputs.series["p_mw"].values * study.model.units.p_factor[columns] > 0).any(axis=0)
+    return Contingencies.read(net, study.model, None, feeding)
 
 
 def _others(plan: Plan) -> list[Product]:

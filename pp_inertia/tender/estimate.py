@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pp_inertia.adapter.events.contingencies import trips_terminal
 from pp_inertia.adapter.events.groups import members
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.units.block_reader import BlockReader
@@ -53,10 +54,14 @@ class Estimator:
         loss_mw, reversed_link = _losses(plan, survey, rows)
         stiff = (survey.running * grid.machines.stiff) @ remains.T
         self.mws = np.where(stiff, np.inf, (survey.running * grid.machines.inertia) @ remains.T)
-        powerless_trip = study.contingencies.listed & (rows.unit >= 0) & survey.running[:, rows.unit] & (loss_mw == 0)
-        self.happens: Bools = (((loss_mw != 0) | powerless_trip) @ joins > 0) & (self.mws > 0)
+        loss_mw = np.where(study.contingencies.only_while_feeding, np.maximum(loss_mw, 0.0), loss_mw)
+        trips = ((rows.unit >= 0) & survey.running[:, rows.unit]) | trips_terminal(rows)
+        powerless_trip = study.contingencies.listed & trips & (loss_mw == 0)
+        self.happens: Bools = ((loss_mw != 0) | powerless_trip) @ joins > 0
         self.loss_mw = loss_mw @ joins
-        self.doubtful = ((reversed_link | powerless_trip) @ joins > 0) | np.isnan(survey.lowest_voltage)[:, None]
+        listed_link = study.contingencies.listed & (rows.et == "dcline")
+        self.doubtful = ((reversed_link | listed_link | powerless_trip) @ joins > 0) | (self.mws == 0)
+        self.doubtful |= np.isnan(survey.lowest_voltage)[:, None]
         """Where the power flow is in doubt, or one mass would not feel the event."""
 
         low_mw, high_mw = _power_limits(plan)

@@ -8,7 +8,7 @@ import pytest
 from nets import PAPER, assert_same_tables, assumes, chain, line, machine, tables
 
 import pp_inertia as ppi
-from pp_inertia.adapter.full_model import read_full_model
+from pp_inertia.adapter.full_reader import read_full_model
 from pp_inertia.adapter.model import read_model
 from pp_inertia.adapter.options import ModelOptions
 

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pp_inertia.adapter.events.groups import check_groups, idle_members, merged
 from pp_inertia.adapter.events.splits import sides_of
 from pp_inertia.adapter.events.table import TABLE, Events
 from pp_inertia.adapter.model import Model
-from pp_inertia.adapter.network.injections import Terminal, case_losses, fixed_injection, terminals
+from pp_inertia.adapter.network.injections import (
+    EQUIVALENTS,
+    LINKS,
+    TERMINAL_TABLES,
+    Terminal,
+    case_losses,
+    fixed_injection,
+    terminals,
+)
 from pp_inertia.adapter.network.topology import pf_options
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.data import UNIT_TABLES, Units
-from pp_inertia.common.arrays import Bools, Floats, Labels
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, listing, rows_of
 
@@ -42,9 +52,12 @@ class Contingencies:
     """MW fed in at each bus by everything but the units."""
     distributed: bool
     """Whether slacks keep their set points and share only what is left, as with runpp's distributed_slack."""
+    idle: Bools | None = None
+    """The listed trips of terminals that are out of service, if any terminal is listed."""
 
     @classmethod
-    def read(cls, net: Net, model: Model, listed: Events | None) -> Contingencies:
+    def read(cls, net: Net, model: Model, listed: Events | None, feeding: Bools | None = None) -> Contingencies:
+        """`feeding` marks the loads that feed in at some time, beside those that do so in the net."""
         units = model.units
         faults = Faults()
         distributed = bool(pf_options(net).get("distributed_slack"))
@@ -52,21 +65,23 @@ class Contingencies:
             listed = _resolved(listed, model, faults)
 
         fixed: Floats = np.zeros(len(model.buses))
-        other_infeeds: list[Terminal] = []
-        if listed is None or _needs_balance(listed, units):
+        ends: list[Terminal] = []
+        if listed is None or _needs_balance(listed, units) or trips_terminal(listed).any():
             fixed = fixed_injection(net, faults)
-            vsc_mw = model.flow.infeed["vsc"]["p_mw"] if model.flow else None
-            other_infeeds = terminals(net, vsc_mw, faults)
+            ends = model.flow.terminals if model.flow else terminals(net, faults, None, None)
             if not model.flow:
                 fixed -= case_losses(net, faults)
-            for terminal in other_infeeds:
-                fixed[terminal.bus] += terminal.p_mw
+            for terminal in ends:
+                fixed[terminal.bus] += terminal.power.real if terminal.et in LINKS else 0.0
             if distributed and model.options.linearise == "flat":
                 _refuse_slack_xwards(net, faults)
         faults.check()
 
-        candidates = _every_trip(model, other_infeeds) if listed is None else listed
-        return cls(candidates, listed is not None, units, fixed, distributed)
+        if listed is None:
+            feeding = (units.p_mw > 0) if feeding is None else feeding | (units.p_mw > 0)
+            return cls(_every_trip(model, ends, feeding), False, units, fixed, distributed)
+        listed, idle = _with_terminals(listed, ends)
+        return cls(listed, True, units, fixed, distributed, idle)
 
     def outputs(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Floats:
         """Each unit's infeed. Slacks that are not `known` share their island's balance by slack_weight.
@@ -94,12 +109,27 @@ class Contingencies:
             for at in np.flatnonzero(events.splits & np.isnan(events.p_mw)):
                 inside = events.side[at].buses
                 sizes[..., at] = -output[..., inside[grid.machines.bus]].sum(axis=-1) - self.fixed[inside].sum()
-        return sizes
+        return np.where(self.only_while_feeding, np.maximum(sizes, 0.0), sizes)
+
+    @property
+    def only_while_feeding(self) -> Bools:
+        """The candidates that are loads, which N-1 trips only while they are negative."""
+        unit = self.candidates.unit
+        return np.asarray((unit >= 0) & ~self.units.generating[unit] & (not self.listed))
 
     def events(
-        self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None, sizes: Floats | None = None
+        self,
+        grid: SwingGrid,
+        p_mw: Floats,
+        known: Bools | None = None,
+        sizes: Floats | None = None,
+        *,
+        with_blackouts: bool = False,
     ) -> tuple[Events, Labels]:
-        """The events with their sizes, and for each one that puts no demand on inertia, the reason."""
+        """Return the events with their sizes, and the reason for each one that is left out.
+
+        The swing model cannot show a blackout. A simulation takes the events `with_blackouts`, and fails after those.
+        """
         if sizes is None:
             sizes = self.sizes(grid, p_mw, known)
         if not np.isfinite(sizes).all():
@@ -108,7 +138,7 @@ class Contingencies:
         if not self.listed:
             happens = ~_trips_idle_unit(grid, events) & grid.live[events.bus] & (np.abs(sizes) > NEGLIGIBLE_MW)
             events = events.take(happens)
-        left_out = self._reasons_to_leave_out(grid, events)
+        left_out = self._reasons_to_leave_out(grid, events, with_blackouts)
         return merged(events, left_out, grid) if self.listed else (events, left_out)
 
     def _check_outputs(self, grid: SwingGrid, p_mw: Floats) -> None:
@@ -118,22 +148,17 @@ class Contingencies:
             faults.add(et, rows, "the active power is missing, so the size of a trip is unknown", "Enter it")
         faults.check()
 
-    def _reasons_to_leave_out(self, grid: SwingGrid, events: Events) -> Labels:
-        trips_source = (events.unit >= 0) & grid.sources[events.unit]
-        only_source = trips_source & (grid.sources_by_island[grid.island[events.bus]] == 1)
-        if self.listed and only_source.any():
+    def _reasons_to_leave_out(self, grid: SwingGrid, events: Events, with_blackouts: bool) -> Labels:
+        reason = np.full(len(events.index), None, dtype=object) if with_blackouts else blackouts(grid, events)
+        if self.listed and (only_source := reason == ONLY_SOURCE).any():
             raise InputError(
                 f"{rows_of(TABLE, events.index[only_source])}: this trips {ONLY_SOURCE}. "
                 "Take the event out of service, or give the island a second source."
             )
-        reason = np.full(len(events.index), None, dtype=object)
-        reason[only_source] = ONLY_SOURCE
-        reason[~grid.live[events.bus]] = DEAD
+        reason[~grid.live[events.bus] & (reason != NO_SOURCE)] = DEAD
         reason[_trips_idle_unit(grid, events)] = OFF
-        if self.listed:
-            source_buses = grid.machines.bus[grid.sources]
-            for at in np.flatnonzero(events.splits):
-                reason[at] = None if events.side[at].buses[source_buses].any() else NO_SOURCE
+        if self.idle is not None:
+            reason[self.idle] = OFF
         return reason
 
     def notes(self, grid: SwingGrid, events: Events, reason: Labels) -> list[str]:
@@ -143,11 +168,12 @@ class Contingencies:
             for why in (ONLY_SOURCE, DEAD, OFF)
             if (reason == why).any()
         ]
-        for name, p_mw in zip(names[reason == NO_SOURCE], events.p_mw[reason == NO_SOURCE], strict=True):
+        for at in np.flatnonzero(blackouts(grid, events) == NO_SOURCE).tolist():
+            p_mw = events.p_mw[at]
             left_out.append(
-                f"Event {name} is left out: {NO_SOURCE}. To live it would need a machine or a grid-forming converter "
-                f"in its unit tables, {grid.f_hz * abs(p_mw) / 2:,.0f} MW·s for a RoCoF of 1 Hz/s, and "
-                f"{abs(p_mw):,.1f} MW of {'upward' if p_mw > 0 else 'downward'} response."
+                f"Event {names[at]} is {'left out' if reason[at] else 'not met'}: {NO_SOURCE}. To live it would need a "
+                f"machine or a grid-forming converter in its unit tables, {grid.f_hz * abs(p_mw) / 2:,.0f} MW·s for a "
+                f"RoCoF of 1 Hz/s, and {abs(p_mw):,.1f} MW of {'upward' if p_mw > 0 else 'downward'} response."
             )
         return left_out + idle_members(self.candidates, events) + self.slack_notes(grid, events)
 
@@ -163,7 +189,8 @@ class Contingencies:
                 f"The slack {listing(units.label[events.unit[shared]])} shares its island's balance by slack_weight, "
                 'unless its output is given. runpp shares it by the angles: use linearise="power_flow".'
             )
-        overloaded = trips_slack & (np.abs(events.p_mw) > SLACK_OVERLOAD * units.sn_mva[events.unit])
+        solved = grid.ac is not None  # The check of the operating point speaks for a power flow.
+        overloaded = trips_slack & (not solved) & (np.abs(events.p_mw) > SLACK_OVERLOAD * units.sn_mva[events.unit])
         for unit, p_mw in zip(events.unit[overloaded], events.p_mw[overloaded], strict=True):
             notes.append(
                 f"The slack {units.label[unit]} trips at {p_mw:,.0f} MW, "
@@ -178,6 +205,37 @@ def event_names(events: Events) -> Labels:
     rows = zip(events.name, events.group, events.index, strict=True)
     names = [name or group or f"event {index}" for name, group, index in rows]
     return np.array(names, dtype=object)
+
+
+def blackouts(grid: SwingGrid, events: Events) -> Labels:
+    """Return for each event why it leaves its island without a source, or None if it does not."""
+    reason = np.full(len(events.index), None, dtype=object)
+    trips_source = (events.unit >= 0) & grid.sources[events.unit]
+    reason[trips_source & (grid.sources_by_island[grid.island[events.bus]] == 1)] = ONLY_SOURCE
+    source_buses = grid.machines.bus[grid.sources]
+    for at in np.flatnonzero(events.splits):
+        reason[at] = None if events.side[at].buses[source_buses].any() else NO_SOURCE
+    return reason
+
+
+def trips_terminal(events: Events) -> Bools:
+    return np.array([et in TERMINAL_TABLES for et in events.et], dtype=bool)
+
+
+def _with_terminals(listed: Events, ends: list[Terminal]) -> tuple[Events, Bools | None]:
+    """Give each trip of a terminal its size, and tell which of those terminals are out of service."""
+    rows = np.flatnonzero(trips_terminal(listed)).tolist()
+    if not rows:
+        return listed, None
+    output_mw = {end.key: end.power.real for end in ends}
+    p_mw = listed.p_mw.copy()
+    idle = np.zeros(len(p_mw), dtype=bool)
+    for row in rows:
+        key = listed.et[row], int(listed.element[row]), int(listed.bus[row])
+        idle[row] = key not in output_mw
+        if np.isnan(p_mw[row]):
+            p_mw[row] = output_mw.get(key, 0.0)
+    return replace(listed, p_mw=p_mw), idle
 
 
 def _trips_idle_unit(grid: SwingGrid, events: Events) -> Bools:
@@ -201,26 +259,42 @@ def _refuse_slack_xwards(net: Net, faults: Faults) -> None:
     xward.refuse(is_slack, "only a power flow gives its share of the slack", 'Use linearise="power_flow"')
 
 
-def _every_trip(model: Model, other_infeeds: list[Terminal]) -> Events:
-    """The trip of each generating unit, and then of each other infeed."""
+def _every_trip(model: Model, ends: list[Terminal], feeding: Bools) -> Events:
+    """Return the trip of each generating unit and link, and of each equivalent and load that feeds in.
+
+    An event's index does not depend on which of the others feed in, so it is the same in all periods.
+    """
     units = model.units
     island = model.grid.island
-    unit = np.flatnonzero(units.generating & ~units.stiff & (units.bus >= 0))
-    # Within one island a link's sending end adds nothing to the loss at its receiving end.
-    ends = [end for end in other_infeeds if end.far_bus < 0 or island[end.far_bus] != island[end.bus]]
-    names = [name or label for name, label in zip(units.name[unit], units.label[unit], strict=True)]
-    names += [end.name or f"{end.et} {end.element}" for end in ends]
+    # Within one island, the trip of a link's receiving end stands for the link.
+    links = [end for end in ends if end.et in LINKS and (end.far_bus < 0 or island[end.far_bus] != island[end.bus])]
+    equivalents = [end for end in ends if end.et in EQUIVALENTS and not end.in_series]
+    generating = np.flatnonzero(units.generating & ~units.stiff & (units.bus >= 0))
+    loads = np.flatnonzero(~units.generating & (units.bus >= 0))
+    feeds = [True] * (len(generating) + len(links)) + [end.power.real > 0 for end in equivalents]
+    events = _trips(units, generating, [*links, *equivalents], loads)
+    return events.take(np.append(feeds, feeding[loads]).astype(bool))
+
+
+def _trips(units: Units, first: Ints, ends: list[Terminal], last: Ints) -> Events:
+    """Return the trips of the `first` units, of these terminals, and of the `last` units."""
+
+    def column(of_units: Any, of_ends: list[Any], dtype: type) -> Any:
+        return np.concatenate([of_units[first], np.array(of_ends, dtype), of_units[last]]).astype(dtype)
+
+    names = np.where(pd.isna(units.name), units.label, units.name)
+    size = len(first) + len(ends) + len(last)
     return Events(
-        index=np.arange(len(names)),
-        name=np.array(names, dtype=object),
-        bus=np.append(units.bus[unit], [end.bus for end in ends]).astype(int),
-        p_mw=np.append(np.full(len(unit), np.nan), [end.p_mw for end in ends]),
-        et=np.append(units.et[unit], np.array([end.et for end in ends], dtype=object)),
-        element=np.append(units.element[unit], [end.element for end in ends]).astype(float),
-        unit=np.append(unit, np.full(len(ends), -1)),
-        side=np.full(len(names), None),
-        group=np.full(len(names), None),
-        parts=np.full(len(names), None),
+        index=np.arange(size),
+        name=column(names, [end.name or f"{end.et} {end.element}" for end in ends], object),
+        bus=column(units.bus, [end.bus for end in ends], int),
+        p_mw=column(np.full(len(names), np.nan), [end.power.real for end in ends], float),
+        et=column(units.et, [end.et for end in ends], object),
+        element=column(units.element, [end.element for end in ends], float),
+        unit=column(np.arange(len(names)), [-1] * len(ends), int),
+        side=np.full(size, None),
+        group=np.full(size, None),
+        parts=np.full(size, None),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.events.splits import SPLIT_COLUMNS, is_split, parted_buses, split_keys, with_splits
+from pp_inertia.adapter.network.injections import TERMINAL_TABLES
 from pp_inertia.adapter.tables.bus_keys import displaced_units, locate
 from pp_inertia.adapter.tables.columns import Net, Table, as_text
 from pp_inertia.adapter.tables.names import spelling_variants
@@ -20,6 +21,8 @@ from pp_inertia.common.checks import as_float
 from pp_inertia.errors import Faults, InputError, listing, rows_of
 
 TABLE = "inertia_event"
+TRIPPING = (*UNIT_TABLES, *TERMINAL_TABLES)
+"""The tables whose elements can trip."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,19 +67,22 @@ def create_event(
     """Add a power step or the trip of a unit to net.inertia_event.
 
     Give `bus` and `p_mw` for a step, or `et` and `element` for a trip, which also takes the unit's inertia away.
-    Once a net lists events, they replace the default, which is the trip of every infeed (N-1).
+    Once a net lists events, they replace the default, which is the trip of every infeed (N-1). To keep
+    those, call `create_n1_events` too.
 
     Parameters
     ----------
     net : pandapowerNet
         The net to add the event to.
     bus : int, optional
-        The index of the bus of a step. A trip is at its unit's bus.
+        The index of the bus of a step. A trip is at its unit's bus. For a dcline it may name either end, and
+        defaults to the one that receives.
     p_mw : float, optional
         The size in MW; a positive one is a loss of generation. That of a trip defaults to the unit's output at the
         time of the run.
-    et : {"gen", "ext_grid", "sgen", "storage", "motor", "load"}, optional
-        The table of the unit that trips.
+    et : str, optional
+        The table of the unit that trips: "gen", "ext_grid", "sgen", "storage", "motor", "load", "dcline", "vsc", "svc",
+        "ssc", "ward", "xward", "asymmetric_sgen" or "asymmetric_load". A negative load is an infeed.
     element : int, optional
         The unit's index in that table.
     name : str, optional
@@ -230,7 +236,7 @@ def with_buses(net: Net, rows: pd.DataFrame, source: str) -> pd.DataFrame:
     """The rows, checked, with the bus of a trip taken from its unit where none is given."""
     faults = Faults()
     table = Table.of_rows(net, rows, source, faults)
-    unit_bus = _buses_of_trips(net, table, np.ones(len(rows), dtype=bool))
+    unit_bus = _buses_of_trips(net, table, np.ones(len(rows), dtype=bool), table.quiet().numbers("bus"))
     bus = rows["bus"].astype(object).where(rows["bus"].notna(), unit_bus)
     elsewhere = ~np.isnan(unit_bus) & (bus != unit_bus).to_numpy()
     table.refuse(elsewhere, "the unit that trips is at another bus", "Leave bus out")
@@ -259,25 +265,33 @@ def event_columns(table: Table) -> dict[str, Any]:
     return columns | {column: table.texts(column) for column in (*SPLIT_COLUMNS, "group") if column in table.frame}
 
 
-def _buses_of_trips(net: Net, table: Table, matters: Bools) -> Floats:
+def _buses_of_trips(net: Net, table: Table, matters: Bools, stated_bus: Floats) -> Floats:
     """The bus of each unit that trips; NaN for a step. A unit that does not exist is a fault."""
     et = table.texts("et")
     element = table.numbers("element")
     incomplete = matters & (pd.isna(et) != np.isnan(element))
     table.refuse(incomplete, "only one of et and element is given", "Enter both for a trip, or neither")
-    unknown = matters & ~pd.isna(et) & ~np.isin(et, UNIT_TABLES)
+    unknown = matters & ~pd.isna(et) & ~np.isin(et, TRIPPING)
     cause = f"et {listing(map(repr, set(et[unknown])))} is no unit table"
-    table.refuse(unknown, cause, f"Use one of {', '.join(UNIT_TABLES)}")
+    table.refuse(unknown, cause, f"Use one of {', '.join(TRIPPING)}")
 
     unit_bus = np.full(len(table), np.nan)
-    for name in UNIT_TABLES:
+    for name in TRIPPING:
         trips = (et == name) & ~np.isnan(element)
         if trips.any():
-            buses = net[name]["bus"]
-            unit_bus[trips] = buses[~buses.index.duplicated()].reindex(element[trips])
+            frame = Table(net, name, Faults()).frame
+            rows = Table.of_rows(net, frame[~frame.index.duplicated()].reindex(element[trips]), name, Faults())
+            unit_bus[trips] = _link_ends(rows, stated_bus[trips]) if name == "dcline" else rows.numbers("bus")
             missing = matters & trips & np.isnan(unit_bus)
             table.refuse(missing, f"its element is not in net.{name}", "Name a unit that exists")
     return unit_bus
+
+
+def _link_ends(links: Table, stated_bus: Floats) -> Floats:
+    """Return the end of each dcline that is stated, or else the one that receives its power."""
+    start, end = links.numbers("from_bus"), links.numbers("to_bus")
+    receiving = np.where(links.numbers("p_mw") > 0, end, start)
+    return np.where((stated_bus == start) | (stated_bus == end), stated_bus, receiving)
 
 
 def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
@@ -318,7 +332,7 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
 
 
 def _refuse_moved_units(net: Net, table: Table, bus: Ints, active: Bools) -> None:
-    unit_bus = _buses_of_trips(net, table, active)
+    unit_bus = _buses_of_trips(net, table, active, net["bus"].index.to_numpy(float)[bus])
     elsewhere = (bus >= 0) & ~np.isnan(unit_bus) & (net["bus"].index.get_indexer(unit_bus) != bus)
     table.refuse(
         active & elsewhere,

@@ -1,9 +1,9 @@
-"""Active power that enters or leaves the grid other than through a unit."""
+"""Power that enters or leaves the grid other than through a unit."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from pp_inertia.adapter.network.dc_grid import vsc_set_points
 from pp_inertia.adapter.tables.columns import Net, Table
@@ -14,20 +14,38 @@ PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
 LOSSES = "losses_mw"
 DRAWN = {"ward": ("ps_mw", "pz_mw"), "xward": ("ps_mw", "pz_mw"), "asymmetric_load": PHASES, "shunt": ("p_mw",)}
 UNSUPPORTED_CONVERTERS = ("b2b_vsc", "bi_vsc", "vsc_stacked", "vsc_bipolar")
+LINKS = ("dcline", "vsc", "asymmetric_sgen")
+"""The tables of terminals that N-1 trips whichever way their power flows."""
+EQUIVALENTS = ("ward", "xward", "asymmetric_load")
+"""Those that it trips where they feed in."""
+IN_SERIES = "in_series"
+"""The column that marks a ward as one end of a series device. It only passes power on, and so is no infeed."""
+COMPENSATORS = ("svc", "ssc")
+TERMINAL_TABLES = (*LINKS, *EQUIVALENTS, *COMPENSATORS)
+
+Key = tuple[str, int, int]
+"""A table, an index in it, and a position in net.bus. The last tells the ends of a dcline apart."""
 
 
 @dataclass(frozen=True)
 class Terminal:
-    """An infeed that can fail but is no unit: one AC end of a DC link, or an asymmetric_sgen."""
+    """What can trip but is no unit: an AC end of a DC link, an equivalent, an asymmetric element or a compensator."""
 
     et: str
     element: int
     name: str | None
     bus: int
-    p_mw: float
-    """Fed into the grid."""
+    power: complex
+    """The MVA that it feeds into the grid."""
     far_bus: int = -1
     """The receiving end, if this is the sending end of a dcline."""
+    impedance_mva: complex = 0j
+    """What a ward's impedance draws at rated voltage."""
+    in_series: bool = False
+
+    @property
+    def key(self) -> Key:
+        return self.et, self.element, self.bus
 
 
 def fixed_injection(net: Net, faults: Faults) -> Floats:
@@ -104,18 +122,46 @@ def refuse_slack_converters(net: Net, live: Bools) -> None:
     faults.check()
 
 
-def terminals(net: Net, vsc_mw: pd.Series | None, faults: Faults) -> list[Terminal]:
-    """All that are in service. `vsc_mw` is from the power flow, if there is one."""
+def terminals(net: Net, faults: Faults, solved: Mapping[Key, complex] | None, voltage: Floats | None) -> list[Terminal]:
+    """Return all that are in service.
+
+    `solved` has the MVA that a power flow decides, and `voltage` that of each bus. Without one, both are None.
+    """
     refuse_unknown_converters(net, faults)
     found = _dcline_ends(Table(net, "dcline", faults))
-    for name in ("vsc", "asymmetric_sgen"):
+    for name in TERMINAL_TABLES[1:]:
         table = Table(net, name, faults)
-        rows, bus, power = _powers(table, PHASES)
-        if name == "vsc" and len(rows):
-            power = vsc_set_points(net, table) if vsc_mw is None else vsc_mw.fillna(0.0).to_numpy(float)
-        names = table.texts("name")
-        found += [Terminal(name, int(table.frame.index[row]), names[row], bus[row], power[row]) for row in rows]
-    return found
+        if len(table):
+            found += _single_terminals(net, table, voltage, has_power_flow=solved is not None)
+    return [replace(each, power=(solved or {}).get(each.key, each.power)) for each in found]
+
+
+def _single_terminals(net: Net, table: Table, voltage: Floats | None, *, has_power_flow: bool) -> list[Terminal]:
+    rows, bus, p_mw = _powers(table, PHASES)
+    power = p_mw + 1j * _powers(table.quiet(), ("q_a_mvar", "q_b_mvar", "q_c_mvar"))[2]
+    impedance = np.zeros(len(table), complex)
+    if table.name == "asymmetric_load":
+        power = -power
+    elif table.name in EQUIVALENTS:
+        impedance = table.numbers("pz_mw", 0.0) + 1j * table.numbers("qz_mvar", 0.0)
+        square = 1.0 if voltage is None else np.nan_to_num(voltage[bus], nan=1.0) ** 2
+        power = -(table.numbers("ps_mw", 0.0) + 1j * table.numbers("qs_mvar", 0.0) + impedance * square)
+    elif table.name == "vsc" and len(rows) and not has_power_flow:
+        power = vsc_set_points(net, table).astype(complex)
+    names = table.texts("name")
+    in_series = table.flags(IN_SERIES, absent=False, blank=False)
+    return [
+        Terminal(
+            table.name,
+            int(table.frame.index[row]),
+            names[row],
+            int(bus[row]),
+            complex(power[row]),
+            impedance_mva=complex(impedance[row]),
+            in_series=bool(in_series[row]),
+        )
+        for row in rows
+    ]
 
 
 def _dcline_ends(table: Table) -> list[Terminal]:
@@ -133,6 +179,6 @@ def _dcline_ends(table: Table) -> list[Terminal]:
     ends = []
     for row in np.flatnonzero(active & (from_bus >= 0) & (to_bus >= 0)):
         element = int(table.frame.index[row])
-        ends.append(Terminal("dcline", element, names[row], receiver[row], received[row]))
-        ends.append(Terminal("dcline", element, names[row], sender[row], -sent[row], far_bus=receiver[row]))
+        ends.append(Terminal("dcline", element, names[row], int(receiver[row]), complex(received[row])))
+        ends.append(Terminal("dcline", element, names[row], int(sender[row]), complex(-sent[row]), int(receiver[row])))
     return ends

@@ -1,5 +1,6 @@
 """The net at the solution of runpp, with each element as that power flow models it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pp_inertia.adapter.network.injections import refuse_unknown_converters
+from pp_inertia.adapter.network.injections import Key, Terminal, refuse_unknown_converters, terminals
 from pp_inertia.adapter.network.topology import (
     BR_R,
     BR_STATUS,
@@ -37,7 +38,7 @@ PV, SLACK, ISOLATED = 2, 3, 4
 
 OWN_MVAR = "case_q_mvar"
 """The column with the reactive power that a solved case gives each of several units on one bus."""
-_INFEED_SIGN = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1, "vsc": -1}
+_INFEED_SIGN = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1}
 _POWERS = pd.Index(["p_mw", "q_mvar"])
 
 
@@ -94,6 +95,7 @@ class PowerFlow:
     """p_mw and q_mvar fed in, by table."""
     drawn: dict[str, pd.DataFrame]
     """p_mw and q_mvar of the loads and motors."""
+    terminals: list[Terminal]
 
     def power(self, units: Units) -> Phasors:
         """MVA fed in by each generating unit."""
@@ -111,9 +113,11 @@ class PowerFlow:
         return regulated | self.compensated
 
 
-def solve(net: Net, flat: Topology) -> PowerFlow:
+def solve(net: Net, flat: Topology, fixed: Mapping[Key, complex] | None = None) -> PowerFlow:
+    """Run the power flow. The sources in `fixed` feed in these MVA, in place of holding a voltage."""
     _check_converters(net)
-    solved = _run(net)
+    fixed = fixed or {}
+    solved = _run(_with_fixed_powers(net, fixed) if fixed else net)
     ppc = solved["_ppc"]
     bus = ppc["bus"].real
     branch = np.vstack([ppc["branch"].real, _behind_fixed_sscs(ppc)])
@@ -128,6 +132,7 @@ def solve(net: Net, flat: Topology) -> PowerFlow:
     labels = net["bus"].index.to_numpy()
     bus_vm = solved["res_bus"]["vm_pu"].reindex(net["bus"].index).to_numpy()
     topology = topology_of(solved, {"bus": bus, "branch": branch}, labels, flat.in_service, weight, bus_vm, faults)
+    found = terminals(net, faults, _terminal_powers(solved) | dict(fixed), bus_vm)
     faults.check()
 
     compensated, svc_admittance = _compensators(solved, topology, len(bus))
@@ -139,8 +144,9 @@ def solve(net: Net, flat: Topology) -> PowerFlow:
         load_slope=load_slope,
         regulated=_regulated_points(ppc),
         compensated=compensated,
-        infeed=_infeeds(net, solved),
+        infeed=_infeeds(net, solved, fixed),
         drawn={name: _powers(solved[f"res_{name}"]) for name in ("load", "motor")},
+        terminals=found,
     )
 
 
@@ -150,13 +156,30 @@ def _powers(results: pd.DataFrame, sign: int = 1) -> pd.DataFrame:
     return pd.DataFrame(sign * powers, results.index, _POWERS)
 
 
-def _infeeds(net: Net, solved: Net) -> dict[str, pd.DataFrame]:
+def _terminal_powers(solved: Net) -> dict[Key, complex]:
+    """Return the MVA of each terminal whose power the power flow decides."""
+    found: dict[Key, complex] = {}
+    for et, end in (("dcline", "from_"), ("dcline", "to_"), ("vsc", ""), ("svc", ""), ("ssc", "")):
+        table = Table(solved, et, Faults())
+        if len(table):
+            results = Table(solved, f"res_{et}", Faults())
+            power = -(results.numbers(f"p_{end}mw", 0.0) + 1j * results.numbers(f"q_{end}mvar", 0.0))
+            bus = table.bus_positions(f"{end}bus", np.zeros(len(table), dtype=bool))
+            keys = zip([et] * len(table), table.frame.index.tolist(), bus.tolist(), strict=True)
+            found.update(zip(keys, power.tolist(), strict=True))
+    return found
+
+
+def _infeeds(net: Net, solved: Net, fixed: Mapping[Key, complex]) -> dict[str, pd.DataFrame]:
     """Units on one bus keep the reactive power of their case, and share the change of its sum by rating."""
     infeed = {name: _powers(solved[f"res_{name}"], sign) for name, sign in _INFEED_SIGN.items()}
+    for (et, element, _), power in fixed.items():
+        if et == "gen":
+            infeed[et].loc[element] = power.real, power.imag
     parts = {}
     for name in ("gen", "ext_grid"):
         if OWN_MVAR in net[name]:
-            table = Table(net, name, Faults())
+            table = Table(solved, name, Faults())
             columns = {"own": table.numbers(OWN_MVAR), "mva": table.numbers("sn_mva"), "bus": table.numbers("bus")}
             part = pd.DataFrame(columns, table.frame.index).assign(solved=infeed[name]["q_mvar"])
             parts[name] = part[table.flags("in_service", absent=True)].dropna().query("mva > 0")
@@ -197,6 +220,21 @@ def _run(net: Net) -> Net:
             failure += " with the reactive limits that net.user_pf_options enforces"
         raise NoPowerFlow(f"{failure} ({error})", "Mend the net until runpp converges") from error
     return solved
+
+
+def _with_fixed_powers(net: Net, fixed: Mapping[Key, complex]) -> Net:
+    """Return a copy with an sgen in the place of each of these sources. A vsc stays, since its DC grid needs it."""
+    from pandapower import create_sgen
+
+    scratch = scratch_copy(net, rows=True)
+    for (et, element, bus), power in fixed.items():
+        if et == "vsc":
+            scratch[et].loc[element, ["control_mode_ac", "control_value_ac"]] = "q_mvar", -power.imag
+        else:
+            scratch[et].loc[element, "in_service"] = False
+            with quiet_pandapower():
+                create_sgen(scratch, scratch["bus"].index[bus], power.real, power.imag)
+    return scratch
 
 
 def first_guess(net: Net) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """Each unit's row as a block of the full model."""
 
-import math
 from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
@@ -8,22 +7,22 @@ from functools import lru_cache
 import numpy as np
 
 from pp_inertia.adapter.model import Model
+from pp_inertia.adapter.network.reactive import Capability, unit_capabilities
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
 from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES, read_limits
 from pp_inertia.common.arrays import Bools
 from pp_inertia.dynamics.ac import Phasors
-from pp_inertia.dynamics.blocks import Block, Follower, Plant
+from pp_inertia.dynamics.blocks import Block, Follower, Limited, Plant
+from pp_inertia.dynamics.controls import UNLIMITED
 from pp_inertia.dynamics.governors import PLANT_CONTROL, Governor, turbine
 from pp_inertia.dynamics.machine import Excitation, Machine, Windings, try_controls
 from pp_inertia.errors import Faults, count, listing
 
 VOLTAGE_DROOP_PERCENT = 1.0
-"""Of a gen or an ext_grid without inertia. A smaller one holds the voltage more stiffly."""
+"""Of a source that holds a voltage, and has no inertia. A smaller one holds the voltage more stiffly."""
 DOWN_ONLY, NEITHER_WAY, UP_ONLY = 1, 2, 3
 """How a governor may move, by its unit's `baseload`."""
-UNRATED_MVA = 100.0
-"""The size of the voltage regulator of a unit that has no rating. A larger one holds its voltage harder."""
 STIFF_WINDINGS = Windings(xds=0.05, xq=0.05, xqs=0.05, xss=0.035, xl=0.0, tdss=0.05, tqs=1.0, tqss=0.05)
 """For inertia with no reactance of its own. Smaller reactances tie it closer to its bus, and add faster modes."""
 
@@ -36,6 +35,16 @@ def unreadable(column: str, record: str | None) -> tuple[str, str] | None:
     except ValueError as error:
         return f"its {column} cannot be read: {error}", "Enter a model and its values as in a dyr file"
     return None
+
+
+def voltage_regulator(point: int, capability: Capability, droop_percent: float = np.nan) -> Follower:
+    """Return a source whose reactive power follows the voltage, with a droop on its rating or else on its range."""
+    low, high = capability.limits
+    mva = np.fmax.reduce([capability.sn_mva, capability.size_mw])
+    mvar_per_pu = (
+        100 / np.nan_to_num(droop_percent, nan=VOLTAGE_DROOP_PERCENT) * np.nan_to_num(mva, nan=max(high, -low))
+    )
+    return Follower(point, 0.0, float(mvar_per_pu), (low - capability.power.imag, high - capability.power.imag))
 
 
 def _possible(w: Windings) -> bool:
@@ -56,6 +65,7 @@ class BlockReader:
         self.records = {column: np.concatenate([table.texts(column) for table in tables]) for column in CONTROL_COLUMNS}
         plants = [str(text).lstrip("' ").upper().startswith(PLANT_CONTROL) for text in self.records["governor"]]
         self._plants = model.units.generating & np.array(plants, bool)
+        self._capabilities = unit_capabilities(net, model.units, power.tolist())
         self.typical_governors: Counter[str] = Counter()
         self.typical_dampers = 0
         self.without_headroom = 0
@@ -74,7 +84,8 @@ class BlockReader:
             cause = "it has a droop beside its plant control, whose limits would not hold that droop"
             self._refuse(unit, cause, "Clear its droop_percent and damping_mw_per_hz, or its governor")
         if mws:
-            return self._machine(unit, point, mws, mw_per_hz)
+            machine = self._machine(unit, point, mws, mw_per_hz)
+            return self._limited(unit, machine) if units.converter[unit] else machine
         follower = self._follower(unit, point, mw_per_hz)
         if not self._plants[unit]:
             return follower
@@ -92,20 +103,29 @@ class BlockReader:
         return np.asarray(units.regulates_voltage | with_droop | self._plants)
 
     def _follower(self, unit: int, point: int, mw_per_hz: float) -> Follower:
-        """With a voltage droop of its own, a converter's reactive power stays within its rating."""
+        """A converter that controls its voltage does so within its capability."""
         units = self.model.units
         mva = float(units.sn_mva[unit])
         droop_percent = self._value(unit, "voltage_droop_percent")
-        if not units.generating[unit] or np.isnan(droop_percent):
-            gain = 100 / VOLTAGE_DROOP_PERCENT if units.regulates_voltage[unit] else 0.0
-            return Follower(point, mw_per_hz, gain * float(np.nan_to_num(mva, nan=UNRATED_MVA)))
-        if not (droop_percent > 0 and mva > 0):
+        if units.generating[unit] and not np.isnan(droop_percent) and not (droop_percent > 0 and mva > 0):
             self._refuse(unit, "its voltage control has no droop or no rating", "Enter both above zero, or no droop")
             return Follower(point)
-        power = complex(self.power[unit])
-        most = math.sqrt(max(mva**2 - power.real**2, 0.0))
-        room = (min(-most - power.imag, 0.0), max(most - power.imag, 0.0))
-        return Follower(point, mw_per_hz, 100 / droop_percent * mva, room)
+        if not (units.regulates_voltage[unit] or (units.generating[unit] and droop_percent > 0)):
+            return Follower(point, mw_per_hz)
+        regulator = voltage_regulator(point, self._capabilities[unit], droop_percent)
+        return replace(regulator, mw_per_hz=mw_per_hz)
+
+    def _limited(self, unit: int, source: Block) -> Block:
+        """A converter with a droop and no inertia has no governor, whose limits would hold its active power."""
+        units = self.model.units
+        capability = self._capabilities[unit]
+        if capability.unrated:
+            return source
+        mw_limits = UNLIMITED
+        if not units.inertia_mws[unit]:
+            low, high = units.sn_mva[unit] * np.array(self._limits_pu(unit, float(units.sn_mva[unit])))
+            mw_limits = min(low, capability.power.real), max(high, capability.power.real)
+        return Limited(source.point, source, mw_limits, capability.limits)
 
     def notes(self) -> list[str]:
         assumed = []
@@ -122,7 +142,7 @@ class BlockReader:
             notes.append(f"No headroom, and so no upward response from the governor: {units}.")
         if self.converters_with_droop:
             notes.append(
-                f"Droop but no inertia, and so taken as converters that respond at once and without a limit: "
+                f"Droop but no inertia, and so taken as converters that respond at once, within their ratings: "
                 f'{listing(self.converters_with_droop)}. For no response, set their governor to "none".'
             )
         return notes
@@ -234,15 +254,15 @@ class BlockReader:
         """The record for the unit's type, and its own power limits."""
         if self.model.options.strict:
             self._refuse(unit, "no governor is given, and a strict run assumes none", "Enter governor")
+        is_storage = self.model.units.et[unit] == "storage"
+        kind = "converter" if is_storage else typical.prime_mover(self.model.units.type[unit])
+        self.typical_governors[kind] += 1
+        return typical.GOVERNORS[kind], self._limits_pu(unit, mva)
+
+    def _limits_pu(self, unit: int, mva: float) -> tuple[float, float]:
+        """Return the least and the most that the unit feeds in: by its own limits, or else by its rating."""
         min_pu = self._value(unit, "min_p_mw") / mva
         max_pu = self._value(unit, "max_p_mw") / mva
         if self.model.units.et[unit] == "storage":  # Its limits count charging as positive.
-            kind = "converter"
-            low = np.nan_to_num(-max_pu, nan=-1.0)
-            high = np.nan_to_num(-min_pu, nan=1.0)
-        else:
-            kind = typical.prime_mover(self.model.units.type[unit])
-            low = np.nan_to_num(min_pu, nan=0.0)
-            high = np.nan_to_num(max_pu, nan=1.0)
-        self.typical_governors[kind] += 1
-        return typical.GOVERNORS[kind], (float(low), float(high))
+            return float(np.nan_to_num(-max_pu, nan=-1.0)), float(np.nan_to_num(-min_pu, nan=1.0))
+        return float(np.nan_to_num(min_pu, nan=0.0)), float(np.nan_to_num(max_pu, nan=1.0))

@@ -77,6 +77,12 @@ class Units:
         return np.isin(self.et, ["gen", "ext_grid"])
 
     @cached_property
+    def converter(self) -> Bools:
+        """The generating units that are no synchronous machines, by their lack of inertia or by their type."""
+        by_type = np.array([typical.h_s_of_type(kind) == 0 for kind in self.type], dtype=bool)
+        return np.asarray(self.generating & ~self.stiff & ((self.inertia_mws == 0) | by_type))
+
+    @cached_property
     def is_slack(self) -> Bools:
         return ~np.isnan(self.slack_weight)
 
@@ -140,7 +146,7 @@ def _infeeds_mw(tables: list[Table]) -> Floats:
     """Return the set point of each unit in service, in MW fed into the grid."""
     quiet = [table.quiet() for table in tables]
     infeeds = [np.multiply(*_power(table))[table.flags("in_service", absent=True)] for table in quiet]
-    return np.nan_to_num(np.concatenate(infeeds), posinf=0.0, neginf=0.0)
+    return np.asarray(np.nan_to_num(np.concatenate(infeeds), posinf=0.0, neginf=0.0))
 
 
 def _load_mw(infeed_mw: Floats) -> float:

@@ -1,6 +1,7 @@
 """The round trip of unit data: out to the user as read or assumed, and back into the net as corrected."""
 
 import difflib
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -131,22 +132,24 @@ def set_unit_data(net: Net, units: pd.DataFrame) -> None:
     apply_unit_data(net, units, "units")
 
 
-def unit_names(net: Net) -> Names[Key]:
-    tables = [Table(net, et, Faults()) for et in UNIT_TABLES]
+def unit_names(net: Net, ets: Sequence[str] = UNIT_TABLES) -> Names[Key]:
+    tables = [Table(net, et, Faults()) for et in ets]
     keys = [(table.name, element) for table in tables for element in table.frame.index.tolist()]
     return Names([name for table in tables for name in table.texts("name")], keys)
 
 
-def find_units(net: Net, rows: pd.DataFrame, source: str, faults: Faults) -> dict[object, Key]:
+def find_units(
+    net: Net, rows: pd.DataFrame, source: str, faults: Faults, ets: Sequence[str] = UNIT_TABLES
+) -> dict[object, Key]:
     """The unit of each row that names one. A name or bus beside an index must agree with it."""
     table = Table.of_rows(net, rows, source, faults)
-    names = unit_names(net)
+    names = unit_names(net, ets)
     found: dict[object, Key] = {}
     problems: dict[tuple[str, ...], list[object]] = {}
     columns = (table.texts("et"), table.numbers("element"), table.texts("name"), table.numbers("bus"))
     for row, et, element, name, bus in zip(rows.index, *columns, strict=True):
         try:
-            found[row] = _find_unit(net, names, et, element, name, bus)
+            found[row] = _find_unit(net, ets, names, et, element, name, bus)
         except _NoSuchUnit as error:
             problems.setdefault(error.args, []).append(row)
     for (cause, remedy), wrong in problems.items():
@@ -154,11 +157,13 @@ def find_units(net: Net, rows: pd.DataFrame, source: str, faults: Faults) -> dic
     return found
 
 
-def _find_unit(net: Net, names: Names[Key], et: str | None, element: float, name: str | None, bus: float) -> Key:
+def _find_unit(
+    net: Net, ets: Sequence[str], names: Names[Key], et: str | None, element: float, name: str | None, bus: float
+) -> Key:
     if et is not None:
         et = loosely(et).replace(" ", "_")
-        if et not in UNIT_TABLES:
-            raise _NoSuchUnit(f"et {et!r} is no unit table", f"Use one of {', '.join(UNIT_TABLES)}")
+        if et not in ets:
+            raise _NoSuchUnit(f"et {et!r} is no unit table", f"Use one of {', '.join(ets)}")
     named = [key for key in names.find(name) if et in (None, key[0])] if name else []
     if et is not None and not np.isnan(element):
         if element not in net[et].index:

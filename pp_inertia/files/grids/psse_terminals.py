@@ -12,6 +12,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from pp_inertia.adapter.network.injections import IN_SERIES
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.arrays import Floats
 from pp_inertia.dynamics.ac import Phasors
@@ -65,7 +66,7 @@ def add_terminals(net: Net, sections: Sections, network: Network, mismatch: pd.S
     kind = units["device"].str.contains("DC").map({True: "hvdc", False: "converter"})
     create(pp.create_sgens, net, buses=units["bus"], type=kind, **units[["p_mw", "q_mvar", "name"]])
     for row in terminals[terminals["in_series"]].itertuples():
-        pp.create_ward(net, row.bus, -row.p_mw, -row.q_mvar, 0.0, 0.0, row.name)
+        pp.create_ward(net, row.bus, -row.p_mw, -row.q_mvar, 0.0, 0.0, row.name, **{IN_SERIES: True})
 
     counted = listing(f"{device} ({number})" for device, number in Counter(terminals["device"]).items())
     source = "their solved power" if network.solved else "their set points, without control of the AC voltage,"

@@ -251,7 +251,7 @@ def load_events(
     if "group" in sheet:
         rows["group"] = sheet["group"]
     trips = sheet.reindex(columns=["et", "element", "unit"]).dropna(how="all").rename(columns={"unit": "name"})
-    found = find_units(net, trips, source, faults)
+    found = find_units(net, trips, source, faults, events.TRIPPING)
     faults.check()
     rows["et"] = pd.Series([et for et, _ in found.values()], list(found), dtype=object)
     rows["element"] = pd.Series([element for _, element in found.values()], list(found), dtype=np.float64)

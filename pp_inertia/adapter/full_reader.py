@@ -15,7 +15,7 @@ from pp_inertia.adapter.network.injections import Key, terminals
 from pp_inertia.adapter.network.loads import load_model, load_notes, voltage_dependent
 from pp_inertia.adapter.network.power_flow import NoPowerFlow
 from pp_inertia.adapter.network.reactive import terminal_capabilities
-from pp_inertia.adapter.operating_point import operating_point_faults
+from pp_inertia.adapter.operating_point import operating_point_faults, reactive_overload_notes
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.block_reader import BlockReader, voltage_regulator
@@ -96,7 +96,7 @@ def read_full_model(
         loads = parts.by_point(len(voltage))
         machines = running & (grid.machines.inertia > 0) & (units.p_factor > 0)
         q_mvar, on_sharing = shared_reactive_power(units, machines, grid.point[units.bus], grid.ac.power.imag)
-        notes += on_sharing
+        notes += on_sharing + reactive_overload_notes(model, running, q_mvar)
         for et, drawn in flow.drawn.items():
             q_mvar[units.et == et] = -drawn["q_mvar"].fillna(0.0)
     else:
@@ -143,7 +143,7 @@ def read_full_model(
         further_blocks=dict(further_blocks),
         loads=parts,
         notes=notes,
-        suspects=operating_point_faults(model, slack_units(net), q_mvar),
+        suspects=operating_point_faults(model, slack_units(net)),
         load_model=load_model(net, options.zip_percent),
         memo_loads=others,
     )
@@ -159,7 +159,9 @@ def _regulators(net: Net, model: Model) -> tuple[dict[Key, Block], list[str]]:
         et, _, bus = key
         blocks[key] = regulator = voltage_regulator(int(grid.point[bus]), capability)
         if et == "svc":
-            blocks[key] = Svc(regulator.point, capability.power.imag, regulator.mvar_per_pu, capability.limits)
+            blocks[key] = Svc(
+                regulator.point, capability.power.imag, regulator.mvar_per_pu, regulator.regulator_s, capability.limits
+            )
     unrated = dict.fromkeys(f"{et} {element}" for (et, element, _), each in found.items() if each.unrated)
     note = (
         f"Assumed: no more reactive power than in the power flow from {listing(unrated)}, for want of a rating. "

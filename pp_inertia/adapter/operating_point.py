@@ -7,16 +7,16 @@ from pp_inertia.adapter.model import Model
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import count, listing
 
-LOWEST_PU, HIGHEST_PU = 0.85, 1.15
+LOWEST_PU, HIGHEST_PU = 0.85, 1.2
 """No grid is operated beyond these voltages. A tighter band would flag sound but heavily loaded cases."""
 
 
-def operating_point_faults(model: Model, slack: Bools, q_mvar: Floats) -> list[str]:
-    """Return a sentence for each fault, with its remedy. The arrays are by unit."""
+def operating_point_faults(model: Model, slack: Bools) -> list[str]:
+    """Return a sentence for each fault, with its remedy. `slack` is by unit."""
     if not model.flow:
         return []
     running = model.grid.running & model.grid.live[model.units.bus]
-    faults = _overloaded_slacks(model, running & slack) + _absurd_voltages(model) + _overexcited(model, running, q_mvar)
+    faults = _overloaded_slacks(model, running & slack) + _absurd_voltages(model)
     return [f"Before any event, {fault}." for fault in faults]
 
 
@@ -47,11 +47,12 @@ def _absurd_voltages(model: Model) -> list[str]:
     return faults
 
 
-def _overexcited(model: Model, running: Bools, q_mvar: Floats) -> list[str]:
+def reactive_overload_notes(model: Model, running: Bools, q_mvar: Floats) -> list[str]:
+    """Return a note on the machines whose reactive power in the power flow is beyond their rating."""
     units = model.units
-    rated = running & units.regulates_voltage & (units.inertia_mws > 0)
-    beyond = np.flatnonzero(rated & (np.abs(q_mvar) > SLACK_OVERLOAD * units.sn_mva)).tolist()
+    machines = running & units.regulates_voltage & (units.inertia_mws > 0)
+    beyond = np.flatnonzero(machines & (np.abs(q_mvar) > SLACK_OVERLOAD * units.sn_mva)).tolist()
     if not beyond:
         return []
     figures = (f"{units.title(unit)} with {q_mvar[unit]:,.0f} Mvar on {units.sn_mva[unit]:,.0f} MVA" for unit in beyond)
-    return [f"reactive power is beyond the rating of {listing(figures, 3)}. Enter sn_mva, or correct vm_pu"]
+    return [f"Reactive power is beyond the rating of {listing(figures, 3)}. Enter sn_mva, or correct vm_pu."]

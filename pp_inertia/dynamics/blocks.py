@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pp_inertia.common.checks import positive
 from pp_inertia.dae.equations import Signal
-from pp_inertia.dynamics.controls import UNLIMITED, integrate, state, washout
+from pp_inertia.dynamics.controls import integrate, state, voltage_droop, washout
 from pp_inertia.dynamics.governors import Governor
 from pp_inertia.errors import InputError
 
@@ -141,13 +141,15 @@ class Follower(Block):
 
     mw_per_hz: float = 0.0
     mvar_per_pu: float = 0.0
-    mvar_room: tuple[float, float] = UNLIMITED
+    mvar_room: tuple[float, float] = (0.0, 0.0)
     """How far its reactive power can fall and rise."""
+    regulator_s: float = 0.0
+    """The lag with which it does so."""
 
     def feed(self, terminal: Terminal) -> Infeed:
         voltage = terminal.voltage
         p = -self.mw_per_hz * terminal.frequency(LOAD_FREQUENCY_LAG_S) if self.mw_per_hz else 0.0 * voltage
-        return Infeed(p, (-self.mvar_per_pu / voltage.rest * voltage.change).clip(*self.mvar_room))
+        return Infeed(p, voltage_droop(voltage, self.mvar_per_pu, self.regulator_s, self.mvar_room))
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,7 @@ class Svc(Block):
     mvar: float
     """What it feeds in at rest."""
     mvar_per_pu: float
+    regulator_s: float
     limits: tuple[float, float]
     """The least and the most Mvar at the voltage at rest."""
 
@@ -164,8 +167,8 @@ class Svc(Block):
         voltage = terminal.voltage
         square = voltage * voltage / voltage.rest**2
         low, high = self.limits
-        asked = self.mvar - self.mvar_per_pu / voltage.rest * voltage.change
-        return Infeed(0.0 * voltage, asked.clip(low * square, high * square))
+        room = low * square - self.mvar, high * square - self.mvar
+        return Infeed(0.0 * voltage, self.mvar + voltage_droop(voltage, self.mvar_per_pu, self.regulator_s, room))
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,14 @@ def lead_lag(signal: Signal, lead_s: float, lag_s: float, rest: float = 0.0, lim
     return limiter(share * signal + (1 - share) * lag(signal, lag_s, rest, limits), limits, rest)
 
 
+def voltage_droop(voltage: Signal, mvar_per_pu: float, lag_s: float, room: Limits) -> Signal:
+    """Return the change of reactive power −gain·(ΔV/V) / (1 + T·s), within the `room` that it has to fall and rise."""
+    low, high = room
+    if not (_at_rest(low) < _at_rest(high) and mvar_per_pu > 0):
+        return 0.0 * voltage
+    return mvar_per_pu * lag(-voltage.change / voltage.rest, lag_s, 0.0, (low / mvar_per_pu, high / mvar_per_pu))
+
+
 def washout(signal: Signal, lag_s: float) -> Signal:
     """s / (1 + lag_s·s)."""
     lag_s = lag_s or SHORTEST_LAG_S

@@ -17,9 +17,9 @@ def weak():
     return net, net.res_bus.vm_pu[1]
 
 
-def first_rocof(net, p_mw=300):
-    """With impedance loads, the first RoCoF tells how well the voltage is held."""
-    return ppi.simulate(net, 1, p_mw, zip_percent=IMPEDANCE, duration_s=0.5).summary.fastest_rocof_hz_per_s["none"]
+def fall_hz(net, p_mw=300):
+    """With impedance loads, the fall at which frequency settles tells how well the voltage is held."""
+    return 50 - ppi.simulate(net, 1, p_mw, zip_percent=IMPEDANCE, duration_s=0.5).summary.settled_hz["none"]
 
 
 def dcline(net, vm_pu, p_mw=0.0, **data):
@@ -49,13 +49,13 @@ SOURCES = {
 
 
 def with_fixed_support(mvar):
-    """The first RoCoF where these Mvar come with the step, through the trip of an sgen that draws them."""
+    """The fall where these Mvar come with the step, through the trip of an sgen that draws them."""
     net, _ = weak()
     pp.create_sgen(net, 1, 0, mvar)
     ppi.create_event(net, et="sgen", element=pp.create_sgen(net, 1, 0, -mvar), group="both")
     ppi.create_event(net, 1, 300, group="both")
     summary = ppi.simulate(net, group="both", zip_percent=IMPEDANCE, duration_s=0.5).summary
-    return summary.fastest_rocof_hz_per_s["none"]
+    return 50 - summary.settled_hz["none"]
 
 
 @pytest.mark.parametrize("source", SOURCES)
@@ -64,9 +64,9 @@ def test_a_small_source_gives_its_rating_and_a_large_one_holds_the_voltage(sourc
     for mvar in (10, 3000):
         net, vm_pu = weak()
         SOURCES[source](net, vm_pu, mvar)
-        found[mvar] = first_rocof(net)
+        found[mvar] = fall_hz(net)
     assert found[10] == pytest.approx(with_fixed_support(10), rel=1e-4)
-    assert found[3000] == pytest.approx(50 * 300 / 10_000, rel=2e-3)
+    assert found[3000] == pytest.approx(300 / 400, rel=2e-3)
 
 
 def test_an_svc_at_its_limit_is_its_capacitor():
@@ -78,7 +78,7 @@ def test_an_svc_at_its_limit_is_its_capacitor():
     ppi.create_event(reference, et="ward", element=reactor, group="both")
     ppi.create_event(reference, 1, 300, group="both")
     expected = ppi.simulate(reference, group="both", zip_percent=IMPEDANCE, duration_s=0.5).summary
-    assert first_rocof(net) == pytest.approx(expected.fastest_rocof_hz_per_s["none"], rel=1e-5)
+    assert fall_hz(net) == pytest.approx(50 - expected.settled_hz["none"], rel=1e-5)
 
 
 @pytest.mark.parametrize("source", SOURCES)
@@ -87,14 +87,14 @@ def test_the_power_flow_holds_a_source_within_its_rating_too(source):
     net, reference = radial(200), radial(200)
     SOURCES[source](net, 1.05, 10)
     pp.create_sgen(reference, 1, 0, 10)
-    assert first_rocof(net) == pytest.approx(first_rocof(reference), rel=1e-3)
+    assert fall_hz(net) == pytest.approx(fall_hz(reference), rel=1e-3)
 
 
 def test_so_it_does_an_svc():
     net, reference = radial(200), radial(200)
     pp.create_svc(net, 1, KV**2 / 20, -(KV**2) / 10, 0.995, 150, max_angle_degree=115)
     pp.create_svc(reference, 1, KV**2 / 20, -(KV**2) / 10, 0.995, 115, controllable=False)
-    assert first_rocof(net) == pytest.approx(first_rocof(reference), rel=1e-5)
+    assert fall_hz(net) == pytest.approx(fall_hz(reference), rel=1e-5)
 
 
 @pytest.mark.parametrize("controllable", [True, False])
@@ -102,7 +102,7 @@ def test_a_statcom_without_a_rating_gives_no_more_than_in_the_power_flow(control
     net, vm_pu = weak()
     pp.create_ssc(net, 1, 0, 5, vm_pu, vm_internal_pu=vm_pu, controllable=controllable)
     with pytest.warns(ppi.InertiaWarning, match="no more reactive power than in the power flow from ssc 0"):
-        assert first_rocof(net) == pytest.approx(first_rocof(weak()[0]), rel=1e-4)
+        assert fall_hz(net) == pytest.approx(fall_hz(weak()[0]), rel=1e-4)
 
 
 @pytest.mark.parametrize(("et", "link"), [("dcline", dcline), ("vsc", vsc)])

@@ -21,6 +21,9 @@ from pp_inertia.errors import Faults, count, listing
 
 VOLTAGE_DROOP_PERCENT = 1.0
 """Of a source that holds a voltage, and has no inertia. A smaller one holds the voltage more stiffly."""
+REGULATOR_PER_S = 100.0
+"""The integral gain of its regulator, with which the loop answers in 50 ms behind 0.2 pu. If it answered at once,
+Newton's method would jump from one limit to the other, and find a collapse where there is none."""
 DOWN_ONLY, NEITHER_WAY, UP_ONLY = 1, 2, 3
 """How a governor may move, by its unit's `baseload`."""
 STIFF_WINDINGS = Windings(xds=0.05, xq=0.05, xqs=0.05, xss=0.035, xl=0.0, tdss=0.05, tqs=1.0, tqss=0.05)
@@ -40,11 +43,10 @@ def unreadable(column: str, record: str | None) -> tuple[str, str] | None:
 def voltage_regulator(point: int, capability: Capability, droop_percent: float = np.nan) -> Follower:
     """Return a source whose reactive power follows the voltage, with a droop on its rating or else on its range."""
     low, high = capability.limits
-    mva = np.fmax.reduce([capability.sn_mva, capability.size_mw])
-    mvar_per_pu = (
-        100 / np.nan_to_num(droop_percent, nan=VOLTAGE_DROOP_PERCENT) * np.nan_to_num(mva, nan=max(high, -low))
-    )
-    return Follower(point, 0.0, float(mvar_per_pu), (low - capability.power.imag, high - capability.power.imag))
+    mva = np.nan_to_num(np.fmax(capability.sn_mva, capability.size_mw), nan=max(high, -low))
+    gain_pu = 100 / float(np.nan_to_num(droop_percent, nan=VOLTAGE_DROOP_PERCENT))
+    room = low - capability.power.imag, high - capability.power.imag
+    return Follower(point, 0.0, gain_pu * float(mva), room, gain_pu / REGULATOR_PER_S)
 
 
 def _possible(w: Windings) -> bool:

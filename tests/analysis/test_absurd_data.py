@@ -40,6 +40,10 @@ def test_a_placeholder_gives_a_governor_no_headroom_beyond_its_rating(max_p_mw):
     assert not ppi.verify(net, ppi.GridCode(nadir_hz=47)).met
 
 
+def test_a_converted_slack_with_limits_of_zero_is_no_stiff_bus():
+    assert ppi.verify(pn.case4gs(), ppi.GridCode(1)).events.et.tolist() == ["gen", "ext_grid"]
+
+
 def test_iceland_has_no_70_000_mva():
     net = pn.iceland()
     assert ppi.unit_data(net)["sn_mva"].sum() < 2 * net.load.p_mw.sum()

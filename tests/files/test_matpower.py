@@ -195,6 +195,11 @@ def test_dclines(load, sent):
     assert result.vm_pu[[10, 20]].tolist() == pytest.approx([1.01, 0.99])
 
 
+def test_a_dc_grid_whose_infeeds_would_be_missed_is_refused(load):
+    with pytest.raises(ppi.InputError, match="mpc.convdc cannot be read, and N-1 would miss its infeeds"):
+        load(text(convdc=[[1, 10, 1, 1, -60, -40]]))
+
+
 def test_a_dcline_that_runs_backwards_is_limited_by_pmin(load):
     net = load(text(dcline=[[10, 20, 1, -40, 0, 0, 0, 1, 1, -60, 90, -50, 50, -50, 50, 1, 0.05]]))
     assert net.dcline.from_bus[0] == 19

@@ -38,10 +38,12 @@ def limits_of(tables: Sequence[Table], power: str, load_mw: float) -> list[Limit
     absurd_sizes = sizes[absurd] if load_mw > 0 else sizes[:0]
 
     found = []
-    for limits in stated:
+    for table, limits in zip(tables, stated, strict=True):
         size = np.abs(limits)
         unlimited = size >= NO_LIMIT
         placeholder = (np.isin(size, absurd_sizes) | np.isin(np.floor(size), NINES)) & ~unlimited
+        if table.name == "ext_grid":  # One that may give nothing at all is a converted case's machine without data.
+            placeholder |= (size == 0).all(axis=0)
         low, high = np.where(unlimited | placeholder, np.nan, limits)
         found.append(Limits(low, high, placeholder.any(axis=0)))
     return found

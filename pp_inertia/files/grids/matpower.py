@@ -40,9 +40,12 @@ def _assumptions(case: Case, fields: dict[str, Any], source: Source) -> list[str
     ties = case.branch.index[case.branch["on"] & (case.branch["x"] == 0)]
     if len(ties):
         notes.append(f"{rows_of('mpc.branch', ties)}: x is 0, and is read as {TIE_PU:g} pu.")
-    converters = sorted(fields.keys() & {"convdc", "dcconv"})
-    if converters:
-        notes.append(f"the DC grid of mpc.{converters[0]} is left out. To count its infeeds, enter them in mpc.dcline.")
+    for name in ("convdc", "dcconv"):
+        if len(fields.get(name, ())):
+            raise InputError(
+                f"{source.path.name}: the DC grid of mpc.{name} cannot be read, and N-1 would miss its infeeds. "
+                f"Enter them in mpc.dcline or mpc.gen, and delete mpc.{name}."
+            )
     if source.f_hz is None:
         notes.append(
             f"a MATPOWER case has no frequency, so {DEFAULT_F_HZ:g} Hz is assumed. To change it, set f_hz (--f-hz)."

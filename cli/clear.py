@@ -15,7 +15,7 @@ from .display import show_json
 from .export import check_psse, psse, write_psse
 from .options import FILE, Files
 from .outputs import check_outputs
-from .results import check_as_json, needs_check, show_check, show_market
+from .results import NOT_MET, check_as_json, misses_events_set_aside, needs_check, show_check, show_market
 from .streams import wrote
 
 CHECKED_EVENTS = 50
@@ -82,7 +82,8 @@ def clear(
     """Clear the market on a grid.
 
     GRID is a pandapower JSON or Excel file, a MATPOWER case, or a PSS/E raw file. With no requirement, a result file
-    is cleared again as it was before.
+    is cleared again as it was before. If events that no purchase cures are set aside, the result is still written,
+    and the exit code is 3.
 
     \b
     Examples:
@@ -160,6 +161,8 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
             click.echo()
             show_check(check, rows)
     wrote(*written)
+    if misses_events_set_aside(result):
+        click.get_current_context().exit(NOT_MET)
 
 
 def _try_check(net: Any) -> Any | None:

@@ -144,8 +144,8 @@ def main() -> None:
       pp-inertia clear grid.json --offers offers.csv --rocof 1 -o result.json --report report.html
 
     \b
-    Exit codes: 0 done, 2 bad input or a failed write, 3 the market cannot clear or verify finds a miss,
-    4 a solver failed.
+    Exit codes: 0 done, 2 bad input or a failed write, 3 the market cannot clear or sets events aside, or verify finds
+    a miss, 4 a solver failed.
     """
 
 

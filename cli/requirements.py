@@ -47,7 +47,7 @@ zip_percent = click.option(
     type=float,
     nargs=3,
     metavar="Z I P",
-    help="Percent of constant impedance, current and power in all loads.  [default: each load's own]",
+    help="Percent of constant impedance, current and power in all loads.  [default: their own, or typical]",
 )
 FREQUENCY_LIMITS = {"nadir_hz", "zenith_hz", "steady_state_deviation_hz"}
 
@@ -62,6 +62,7 @@ def _code_arguments(
     load_damping_percent_per_hz: float | None,
     zip_percent: tuple[float, ...] | None,
     linear: bool | None,
+    buy_stability: bool | None,
 ) -> dict[str, Any]:
     """Those of GridCode that are given, besides its RoCoF and its scope."""
     return {name: value for name, value in locals().items() if value is not None}
@@ -87,6 +88,11 @@ code = group(
     load_damping,
     zip_percent,
     click.option("--linear", is_flag=True, default=None, help="Simulate the linearised equations."),
+    click.option(
+        "--buy-stability/--no-buy-stability",
+        default=None,
+        help="Whether a market also cures events after which the grid fails, or sets them all aside.  [default: cure]",
+    ),
 )
 
 
@@ -133,7 +139,8 @@ def _requirement(
     effort_given = all_buses or any(value is not None for value in (pi_tot, limit, weight, h2_bound))
     if code and not code_given:
         raise click.UsageError(
-            "--load-damping, --zip, --linear, --margin and --device go with a grid code: give --window or --nadir too."
+            "--load-damping, --zip, --linear, --margin, --device and --no-buy-stability go with a grid code: "
+            "give --window or --nadir too."
         )
     if [frequency_given, effort_given, bool(floor)].count(True) > 1:
         raise click.UsageError("Give one requirement: --rocof, --floor, or --pi-tot with its options.")

@@ -13,6 +13,8 @@ from .display import largest_first, say, show
 if TYPE_CHECKING:
     import pandas as pd
 
+NOT_MET = 3
+"""The exit code of a check that finds a miss, and of a result with events that are set aside."""
 AWARD_COLUMNS = ["inertia_mws", "response_mw"]
 """One for each product."""
 _BUS_COLUMNS = ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"]
@@ -27,6 +29,7 @@ _EVENT_COLUMNS = [
     "shortfall_mws",
     "binding",
 ]
+_FAILURE_COLUMNS = ["failure", "failure_scope", "failure_mw"]
 _CHECK_COLUMNS = ["name", "bus", "p_mw", "rocof_hz_per_s", "rocof_bus", "centre_rocof_hz_per_s", "nadir_hz"]
 
 
@@ -37,6 +40,10 @@ def holds_result(net: Any) -> bool:
 def events_were_simulated(result: Any) -> bool:
     """Whether the market itself ran its events in the dynamic model."""
     return "room" in result.events
+
+
+def misses_events_set_aside(result: Any) -> bool:
+    return "set_aside" in result.events and bool(result.events.query("set_aside")["shortfall_mws"].any())
 
 
 def needs_check(result: Any) -> bool:
@@ -62,14 +69,19 @@ def show_market(result: Any, rows: int) -> None:
     show("Buses with an award or a shortfall", buses, _BUS_COLUMNS, rows)
     show_further_products(tables, rows)
     title = "The worst events" if events_were_simulated(result) else "RoCoF of the worst events"
-    events = largest_first(tables["events"], "binding", "rocof_before_hz_per_s")
+    events = tables["events"]
+    if "set_aside" in events:
+        columns = ["name", "bus", "p_mw", *_FAILURE_COLUMNS]
+        show("Events that are set aside", events[events["set_aside"]].rename_axis(None), columns, rows)
+        events = events[~events["set_aside"]]
+    events = largest_first(events, "binding", "rocof_before_hz_per_s")
     show(title, events.filter(_EVENT_COLUMNS).rename_axis(None), rows=rows)
 
 
 def _show_allocations(result: Any) -> None:
     words = result.requirement.words
     headings = {"worst_case": f"{words.worst}\n{words.unit}".strip(), "shortfall_mws": "shortfall_sum"}
-    summary = result.summary.drop(columns="room", errors="ignore")
+    summary = result.summary.drop(columns=["room", "set_aside_mws"], errors="ignore")
     show("Allocations", summary.rename(columns=headings))
 
 
@@ -87,7 +99,14 @@ def show_check(check: Any, rows: int) -> None:
     events["met"] = events["met"].map({True: "yes", False: "no"})
     further = {"peak_hz": check.code.zenith_hz, "steady_state_hz": check.code.steady_state_deviation_hz}
     columns = [*_CHECK_COLUMNS, *(column for column, limit in further.items() if limit), "met"]
-    show("Events in the dynamic model, worst first", events.rename_axis(None), columns, rows)
+    failed = events["failure"].notna()
+    show(
+        "Events after which the grid fails",
+        events[failed].rename_axis(None),
+        ["name", "bus", "p_mw", *_FAILURE_COLUMNS],
+        rows,
+    )
+    show("Events in the dynamic model, worst first", events[~failed].rename_axis(None), columns, rows)
 
 
 def check_as_json(check: Any) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from . import options as shared, requirements
 from .display import largest_first, say, show, show_json
 from .options import FILE
 from .outputs import check_outputs
-from .results import with_award
+from .results import NOT_MET, with_award
 from .streams import wrote
 
 SHEETS_OVER_TIME = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
@@ -50,7 +50,8 @@ def schedule(
 ) -> None:
     """Clear the market period after period.
 
-    Prices are per MW·s and hour. If a period does not clear, the others are still written, and the exit code is 3.
+    Prices are per MW·s and hour. If a period does not clear or has events that are set aside, all periods are still
+    written, and the exit code is 3.
 
     \b
     Examples:
@@ -83,6 +84,8 @@ def schedule(
     failed = (periods["status"] != "cleared").sum()
     if failed:
         raise ppi.ClearingError(f"{failed:,} of {len(periods):,} periods did not clear. The note of each says why.")
+    if "set_aside" in periods and periods["set_aside"].ne("").any():
+        click.get_current_context().exit(NOT_MET)
 
 
 def _show_schedule(result: Any, rows: int) -> None:
@@ -92,5 +95,5 @@ def _show_schedule(result: Any, rows: int) -> None:
     columns = ["residual_mws", "inertia_mws", "payment", "worst_case_before", "worst_case"]
     show("Dearest periods", largest_first(with_award(periods), "payment"), columns, rows)
     short = periods[(periods["status"] != "cleared") | (periods["shortfall_mws"] > 0)]
-    columns = ["status", "residual_mws", "shortfall_mws", "worst_case_before"]
+    columns = ["status", "residual_mws", "shortfall_mws", "worst_case_before", *periods.filter(["set_aside"])]
     show("Periods that fall short or did not clear", short, columns, rows)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,19 @@ from .display import largest_first, say, show, show_json
 from .export import check_psse, psse, write_psse
 from .options import FILE
 from .outputs import check_outputs
-from .results import show_further_products
+from .results import NOT_MET, show_further_products
 from .streams import wrote
 
 SHEETS_OVER_TIME = ("in_service", "p_mw", "availability")
-_PERIOD_COLUMNS = ("residual_mws", "worst_case_before", "worst_case", "shortfall_mws", "room", "worst_event")
+_PERIOD_COLUMNS = (
+    "residual_mws",
+    "worst_case_before",
+    "worst_case",
+    "shortfall_mws",
+    "room",
+    "worst_event",
+    "set_aside",
+)
 TIGHTEST_PERIODS = 5
 """How many periods are printed. More would push the contracts off the screen."""
 
@@ -55,7 +64,8 @@ def tender(
 ) -> None:
     """Award one set of contracts that holds in every period.
 
-    Prices are for the whole term. With no sheet over time, the grid as it stands is the only period.
+    Prices are for the whole term. With no sheet over time, the grid as it stands is the only period. If events
+    are set aside or a period has no power flow, the result is still written, and the exit code is 3.
 
     \b
     Examples:
@@ -106,3 +116,6 @@ def tender(
         columns = [column for column in _PERIOD_COLUMNS if column in periods]
         show("Tightest periods", periods, columns, rows=min(rows, TIGHTEST_PERIODS))
     wrote(*written)
+    periods = result.periods
+    if "set_aside" in periods and (periods["set_aside"].ne("") | periods["shortfall_mws"].eq(math.inf)).any():
+        click.get_current_context().exit(NOT_MET)

@@ -13,11 +13,8 @@ import pp_inertia as ppi
 from . import options as shared, requirements
 from .display import show_json
 from .outputs import check_outputs
-from .results import check_as_json, holds_result, show_check
+from .results import NOT_MET, check_as_json, holds_result, show_check
 from .streams import wrote
-
-NOT_MET = 3
-"""The exit code."""
 
 
 @click.command()

@@ -1,7 +1,8 @@
 """What `verify` returns, and its plain words."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net
@@ -10,6 +11,7 @@ from pp_inertia.analysis.runs import Runs
 from pp_inertia.dynamics.trajectory import OUT_OF_RANGE
 from pp_inertia.errors import count, listing
 from pp_inertia.requirements.grid_code import GridCode
+from pp_inertia.results.verdict import failures_in_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +26,9 @@ class Check:
         Whether every event that was run stays within them.
     events : DataFrame
         For each event: its worst RoCoF in Hz/s and that bus, the centre's RoCoF, the nadir, the peak and the steady
-        state in Hz, and whether they meet the code. The ``note`` says when and where a voltage collapses or a unit
-        loses synchronism.
+        state in Hz, and whether they meet the code. ``failure`` is blank, "voltage", "synchronism" or "swings".
+        ``failure_scope`` is "local" or "grid", ``failure_mw`` is the power concerned, and the ``note`` says when and
+        where.
     buses : DataFrame
         For each energised bus: its worst ``rocof_hz_per_s``, and the event that gives it. Unstable events are left out.
     worst_event : int
@@ -57,18 +60,26 @@ class Check:
     def _numbers(self) -> pd.Series | None:
         return self._runs.full.model.numbers
 
+    def _without(self, events: pd.Index) -> "Check | None":
+        """Return the same for a report's plots without these events, or None if no other was run."""
+        kept = np.flatnonzero(~np.isin(self._runs.events.index, events))
+        runs = self._runs.take(kept)
+        return replace(self, _runs=runs, buses=runs.by_bus()) if len(kept) else None
+
     def __str__(self) -> str:
         run = self.events.dropna(subset="met")
-        failed = self._runs.events.index[self._runs.measured.failed]
-        stable = run.drop(failed)
+        stable = run[run["failure"].isna()]
         text = " ".join([self._verdict(run), *self._runs.full.suspects])
+        if self._runs.grid.stiff.any():
+            text += " An ext_grid without a rating holds its frequency, and its loss is no event."
         if left_out := len(self.events) - len(run):
             text += f" This leaves out {count(left_out, 'event')}; see the notes."
-        if unstable := len(run) - len(stable):
-            first = run.loc[failed[0]]
-            text += f" The grid is unstable after {count(unstable, 'event')}, which the figures below leave out."
-            text += f" After {first['name']!r}, {first['note']}."
-        return text if stable.empty else f"{text}\n{self._extremes(stable)}"
+        if len(stable) < len(run):
+            text += f"\n{failures_in_words(run)}"
+        if stable.empty:
+            return text
+        lead = "The figures that follow are of the events without a failure. " if len(stable) < len(run) else ""
+        return f"{text}\n{lead}{self._extremes(stable)}"
 
     def _verdict(self, run: pd.DataFrame) -> str:
         if failed := len(run) - int(run["met"].sum()):

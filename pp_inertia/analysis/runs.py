@@ -1,6 +1,6 @@
 """The events that `verify` has simulated, and what is read from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
 from pp_inertia.analysis.traces import full_traces
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.constraints.failure_table import failure_table
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.measures import Measure
@@ -94,6 +95,21 @@ class Runs:
     def steady_state_hz(self) -> Floats:
         """Blank where the grid fails, or frequency runs away."""
         return np.where(self.measured.failed | self._gone, np.nan, self.grid.f_hz + self.measured.last)
+
+    def take(self, events: Ints) -> "Runs":
+        return replace(self, events=self.events.take(events), measured=self.measured.take(events))
+
+    def by_bus(self) -> pd.DataFrame:
+        """Return each energised bus's worst RoCoF, and the event that gives it."""
+        failed = np.isinf(self.measured.centre_rocof)
+        rocof = self.rocof if failed.all() else np.where(failed, -1.0, self.rocof)
+        columns = {"rocof_hz_per_s": rocof.max(axis=1), "event": pd.Index(self.events.index)[rocof.argmax(axis=1)]}
+        return pd.DataFrame(columns, pd.Index(self.full.model.buses[self.grid.live], name="bus"))
+
+    def failures(self) -> pd.DataFrame:
+        """Return how each event failed, if it did."""
+        timeline = Timeline.early(self.code.window_s).lasting(self.duration_s)
+        return failure_table(self.full, self.events, self.simulator, self.amount, timeline, self.measured)
 
     def remarks(self) -> dict[str, Bools]:
         """What is to be said of some events, and of which."""

@@ -124,7 +124,7 @@ def verify(
         code=code,
         met=bool((runs.used <= 1).all()),
         events=_event_table(events, left_out_because, runs),
-        buses=_bus_table(runs),
+        buses=runs.by_bus(),
         worst_event=int(runs.events.index[runs.worst]),
         frequency_hz=traces,
         notes=notes,
@@ -188,14 +188,7 @@ def _event_table(events: Events, left_out_because: Labels, runs: Runs) -> pd.Dat
         note[row] = "; ".join(remark for remark, which in remarks.items() if which[run]) or None
     note[is_run & runs.grid.stiff[events.bus]] = STIFF
     table = described.join(pd.DataFrame(figures, index[is_run]))
-    return table.assign(et=events.et, element=events.element, note=note)
-
-
-def _bus_table(runs: Runs) -> pd.DataFrame:
-    failed = np.isinf(runs.measured.centre_rocof)
-    rocof = runs.rocof if failed.all() else np.where(failed, -1.0, runs.rocof)
-    columns = {"rocof_hz_per_s": rocof.max(axis=1), "event": pd.Index(runs.events.index)[rocof.argmax(axis=1)]}
-    return pd.DataFrame(columns, pd.Index(runs.full.model.buses[runs.grid.live], name="bus"))
+    return table.assign(et=events.et, element=events.element, note=note).join(runs.failures())
 
 
 def _basis(net: Net, full: FullModel, purchase: Purchase, device: Device | None, duration_s: float) -> list[str]:

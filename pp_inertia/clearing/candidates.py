@@ -10,7 +10,7 @@ from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.numbering import bus_label
 from pp_inertia.clearing.points import Join, Local
-from pp_inertia.common.arrays import Bools, ratio
+from pp_inertia.common.arrays import Bools, Floats, ratio
 from pp_inertia.errors import listing
 
 NOT_USED = "The candidates are not used, since this market's optimum is global: no plan can be cheaper."
@@ -24,6 +24,15 @@ def admit(join: Join, study: Study, candidates: Sequence[Candidate]) -> list[str
         return [NOT_USED]
     reasons = [(candidate.name, _refusal(join, study, candidate)) for candidate in candidates]
     return [f"The candidate {name!r} is left out: {reason}." for name, reason in reasons if reason]
+
+
+def award_of(study: Study, candidate: Candidate) -> Floats:
+    """Return the candidate's amounts, shared among the offers that each names by their capacities."""
+    capacity = study.offers.bids.capacity
+    award = np.zeros(len(capacity))
+    for rows, amount, _, _ in _amounts(study, candidate):
+        award[rows] += amount * ratio(capacity[rows], capacity[rows].sum(), 0.0)
+    return award
 
 
 def _refusal(join: Local, study: Study, candidate: Candidate) -> str | None:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.adapter.offers.candidates import Candidate
 from pp_inertia.adapter.study import Study
-from pp_inertia.clearing.candidates import admit
+from pp_inertia.clearing.candidates import admit, award_of
 from pp_inertia.clearing.points import Join, Point, join
+from pp_inertia.clearing.set_aside import Choice, failing_unaided, incurable, of_events, simulated
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.constraints.base import ConstraintSet
@@ -41,15 +43,55 @@ class Formulation:
     candidates: Sequence[Candidate] = ()
     starts: Sequence[Start] = ()
     """The optima of a market with fewer constraints, from which local searches begin."""
+    known_aside: Choice | None = None
+    """The events that are set aside, where that is not for this market to find out."""
 
     @cached_property
-    def _admitted(self) -> tuple[Join, list[str]]:
-        joined = join(self.study.offers.bids, self.points, self.shortfall_price, self.seconds, self.starts)
-        return joined, admit(joined, self.study, self.candidates)
+    def _joins(self) -> dict[bytes, tuple[Join, list[str]]]:
+        return {}
+
+    def _without(self, aside: Choice) -> tuple[Join, list[str]]:
+        """Return the market without these events, and its notes on the candidates."""
+        key = b"".join(own.tobytes() for own in aside)
+        if key not in self._joins:
+            points = of_events(self.points, [~own for own in aside]) if aside else self.points
+            joined = join(self.study.offers.bids, points, self.shortfall_price, self.seconds, self.starts)
+            self._joins[key] = joined, admit(joined, self.study, self.candidates)
+        return self._joins[key]
+
+    @cached_property
+    def aside(self) -> Choice:
+        """For each point, the events that are set aside. It is empty where no event is simulated."""
+        if self.points[0].constraints.concave:
+            return []
+        if self.known_aside is not None:
+            return self.known_aside
+        if not self.requirement.buy_stability:
+            return failing_unaided(self.points)
+        handed_in = [award_of(self.study, candidate) for candidate in self.candidates]
+        return incurable(self.points, self.study.offers.bids.capacity, handed_in, lambda aside: self._without(aside)[0])
+
+    @cached_property
+    def set_aside(self) -> list[Point]:
+        """The points with only the events that are set aside."""
+        return of_events(self.points, self.aside) if any(own.any() for own in self.aside) else []
+
+    @property
+    def buys_stability(self) -> bool:
+        """Whether the market has an event that fails with nothing bought."""
+        return bool(self.aside) and any(simulated(point).fails_unaided.any() for point in self.join.points)
+
+    def stability_cost(self) -> float:
+        """Return the accepted bids, less those of the market that sets every failing event aside."""
+        if not self.buys_stability:
+            return 0.0
+        frequency_only = self._without(failing_unaided(self.points))[0].market
+        costs = [float(each.bids.cost(each.optimum.award).sum()) for each in (self.market, frequency_only)]
+        return costs[0] - costs[1]
 
     @property
     def join(self) -> Join:
-        return self._admitted[0]
+        return self._without(self.aside)[0]
 
     @property
     def market(self) -> Market:
@@ -58,11 +100,11 @@ class Formulation:
     @property
     def notes(self) -> list[str]:
         """On the candidates."""
-        return self._admitted[1]
+        return self._without(self.aside)[1]
 
     def advice(self, award: Floats) -> list[str]:
         """On what would help where this award falls short."""
-        notes = (note for point in self.points for note in point.constraints.advice(point.counted(award)))
+        notes = (note for point in self.join.points for note in point.constraints.advice(point.counted(award)))
         return list(dict.fromkeys(notes))
 
     @property
@@ -95,14 +137,23 @@ class Formulation:
     @property
     def constraints(self) -> ConstraintSet:
         """Of the only point. They are the market's, in its order."""
-        (point,) = self.points
+        (point,) = self.join.points
         return point.constraints
 
     def shortfall(self, award: Floats) -> float:
-        """Summed over the constraints. A trade-off has none."""
+        """Summed over the constraints, and over the events that are set aside. A trade-off has none."""
         if self.requirement.limit is None:
             return 0.0
-        return float(shortfall(self.market.target, self.market.inertia(award)).sum())
+        return float(shortfall(self.market.target, self.market.inertia(award)).sum()) + self.uncharged(award)
+
+    def uncharged(self, award: Floats) -> float:
+        """Return the shortfall of the events that are set aside."""
+        return sum((float(simulated(each).shortfalls(each.counted(award)).sum()) for each in self.set_aside), 0.0)
+
+    def unmet_aside(self, award: Floats) -> list[str]:
+        """Return the names of the events that are set aside, and that this award does not meet by chance."""
+        parts = ((simulated(point), point.counted(award)) for point in self.set_aside)
+        return [name for part, own in parts for name in event_names(part.events)[part.misses(own)]]
 
     def worst_with(self, award: Floats) -> float:
         return self.constraints.worst_case(award, self.market.inertia(award))

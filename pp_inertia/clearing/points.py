@@ -165,7 +165,6 @@ class Local(Join):
         site, first = self._sites([each.site for each in self.sets])
         shares = []
         for point, constraints in zip(self.points, self.sets, strict=True):
-            constraints.check_stable()
             share = np.zeros((max(len(first), 1), constraints.limits.sites))  # A programme needs a site.
             usable = np.flatnonzero(constraints.site[first] >= 0)
             share[usable, constraints.site[first[usable]]] = point.counted(np.ones(len(site)))[first[usable]]

@@ -79,7 +79,8 @@ def run_market(
     InputError
         The net or an argument is wrong.
     ClearingError
-        The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price.
+        The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price. An event that fails with
+        nothing bought and that no purchase cures is no such error: it is set aside, and the result is not met.
     SolverError
         No optimum could be proven.
 

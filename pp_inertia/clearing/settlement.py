@@ -100,6 +100,8 @@ def _pivotal_message(formulation: Formulation, pivotal: Bools) -> str:
     if formulation.market.optimality == "local":
         finding = "No plan was found without these owners, so they count as pivotal, and their VCG payment has no bound"
     remedy = f"Add competing offers, relax the limit, or bound the payments with {SHORTFALL_OPTION}."
+    if formulation.buys_stability:
+        remedy += " To buy for frequency alone, use buy_stability=False (--no-buy-stability)."
     return "\n- ".join([f"{finding}:", *lines]) + "\n" + " ".join([remedy, *_appeal(formulation)])
 
 

@@ -7,6 +7,7 @@ from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.adapter.study import SET
 from pp_inertia.clearing.findings import Findings
 from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.set_aside import simulated
 from pp_inertia.clearing.set_table import set_table
 from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
 from pp_inertia.constraints.limit_table import limit_table
@@ -22,24 +23,37 @@ def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findin
     assert isinstance(constraints, SimulatedConstraints)
     assert isinstance(market, LocalMarket)
     study, limits = formulation.study, constraints.limits
+    parts = [constraints, *map(simulated, formulation.set_aside)]
     buses = len(study.model.buses)
     measured = [constraints.measured(each) for each in awards]
+    every_event = simulated(formulation.points[0])
     return Findings(
         required_mws=np.full(buses, np.nan),
-        shortfall_mws=sum_by(constraints.events.bus[limits.event], constraints.shortfalls(award), buses),
+        shortfall_mws=np.sum(
+            [sum_by(own.events.bus[own.limits.event], own.shortfalls(award), buses) for own in parts], 0
+        ),
         price_per_mws=constraints.prices(award, *market.binding),
         tables={
-            "res_inertia_event": _events(constraints, award, formulation.binding()),
+            "res_inertia_event": _events(parts, award, formulation.binding()),
             LIMITS: _limits(constraints, award, market.optimum.multiplier),
             SET: set_table(constraints, market.verified_awards()),
         },
         summary={
-            "nadir_hz": [study.grid.f_hz + seen.lowest.min() for seen in measured],
-            "room": [1 - limits.used(seen).max() for seen in measured],
+            "nadir_hz": [study.grid.f_hz + _least(seen.lowest) for seen in measured],
+            "room": [_least(1 - limits.used(seen)) for seen in measured],
+            "set_aside_mws": [formulation.uncharged(each) for each in awards],
         },
-        run={"set_key": constraints.key, LOADS: constraints.full.load_model},
-        memos={constraints.key: limits.lasting([constraints.placed(each) for each in awards[:2]])},
+        run={
+            "set_key": every_event.key,
+            LOADS: constraints.full.load_model,
+            "stability_cost": formulation.stability_cost(),
+        },
+        memos={every_event.key: every_event.limits.lasting([constraints.placed(each) for each in awards[:2]])},
     )
+
+
+def _least(figures: Floats) -> float:
+    return float(figures.min()) if len(figures) else np.nan
 
 
 def _limits(constraints: SimulatedConstraints, award: Floats, multiplier: Floats) -> pd.DataFrame:
@@ -49,11 +63,35 @@ def _limits(constraints: SimulatedConstraints, award: Floats, multiplier: Floats
     return table.assign(price=sum_by(limits.measure, multiplier * limits.required / limits.allowed, len(table)))
 
 
-def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) -> pd.DataFrame:
-    """The figures in MW·s are those of the limit that the event uses most."""
-    study, limits, simulated = constraints.study, constraints.limits, constraints.events
-    events, f_hz, buses = study.events, study.grid.f_hz, study.model.buses.to_numpy()
+def _events(parts: list[SimulatedConstraints], award: Floats, binding: Bools) -> pd.DataFrame:
+    """`parts` are the market's constraints, and then those of the events that are set aside."""
+    cleared = parts[0]
+    study, events = cleared.study, cleared.study.events
     assert events is not None
+    described = {
+        "name": event_names(events),
+        "bus": study.model.buses.to_numpy()[events.bus],
+        "et": events.et,
+        "element": events.element,
+        "p_mw": events.p_mw,
+    }
+    parts = [part for part in parts if part.criteria_count]
+    table = pd.DataFrame(described, events.index).join(pd.concat([_figures(part, award) for part in parts]))
+    failures = pd.concat([_failures(part, award) for part in parts]).reindex(events.index)
+    return table.fillna({"shortfall_mws": 0.0}).assign(
+        binding=np.isin(events.index, cleared.events.index[cleared.limits.event[binding]]),
+        note=np.where(pd.isna(study.left_out), failures["note"].where(failures["note"].notna(), None), study.left_out),
+        set_aside=np.isin(
+            events.index, [index for part in parts if part is not cleared for index in part.events.index]
+        ),
+        **failures.drop(columns="note"),
+    )
+
+
+def _figures(constraints: SimulatedConstraints, award: Floats) -> pd.DataFrame:
+    """Return each event's figures. Those in MW·s are of the limit that it uses most."""
+    study, limits, events = constraints.study, constraints.limits, constraints.events
+    f_hz, buses = study.grid.f_hz, study.model.buses.to_numpy()
     before = constraints.measured(np.zeros_like(award))
     after = constraints.measured(award)
     used = limits.used(after)
@@ -66,7 +104,7 @@ def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) ->
         "inertia_after_mws": ratio(required, used[tightest], np.nan),
         "rocof_before_hz_per_s": constraints.rocof(before),
         "rocof_after_hz_per_s": constraints.rocof(after),
-        "rocof_bus": buses[constraints.full.worst_bus(simulated, after)],
+        "rocof_bus": buses[constraints.full.worst_bus(events, after)],
         "nadir_before_hz": f_hz + before.lowest,
         "nadir_after_hz": f_hz + after.lowest,
     }
@@ -76,16 +114,10 @@ def _events(constraints: SimulatedConstraints, award: Floats, binding: Bools) ->
             figures[str(measure.column).format(when)] = np.array(stated)
     figures["room"] = 1 - used[tightest]
     figures["shortfall_mws"] = sum_by(limits.event, constraints.shortfalls(award), len(tightest))
-    described = {
-        "name": event_names(events),
-        "bus": buses[events.bus],
-        "et": events.et,
-        "element": events.element,
-        "p_mw": events.p_mw,
-    }
-    table = pd.DataFrame(described, events.index).join(pd.DataFrame(figures, simulated.index))
-    table = table.fillna({"shortfall_mws": 0.0})
-    note = pd.Series(study.left_out, events.index, dtype=object)
-    for run in np.flatnonzero(after.failed).tolist():
-        note[simulated.index[run]] = constraints.full.failure(after.failure(run))
-    return table.assign(binding=np.isin(events.index, simulated.index[limits.event[binding]]), note=note)
+    return pd.DataFrame(figures, events.index)
+
+
+def _failures(constraints: SimulatedConstraints, award: Floats) -> pd.DataFrame:
+    seen = constraints.measured(award)
+    notes = [constraints.full.failure(seen.failure(run)) if failed else None for run, failed in enumerate(seen.failed)]
+    return constraints.failures(award).assign(note=np.array(notes, dtype=object))

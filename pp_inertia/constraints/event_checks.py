@@ -1,8 +1,8 @@
 """Limits on the measures of simulated events: their figures under any plan, without gradients."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,7 @@ WITHIN_REACH = 0.05
 """A site that moves the inertia by less than this part of what is lacking is scanned no further."""
 
 
+Checks = TypeVar("Checks", bound="EventChecks")
 Memo = dict[Hashable, Any]
 """Results of one model by what was asked. It holds arrays and tuples alone, so that any program can unpickle it."""
 
@@ -66,6 +67,12 @@ class EventChecks:
         f_hz = self.simulator.f_hz
         return np.array([measure.required_mws(loss_mw, f_hz) for measure in self.measures])[self.measure, self.event]
 
+    def of_events(self: Checks, events: Ints) -> Checks:
+        """Return the limits of these events alone, with the same equations and the checks that were already run."""
+        checks = {key: Measured(*value) for key, value in self.memo.items() if isinstance(key, bytes)}
+        memo: Memo = {key: tuple(vars(seen.take(events)).values()) for key, seen in checks.items()}
+        return replace(self, disturbances=self.disturbances.take(events), memo=memo, late=set())
+
     def used(self, seen: Measured) -> Floats:
         """The part of each constraint's limit that is used."""
         return seen.figure[self.measure, self.event] / self.allowed
@@ -76,6 +83,8 @@ class EventChecks:
 
     def measured(self, plans: Floats) -> list[Measured]:
         """All events, as `verify` runs them."""
+        if not len(self.disturbances):
+            return [Measured.none(len(self.measures), len(self.simulator.system.angle))] * len(plans)
         keys = [_key(plan) for plan in plans]
         new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self.memo}
         if new:

@@ -12,8 +12,15 @@ from pp_inertia.dynamics.simulator import Measured
 
 
 def limit_table(measures: Sequence[Measure], events: Events, seen: Measured, f_hz: float) -> pd.DataFrame:
-    """The worst figure is blank where the grid fails."""
+    """The worst figure is blank where the grid fails, and where there is no event."""
     names = event_names(events)
+    if not len(names):
+        limits = {each.name: {"unit": each.unit, "limit": each.limit(each.allowed, f_hz)} for each in measures}
+        return (
+            pd.DataFrame.from_dict(limits, orient="index")
+            .assign(worst=np.nan, event=None, room=np.nan)
+            .rename_axis("measure")
+        )
     rows = {
         measure.name: {
             "unit": measure.unit,

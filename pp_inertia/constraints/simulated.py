@@ -1,5 +1,7 @@
 """Limits on measures of the full model as constraints. Their inertia is the simulation's own."""
 
+from __future__ import annotations
+
 import hashlib
 import pickle
 from collections.abc import Sequence
@@ -19,6 +21,7 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.constraints.base import ConstraintSet, spaced
 from pp_inertia.constraints.event_checks import Memo
 from pp_inertia.constraints.event_limits import EventLimits
+from pp_inertia.constraints.failure_table import failure_table
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.simulator import Measured
@@ -47,13 +50,19 @@ class SimulatedConstraints(ConstraintSet):
     """In Hz/s. It says how much of a converter's headroom inertia takes."""
     only: Ints | None = None
     """The indices of the events that count, if not all do."""
+    parent: SimulatedConstraints | None = None
+    """The constraints of which those events are a part."""
 
     concave = False
+
+    def of_events(self, chosen: Bools) -> SimulatedConstraints:
+        """Return the constraints of some of its events, or of none. They share its compiled equations."""
+        return self if chosen.all() else replace(self, only=self.events.index[chosen], parent=self)
 
     @cached_property
     def full(self) -> FullModel:
         assert self.study.full
-        return self.study.full.for_events(self.events)
+        return self.parent.full if self.parent else self.study.full.for_events(self.events)
 
     @cached_property
     def happens(self) -> Bools:
@@ -68,7 +77,7 @@ class SimulatedConstraints(ConstraintSet):
     def events(self) -> Events:
         """Those that happen."""
         assert self.study.events is not None
-        if not self.happens.any():
+        if not (self.parent or self.happens.any()):
             raise InputError(" ".join(["There is no event. Add one with create_event.", *self.study.event_notes()]))
         return self.study.events.take(self.happens)
 
@@ -110,6 +119,8 @@ class SimulatedConstraints(ConstraintSet):
 
     @cached_property
     def limits(self) -> EventLimits:
+        if self.parent:
+            return self.parent.limits.of_events(np.flatnonzero(np.isin(self.parent.events.index, self.events.index)))
         sites, memos = self._sites[0], self.study.memos
         memo = dict(memos.get(self.key, {}))
         memos.clear()
@@ -126,8 +137,27 @@ class SimulatedConstraints(ConstraintSet):
 
     def check_stable(self) -> None:
         nothing = np.zeros(self.limits.sites)
-        if not self.limits.check(nothing[None]).any():
+        if self.fails_unaided.all():
             self.full.check_stable(self.limits.simulator, nothing)
+
+    @cached_property
+    def fails_unaided(self) -> Bools:
+        """By event, whether the grid fails with nothing bought."""
+        return self.measured(np.zeros(len(self.site))).failed
+
+    def misses(self, award: Floats) -> Bools:
+        """Tell for each event whether this award misses a limit."""
+        return sum_by(self.limits.event, self.shortfalls(award), self.criteria_count) > 0
+
+    def failures(self, award: Floats) -> pd.DataFrame:
+        """Return how each event fails under this award, if it does."""
+        limits = self.limits
+        seen = self.measured(award)
+        return failure_table(self.full, self.events, limits.simulator, self.placed(award), limits.whole_run, seen)
+
+    @property
+    def site_point(self) -> Ints:
+        return self.study.grid.point[self._sites[0].bus]
 
     def shared(self) -> SharedLimits:
         """The converters' headroom: response takes its award, and inertia its power at the RoCoF limit, if any.
@@ -179,12 +209,14 @@ class SimulatedConstraints(ConstraintSet):
         return self.limits.required * (1 - 1 / used)
 
     def worst_case(self, award: Floats, inertia: Floats) -> float:
-        return float(self.rocof(self.measured(award)).max())
+        rocof = self.rocof(self.measured(award))
+        return float(rocof.max()) if len(rocof) else np.nan
 
     def limits_in_reach(self) -> list[float]:
         capacity, measure, f_hz = self.study.offers.bids.capacity, self.measures[0], self.study.grid.f_hz
-        awards = np.zeros_like(capacity), capacity
-        unaided, best = (float(self.measured(award).figure[0].max()) / (1 - self.margin) for award in awards)
+        counts = ~(self.fails_unaided & self.measured(capacity).failed)
+        figures_of = (self.measured(award).figure[0, counts] for award in (np.zeros_like(capacity), capacity))
+        unaided, best = (float(each.max(initial=0.0)) / (1 - self.margin) for each in figures_of)
         loosest = measure.loosest(f_hz)
         figures = spaced(min(unaided, loosest), best, CURVE_STEPS)
         return [measure.limit(figure, f_hz) for figure in figures if figure < loosest]

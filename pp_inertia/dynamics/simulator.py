@@ -69,6 +69,13 @@ class Measured:
         return cls(*(np.asarray(each)[..., None] for each in (*values, *failure)))
 
     @classmethod
+    def none(cls, measures: int, points: int) -> "Measured":
+        """Return the figures of no runs."""
+        figures, flags, numbers = np.zeros(0), np.zeros(0, bool), np.zeros(0, int)
+        by_run = figures, figures, figures, figures, flags, flags, figures, numbers, figures, numbers
+        return cls(np.zeros((measures, 0)), np.zeros((points, 0)), *by_run)
+
+    @classmethod
     def joined(cls, parts: Sequence["Measured"]) -> "Measured":
         return cls(*(np.concatenate([getattr(part, each.name) for part in parts], axis=-1) for each in fields(cls)))
 

@@ -116,6 +116,7 @@ class System:
         self._lost = self._rows(part for parts in balances.lost for part in parts).reshape(-1, 2).T
         self.amount = self._rows(amounts)
         self.angle = self._rows(terminal.angle for terminal in balances.terminals)
+        self.voltage = self._rows(terminal.voltage for terminal in balances.terminals)
         self.pending = equations.row(equations.total(each.pending for each in infeeds if each.pending))
         with equations.exactly():
             self._watch(balances, infeeds, weights)
@@ -200,9 +201,15 @@ class System:
 
     def slips(self, memory: Floats) -> Floats:
         """How far each machine of one run has turned from the centre, or from a stiff grid."""
-        turned = memory[self._rotor_angle] - self.layout.rest[self._rotor_angle]
+        return self._against_the_centre(memory, memory[self._rotor_angle] - self.layout.rest[self._rotor_angle])
+
+    def swings(self, memory: Floats) -> Floats:
+        """How much faster each machine of one run turns than the centre, or than a stiff grid."""
+        return self._against_the_centre(memory, memory[self.speed])
+
+    def _against_the_centre(self, memory: Floats, move: Floats) -> Floats:
         share = memory[self._weight[self.machines]]
-        return np.where(share > 0, turned - ~self._tied * (share @ turned), 0.0)
+        return np.where(share > 0, move - ~self._tied * (share @ move), 0.0)
 
 
 def _deepest_sag(equations: Equations, voltages: Sequence[Signal], low_voltage: Floats) -> tuple[Signal, Signal]:

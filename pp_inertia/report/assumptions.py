@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.network.loads import GIVEN, OWN, TYPICAL
 from pp_inertia.errors import count
 from pp_inertia.report.blocks import Block, Section, Table, Text
 from pp_inertia.report.contents import events_were_simulated
@@ -21,6 +22,11 @@ LINEARISATIONS = {
     "flat": "Branches are weighted by 1/x at rated voltage, and losses are left out.",
     "power_flow": "Branches are weighted at the power flow, with voltages held and marginal losses left out.",
     "ac": "The AC network is linearised at the power flow, with marginal losses and constant-power loads.",
+}
+LOADS = {
+    TYPICAL: "Loads are typical: a constant current for P, and a constant impedance for Q.",
+    OWN: "Each load follows the voltage by its own shares.",
+    GIVEN: "All loads follow the voltage by the shares that the grid code gives.",
 }
 
 
@@ -56,6 +62,8 @@ def _model_lines(run: pd.Series) -> list[str]:
     model = [MODELS[run["model"]], LINEARISATIONS[run["linearise"]]]
     if run.get("optimality") == "local":
         model = ["Events are simulated in the full dynamic model, with machines, governors and exciters."]
+    if run.get("loads") in LOADS:
+        model.append(LOADS[run["loads"]])
     return [
         *model,
         f"A converter with droop but no inertia counts with a measurement time constant of {run['tau_s']:g} s.",

@@ -12,7 +12,7 @@ from pp_inertia.report.check_plot import plot_check
 from pp_inertia.report.limits import limits_section
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.pictures import map_height, picture
-from pp_inertia.report.tables import EVENT_COLUMNS, Column, table
+from pp_inertia.report.tables import EVENT_COLUMNS, FAILURE_COLUMNS, Column, table
 
 
 def check_page(check: Check) -> Page:
@@ -48,6 +48,7 @@ def events_table(check: Check) -> Table:
         *([("peak_hz", "Zenith (Hz)")] if check.code.zenith_hz else []),
         ("steady_state_hz", "Settles at (Hz)"),
         "met",
+        *FAILURE_COLUMNS,
         "note",
     ]
     return table(events, f"{count(len(events), 'event')}, those that miss the code first", columns)

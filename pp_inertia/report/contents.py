@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from pp_inertia.adapter.study import SET
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
@@ -21,9 +20,9 @@ def events_were_simulated(result: Result) -> bool:
     return "room" in result.events
 
 
-def from_linear_release(net: Net) -> bool:
-    """Whether its market simulated events in a release that had the linear model alone, and wrote no fingerprint."""
-    return SET in net and fingerprint.COLUMN not in net[RUN]
+def records_its_inputs(net: Net) -> bool:
+    """Whether its result can tell that the net has not changed. Those of the first release cannot."""
+    return bool({fingerprint.COLUMN, "digests"} & set(net[RUN]))
 
 
 def needs_check(result: Result) -> bool:

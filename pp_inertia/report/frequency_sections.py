@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -20,11 +20,11 @@ from pp_inertia.analysis.verification import verify
 from pp_inertia.errors import InputError, count
 from pp_inertia.report.blocks import Block, Section, Text
 from pp_inertia.report.check_page import events_table, rocof_map, worst_event_plot
-from pp_inertia.report.contents import events_were_simulated, from_linear_release, needs_check
+from pp_inertia.report.contents import events_were_simulated, needs_check
 from pp_inertia.report.pictures import picture
 from pp_inertia.report.series_plots import plot_frequency
 from pp_inertia.report.style import LABELS
-from pp_inertia.report.tables import EVENT_COLUMNS, Column, table
+from pp_inertia.report.tables import EVENT_COLUMNS, FAILURE_COLUMNS, Column, table
 from pp_inertia.results.read import Result
 
 CHECKED_EVENTS = 50
@@ -35,6 +35,8 @@ DURATION_S = 10.0
 """Longer would reach the nadir of slower grids, and leave less of the plot to the first swings."""
 STEP_S = 0.02
 """Shorter would draw smoother swings, in a larger file."""
+
+EARLIER_MODEL = "An earlier pp_inertia cleared this market in a model that gave other figures. Clear it again."
 
 ROCOF_COLUMNS: list[Column] = [
     ("rocof_before_hz_per_s", "RoCoF before (Hz/s)"),
@@ -52,15 +54,30 @@ class Dynamics:
     """The worst events, where the market simulated none."""
     findings: list[str] = field(default_factory=list)
     """That check in words, or why it could not be run."""
+    earlier_model: bool = False
+    """Whether the result's figures are those of an earlier release's model."""
+
+    def cleared(self, result: Result) -> Check | None:
+        """Return the replay of the events that the market cleared on, if there are any."""
+        if self.replay is None or "set_aside" not in result.events:
+            return self.replay
+        return self.replay._without(result.events.index[result.events["set_aside"].astype(bool)])
 
     @classmethod
-    def of(cls, net: Net, result: Result) -> Dynamics:
+    def of(cls, net: Net, result: Result, *, earlier_model: bool) -> Dynamics:
+        if not earlier_model:
+            return cls._of(net, result)
+        try:
+            found = cls._of(net, result)
+        except InputError as error:
+            found = cls(findings=[f"Today's model refuses the net: {error}"])
+        first, *others = found.findings or str(found.replay or "").split("\n")
+        return replace(found, findings=[f"{EARLIER_MODEL} {first}".rstrip(), *others], earlier_model=True)
+
+    @classmethod
+    def _of(cls, net: Net, result: Result) -> Dynamics:
         if events_were_simulated(result) and result.requirement.grid_code:
-            replay = verify(net)
-            if not from_linear_release(net):
-                return cls(replay=replay)
-            lead = "An earlier pp_inertia cleared this market in its linear model. "
-            return cls(replay=replay, findings=(lead + str(replay)).split("\n"))
+            return cls(replay=verify(net))
         if not needs_check(result):
             return cls()
         try:
@@ -70,10 +87,27 @@ class Dynamics:
         return cls(check=check, findings=str(check).split("\n"))
 
 
+def set_aside_section(result: Result) -> Section | None:
+    if "set_aside" not in result.events or not result.events["set_aside"].any():
+        return None
+    events = result.events[result.events["set_aside"].astype(bool)].sort_values("failure_mw", ascending=False)
+    lead = (
+        "After each of these events the grid fails with nothing bought. The market clears on the other events, and the "
+        "figures below are of those. A local failure may lie in the data of a few units or buses. A failure of the "
+        "grid calls for voltage support, a stronger network or a smaller event."
+    )
+    caption = f"{count(len(events), 'event')} with the awards, the widest failure first"
+    return Section(
+        "Events that are set aside", [Text([lead]), table(events, caption, [*EVENT_COLUMNS, *FAILURE_COLUMNS, "note"])]
+    )
+
+
 def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | None:
     if not events_were_simulated(result):
         return None
     events = result.events.sort_values("room", kind="stable")
+    if "set_aside" in events:
+        events = events[~events["set_aside"].astype(bool)].copy()
     events["room"] *= 100
     columns: list[Column] = [
         *EVENT_COLUMNS,
@@ -89,7 +123,7 @@ def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | No
         "note",
     ]
     caption = f"{count(len(events), 'event')}, tightest first"
-    blocks: list[Block] = [table(events, caption, columns)]
+    blocks: list[Block] = [table(events, caption, columns)] if len(events) else []
     if replay := dynamics.replay:
         blocks.append(Text(_further_notes(replay, result) + replay._basis, "list"))
     return Section("Events", blocks)

@@ -5,15 +5,17 @@ from functools import partial
 
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.numbering import case_numbers, numbered
-from pp_inertia.errors import count, listing
+from pp_inertia.analysis.check import Check
+from pp_inertia.errors import InputError, count, listing
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import Block, Page, Section, Text, page_title, with_content
-from pp_inertia.report.contents import award_columns, events_were_simulated, from_linear_release, with_award
+from pp_inertia.report.contents import award_columns, events_were_simulated, records_its_inputs, with_award
 from pp_inertia.report.economic_sections import cost_curve_section, market_power_section
 from pp_inertia.report.frequency_sections import (
     ROCOF_COLUMNS,
     Dynamics,
     check_section,
+    set_aside_section,
     simulated_events_section,
     swing_section,
 )
@@ -27,7 +29,7 @@ from pp_inertia.report.reformulation import Reformulation
 from pp_inertia.report.style import LABELS
 from pp_inertia.report.tables import BID_COLUMNS, EVENT_COLUMNS, Column, largest_first, table
 from pp_inertia.results.read import Result, read_result
-from pp_inertia.results.wording import FRACTIONS
+from pp_inertia.results.wording import FRACTIONS, out_of_date
 
 BINDING_TOLERANCE = 1e-7
 """A bus binds if its inertia is within this fraction of the need. Less would lose buses to a solver's rounding."""
@@ -37,32 +39,37 @@ _PRICE_MEANING = "The price at a bus is what one more MW·s there would save."
 def market_page(net: Net) -> Page:
     result = read_result(net)
     market = Reformulation(net, result)
-    if result.changed or not from_linear_release(net):
-        market.require_same_grid()
-    dynamics = Dynamics.of(net, result)
+    reproduced = market.gives_stored_figures()
+    if not reproduced and (result.changed or not records_its_inputs(net)):
+        raise InputError(out_of_date(result.changed or ["its grid, units or events"]))
+    # Where the same inputs give other figures, the model has changed since the release that cleared them.
+    solves_again = reproduced and not result.changed
+    dynamics = Dynamics.of(net, result, earlier_model=not reproduced)
     shown = _with_case_numbers(net, result)
+    cleared = dynamics.cleared(result)
 
     sections = [
-        limits_section(dynamics.replay, result.limits) if dynamics.replay else None,
+        set_aside_section(shown),
+        limits_section(cleared, result.limits) if cleared else None,
         _comparison(net, result),
         check_section(dynamics, result),
         _inertia_maps(net, result),
         _awards(net, shown),
         *product_sections(result.requirement, shown.products),
-        None if result.changed else _payments(result, market),
-        power_section(net, shown, dynamics.replay) if dynamics.replay else None,
+        None if result.changed else _payments(result, market, solves_again),
+        power_section(net, shown, cleared) if cleared else None,
         simulated_events_section(dynamics, shown),
         _floors(shown),
         _binding_buses(shown),
         _binding_events(shown),
-        _rocof_maps(net, result, dynamics),
+        _rocof_maps(net, result, cleared) if cleared else None,
         swing_section(net, result, market.terms.options),
     ]
-    if not result.changed:  # These clear the net's bids again, which must be those of the result.
+    if solves_again:  # These clear the net's bids again, which must be those of the result.
         sections += [market_power_section(result, market), cost_curve_section(result, market)]
     sections.append(assumptions(shown, float(net["f_hz"])))
 
-    good = result.met is not False and not result.changed and (not dynamics.replay or dynamics.replay.met)
+    good = result.met is not False and not result.changed and (dynamics.replay.met if dynamics.replay else reproduced)
     lead = str(result).split("\n") + dynamics.findings[:1]
     return Page(page_title("Inertia market", net), _verdict(result, dynamics), good, lead, with_content(sections))
 
@@ -85,7 +92,9 @@ def _verdict(result: Result, dynamics: Dynamics) -> str:
     if result.met is None:
         return "Trade-off cleared"
     if result.met and dynamics.replay and dynamics.findings:
-        return "The grid code is met" if dynamics.replay.met else "The grid code is met in the linear model alone"
+        return "The grid code is met" if dynamics.replay.met else "The grid code is met in an earlier model alone"
+    if result.met and dynamics.earlier_model:
+        return "The requirement was met in an earlier model"
     if result.met and dynamics.findings:  # They follow, and may say that the limit is missed over a window.
         return "The limit on the initial RoCoF is met"
     subject = "grid code" if events_were_simulated(result) else "requirement"
@@ -122,11 +131,9 @@ def _inertia_maps(net: Net, result: Result) -> Section | None:
     return Section("Map", [Text([lead]), plot, *prices])
 
 
-def _rocof_maps(net: Net, result: Result, dynamics: Dynamics) -> Section | None:
-    if not dynamics.replay:
-        return None
+def _rocof_maps(net: Net, result: Result, replay: Check) -> Section:
     lead = "The worst RoCoF at each bus, once the awards are built."
-    plot = picture(partial(plot_map, dynamics.replay), "Map of the worst RoCoF by bus", map_height(len(result.buses)))
+    plot = picture(partial(plot_map, replay), "Map of the worst RoCoF by bus", map_height(len(result.buses)))
     return Section("Map", [Text([lead]), plot, *_price_map(net, result, _PRICE_MEANING)])
 
 
@@ -156,8 +163,9 @@ def _awards(net: Net, result: Result) -> Section | None:
     return Section("Awards", blocks)
 
 
-def _payments(result: Result, market: Reformulation) -> Section | None:
-    return payment_section(result.owners, market.replacements(), market.terms.payment, trade_off=result.met is None)
+def _payments(result: Result, market: Reformulation, solves_again: bool) -> Section | None:
+    rivals = market.replacements(solves_again=solves_again)
+    return payment_section(result.owners, rivals, market.terms.payment, trade_off=result.met is None)
 
 
 def _floors(result: Result) -> Section | None:

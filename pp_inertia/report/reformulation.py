@@ -8,12 +8,13 @@ import pandas as pd
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
-from pp_inertia.clearing.formulation import formulate
+from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.clearing.replacements import replacement_table, replacements
+from pp_inertia.clearing.set_aside import simulated
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import InputError
 from pp_inertia.results.read import REPLACEMENTS, Result
 from pp_inertia.results.record import stored_terms
-from pp_inertia.results.wording import out_of_date
 
 SAME_GRID_TOLERANCE = 1e-6
 """Relative, on the worst case. Less would take the rounding of a stored result for a change of the grid."""
@@ -26,23 +27,39 @@ class Reformulation:
         self.terms = stored_terms(net)
         self._result = result
         self._stored_replacements = net.get(REPLACEMENTS)
-        requirement = self.terms.requirement
-        study = requirement.study(net, self.terms.options)
-        self._formulation = formulate(study, requirement, self.terms.shortfall_price)
+        self._net = net
 
-    def require_same_grid(self) -> None:
-        """The net must still give the stored worst cases: with nothing bought, and with the awards."""
+    @cached_property
+    def _formulation(self) -> Formulation:
+        requirement = self.terms.requirement
+        formulation = formulate(
+            requirement.study(self._net, self.terms.options), requirement, self.terms.shortfall_price
+        )
+        constraints = formulation.points[0].constraints
+        if constraints.concave:
+            return formulation
+        events = self._result.events
+        set_aside = events.index[events["set_aside"].astype(bool)] if "set_aside" in events else []
+        return replace(formulation, known_aside=[np.isin(simulated(formulation.points[0]).events.index, set_aside)])
+
+    def gives_stored_figures(self) -> bool:
+        """Tell whether the net still has the result's events and its worst cases, with and without the awards."""
         tables = [self._result.offers, *self._result.products.values()]
         products = self.terms.requirement.products
         awards = [offers[product.award].to_numpy(float) for product, offers in zip(products, tables, strict=True)]
         award = np.concatenate(awards)
-        stored = self._result.summary["worst_case"].replace(np.inf, np.nan)
-        for allocation, bought in (("none", np.zeros_like(award)), ("market", award)):
-            worst = self._formulation.worst_with(bought)
-            if not np.isfinite(worst):
-                worst = np.nan
-            if not np.isclose(worst, stored[allocation], rtol=SAME_GRID_TOLERANCE, equal_nan=True):
-                raise InputError(out_of_date(self._result.changed or ["its grid, units or events"]))
+        try:
+            events = self._formulation.study.events
+            worst = np.array([self._formulation.worst_with(bought) for bought in (np.zeros_like(award), award)])
+        except InputError:
+            if self._result.changed:
+                raise
+            return False
+        if events and len(events.index) != len(self._result.events) and not self._result.changed:
+            return False
+        stored = self._result.summary.loc[["none", "market"], "worst_case"].replace(np.inf, np.nan).to_numpy(float)
+        worst[~np.isfinite(worst)] = np.nan
+        return bool(np.allclose(worst, stored, rtol=SAME_GRID_TOLERANCE, equal_nan=True))
 
     def concentration(self) -> pd.DataFrame:
         """Of the supply for each constraint. It is empty with bid curves or block bids."""
@@ -50,13 +67,13 @@ class Reformulation:
             return pd.DataFrame()
         return concentration_table(self._formulation, self._result.events)
 
-    def replacements(self) -> pd.DataFrame:
+    def replacements(self, *, solves_again: bool) -> pd.DataFrame:
         """Empty if the result has none, and solving again would take long or need its bid curves."""
         if isinstance(self._stored_replacements, pd.DataFrame):
             return self._stored_replacements
         run = self._result.run
         quick = run["solver"] == "exact" or len(self._result.offers) <= MOST_OFFERS
-        if run["bid_curves"] or not quick or not self._formulation.market.convex:
+        if not solves_again or run["bid_curves"] or not quick or not self._formulation.market.convex:
             return replacement_table([])
         return replacement_table(replacements(self._formulation, self.terms.payment))
 

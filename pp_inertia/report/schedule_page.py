@@ -43,7 +43,13 @@ def _plots(schedule: Schedule) -> Section:
 def _short_periods(short: pd.DataFrame) -> Section | None:
     if short.empty:
         return None
-    columns: list[Column] = ["time", "status", ("shortfall_mws", "Sum of shortfalls (MW·s)"), ("note", "Why")]
+    columns: list[Column] = [
+        "time",
+        "status",
+        ("shortfall_mws", "Sum of shortfalls (MW·s)"),
+        "set_aside",
+        ("note", "Why"),
+    ]
     return Section("Periods that need attention", [table(short, "These fall short or did not clear", columns)])
 
 

@@ -41,6 +41,7 @@ BID_COLUMNS: list[Column] = [
     "fixed_price",
 ]
 EVENT_COLUMNS: list[Column] = [("name", "Event"), "bus", ("p_mw", "Size (MW)")]
+FAILURE_COLUMNS: list[Column] = ["failure", ("failure_scope", "Of"), ("failure_mw", "Concerns (MW)")]
 MAX_ROWS = 1000
 """Of a table of results. More would make the file larger and slower to sort. Tables of assumptions are never cut."""
 MAX_DECIMALS = 8

@@ -105,10 +105,13 @@ def _periods(tender: Tender) -> Section:
         ("worst_case", words.label(f"{words.value} after")),
         "worst_event",
         "shortfall_mws",
+        "set_aside",
         ("room", "Room (%)"),
         ("simulated_events", "Events simulated"),
     ]
     periods = largest_first(tender.periods, "worst_case")
     if "room" in periods:
-        periods = periods.sort_values("room", kind="stable").assign(room=lambda table: 100 * table["room"])
+        periods = periods.sort_values("room", kind="stable", na_position="first").assign(
+            room=lambda table: 100 * table["room"]
+        )
     return Section("Periods", [table(periods, "Tightest first", columns)])

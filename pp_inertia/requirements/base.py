@@ -46,6 +46,8 @@ class Requirement(ABC):
     words: ClassVar[Words] = Words()
     products: ClassVar[tuple[Product, ...]] = (INERTIA,)
     """What it buys. Inertia comes first."""
+    buy_stability: bool = True
+    """Whether to buy the cure of an event after which a simulated grid fails."""
 
     @property
     @abstractmethod

@@ -59,6 +59,9 @@ class GridCode(Requirement):
     linear : bool
         Simulate the equations linearised at the power flow, with their limits. That understates large events. Where
         there is no power flow, the flat network then stands in.
+    buy_stability : bool, default True
+        Whether a market also buys the cure of an event after which the grid fails with nothing bought. If not, it
+        sets every such event aside, and buys for frequency alone. One that no purchase cures is always set aside.
 
     Raises
     ------
@@ -84,6 +87,7 @@ class GridCode(Requirement):
     load_damping_percent_per_hz: float | None = None
     zip_percent: Sequence[float] | None = None
     linear: bool = False
+    buy_stability: bool = True
 
     default_model: ClassVar[str] = "machine"
     default_linearise: ClassVar[str] = "ac"
@@ -98,6 +102,7 @@ class GridCode(Requirement):
         object.__setattr__(self, "margin", positive("margin", self.margin, or_zero=True))
         for name, value in vars(self._full_options).items():
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "buy_stability", bool(self.buy_stability))
         one_of("scope", self.scope, ("bus", "system"))
         if not isinstance(self.device, Device | None):
             raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {self.device!r}.")

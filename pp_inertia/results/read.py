@@ -111,7 +111,9 @@ class Result:
             verdict = swing_verdict(self.requirement, self.met, self.summary, self.events, self.buses, self.floors)
         lines = [out_of_date(self.changed), verdict] if self.changed else [verdict]
         price = self.run["shortfall_price_per_mws"]
-        if self.met is False or (self.buses["price_per_mws"] > price * (1 + 1e-6)).any():
+        market = self.summary.loc["market"]
+        charged = self.met is False and market["shortfall_mws"] > market.get("set_aside_mws", 0.0)
+        if charged or (self.buses["price_per_mws"] > price * (1 + 1e-6)).any():
             lines.append(shortfall_rule(price))
         if "payment_error" in self.owners and self.owners["payment_error"].any():
             lines[-1] += " Time ran out, so the awards and payments are not proven."
@@ -201,7 +203,7 @@ def read_result(net: Net) -> Result:
         offers=_with_awards(net, offers, INERTIA),
         owners=net["res_inertia_owner"].rename_axis("owner"),
         buses=_buses(net),
-        events=net["res_inertia_event"].rename_axis("event"),
+        events=_events(net),
         units=net["res_inertia_unit"].copy(),
         run=run.drop(_INTERNAL, errors="ignore"),
         notes=notes,
@@ -255,6 +257,16 @@ def _with_awards(net: Net, offers: Offers, product: Product) -> pd.DataFrame:
         if offers.bids.block_bids:
             table = table.join(net[product.table].filter([*BLOCK_AMOUNTS, *BLOCK_LABELS]))
     return table.join(net[product.result_table]).rename_axis("offer")
+
+
+def _events(net: Net) -> pd.DataFrame:
+    """An event after which the grid fails lacks infinite room, which a JSON file stores as a blank."""
+    events = net["res_inertia_event"].rename_axis("event")
+    if "room" in events:
+        events["room"] = (
+            events["room"].astype(float).mask(events["room"].isna() & (events["shortfall_mws"] > 0), -np.inf)
+        )
+    return events
 
 
 def _buses(net: Net) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.tables.numbering import COLUMN, bus_label
+from pp_inertia.constraints.failure_table import GRID, LOCAL as LOCAL_FAILURE
 from pp_inertia.errors import count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
@@ -21,20 +22,84 @@ def simulated_verdict(
 ) -> str:
     """Whether it is met and with how much room, and the worst event before and after."""
     simulated = events.dropna(subset="room")
-    text = f"Grid code: {requirement}. In the dynamic model it is {_room(simulated, summary.at['market', 'room'])}."
+    set_aside = simulated.get("set_aside", pd.Series(False, simulated.index)).astype(bool)
+    cleared = simulated[~set_aside]
+    still_missed = simulated[set_aside & (simulated["room"] < 0)]
+    lines = [f"Grid code: {requirement}."]
+    if len(still_missed):
+        lines[0] += f" {_set_aside(still_missed, requirement.buy_stability)}"
+        lines.append(failures_in_words(still_missed))
+    else:
+        lines[0] += f" In the dynamic model it is {_room(simulated)}."
+    if len(still_missed) and len(cleared):
+        lines.append(f"The market clears on the others. There it is {_room(cleared)}.")
     if len(events) > len(simulated):
-        text += f" This leaves out {count(len(events) - len(simulated), 'event')}; see the notes."
-    tightest = simulated.loc[simulated["room"].idxmin()]
-    where = "the centre"
-    code = requirement.grid_code
-    if code and code.scope == "bus":
-        where = f"bus {bus_label(numbers, int(tightest['rocof_bus']))}"
-    text += f"\nThe worst event is {tightest['name']}. {_before_and_after(tightest, where)}"
+        lines[-1] += f" This leaves out {count(len(events) - len(simulated), 'event')}; see the notes."
+    if len(cleared):
+        tightest = cleared.loc[cleared["room"].idxmin()]
+        where = "the centre"
+        code = requirement.grid_code
+        if code and code.scope == "bus":
+            where = f"bus {bus_label(numbers, int(tightest['rocof_bus']))}"
+        lines.append(f"The worst event is {tightest['name']}. {_before_and_after(tightest, where)}")
+    lines.append(stability_cost_in_words(run))
     if run.get("optimality") == "local" and summary.at["market", "cost"]:
-        text += f"\n{LOCAL}"
-    if not run["proven"]:
-        text += " The payments are not proven; see the notes."
-    return text
+        lines.append(LOCAL)
+    text = "\n".join(filter(None, lines))
+    return text if run["proven"] else f"{text} The payments are not proven; see the notes."
+
+
+def _set_aside(events: pd.DataFrame, buy_stability: bool) -> str:
+    names = listing(events["name"])
+    return f"It is not met after {count(len(events), 'event')}: {names}. {_why_set_aside(buy_stability)}"
+
+
+def set_aside_in_words(names: pd.Series, requirement: Requirement) -> str:
+    """Name the periods and events that are set aside. `names` has each period's, joined by "; "."""
+    names = names[names != ""]
+    if names.empty:
+        return ""
+    events = names.str.split("; ").explode().value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    return (
+        f"It is not met in {count(len(names), 'period')} ({listing(names.index, 3)}), after "
+        f"{listing(map(repr, events.index))}. {_why_set_aside(requirement.buy_stability)}"
+    )
+
+
+def _why_set_aside(buy_stability: bool) -> str:
+    """Explain why events that are not met were set aside."""
+    reason = "no purchase that was tried cures that" if buy_stability else "stability was not to be bought"
+    return (
+        f"The grid fails there with nothing bought, and {reason}. "
+        "Such events are set aside, so nothing is bought, charged or paid for them."
+    )
+
+
+def stability_cost_in_words(run: pd.Series) -> str:
+    """Say what the cures have added to the accepted bids, if anything."""
+    if not run.get("stability_cost", 0.0) > 0:
+        return ""
+    return (
+        f"Of the accepted bids, {money(run['stability_cost'])} cure events after which the grid would fail. "
+        "buy_stability=False (--no-buy-stability) buys for frequency alone."
+    )
+
+
+def failures_in_words(events: pd.DataFrame) -> str:
+    """Tell the failures of the grid from the local ones, each kind with its largest."""
+    sentences = []
+    for scope, lead in (
+        (GRID, "The grid is unstable after {}"),
+        (LOCAL_FAILURE, "After {} the failure is still local when the run ends, at three buses or fewer"),
+    ):
+        own = events[events["failure_scope"] == scope]
+        if len(own):
+            largest = own.loc[own["failure_mw"].idxmax()]
+            sentences.append(
+                f"{lead.format(count(len(own), 'event'))}. {'The widest is' if len(own) > 1 else 'That is'} "
+                f"{largest['name']!r}: {largest['note']}, which concerns {largest['failure_mw']:,.0f} MW."
+            )
+    return " ".join(sentences)
 
 
 def _before_and_after(event: pd.Series, where: str) -> str:
@@ -54,7 +119,8 @@ def _before_and_after(event: pd.Series, where: str) -> str:
     return f"{', '.join(changes[:-1])}, and {changes[-1]}."
 
 
-def _room(events: pd.DataFrame, room: float) -> str:
+def _room(events: pd.DataFrame) -> str:
+    room = events["room"].min()
     missed = events.loc[events["room"] < 0, "name"]
     if np.isinf(room):
         return f"not met after {listing(missed)}: the grid does not hold"
@@ -139,7 +205,7 @@ def purchase_in_words(
 
 
 def _comparison(market: pd.Series, regulatory: pd.Series) -> str:
-    if regulatory["shortfall_mws"] > 0:
+    if regulatory["shortfall_mws"] > regulatory.get("set_aside_mws", 0.0):
         return "It falls short although it takes offers in full, so that is no measure of what the market saves."
     difference = market["payment"] - regulatory["payment"]
     if abs(difference) <= 1e-9 * market["payment"]:

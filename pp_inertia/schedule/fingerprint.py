@@ -13,6 +13,8 @@ from pp_inertia.schedule.inputs import Inputs
 from pp_inertia.schedule.period import Plan
 
 DYNAMIC_DATA = "dynamic data"
+OF_THE_MODEL = (DYNAMIC_DATA, "events", "units")
+"""The digests that another release's dynamic model changes, even for the same inputs."""
 
 
 def _digest(*parts: object) -> str:
@@ -37,6 +39,11 @@ def net_fingerprints(net: Net, plan: Plan) -> dict[str, float]:
     if not plan.shares_network:
         found |= table_fingerprints(net)
     return found
+
+
+def of_tables(fingerprints: dict[str, float]) -> dict[str, float]:
+    """Return those of the net's tables, which every release takes alike."""
+    return {name: value for name, value in fingerprints.items() if name.startswith("net.")}
 
 
 def input_digests(plan: Plan, inputs: Inputs) -> dict[str, str]:

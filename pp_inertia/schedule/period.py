@@ -47,6 +47,9 @@ class Cleared:
     """PERIOD_COLUMNS."""
     offers: Floats
     """OFFER_COLUMNS by offers."""
+    stability_cost: float = np.nan
+    set_aside: str = ""
+    """The names of the events that are set aside and not met."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +150,9 @@ class Plan:
         figures["regulatory_cost"] = settled.regulatory_cost.sum()
         figures["gap"] = settled.payments.gap
         notes += formulation.advice(settled.award) + settled.doubts
-        return Cleared("cleared", " ".join(notes), np.array(list(figures.values())), _by_offer(settled))
+        cleared = Cleared("cleared", " ".join(notes), np.array(list(figures.values())), _by_offer(settled))
+        set_aside = "; ".join(formulation.unmet_aside(settled.award))
+        return replace(cleared, stability_cost=formulation.stability_cost(), set_aside=set_aside)
 
     def _failure(
         self,
@@ -185,10 +190,11 @@ def _solve_floors(markets: list[Market]) -> None:
 def _unaided(formulation: Formulation) -> dict[str, float]:
     grid, market = formulation.study.grid, formulation.market
     nothing = np.zeros(len(market.bids))
+    missing_mws = 0.0 if formulation.requirement.limit is None else market.missing(nothing).sum()
     return {
         "residual_mws": float(grid.machines.inertia @ grid.spinning),
         "worst_case_before": formulation.worst_with(nothing),
-        "shortfall_before_mws": 0.0 if formulation.requirement.limit is None else market.missing(nothing).sum(),
+        "shortfall_before_mws": missing_mws + formulation.uncharged(nothing),
     }
 
 

@@ -15,6 +15,7 @@ from pp_inertia.files.export import csv_text, save_tables
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements import from_json
 from pp_inertia.requirements.base import Requirement
+from pp_inertia.results.verdict import set_aside_in_words, stability_cost_in_words
 from pp_inertia.results.wording import bought, money
 from pp_inertia.schedule.store import FolderStore, Store
 
@@ -27,7 +28,8 @@ class Schedule:
     Attributes
     ----------
     periods : DataFrame
-        Each period's summary, status and note.
+        Each period's summary, status and note. Under a `GridCode` also its `stability_cost`, and the names of the
+        events that are `set_aside` and not met.
     offers : DataFrame
         Each offer's name, owner and bus.
     awards, payments, prices : DataFrame
@@ -201,7 +203,9 @@ def _decision(schedule: Schedule) -> list[str]:
     lines = [f"Requirement: {schedule.requirement}, in {span}."]
     if len(cleared) < len(periods):
         lines[0] += f" {count(len(periods) - len(cleared), 'period')} did not clear."
-    short = int((cleared["shortfall_mws"] > 0).sum())
+    set_aside = cleared.get("set_aside", pd.Series("", cleared.index))
+    lines[0] = f"{lines[0]} {set_aside_in_words(set_aside, schedule.requirement)}".rstrip()
+    short = int(((cleared["shortfall_mws"] > 0) & (set_aside == "")).sum())
     if short:
         lines[0] += f" {count(short, 'period')} cleared with a shortfall."
     products = [product for product in schedule.requirement.products if product.total in cleared]
@@ -215,4 +219,5 @@ def _decision(schedule: Schedule) -> list[str]:
         f"{bought(totals.max(), products)}. The accepted bids come to {cost}, and the "
         f"{RULES[schedule.run['payment']].title} payments to {paid}. The regulatory rule would pay {regulatory}."
     )
-    return [*lines, purchase]
+    stability = stability_cost_in_words(cleared.filter(["stability_cost"]).sum())
+    return [*lines, f"{purchase} {stability}".rstrip()]

@@ -24,7 +24,7 @@ from pp_inertia.errors import InputError, count, warn
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
-from pp_inertia.results.record import Terms
+from pp_inertia.results.record import LOADS, Terms
 from pp_inertia.results.wording import FRACTIONS
 from pp_inertia.schedule.executors import Executor, check_executor
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
@@ -182,6 +182,7 @@ def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
         "periods": len(inputs.index),
         "batch_size": int(np.clip(len(inputs.index) // FEWEST_BATCHES, 1, largest_batch)),
         "terms": terms,
+        **({LOADS: plan.study.full.load_model} if plan.study.full else {}),
         "inputs": input_digests(plan, inputs),
         "fingerprint": net_fingerprints(net, plan),
         "notes": plan.study.notes + inputs.notes + ([FRACTIONS] if offers.bids.block_bids else []),
@@ -251,6 +252,9 @@ def _frames(cleared: list[Cleared], times: pd.Index, hours: Floats, plan: Plan) 
     }
     by_offer["pivotal"] = by_offer["pivotal"] == 1
     words = {"status": [c.status for c in cleared], "note": [c.note for c in cleared]}
+    if plan.study.full:
+        by_period["stability_cost"] = np.array([c.stability_cost for c in cleared]) * hours
+        words["set_aside"] = [c.set_aside for c in cleared]
     return (
         pd.DataFrame({"time": times, **by_period, "hours": hours, **words}),
         pd.DataFrame({"time": times.repeat(len(index)), "offer": np.tile(index, len(times)), **by_offer}),

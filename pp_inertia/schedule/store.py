@@ -18,11 +18,12 @@ from pp_inertia.common.extras import require
 from pp_inertia.errors import InputError, warn
 from pp_inertia.files.disk import write_files
 from pp_inertia.results.fingerprint import differences
-from pp_inertia.schedule.fingerprint import DYNAMIC_DATA
+from pp_inertia.results.record import LOADS
+from pp_inertia.schedule.fingerprint import DYNAMIC_DATA, OF_THE_MODEL, of_tables
 
 MANIFEST = "schedule.json"
 FORMAT_VERSION = 1
-EARLIER_MODEL = "in its linear model and with the dynamic data of that time"
+EARLIER_MODEL = "in the dynamic model of that time"
 
 
 class Store:
@@ -91,24 +92,26 @@ class FolderStore(Store):
         """Refuse a run whose inputs differ from the folder's, or cannot be shown not to."""
         stored = self.manifest
         changed = [part for part, digest in manifest["inputs"].items() if stored.get("inputs", {}).get(part) != digest]
-        # The digests cover a flat network, but not what the power flows of a grid code read.
-        unverifiable = "fingerprint" not in stored and DYNAMIC_DATA in manifest["inputs"]
-        if unverifiable and DYNAMIC_DATA in changed:
-            changed.remove(DYNAMIC_DATA)  # That digest was of the linear model's matrices.
-        if "fingerprint" in stored and not changed:
-            changed = differences(stored["fingerprint"], manifest["fingerprint"])
+        fingerprint = stored.get("fingerprint", {})
+        earlier_model = DYNAMIC_DATA in manifest["inputs"] and LOADS not in stored
+        if earlier_model:  # Only what is taken from the user's own tables can be compared.
+            changed = [part for part in changed if part not in OF_THE_MODEL]
+            fingerprint = of_tables(fingerprint)
+        if fingerprint and not changed:
+            changed = differences(
+                fingerprint, of_tables(manifest["fingerprint"]) if earlier_model else manifest["fingerprint"]
+            )
         if changed:
             raise InputError(
                 f"{self.folder} holds a run with other inputs (changed: {', '.join(changed)}), so it cannot be "
                 "resumed. Use a new folder, or delete this one."
             )
-        if unverifiable and not all(self.done(batch) for batch in range(self.batches)):
+        if earlier_model and not all(self.done(batch) for batch in range(self.batches)):
             raise InputError(
-                f"{self.folder} holds an unfinished grid-code run of an earlier pp_inertia, which did not record "
-                "enough to tell whether the grid is still the same. So it cannot be resumed. Use a new folder, or "
-                "delete this one."
+                f"{self.folder} holds an unfinished grid-code run of an earlier pp_inertia, whose dynamic model "
+                "differs from this one's. So it cannot be resumed. Use a new folder, or delete this one."
             )
-        if unverifiable:
+        if earlier_model:
             warn([f"{self.folder} is returned as an earlier pp_inertia cleared it, {EARLIER_MODEL}. Use a new folder."])
 
     def _path(self, table: str, batch: int) -> Path:

@@ -13,9 +13,12 @@ import numpy as np
 from pp_inertia.errors import InputError
 from pp_inertia.files.disk import write_files
 from pp_inertia.results.fingerprint import differences
+from pp_inertia.schedule.fingerprint import OF_THE_MODEL, of_tables
 
 MANIFEST = "tender.json"
 FORMAT_VERSION = 1
+VERSION = "version"
+"""The input that tells which code began the folder."""
 
 
 def key_of(*question: object) -> str:
@@ -29,6 +32,7 @@ class Journal:
 
     def __init__(self, folder: Path | None, inputs: dict[str, str], fingerprint: dict[str, float]) -> None:
         self._folder = folder
+        self._version = inputs[VERSION]
         self._found: dict[str, Any] = {}
         if folder is None:
             return
@@ -50,7 +54,11 @@ class Journal:
             manifest = json.loads(path.read_bytes())
             newer = manifest["format_version"] > FORMAT_VERSION
             changed = [part for part, digest in inputs.items() if manifest["inputs"].get(part) != digest]
-            changed = changed or differences(manifest["fingerprint"], fingerprint)
+            stored = manifest["fingerprint"]
+            if VERSION in changed:  # Only what is taken from the user's own tables can be compared.
+                changed = [part for part in changed if part not in (VERSION, *OF_THE_MODEL)]
+                stored, fingerprint = of_tables(stored), of_tables(fingerprint)
+            changed = changed or differences(stored, fingerprint)
             for path in folder.glob("work-*.json"):
                 self._found.update(json.loads(path.read_bytes()))
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -65,8 +73,13 @@ class Journal:
 
     def get(self, key: str) -> Any:
         """None if it is not known."""
-        return self._found.get(key)
+        return self._found.get(self._own(key))
 
     def put(self, answers: dict[str, Any]) -> None:
         if self._folder:
-            write_files({self._folder / f"work-{key_of(*answers)}.json": json.dumps(answers).encode()})
+            own = {self._own(key): answer for key, answer in answers.items()}
+            write_files({self._folder / f"work-{key_of(*own)}.json": json.dumps(own).encode()})
+
+    def _own(self, key: str) -> str:
+        """What another version has simulated stays in the folder, and is not used."""
+        return key_of(self._version, key)

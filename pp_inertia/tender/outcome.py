@@ -1,5 +1,6 @@
 """What one clearing of a tender gives, in plain lists that a journal can keep."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.replacements import Replacement, replacements
+from pp_inertia.clearing.set_aside import simulated
 from pp_inertia.clearing.settlement import clear, posted_row
 from pp_inertia.clearing.tabulation import owner_columns
 from pp_inertia.market.solvers.local.market import LocalMarket
@@ -30,6 +32,9 @@ class Outcome(NamedTuple):
     candidates: list[list[float]]
     """Likewise, the awards of the plans that were handed in."""
     replacements: list[Replacement]
+    set_aside: list[tuple[int, int]]
+    """The position of a period, and the index of an event."""
+    buys_stability: bool
 
 
 def _listed(start: Start) -> ListedStart:
@@ -43,7 +48,8 @@ def as_start(listed: ListedStart) -> Start:
 
 def sketch(formulation: Formulation) -> ListedStart:
     """The best that a search finds on its own, without those behind the payments. It may fall short."""
-    market = formulation.market
+    nothing_aside = [np.zeros(point.constraints.criteria_count, bool) for point in formulation.points]
+    market = replace(formulation, known_aside=nothing_aside).market
     assert isinstance(market, LocalMarket)
     return _listed(market.sketch())
 
@@ -69,4 +75,10 @@ def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
         optima=[_listed(optimum) for optimum in optima],
         candidates=[award.tolist() for award in candidates],
         replacements=replacements(formulation, rule),
+        set_aside=[
+            (int(times.get_indexer_for([point.time(0)])[0]), index)
+            for point in formulation.set_aside
+            for index in simulated(point).events.index.tolist()
+        ],
+        buys_stability=formulation.buys_stability,
     )

@@ -15,8 +15,9 @@ from pp_inertia.errors import Faults, InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
+from pp_inertia.results.verdict import set_aside_in_words, stability_cost_in_words
 from pp_inertia.results.wording import LOCAL, bought, money, posted_price, settings, worst
-from pp_inertia.tender.rounds import ESTIMATED, PARTLY, SIMULATED
+from pp_inertia.tender.rounds import ESTIMATED, PARTLY, SIMULATED, UNSOLVED
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,15 @@ class Tender:
         Each owner's totals and profit.
     periods : DataFrame
         The residual and the available inertia in MW·s, the worst case before and after, and the largest shortfall.
-        Under a `GridCode` also the `room`, the number of `simulated_events`, and the `ground` of the verdict.
+        Under a `GridCode` also the `room`, the number of `simulated_events`, the `ground` of the verdict, and the
+        names of the events that are `set_aside` and not met. The other figures leave those events out.
     drivers : DataFrame
         The periods and constraints that set how much is bought, with what one more MW·s for each is worth. For whole
         plants these are of the market in which they could be divided.
     posted : Series
         The lowest uniform `price_per_mws` that draws enough offers, with their `inertia_mws`, cost and payment.
     run : Series
-        The options, the gap, and whether the result is proven.
+        The options, the gap, and whether the result is proven. Under a `GridCode` also the `stability_cost`.
     notes : list of str
         What was assumed or left out.
     response : DataFrame
@@ -94,7 +96,7 @@ class Tender:
             drivers = (f"{row.constraint} in period {row.time}" for row in self.drivers.itertuples())
             purchase += f" The purchase is set by {listing(drivers, 3)}."
         if self.run["optimality"] == "local":
-            purchase += f" {LOCAL}"
+            purchase = " ".join(filter(None, [purchase, stability_cost_in_words(self.run), LOCAL]))
         posted = posted_price(self.posted)
         if self.posted.notna().any() and "ground" in self.periods and len(self.periods) > 1:
             posted += " That covers the periods that the market was cleared on; others may ask more."
@@ -104,10 +106,14 @@ class Tender:
 
     def _verdict(self) -> str:
         periods, requirement = self.periods, self.requirement
-        short = periods.index[periods["shortfall_mws"] > 0]
+        set_aside = periods.get("set_aside", pd.Series("", periods.index))
+        unsolved = periods.get("ground", set_aside) == UNSOLVED
+        short = periods.index[(periods["shortfall_mws"] > 0) & (set_aside == "") & ~unsolved]
         sentences = [
             f"Requirement: {requirement}, in {count(len(periods), 'period')}.",
-            "It is met." if self.met else f"It is not met in {count(len(short), 'period')} ({listing(short, 3)}).",
+            set_aside_in_words(set_aside, requirement),
+            _not_met(periods.index[unsolved], ", for want of a power flow"),
+            "It is met." if self.met else _not_met(short, ""),
             self._grounds(),
             self._worst_case(),
             requirement.words.proof,
@@ -120,6 +126,8 @@ class Tender:
         """A simulated event after which the grid fails has no figure."""
         periods = self.periods
         before, after = (periods[column].max() for column in ("worst_case_before", "worst_case"))
+        if "ground" in periods and np.isnan(after):
+            return ""
         if "ground" not in periods or np.isfinite([before, after]).all():
             return f"The worst case goes from {worst(before, self.requirement)} to {worst(after, self.requirement)}."
         if np.isfinite(after):
@@ -133,7 +141,7 @@ class Tender:
     def _grounds(self) -> str:
         """How far the periods were simulated, if not wholly."""
         ground = self.periods.get("ground")
-        if ground is None or (ground == SIMULATED).all():
+        if ground is None or ground.isin([SIMULATED, UNSOLVED]).all():
             return ""
         whole, partly, estimated = ((ground == each).sum() for each in (SIMULATED, PARTLY, ESTIMATED))
         return (
@@ -201,3 +209,7 @@ class Tender:
             withdraw_sold(net, offers, award, 2 * ((code and code.rocof_hz_per_s) or 0.0) / net["f_hz"])
         added = added[offers.inertial[added.index.to_numpy(int)]]
         return added.set_axis(offers.index[added.index.to_numpy(int)]).rename_axis("offer")
+
+
+def _not_met(times: pd.Index, reason: str) -> str:
+    return f"It is not met in {count(len(times), 'period')} ({listing(times, 3)}){reason}." if len(times) else ""

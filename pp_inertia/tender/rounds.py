@@ -21,10 +21,13 @@ from pp_inertia.tender.screening import Screening
 
 SIMULATED = "every event was simulated"
 PARTLY = "its tightest events were simulated; the others' calibrated estimates are within the limits"
+UNSOLVED = "not simulated: there is no power flow"
 ESTIMATED = "not simulated: the calibrated estimate of every event is within the limits"
 
 
-def clear_in_rounds(checker: Checker, screening: Screening, journal: Journal, formulation: Formulation) -> Outcome:
+def clear_in_rounds(
+    checker: Checker, screening: Screening, journal: Journal, formulation: Formulation, rule: str
+) -> Outcome:
     """It ends once the awards, and every optimum behind a payment, miss no limit that the market does not know of.
 
     The payments are worked out only when the awards alone have passed a first check. Each clearing starts from the
@@ -40,7 +43,7 @@ def clear_in_rounds(checker: Checker, screening: Screening, journal: Journal, fo
         sketching = True
 
     def cleared(question: str, answer: Callable[[Formulation], Any]) -> Any:
-        key = key_of(question, np.argwhere(screening.held))
+        key = key_of(question, screening.buy_stability, np.argwhere(screening.held))
         if (found := journal.get(key)) is None:
             points = _points(checker, screening)
             with refusals_with([], _suspects(points)):
@@ -52,7 +55,8 @@ def clear_in_rounds(checker: Checker, screening: Screening, journal: Journal, fo
         starts = [as_start(cleared("sketch", sketch))]
         sketching = not screening.check([starts[0].award], final=False)
     while True:
-        outcome = Outcome(*cleared("clearing", partial(settle, rule=checker.plan.terms.payment, times=screening.times)))
+        outcome = Outcome(*cleared("clearing", partial(settle, rule=rule, times=screening.times)))
+        screening.give_up(outcome.set_aside)
         starts = [as_start(optimum) for optimum in outcome.optima]
         awards = [np.array(outcome.award), *(start.award for start in starts), *map(np.array, outcome.candidates)]
         if screening.check(awards):
@@ -64,8 +68,9 @@ def _points(checker: Checker, screening: Screening) -> list[Group]:
     for period in np.flatnonzero(screening.held.any(axis=1)).tolist():
         row = screening.rows[period]
         try:
-            constraints = replace(
-                checker.models.of(period, row), only=screening.estimator.index[screening.held[period]]
+            model = checker.models.of(period, row)
+            constraints = model.of_events(
+                np.isin(model.events.index, screening.estimator.index[screening.held[period]])
             )
             with refusals_with([], constraints.study.suspects):
                 constraints.check_stable()
@@ -89,6 +94,8 @@ def period_table(screening: Screening) -> pd.DataFrame:
     """For the periods that differ. Where an event was not simulated, its bound stands in for its figures."""
     estimator, awards = screening.estimator, screening.awards
     after, before = screening.bounds()
+    unmet_aside = screening.set_aside & (after[..., LIMITS] > 1).any(axis=2)
+    after, before = (np.where(unmet_aside[..., None], 0.0, figures) for figures in (after, before))
     rocof_limit = screening.measures[0].allowed
     used = after[..., LIMITS].max(axis=2)
     simulated = (~np.isnan(awards.used[..., ROCOF])).sum(axis=1)
@@ -104,8 +111,14 @@ def period_table(screening: Screening) -> pd.DataFrame:
         "room": 1 - used.max(axis=1),
         "simulated_events": simulated,
         "ground": np.select([whole, simulated > 0], [SIMULATED, PARTLY], ESTIMATED).astype(object),
+        "set_aside": ["; ".join(map(screening.event_names.__getitem__, estimator.index[own])) for own in unmet_aside],
     }
-    return pd.DataFrame(columns)
+    table = pd.DataFrame(columns)
+    table.loc[
+        ~used.any(axis=1) & unmet_aside.any(axis=1) | screening.unsolved, ["worst_case_before", "worst_case", "room"]
+    ] = np.nan
+    table.loc[screening.unsolved, ["shortfall_mws", "ground"]] = np.inf, UNSOLVED
+    return table
 
 
 def without_sizes(note: str) -> str:

@@ -18,6 +18,7 @@ from pp_inertia.adapter.options import TAU_S, takes_model_options
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.coverage import coverage
+from pp_inertia.clearing.candidates import award_of
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, Formulation
 from pp_inertia.clearing.replacements import replacement_table
 from pp_inertia.common.checks import positive
@@ -28,7 +29,7 @@ from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
-from pp_inertia.results.record import Terms
+from pp_inertia.results.record import LOADS, Terms
 from pp_inertia.schedule.calendar import ONE_HOUR
 from pp_inertia.schedule.executors import Executor, check_executor
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
@@ -39,7 +40,7 @@ from pp_inertia.schedule.pypsa_network import is_network
 from pp_inertia.schedule.run import plan_of
 from pp_inertia.tender.checker import Checker
 from pp_inertia.tender.groups import groups_of
-from pp_inertia.tender.journal import Journal, key_of
+from pp_inertia.tender.journal import VERSION, Journal, key_of
 from pp_inertia.tender.models import Models, temporary_folder
 from pp_inertia.tender.outcome import Outcome, settle
 from pp_inertia.tender.results import Tender
@@ -138,11 +139,12 @@ def run_tender(
 
     with single_threaded_blas(), refusals_with(plan.study.notes):
         if isinstance(plan, PowerFlowPlan) and plan.study.full:
-            digests = input_digests(plan, inputs) | {"candidates": key_of(repr(plans)), "version": IDENTITY}
+            digests = input_digests(plan, inputs) | {"candidates": key_of(repr(plans)), VERSION: IDENTITY}
             journal = Journal(None if folder is None else Path(folder), digests, net_fingerprints(net, plan))
             with ExitStack() as resources:
                 on_this_machine = scheduler is None and len(inputs.index) > 1
-                checker = Checker(plan, Models(plan, temporary_folder(resources) if on_this_machine else None))
+                models = Models(plan, temporary_folder(resources) if on_this_machine else None)
+                checker = Checker(plan, models, [award_of(plan.study, candidate) for candidate in plans])
                 executor = resources.enter_context(closing(Executor(checker, workers, scheduler, WORKER_START_S)))
                 if len(inputs.index) >= MANY_PERIODS and folder is None:
                     executor.warm_up()
@@ -190,8 +192,20 @@ def _simulated(
     """Equal periods are checked once."""
     distinct, twin = np.unique(first_twins(inputs, np.arange(len(inputs.index))), return_inverse=True)
     rows = [{kind: series.values[period] for kind, series in inputs.series.items()} for period in distinct.tolist()]
-    screening = Screening(checker.plan, rows, inputs.index[distinct], run, journal)
-    outcome = clear_in_rounds(checker, screening, journal, formulation)
+    assert checker.plan.study.full
+
+    def cleared(code: Any, rule: str) -> tuple[Screening, Outcome]:
+        screening = Screening(
+            checker.plan, rows, inputs.index[distinct], run, journal, buy_stability=code.buy_stability
+        )
+        return screening, clear_in_rounds(checker, screening, journal, replace(formulation, requirement=code), rule)
+
+    screening, outcome = cleared(formulation.requirement, checker.plan.terms.payment)
+    stability_cost = 0.0
+    if outcome.buys_stability:
+        _, frequency_only = cleared(replace(formulation.requirement.grid_code, buy_stability=False), "pay_as_bid")
+        stability_cost = sum(outcome.cost) - sum(frequency_only.cost)
+    outcome.run.update({LOADS: checker.plan.study.full.load_model, "stability_cost": stability_cost})
     drivers = [(int(distinct[period]), constraint, price) for period, constraint, price in outcome.drivers]
     notes = period_notes(screening, pd.Series(inputs.index).groupby(twin).agg(list).__getitem__)
     return outcome._replace(drivers=drivers), period_table(screening).iloc[twin], notes

@@ -11,6 +11,7 @@ import pandas as pd
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.common.workers import progress
+from pp_inertia.constraints.cures import Prospect
 from pp_inertia.dynamics.measures import BusRocof
 from pp_inertia.schedule.period import Row
 from pp_inertia.schedule.power_flow_plan import LOAD_SCALE, PowerFlowPlan
@@ -51,8 +52,11 @@ Run = Callable[[Iterator[list[Job]], int], Any]
 class Screening:
     """`rows` are the periods that differ. The first measure is the RoCoF as it is reported, and is no limit."""
 
-    def __init__(self, plan: PowerFlowPlan, rows: list[Row], times: pd.Index, run: Run, journal: Journal) -> None:
+    def __init__(
+        self, plan: PowerFlowPlan, rows: list[Row], times: pd.Index, run: Run, journal: Journal, *, buy_stability: bool
+    ) -> None:
         self.times = times
+        self.buy_stability = buy_stability
         self._run = run
         self._journal = journal
         limited = plan.terms.requirement.constraints(plan.study, np.inf).measures  # type: ignore[attr-defined]
@@ -66,6 +70,13 @@ class Screening:
         ]
         self.held: Bools = np.zeros_like(self.estimator.happens)
         """By period and event, whether the market has it as a constraint."""
+        self.set_aside: Bools = np.zeros_like(self.held)
+        """By period and event, whether it fails with nothing bought, and no plan that was found cures it."""
+        self.unsolved: Bools = np.zeros(len(rows), bool)
+        """The periods without a power flow."""
+        self._given_up: Bools = np.zeros(self.held.shape[1], bool)
+        """The events for which a search has failed. Only a trial plan that meets the code then counts as a cure."""
+        self._only_holds: Bools = np.zeros_like(self.held)
         self.notes: dict[int, list[str]] = {}
         self.event_names: dict[int, str] = {}
         self.unaided = Evidence(self.estimator, np.zeros(len(plan.study.offers.bids)))
@@ -92,7 +103,7 @@ class Screening:
         self._simulate(dict.fromkeys(everyone, self.held))
         if self._near_collapse:
             self._simulate({self.awards: np.isnan(self._deepest_sag) & self.held.any(axis=0) & self.estimator.happens})
-            self._simulate(dict.fromkeys(everyone, self._deepest_sag > FRAGILE))
+            self._simulate(dict.fromkeys(everyone, (self._deepest_sag > FRAGILE) & ~self.set_aside))
         for wave in count():
             wanted, urgency = self._wanted(others if wave else [], final)
             finished = wave > 0 and not urgency.any()
@@ -116,13 +127,24 @@ class Screening:
     @property
     def _near_collapse(self) -> bool:
         """Whether the awards leave an event of the market near failure, or beyond. No estimate holds there."""
-        used = self.awards.used[self.held]
+        used = self.awards.used[self.held & ~self.set_aside]
         return bool(np.isinf(used).any() or (used[:, SAG] > NEAR).any())
 
     def hold_tightest(self) -> None:
         """For a market that needs nothing: the event that uses most of a limit with nothing bought."""
-        used = np.nan_to_num(self.unaided.used[..., LIMITS], nan=-1.0).max(axis=2)
+        used = np.nan_to_num(self.unaided.used[..., LIMITS], nan=-2.0).max(axis=2)
+        used[self.set_aside] = -1.0
         self.held[np.unravel_index(used.argmax(), used.shape)] = True
+
+    def give_up(self, cases: list[tuple[int, int]]) -> None:
+        """Set aside what a market has set aside. Each case is a period and the index of an event."""
+        for period, index in cases:
+            event = self.estimator.index == index
+            self.set_aside[period, event] = True
+            self._given_up |= event
+        self.set_aside |= self._only_holds & self._given_up & ~self.held
+        if (self.held & ~self.set_aside).any():
+            self.held &= ~self.set_aside
 
     def _ratio(self) -> Floats:
         """Of the awards: as simulated, or else its bound."""
@@ -144,7 +166,9 @@ class Screening:
 
     def _known_miss(self, evidence: Evidence) -> Floats:
         """By event and limit, the use that the market knows of, and at least the whole limit."""
-        known = np.fmax.reduce(np.where(self.held[..., None], evidence.used, np.nan), initial=1.0)[:, JUDGED]
+        known = np.fmax.reduce(np.where((self.held & ~self.set_aside)[..., None], evidence.used, np.nan), initial=1.0)[
+            :, JUDGED
+        ]
         return np.where(np.isinf(known).any(axis=1, keepdims=True), np.inf, known)
 
     def _wanted(self, others: list[Evidence], final: bool) -> tuple[dict[Evidence, Bools], Floats]:
@@ -156,7 +180,7 @@ class Screening:
             own = evidence is self.awards
             bound = evidence.bound(ratio if own else evidence.ratio_beside(self.awards, ratio))[..., JUDGED]
             threshold = 1.0 if own and final else self._known_miss(evidence)
-            wanted[evidence] = (bound > threshold).any(axis=2) & ~evidence.asked
+            wanted[evidence] = (bound > threshold).any(axis=2) & ~evidence.asked & (own | ~self.set_aside)
             rough = np.nan_to_num(evidence.estimate[..., JUDGED], nan=1.0)
             guess = np.where(np.isinf(bound), 2 * rough, bound).max(axis=2)
             urgency = np.maximum(urgency, np.where(wanted[evidence], guess, 0.0).max(axis=1))
@@ -168,7 +192,7 @@ class Screening:
         used = {}
         misses: list[tuple[float, int]] = []
         for evidence in everyone:
-            own = evidence.used[..., JUDGED]
+            own = np.where(self.set_aside[..., None], np.nan, evidence.used[..., JUDGED])
             sag = own[..., [SAG]]
             depth = np.where(sag > 1, sag, SUDDEN + np.abs(self.estimator.loss_mw)[..., None])
             used[evidence] = np.where(np.isinf(own), FAILED + depth, np.nan_to_num(own))
@@ -248,8 +272,9 @@ class Screening:
         for period in np.flatnonzero(np.any(list(wanted.values()), axis=(0, 2))).tolist():
             asking = [evidence for evidence, pairs in wanted.items() if pairs[period].any()]
             events = [self.estimator.index[wanted[evidence][period]] for evidence in asking]
-            job = Job(period, str(self.times[period]), self.rows[period], [each.award for each in asking], events)
-            jobs[key_of(period, job.awards, events)] = job, asking
+            awards = [each.award for each in asking]
+            job = Job(period, str(self.times[period]), self.rows[period], awards, events, self.buy_stability)
+            jobs[key_of(period, awards, events, self.buy_stability)] = job, asking
         new = []
         for key, (job, asking) in jobs.items():
             if known := self._journal.get(key):
@@ -273,6 +298,12 @@ class Screening:
         self.event_names |= {int(index): name for index, name in found["names"].items()}
         allowed = np.append([measure.allowed for measure in self.measures], 1.0)
         position = pd.Index(self.estimator.index)
+        self.unsolved[job.period] = "no power flow" in found
+        for index, prospect in found.get("prospects", ()):
+            case = job.period, position.get_loc(index)
+            self._only_holds[case] = prospect == Prospect.HOLDS
+            hopeless = prospect == Prospect.FAILS or (self._only_holds[case] and self._given_up[case[1]])
+            self.set_aside[case] |= hopeless and not self.held[case]
         for evidence, run in zip(asking, found["runs"], strict=False):
             if run:
                 events, figures, shortfall_mws = run

@@ -156,7 +156,7 @@ def test_a_tender_finds_the_hour_that_collapses_though_its_event_is_the_smallest
 
 def test_a_tender_says_where_the_grid_still_fails():
     net = weak_end()
-    ppi.create_offer(net, 2, 5, 1.0)
+    ppi.create_offer(net, 2, 20_000, 1e6)  # It would cure the trip, at more than the shortfall costs.
     tender = ppi.run_tender(net, LOOSE, p_mw=pd.DataFrame({"town": [400, 470]}), shortfall_price_per_mws=10)
     assert "It is not met in 1 period (1). In 1 period the voltage collapses" in str(tender)
     assert tender.drivers.empty

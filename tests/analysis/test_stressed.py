@@ -1,5 +1,6 @@
 """What only the nonlinear model shows, and what ends a run, against power flows, closed forms and one mass."""
 
+import re
 import subprocess
 import sys
 
@@ -63,6 +64,8 @@ def test_synchronism_is_lost_where_the_equal_areas_say(part, met):
     check = ppi.verify(net, ppi.GridCode(99))
     assert check.met is met
     assert met or check.events.note[0].startswith("far (gen 0) loses synchronism after")
+    assert check.events.failure.tolist() == [None if met else "synchronism"]
+    assert met or check.events.failure_mw[0] == 300
 
 
 @pytest.mark.parametrize(("z", "i"), [(100, 0), (0, 100), (30, 20)])
@@ -182,8 +185,8 @@ def test_a_market_cures_a_collapse_if_a_source_can_and_says_so_if_none_can():
     source, reactance = behind_reactances(net)
     with_step(net, 1.1 * (source**2 / (2 * reactance) - 600))
     ppi.create_offer(net, 0, 10, 1.0)
-    with pytest.raises(ppi.ClearingError, match="voltage collapses at bus 1.*no purchase that was tried cures"):
-        ppi.run_market(net, constant_power(1.5))
+    ppi.run_market(net, constant_power(1.5))
+    assert re.search("(?s)no purchase that was tried cures.*voltage collapses at bus 1", str(ppi.read_result(net)))
     ppi.create_offer(net, 1, 50_000, 1.0)
     ppi.run_market(net, constant_power(1.5), payment="pay_as_bid")
     bought = net.res_inertia_offer.inertia_mws[1]
@@ -207,7 +210,7 @@ def test_a_converter_supports_the_voltage_within_its_rating():
         net = radial(200)
         pp.create_sgen(net, 1, 0, sn_mva=mva, type="battery", voltage_droop_percent=1e-3)
         summary = ppi.simulate(net, 1, 200, zip_percent=(100, 0, 0), duration_s=0.5).summary
-        return 200 - 200 * summary.fastest_rocof_hz_per_s["none"]
+        return 200 - 400 * (50 - summary.settled_hz["none"])
 
     assert relieved_mw(1000) == pytest.approx(0, abs=0.01)
     assert relieved_mw(10) > 10

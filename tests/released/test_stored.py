@@ -45,7 +45,7 @@ def test_a_grid_code_result_is_verified_with_its_awards(net):
 def test_a_grid_code_result_is_reported(net, tmp_path):
     ppi.write_report(net, tmp_path / "result.html")
     page = (tmp_path / "result.html").read_text(encoding="utf-8")
-    assert "The grid code is met in the linear model alone" in page
+    assert "The grid code is met in an earlier model alone" in page
     assert "1,842.84" in page
 
 

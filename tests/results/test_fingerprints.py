@@ -121,7 +121,7 @@ def test_a_grid_code_folder_without_a_fingerprint_serves_only_if_it_is_finished(
     code = ppi.GridCode(5)
     ppi.run_schedule(net, code, folder=tmp_path, **HOUR)
     manifest = json.loads((tmp_path / "schedule.json").read_text())
-    del manifest["fingerprint"]
+    del manifest["fingerprint"], manifest["loads"]
     (tmp_path / "schedule.json").write_text(json.dumps(manifest))
     with pytest.warns(ppi.InertiaWarning, match="as an earlier pp_inertia cleared it"):
         assert resumes(net, code, tmp_path)

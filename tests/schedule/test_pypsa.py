@@ -80,7 +80,8 @@ def test_a_tender_takes_the_network_or_its_file(solved, net, tmp_path):
     tender = ppi.run_tender(net, ppi.GridCode(1), p_mw=tmp_path / "year.nc", payment="pay_as_bid")
     assert tender.periods.index.equals(TIMES)
     assert tender.periods.residual_mws.tolist() == [7000, 7000, 8000, 8000]
-    assert tender.met
+    assert tender.periods.set_aside.tolist() == ["diesel"] * 4  # It alone feeds its island.
+    assert (tender.periods.room >= 0).all()
     assert tender.offers.inertia_mws.sum() > 0
     schedule = ppi.run_schedule(net, ppi.GridCode(1), p_mw=solved, payment="pay_as_bid", workers=1)
     assert schedule.periods.worst_case_before.tolist() == pytest.approx(tender.periods.worst_case_before.tolist())

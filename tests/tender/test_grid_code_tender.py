@@ -139,7 +139,8 @@ def test_a_side_without_a_source_is_lost_with_what_it_would_need():
     ppi.create_split(net, [21])
     with pytest.warns(ppi.InertiaWarning, match=r"is lost.*3,750 MW·s for a RoCoF of 1 Hz/s, and 150.0 MW of upward"):
         ppi.run_market(net, ppi.GridCode(1))
-    assert net.res_inertia_event.room.isna().tolist() == [True, False]
+    assert net.res_inertia_event.set_aside.tolist() == [True, False]
+    assert not ppi.read_result(net).met
 
 
 def test_a_period_whose_power_flow_fails_is_named_and_one_without_a_slack_gets_one(net):

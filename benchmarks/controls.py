@@ -27,7 +27,7 @@ EXCITERS = {
 
 Its ESAC1A leaves the rate feedback unconnected, so that is off here.
 """
-EVENT = Event(4, impedance_loads=True)
+EVENT = Event(4, loads="impedance")
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""verify against ANDES: `accuracy`, `failures`, `speed`, or `record` for the figures that the tests hold it to."""
+"""verify against ANDES: `accuracy`, `typical`, `failures`, `speed`, or `record` for the figures of the tests."""
 
 import json
 import resource
@@ -13,7 +13,7 @@ import pandapower as pp
 import pandapower.networks as pn
 
 import pp_inertia as ppi
-from benchmarks.yardstick import Event, case_files, load, ours, theirs
+from benchmarks.yardstick import CONSTANT_POWER, Event, case_files, load, ours, theirs
 
 ROOT = Path(__file__).parents[1]
 TEST_CASES = ROOT / "tests" / "cases"
@@ -39,6 +39,7 @@ EVENTS = {
     (RING_FILES, 0.5): [Event(3), Event(3, None, {13: 2000}), Event(13, 180), Event(14, 200, {14: 1500})],
 }
 """By the files, and the multiple of their inertia."""
+TYPICAL_TRIPS = {WECC: (17, 102, 8, 143), NPCC: (21, 26, 86, 133, 135), RING_FILES: (3, 4)}
 
 
 def accuracy(*names: str) -> None:
@@ -63,11 +64,25 @@ def accuracy(*names: str) -> None:
         print(name, "least, median, most:", *np.nanpercentile(found, [0, 50, 100], axis=0).round(3))
 
 
+def typical() -> None:
+    """Trips with typical loads, as the rows of a table."""
+    for files, buses in TYPICAL_TRIPS.items():
+        paths = case_files(*files)
+        net = load(*paths)
+        for bus in buses:
+            event = Event(bus, loads="typical")
+            true = np.array(theirs(*paths, event))
+            cells = [f"{value:.3f}" for value in (true[0], *(ours(net, event) / true))]
+            print("|", " | ".join([f"{Path(files[0]).stem}, trip at {bus}", *cells]), "|", flush=True)
+
+
 def failures() -> None:
     """Each trip of WECC 179: what verify says, and whether ANDES gets through its first 5 s."""
     paths = case_files(*WECC)
     warnings.simplefilter("ignore", ppi.InertiaWarning)
-    for event in ppi.verify(load(*paths), ppi.GridCode(1)).events.itertuples():
+    for event in (
+        ppi.verify(load(*paths), ppi.GridCode(1, zip_percent=CONSTANT_POWER)).events.query("et != 'load'").itertuples()
+    ):
         true = theirs(*paths, Event(event.bus), 5.0)[0]
         print(f"{event.name}: {event.rocof_hz_per_s:.3f} Hz/s, ANDES {true:.3f}. {event.note or ''}", flush=True)
 
@@ -103,5 +118,11 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    jobs: dict[str, Any] = {"accuracy": accuracy, "failures": failures, "speed": speed, "record": record}
+    jobs: dict[str, Any] = {
+        "accuracy": accuracy,
+        "typical": typical,
+        "failures": failures,
+        "speed": speed,
+        "record": record,
+    }
     jobs[sys.argv[1]](*sys.argv[2:])

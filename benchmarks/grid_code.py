@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import pp_inertia as ppi
 from benchmarks.full_model import IEEE14, KUNDUR, WECC
-from benchmarks.yardstick import Event, add_event, case_files, load, theirs
+from benchmarks.yardstick import CONSTANT_POWER, Event, add_event, case_files, load, theirs
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.common.arrays import Floats
 from pp_inertia.market.solvers.local.descent import Descent
@@ -37,13 +37,13 @@ RANDOM_STARTS = 20
 
 def tender(name: str, margin: float = 0.0) -> tuple[Any, ppi.GridCode]:
     if name not in CASES:
-        return ppi.windy_case39(dynamic=True), ppi.GridCode(1, 59.2)
+        return ppi.windy_case39(dynamic=True), ppi.GridCode(1, 59.2, zip_percent=CONSTANT_POWER)
     files, events, buses, limit, capacity, h_scale = CASES[name]
     net = load(*case_files(*files), h_scale)
     for event in events:
         add_event(net, event)
     ppi.create_offers(net, list(buses), capacity, 1.0, owner=[f"at {bus}" for bus in buses])
-    return net, ppi.GridCode(limit / (1 - margin), margin=margin)
+    return net, ppi.GridCode(limit / (1 - margin), margin=margin, zip_percent=CONSTANT_POWER)
 
 
 def redrawn(net: Any, number: int, kind: str = "prices") -> Iterator[Any]:

@@ -12,7 +12,7 @@ import numpy as np
 import pp_inertia as ppi
 from benchmarks.full_model import IEEE14, KUNDUR, NPCC, RING_FILES, WECC
 from benchmarks.timing import seconds
-from benchmarks.yardstick import Event, add_event, case_files, load, ours, theirs
+from benchmarks.yardstick import CONSTANT_POWER, Event, add_event, case_files, load, ours, theirs
 from pp_inertia.results.record import Terms
 
 AREA_1 = (1, 2, 5, 6, 7)
@@ -20,10 +20,10 @@ EVENTS = {
     "Kundur, 100 MW at 8, a condenser of 5,000 at 8": (KUNDUR, Event(8, 100, condensers={8: 5000})),
     "IEEE 14, trip at 6, a condenser of 500 at 13": (IEEE14, Event(6, condensers={13: 500})),
     "WECC 179, trip at 17, a condenser of 10,000 at 16": (WECC, Event(17, condensers={16: 10_000})),
-    "IEEE 14, trips at 3 and 8 together, impedance loads": (IEEE14, Event(3, further_trips=(8,), impedance_loads=True)),
+    "IEEE 14, trips at 3 and 8 together, impedance loads": (IEEE14, Event(3, further_trips=(8,), loads="impedance")),
     "NPCC, trips at 21 and 54 together": (NPCC, Event(21, further_trips=(54,))),
-    "Kundur, split, side of bus 7, impedance loads": (KUNDUR, Event(7, split=AREA_1, impedance_loads=True)),
-    "Kundur, split, side of bus 8, impedance loads": (KUNDUR, Event(8, split=AREA_1, impedance_loads=True)),
+    "Kundur, split, side of bus 7, impedance loads": (KUNDUR, Event(7, split=AREA_1, loads="impedance")),
+    "Kundur, split, side of bus 8, impedance loads": (KUNDUR, Event(8, split=AREA_1, loads="impedance")),
     "NPCC, split, New England": (NPCC, Event(1, split=tuple(range(1, 37)))),
     "NPCC, split, the rest": (NPCC, Event(60, split=tuple(range(1, 37)))),
 }
@@ -51,7 +51,9 @@ def exports() -> None:
         total_mws = (net.gen["h_s"] * net.gen["sn_mva"]).sum()
         capacity_mws = np.array([min(0.1 * total_mws, 3000), total_mws])
         ppi.create_offers(net, buses, capacity_mws, [0.1, 1.0], technology=["condenser", "converter"])
-        ppi.run_market(net, ppi.GridCode(limit), payment="pay_as_bid", shortfall_price_per_mws=100)
+        ppi.run_market(
+            net, ppi.GridCode(limit, zip_percent=CONSTANT_POWER), payment="pay_as_bid", shortfall_price_per_mws=100
+        )
         verified = ppi.verify(net).events["rocof_hz_per_s"].item()
         with tempfile.TemporaryDirectory() as folder:
             written = [str(path) for path in ppi.export_psse(net, folder, raw=raw, dyr=dyr)]
@@ -71,7 +73,7 @@ def _three_levels(prices: Any, steady_state_hz: float | None) -> tuple[Any, ppi.
     ppi.create_offer(net, 13, 12_000, prices[0], owner="Ash")
     ppi.create_response_offer(net, 12, 150, prices[1], 0.1, 0.5, "Box", trigger_hz=49.85, duration_s=3)
     ppi.create_response_offer(net, 14, 150, prices[2], 0.1, 0.7, "Fir", trigger_hz=49.6)
-    return net, ppi.GridCode(nadir_hz=49.5, steady_state_deviation_hz=steady_state_hz)
+    return net, ppi.GridCode(nadir_hz=49.5, steady_state_deviation_hz=steady_state_hz, zip_percent=CONSTANT_POWER)
 
 
 def _plans_that_meet(net: Any, code: ppi.GridCode, steps: int) -> Any:

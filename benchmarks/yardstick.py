@@ -3,7 +3,7 @@
 import copy
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandapower as pp
@@ -11,6 +11,9 @@ import pandapower as pp
 import pp_inertia as ppi
 
 START_S, STEP_S = 0.1, 0.01
+CONSTANT_POWER = (0, 0, 100)
+ZIP_PERCENT = {"power": CONSTANT_POWER, "impedance": (100, 0, 0), "typical": None}
+IN_ANDES = {"power": ("p2p", "q2q"), "impedance": ("p2z", "q2z"), "typical": ("p2i", "q2z")}
 
 
 class Event(NamedTuple):
@@ -23,7 +26,7 @@ class Event(NamedTuple):
     further_trips: tuple[int, ...] = ()
     split: tuple[int, ...] = ()
     """In place of the step or the trip, these buses part. The figures are of the side of `bus`."""
-    impedance_loads: bool = False
+    loads: Literal["power", "impedance", "typical"] = "power"
 
 
 def case_files(raw: str, dyr: str) -> tuple[str, str]:
@@ -49,8 +52,7 @@ def ours(net: Any, event: Event, **options: Any) -> list[float]:
     add_event(net, event)
     for bus, mws in (event.condensers or {}).items():
         pp.create_sgen(net, bus, 0.0, type="condenser", inertia_mws=mws, follows_bus=1.0)
-    if event.impedance_loads:
-        options["zip_percent"] = (100, 0, 0)
+    options["zip_percent"] = ZIP_PERCENT[event.loads]
     side = int(bool(event.split) and event.bus not in event.split)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)
@@ -112,8 +114,13 @@ def theirs(
         for awards, device in ((event.bought, ppi.Device()), (event.condensers, ppi.Device(lagged=0))):
             for bus, mws in (awards or {}).items():
                 _add_device(system, bus, mws, solved.Bus.get("v", bus, "v"), device)
-    z = int(event.impedance_loads)
-    vars(system.PQ.config).update(p2p=1 - z, q2q=1 - z, p2z=z, q2z=z, pq2z=0)
+    shares = dict.fromkeys(["p2p", "p2i", "p2z", "q2q", "q2i", "q2z", "pq2z"], 0) | dict.fromkeys(
+        IN_ANDES[event.loads], 1
+    )
+    vars(system.PQ.config).update(shares)
+    for load, p in zip(system.PQ.idx.v, system.PQ.p0.v, strict=True):
+        if p < 0 and event.loads != "power":  # A negative load is an infeed, and holds its power.
+            system.add("ZIP", pq=load, kpp=100, kpi=0, kpz=0, kqp=100, kqi=0, kqz=0)
     for kind in (system.GENROU, system.GENCLS):  # ANDES would leave them at 60 Hz
         kind.fn.v = [system.config.freq] * kind.n
     system.setup()

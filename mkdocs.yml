@@ -54,7 +54,6 @@ nav:
       - Clear period after period: schedules.md
       - Work from Python: api.md
       - Work from the command line: cli.md
-      - Upgrade: upgrading.md
   - Explanation:
       - payments.md
       - model.md

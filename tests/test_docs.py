@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandapower.networks
 import pytest
 from click.testing import CliRunner
 from matplotlib import pyplot
@@ -12,7 +13,7 @@ from matplotlib import pyplot
 from pp_inertia.cli.main import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
@@ -51,3 +52,15 @@ def test_links_lead_to_pages_and_headings(page):
 def test_every_option_has_its_help_for_the_reference():
     options = [option for command in main.commands.values() for option in command.params if option.opts[0][0] == "-"]
     assert [option.opts for option in options if not option.help] == []
+
+
+@pytest.mark.filterwarnings("ignore::pp_inertia.InertiaWarning")
+@pytest.mark.parametrize("case", ["case9", "case14", "case30", "case39"])
+def test_the_readmes_example_clears_on_other_nets(case):
+    (code,) = (code for language, code in examples(ROOT / "README.md") if language == "python")
+    names = {"other": getattr(pandapower.networks, case)()}
+    exec(code.replace("ppi.windy_case39()", "other"), names)
+    pyplot.close("all")
+    assert names["net"] is names["other"]
+    assert names["ppi"].read_result(names["net"]).met
+    assert names["net"].res_inertia_summary.payment["market"] > 0

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.dae.cache import call
+from pp_inertia.dae.compiled import new_factors, zeros
+from pp_inertia.dae.lanes import LANES
 from pp_inertia.dae.program import ZERO, Layout, Program
-from pp_inertia.dae.stepping import Lanes, Steps, integrate, integrate_adjoint, kernels
+from pp_inertia.dae.stepping import Lanes, Steps, integrate, integrate_adjoint
 
-MOST_RUNS: int = kernels.MOST_RUNS
-COMPILED = kernels.__name__.endswith("compiled")
 TOLERANCE = 1e-7
 """The weighted error that a step may leave. A tenth of it costs about half an iteration more."""
 SMOOTH_S = 0.05
@@ -40,35 +41,32 @@ class Batch:
     def __init__(self, program: Program, layout: Layout, runs: int) -> None:
         self.program = program
         self.layout = layout
-        self.run_of_lane = np.minimum(np.arange(kernels.lanes_for(runs)), runs - 1)
-        lanes = len(self.run_of_lane)
-        self.memory = kernels.zeros(len(layout.rest), lanes)
-        self.lanes = Lanes.new(len(layout.rest), lanes)
+        self.run_of_lane = np.minimum(np.arange(LANES), runs - 1)
+        self.memory = zeros(len(layout.rest))
+        self.lanes = Lanes.new(len(layout.rest), LANES)
         self.done = 0
         """The steps that have been taken."""
-        self._factors = kernels.new_factors(program.pattern, lanes)
+        self._factors = new_factors(program.pattern)
 
     def advance(self, methods: Sequence[Method], until: int, alarm: int, recorded: Ints) -> Floats:
         """By step, row and lane. A run ends with its method, or where the row `alarm` is positive."""
         self.lanes.end[:] = np.array([len(method.lengths) for method in methods])[self.run_of_lane]
-        record = np.zeros((until - self.done, len(recorded), len(self.run_of_lane)))
+        record = np.zeros((until - self.done, len(recorded), LANES))
         steps = self._steps(methods, until)
-        with np.errstate(all="ignore"):  # A run that has failed may overflow.
-            integrate(self.program, steps, self.done, self.memory, self._factors, self.lanes, alarm, recorded, record)
+        call(integrate, self.program, steps, self.done, self.memory, self._factors, self.lanes, alarm, recorded, record)
         self.done = until
         return record
 
     def gradients(self, methods: Sequence[Method], sums: Sequence[Sum], by: Ints) -> Floats:
         """In place of `advance`. By sum, its derivatives by these rows, which the runs are given."""
-        lanes = len(self.run_of_lane)
         ends = np.array([np.flatnonzero(each.weights).max(initial=0) + 1 for each in sums])
         slot = np.zeros(len(sums), int)
-        taken = np.zeros(lanes, int)
+        taken = np.zeros(LANES, int)
         for at in np.argsort(-ends, kind="stable").tolist():  # Long sums share their passes.
             slot[at] = taken[sums[at].run]
             taken[sums[at].run] += 1
-        weights = np.zeros((ends.max(), taken.max(), lanes))
-        rows = np.zeros((taken.max(), lanes), int)
+        weights = np.zeros((ends.max(), taken.max(), LANES))
+        rows = np.zeros((taken.max(), LANES), int)
         slot_ends = np.zeros(taken.max(), int)
         np.maximum.at(slot_ends, slot, ends)
         for each, own, end in zip(sums, slot.tolist(), ends.tolist(), strict=True):
@@ -78,14 +76,13 @@ class Batch:
         state = self.layout.state
         history = self.advance(methods, len(weights), self.program.controls + ZERO, state)
         run = np.array([each.run for each in sums])
-        for lane in range(lanes):  # After its own sums, a run may have gone anywhere.
+        for lane in range(LANES):  # After its own sums, a run may have gone anywhere.
             end = ends[run == lane].max(initial=1)
             history[end:, :, lane] = history[end - 1, :, lane]
-        adjoints = kernels.zeros(len(rows) * len(self.memory), lanes).reshape(len(rows), -1, lanes)
+        adjoints = zeros(len(rows) * len(self.memory)).reshape(len(rows), -1, LANES)
         passes = (state, history, rows, weights, slot_ends, adjoints)
-        with np.errstate(all="ignore"):
-            steps = self._steps(methods, len(weights))
-            integrate_adjoint(self.program, steps, self.memory, self._factors, np.ones(lanes), *passes)
+        steps = self._steps(methods, len(weights))
+        call(integrate_adjoint, self.program, steps, self.memory, self._factors, np.ones(LANES), *passes)
         return np.asarray(adjoints[slot[:, None], by, run[:, None]])
 
     def _steps(self, methods: Sequence[Method], count: int) -> Steps:

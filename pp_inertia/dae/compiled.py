@@ -1,50 +1,32 @@
-"""The kernels for numba. A memory is rows by LANES, and no lane has any effect on another."""
+"""The kernels. A memory is rows by LANES, and no lane has any effect on another."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae import tape as kinds
+from pp_inertia.dae.cache import jit
 from pp_inertia.dae.lanes import LANES, if_positive, load, multiply_add, nearest, root, spread, store
 from pp_inertia.dae.program import Pattern
 from pp_inertia.dae.tape import ONE, SLOPE_FACTOR, SLOPE_KIND, SUM, Tape
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-MOST_RUNS = LANES
 _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(10)))
 """Exact to rounding up to π/2."""
 
 
-def jit(function: F) -> F:
-    """Compiled at its first call, and kept on disk where a folder can be written."""
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    compiled: F
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        compiled = numba.njit(**options)(function)
-    return compiled
-
-
-def lanes_for(runs: int) -> int:
-    return LANES
-
-
-def zeros(rows: int, lanes: int) -> Floats:
+def zeros(rows: int) -> Floats:
     """Each row lies in one line of the cache."""
-    spare = np.zeros((rows + 1) * lanes)
-    skipped = -spare.ctypes.data % (8 * lanes) // 8
-    return spare[skipped:][: rows * lanes].reshape(rows, lanes)
+    spare = np.zeros((rows + 1) * LANES)
+    skipped = -spare.ctypes.data % (8 * LANES) // 8
+    return spare[skipped:][: rows * LANES].reshape(rows, LANES)
 
 
-def new_factors(pattern: Pattern, lanes: int) -> Any:
+def new_factors(pattern: Pattern) -> Any:
     """The entries of L and U, with the pivots inverted; and a vector to work in."""
-    return zeros(len(pattern.column), lanes), zeros(len(pattern.residual), lanes)
+    return zeros(len(pattern.column)), zeros(len(pattern.residual))
 
 
 @numba.njit(inline="always")  # type: ignore[untyped-decorator]

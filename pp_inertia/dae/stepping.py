@@ -5,23 +5,15 @@ result does not depend on which runs share a batch.
 """
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.dae import compiled as kernels
+from pp_inertia.dae.cache import jit
 from pp_inertia.dae.equations import EXPLICIT, IMPLICIT, TIME
 from pp_inertia.dae.program import GAIN, SIZE, WEIGHTS, Program
-
-if TYPE_CHECKING:
-    from pp_inertia.dae import interpreted as kernels
-else:
-    try:
-        from pp_inertia.dae import compiled as kernels
-    except ImportError:
-        from pp_inertia.dae import interpreted as kernels
-
-__all__ = ["Lanes", "Steps", "integrate", "integrate_adjoint", "kernels"]
 
 PASSABLE = 1e4
 """A step that does not converge, as when a limit goes on and off, is kept if it ends within this many tolerances."""
@@ -75,7 +67,7 @@ class Lanes(NamedTuple):
         return cls(np.zeros(lanes, int), np.full(lanes, -1), np.zeros((rows, lanes)), left, stale, iterating, size)
 
 
-@kernels.jit
+@jit
 def _enter(steps: Steps, step: int, memory: Floats) -> None:
     for lane in range(memory.shape[1]):
         memory[TIME, lane] = steps.time[step, lane]
@@ -83,7 +75,7 @@ def _enter(steps: Steps, step: int, memory: Floats) -> None:
         memory[EXPLICIT, lane] = steps.explicit[step, lane]
 
 
-@kernels.jit
+@jit
 def _judge(lanes: Lanes, lane: int, size: float, gain: float, most_gain: float) -> float:
     """Decides how a run goes on after a correction of this size. Returns the part of it to apply."""
     left = size / lanes.size[lane]
@@ -107,7 +99,7 @@ def _judge(lanes: Lanes, lane: int, size: float, gain: float, most_gain: float) 
     return min(max(gain, LEAST_GAIN), most_gain, WILD / size if left > 1 else 1.0)
 
 
-@kernels.jit
+@jit
 def _iterate(program: Program, memory: Floats, factors: Any, lanes: Lanes, tolerance: Floats) -> None:
     gain = memory[program.controls + GAIN]
     squared_size = memory[program.controls + SIZE]
@@ -138,7 +130,7 @@ def _iterate(program: Program, memory: Floats, factors: Any, lanes: Lanes, toler
         kernels.run(program.correct, memory)
 
 
-@kernels.jit
+@jit
 def integrate(
     program: Program,
     steps: Steps,
@@ -176,7 +168,7 @@ def integrate(
         kernels.run(program.carry, memory)
 
 
-@kernels.jit
+@jit
 def integrate_adjoint(
     program: Program,
     steps: Steps,

@@ -3,7 +3,7 @@
 An instruction sets one row: to Σ coefficient·memory[left]·memory[right], or to coefficient·function(memory[left]).
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -170,9 +170,3 @@ class Derivative:
         row[computed] = self._new_rows(int(computed.sum()))
         self.stages.append(Stage(SUM, row[derivative], left, right, coefficient).take(computed[derivative]))
         self._add(Entries(*np.divmod(keys, self._unknowns), row, np.where(computed, 1.0, coefficient[first])))
-
-
-def stages_of(tape: Tape) -> Iterator[tuple[int, slice, slice]]:
-    """Each one's kind, instructions and terms."""
-    for kind, first, end in zip(tape.kind.tolist(), tape.first[:-1].tolist(), tape.first[1:].tolist(), strict=True):
-        yield kind, slice(first, end), slice(tape.start[first], tape.start[end])

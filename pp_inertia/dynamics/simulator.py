@@ -11,7 +11,8 @@ import numpy as np
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.memory import require_memory
 from pp_inertia.common.workers import cores, progress, thread_map
-from pp_inertia.dae.batch import COMPILED, MOST_RUNS, Sum
+from pp_inertia.dae.batch import Sum
+from pp_inertia.dae.lanes import LANES
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.system import Disturbances, System
 from pp_inertia.dynamics.timeline import COARSE_S, FINE_S, SPAN_S, Timeline
@@ -126,14 +127,14 @@ class Simulator:
 
     def in_batches(self, runs: int, work: Callable[[Ints], list[T]]) -> list[T]:
         """What the work on each batch of runs gives, one after the other."""
-        threads = min(cores(), MOST_THREADS) if COMPILED else 1
-        batches = np.array_split(np.arange(runs), math.ceil(runs / MOST_RUNS)) if runs else []
+        threads = min(cores(), MOST_THREADS)
+        batches = np.array_split(np.arange(runs), math.ceil(runs / LANES)) if runs else []
         with thread_map(min(threads, len(batches)) or 1) as each:
             return [found for batch in progress(each(work, batches), len(batches), "events") for found in batch]
 
     def follow(self, disturbances: Disturbances, amount: Floats, timeline: Timeline) -> list[Trajectory]:
         """One batch on one network."""
-        numbers = 2 * MOST_RUNS * timeline.watched * len(self.system.angle)
+        numbers = 2 * LANES * timeline.watched * len(self.system.angle)
         require_memory(numbers, f"Watching {len(self.system.angle):,} buses for so long", "Shorten duration_s")
         system = self.systems[disturbances.network[0]]
         return [trajectory for trajectory, _ in follow(system, disturbances, amount, timeline, np.arange(0))]
@@ -168,8 +169,8 @@ class Simulator:
         peak = np.zeros(len(amount))
         for network, system in enumerate(self.systems):
             own = np.flatnonzero(disturbances.network == network)
-            for first in range(0, len(own), MOST_RUNS):
-                batch = disturbances.take(own[first : first + MOST_RUNS])
+            for first in range(0, len(own), LANES):
+                batch = disturbances.take(own[first : first + LANES])
                 amounts = np.tile(amount[:, None], len(batch))
                 rows = system.power[len(system.point) :][: len(amount)]
                 for trajectory, power in follow(system, batch, amounts, timeline, rows):

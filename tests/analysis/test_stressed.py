@@ -1,14 +1,12 @@
 """What only the nonlinear model shows, and what ends a run, against power flows, closed forms and one mass."""
 
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from nets import CONSTANT_POWER, MACHINE, RING, assumes, behind_reactances, constant_power, radial, ring
+from nets import CONSTANT_POWER, MACHINE, assumes, behind_reactances, constant_power, radial, ring
 from scipy import signal
 
 import pp_inertia as ppi
@@ -227,19 +225,6 @@ def test_a_solved_cases_slack_trips_at_its_output_on_the_flat_network():
     pp.runpp(net, numba=False)
     events = ppi.inspect_net(net, linearise="flat").events
     assert events.p_mw[events.et == "ext_grid"].item() == pytest.approx(net.res_ext_grid.p_mw[0], rel=1e-9)
-
-
-def test_without_numba_the_figures_are_the_same():
-    script = (
-        "import gc, sys; gc.disable(); sys.modules['numba'] = None; import pp_inertia as ppi; "
-        f"net = ppi.load_grid({str(RING.with_suffix('.raw'))!r}, dyr={str(RING.with_suffix('.dyr'))!r}); "
-        "ppi.create_event(net, 13, 60); print(ppi.verify(net, ppi.GridCode(1), {14: 500}).events.rocof_hz_per_s[0])"
-        "; gc.freeze()"
-    )
-    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    net = ring()
-    ppi.create_event(net, 13, 60)
-    assert float(printed) == pytest.approx(ppi.verify(net, ppi.GridCode(1), {14: 500}).events.rocof_hz_per_s[0])
 
 
 def test_a_gen_with_droop_and_no_inertia_gets_a_note():

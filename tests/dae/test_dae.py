@@ -1,4 +1,4 @@
-"""The integrator and its adjoint against scipy and central differences, with both sets of kernels."""
+"""The integrator and its adjoint against scipy and central differences."""
 
 import numpy as np
 import pytest
@@ -6,22 +6,10 @@ from responses import in_time, stepped, transfer, trapezoidal
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from pp_inertia.dae import batch, interpreted, stepping
+from pp_inertia.dae import batch
 from pp_inertia.dae.batch import Batch, Sum
 from pp_inertia.dae.equations import Equations
 from pp_inertia.dae.program import ZERO, compile_program
-
-
-@pytest.fixture(autouse=True, params=["compiled", "interpreted"])
-def kernels(request, monkeypatch):
-    if request.param == "compiled":
-        pytest.importorskip("numba")
-        return
-    for module in (stepping, batch):
-        monkeypatch.setattr(module, "kernels", interpreted)
-        for name, value in list(vars(module).items()):
-            if hasattr(value, "py_func"):
-                monkeypatch.setattr(module, name, value.py_func)
 
 
 def pendulum(torque):

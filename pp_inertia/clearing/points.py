@@ -15,9 +15,8 @@ from pp_inertia.constraints.concave import ConcaveConstraints
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.errors import InputError
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.couplings.joined import Joined, Member
+from pp_inertia.market.couplings.joined import Joined, Member, Periods
 from pp_inertia.market.couplings.stacked import Stacked
-from pp_inertia.market.couplings.worst import Worst
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
@@ -37,6 +36,14 @@ class Point:
 
     def counted(self, award: Floats) -> Floats:
         return award if self.available is None else award * self.available
+
+    def periods_of(self, constraints: Ints) -> Periods | None:
+        """Return what some concave constraints require in each period, if the point stands for periods."""
+        return None
+
+    def event_hours(self, events: Ints) -> Floats:
+        """Return for how many hours the shortfall after each of these simulated events is charged."""
+        return np.ones(len(events))
 
     def time(self, constraint: int) -> object:
         """The period in which this constraint asks most, if the point stands for periods."""
@@ -112,7 +119,13 @@ class Separable(Join):
 
 
 class Linear(Join):
-    """Concave constraints in one programme. Each is as far from its requirement as at the point where it is worst."""
+    """Concave constraints in one programme. Each must hold at every point, or is charged for in every period."""
+
+    @cached_property
+    def _shortest_hours(self) -> float:
+        """The programme counts time in this unit, so that its tolerance holds for every period."""
+        periods = [point.periods_of(np.arange(0)) for point in self.points]
+        return min((float(each.weight.min()) for each in periods if each), default=1.0)
 
     @cached_property
     def _joined(self) -> tuple[Joined, Ints, dict[Member, tuple[Point, Ints]]]:
@@ -129,13 +142,17 @@ class Linear(Join):
                 )
             number = np.array([numbers.setdefault(key, len(numbers)) for key in constraints.keys()], int)  # noqa: SIM118
             for submarket, own in constraints.spans:
-                homes[submarket.member(site, point.counted(np.ones(len(site))), number[own])] = point, own
+                member = submarket.member(site, point.counted(np.ones(len(site))), number[own])
+                if np.isfinite(self.shortfall_price) and (periods := point.periods_of(own)):
+                    member = replace(member, periods=Periods(periods.required, periods.weight / self._shortest_hours))
+                homes[member] = point, own
         return Joined(site.max(initial=0) + 1, list(homes)), site, homes
 
     @cached_property
     def market(self) -> LinearMarket:
         joined, site, _ = self._joined
-        return linear_market(self.bids, site, joined, Guarantee(joined.required, self.shortfall_price), self.seconds)
+        goal = Guarantee(joined.required, self.shortfall_price * self._shortest_hours)
+        return linear_market(self.bids, site, joined, goal, self.seconds)
 
     def _place(self, member: Member, constraint: int) -> Place:
         point, own = self._joined[2][member]
@@ -148,12 +165,15 @@ class Linear(Join):
     def drivers(self) -> list[tuple[Place, float]]:
         """A constraint may bind at several points."""
         assert self.market.solution
-        planes = self.market.solution.binding
-        return [(self._place(plane.member, plane.constraint), price) for price, plane in planes if plane.member]
+        return [
+            (self._place(member, plane.constraint), price * weight)
+            for price, plane in self.market.solution.binding
+            for member, weight in plane.members.items()
+        ]
 
 
 class Local(Join):
-    """Simulated constraints. Each event and measure is as far from its limit as at the point where it is worst."""
+    """Simulated constraints: one for each point, event and measure."""
 
     @cached_property
     def sets(self) -> list[SimulatedConstraints]:
@@ -169,15 +189,11 @@ class Local(Join):
             usable = np.flatnonzero(constraints.site[first] >= 0)
             share[usable, constraints.site[first[usable]]] = point.counted(np.ones(len(site)))[first[usable]]
             shares.append(share)
-        return Stacked([each.limits for each in self.sets], shares), site
-
-    @cached_property
-    def _worst(self) -> Worst | None:
-        """None for a single point."""
-        if len(self.points) == 1:
-            return None
-        keys = np.array([key for each in self.sets for key in each.keys()])  # noqa: SIM118
-        return Worst(self._stacked[0], np.unique(keys, axis=0, return_inverse=True)[1].ravel())
+        hours = [
+            point.event_hours(each.events.index[each.limits.event])
+            for point, each in zip(self.points, self.sets, strict=True)
+        ]
+        return Stacked([each.limits for each in self.sets], shares, np.concatenate(hours)), site
 
     @cached_property
     def market(self) -> LocalMarket:
@@ -187,9 +203,8 @@ class Local(Join):
         stacked, site = self._stacked
         usable = np.any([each.site >= 0 for each in self.sets], axis=0)
         bids = replace(self.bids, capacity=self.bids.capacity * usable)
-        constraints = self._worst or stacked
-        goal = Guarantee(constraints.required, self.shortfall_price)
-        return LocalMarket(bids, site, Pool(constraints, self.starts), goal, shared, time.monotonic() + self.seconds)
+        goal = Guarantee(stacked.required, self.shortfall_price)
+        return LocalMarket(bids, site, Pool(stacked, self.starts), goal, shared, time.monotonic() + self.seconds)
 
     def nearest(self, capacity: Floats) -> Floats:
         return self.market.nearest(np.minimum(capacity, self.market.bids.capacity))
@@ -200,14 +215,14 @@ class Local(Join):
         return Place(self.points[member], int(case - stacked.first[member]))
 
     def locate(self, constraint: int, award: Floats) -> Place:
-        return self._place(self._worst.worst_case(constraint, self.market.placed(award)) if self._worst else constraint)
+        return self._place(constraint)
 
     def drivers(self) -> list[tuple[Place, float]]:
-        """A constraint may bind at several points. A miss that no award can move drives nothing."""
+        """A miss that no award can move drives nothing."""
         cuts, weight = self.market.binding
-        cases = self._worst.case_of(cuts) if self._worst else cuts.constraint
+        price = weight * self._stacked[0].hours[cuts.constraint]
         return [
-            (self._place(int(cases[at]))._replace(on_edge=bool(cuts.edge[at])), float(weight[at]))
+            (self._place(int(cuts.constraint[at]))._replace(on_edge=bool(cuts.edge[at])), float(price[at]))
             for at in np.flatnonzero((weight > 0) & cuts.gradient.any(axis=1))
         ]
 

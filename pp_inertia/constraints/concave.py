@@ -121,6 +121,13 @@ class ConcaveConstraints(ConstraintSet):
     def worst_case(self, award: Floats, inertia: Floats) -> float:
         return float(np.fmax.reduce(self.performance(inertia), initial=0.0))
 
+    def required_by_period(self, size: Floats) -> Floats:
+        """Return what each constraint requires in each period. `size` is by period and criterion."""
+        held = self.constraint >= 0
+        required = np.zeros((len(self.leading), len(size)))
+        np.maximum.at(required, self.constraint[held], (self.need * size + self.lost).T[held])
+        return required.T
+
     def by_period(self, award: Floats, size: Floats) -> dict[str, Any]:
         inertia = self.by_criterion(self.inertia(award))
         values = np.nan_to_num(self.criteria.values(inertia) * size, posinf=np.inf)

@@ -81,10 +81,6 @@ class SimulatedConstraints(ConstraintSet):
             raise InputError(" ".join(["There is no event. Add one with create_event.", *self.study.event_notes()]))
         return self.study.events.take(self.happens)
 
-    def keys(self) -> list[tuple[int, int]]:
-        """Each constraint's event and measure, which are the same at every operating point."""
-        return list(zip(self.events.index[self.limits.event].tolist(), self.limits.measure.tolist(), strict=True))
-
     @cached_property
     def _sites(self) -> tuple[Purchase, Ints]:
         grid, offers = self.study.grid, self.study.offers

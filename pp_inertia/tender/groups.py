@@ -12,9 +12,11 @@ import pandas as pd
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.points import Point
 from pp_inertia.common.arrays import Floats, Ints, ratio
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.common.workers import progress
 from pp_inertia.constraints.concave import ConcaveConstraints
 from pp_inertia.errors import InputError
+from pp_inertia.market.couplings.joined import Periods
 from pp_inertia.schedule.inputs import Inputs
 from pp_inertia.schedule.period import Plan
 
@@ -26,6 +28,16 @@ class Group(Point):
     """Of all the tender's periods."""
     size: Floats
     """By period and criterion: each event's size as a part of its largest."""
+    hours: Floats
+    """Of each of its periods."""
+
+    @cached_property
+    def _required(self) -> Floats:
+        assert isinstance(self.constraints, ConcaveConstraints)
+        return self.constraints.required_by_period(self.size)
+
+    def periods_of(self, constraints: Ints) -> Periods:
+        return Periods(self._required[:, constraints], self.hours)
 
     def time(self, constraint: int) -> object:
         criterion = self.constraints.leading[constraint]
@@ -62,7 +74,8 @@ def groups_of(plan: Plan, inputs: Inputs) -> list[Group]:
             raise InputError(f"In period {inputs.index[periods[0]]}: {error}") from error
         size = np.ones(shape) if size is None else np.broadcast_to(size, shape)
         available = plan.set(row, "availability", np.ones(len(study.offers.bids)))
-        groups.append(Group(constraints, available, periods=periods, times=inputs.index, size=size))
+        hours = inputs.hours[periods]
+        groups.append(Group(constraints, available, periods=periods, times=inputs.index, size=size, hours=hours))
     return groups
 
 

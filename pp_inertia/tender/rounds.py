@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,19 +10,35 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.points import Point
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.errors import InputError, count, listing, refusals_with
 from pp_inertia.market.solvers.local.pool import Start
 from pp_inertia.tender.checker import Checker, available_in
 from pp_inertia.tender.estimate import LIMITS, ROCOF
-from pp_inertia.tender.groups import Group
 from pp_inertia.tender.journal import Journal, key_of
 from pp_inertia.tender.outcome import Outcome, as_start, settle, sketch
-from pp_inertia.tender.screening import Screening
+from pp_inertia.tender.screening import MOST_HELD, Screening
 
 SIMULATED = "every event was simulated"
 PARTLY = "its tightest events were simulated; the others' calibrated estimates are within the limits"
 UNSOLVED = "not simulated: there is no power flow"
 ESTIMATED = "not simulated: the calibrated estimate of every event is within the limits"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HeldPeriod(Point):
+    """A period with those of its events that the market has as constraints."""
+
+    start: object
+    hours: pd.Series
+    """By event, for how long its shortfall is charged."""
+
+    def time(self, constraint: int) -> object:
+        return self.start
+
+    def event_hours(self, events: Ints) -> Floats:
+        return np.asarray(self.hours.loc[events], float)
 
 
 def clear_in_rounds(
@@ -43,7 +59,9 @@ def clear_in_rounds(
         sketching = True
 
     def cleared(question: str, answer: Callable[[Formulation], Any]) -> Any:
-        key = key_of(question, screening.buy_stability, np.argwhere(screening.held))
+        key = key_of(
+            question, screening.buy_stability, np.argwhere(screening.held), screening.charged_hours[screening.held]
+        )
         if (found := journal.get(key)) is None:
             points = _points(checker, screening)
             with refusals_with([], _suspects(points)):
@@ -60,11 +78,25 @@ def clear_in_rounds(
         starts = [as_start(optimum) for optimum in outcome.optima]
         awards = [np.array(outcome.award), *(start.award for start in starts), *map(np.array, outcome.candidates)]
         if screening.check(awards):
-            return outcome
+            return _with_doubts(outcome, screening)
 
 
-def _points(checker: Checker, screening: Screening) -> list[Group]:
+def _with_doubts(outcome: Outcome, screening: Screening) -> Outcome:
+    """Return the outcome as not proven if some periods are charged for at the shortfall of others."""
+    periods = np.count_nonzero((screening.stand_in >= 0).any(axis=1))
+    if not periods:
+        return outcome
+    note = (
+        f"More than {MOST_HELD} different periods fall short, with the awards or without a winner. So the market has "
+        f"charged {count(periods, 'further period')} at the shortfall of the next worse one, and the awards and "
+        "payments are not proven. Add offers, or relax the limit."
+    )
+    return outcome._replace(run=outcome.run | {"proven": False}, notes=[*outcome.notes, note])
+
+
+def _points(checker: Checker, screening: Screening) -> list[HeldPeriod]:
     points = []
+    charged_hours = screening.charged_hours
     for period in np.flatnonzero(screening.held.any(axis=1)).tolist():
         row = screening.rows[period]
         try:
@@ -76,17 +108,17 @@ def _points(checker: Checker, screening: Screening) -> list[Group]:
                 constraints.check_stable()
         except InputError as error:
             raise InputError(f"In period {screening.times[period]}: {error}") from error
-        size = np.ones((1, constraints.criteria_count))
+        hours = pd.Series(charged_hours[period], screening.estimator.index)
         available = available_in(checker.plan, row)
-        points.append(Group(constraints, available, periods=np.array([period]), times=screening.times, size=size))
+        points.append(HeldPeriod(constraints, available, start=screening.times[period], hours=hours))
     return points
 
 
-def _suspects(points: list[Group]) -> list[str]:
+def _suspects(points: list[HeldPeriod]) -> list[str]:
     """Return what is wrong with the first of these operating points that has a fault."""
     for point in points:
         if suspects := point.constraints.study.suspects:
-            return [f"In period {point.times[point.periods[0]]}: {suspect}" for suspect in suspects]
+            return [f"In period {point.start}: {suspect}" for suspect in suspects]
     return []
 
 

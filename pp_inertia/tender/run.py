@@ -93,7 +93,9 @@ def run_tender(
         in each period.
     period, timezone, dayfirst, decimal, encoding, columns
         How the tables are read, as for `run_schedule`.
-    payment, shortfall_price_per_mws, time_limit_s, model, candidates
+    shortfall_price_per_mws : float, optional
+        The price of each MW·s that is lacking for one hour. Every period's shortfall is charged, times its hours.
+    payment, time_limit_s, model, candidates
         As for `run_market`. Under a `GridCode`, the time limit is for each clearing on the worst periods.
     folder : path, optional
         Under a `GridCode`, keep finished work here. A run with the same inputs resumes from it.
@@ -134,6 +136,11 @@ def run_tender(
     inputs = Inputs(pd.RangeIndex(1), np.ones(1), {}, [])
     if any(table is not None for table in tables.values()):
         inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
+    if terms.shortfall_price and not inputs.hours.all():
+        raise InputError(
+            f"Period {inputs.index[inputs.hours.argmin()]} stands for 0 hours, so its shortfall would cost nothing. "
+            "Give it hours, or leave out shortfall_price_per_mws (--shortfall-price)."
+        )
     plan = plan_of(net, terms, inputs)
     formulation = Formulation(plan.study, requirement, [], terms.shortfall_price or np.inf, seconds, plans)
 
@@ -193,11 +200,11 @@ def _simulated(
     distinct, twin = np.unique(first_twins(inputs, np.arange(len(inputs.index))), return_inverse=True)
     rows = [{kind: series.values[period] for kind, series in inputs.series.items()} for period in distinct.tolist()]
     assert checker.plan.study.full
+    charged = np.isfinite(formulation.shortfall_price)
+    hours = pd.Series(np.bincount(twin, inputs.hours) if charged else 1.0, inputs.index[distinct])
 
     def cleared(code: Any, rule: str) -> tuple[Screening, Outcome]:
-        screening = Screening(
-            checker.plan, rows, inputs.index[distinct], run, journal, buy_stability=code.buy_stability
-        )
+        screening = Screening(checker.plan, rows, hours, run, journal, buy_stability=code.buy_stability)
         return screening, clear_in_rounds(checker, screening, journal, replace(formulation, requirement=code), rule)
 
     screening, outcome = cleared(formulation.requirement, checker.plan.terms.payment)

@@ -40,6 +40,8 @@ RUNNER_UP = 0.75
 """From this lasting sag on, the worst period of an event that is not in the market may join it."""
 NEW_PERIODS, NEAR = 4, 0.85
 """A check adds at most so many periods to the market, with the events that use this part of a limit there."""
+MOST_HELD = 48
+"""Periods that join the market to be charged for their own shortfalls. Each more slows every step of every search."""
 FAILED, SUDDEN = 1e6, 10.0
 """They rank misses: failures come first, and of those the sudden ones by their size, then the others by their sag."""
 JOBS_A_BATCH = 8
@@ -50,12 +52,16 @@ Run = Callable[[Iterator[list[Job]], int], Any]
 
 
 class Screening:
-    """`rows` are the periods that differ. The first measure is the RoCoF as it is reported, and is no limit."""
+    """`rows` are the periods that differ, and `hours` says by their times for how long each one's shortfall is charged.
+
+    The first measure is the RoCoF as it is reported, and is no limit.
+    """
 
     def __init__(
-        self, plan: PowerFlowPlan, rows: list[Row], times: pd.Index, run: Run, journal: Journal, *, buy_stability: bool
+        self, plan: PowerFlowPlan, rows: list[Row], hours: pd.Series, run: Run, journal: Journal, *, buy_stability: bool
     ) -> None:
-        self.times = times
+        self.times = hours.index
+        self._hours = np.asarray(hours, float)
         self.buy_stability = buy_stability
         self._run = run
         self._journal = journal
@@ -70,6 +76,8 @@ class Screening:
         ]
         self.held: Bools = np.zeros_like(self.estimator.happens)
         """By period and event, whether the market has it as a constraint."""
+        self.stand_in: Ints = np.full(self.held.shape, -1)
+        """By period and event, the held period at whose shortfall it is charged, or −1."""
         self.set_aside: Bools = np.zeros_like(self.held)
         """By period and event, whether it fails with nothing bought, and no plan that was found cures it."""
         self.unsolved: Bools = np.zeros(len(rows), bool)
@@ -89,9 +97,10 @@ class Screening:
         """Of the last check, by the award."""
 
     def check(self, awards: list[Floats], *, final: bool = True) -> bool:
-        """The market's awards come first. If any misses a limit by more than the market knows, `held` grows.
+        """The market's awards come first. If any has a miss that the market does not know of, `held` grows.
 
-        Unless it is `final`, the check only looks for such misses. Where the grid holds, the first waves will do.
+        Unless it is `final`, the check only looks for misses worse than those known. Where the grid holds, the first
+        waves will do.
         """
         if not np.array_equal(awards[0], self.awards.award):
             self._earlier = (self.awards, self._ratio()) if self.awards.asked.any() else None
@@ -115,7 +124,7 @@ class Screening:
             if may_end and self._near_collapse and self._sample(others, wanted):
                 continue
             if finished and not self._sample(others, wanted):
-                return True
+                return not self._charge_misses(everyone)
             last = len(FIRST_WAVES) - 1
             size = FIRST_WAVES[min(wave, last)] * GROWTH ** max(wave - last, 0)
             chosen = np.zeros(len(urgency), bool)
@@ -179,7 +188,7 @@ class Screening:
         for evidence in (self.awards, *others):
             own = evidence is self.awards
             bound = evidence.bound(ratio if own else evidence.ratio_beside(self.awards, ratio))[..., JUDGED]
-            threshold = 1.0 if own and final else self._known_miss(evidence)
+            threshold = 1.0 if final else self._known_miss(evidence)
             wanted[evidence] = (bound > threshold).any(axis=2) & ~evidence.asked & (own | ~self.set_aside)
             rough = np.nan_to_num(evidence.estimate[..., JUDGED], nan=1.0)
             guess = np.where(np.isinf(bound), 2 * rough, bound).max(axis=2)
@@ -212,6 +221,37 @@ class Screening:
             self.held[periods[figures[periods].argmax(axis=0)[event, measure]], event] = True
         if self.awards.award.any():
             self._hold_runners_up(used[self.awards][..., SAG] * curable)
+        return True
+
+    @property
+    def charged_hours(self) -> Floats:
+        """By period and event, the hours of a held case and of those for which it stands in."""
+        hours = self._hours[:, None] * self.held
+        period, event = np.nonzero((self.stand_in >= 0) & ~self.held)
+        np.add.at(hours, (self.stand_in[period, event], event), self._hours[period])
+        return np.asarray(hours)
+
+    def _charge_misses(self, everyone: list[Evidence]) -> bool:
+        """Make the market charge for every miss, where it falls short at a price. Tell whether any was left out."""
+        self.stand_in[~np.take_along_axis(self.held, self.stand_in, axis=0) | self.held | self.set_aside] = -1
+        uses = [np.nan_to_num(each.used[..., LIMITS], posinf=FAILED).max(axis=2) for each in everyone]
+        worst_use = np.max(uses, axis=0)
+        missed = (worst_use > 1) & ~self.held & ~self.set_aside & (self.stand_in < 0)
+        if not missed.any():
+            return False
+        is_open = np.asarray(self.held.any(axis=1))
+        closed = np.flatnonzero(missed.any(axis=1) & ~is_open)
+        by_use = closed[np.argsort(-(worst_use * missed)[closed].max(axis=1), kind="stable")]
+        joining = int(np.clip(MOST_HELD - is_open.sum(), 0, len(closed)))
+        is_open[by_use[np.linspace(0, len(closed), joining, endpoint=False).astype(int)]] = True
+        self.held |= missed & is_open[:, None]
+        for period, event in np.argwhere(missed & ~self.held).tolist():
+            use = next(each[:, event] for each in uses if each[period, event] > 1)
+            worse = np.flatnonzero(self.held[:, event] & (use >= use[period]))
+            if len(worse):
+                self.stand_in[period, event] = worse[use[worse].argmin()]
+            else:
+                self.held[period, event] = True
         return True
 
     def _hold_runners_up(self, sag: Floats) -> None:

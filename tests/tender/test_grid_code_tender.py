@@ -154,14 +154,6 @@ def test_a_period_whose_power_flow_fails_is_named_and_one_without_a_slack_gets_o
         ppi.run_tender(net, ppi.GridCode(2), **tables, strict=True)
 
 
-def test_a_shortfall_is_charged_once_in_its_worst_period(net):
-    outputs = pd.DataFrame({net.gen.name[1]: [219, 220, 218]})
-    tender = ppi.run_tender(net, ppi.GridCode(0.3), p_mw=outputs, shortfall_price_per_mws=0.95)
-    ppi.run_market(net, ppi.GridCode(0.3), shortfall_price_per_mws=0.95)
-    assert tender.offers.inertia_mws.tolist() == pytest.approx(net.res_inertia_offer.inertia_mws.tolist(), rel=0.01)
-    assert (tender.periods.shortfall_mws > 0).all()
-
-
 @pytest.fixture
 def many(monkeypatch):
     """Forty hours, of which the sample takes few. In hour 17 the event is small, but the steam units are full."""

@@ -21,12 +21,17 @@ def _each(work: Callable[[int], T], members: Ints) -> dict[int, T]:
 
 
 class Stacked:
-    """`shares[k]` turns a plan into that of member k. It has a row for each site here, with one entry at most."""
+    """`shares[k]` turns a plan into that of member k. It has a row for each site here, with one entry at most.
 
-    def __init__(self, members: Sequence[Simulated], shares: Sequence[Floats]) -> None:
-        self.members, self.shares = members, shares
+    Each constraint's inertia and requirement are multiplied by its `hours`, and so is its shortfall.
+    """
+
+    def __init__(self, members: Sequence[Simulated], shares: Sequence[Floats], hours: Floats) -> None:
+        self.members = members
+        self.shares = shares
+        self.hours = hours
         self.sites = len(shares[0])
-        self.required = np.concatenate([member.required for member in members])
+        self.required = hours * np.concatenate([member.required for member in members])
         self.member = np.repeat(np.arange(len(members)), [len(member.required) for member in members])
         """Each constraint's."""
         self.first = self.member.searchsorted(np.arange(len(members)))
@@ -43,7 +48,7 @@ class Stacked:
             inertia[:, own] = self.members[at].check(plans @ self.shares[at], asked)
 
         _each(fill, self.member if constraints is None else self.member[constraints])
-        return inertia
+        return inertia * self.hours
 
     def screen(self, plans: Floats, constraints: Ints) -> Floats:
         inertia = np.empty((len(plans), len(constraints)))
@@ -53,7 +58,7 @@ class Stacked:
             inertia[:, own] = self.members[at].screen(plans @ self.shares[at], constraints[own] - self.first[at])
 
         _each(fill, self.member[constraints])
-        return inertia
+        return inertia * self.hours[constraints]
 
     def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
         inertia = np.full((len(queries), len(self.required)), np.nan)
@@ -70,11 +75,11 @@ class Stacked:
                 origin = np.tile(query.placed, (len(own), 1))
                 if moved.any():
                     origin += moved @ np.linalg.pinv(self.shares[at])
-                gradient = own.gradient @ self.shares[at].T
-                cuts[number] += replace(
-                    own, constraint=own.constraint + self.first[at], origin=origin, gradient=gradient
-                )
-        return [Evaluation(*each) for each in zip(inertia, cuts, strict=True)]
+                constraint = own.constraint + self.first[at]
+                hours = self.hours[constraint]
+                gradient = hours[:, None] * (own.gradient @ self.shares[at].T)
+                cuts[number] += Cuts(constraint, own.peak, origin, hours * own.value, gradient, own.edge)
+        return [Evaluation(*each) for each in zip(inertia * self.hours, cuts, strict=True)]
 
     def _own_query(self, at: int, query: Query) -> Query:
         def own(constraints: Ints) -> Ints:
@@ -98,5 +103,5 @@ class Stacked:
         idle = np.flatnonzero(~share.any(axis=1))
         unaided = member.check(np.zeros((1, member.sites)))[0, own]
         size = scan.size[entry] / share[site, scan.site[entry]]
-        inertia = np.append(scan.inertia[entry], np.full(len(idle), unaided))
+        inertia = self.hours[constraint] * np.append(scan.inertia[entry], np.full(len(idle), unaided))
         return Scan(np.append(site, idle), np.append(size, self.per_mws[idle]), inertia)

@@ -61,8 +61,8 @@ class Plane(NamedTuple):
     constraint: int
     constant: float
     gradient: Floats
-    member: Member | None
-    """Of a joined coupling, the one that it touches."""
+    members: dict[Member, float]
+    """Of a joined coupling, those that it touches, and how many times each counts."""
 
 
 @dataclass(frozen=True)
@@ -213,14 +213,15 @@ class Programme:
         missed = self._separate(self.coupling, placed, short, met)
         if self.active and len(missed):
             assert isinstance(self.coupling, Joined)
-            joining = [self.coupling.members[at] for at in np.unique(self.coupling.worst(placed)[missed])]
-            self.active = Joined(self.coupling.sites, self.active.members + joining, self.required)
+            joining = [member for constraint in missed for member in self.coupling.counted(placed, constraint)]
+            members = list(dict.fromkeys(self.active.members + joining))
+            self.active = Joined(self.coupling.sites, members, self.required)
         return len(missed) > 0
 
     def _separate(self, coupling: Coupling, placed: Floats, short: Floats, met: float) -> Ints:
         """Add planes of this coupling, and return their constraints."""
         inertia = coupling.inertia(placed)
-        violation = 1 - (inertia + short) / self.required
+        violation = (self.required - inertia - short) / np.maximum(self.required, short)
         missed = np.flatnonzero(violation > met)
         worst = missed[np.argsort(-violation[missed], kind="stable")[:PLANES_PER_ROUND]]
         for constraint in worst.tolist():
@@ -239,8 +240,8 @@ class Programme:
         required = float(self.required[constraint])
         values = np.append(gradient[sites], 1.0) * self.unit / required
         row = self.add_row(columns, values, 1 - constant / required)
-        member = coupling.members[coupling.worst(placed)[constraint]] if isinstance(coupling, Joined) else None
-        self.planes.append(Plane(row, constraint, constant, gradient, member))
+        members = coupling.counted(placed, constraint) if isinstance(coupling, Joined) else {}
+        self.planes.append(Plane(row, constraint, constant, gradient, members))
 
     def _solution(self, award: Floats, short: Floats, duals: Floats, shortfall_price: Floats) -> Solution:
         """The bound is worked out here from the planes, so that it does not rest on HiGHS's tolerances."""

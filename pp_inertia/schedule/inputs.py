@@ -1,9 +1,8 @@
-"""Matches the columns of a schedule's tables to the net's units and offers, and checks their cells."""
+"""Reads a schedule's tables onto one timeline, and checks their cells."""
 
 import os
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cache
 from itertools import compress
@@ -13,26 +12,24 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.offers import inertia as offers
-from pp_inertia.adapter.tables.columns import Net, Table, as_text
-from pp_inertia.adapter.tables.names import Names
-from pp_inertia.adapter.units.data import UNIT_TABLES
-from pp_inertia.adapter.units.sheet import Key, unit_names
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.units.sheet import Key
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.checks import LARGEST, SMALLEST, as_float
-from pp_inertia.errors import Faults, InputError, listing
+from pp_inertia.errors import Faults, InputError
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.periods import Clock, Timing
 from pp_inertia.files.sheets.series import read_series
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.schedule.calendar import common_index, duration, hours_of, on_timeline
+from pp_inertia.schedule.columns import Columns
+from pp_inertia.schedule.commitment import implied_commitment
 from pp_inertia.schedule.pypsa_network import Snapshots, is_network
 
 Source: TypeAlias = pd.DataFrame | PathLike
 
 BY_UNIT = ("in_service", "p_mw")
 """The tables with a column for each unit. The others have one for each offer."""
-_LABEL = re.compile(r"(?P<table>[a-z_ ]*?)[ _.:/#\[-]*(?P<index>\d{1,18})\]?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +40,12 @@ class Series:
     """The table and index that each column belongs to."""
     values: Floats
 
+    def by_key(self) -> dict[Key, Floats]:
+        return dict(zip(self.keys, self.values.T, strict=True))
+
+    def only(self, columns: Bools) -> "Series":
+        return Series(list(compress(self.keys, columns)), self.values[:, columns])
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -52,62 +55,8 @@ class Inputs:
     hours: Floats
     series: dict[str, Series]
     notes: list[str]
-
-
-class _Columns:
-    """Finds what a header names: a name, a label such as 'gen 3' or 'offer 3', or a pair such as ('gen', 3)."""
-
-    def __init__(self, net: Net, by_unit: bool) -> None:
-        self.link_names: Names[Key] = Names([], [])
-        if by_unit:
-            self.what = "unit"
-            self.indices = {et: net[et].index for et in UNIT_TABLES}
-            self.names = unit_names(net)
-            links = Table(net, "dcline", Faults())
-            self.indices["dcline"] = links.frame.index
-            self.link_names = Names(links.texts("name"), [("dcline", index) for index in links.frame.index.tolist()])
-        else:
-            table = Table(net, offers.TABLE, Faults())
-            self.what = "offer"
-            self.indices = {"offer": table.frame.index}
-            self.names = Names(table.texts("name"), [("offer", index) for index in table.frame.index.tolist()])
-
-    def find(self, header: object) -> set[Key]:
-        if isinstance(header, tuple):
-            return self._by_label(" ".join(map(str, header)))
-        text = as_text(header) or ""
-        return {*self.names.find(text.strip()), *self._by_label(text)} or set(self.link_names.find(text.strip()))
-
-    def _by_label(self, text: str) -> set[Key]:
-        label = _LABEL.fullmatch(text.strip().casefold())
-        if not label:
-            return set()
-        table = label["table"].replace(" ", "_") or "offer"
-        index = int(label["index"])
-        return {(table, index)} if index in self.indices.get(table, ()) else set()
-
-    def names_one(self, text: str) -> bool:
-        return bool(self.find(text))
-
-    def keys(self, headers: pd.Index, source: str) -> list[Key]:
-        found = [self.find(header) for header in headers]
-        self._refuse(headers[[not keys for keys in found]], "no", source)
-        self._refuse(headers[[len(keys) > 1 for keys in found]], "more than one", source)
-        keys = [key for (key,) in found]
-        twice = pd.Series(keys, dtype=object).duplicated(keep=False).to_numpy()
-        if twice.any():
-            raise InputError(
-                f"{source}: the columns {listing(map(repr, headers[twice]))} name the same {self.what}. Keep one."
-            )
-        return keys
-
-    def _refuse(self, headers: pd.Index, how_many: str, source: str) -> None:
-        if len(headers):
-            example = "'gen 3'" if self.what == "unit" else "'offer 3'"
-            raise InputError(
-                f"{source}: the column {listing(map(repr, headers))} names {how_many} {self.what} of the net. "
-                f"Use a name that only one {self.what} has, or its table and index, as in {example}."
-            )
+    notes_on_hours: list[str] = field(default_factory=list)
+    """What was assumed about the lengths, which matters only where the periods are weighed."""
 
 
 def read_inputs(
@@ -119,13 +68,10 @@ def read_inputs(
     dayfirst: bool | None,
 ) -> Inputs:
     """Read the tables that are given, as frames, paths of sheets or a PyPSA network, and put them on one timeline."""
-    notes: list[str] = []
+    snapshots = None
     if is_network(tables.get("p_mw")):
-        snapshots = Snapshots(net, tables["p_mw"])
-        notes += snapshots.notes
+        snapshots = Snapshots(net, tables["p_mw"], reading.columns)
         tables = {**tables, "p_mw": snapshots.p_mw}
-        if tables.get("in_service") is None and len(snapshots.in_service.columns):
-            tables["in_service"] = snapshots.in_service
     frames: dict[str, pd.DataFrame] = {}
     timings: dict[str, Timing] = {}
     series: dict[str, Series] = {}
@@ -133,7 +79,7 @@ def read_inputs(
     for kind, given in tables.items():
         if given is None:
             continue
-        columns = _Columns(net, kind in BY_UNIT)
+        columns = Columns(net, kind in BY_UNIT)
         source = kind
         timing = Timing()
         if isinstance(given, str | os.PathLike):
@@ -153,21 +99,44 @@ def read_inputs(
         )
     index = common_index(frames)
     _set_links_apart(series)
-    hours = hours_of(index, period, timings, notes)
-    return Inputs(index, hours, series, notes)
+    notes = _complete_commitment(net, series, snapshots)
+    notes_on_hours: list[str] = []
+    hours = snapshots.timeline.hours(period, notes_on_hours) if snapshots else None
+    if hours is None:
+        hours = hours_of(index, period, timings, notes_on_hours)
+    return Inputs(index, hours, series, notes, notes_on_hours)
+
+
+def _complete_commitment(net: Net, series: dict[str, Series], snapshots: Snapshots | None) -> list[str]:
+    """Add to in_service what the dispatch says of the units that have no column there, and return the notes."""
+    if "p_mw" not in series:
+        return []
+    dispatch = series["p_mw"]
+    given = series["in_service"].by_key() if "in_service" in series else {}
+    uncommitted = {key: p_mw for key, p_mw in dispatch.by_key().items() if key not in given}
+    stated: dict[Key, Floats] = {}
+    notes = []
+    if snapshots:
+        stated = snapshots.commitment(uncommitted)
+        notes = snapshots.notes(uncommitted)
+        series["p_mw"] = dispatch.only(np.array([key != snapshots.only_slack for key in dispatch.keys], bool))
+    implied, assumed = implied_commitment(net, uncommitted, stated)
+    if implied:
+        columns = given | implied
+        series["in_service"] = Series(list(columns), np.column_stack(list(columns.values())))
+    return notes + assumed
 
 
 def _set_links_apart(series: dict[str, Series]) -> None:
     """The power of dclines becomes a table of its own, link_mw."""
     for kind in series.keys() & BY_UNIT:
-        keys, values = series[kind].keys, series[kind].values
-        is_link = np.array([table == "dcline" for table, _ in keys], bool)
+        is_link = np.array([table == "dcline" for table, _ in series[kind].keys], bool)
         if not is_link.any():
             continue
         if kind == "in_service":
             raise InputError("in_service has a column for a dcline. Give it a p_mw of 0 while it is out.")
-        series["link_mw"] = Series(list(compress(keys, is_link)), values[:, is_link])
-        series[kind] = Series(list(compress(keys, ~is_link)), values[:, ~is_link])
+        series["link_mw"] = series[kind].only(is_link)
+        series[kind] = series[kind].only(~is_link)
 
 
 def _values(frame: pd.DataFrame, kind: str, source: str) -> Floats:

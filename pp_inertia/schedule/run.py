@@ -76,10 +76,11 @@ def run_schedule(
     requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound
         What each period must meet. The network is flat, but a `GridCode` has each period's power flow.
     in_service : DataFrame or path, optional
-        The unit commitment, as 1 and 0.
+        The unit commitment, as 1 and 0. A machine with no column here is off while its `p_mw` is 0, unless it is a
+        condenser.
     p_mw : DataFrame, path or pypsa.Network, optional
         The active power of units and loads in MW, and under a `GridCode` of dclines. A slack with no column takes its
-        island's balance. A solved PyPSA network, or its file, gives the commitment too.
+        island's balance. A solved PyPSA network, or its file, gives the commitment and the periods' lengths too.
     capacity_mws, price_per_mws : DataFrame or path, optional
         Offers that vary: their capacity in MW·s, and their price per MW·s and hour.
     folder : path, optional
@@ -96,7 +97,8 @@ def run_schedule(
     dayfirst : bool, optional
         Whether 01/02/2030 is the first of February, where no other date tells.
     decimal, encoding, columns
-        As for `load_offers`. A header may mean a unit or offer, "date", "start" or "end".
+        As for `load_offers`. A header may mean a unit or offer, "date", "start" or "end". The name of a PyPSA
+        component may mean a unit, or "ignore".
     payment, shortfall_price_per_mws, model
         As for `run_market`.
 
@@ -178,6 +180,9 @@ def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
     }
     products = {"offers": offers.inertial} | {product.name: offers.rows(product) for product in _others(plan)}
     largest_batch = np.clip(ROWS_A_FILE // max(len(offers.index), 1), 1, LARGEST_BATCH)
+    notes = plan.study.notes + inputs.notes + inputs.notes_on_hours
+    if offers.bids.block_bids:
+        notes.append(FRACTIONS)
     return {
         "periods": len(inputs.index),
         "batch_size": int(np.clip(len(inputs.index) // FEWEST_BATCHES, 1, largest_batch)),
@@ -185,7 +190,7 @@ def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
         **({LOADS: plan.study.full.load_model} if plan.study.full else {}),
         "inputs": input_digests(plan, inputs),
         "fingerprint": net_fingerprints(net, plan),
-        "notes": plan.study.notes + inputs.notes + ([FRACTIONS] if offers.bids.block_bids else []),
+        "notes": notes,
         **{
             name: {key: list(compress(cells, rows)) for key, cells in described.items()}
             for name, rows in products.items()

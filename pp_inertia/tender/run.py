@@ -30,13 +30,11 @@ from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
 from pp_inertia.results.record import LOADS, Terms
-from pp_inertia.schedule.calendar import ONE_HOUR
 from pp_inertia.schedule.executors import Executor, check_executor
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
 from pp_inertia.schedule.period import Plan
 from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
-from pp_inertia.schedule.pypsa_network import is_network
 from pp_inertia.schedule.run import plan_of
 from pp_inertia.tender.checker import Checker
 from pp_inertia.tender.groups import groups_of
@@ -130,8 +128,6 @@ def run_tender(
     seconds = positive("time_limit_s", time_limit_s)
     plans = () if candidates is None else checked_candidates(candidates)
     check_executor(workers, scheduler)
-    if period is None and is_network(p_mw):  # Its snapshots may be uneven, and a tender does not weigh them.
-        period = "variable"
     tables = {"in_service": in_service, "p_mw": p_mw, "availability": availability}
     inputs = Inputs(pd.RangeIndex(1), np.ones(1), {}, [])
     if any(table is not None for table in tables.values()):
@@ -164,8 +160,7 @@ def run_tender(
     periods = periods.set_axis(inputs.index).rename_axis("time")
     offers = plan.study.offers
     drivers = _drivers(outcome, inputs.index)
-    of_inputs = [note for note in inputs.notes if note != ONE_HOUR]  # A tender does not weigh its periods.
-    notes = [*plan.study.notes, *of_inputs, *remarks, *outcome.notes]
+    notes = [*plan.study.notes, *inputs.notes, *remarks, *outcome.notes]
     warn(notes)
     return Tender(
         requirement=requirement,

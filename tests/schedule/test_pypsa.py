@@ -62,12 +62,12 @@ def net():
 
 def test_each_snapshot_as_a_net_has_pypsas_flows(solved, net):
     tables = Snapshots(net, solved)
-    assert tables.in_service["gen", 2].tolist() == [0, 0, 1, 1]
+    assert tables.commitment([("gen", 2)])["gen", 2].tolist() == [0, 0, 1, 1]
+    net.gen["in_service"] = True
     assert solved.links_t.p0["cable"].min() < 0 < solved.links_t.p0["cable"].max()
     for time in TIMES:
-        for column, table in (("p_mw", tables.p_mw), ("in_service", tables.in_service.astype(bool))):
-            for (et, element), value in table.loc[time].items():
-                net[et].at[element, column] = value
+        for (et, element), p_mw in tables.p_mw.loc[time].items():
+            net[et].at[element, "p_mw"] = p_mw
         pp.runpp(net, numba=False)
         assert net.res_line.p_from_mw[0] == pytest.approx(solved.lines_t.p0.at[time, "line"], abs=1e-4)
         assert net.res_gen.p_mw.tolist() == pytest.approx(

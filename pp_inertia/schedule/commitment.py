@@ -47,34 +47,33 @@ def implied_commitment(
     `stated` holds what the source of the dispatch says itself: 1 or 0, and NaN in the periods in which it is silent.
     """
     units = read_units(net, Faults())
-    follows_power = _off_while_idle(net, units) | ~units.in_service
+    off_while_idle = _off_while_idle(net, units)
     commitment = {}
     stopped = []
-    started = []
+    left_off = []
     for key, column in p_mw.items():
         unit = units.position[key]
-        running = np.ones(len(column), dtype=bool)
-        if follows_power[unit]:
-            running = has_power(units, unit, column * units.p_factor[unit])
+        in_service = units.in_service[unit]
+        powered = has_power(units, unit, column * units.p_factor[unit])
+        idle = ~powered & off_while_idle[unit]
         known = stated.get(key, np.full(len(column), np.nan))
         assumed = np.isnan(known)
-        running = np.where(assumed, running, known == 1)
-        changed = running != units.in_service[unit]
-        if changed.any():
+        running = np.where(assumed, in_service & ~idle, known == 1)
+        if (running != in_service).any():
             commitment[key] = running.astype(float)
-        if (changed & assumed & running).any():
-            started.append(units.title(unit))
-        if (changed & assumed & ~running).any():
+        if in_service and (assumed & idle).any():
             stopped.append(units.title(unit))
+        if not in_service and (assumed & powered).any():
+            left_off.append(units.title(unit))
     notes = []
     if stopped:
         notes.append(
             f"No commitment is given, and so taken as off while their power is zero: {listing(stopped)}. "
             'If one spins at 0 MW, give it a column in in_service, or the type "condenser".'
         )
-    if started:
+    if left_off:
         notes.append(
-            f"Out of service in the net, but taken as running while the dispatch gives them power: {listing(started)}. "
-            "To keep one off, give it a column in in_service."
+            f"Out of service in the net, and so off although p_mw gives them power: {listing(left_off)}. "
+            "To run one, give it a column in in_service."
         )
     return commitment, notes

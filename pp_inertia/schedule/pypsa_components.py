@@ -48,11 +48,6 @@ class Components:
         self._snapshots = network.snapshots[order]
         self._tables = {each.list_name: each for each in network.components.values()}
         self.buses: pd.DataFrame = self._tables["buses"].static
-        if self.buses.index.nlevels > 1:
-            raise InputError(
-                "The PyPSA network has several scenarios, or is a collection of networks. Pass one of them, as in "
-                f"network.get_scenario({self.buses.index[0][0]!r}). {BEFORE_COPYING}."
-            )
         kinds = [kind for kind in (*MULTI_PORTS, *ONE_PORTS) if kind in self._tables]
         self.all = [component for kind in kinds for component in self._read(kind)]
         self._check_solved()

@@ -52,6 +52,16 @@ def _opened(source: Any) -> Any:
         raise InputError(f"{source} cannot be read as a PyPSA network: {error}") from error
 
 
+def _check_one_dispatch(network: Any) -> None:
+    if network.is_collection:
+        raise InputError("p_mw is a collection of PyPSA networks. Pass one of them.")
+    if network.has_scenarios:
+        raise InputError(
+            f"The PyPSA network has a dispatch for each of its scenarios ({listing(network.scenarios)}). "
+            f"Take one before you optimise, as in network.get_scenario({network.scenarios[0]!r}), and pass that."
+        )
+
+
 def _tables_for(component: Component) -> tuple[str, ...]:
     """Return the net's tables in which the component may have its match."""
     if component.kind in MULTI_PORTS:
@@ -70,6 +80,7 @@ class Snapshots:
 
     def __init__(self, net: Net, source: Any, renames: Renames = None) -> None:
         network = _opened(source)
+        _check_one_dispatch(network)
         self.timeline = Timeline(network)
         self._model = Components(network, self.timeline.order)
         self._net = net
@@ -210,7 +221,7 @@ class Snapshots:
         return np.where(at_start <= 0, -at_start, at_end)
 
     def commitment(self, keys: Iterable[Key]) -> dict[Key, Floats]:
-        """Return whether these units run in each snapshot: 1 or 0, or NaN where PyPSA gives only their power."""
+        """Return whether these units run in each snapshot: 1 or 0, or NaN where they are idle but could run."""
         commitment = {}
         for key in keys:
             states = np.array([self._state(each, self._units.position[key]) for each in self._matches[key]])
@@ -228,7 +239,7 @@ class Snapshots:
         powered = has_power(self._units, unit, self._infeed_mw(component))
         able = self._able(component, unit)
         if component.status is None or component.delayed:
-            return np.where(able, np.nan, 0.0)
+            return np.select([powered, able], [1.0, np.nan], 0.0)
         begun = np.maximum(np.ceil(component.status - STATUS_TOLERANCE), 1)
         whole = np.floor(component.status + STATUS_TOLERANCE)
         modules = np.where(powered, begun, whole * able)

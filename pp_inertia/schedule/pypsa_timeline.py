@@ -24,7 +24,7 @@ class Timeline:
             year = snapshots[0][0]
             raise InputError(
                 "The PyPSA network repeats its snapshots for several investment periods. Pass one of them, as in "
-                f"network.copy(snapshots=network.snapshots[network.snapshots.get_level_values(0) == {year}]). "
+                f"network.copy(network.snapshots[network.snapshots.get_loc({year})], investment_periods=[{year}]). "
                 f"{BEFORE_COPYING}."
             )
         times = _times(labels)

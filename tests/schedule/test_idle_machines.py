@@ -62,13 +62,13 @@ def test_a_commitment_wins_only_for_its_own_units(net):
     assert "zero: third (gen 2)." in notes
 
 
-def test_a_unit_that_is_out_of_service_runs_while_it_has_power(net):
+def test_a_unit_that_is_out_of_service_is_started_only_by_a_commitment(net):
     machine(net, 1, 1000, name="third", in_service=False)
     machine(net, 1, 500, name="condenser", type="condenser", in_service=False)
     found, notes = residual_mws(net, {"third": [0, 20], "condenser": [0, 0]})
-    assert found == [6000, 7000]
+    assert found == [6000, 6000]
     assert "gives them power: third (gen 2)." in notes
-    assert residual_mws(net, {"third": [0, 20]}, in_service={"third": [0, 0]})[0] == [6000, 6000]
+    assert residual_mws(net, {"third": [0, 20]}, in_service={"third": [0, 1]})[0] == [6000, 7000]
 
 
 @pytest.mark.parametrize("requirement", [ROCOF, ppi.GridCode(1.0)])

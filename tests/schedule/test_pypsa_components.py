@@ -89,7 +89,7 @@ def as_file(network, folder):
         {"p_nom": 0},
         {"p_nom": 0, "committable": True, "min_up_time": 9},
         {"p_max_pu": 0, "committable": True, "min_up_time": 9},
-        {"active": False, "committable": True},
+        {"active": False},
     ],
 )
 def test_a_plant_that_cannot_run_gives_no_inertia(net, data, tmp_path):
@@ -157,6 +157,11 @@ def test_modules_must_run_together(net):
         run(net, network)
     assert peak_runs(net, network, in_service=pd.DataFrame({"peak": [0, 0, 1]}, HOURS)) == [0, 0, 1]
     assert peak_runs(net, solve(with_peak(model(load_mw=(150, 280, 290)), **data))) == [0, 1, 1]
+
+
+def test_pypsa_starts_a_unit_that_is_out_of_service(net):
+    net.gen.loc[2, "in_service"] = False
+    assert peak_runs(net, solve(with_peak(model()))) == [0, 1, 1]
 
 
 def test_a_commitment_for_one_unit_leaves_pypsas_for_the_others(net):
@@ -279,18 +284,21 @@ def test_investment_periods_with_the_same_times_are_passed_one_by_one(net):
     with pytest.raises(ppi.InputError, match="several investment periods. Pass one"):
         run(net, network)
     network.model.solver_model = None
-    first = network.copy(snapshots=network.snapshots[network.snapshots.get_level_values(0) == 2030])
+    first = network.copy(network.snapshots[network.snapshots.get_loc(2030)], investment_periods=[2030])
     assert peak_runs(net, first) == [0, 1, 1]
 
 
 def test_scenarios_are_passed_one_by_one(net):
+    import pypsa
+
     network = with_peak(model())
     network.set_scenarios({"dry": 0.5, "wet": 0.5})
-    solve(network)
+    dry = solve(network.get_scenario("dry"))
     with pytest.raises(ppi.InputError, match=r"network.get_scenario\('dry'\)"):
-        run(net, network)
-    network.model.solver_model = None
-    assert peak_runs(net, network.get_scenario("dry")) == [0, 1, 1]
+        run(net, solve(network))
+    with pytest.raises(ppi.InputError, match="collection of PyPSA networks"):
+        run(net, pypsa.NetworkCollection([dry], index=["dry"]))
+    assert peak_runs(net, dry) == [0, 1, 1]
 
 
 def test_snapshots_that_are_not_solved_are_refused(net, tmp_path):

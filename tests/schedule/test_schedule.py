@@ -241,7 +241,7 @@ def test_an_interrupted_run_resumes_and_repeats_nothing(windy, day, serial, tmp_
     ],
 )
 def test_a_run_with_other_inputs_is_not_resumed(windy, day, tmp_path, table, column, part):
-    dispatch = day["p_mw"].iloc[:2].copy()
+    dispatch = day["p_mw"].iloc[:2].drop(columns=["G32", "G35"])
     ppi.run_schedule(windy, LIMIT, p_mw=dispatch, folder=tmp_path)
     files = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     if column:

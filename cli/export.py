@@ -42,7 +42,7 @@ def _exported(net: Any, folder: Path, **files: Any) -> list[Path]:
 @click.argument("result", type=FILE)
 @click.option("--raw", type=FILE, metavar="FILE", required=True, help="The raw file that RESULT was made from.")
 @click.option("--dyr", type=FILE, metavar="FILE", required=True, help="Its dyr file.")
-@click.option("--encoding", metavar="NAME", help="Code page of files that are not Unicode, such as cp1250.")
+@click.option("--encoding", metavar="NAME", help="Code page of files that are not UTF-8, such as cp1252.")
 @click.option("-o", "--output", "folder", type=FILE, metavar="FOLDER", required=True, help="Where to write.")
 def export_psse(result: Path, folder: Path, **files: Any) -> None:
     """Add the awards to your raw and dyr files, for your own simulator.

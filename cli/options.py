@@ -68,7 +68,9 @@ class Files:
         return {"decimal": self.decimal, "encoding": self.encoding, "columns": self.columns}
 
     def load(self) -> Any:
-        net = ppi.load_grid(self.grid, dyr=self.dyr, f_hz=self.f_hz, encoding=self.encoding)
+        # Programs write JSON as UTF-8, whatever the code page of the sheets beside it.
+        encoding = None if self.grid.suffix.lower() == ".json" else self.encoding
+        net = ppi.load_grid(self.grid, dyr=self.dyr, f_hz=self.f_hz, encoding=encoding)
         loaders: list[tuple[str, Path | None, Callable[..., Any]]] = [
             ("units", self.units, ppi.load_units),
             ("events", self.events, ppi.load_events),
@@ -107,7 +109,7 @@ def files(*sheets: str) -> Decorator:
         click.option("--dyr", type=FILE, metavar="FILE", help="Dynamic data, where GRID is a PSS/E raw file."),
         click.option("--f-hz", type=float, help="Rated frequency, in place of the file's."),
         click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of the sheets, if it is in doubt."),
-        click.option("--encoding", metavar="NAME", help="Code page of files that are not Unicode, such as cp1250."),
+        click.option("--encoding", metavar="NAME", help="Code page of files that are not UTF-8, such as cp1252."),
         click.option(
             "--column",
             "columns",

@@ -1,17 +1,15 @@
 """Bytes and text from disk, within stated limits; and writes that happen whole or not at all."""
 
-import codecs
 import errno
 import io
 import os
-import re
 import secrets
 import shutil
 import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from pp_inertia.errors import InputError, warn
+from pp_inertia.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -22,25 +20,6 @@ case9241pegase takes 5 MB.
 """
 MOST_ROWS = 2_000_000
 """Of one table or sheet. It makes the same trade as MOST_BYTES, for rows that take few bytes in the file."""
-_SAMPLE_BYTES = 200
-"""How much of a file is searched for the zero bytes of UTF-16. A longer sample is surer, and slower."""
-_ZERO_SHARE = 0.2
-"""A sample with more zero bytes than this may be UTF-16. A lower share admits more non-Latin text, and binary data."""
-_ZERO_BIAS = 4
-"""How many times more zeros one byte of the pairs must hold than the other. It makes the same trade as _ZERO_SHARE."""
-
-_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_GZIP_SIGNATURE = b"\x1f\x8b"
-_ZIP_SIGNATURE = b"PK\x03\x04"
-_UTF8_ACCENTED_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]")
-_NON_ASCII_RUN = re.compile(r"[^\x00-\x7f]{4}")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -59,74 +38,38 @@ def read_bytes(path: Path) -> bytes:
 
 
 def is_workbook(data: bytes, path: Path) -> bool:
-    """Whether this is an xlsx file, whatever its name. Other packed and binary formats are refused."""
-    if data.startswith(_OLE_SIGNATURE):
-        raise InputError(f"{path} is an old or password-protected Excel file. Save it as plain .xlsx.")
-    if data.startswith(_GZIP_SIGNATURE):
-        raise InputError(f"{path} is compressed. Unpack it first.")
-    if not data.startswith(_ZIP_SIGNATURE):
-        return False
+    """Return whether this is a zip archive, as a workbook is. One that unpacks beyond the limit is refused."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = archive.infolist()
-    except zipfile.BadZipFile as error:
-        raise InputError(f"{path} is a truncated or damaged workbook. Save or copy it again.") from error
-    if not any(member.filename == "xl/workbook.xml" for member in members):
-        raise InputError(f"{path} is an archive, but no .xlsx workbook. Unpack it, or save it as .xlsx.")
-    if sum(member.file_size for member in members) > MOST_BYTES:
+            unpacked_bytes = sum(member.file_size for member in archive.infolist())
+    except zipfile.BadZipFile:
+        return False
+    if unpacked_bytes > MOST_BYTES:
         raise InputError(f"{path} unpacks to more than the limit of {MOST_BYTES // 10**6} MB.")
     return True
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
-    """Text by its byte-order mark, or else as `encoding`, UTF-16, UTF-8 or Windows-1252, in that order."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), encoding)
-    if encoding is None:
-        encoding = _unmarked_utf16(data)
+    """Return the file's text, which is UTF-8 unless `encoding` says otherwise."""
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding or "utf-8-sig")
     except LookupError as error:
         raise InputError(f"There is no encoding {encoding!r}. Try a name such as cp1250.") from error
-    except UnicodeError as error:
-        if encoding:
-            raise InputError(
-                f"{path} is not valid {encoding} text; it may be truncated. Save it again as UTF-8."
-            ) from error
-        text = _decode_cp1252(data, path)
+    except UnicodeDecodeError as error:
+        raise _not_text(path, encoding, line=data.count(b"\n", 0, error.start) + 1) from error
     if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path} is not a text file: its line {line} has a zero byte.")
+        raise _not_text(path, encoding, line=text.count("\n", 0, text.index("\0")) + 1)
     return text.lstrip("\ufeff")
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
-    """The kind of UTF-16 that the data look like, if any. In Latin text, every second byte is then zero."""
-    sample = data[:_SAMPLE_BYTES]
-    if sample.count(0) <= _ZERO_SHARE * len(sample):
-        return None
-    even_zeros = sample[0::2].count(0)
-    odd_zeros = sample[1::2].count(0)
-    if odd_zeros > _ZERO_BIAS * even_zeros:
-        return "utf-16-le"
-    if even_zeros > _ZERO_BIAS * odd_zeros:
-        return "utf-16-be"
-    return None
-
-
-def _decode_cp1252(data: bytes, path: Path) -> str:
-    """A code page is not marked in the file. Runs of accented letters show that it is not the Western one."""
-    text = data.decode("cp1252", errors="replace")
-    if "\0" in text:  # no text at all, which the caller reports
-        return text
-    if _UTF8_ACCENTED_LETTER.search(data):
-        raise InputError(f"{path} is UTF-8 with stray bytes of another encoding. Save it again as UTF-8.")
-    if "\ufffd" in text or _NON_ASCII_RUN.search(text):
-        raise InputError(
-            f"{path} is neither UTF-8 nor Western Windows text. "
-            "Save it as UTF-8, or name its code page with encoding (--encoding), such as cp1251."
-        )
-    warn([f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, set encoding (--encoding)."])
-    return text
+def _not_text(path: Path, encoding: str | None, line: int) -> InputError:
+    if path.suffix.lower().startswith(".xls"):
+        return InputError(f"{path} is an old, password-protected or damaged workbook. Save it as plain .xlsx.")
+    return InputError(
+        f"{path} is not {encoding or 'UTF-8'} text (line {line}). Save it as UTF-8, or name its code page with "
+        "encoding (--encoding): cp1252 for Western Europe, cp1250 for Central Europe, cp1251 for Cyrillic, "
+        'or utf-16 for Excel\'s "Unicode Text". Unpack a compressed file first.'
+    )
 
 
 def write_files(contents: Mapping[Path, bytes | Iterable[bytes]]) -> None:

@@ -125,7 +125,9 @@ def _workbook(frames: Mapping[str, pd.DataFrame], path: Path) -> bytes:
             "Free some space there, or name another with TMPDIR."
         ) from error
     finally:
-        _release(workbook)
+        for sheet in workbook.worksheets:
+            with suppress(Exception):  # An unfinished sheet would fail again when it is collected.
+                sheet.close()
     return stream.getvalue()
 
 
@@ -155,14 +157,3 @@ def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
     sheet.append([cell(column, bold=True) for column in frame.columns])
     for row in frame.astype(object).to_numpy().tolist():
         sheet.append([cell(value) for value in row])
-
-
-def _release(workbook: Any) -> None:
-    """Close and delete the temporary files of unfinished sheets, which would fail again when they are collected."""
-    for sheet in workbook.worksheets:
-        with suppress(Exception):
-            sheet._rows.close()
-        with suppress(Exception):
-            sheet._writer.close()
-        with suppress(Exception):
-            sheet._writer.cleanup()

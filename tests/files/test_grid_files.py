@@ -93,7 +93,12 @@ def test_the_decoder_gives_what_pandapowers_gives(case, path):
 def test_any_usual_encoding(net, path, encoding):
     net.name = "Zürich"
     path.write_bytes(json.dumps(json.loads(pp.to_json(net)), ensure_ascii=False).encode(encoding))
-    loaded = ppi.load_grid(path)
+    if encoding.startswith("utf-8"):
+        loaded = ppi.load_grid(path)
+    else:
+        with pytest.raises(ppi.InputError, match="not UTF-8 text.*--encoding"):
+            ppi.load_grid(path)
+        loaded = ppi.load_grid(path, encoding=encoding)
     assert loaded.name == "Zürich"
     assert clears(loaded)
 
@@ -198,7 +203,7 @@ def test_matpower(tmp_path, ending):
         ("grid.json", b"bus,capacity\n", "is not JSON"),
         ("grid.json", b"[" * 100 + b"]" * 100, "nested deeper than the limit"),
         ("grid.json", b"[" * 100_000, "nested deeper than the limit"),
-        ("grid.json", pickle.dumps({"bus": 1}), "is a pickle"),
+        ("grid.json", pickle.dumps({"bus": 1}), "not UTF-8 text"),
         ("grid.p", pickle.dumps({"bus": 1}, 0), "is a pickle"),
         (
             "grid.json",

@@ -5,9 +5,11 @@ import csv
 import openpyxl
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from nets import PAPER, assert_same_tables, assumes, tables
 
 import pp_inertia as ppi
+from pp_inertia.cli.main import main
 from pp_inertia.files.sheets import rows as sheet_rows
 
 HEADER = "owner,bus,capacity_mws,price_per_mws\n"
@@ -39,12 +41,14 @@ def workbook(*rows):
 SAME = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
-    "UTF-16": CLEAN.encode("utf-16"),
-    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
     "semicolons with decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "commas in the headers": "owner;bus;capacity, MWs;price, EUR/MWs\nMüller;4;1500,0;0,25\nacme;8;2000,5;3,0\n",
+    "a semicolon in a header": CLEAN.replace("capacity_mws", "capacity; MWs"),
+    "headers of two lines": 'Bids, round 2\n"Owner\nname";"Bus\nno";"Capacity\n(MWs)";"Price\n(€/MWs)"\n'
+    + CLEAN.removeprefix(HEADER).replace(",", ";"),
     "a delimiter line": "sep=;\n" + CLEAN.replace(",", ";"),
     "grouped digits": "owner;bus;capacity_mws;price_per_mws\nMüller;4;1.500;0,25 €\nacme;8;2.000,5;3\n",
     "quoted thousands": HEADER + 'Müller,4,"1,500",$0.25\nacme,8,"2,000.5",3\n',
@@ -65,13 +69,35 @@ def test_the_same_offers_in_another_form(load, form):
     assert load(SAME[form]) == [pytest.approx(row) for row in EXPECTED]
 
 
-def test_windows_code_pages(load):
-    with pytest.warns(ppi.InertiaWarning, match="Windows-1252"):
-        assert load(SAME["MW·s"].encode("cp1252")) == EXPECTED
-    cyrillic = CLEAN.replace("Müller", "Энерго").encode("cp1251")
-    with pytest.raises(ppi.InputError, match="--encoding"):
-        load(cyrillic)
-    assert load(cyrillic, encoding="cp1251")[0][0] == "Энерго"
+@pytest.mark.parametrize(
+    ("owner", "encoding"),
+    [("Müller", "cp1252"), ("Třebíč", "cp1250"), ("Энерго", "cp1251"), ("Müller", "utf-16"), ("Yew", "utf-16-be")],
+)
+def test_a_code_page_must_be_named(load, owner, encoding):
+    content = CLEAN.replace("Müller", owner).encode(encoding)
+    with pytest.raises(ppi.InputError, match=r"not UTF-8 text \(line \d\).*--encoding.*cp1252.*cp1250.*utf-16"):
+        load(content)
+    assert load(content, encoding=encoding) == [[owner, *EXPECTED[0][1:]], EXPECTED[1]]
+
+
+def test_the_code_page_of_the_sheets_is_not_that_of_a_json_grid(net, tmp_path):
+    ppi.save_grid(net, tmp_path / "grid.json")
+    (tmp_path / "offers.txt").write_text(CLEAN, encoding="utf-16")
+    arguments = ["inspect", tmp_path / "grid.json", "--offers", tmp_path / "offers.txt", "--encoding", "utf-16"]
+    done = CliRunner().invoke(main, list(map(str, arguments)))
+    assert done.exit_code == 0, done.output
+
+
+@pytest.mark.parametrize(("name", "content"), [("offers.xlsx", b"PK\x03\x04\0"), ("offers.xls", b"\xd0\xcf\x11\xe0")])
+def test_a_truncated_or_old_workbook_is_refused(load, name, content):
+    with pytest.raises(ppi.InputError, match="Save it as plain .xlsx"):
+        load(content, name)
+
+
+def test_a_formatted_cell_in_the_far_corner_adds_no_rows(load):
+    book = workbook(HEADER.strip().split(","), *EXPECTED)
+    book.active["XFD20000"].number_format = "0.00"
+    assert load(book, "offers.xlsx") == EXPECTED
 
 
 def test_a_workbook_with_a_title_a_cover_sheet_and_numbers_as_text(load):
@@ -127,11 +153,9 @@ REFUSED = [
     (HEADER, "a header, but no rows"),
     ("4,1500,0.25\n", "none of the first 50 rows is a header"),
     ("", "is empty"),
-    (CLEAN.encode() + b"caf\xe9,4,1,1\n", "UTF-8 with stray bytes"),
-    (CLEAN.replace("acme", "ac\0me"), "not a text file"),
-    (b"\x89PNG\x00\x00\x00\x00", "not a text file"),
-    (b"PK\x03\x04 cut", "truncated or damaged workbook"),
-    (b"\xd0\xcf\x11\xe0 old", "Save it as plain .xlsx"),
+    (CLEAN.encode() + b"caf\xe9,4,1,1\n", r"not UTF-8 text \(line 4\)"),
+    (CLEAN.replace("acme", "ac\0me"), r"not UTF-8 text \(line 3\)"),
+    (b"\x89PNG\x00\x00\x00\x00", "not UTF-8 text"),
 ]
 
 

@@ -159,7 +159,7 @@ HOURS = "".join(f"{DAY} {hour}:00,1\n" for hour in range(1, 25))
         (f"time,G2\n{DAY} 00:00-01:00,1\n", {}, "may end in a UTC offset or in the period's end"),
         (f"time,G2\n{DAY} 00:00-00:30,1\n{DAY} 01:00-01:30,1\n", {}, "gap"),
         (SAME["from and to"], {"period": "1h"}, "has periods of 30 minutes"),
-        (sheet("time,G2 (MWh)", "{d} {s},{p}"), {}, "has a unit that does not fit"),
+        (sheet("time,G2 (MVA)", "{d} {s},{p}"), {}, "has a unit that does not fit"),
         (sheet("time,unit,plan,metered", "{d} {s},G2,{p},1"), {}, '--column "plan=p_mw"'),
         (SAME["long"] + f"{DAY} 00:00,G2,5\n", {}, "occurs twice"),
         (f"{DAY} 00:00,5\ntime,G2\n{DAY} 01:00,6\n", {}, "stands above the header"),

@@ -2,7 +2,6 @@
 
 import copy
 import json
-import re
 from pathlib import Path
 
 import pandapower as pp
@@ -18,7 +17,6 @@ from pp_inertia.files.grids.source import Source, converting
 READERS = {".m": matpower.read, ".mat": matpower.read, ".raw": psse.read, ".rawx": psse.read}
 """By ending. Any other file is pandapower's JSON or Excel."""
 _PICKLE_ENDINGS = (".p", ".pkl", ".pickle")
-_PICKLE_SIGNATURE = re.compile(rb"\x80[\x02-\x05]")
 
 
 def load_grid(
@@ -37,7 +35,7 @@ def load_grid(
         The nominal frequency in Hz, which replaces the file's. If neither gives one, a MATPOWER case gets 50 Hz and
         a PSS/E case 60 Hz.
     encoding : str, optional
-        The code page of a text file that is neither Unicode nor Windows-1252, such as "cp1251".
+        The code page of the grid file and the dyr file if they are not UTF-8, such as "cp1252" or "utf-16".
 
     Returns
     -------
@@ -75,12 +73,12 @@ def load_grid(
         f_hz = positive("f_hz", f_hz)
     data = read_bytes(path)
     suffix = path.suffix.lower()
-    if suffix in _PICKLE_ENDINGS or _PICKLE_SIGNATURE.match(data):
+    if suffix in _PICKLE_ENDINGS:
         raise InputError(
             f"{path} is a pickle, and loading a pickle can run any code. If you trust it, convert it in Python: "
             "pandapower.to_json(pandapower.from_pickle(path), 'grid.json')."
         )
-    read = pandapower_excel.read if is_workbook(data, path) else READERS.get(suffix, pandapower_json.read)
+    read = READERS.get(suffix) or (pandapower_excel.read if is_workbook(data, path) else pandapower_json.read)
     if (dyr is not None and read is not psse.read) or suffix == ".dyr":
         raise InputError(
             f"{path} is no PSS/E .raw file. Name the raw file as the grid, and its dyr file with dyr (--dyr)."

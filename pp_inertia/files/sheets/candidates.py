@@ -41,7 +41,7 @@ def read_candidates(
     decimal : {".", ","}, optional
         The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
     encoding : str, optional
-        The code page of a CSV file that is neither Unicode nor Windows-1252.
+        The code page of a CSV file that is not UTF-8, such as "cp1252" or "utf-16".
     columns : dict of str, optional
         What headers mean, as for `load_offers`.
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,11 @@ Score = Callable[[list[Any]], int]
 """How much a row looks like the header; 0 if not at all."""
 
 HEADER_WITHIN = 50
-"""How many rows are searched for the header. More allow a longer preamble, but cost time for each delimiter."""
-TRIAL_CHARACTERS = 1_000_000
-"""How much of a text each delimiter is tried on. More allows wider rows above the header, but costs time."""
-DELIMITERS = ",;\t|"
-
+"""How many rows are searched for the header. More allow a longer preamble, but cost time."""
+SNIFFED_CHARACTERS = 2000
+"""How much of the header csv.Sniffer gets. Its time grows with the square of this."""
+DELIMITERS = "\t;|,"
+"""Those that are least likely to be part of a header's text come first."""
 
 _TAB_NAMES = {
     "offers": ["offer", "inertia", "inertia offers", "momentanreserve"],
@@ -37,10 +38,37 @@ def read_rows(path: Path, kind: str, score: Score, encoding: str | None) -> tupl
         rows, marks = _worksheet_with_header(data, path, kind, score)
         return rows, None, marks
     text = decode(data, path, encoding)
-    beginning = text[:TRIAL_CHARACTERS]
-    delimiter = max(DELIMITERS, key=lambda mark: _best_score(_csv_rows(beginning, mark, None), score))
     check_row_count(max(text.count("\n"), text.count("\r")), path)
-    return list(_csv_rows(text, delimiter, path)), delimiter, Marks()
+    delimiter = _delimiter(_header_text(text, score))
+    return _csv_rows(text, delimiter, path), delimiter, Marks()
+
+
+def _header_text(text: str, score: Score) -> str:
+    """Return the header as it is written. To find it, every possible delimiter separates cells."""
+    lines = io.StringIO(text, newline="").readlines()
+    to_commas = str.maketrans(dict.fromkeys(DELIMITERS, ","))
+    reader = csv.reader((line.translate(to_commas) for line in lines), skipinitialspace=True)
+    best = (0, 0)
+    header = ""
+    start = 0
+    with suppress(csv.Error):  # Quotes that do not pair up are reported when the rows are read.
+        for end, cells in islice(filled_rows(((reader.line_num, cells) for cells in reader), None), HEADER_WITHIN):
+            rank = (score(cells), len(cells))
+            if rank > best:
+                best = rank
+                header = " ".join(line.strip("\r\n") for line in lines[start:end] if line.strip(DELIMITERS + " \r\n"))
+            start = end
+    return header[:SNIFFED_CHARACTERS]
+
+
+def _delimiter(header: str) -> str:
+    """Return the header's delimiter. Titles and decimal commas in the other rows would mislead csv.Sniffer."""
+    sniffer = csv.Sniffer()
+    sniffer.preferred = sorted(DELIMITERS, key=header.count, reverse=True)
+    try:
+        return sniffer.sniff(header, DELIMITERS).delimiter
+    except csv.Error:  # The sheet has a single column.
+        return ","
 
 
 def _best_score(rows: Iterable[Row], score: Score) -> int:
@@ -65,15 +93,11 @@ def _worksheet_with_header(data: bytes, path: Path, kind: str, score: Score) -> 
     return sheets[named[0]]
 
 
-def _csv_rows(text: str, delimiter: str, path: Path | None) -> Iterable[Row]:
-    """Without a path this is only a trial of the delimiter, which ends quietly where the text stops making sense."""
+def _csv_rows(text: str, delimiter: str, path: Path) -> list[Row]:
     # Spaces after a closing quote are harmless; anything else there means that quotes do not pair up.
     text = re.sub(rf'" +(?={re.escape(delimiter)}|\r|\n|$)', '"', text)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        yield from filled_rows(((reader.line_num, cells) for cells in reader), path)
+        return list(filled_rows(((reader.line_num, cells) for cells in reader), path))
     except csv.Error as error:
-        if path:
-            raise InputError(
-                f"{path} row {reader.line_num}: the quotes do not pair up ({error}). Mend them."
-            ) from error
+        raise InputError(f"{path} row {reader.line_num}: the quotes do not pair up ({error}). Mend them.") from error

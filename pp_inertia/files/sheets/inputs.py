@@ -70,7 +70,7 @@ def load_offers(
     decimal : {".", ","}, optional
         The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
     encoding : str, optional
-        The code page of a CSV file that is neither Unicode nor Windows-1252, such as "cp1251".
+        The code page of a CSV file that is not UTF-8, such as "cp1252" or "utf-16".
     columns : dict of str, optional
         What headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
 
@@ -131,7 +131,7 @@ def load_response_offers(
     decimal : {".", ","}, optional
         The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
     encoding : str, optional
-        The code page of a CSV file that is neither Unicode nor Windows-1252, such as "cp1251".
+        The code page of a CSV file that is not UTF-8, such as "cp1252" or "utf-16".
     columns : dict of str, optional
         What headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
 
@@ -224,7 +224,7 @@ def load_events(
     decimal : {".", ","}, optional
         The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
     encoding : str, optional
-        The code page of a CSV file that is neither Unicode nor Windows-1252, such as "cp1251".
+        The code page of a CSV file that is not UTF-8, such as "cp1252" or "utf-16".
     columns : dict of str, optional
         What headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
 
@@ -303,7 +303,7 @@ def load_units(
     decimal : {".", ","}, optional
         The decimal mark, for numbers such as 1,500 that the sheet leaves in doubt.
     encoding : str, optional
-        The code page of a CSV file that is neither Unicode nor Windows-1252, such as "cp1251".
+        The code page of a CSV file that is not UTF-8, such as "cp1252" or "utf-16".
     columns : dict of str, optional
         What headers mean, as in {"Counterpart": "owner", "Lot": "ignore", "Size": "capacity (GWs)"}.
 

@@ -1,7 +1,7 @@
 """Finds the periods of a sheet over time: from starts, ends, ranges, or dates with period numbers."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from typing import Any
 
@@ -14,27 +14,33 @@ from pp_inertia.errors import InputError, warn
 from pp_inertia.files.sheets.headers import option
 from pp_inertia.files.sheets.layout import Cells
 from pp_inertia.files.sheets.numbers import whole_number
-from pp_inertia.files.sheets.times import is_clock, parse_times, split_ranges, with_minutes
+from pp_inertia.files.sheets.times import is_clock, parse_times, split_ranges, time_of_day, usual_step, with_minutes
 from pp_inertia.files.sheets.vocabulary import squash
-from pp_inertia.files.sheets.zones import ZONE, zone_name
+from pp_inertia.files.sheets.zones import ZONE, in_zone, zone_name
 
 DAY = pd.Timedelta(days=1)
 HOUR = pd.Timedelta(hours=1)
 MINUTE = pd.Timedelta(minutes=1)
-_SPAN = "(settlement|trading|delivery|dispatch|liefer)?(period|interval|hour|halfhour|stunde|zeit|time|date|datetime)?"
+_STAMP = "(time|date|datetime|timestamp|zeit|datum|uhrzeit|zeitstempel)?"
+_SPAN = (
+    f"(settlement|trading|delivery|dispatch|operating|opr|liefer)?{_STAMP}(period|interval|hour|hr|halfhour|stunde)?"
+)
 ROLES = {
-    "end": f"{_SPAN}(end|ending|ends|to|until|bis|ende)(time|date|datetime|zeit)?|endof{_SPAN}|he",
-    "start": f"{_SPAN}(start|starting|begin|beginning|from|von|beginn|ab)(time|date|datetime|zeit)?|startof{_SPAN}",
-    "date": "(settlement|trading|delivery|liefer)?(date|day|datum|tag)",
-    "time": f"{_SPAN}(no|id|number)?|timestamp|snapshot|zeitstempel|zeitpunkt|zeitraum|uhrzeit|viertelstunde|periode|"
-    "mtu|sp|isp|ptu",
+    "end": f"{_SPAN}(end|ending|ended|ends|to|until|bis|ende){_STAMP}|{_STAMP}endof{_SPAN}|he",
+    "start": f"{_SPAN}(start|starting|begin|beginning|from|von|beginn|ab){_STAMP}|{_STAMP}startof{_SPAN}",
+    "date": "(settlement|trading|delivery|operating|opr|liefer)?(date|day|datum|tag)",
+    "time": f"{_SPAN}(no|id|number)?|snapshot|zeitpunkt|zeitraum|periode|mtu|sp|isp|ptu",
+    "quarter": "(delivery)?quarter(hour|ofhour)?|qh|viertelstunde",
+    "minute": "minutes?",
     "year": "year|jahr",
     "month": "month|monat",
 }
+_SPEAKS_OF_ENDS = re.compile(r"(?i)(period|interval|hour)[- ]?end(ing|e)?\b|end of (the |each )?(period|interval|hour)")
 LARGEST_PERIOD_NUMBER = 10**7 - 1
 """A whole number above this is a date, such as 20300314."""
 PERIODS_PER_DAY = (24, 48, 96, 288)
 """The counts from which a period's length is told. With more of them, an unfinished day may pass for a whole one."""
+PERIODS_PER_HOUR = (2, 4, 6, 12)
 MOST_HOURS_PER_DAY = 25
 MOST_HALF_HOURS_PER_DAY = 2 * MOST_HOURS_PER_DAY
 CLOCKS_CHANGE_BEFORE_HOUR = 4
@@ -63,6 +69,10 @@ class Timing:
     even: bool = True
     ending: bool = False
     """Whether each time is its period's end."""
+    wall_clock: bool = False
+    """Whether the times are local, so that a block of several hours grows or shrinks when the clocks change."""
+    energy: tuple[str, ...] = ()
+    """The columns that hold MWh in each period instead of MW."""
 
 
 def minutes(length: pd.Timedelta) -> float:
@@ -101,15 +111,62 @@ def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.
 
     if not dated and (hourly := _hours_of_one_day(cells, roles, columns)):
         return hourly
-    if stamped:
-        return _from_timestamps(cells, roles, {at: columns[at] for at in stamped}, clock)
-    if day_column is None:
+    if not stamped and day_column is None:
         return _from_numbers(cells, {at: numbers[at] for at in numbered}, clock)
-    if not numbered:
-        return _from_timestamps(cells, roles, {day_column: columns[day_column]}, clock)
-    days = parse_times(columns[day_column], cells.row_numbers, cells.source, clock.dayfirst)
-    at = numbered[0]
-    return _from_days_and_numbers(cells, at, roles[at], days, np.array(numbers[at]), clock)
+    counts = {at: np.array(numbers[at]) for at in numbered}
+    hour_columns = stamped or [at for at in numbered if _counts_hours(cells.header[at], roles[at])]
+    for at in numbered:
+        if hour_columns and at not in hour_columns and _divides_hours(counts[at], columns[hour_columns[0]], roles[at]):
+            others = {other: name for other, name in roles.items() if other != at}
+            hours, timing = read_periods(cells, others, replace(clock, period=HOUR))
+            return _within_hours(cells, at, roles[at], counts[at], hours, timing, clock)
+    if stamped or not numbered:
+        stamps = {at: columns[at] for at in stamped or timed}
+        return _from_timestamps(cells, roles, stamps, clock)
+    days = parse_times(columns[timed[0]], cells.row_numbers, cells.source, clock.dayfirst)
+    at = max(numbered, key=lambda at: len(set(counts[at])))
+    return _from_days_and_numbers(cells, at, roles[at], days, counts[at], clock)
+
+
+def _counts_hours(header: object, column_role: str) -> bool:
+    key = squash(ZONE.sub("", str(header)))
+    named_hours = re.fullmatch(r"\w*(?<!half)(?<!quarter)(hour|(?<!viertel)stunde)\w*|he|hr|time|zeit", key)
+    return column_role not in ("quarter", "minute") and bool(named_hours)
+
+
+def _divides_hours(numbers: Ints, hours: list[Any], column_role: str) -> bool:
+    """Return whether these numbers start again in each hour, as its quarters or minutes do."""
+    if column_role != "minute" and numbers.max() > max(PERIODS_PER_HOUR):
+        return False
+    in_one_hour = pd.Series(numbers).groupby(list(map(str, hours))).nunique().max()
+    return column_role == "minute" or bool(1 < in_one_hour == len(set(numbers)))
+
+
+def _within_hours(
+    cells: Cells, at: int, column_role: str, numbers: Ints, hours: pd.DatetimeIndex, timing: Timing, clock: Clock
+) -> tuple[pd.Index, Timing]:
+    """Add to each hour its numbered part, or its minute. Minutes that run up to 60 are ends."""
+    if column_role == "minute":
+        step = int(np.gcd.reduce([*numbers, 60]))
+        parts = numbers // step - (numbers.max() == 60)
+        per_hour = 60 // step
+    else:
+        parts = numbers - min(numbers.min(), 1)
+        per_hour = 4 if column_role == "quarter" else parts.max() + 1
+        if column_role != "quarter" and hours.nunique() == 1:  # The only hour may be unfinished.
+            per_hour = 0
+        if clock.period:
+            per_hour = HOUR // clock.period
+    if per_hour not in (1, *PERIODS_PER_HOUR) or parts.max() >= per_hour:
+        raise InputError(
+            f"{cells.source}: {cells.header[at]!r} divides each hour, but into periods of no clear length. "
+            "Mend its numbers, or set period (--period), such as 15min."
+        )
+    length = HOUR / per_hour
+    times = hours + pd.to_timedelta(parts * length.total_seconds(), "s")
+    if timing.ending:
+        times += length - HOUR
+    return times, replace(timing, length=length)
 
 
 def _hours_of_one_day(
@@ -147,15 +204,15 @@ def _day_of(start: Any) -> Any:
     return re.sub(r"[ T]\d\d?[:.]\d\d(?![.\d]).*", "", start) if isinstance(start, str) else start
 
 
-def _join(day: Any, time_of_day: Any) -> str:
+def _join(day: Any, clock: Any) -> str:
     if isinstance(day, datetime):
         day = day.date().isoformat()
-    if isinstance(time_of_day, timedelta):
-        hour, minute = divmod(round(time_of_day.total_seconds() / 60), 60)
-        time_of_day = f"{hour:02d}:{minute:02d}"
-    elif isinstance(time_of_day, time):
-        time_of_day = time_of_day.isoformat()
-    return f"{day} {time_of_day}"
+    if isinstance(clock, timedelta):
+        hour, minute = divmod(round(clock.total_seconds() / 60), 60)
+        clock = f"{hour:02d}:{minute:02d}"
+    elif isinstance(clock, time):
+        clock = clock.isoformat()
+    return f"{day} {clock}"
 
 
 def _from_numbers(cells: Cells, numbers: dict[int, list[int | None]], clock: Clock) -> tuple[pd.Index, Timing]:
@@ -186,23 +243,23 @@ def _from_timestamps(
         texts = [re.sub(r" ?\(\w+(/\w+)?\)", "", cell) if isinstance(cell, str) else cell for cell in texts]
     starts, ends = split_ranges(texts, rows, source)
     times = parse_times(starts, rows, source, clock.dayfirst)
-    if roles[main] == "time" and _look_like_ends(times, starts[-1]):
-        choices = " or ".join(option(cells.header[main], name) for name in ("end", "start"))
-        raise InputError(
-            f"{source} row {rows[-1]}: the times run up to 24:00, so each may be its period's end. Pass {choices}."
-        )
     zone = None
     if written_zone and times.tz is None:
         zone = zone_name(written_zone, times, clock.timezone, source)
+    timing = Timing(zone, wall_clock=times.tz is None)
     if end_column is not None:
         ends = columns[end_column]
     elif ends is None or (len(set(ends)) == 1 and len(set(times)) > 1):  # One end for all rows is not a period's.
-        return times, Timing(zone, ending=roles[main] == "end")
+        if roles[main] == "end":
+            return _as_ends(times), replace(timing, ending=True)
+        if roles[main] != "start":
+            _check_not_ends(cells, main, times, starts)
+        return times, timing
     ends = [_join(_day_of(start), end) if is_clock(end) else end for start, end in zip(starts, ends, strict=True)]
     # Read with the starts, the ends get the same order of day and month.
     end_times = parse_times([*starts, *ends], rows + rows, source, clock.dayfirst)[len(times) :]
-    length, even = _lengths(times, end_times, rows, source)
-    return times, Timing(zone, length, even)
+    length, even = _lengths(times, end_times, rows, source, zone or clock.timezone)
+    return times, replace(timing, length=length, even=even)
 
 
 def _written_zone(cells: Cells, at: int) -> str | None:
@@ -214,15 +271,41 @@ def _written_zone(cells: Cells, at: int) -> str | None:
     return None
 
 
-def _look_like_ends(times: pd.DatetimeIndex, last_cell: Any) -> bool:
-    """Whether the times begin one step after midnight, and run up to 24:00."""
-    if len(times) <= 2 or "24:00" not in str(last_cell):
-        return False
-    return bool(times[0] - times[0].normalize() == times[1] - times[0])
+def _as_ends(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Read 00:29 as 00:30, and a 00:00 that stands next to the last period of its own date as 24:00."""
+    step = usual_step(times)
+    if step >= 5 * MINUTE:
+        times = times.where(times.minute % 5 != 4, times.floor("min") + MINUTE)
+    distinct = times.unique().to_series()
+    last_of_day = distinct + DAY - step
+    beside_last = (distinct.shift(1) == last_of_day) | (distinct.shift(-1) == last_of_day)
+    closing = distinct[beside_last & (distinct == distinct.dt.normalize()) & (step < DAY / 2)]
+    return times.where(~times.isin(closing), times + DAY)
+
+
+def _check_not_ends(cells: Cells, at: int, times: pd.DatetimeIndex, texts: list[Any]) -> None:
+    """Refuse times that would fill whole days or hours only as ends, or that a remark calls ends."""
+    ends = _as_ends(times)
+    step = usual_step(ends)
+    first, last = (time_of_day(texts[row]) + (ends[row] - times[row]) for row in (ends.argmin(), ends.argmax()))
+    zero = pd.Timedelta(0)
+    after_midnight = first == step
+    whole_days = (first - step - last) % DAY == zero
+    whole_hours = step < HOUR and last % HOUR == zero
+    if ends.nunique() > 2 and ((after_midnight and whole_days) or (whole_hours and (after_midnight or whole_days))):
+        row = cells.row_numbers[ends.argmax()]
+        cause = f"the times run from {texts[ends.argmin()]} up to {texts[ends.argmax()]}"
+    elif remarks := [row for row, text in cells.remarks().items() if _SPEAKS_OF_ENDS.search(text)]:
+        row = remarks[0]
+        cause = "this remark speaks of ends"
+    else:
+        return
+    choices = " or ".join(option(cells.column_name(at), name) for name in ("end", "start"))
+    raise InputError(f"{cells.source} row {row}: {cause}, so each time may be its period's end. Pass {choices}.")
 
 
 def _lengths(
-    starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, rows: list[int], source: str
+    starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, rows: list[int], source: str, zone: str | None
 ) -> tuple[pd.Timedelta, bool]:
     """The last period's length, and whether all have it."""
     spans = pd.DataFrame({"start": starts, "end": ends, "row": rows})
@@ -231,7 +314,7 @@ def _lengths(
     end = _exclusive_ends(start, spans["end"])
     length = end - start
     usual = length.mode().iloc[0]
-    if usual > pd.Timedelta(0) and _only_clock_changes(start, length - usual):
+    if usual > pd.Timedelta(0) and _only_clock_changes(start, length, usual, zone):
         return usual, True
     next_start = start.shift(-1).fillna(end)
     wrong = (end != next_start) | (length <= pd.Timedelta(0))
@@ -249,64 +332,102 @@ def _exclusive_ends(start: pd.Series, end: pd.Series) -> pd.Series:
     return end.mask(next_midnight, end + DAY)
 
 
-def _only_clock_changes(start: pd.Series, excess: pd.Series) -> bool:
+def _only_clock_changes(start: pd.Series, length: pd.Series, usual: pd.Timedelta, zone: str | None) -> bool:
     """On the wall clock, the period in which the clocks change seems an hour longer or shorter than the usual."""
-    unusual = excess != pd.Timedelta(0)
-    by_an_hour = (excess[unusual].abs() == HOUR).all()
+    unusual = length != usual
+    if not unusual.any():
+        return True
+    if start.dt.tz is not None or usual > HOUR or ((length[unusual] - usual).abs() != HOUR).any():
+        return False
+    if zone:
+        return bool((_day_lengths(pd.DatetimeIndex(start[unusual]).normalize(), zone) != DAY).all())
     at_night = (start[unusual].dt.hour < CLOCKS_CHANGE_BEFORE_HOUR).all()
     rare = PERIODS_PER_CLOCK_CHANGE * unusual.sum() <= len(unusual)
-    return bool(by_an_hour and at_night and rare)
+    return bool(at_night and rare)
+
+
+def _day_lengths(days: pd.DatetimeIndex, zone: str | None) -> pd.TimedeltaIndex:
+    return in_zone(days + DAY, zone) - in_zone(days, zone)
 
 
 def _from_days_and_numbers(
     cells: Cells, at: int, column_role: str, days: pd.DatetimeIndex, numbers: Ints, clock: Clock
 ) -> tuple[pd.Index, Timing]:
-    """Periods count from midnight in elapsed time, so a day of half hours has 46 or 50 when the clocks change."""
+    """Count periods from midnight. When the clocks change, the numbers follow either them or the elapsed time."""
     header = cells.header[at]
     source = cells.source
-    key = squash(ZONE.sub("", str(header)))
-    hourly = bool(re.fullmatch(r"\w*(?<!half)(hour|(?<!viertel)stunde)\w*|he|time|zeit", key))
-    settlement = bool(re.match(r"settlement|sp$|halfhour", key))
-    first = _first_number(numbers, hourly, column_role, header, source)
-    counts = pd.Series(numbers - first + 1).groupby(days).max()
+    hourly = _counts_hours(header, column_role)
+    settlement = bool(re.match(r"settlement|sp$|halfhour", squash(ZONE.sub("", str(header))))) and not hourly
+    zone = clock.timezone
+    if written_zone := ZONE.search(str(header)):
+        zone = zone_name(written_zone[0], days, clock.timezone, source) or zone
+    first = _first_number(cells, at, column_role, numbers, _day_lengths(days, zone))
+    positions = _with_extra_hour_in_place(numbers) - first if hourly else numbers - first
+    counts = pd.Series(positions + 1).groupby(days).max()
     length = clock.period or (HOUR if hourly else _length_by_count(counts, settlement))
     if length is None:
         raise InputError(
             f"{source}: {header!r} numbers the periods of each day, but not how long they are. "
             "Set period (--period), such as 30min."
         )
-    zone = clock.timezone
-    if written_zone := ZONE.search(str(header)):
-        zone = zone_name(written_zone[0], days, clock.timezone, source) or zone
-    day_lengths = counts * length
-    if zone is None and settlement and ((day_lengths > DAY).any() or (day_lengths.iloc[:-1] < DAY).any()):
+    filled = counts * length
+    if zone is None and settlement and ((filled > DAY).any() or (filled.iloc[:-1] < DAY).any()):
         zone = "Europe/London"
         note = f"a day has more or fewer settlement periods, so the zone is taken as {zone}"
         warn([f"{source}: {note}. Set timezone (--timezone) for another."])
-    midnight = _midnights(days, zone)
-    next_midnight = _midnights(days + DAY, zone)
-    if hourly and first == 0:  # hours of the wall clock
-        return days + pd.to_timedelta(numbers, "h"), Timing(zone, length)
-    times = midnight + pd.to_timedelta((numbers - first) * length.total_seconds(), "s")
-    late = times >= next_midnight
+    since_midnight = pd.to_timedelta(positions * length.total_seconds(), "s")
+    wall_clock = length > HOUR or _follow_the_clocks(days, since_midnight, length, zone, hourly)
+    late = since_midnight >= (DAY if wall_clock else _day_lengths(days, zone))
     if late.any():
         raise InputError(
             f"{source} row {cells.row_numbers[late.argmax()]}: "
             f"the day has no period {numbers[late][0]} of {minutes(length):g} minutes. "
             "If the clocks change, name the zone with timezone (--timezone)."
         )
-    return times, Timing(None, length)
+    if not wall_clock:
+        return in_zone(days, zone) + since_midnight, Timing(None, length)
+    return days + since_midnight + first * length, Timing(zone, length, ending=bool(first), wall_clock=True)
 
 
-def _first_number(numbers: Ints, hourly: bool, column_role: str, header: object, source: str) -> int:
-    """The number of the period that starts at midnight: 0 or 1."""
+def _first_number(cells: Cells, at: int, column_role: str, numbers: Ints, day_lengths: pd.TimedeltaIndex) -> int:
+    """Return the number of the period that starts at midnight, which is 0 or 1."""
+    header = cells.header[at]
+    hourly = _counts_hours(header, column_role)
     if numbers.min() == 0 or (hourly and column_role == "start"):
         return 0
-    if hourly and column_role != "end" and numbers.max() < 24:
-        note = f"{header!r} is read as the hour at which a period starts"
-        warn([f"{source}: {note}. If 1 is the day's first, pass {option(header, 'end')}."])
-        return 0
-    return 1
+    if not hourly or column_role == "end" or (numbers >= np.minimum(day_lengths / HOUR, 24)).any():
+        return 1
+    choices = " or ".join(option(header, name) for name in ("end", "start"))
+    raise InputError(f"{cells.source}: {header!r} has neither 0 nor 24, so it may give starts or ends. Pass {choices}.")
+
+
+def _with_extra_hour_in_place(hours: Ints) -> Ints:
+    """Some operators call the repeated hour 25, and list it where it occurs, as in 1, 2, 25, 3."""
+    others = pd.Series(hours).where(hours != MOST_HOURS_PER_DAY)
+    before, after = others.ffill(), others.bfill()
+    at_night = others.isna() & ((before - after).abs() == 1) & (before <= CLOCKS_CHANGE_BEFORE_HOUR)
+    in_place: Ints = np.where(at_night, np.fmin(before, after), hours).astype(int)
+    return in_place
+
+
+def _follow_the_clocks(
+    days: pd.DatetimeIndex, since_midnight: pd.TimedeltaIndex, length: pd.Timedelta, zone: str | None, hourly: bool
+) -> bool:
+    """Return whether the periods of a day on which the clocks change are numbered by the wall clock.
+
+    They are if numbers are skipped or repeated, or if the last is that of an ordinary day. Hours also are if the
+    table begins later in that day. Otherwise the numbers count the elapsed time.
+    """
+    changing = _day_lengths(days, zone) != DAY
+    for _, starts in pd.Series(since_midnight[changing]).groupby(days[changing]):
+        if starts.max() >= DAY:
+            continue
+        repeated = starts.value_counts().nunique() > 1
+        skipped = starts.max() - starts.min() >= starts.nunique() * length
+        begins_later = hourly and starts.min() > pd.Timedelta(0)
+        if repeated or skipped or begins_later or starts.max() + length == DAY:
+            return True
+    return False
 
 
 def _length_by_count(counts: pd.Series, settlement: bool) -> pd.Timedelta | None:
@@ -324,12 +445,3 @@ def _length_by_count(counts: pd.Series, settlement: bool) -> pd.Timedelta | None
     if settlement and counts.max() <= MOST_HALF_HOURS_PER_DAY:
         return HOUR / 2
     return None
-
-
-def _midnights(days: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:
-    try:
-        return days.tz_localize(zone)
-    except Exception as error:  # pytz, zoneinfo and dateutil each have their own
-        raise InputError(
-            f"There is no time zone {zone!r} with these midnights. Use a name such as Europe/Berlin."
-        ) from error

@@ -1,7 +1,7 @@
 """Reads a sheet over time: with a column for each unit or offer, a row for each, or a row for each value."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,13 +16,14 @@ from pp_inertia.errors import InputError, listing, rows_of, warn
 from pp_inertia.files.sheets import vocabulary as words
 from pp_inertia.files.sheets.headers import IGNORE, Meaning, meaning, option, renamed, unit_in
 from pp_inertia.files.sheets.layout import Cells, drop_totals_and_footnotes, find_table
-from pp_inertia.files.sheets.numbers import is_number, whole_number
+from pp_inertia.files.sheets.numbers import is_number, label, whole_number
 from pp_inertia.files.sheets.periods import Clock, Timing, read_periods, role
 from pp_inertia.files.sheets.rows import STRUCK_OUT
 from pp_inertia.files.sheets.sheet import Reading
-from pp_inertia.files.sheets.times import is_time, skipped_by_clocks, with_minutes
+from pp_inertia.files.sheets.times import is_time, with_minutes
 from pp_inertia.files.sheets.values import Values, check_row_lengths
 from pp_inertia.files.sheets.vocabulary import Column, squash
+from pp_inertia.files.sheets.zones import skipped_by_clocks
 
 Known = Callable[[str], bool]
 
@@ -61,17 +62,30 @@ def read_series(path: Path, kind: str, known: Known, reading: Reading, clock: Cl
     if hidden := [row for row in values.index if row in cells.marks.rows]:
         warn([f"{rows_of(cells.source, hidden)}: hidden or filtered out, but counted."])
 
-    # A row of units does not count for a column that the user has renamed.
-    texts = {at: cells.header_with_unit(at).strip() if cells.header[at] == header[at] else header[at] for at in others}
+    texts = {at: _heading(cells, at, header[at], kind) for at in others}
     named = {at: found for at in others if (found := _named(texts[at], kind, known))}
     keys = [at for at in others if _heads_names(header[at]) or names_one(cells.column(at)[0])]
+    keys = [at for at in keys if squash(cells.column(at)[0]) not in words.SERIES[kind].units]  # "Unit" may head MWh.
     if keys and not named:
         key = max(keys, key=lambda at: sum(map(names_one, set(cells.column(at)))))
-        frame = _long(values, kind, key, {at: texts[at] for at in others if at not in keys}, times)
+        frame, energy = _long(values, kind, key, {at: texts[at] for at in others if at not in keys}, times)
         frame = frame.rename(columns=ours).drop(columns=IGNORE, errors="ignore")
+        energy = [name for name in map(ours, energy) if name != IGNORE]
     else:
-        frame = _wide(values, kind, named, [at for at in others if at not in named], times)
-    return _without_skipped_hour(frame, timing.zone), timing
+        frame, energy = _wide(values, kind, named, [at for at in others if at not in named], times)
+    frame = _without_skipped_hour(frame, timing.zone or clock.timezone, timing.ending)
+    return frame, replace(timing, energy=tuple(energy))
+
+
+def _heading(cells: Cells, at: int, ours: str, kind: str) -> str:
+    """Return a column's header with its unit. A renamed column keeps the sheet's unit, unless it is given another."""
+    written = cells.header_with_unit(at).strip()
+    if cells.header[at] == ours:
+        return written
+    units = [word for word in re.split(r"[\s_()\[\]]", written) if squash(word) in words.SERIES[kind].units]
+    if not units or (unit_in(ours) and ours != kind):
+        return ours
+    return f"{'value' if ours == kind else ours} ({units[-1]})"
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
@@ -101,17 +115,21 @@ def _time_roles(header: list[str], known: Known) -> dict[int, str]:
         name = role(text)
         if name and not known(text):
             roles[at] = name
-    return roles or {0: "time"}
+    ending = re.search(r"(?<![a-z])(end(e|ed|ing)?|bis)(?![a-z])", header[0].casefold())
+    return roles or {0: "end" if ending else "time"}
 
 
-def _without_skipped_hour(frame: pd.DataFrame, zone: str | None) -> pd.DataFrame:
+def _without_skipped_hour(frame: pd.DataFrame, zone: str | None, ending: bool) -> pd.DataFrame:
     """ENTSO-E lists the hour that the clocks skip, without values."""
     if not zone or not isinstance(frame.index, pd.DatetimeIndex) or frame.index.tz is not None:
         return frame
     blank = frame.isna().all(axis=1)
     if not blank.any():
         return frame
-    return frame[~(skipped_by_clocks(frame.index, zone) & blank)]
+    skipped = skipped_by_clocks(frame.index, zone)
+    if ending:
+        skipped |= skipped_by_clocks(frame.index - pd.Timedelta(seconds=1), zone)
+    return frame[~(skipped & blank)]
 
 
 def _heads_names(header: Any) -> bool:
@@ -181,12 +199,33 @@ def _named(header: str, kind: str, known: Known) -> tuple[str, Meaning] | None:
     return None
 
 
-def _read(values: Values, kind: str, meanings: dict[int, Meaning]) -> dict[int, Any]:
-    """Each column's numbers. Consumption is negative."""
+def _holds_energy(values: Values, meanings: dict[int, Meaning]) -> bool:
+    """Return whether the columns of one unit are in MWh, by their headers or else by their first values."""
+    cells = values.cells
+    found = set()
+    for at, meant in meanings.items():
+        first = next((row for _, row in cells.rows if at < len(row) and is_number(row[at])), [])
+        labels = [label(cell) for cell in first[at : at + 1]]
+        labels += [first[other] for other in values.unit_columns.get(at, ()) if other < len(first)]
+        if unit := meant.unit or "".join(map(squash, labels)):
+            found.add(unit in words.MWH)
+    if len(found) > 1:
+        headers = listing(repr(cells.header[at]) for at in meanings)
+        raise InputError(f"{cells.source}: the columns {headers} mix power and energy. Give them one unit.")
+    return True in found
+
+
+def _read(values: Values, kind: str, meanings: dict[int, Meaning], energy: Collection[int]) -> dict[int, Any]:
+    """Return each column's numbers. Consumption is negative, and the columns of `energy` are in MWh."""
+    signs = {at: -1 if meant.column is words.CONSUMPTION else 1 for at, meant in meanings.items()}
+    if kind == "p_mw":  # Narrowing each column's units refuses the cells of the other kind.
+        meanings = {
+            at: replace(meant, column=replace(meant.column, units=words.MWH if at in energy else words.MEAN_MW))
+            for at, meant in meanings.items()
+        }
     are_flags = kind == "in_service"
     read = values.flags(list(meanings), blank=None) if are_flags else values.numbers(meanings, alike=True)
     values.faults.check()
-    signs = {at: -1 if meant.column is words.CONSUMPTION else 1 for at, meant in meanings.items()}
     return {at: signs[at] * np.array(cells, dtype=float) for at, cells in read.items()}
 
 
@@ -197,10 +236,15 @@ def _net_output(columns: list[Any]) -> Any:
 
 def _wide(
     values: Values, kind: str, named: dict[int, tuple[str, Meaning]], unknown: list[int], times: pd.Index
-) -> pd.DataFrame:
-    """From a column for each unit or offer."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """Read a column for each unit or offer, and return with them the names of those that are in MWh."""
     _check_unused(values.cells, kind, unknown)
-    read = _read(values, kind, {at: meant for at, (_, meant) in named.items()})
+    by_name: dict[str, dict[int, Meaning]] = {}
+    for at, (name, meant) in named.items():
+        by_name.setdefault(name, {})[at] = meant
+    energy = [name for name, meanings in by_name.items() if _holds_energy(values, meanings)]
+    energy_columns = {at for name in energy for at in by_name[name]}
+    read = _read(values, kind, {at: meant for at, (_, meant) in named.items()}, energy_columns)
     consumption = {name: at for at, (name, meant) in named.items() if meant.column is words.CONSUMPTION}
     output = {at: name for at, (name, _) in named.items() if at not in consumption.values()}
     if alone := consumption.keys() - set(output.values()):
@@ -212,7 +256,7 @@ def _wide(
     for at, name in output.items():
         if name in consumption:
             columns[at] = _net_output([read[at], read[consumption[name]]])
-    return pd.DataFrame(columns, times).set_axis(list(output.values()), axis=1)
+    return pd.DataFrame(columns, times).set_axis(list(output.values()), axis=1), energy
 
 
 def _check_unused(cells: Cells, kind: str, unknown: list[int]) -> None:
@@ -236,8 +280,10 @@ def _holds_values(cells: Cells, at: int) -> bool:
     return any(str(cell).casefold() in words.FLAGS or is_number(cell) for cell in cells.column(at))
 
 
-def _long(values: Values, kind: str, key: int, headers: dict[int, str], times: pd.Index) -> pd.DataFrame:
-    """From a row for each value, whose unit or offer is named in the column `key`."""
+def _long(
+    values: Values, kind: str, key: int, headers: dict[int, str], times: pd.Index
+) -> tuple[pd.DataFrame, list[str]]:
+    """Read a row for each value, whose unit or offer is named in the column `key`. Return what `_wide` does."""
     cells = values.cells
     found = _long_meanings(cells, kind, headers)
     others = [at for at in headers if at not in found]
@@ -249,11 +295,14 @@ def _long(values: Values, kind: str, key: int, headers: dict[int, str], times: p
         warn([f"{cells.source}: the column {listing(unused)} is not used."])
     names = values.texts(key)
     values.refuse(key, [name is None for name in names], "is blank", "Enter it")
-    read = _read(values, kind, found)
+    in_mwh = _holds_energy(values, found)
+    read = _read(values, kind, found, found if in_mwh else ())
     table = pd.DataFrame({"time": times, "name": names, "value": _net_output(list(read.values()))})
     table["repeat"] = table.groupby(["time", "name"]).cumcount()  # in the hour that the clocks repeat
     wide = table.set_index(["time", "repeat", "name"])["value"].unstack()
-    return wide.droplevel("repeat").rename_axis(columns=None)
+    in_order = pd.MultiIndex.from_frame(table[["time", "repeat"]].drop_duplicates())  # which tells summer time
+    wide = wide.reindex(in_order).droplevel("repeat").rename_axis(columns=None)
+    return wide, list(wide.columns) if in_mwh else []
 
 
 def _long_meanings(cells: Cells, kind: str, headers: dict[int, str]) -> dict[int, Meaning]:

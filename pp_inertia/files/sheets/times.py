@@ -2,37 +2,26 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import time, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.common.arrays import Bools
 from pp_inertia.errors import InputError
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 # Only abbreviations that mean one thing the world over.
-_UTC_OFFSET_H = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "wet": 0,
-    "west": 1,
-    "cet": 1,
-    "cest": 2,
-    "mez": 1,
-    "mesz": 2,
-    "eet": 2,
-    "eest": 3,
-}
-_STAMP = re.compile(
+_ZONES_BY_OFFSET_H = {0: "z utc gmt wet", 1: "west cet mez", 2: "cest mesz eet", 3: "eest"}
+_UTC_OFFSET_H = {zone: hours for hours, zones in _ZONES_BY_OFFSET_H.items() for zone in zones.split()}
+_NAMED_ZONE = re.compile(rf" ?(?<![a-z])({'|'.join(_UTC_OFFSET_H)})$")
+_WHOLE_DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?:(?P<compact>(?:19|20)\d{6})|"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})\.?(?P<mark>[-/. ])(?P<b>\d{1,2}|[a-z]{3,9})[,.]?[-/. ](?P<c>\d{1,4}))"
-    r"(?:(?:t|,? )(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]m)?"
-    r" ?(?P<zone>[a-z]{1,4})?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?)?"
+    r"(?P<date>(?:19|20)\d{6}|\w+\.?[-/. ](?:\d\d?|[a-z]+)[,.]?[-/. ]\d+)(?:(?:t|,? )(?P<clock>\d.*))?"
 )
+"""pandas would make up what a date lacks, so it must have three parts."""
+_YEAR_LAST = re.compile(r"(\d\d?)([-/. ])(\d\d?)[-/. ](\d+)")
+_ONE_CLOCK = re.compile(r"(\d[\d:.,h]*( ?[ap]m)?)?( ?[+-][\d:]+)?")
+"""Of two times of day, pandas would keep the last."""
 _CLOCK = r"\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[ap]m)?"
 _RANGE_SEPARATOR = re.compile(r"\s+(?:-|to|bis)\s+|\s*[–—]\s*|(?<=\d|Z)/(?=\d{4}-\d\d-)")
 _WITH_TAIL = re.compile(r"(?P<start>.*[ T](?P<clock>\d\d?:\d\d)(?P<seconds>:\d\d)?)-(?P<tail>\d\d?:\d\d)")
@@ -46,14 +35,9 @@ def is_time(cell: Any) -> bool:
     """Whether the cell is a timestamp, or a range that starts with one."""
     # Given twice, a tail that could be an offset or an end is not refused as ambiguous.
     starts, _ = split_ranges(with_minutes([cell, cell]), [0, 0], "")
-    return any(_try_read(starts[0], dayfirst) for dayfirst in (True, False))
-
-
-def skipped_by_clocks(times: pd.DatetimeIndex, zone: str) -> Bools:
-    """Which of these wall-clock times the zone skips when its summer time begins."""
-    summer_time = np.ones(len(times), dtype=bool)
-    skipped: Bools = times.tz_localize(zone, ambiguous=summer_time, nonexistent="NaT").isna()
-    return skipped
+    if not _date_and_clock(starts[0])[0]:
+        return False
+    return any(_read(starts[:1], dayfirst).notna()[0] for dayfirst in (True, False))
 
 
 def is_clock(cell: Any) -> bool:
@@ -109,31 +93,41 @@ def _split_tails(cells: Sequence[str], rows: Sequence[object], source: str) -> t
 def parse_times(cells: Sequence[Any], rows: Sequence[object], source: str, dayfirst: bool | None) -> pd.DatetimeIndex:
     """Times with an offset come back in UTC. Of a range the start counts. `rows` label the cells in messages."""
     starts, _ = split_ranges(cells, rows, source)
-    stamps = _only_reading(starts, rows, source, dayfirst)
-    zoned = [stamp is not None and stamp.tzinfo is not None for stamp in stamps]
-    if any(zoned) and not all(zoned):
+    times = _only_reading(starts, rows, source, dayfirst)
+    zoned = [bool(re.search("[+-]", _date_and_clock(cell)[1])) for cell in starts]
+    if not any(zoned):
+        return times.tz_localize(None)
+    if not all(zoned):
         row = rows[zoned.index(False)]
         raise InputError(f"{source} row {row}: this time has no UTC offset, but others do. Add it.")
-    try:
-        return pd.DatetimeIndex(pd.to_datetime(stamps, utc=any(zoned))).as_unit("ns").round("s")
-    except (OverflowError, ValueError) as error:
-        raise InputError(f"{source}: a time is out of range ({error}). Check the years.") from error
+    return times
 
 
-def _only_reading(
-    cells: Sequence[Any], rows: Sequence[object], source: str, dayfirst: bool | None
-) -> list[datetime | None]:
-    """The times, in the one order of day and month that reads every cell."""
+def time_of_day(cell: Any) -> pd.Timedelta:
+    """Return the time since midnight that a timestamp shows, whatever its UTC offset."""
+    clock = re.split("[+-]", _date_and_clock(cell)[1])[0]
+    stamp = _read([f"2000-01-01 {clock}"], dayfirst=False)[0]
+    return stamp - stamp.normalize()
+
+
+def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
+    """Return the most frequent step between these times in any order, or zero if there is only one."""
+    steps = times.unique().sort_values().to_series().diff().mode()
+    return steps.iloc[0] if len(steps) else pd.Timedelta(0)
+
+
+def _only_reading(cells: Sequence[Any], rows: Sequence[object], source: str, dayfirst: bool | None) -> pd.DatetimeIndex:
+    """Return the times in the one order of day and month that reads every cell."""
     orders = (True, False) if dayfirst is None else (dayfirst,)
-    readings = [[_try_read(cell, order) for cell in cells] for order in orders]
-    complete = [stamps for stamps in readings if None not in stamps]
+    readings = [_read(cells, order) for order in orders]
+    complete = [times for times in readings if not times.hasnans]
     if not complete:
-        at = max(stamps.index(None) for stamps in readings)
+        at = max(times.isna().argmax() for times in readings)
         raise InputError(
             f"{source} row {rows[at]}: {cells[at]!r} is not a date and time. Write it like 2030-03-14 17:05."
         )
-    if complete[0] != complete[-1]:
-        at = next(at for at in range(len(cells)) if complete[0][at] != complete[-1][at])
+    if not complete[0].equals(complete[-1]):
+        at = (complete[0] != complete[-1]).argmax()
         raise InputError(
             f"{source} row {rows[at]}: in {cells[at]!r} the order of day and month is ambiguous. "
             "Set dayfirst (--day-first or --month-first), or write dates like 2030-03-14."
@@ -141,60 +135,34 @@ def _only_reading(
     return complete[0]
 
 
-def _try_read(cell: Any, dayfirst: bool) -> datetime | None:
-    if isinstance(cell, datetime):
-        return cell
-    if isinstance(cell, date):
-        return datetime.combine(cell, time())
-    words = re.sub(r"[()]", " ", str(cell)).casefold().split()
-    match = _STAMP.fullmatch(" ".join(words))
+def _read(cells: Sequence[Any], dayfirst: bool) -> pd.DatetimeIndex:
+    """Return the times in UTC, with NaT for a cell that holds none. One without an offset counts as UTC."""
+    parts = list(map(_date_and_clock, cells))
+    next_day = np.array([clock.startswith("24") for _, clock in parts])
+    texts = [f"{_year_first(date, dayfirst)} {re.sub('^24', '00', clock)}".strip() for date, clock in parts]
+    times = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce").as_unit("ns")
+    return (times + pd.to_timedelta(next_day.astype(int), "D")).round("s")
+
+
+def _date_and_clock(cell: Any) -> tuple[str, str]:
+    """Split a timestamp into its date and its time of day, with any zone as an offset. Other cells give blanks."""
+    text = " ".join(re.sub("[()]", " ", str(cell)).casefold().split())
+    match = _WHOLE_DATE.fullmatch(text)
     if not match:
-        return None
-    try:
-        return _stamp(match, dayfirst)
-    except (ValueError, KeyError, OverflowError):
-        return None
+        return "", ""
+    clock = re.sub("(utc|gmt)(?=[+-])", "", match["clock"] or "")  # pandas takes UTC+2 to be behind UTC.
+    clock = _NAMED_ZONE.sub(lambda zone: f"+{_UTC_OFFSET_H[zone[1]]:02d}:00", clock)
+    clock = re.sub(r"^(\d\d?)(?:\.(\d\d))?(?![\d:.h])", lambda hour: f"{hour[1]}:{hour[2] or '00'}", clock)
+    return (match["date"], clock) if _ONE_CLOCK.fullmatch(clock) else ("", "")
 
 
-def _stamp(match: re.Match[str], dayfirst: bool) -> datetime:
-    hour = _hour(match)
-    later = timedelta(seconds=float((match["second"] or "0").replace(",", ".")))
-    if hour == 24:
-        hour = 0
-        later += timedelta(days=1)
-    clock = time(hour, int(match["minute"] or 0))
-    return datetime.combine(_day(match, dayfirst), clock, _zone(match)) + later
-
-
-def _hour(match: re.Match[str]) -> int:
-    hour = int(match["hour"] or 0)
-    if not match["half"]:
-        return hour
-    if not 1 <= hour <= 12:
-        raise ValueError(hour)
-    return hour % 12 + 12 if match["half"] == "pm" else hour % 12
-
-
-def _zone(match: re.Match[str]) -> timezone | None:
-    if not match["zone"] and not match["sign"]:
-        return None
-    named = timedelta(hours=_UTC_OFFSET_H[match["zone"] or "z"])
-    offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
-    return timezone(named - offset if match["sign"] == "-" else named + offset)
-
-
-def _day(match: re.Match[str], dayfirst: bool) -> date:
-    if digits := match["compact"]:
-        return date(int(digits[:4]), int(digits[4:6]), int(digits[6:]))
-    a, b, c = match.group("a", "b", "c")
-    if len(a) == 4 and a.isdigit():
-        year, month, day = a, b, c
-    elif b.isalpha() or (a.isdigit() and (dayfirst or match["mark"] == ".")):  # no one writes month.day.year
-        day, month, year = a, b, c
-    else:
-        month, day, year = a, b, c
-    if len(year) not in (2, 4):
-        raise ValueError(year)
-    century = 2000 if len(year) == 2 else 0
-    month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-    return date(century + int(year), month_number, int(day))
+def _year_first(date: str, dayfirst: bool) -> str:
+    """Fix the order of day and month. pandas' own `dayfirst` is a wish, which it drops for cells that do not fit."""
+    match = _YEAR_LAST.fullmatch(date)
+    if not match:
+        return date
+    day, mark, month, year = match.groups()
+    if not dayfirst and mark != ".":  # No one writes month.day.year.
+        day, month = month, day
+    century = "20" if len(year) == 2 else ""
+    return f"{century}{year}-{month:0>2}-{day:0>2}" if len(year) in (2, 4) else ""

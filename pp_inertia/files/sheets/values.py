@@ -225,6 +225,8 @@ def _unit_remedy(unit: str, spelt: str, header: object, column: Column) -> str |
     plain_unit, basis = without_basis(unit)
     if basis and plain_unit in column.units:
         return "Put the unit into the header"
-    if column.units is words.MWS and re.fullmatch("[kmg]wh", unit):
+    if column.units is words.MEAN_MW and unit in words.MWH:
+        return "Put the unit into the header"
+    if column.units is words.MWS and unit in words.MWH:
         return "If the amounts are in MW·s, put that unit into the header"
     return None

@@ -38,6 +38,9 @@ def _scaled(*units: str) -> dict[str, float]:
 MWS = _scaled("ws", "vas", "wsec", "vasec", "wseconds", "j")
 MW = _scaled("w")
 MVA = _scaled("va")
+MWH = _scaled("wh")
+MEAN_MW = _scaled("w", "whperh")
+"""The units of a period's mean power."""
 OTHER_TIMES = r"(per(year|yr|a|annum|jahr|month|monat|week|day|d|tag|sp|settlementperiod|halfhour)|pa)"
 
 
@@ -298,9 +301,11 @@ SERIES = {
     "p_mw": Column(
         "p_mw",
         "number",
-        "|value|p|power|dispatch|(actual)?(generation|output|generationoutput|aggregated)|wert|leistung",
-        MW,
+        "|value|p|power|dispatch|(actual)?(generation|output|generationoutput|aggregated)|wert|leistung|"
+        "(metered)?(energy|volume)|energie|arbeit|erzeugung",
+        MEAN_MW | MWH,
         "MW",
+        bare="value|p|power|dispatch|(actual)?(generation|output|generationoutput|aggregated)|wert|leistung",
     ),
     "availability": Column(
         "availability", "number", "|value|wert|available|verfuegbarkeit", {"percent": 0.01, "pu": 1.0}
@@ -309,7 +314,7 @@ SERIES = {
     "price_per_mws": Column("price_per_mws", "money", f"|value|wert|{_PRICE}", PER_MWS, "per MW·s and hour"),
 }
 SERIES_KEY = re.compile(rf"({_UNIT}|{_BID}|bmunit|asset|element|powersystemresource)n?(name|{_ID})?|name")
-CONSUMPTION = Column("consumption", "number", "(actual)?consumption", MW, "MW")
+CONSUMPTION = Column("consumption", "number", "(actual)?consumption", MEAN_MW | MWH, "MW")
 
 OWNER = re.compile(f"{_OWNER}.*")
 RESULT_COLUMNS = ("inertia_mws", "cost", "payment", "regulatory_mws", "regulatory_cost", "centralised_mws")

@@ -3,14 +3,11 @@
 import io
 import re
 import warnings
-import zipfile
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from pp_inertia.errors import InputError
-from pp_inertia.files.disk import MOST_ROWS
 from pp_inertia.files.sheets.rows import HIDDEN, STRUCK_OUT, FormattedNumber, Marks, Row, filled_rows
 
 
@@ -19,54 +16,42 @@ def read_worksheets(data: bytes, path: Path) -> dict[str, tuple[list[Row], Marks
     import openpyxl
 
     try:
-        with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that hold no values
-            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, rich_text=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False, rich_text=True)
-            return {
-                sheet.title: _worksheet(sheet, formulas[sheet.title], archive.read(sheet._worksheet_path), path)
-                for sheet in values.worksheets
-                if sheet.sheet_state == "visible"
-            }
+            shown = openpyxl.load_workbook(io.BytesIO(data), data_only=True, rich_text=True, keep_links=False)
+            typed = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
+            visible = [sheet for sheet in shown.worksheets if sheet.sheet_state == "visible"]
+            return {sheet.title: _worksheet(sheet, typed[sheet.title], path) for sheet in visible}
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML parser raises
-        raise InputError(f"{path} is a damaged workbook ({error!r}). Save it again.") from error
+        raise InputError(f"{path} is a damaged workbook, or another archive ({error!r}). Save it as .xlsx.") from error
 
 
-def _worksheet(sheet: Any, formulas: Any, xml: bytes, path: Path) -> tuple[list[Row], Marks]:
-    sheet.reset_dimensions()  # the stated size is often wrong
-    formulas.reset_dimensions()
-    raw = [list(row) for row in islice(sheet.iter_rows(), MOST_ROWS + 1)]
-    if re.search(rb"<(\w+:)?f[ >]", xml):
-        _check_calculated(raw, formulas, path)
-    rows = [[_value(cell) for cell in cells] for cells in raw]
-    marks = Marks(rows=dict.fromkeys(_struck_rows(raw, xml), STRUCK_OUT))
-    _mark_hidden(xml, marks)
-    _fill_merged(rows, xml, marks)
+def _worksheet(shown: Any, typed: Any, path: Path) -> tuple[list[Row], Marks]:
+    """Read the cells that `typed` streams. Iterating over `shown` would create every empty cell between them."""
+    typed.reset_dimensions()  # the stated size is often wrong
+    marks = Marks()
+    rows = []
+    for number, entries in enumerate(typed.iter_rows(), start=1):
+        cells = [None if entry.value is None else _saved_cell(shown, entry, path) for entry in entries]
+        if any(map(_is_struck, filter(None, cells))):
+            marks.rows[number] = STRUCK_OUT
+        rows.append([None if cell is None else _value(cell) for cell in cells])
+    _mark_hidden(shown, marks)
+    _fill_merged(rows, shown, marks)
     return list(filled_rows(enumerate(rows, start=1), path)), marks
 
 
-def _check_calculated(raw: list[list[Any]], formulas: Any, path: Path) -> None:
-    for cells, written in zip(raw, formulas.iter_rows(), strict=False):
-        for cell, formula in zip(cells, written, strict=False):
-            if formula.data_type == "f" and cell.value is None and cell.data_type != "str":
-                raise InputError(
-                    f"{path}: cell {formula.coordinate} of sheet {formulas.title} is a formula that was never "
-                    "calculated. Open the workbook in a spreadsheet and save it."
-                )
-
-
-def _struck_rows(raw: list[list[Any]], xml: bytes) -> list[int]:
-    struck = [number for number, cells in enumerate(raw, start=1) if any(map(_is_struck, cells))]
-    if b"<strike" not in xml:
-        return struck
-    for row in xml.split(b"<row ")[1:]:  # openpyxl drops the fonts of a text kept in its cell
-        number = re.match(rb'r="(\d+)"', row)
-        content = row.partition(b"</row>")[0]
-        if number and re.search(rb'<strike(?! val="(0|false)")', content):
-            struck.append(int(number[1]))
-    return struck
+def _saved_cell(shown: Any, entry: Any, path: Path) -> Any:
+    """Return the cell with the value that was saved for this entry. A formula that gave "" has the type "str"."""
+    cell = shown.cell(entry.row, entry.column)
+    if entry.data_type == "f" and cell.value is None and cell.data_type != "str":
+        raise InputError(
+            f"{path}: cell {cell.coordinate} of sheet {shown.title} is a formula that was never calculated. "
+            "Open the workbook in a spreadsheet and save it."
+        )
+    return cell
 
 
 def _is_struck(cell: Any) -> bool:
@@ -75,22 +60,19 @@ def _is_struck(cell: Any) -> bool:
     return cell.value is not None and any(font and font.strike for font in fonts)
 
 
-def _mark_hidden(xml: bytes, marks: Marks) -> None:
-    for tag, text in re.findall(rb"<(?:\w+:)?(row|col) ([^>]*(?:hidden=|ht=\"0\")[^>]*)>", xml):
-        attributes = dict(re.findall(r'(\w+)="([^"]*)"', text.decode()))
-        if attributes.get("hidden") in ("1", "true") or attributes.get("ht") == "0":
-            if tag == b"row":
-                marks.rows[int(attributes["r"])] = HIDDEN
-            else:
-                marks.hidden_columns.update(range(int(attributes["min"]) - 1, int(attributes["max"])))
+def _mark_hidden(sheet: Any, marks: Marks) -> None:
+    for number, row in sheet.row_dimensions.items():
+        if row.hidden or row.height == 0:
+            marks.rows[number] = HIDDEN
+    for columns in sheet.column_dimensions.values():
+        if columns.hidden:
+            marks.hidden_columns.update(range(columns.min - 1, columns.max))
 
 
-def _fill_merged(rows: list[list[Any]], xml: bytes, marks: Marks) -> None:
+def _fill_merged(rows: list[list[Any]], sheet: Any, marks: Marks) -> None:
     """A merged cell, such as one owner beside several offers, holds its value only in the first row."""
-    from openpyxl.utils import range_boundaries
-
-    for area in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
-        column, top, _, bottom = range_boundaries(area.decode())
+    for area in sheet.merged_cells.ranges:
+        column, top, _, bottom = area.bounds
         if top > len(rows) or column > len(rows[top - 1]):
             continue
         for number, cells in enumerate(rows[top:bottom], start=top + 1):

@@ -1,9 +1,12 @@
-"""The time zones that headers and titles name."""
+"""The time zones that headers and titles name, and their clock changes."""
 
 import re
+from datetime import tzinfo
 
+import numpy as np
 import pandas as pd
 
+from pp_inertia.common.arrays import Bools
 from pp_inertia.errors import InputError
 
 ZONE = re.compile(
@@ -31,6 +34,26 @@ def zone_name(text: str, times: pd.DatetimeIndex, timezone: str | None, source: 
             "to a region such as Europe/Berlin, or to a fixed offset such as Etc/GMT-1 for UTC+1."
         )
     return region
+
+
+def check_zone(timezone: str) -> None:
+    try:
+        pd.Timestamp(0).tz_localize(timezone)
+    except Exception as error:  # pytz, zoneinfo and dateutil each have their own
+        raise InputError(f"There is no time zone {timezone!r}. Use a name such as Europe/Berlin or UTC.") from error
+
+
+def in_zone(times: pd.DatetimeIndex, zone: str | tzinfo | None) -> pd.DatetimeIndex:
+    """Return when the zone's clocks first reach these times. A time that they skip counts as an hour later."""
+    if isinstance(zone, str):
+        check_zone(zone)
+    return times.tz_localize(zone, ambiguous=np.ones(len(times), dtype=bool), nonexistent=pd.Timedelta(hours=1))
+
+
+def skipped_by_clocks(times: pd.DatetimeIndex, zone: str) -> Bools:
+    """Return which of these wall-clock times the zone skips when its summer time begins."""
+    skipped: Bools = in_zone(times, zone).tz_localize(None) != times
+    return skipped
 
 
 def _european_region(key: str, times: pd.DatetimeIndex) -> str | None:

@@ -67,6 +67,8 @@ SAME = {
     "a rating beside the capacity": beside("Capacity (MW)", 30, 50, 10),
     "a technology": beside("Technology", "battery", "battery", "flywheel"),
     "a status": beside("Status", "valid", "Accepted", "valid") + "Ash,1,900,0.1,withdrawn\n",
+    "flags with decimals": beside("Active", "1.00", "1E+00", "1.0") + "Ash,1,900,0.1,0.00\n",
+    "dashes for units": HEAD + ",-,-,-\n" + BODY,
     "withdrawn": beside("Withdrawn", "", "", "") + "Ash,1,900,0.1,yes\n",
     "ticks and crosses": beside("Active", "✓", "✓", "✓") + "Ash,1,900,0.1,x\n",
     "a column of units": "owner,bus,capacity,Unit,price\nYew,0,1.5,GWs,0.25\nYew,2,2500,MWs,0.75\nBox,1,0.5,GWs,4.5\n",
@@ -359,6 +361,12 @@ def test_inspect_shows_what_was_understood_and_writes_a_form(net, tmp_path, monk
     book.save("form.xlsx")
     ppi.load_offers(net, "form.xlsx")
     assert net.inertia_offer.iloc[0, :5].tolist() == ["first", "Yew", 4, 100, 2]
+
+
+def test_a_plan_that_is_spelt_in_two_ways_is_refused(folder):
+    sheet = "candidate,bus,inertia_mws\nplan a,0,100\nplan\u00a0a,1,200\n"
+    with pytest.raises(ppi.InputError, match="rows 2, 3: the candidates differ only in case or spacing"):
+        ppi.read_candidates(chain(3), written(folder, sheet))
 
 
 def test_a_slope_per_gws_squared_is_a_millionth(folder):

@@ -1,6 +1,7 @@
 """Operators' tables: the days on which the clocks change, parts of hours, energies, and ends of periods."""
 
 import re
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -54,13 +55,17 @@ BY_COUNT = [(SHORT, range(1, 24)), (LONG, range(1, 26)), (LONG, [1, 2, 25, *rang
 
 
 @pytest.mark.parametrize("order", [1, -1])
-@pytest.mark.parametrize(
-    ("day", "hours", "form"),
-    [(*case, "{}") for case in BY_THE_CLOCK + BY_COUNT] + [(*case, "{:02d}:00") for case in BY_THE_CLOCK],
-)
+@pytest.mark.parametrize("form", ["{}", "{:02d}:00"])
+@pytest.mark.parametrize(("day", "hours"), BY_THE_CLOCK + BY_COUNT)
 def test_hours_ending_when_the_clocks_change(read, day, hours, form, order):
     rows = counted(f"{day},{form.format(hour)}" for hour in hours)
     assert_in_order(read("Date,Hour Ending,G1", rows[::order], timezone=CHICAGO), day, len(hours), "1h", CHICAGO)
+
+
+@pytest.mark.parametrize(("day", "hours"), BY_THE_CLOCK)
+def test_timestamps_of_ends_when_the_clocks_change(read, day, hours):
+    rows = counted(pd.Timestamp(day) + pd.Timedelta(hours=hour) for hour in hours)
+    assert_in_order(read("Interval end,G1", rows[::-1], timezone=CHICAGO), day, len(hours), "1h", CHICAGO)
 
 
 def test_the_skipped_hour_may_be_listed_without_values(read):
@@ -86,6 +91,9 @@ def test_an_hour_with_its_quarter(read, day, hours, order):
         ("Date,Hour,Minute", lambda hour, part: f"{hour},{30 * part}", 2),
         ("Date,Hour,Minute", lambda hour, part: f"{hour + 1},{15 * part + 15}", 4),
         ("Date,Hour ending,Interval", lambda hour, part: f"{hour + 1}:00,{part + 1}", 4),
+        ("Date,Period,Quarter", lambda hour, part: f"{hour + 1},Q{part + 1}", 4),
+        ("Date,Hour,Interval", lambda hour, part: f"{hour},{15 * part}", 4),
+        ("Date,Time,Minute", lambda hour, part: f"{hour}:{15 * part:02d},{15 * part}", 4),
         ("Date,Hour,Period", lambda hour, part: f"{hour + 1},{4 * hour + part + 1}", 4),
     ],
 )
@@ -109,7 +117,7 @@ def test_blocks_when_the_clocks_change(read, first, size, hours, form, period):
     edges = pd.date_range(first, periods=len(hours) + 1, freq=f"{size}h")
     if form == "offsets":
         edges = edges.tz_localize(BERLIN)
-    spans = [f"{start},{end}" for start, end in zip(edges, edges[1:], strict=False)]
+    spans = [f"{start},{end}" for start, end in pairwise(edges)]
     labels = {"Time": edges[:-1], "Period ending": edges[1:]}.get(form, spans)
     table = read(f"{form.replace('offsets', 'From,To')},G1", counted(labels), period, BERLIN)
     assert table["hours"].tolist() == hours
@@ -147,6 +155,9 @@ def test_the_newest_row_first(read, shape, length):
         ("time,G1 (MWh/h)", "{time},100", None),
         ("time,G1\n,MWh", "{time},25", None),
         ("time,G1", "{time},25 MWh", None),
+        ("MWh\ntime,G1", "{time},25", None),
+        ("time,G1,Unit", "{time},25,MWh", None),
+        ("time,G1,Unit,G2,Unit", "{time},25,MWh,7,MW", None),
         ("time,G1,G2 (MWh)", "{time},100,7", None),
         ("time,G1 generation (MWh),G1 consumption (MWh)", "{time},30,5", None),
         ("time,unit,Energy (MWh)", "{time},G1,25", None),
@@ -197,6 +208,7 @@ def test_a_header_may_say_that_times_are_ends(read, header):
     [
         ("time,G1", counted(ENDS.tz_localize("Etc/GMT-10")), None, '"time=end"'),
         ("time,G1", counted(ENDS + pd.Timedelta("4h")), None, '"time=end"'),
+        ("SETTLEMENTDATE,G1", counted(ENDS[2:5]), None, '"SETTLEMENTDATE=end"'),
         ("Times are period ending\ntime,G1", counted(ENDS[2:5]), None, "row 1: this remark speaks of ends"),
         ("Date,Hour,G1", counted(f"{DAY},{hour}" for hour in (1, 2, 3)), None, '"Hour=end"'),
         ("Date,HE,G1", counted(f"{LONG},{hour}" for hour in range(1, 25)), CHICAGO, "gap"),
@@ -208,6 +220,8 @@ def test_a_header_may_say_that_times_are_ends(read, header):
         ("time,G1", [f"{DAY} 00:00,5 MW", f"{DAY} 00:15,5 MWh"], None, "row 3"),
         ("time,G1 (MWh),G1 consumption (MW)", [f"{DAY} 00:00,5,1"], None, "mix power and energy"),
         ("time,G1", ["13/01/2030,1", "01/14/2030,1"], None, "not a date"),
+        ("time,G1", ["12.5 1 3,1"], None, "not a date"),
+        ("time,G1", ["47556.25,1", "47556.5,1"], None, "format the column as dates"),
         ("time,G1", ["March 2030,1", "April 2030,1"], None, "not a date"),
         ("time,G1", [f"{DAY} 00:00 01:00,1"], None, "not a date"),
     ],

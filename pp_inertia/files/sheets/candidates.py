@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_inertia.adapter.offers import response as response_offers
 from pp_inertia.adapter.tables.columns import Net, Table
-from pp_inertia.adapter.tables.names import Names
+from pp_inertia.adapter.tables.names import Names, spelling_variants
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.files.disk import PathLike
@@ -67,6 +67,8 @@ def read_candidates(
     mws = table.numbers("inertia_mws")
     mw = table.numbers("response_mw")
     table.refuse(pd.isna(name), "the candidate is blank", "Name the plan in each of its rows")
+    alike = [text for variants in spelling_variants(name) for text in variants]
+    table.refuse(np.isin(name, alike), "the candidates differ only in case or spacing", "Spell each plan in one way")
     table.refuse(np.isnan(mws) & np.isnan(mw), "there is no amount", "Enter inertia_mws or response_mw")
     table.refuse((mws < 0) | (mw < 0), "an amount is negative", "Enter zero or more")
     table.refuse((mws > 0) & np.isnan(bus), "bus is missing", "Enter where the inertia is")

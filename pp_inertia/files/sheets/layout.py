@@ -23,6 +23,7 @@ MOST_TITLES_OF_A_LOT = 3
 """Rows above a repeated header."""
 QUOTED_CHARACTERS = 60
 """How much of a row that is left out a note shows."""
+_NO_UNIT = ("-", "[-]")
 _COUNT = re.compile(r"(?P<before>(n|count|anzahl) ?[:=]? ?|\()?(?P<number>\d{1,7})(\.0)?(?P<after> ?[^\W\d]+)?\)?")
 
 
@@ -141,7 +142,8 @@ def _trimmed(cells: list[Any]) -> list[Any]:
 def _take_units(cells: Cells, row: Row) -> bool:
     """If this is a row of units, add them to the header's and say so."""
     units = _units(row[1], cells.header)
-    if not any(units):
+    only_dashes = set(row[1]) <= {None, *_NO_UNIT}
+    if not any(units) and not only_dashes:
         return False
     cells.units = [f"{old or ''} {new or ''}".strip() or None for old, new in zip(cells.units, units, strict=True)]
     cells.leave_out(row, "units")
@@ -150,7 +152,7 @@ def _take_units(cells: Cells, row: Row) -> bool:
 
 def _units(row: list[Any], header: list[Any]) -> list[Any]:
     """The row's cells if it holds units alone. A cell that is merged with the header repeats it."""
-    given = [None if at >= len(row) or row[at] in (name, "-", "[-]") else row[at] for at, name in enumerate(header)]
+    given = [None if at >= len(row) or row[at] in (name, *_NO_UNIT) else row[at] for at, name in enumerate(header)]
     known = [isinstance(cell, str) and _is_unit(cell) for cell in given if cell is not None]
     short_texts = all(
         isinstance(cell, str) and not is_number(cell) and len(cell) <= LONGEST_UNIT_TEXT for cell in given if cell

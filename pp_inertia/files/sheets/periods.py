@@ -13,7 +13,7 @@ from pp_inertia.common.arrays import Ints
 from pp_inertia.errors import InputError, warn
 from pp_inertia.files.sheets.headers import option
 from pp_inertia.files.sheets.layout import Cells
-from pp_inertia.files.sheets.numbers import whole_number
+from pp_inertia.files.sheets.numbers import is_number, whole_number
 from pp_inertia.files.sheets.times import is_clock, parse_times, split_ranges, time_of_day, usual_step, with_minutes
 from pp_inertia.files.sheets.vocabulary import squash
 from pp_inertia.files.sheets.zones import ZONE, in_zone, zone_name
@@ -90,7 +90,7 @@ def role(header: object) -> str | None:
 def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.Index, Timing]:
     """A time or a number for each row, from the columns that have these roles."""
     columns = {at: with_minutes(cells.column(at)) for at in roles}
-    numbers = {at: [whole_number(as_text(cell) or "") for cell in column] for at, column in columns.items()}
+    numbers = {at: _whole_numbers(column, cells.header[at], roles, at) for at, column in columns.items()}
     numbered = [at for at in roles if all(map(_is_period_number, numbers[at]))]
     first_with_role = {name: at for at, name in reversed(roles.items())}
     if {"year", "month", "date"} <= first_with_role.keys():
@@ -115,6 +115,8 @@ def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.
         return _from_numbers(cells, {at: numbers[at] for at in numbered}, clock)
     counts = {at: np.array(numbers[at]) for at in numbered}
     hour_columns = stamped or [at for at in numbered if _counts_hours(cells.header[at], roles[at])]
+    if not hour_columns and {"quarter", "minute"} & set(roles.values()):
+        hour_columns = [at for at in numbered if roles[at] in ("time", "start", "end")]
     for at in numbered:
         if hour_columns and at not in hour_columns and _divides_hours(counts[at], columns[hour_columns[0]], roles[at]):
             others = {other: name for other, name in roles.items() if other != at}
@@ -128,6 +130,19 @@ def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.
     return _from_days_and_numbers(cells, at, roles[at], days, counts[at], clock)
 
 
+def _whole_numbers(column: list[Any], header: object, roles: dict[int, str], at: int) -> list[int | None]:
+    """Return each cell's number, if it has one. A quarter may be written "Q1", and an hour ending "01:00"."""
+    texts = [as_text(cell) or "" for cell in column]
+    if roles[at] == "quarter":
+        texts = [text.lstrip("Qq") for text in texts]
+    hours_ending = roles[at] == "end" and _counts_hours(header, "end")
+    if hours_ending and sorted(roles.values()) == ["date", "end"]:
+        hours = [re.sub(r"^0?([1-9]\d?):00(:00)?$", r"\1", text) for text in texts]
+        if all(map(str.isdigit, hours)) and {"1", "2"} <= set(hours):  # Longer blocks stay times.
+            texts = hours
+    return list(map(whole_number, texts))
+
+
 def _counts_hours(header: object, column_role: str) -> bool:
     key = squash(ZONE.sub("", str(header)))
     named_hours = re.fullmatch(r"\w*(?<!half)(?<!quarter)(hour|(?<!viertel)stunde)\w*|he|hr|time|zeit", key)
@@ -136,17 +151,21 @@ def _counts_hours(header: object, column_role: str) -> bool:
 
 def _divides_hours(numbers: Ints, hours: list[Any], column_role: str) -> bool:
     """Return whether these numbers start again in each hour, as its quarters or minutes do."""
-    if column_role != "minute" and numbers.max() > max(PERIODS_PER_HOUR):
-        return False
     in_one_hour = pd.Series(numbers).groupby(list(map(str, hours))).nunique().max()
-    return column_role == "minute" or bool(1 < in_one_hour == len(set(numbers)))
+    if _are_minutes(numbers, column_role):  # A timestamp beside them may hold them already.
+        return bool(in_one_hour > 1) or is_number(hours[0])
+    return bool(numbers.max() <= max(PERIODS_PER_HOUR) and 1 < in_one_hour == len(set(numbers)))
+
+
+def _are_minutes(numbers: Ints, column_role: str) -> bool:
+    return column_role == "minute" or bool(30 <= numbers.max() <= 60 and np.gcd.reduce(numbers) % 5 == 0)
 
 
 def _within_hours(
     cells: Cells, at: int, column_role: str, numbers: Ints, hours: pd.DatetimeIndex, timing: Timing, clock: Clock
 ) -> tuple[pd.Index, Timing]:
     """Add to each hour its numbered part, or its minute. Minutes that run up to 60 are ends."""
-    if column_role == "minute":
+    if _are_minutes(numbers, column_role):
         step = int(np.gcd.reduce([*numbers, 60]))
         parts = numbers // step - (numbers.max() == 60)
         per_hour = 60 // step
@@ -284,15 +303,15 @@ def _as_ends(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def _check_not_ends(cells: Cells, at: int, times: pd.DatetimeIndex, texts: list[Any]) -> None:
-    """Refuse times that would fill whole days or hours only as ends, or that a remark calls ends."""
+    """Refuse times that a remark calls ends, or that show two of the three signs of ends."""
     ends = _as_ends(times)
     step = usual_step(ends)
     first, last = (time_of_day(texts[row]) + (ends[row] - times[row]) for row in (ends.argmin(), ends.argmax()))
-    zero = pd.Timedelta(0)
     after_midnight = first == step
-    whole_days = (first - step - last) % DAY == zero
-    whole_hours = step < HOUR and last % HOUR == zero
-    if ends.nunique() > 2 and ((after_midnight and whole_days) or (whole_hours and (after_midnight or whole_days))):
+    whole_days = not (first - step - last) % DAY
+    whole_hours = step < HOUR and not last % HOUR
+    by_convention = squash(cells.header[at]) == "settlementdate" and first and step <= HOUR  # as in Australia
+    if ends.nunique() > 2 and (after_midnight + whole_days + whole_hours >= 2 or by_convention):
         row = cells.row_numbers[ends.argmax()]
         cause = f"the times run from {texts[ends.argmin()]} up to {texts[ends.argmax()]}"
     elif remarks := [row for row, text in cells.remarks().items() if _SPEAKS_OF_ENDS.search(text)]:

@@ -62,6 +62,8 @@ def read_series(path: Path, kind: str, known: Known, reading: Reading, clock: Cl
     if hidden := [row for row in values.index if row in cells.marks.rows]:
         warn([f"{rows_of(cells.source, hidden)}: hidden or filtered out, but counted."])
 
+    if 0 in roles and squash(cells.units[0]) in words.SERIES[kind].units:  # A unit in the corner is that of all values.
+        cells.units = [None if at in roles else unit or cells.units[0] for at, unit in enumerate(cells.units)]
     texts = {at: _heading(cells, at, header[at], kind) for at in others}
     named = {at: found for at in others if (found := _named(texts[at], kind, known))}
     keys = [at for at in others if _heads_names(header[at]) or names_one(cells.column(at)[0])]
@@ -238,7 +240,13 @@ def _wide(
     values: Values, kind: str, named: dict[int, tuple[str, Meaning]], unknown: list[int], times: pd.Index
 ) -> tuple[pd.DataFrame, list[str]]:
     """Read a column for each unit or offer, and return with them the names of those that are in MWh."""
-    _check_unused(values.cells, kind, unknown)
+    unit_columns = _unit_columns(values.cells, kind, unknown)
+    if len(unit_columns) > 1:  # Each follows its own values.
+        values.unit_columns = {at - 1: [at] for at in unit_columns if at - 1 in named}
+    elif unit_columns:
+        values.unit_columns = dict.fromkeys(named, unit_columns)
+    used = {at for columns in values.unit_columns.values() for at in columns}
+    _check_unused(values.cells, kind, [at for at in unknown if at not in used])
     by_name: dict[str, dict[int, Meaning]] = {}
     for at, (name, meant) in named.items():
         by_name.setdefault(name, {})[at] = meant
@@ -257,6 +265,12 @@ def _wide(
         if name in consumption:
             columns[at] = _net_output([read[at], read[consumption[name]]])
     return pd.DataFrame(columns, times).set_axis(list(output.values()), axis=1), energy
+
+
+def _unit_columns(cells: Cells, kind: str, columns: list[int]) -> list[int]:
+    """Return those of the columns that give each row's unit of measure."""
+    units = words.SERIES[kind].units
+    return [at for at in columns if any(squash(cell) in units for cell in set(cells.column(at)))]
 
 
 def _check_unused(cells: Cells, kind: str, unknown: list[int]) -> None:
@@ -287,8 +301,7 @@ def _long(
     cells = values.cells
     found = _long_meanings(cells, kind, headers)
     others = [at for at in headers if at not in found]
-    units = words.SERIES[kind].units
-    unit_columns = [at for at in others if any(squash(cell) in units for cell in set(cells.column(at)))]
+    unit_columns = _unit_columns(cells, kind, others)
     if unit_columns:
         values.unit_columns = dict.fromkeys(found, unit_columns)
     if unused := [repr(cells.header[at]) for at in others if at not in unit_columns]:

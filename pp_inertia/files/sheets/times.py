@@ -1,11 +1,10 @@
 """Timestamps as people and programs write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import time, timedelta
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pp_inertia.errors import InputError
@@ -16,7 +15,8 @@ _UTC_OFFSET_H = {zone: hours for hours, zones in _ZONES_BY_OFFSET_H.items() for 
 _NAMED_ZONE = re.compile(rf" ?(?<![a-z])({'|'.join(_UTC_OFFSET_H)})$")
 _WHOLE_DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?P<date>(?:19|20)\d{6}|\w+\.?[-/. ](?:\d\d?|[a-z]+)[,.]?[-/. ]\d+)(?:(?:t|,? )(?P<clock>\d.*))?"
+    r"(?P<date>(?:19|20)\d{6}|(?:\d+|[a-z]{3,})\.?[-/. ](?:\d\d?|[a-z]{3,})[,.]?[-/. ]\d+)"
+    r"(?:(?:t|,? )(?P<clock>\d.*))?"
 )
 """pandas would make up what a date lacks, so it must have three parts."""
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ])(\d\d?)[-/. ](\d+)")
@@ -35,9 +35,8 @@ def is_time(cell: Any) -> bool:
     """Whether the cell is a timestamp, or a range that starts with one."""
     # Given twice, a tail that could be an offset or an end is not refused as ambiguous.
     starts, _ = split_ranges(with_minutes([cell, cell]), [0, 0], "")
-    if not _date_and_clock(starts[0])[0]:
-        return False
-    return any(_read(starts[:1], dayfirst).notna()[0] for dayfirst in (True, False))
+    date, clock = _date_and_clock(starts[0])
+    return bool(date) and any(_read([(date, clock)], dayfirst).notna()[0] for dayfirst in (True, False))
 
 
 def is_clock(cell: Any) -> bool:
@@ -93,8 +92,10 @@ def _split_tails(cells: Sequence[str], rows: Sequence[object], source: str) -> t
 def parse_times(cells: Sequence[Any], rows: Sequence[object], source: str, dayfirst: bool | None) -> pd.DatetimeIndex:
     """Times with an offset come back in UTC. Of a range the start counts. `rows` label the cells in messages."""
     starts, _ = split_ranges(cells, rows, source)
-    times = _only_reading(starts, rows, source, dayfirst)
-    zoned = [bool(re.search("[+-]", _date_and_clock(cell)[1])) for cell in starts]
+    parts = list(map(_date_and_clock, starts))
+    orders = (True, False) if dayfirst is None else (dayfirst,)
+    times = _only_reading([_read(parts, order) for order in orders], starts, rows, source)
+    zoned = ["+" in clock or "-" in clock for _, clock in parts]
     if not any(zoned):
         return times.tz_localize(None)
     if not all(zoned):
@@ -106,8 +107,7 @@ def parse_times(cells: Sequence[Any], rows: Sequence[object], source: str, dayfi
 def time_of_day(cell: Any) -> pd.Timedelta:
     """Return the time since midnight that a timestamp shows, whatever its UTC offset."""
     clock = re.split("[+-]", _date_and_clock(cell)[1])[0]
-    stamp = _read([f"2000-01-01 {clock}"], dayfirst=False)[0]
-    return stamp - stamp.normalize()
+    return _since_midnight([clock])[0] % pd.Timedelta(days=1)
 
 
 def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
@@ -116,16 +116,17 @@ def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
     return steps.iloc[0] if len(steps) else pd.Timedelta(0)
 
 
-def _only_reading(cells: Sequence[Any], rows: Sequence[object], source: str, dayfirst: bool | None) -> pd.DatetimeIndex:
+def _only_reading(
+    readings: list[pd.DatetimeIndex], cells: Sequence[Any], rows: Sequence[object], source: str
+) -> pd.DatetimeIndex:
     """Return the times in the one order of day and month that reads every cell."""
-    orders = (True, False) if dayfirst is None else (dayfirst,)
-    readings = [_read(cells, order) for order in orders]
     complete = [times for times in readings if not times.hasnans]
     if not complete:
         at = max(times.isna().argmax() for times in readings)
-        raise InputError(
-            f"{source} row {rows[at]}: {cells[at]!r} is not a date and time. Write it like 2030-03-14 17:05."
-        )
+        remedy = "Write it like 2030-03-14 17:05"
+        if re.fullmatch(r"\d{5}([.,]\d+)?", str(cells[at])):
+            remedy = "If it is a spreadsheet's count of days, format the column as dates and save it again"
+        raise InputError(f"{source} row {rows[at]}: {cells[at]!r} is not a date and time. {remedy}.")
     if not complete[0].equals(complete[-1]):
         at = (complete[0] != complete[-1]).argmax()
         raise InputError(
@@ -135,13 +136,22 @@ def _only_reading(cells: Sequence[Any], rows: Sequence[object], source: str, day
     return complete[0]
 
 
-def _read(cells: Sequence[Any], dayfirst: bool) -> pd.DatetimeIndex:
-    """Return the times in UTC, with NaT for a cell that holds none. One without an offset counts as UTC."""
-    parts = list(map(_date_and_clock, cells))
-    next_day = np.array([clock.startswith("24") for _, clock in parts])
-    texts = [f"{_year_first(date, dayfirst)} {re.sub('^24', '00', clock)}".strip() for date, clock in parts]
-    times = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce").as_unit("ns")
-    return (times + pd.to_timedelta(next_day.astype(int), "D")).round("s")
+def _read(parts: Sequence[tuple[str, str]], dayfirst: bool) -> pd.DatetimeIndex:
+    """Return these dates and clocks as times in UTC, or as NaT. Each distinct date and clock is parsed once."""
+    date_codes, dates = pd.factorize(pd.Index([date for date, _ in parts], object))
+    clock_codes, clocks = pd.factorize(pd.Index([clock for _, clock in parts], object))
+    days = _parsed([_year_first(date, dayfirst) for date in dates])
+    return (days[date_codes] + _since_midnight(clocks)[clock_codes]).round("s")
+
+
+def _since_midnight(clocks: Iterable[str]) -> pd.TimedeltaIndex:
+    """Return how long after midnight in UTC these times of day are. pandas does not know the hour 24."""
+    texts = [f"2000-01-02 00{clock[2:]}" if clock.startswith("24") else f"2000-01-01 {clock}" for clock in clocks]
+    return _parsed(texts) - pd.Timestamp("2000-01-01", tz="UTC")
+
+
+def _parsed(texts: list[str]) -> pd.DatetimeIndex:
+    return pd.to_datetime(texts, format="mixed", utc=True, errors="coerce").as_unit("ns")
 
 
 def _date_and_clock(cell: Any) -> tuple[str, str]:

@@ -14,7 +14,7 @@ from pp_inertia.errors import Faults, listing, rows_of, warn
 from pp_inertia.files.sheets import vocabulary as words
 from pp_inertia.files.sheets.headers import Meaning, option, without_basis
 from pp_inertia.files.sheets.layout import Cells
-from pp_inertia.files.sheets.numbers import label, marks_shown, number, settle_mark
+from pp_inertia.files.sheets.numbers import label, marks_shown, number, possible_values, settle_mark
 from pp_inertia.files.sheets.vocabulary import Column, currencies, squash
 
 _ERRORS = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|NV|BEZUG!|WERT!)")
@@ -128,7 +128,7 @@ class Values:
         """Among ticks a blank is no. Otherwise it is `blank`, unless it could be a missing tick."""
         texts = {at: [None if cell is None else str(cell).casefold() for cell in self.column(at)] for at in columns}
         used = {text for cells in texts.values() for text in cells if text is not None}
-        flags: dict[str | None, bool | None] = {text: words.FLAGS.get(text) for text in used}
+        flags: dict[str | None, bool | None] = {text: _flag(text) for text in used}
         if used & set(words.TICKS) and "x" in used:
             flags["x"] = False
         if used and used <= {"x", *words.TICKS, *words.CROSSES}:
@@ -166,6 +166,14 @@ class Values:
             f"{source}: the owners {listing(map(repr, alike))} compete. If they are one, spell it one way."
             for alike in _similar_owners(owners)
         )
+
+
+def _flag(text: str) -> bool | None:
+    """Return what a word says, or a 1 or 0 in any format of numbers."""
+    if text in words.FLAGS:
+        return words.FLAGS[text]
+    readings = set() if label(text) else set(possible_values(text))
+    return next((flag for flag in (True, False) if flag in readings), None)
 
 
 def check_row_lengths(cells: Cells) -> None:

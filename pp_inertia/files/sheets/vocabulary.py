@@ -328,12 +328,9 @@ HARMLESS = re.compile(
 
 TICKS = ("✓", "✔", "☑", "☒", "√", "✅")
 CROSSES = ("✗", "✘", "☐", "❌")
-_TRUE = (
-    "true|yes|y|1|1.0|1,0|on|x|wahr|ja|vrai|oui|verdadero|vero|waar|active|valid|accepted|submitted|online|aktiv|"
-    "gültig|ein"
-)
+_TRUE = "true|yes|y|1|on|x|wahr|ja|vrai|oui|verdadero|vero|waar|active|valid|accepted|submitted|online|aktiv|gültig|ein"
 WITHDRAWN = r"withdrawn|cancell?ed|rejected|superseded|invalid|disqualified|zurückgezogen|storniert|abgelehnt|ungültig"
-_FALSE = "false|no|n|0|0.0|0,0|off|falsch|nein|faux|non|falso|onwaar|inactive|offline|inaktiv|aus|canceled|cancelled"
+_FALSE = "false|no|n|0|off|falsch|nein|faux|non|falso|onwaar|inactive|offline|inaktiv|aus|canceled|cancelled"
 FLAGS = {
     **dict.fromkeys([*_TRUE.split("|"), *TICKS], True),
     **dict.fromkeys([*_FALSE.split("|"), *WITHDRAWN.split("|"), *CROSSES], False),

@@ -22,11 +22,11 @@ def case(request, tmp_path):
     files = {"raw": tmp_path / "case.raw", "dyr": tmp_path / "case.dyr"}
     for path, data in zip(files.values(), (raw, RING.with_suffix(".dyr").read_bytes().rstrip()), strict=True):
         path.write_bytes(data.replace(b"\n", request.param))
-    return files
+    return files | {"encoding": "cp1252"}
 
 
 def offered(case):
-    net = ppi.load_grid(case["raw"], dyr=case["dyr"])
+    net = ppi.load_grid(case["raw"], dyr=case["dyr"], encoding=case["encoding"])
     ppi.create_event(net, et="gen", element=1)
     ppi.create_offers(net, [13, 2, 14], [900, 900, 9000], [1, 1, 2], technology=["condenser", None, None])
     return net
@@ -42,7 +42,8 @@ def test_the_files_keep_every_byte_and_read_back_to_the_same_figures(case, tmp_p
     assert {line[-2:] == b"\r\n" for line in new} == {old[0].endswith(b"\r\n")}
     assert dyr.read_bytes().startswith(case["dyr"].read_bytes())
 
-    back = ppi.load_grid(raw, dyr=dyr)
+    back = ppi.load_grid(raw, dyr=dyr, encoding="cp1252")
+    assert back.bus.at[21, "name"] == "BÜS 21"
     buses = range(1, 22)
     assert back.res_bus.filter(buses, axis=0).to_numpy() == pytest.approx(net.res_bus.filter(buses, axis=0), abs=1e-3)
     ppi.create_event(back, et="gen", element=1)

@@ -114,14 +114,11 @@ def read_periods(cells: Cells, roles: dict[int, str], clock: Clock) -> tuple[pd.
     if not stamped and day_column is None:
         return _from_numbers(cells, {at: numbers[at] for at in numbered}, clock)
     counts = {at: np.array(numbers[at]) for at in numbered}
-    hour_columns = stamped or [at for at in numbered if _counts_hours(cells.header[at], roles[at])]
-    if not hour_columns and {"quarter", "minute"} & set(roles.values()):
-        hour_columns = [at for at in numbered if roles[at] in ("time", "start", "end")]
-    for at in numbered:
-        if hour_columns and at not in hour_columns and _divides_hours(counts[at], columns[hour_columns[0]], roles[at]):
-            others = {other: name for other, name in roles.items() if other != at}
-            hours, timing = read_periods(cells, others, replace(clock, period=HOUR))
-            return _within_hours(cells, at, roles[at], counts[at], hours, timing, clock)
+    part = _part_of_hour(cells, roles, columns, stamped, counts)
+    if part is not None:
+        others = {at: name for at, name in roles.items() if at != part}
+        hours, timing = read_periods(cells, others, replace(clock, period=HOUR))
+        return _within_hours(cells, part, roles[part], counts[part], hours, timing, clock)
     if stamped or not numbered:
         stamps = {at: columns[at] for at in stamped or timed}
         return _from_timestamps(cells, roles, stamps, clock)
@@ -147,6 +144,19 @@ def _counts_hours(header: object, column_role: str) -> bool:
     key = squash(ZONE.sub("", str(header)))
     named_hours = re.fullmatch(r"\w*(?<!half)(?<!quarter)(hour|(?<!viertel)stunde)\w*|he|hr|time|zeit", key)
     return column_role not in ("quarter", "minute") and bool(named_hours)
+
+
+def _part_of_hour(
+    cells: Cells, roles: dict[int, str], columns: dict[int, list[Any]], stamped: list[int], counts: dict[int, Ints]
+) -> int | None:
+    """Return the numbered column that divides the hours of another column, if there is one."""
+    hour_columns = stamped or [at for at in counts if _counts_hours(cells.header[at], roles[at])]
+    if not hour_columns and {"quarter", "minute"} & set(roles.values()):
+        hour_columns = [at for at in counts if roles[at] in ("time", "start", "end")]
+    if not hour_columns:
+        return None
+    hours = columns[hour_columns[0]]
+    return next((at for at in counts if at not in hour_columns and _divides_hours(counts[at], hours, roles[at])), None)
 
 
 def _divides_hours(numbers: Ints, hours: list[Any], column_role: str) -> bool:
@@ -311,7 +321,8 @@ def _check_not_ends(cells: Cells, at: int, times: pd.DatetimeIndex, texts: list[
     whole_days = not (first - step - last) % DAY
     whole_hours = step < HOUR and not last % HOUR
     by_convention = squash(cells.header[at]) == "settlementdate" and first and step <= HOUR  # as in Australia
-    if ends.nunique() > 2 and (after_midnight + whole_days + whole_hours >= 2 or by_convention):
+    signs = sum([after_midnight, whole_days, whole_hours])
+    if ends.nunique() > 2 and (signs >= 2 or by_convention):
         row = cells.row_numbers[ends.argmax()]
         cause = f"the times run from {texts[ends.argmin()]} up to {texts[ends.argmax()]}"
     elif remarks := [row for row, text in cells.remarks().items() if _SPEAKS_OF_ENDS.search(text)]:

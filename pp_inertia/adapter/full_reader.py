@@ -52,7 +52,7 @@ def read_dynamic_model(
         net["load"] = net["load"].assign(**{LOAD_DAMPING: options.load_damping_percent_per_hz})
     model_options = ModelOptions("machine", linearise or "ac", strict, tau_s)
     if template:
-        model = read_model(net, replace(model_options, linearise="flat"))
+        model = read_model(net, replace(model_options, linearise="flat"), switched_on={})
     else:
         model = _machine_model(net, model_options, linear=options.linear)
     # The full model makes its own test of stability.

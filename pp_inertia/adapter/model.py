@@ -97,12 +97,17 @@ def read_model(
 ) -> Model:
     """Read the swing model, and raise the net's faults together with those already in `faults`.
 
-    With `within_ratings`, the power flow holds converters and compensators within theirs. The net is not changed.
+    With `within_ratings`, the power flow holds converters and compensators within theirs. With `switched_on`, the model
+    is for periods with their own dispatch, so a machine that pumps in the net keeps its droop. The net is not changed.
     """
     check_net(net)
     check_base_value("sn_mva", net.get("sn_mva"))
     faults = faults or Faults()
-    units = read_units(net, faults, switched_on)
+    stated = read_units(net, faults, switched_on)
+    units = stated
+    if switched_on is None:
+        awaits_flow = stated.is_slack & (options.linearise != "flat")
+        units = stated.dispatched(np.where(awaits_flow, 0.0, stated.p_mw))
     topology = flat_topology(net, faults)
     running = units.in_service & topology.in_service[units.bus]
     machine_model = options.model == "machine"
@@ -118,8 +123,8 @@ def read_model(
         topology = flow.topology
         power = flow.power(units)
         # Each output is now known, with losses, limits and a distributed slack.
-        output = np.where(units.generating & running, power.real, units.p_mw)
-        units = replace(units, p_mw=output, slack_weight=np.full(len(output), np.nan))
+        output = np.where(units.generating & running, power.real, stated.p_mw)
+        units = replace(stated.dispatched(output), slack_weight=np.full(len(output), np.nan))
 
     f_hz = float(net["f_hz"])
     machines = _machines(units, topology, power.imag, f_hz, options)

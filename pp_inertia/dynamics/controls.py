@@ -1,13 +1,10 @@
-"""The blocks of which controls are drawn, and the records of a dyr file that give their values.
+"""The blocks of which controls are drawn.
 
 A block passes on the change of its input. Its output starts at `rest`, and its limits are widened to include that.
 """
 
-import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -120,6 +117,24 @@ def dead_band(signal: Signal, low: float, high: float) -> Signal:
     return signal.above(high) - signal.below(low) if low < high else signal
 
 
+def stepped_dead_band(signal: Signal, width: float, step: float) -> Signal:
+    """Return what lies beyond ±width, plus a step that stays until the output has come back to zero.
+
+    The step is at most the width, with which the signal passes whole once it has left the band.
+    """
+    step = min(step, width)
+    if not step:
+        return dead_band(signal, -width, width)
+
+    def beyond(side: Signal) -> Signal:
+        outside = side.equations.remembered()
+        excess = side - width + step * outside
+        side.equations.remember(outside, excess.exceeds(0.0))
+        return excess.above(0.0)
+
+    return beyond(signal) - beyond(-signal)
+
+
 def interpolated(signal: Signal, x: Sequence[float], y: Sequence[float]) -> Signal:
     """Along the lines through these points, of which the first and the last go on. x rises."""
     slopes = np.diff(y) / np.diff(x)
@@ -143,33 +158,3 @@ def saturation(E: Signal, E1: float, S1: float, E2: float, S2: float) -> Signal:
         return 0.0 * E
     root = slope * E.above(E1 - root_1 / slope)
     return root * root
-
-
-Models = Mapping[str, Callable[..., Any]]
-"""By name. Each takes what it is connected to, and then the values of its record. Those with defaults may be absent."""
-
-
-@cache
-def value_counts(model: Callable[..., Any]) -> tuple[int, int]:
-    """How many it needs, and how many it reads."""
-    values = list(inspect.signature(model).parameters.values())[1:]
-    return sum(value.default is value.empty for value in values), len(values)
-
-
-def from_record(models: Models, record: str, connection: Any) -> Any:
-    """Build a model from a text with its name and its values. Raises a ValueError that says what is wrong."""
-    words = record.replace(",", " ").replace("'", " ").upper().split()
-    name = words[0] if words else ""
-    if name not in models:
-        raise ValueError(f"{name!r} is none of {', '.join(models)}")
-    least, most = value_counts(models[name])
-    values = [float(word) for word in words[1:]]
-    finite = sum(map(math.isfinite, values))
-    if finite < max(least, len(values)):
-        raise ValueError(f"{name} needs {least} numbers, and has {finite}")
-    try:
-        return models[name](connection, *values[:most])
-    except OverflowError:
-        raise ValueError(f"{name} has a value that is far too large") from None
-    except ZeroDivisionError:
-        raise ValueError(f"{name} has a zero where it divides, such as its droop or its gain") from None

@@ -14,11 +14,9 @@ from pp_inertia.dae.equations import Signal
 from pp_inertia.dynamics.controls import (
     SHORTEST_LAG_S,
     Limits,
-    Models,
     closed_loop,
     dead_band,
     delay,
-    from_record,
     integrate,
     interpolated,
     lag,
@@ -26,7 +24,9 @@ from pp_inertia.dynamics.controls import (
     limiter,
     pid,
     state,
+    stepped_dead_band,
 )
+from pp_inertia.dynamics.records import Models, from_record
 
 LEAST_GATE = 0.01
 """A hydro gate counts as open this far, since the head is the square of the flow divided by it."""
@@ -57,6 +57,8 @@ class Shaft(NamedTuple):
     down: float
     up: float
     """How far the steady power can move."""
+    error_per_speed: float
+    """The factor by which a dead band on the error must be widened, to stay the same in speed."""
 
     def room(self, power_per_stroke: float = 1.0) -> Limits:
         """How far a valve can."""
@@ -90,9 +92,7 @@ def _tgov1(unit: Unit, R: float, T1: float, VMAX: float, VMIN: float, T2: float,
     return Turbine(1 / R, VMIN, VMAX, power)
 
 
-def _gast(
-    unit: Unit, R: float, T1: float, T2: float, T3: float, AT: float, KT: float, VMAX: float, VMIN: float, Dturb: float
-) -> Turbine:
+def _gast(unit: Unit, R: float, T1: float, T2: float, AT: float, VMAX: float, VMIN: float, Dturb: float) -> Turbine:
     """AT is the load that the exhaust temperature allows."""
 
     def power(shaft: Shaft) -> Signal:
@@ -148,17 +148,18 @@ def _ieesgo(
 
 
 def _ieeeg1(
-    unit: Unit, JBUS: float, M: float, K: float, T1: float, T2: float, T3: float, Uo: float, Uc: float, PMAX: float,
+    unit: Unit, K: float, T1: float, T2: float, T3: float, Uo: float, Uc: float, PMAX: float,
     PMIN: float, T4: float, K1: float, K2: float, T5: float, K3: float, K4: float, T6: float, K5: float, K6: float,
-    T7: float, K7: float, K8: float, db1: float = 0.0, err: float = 0.0, db2: float = 0.0, GV1: float = 0.0,
+    T7: float, K7: float, K8: float, db1: float = 0.0, err: float = 0.0, GV1: float = 0.0,
     PGV1: float = 0.0, GV2: float = 0.0, PGV2: float = 0.0, GV3: float = 0.0, PGV3: float = 0.0, GV4: float = 0.0,
     PGV4: float = 0.0, GV5: float = 0.0, PGV5: float = 0.0, IBLOCK: float = 0.0,
 ) -> Turbine:  # fmt: skip
     """With the further values it is a WSIEG1. The power of a second shaft counts for the first.
 
+    Its dead band db1 ends in the step err.
     IBLOCK puts a limit of zero at the valve's position: 1 the lower, 2 the upper.
     """
-    if db1 > WIDEST_DEAD_BAND:
+    if abs(db1) > WIDEST_DEAD_BAND:
         raise ValueError("its db1 is too wide to be in pu of speed")
     shares = [K1 + K2, K3 + K4, K5 + K6, K7 + K8]
     first_shaft = K1 + K3 + K5 + K7 or 1.0
@@ -171,7 +172,8 @@ def _ieeeg1(
     flow_per_power = 1 / sum(shares)
 
     def power(shaft: Shaft) -> Signal:
-        demand = _lead(K * dead_band(shaft.error, -db1, db1), T2, T1)
+        error = stepped_dead_band(shaft.error, abs(db1) * shaft.error_per_speed, abs(err) * shaft.error_per_speed)
+        demand = _lead(K * error, T2, T1)
         least, most = (_along(flow + room * flow_per_power, flows, strokes) for room in (shaft.down, shaft.up))
         valve = lag(demand, T3 or SHORTEST_LAG_S, stroke, (least - LEAST_ROOM, most), rates)
         return _steam_turbine(interpolated(valve, strokes, flows).change, [T4, T5, T6, T7], shares)
@@ -198,18 +200,23 @@ def _along(at: float, x: Sequence[float], y: Sequence[float]) -> float:
 def _ggov1(
     unit: Unit, Rselect: float, Flag: float, R: float, Tpelec: float, maxerr: float, minerr: float, Kpgov: float,
     Kigov: float, Kdgov: float, Tdgov: float, Vmax: float, Vmin: float, Tact: float, Kturb: float, Wfnl: float,
-    Tb: float, Tc: float, Teng: float, Tfload: float, Kpload: float, Kiload: float, Ldref: float, Dm: float,
-    Ropen: float, Rclose: float, Kimw: float, Aset: float, Ka: float, Ta: float, Trate: float,
+    Tb: float, Tc: float, Teng: float, Ldref: float, Dm: float, Ropen: float, Rclose: float, Trate: float,
+    db: float = 0.0,
 ) -> Turbine:  # fmt: skip
-    """The record is per unit of the turbine's rating Trate in MW, or of the machine's if that is zero."""
+    """The record is per unit of the turbine's rating Trate in MW, or of the machine's if that is zero.
+
+    The dead band db acts on the whole error, which includes the droop's feedback.
+    """
     base = Trate / unit.mva or 1.0
     droop_per_stroke = {_ELECTRICAL_POWER: R * Kturb, _VALVE_STROKE: R, _CONTROLLER_OUTPUT: R}.get(round(Rselect), 0.0)
     error_per_stroke = droop_per_stroke + (0.0 if Kigov else 1 / Kpgov)
     rates = _rates(Rclose, Ropen)
 
     def power(shaft: Shaft) -> Signal:
+        band = abs(db) * shaft.error_per_speed
+
         def controller(fed_back: Signal) -> Signal:
-            error = limiter(shaft.error - R * fed_back, (minerr, maxerr))
+            error = limiter(dead_band(shaft.error - R * fed_back, -band, band), (minerr, maxerr))
             return pid(error, Kpgov, Kigov, Kdgov, Tdgov, shaft.room(base * Kturb))
 
         def actuator(demand: Signal) -> Signal:
@@ -230,10 +237,8 @@ def _ggov1(
 
 
 def _repca1(
-    unit: Unit, BUSR: float, BUS1: float, BUS2: float, CKT: float, VCFlag: float, RefFlag: float, Fflag: float,
-    Tfltr: float, Kp: float, Ki: float, Tft: float, Tfv: float, Vfrz: float, Rc: float, Xc: float, Kc: float,
-    emax: float, emin: float, dbd1: float, dbd2: float, Qmax: float, Qmin: float, Kpg: float, Kig: float, Tp: float,
-    fdbd1: float, fdbd2: float, femax: float, femin: float, Pmax: float, Pmin: float, Tg: float, Ddn: float, Dup: float,
+    unit: Unit, Fflag: float, Kpg: float, Kig: float, Tp: float, fdbd1: float, fdbd2: float, femax: float, femin: float,
+    Pmax: float, Pmin: float, Tg: float, Ddn: float, Dup: float,
     dPmax: float = 0.0, dPmin: float = 0.0, PMAX: float = math.inf, PMIN: float = -math.inf, Imax: float = math.inf,
     Tpord: float = 0.0, Tconv: float = 0.02,
 ) -> Turbine:  # fmt: skip
@@ -241,7 +246,7 @@ def _repca1(
     rates = _rates(dPmin, dPmax)
 
     def power(shaft: Shaft) -> Signal:
-        beyond = dead_band(shaft.error, -abs(fdbd1), abs(fdbd2))
+        beyond = dead_band(shaft.error, -abs(fdbd1) * shaft.error_per_speed, abs(fdbd2) * shaft.error_per_speed)
         droop = abs(Ddn) * beyond + (abs(Dup) - abs(Ddn)) * beyond.above(0.0)
 
         def plant(output: Signal) -> Signal:
@@ -299,5 +304,5 @@ class Governor:
         """The change of the mechanical power."""
         p_pu = electrical_power.rest
         down, up = self.room(p_pu, mva)
-        shaft = Shaft(-self.factor * speed, speed, electrical_power.change, min(down, 0.0), max(up, 0.0))
+        shaft = Shaft(-self.factor * speed, speed, electrical_power.change, min(down, 0.0), max(up, 0.0), self.factor)
         return turbine(self.record, p_pu, mva).power(shaft)

@@ -1,4 +1,4 @@
-"""A synchronous machine as GENROU has it, with its controls. The stator's resistance is left out."""
+"""A synchronous machine as GENROU and GENSAL have it, with its controls. The stator's resistance is left out."""
 
 import cmath
 import math
@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 from pp_inertia.dae.equations import Equations, Signal
 from pp_inertia.dynamics.blocks import Block, Infeed, Rotor, Terminal
-from pp_inertia.dynamics.controls import from_record, integrate, saturation, state
+from pp_inertia.dynamics.controls import integrate, saturation, state
 from pp_inertia.dynamics.exciters import EXCITERS
-from pp_inertia.dynamics.exciters.field import Field
+from pp_inertia.dynamics.exciters.field import Field, Stator
 from pp_inertia.dynamics.governors import Governor
+from pp_inertia.dynamics.records import from_record
 from pp_inertia.dynamics.stabilisers import STABILISERS, Inputs
 
 
@@ -40,6 +41,12 @@ class Excitation:
     """The factors at a flux of 1.0 and 1.2."""
     exciter: str = "none"
     stabiliser: str = "none"
+    salient: bool = False
+    """Whether it saturates on its d axis alone."""
+    by_eqs: bool = False
+    """Whether a salient pole saturates by E′q, as GENSAL does, and not by the flux E″."""
+    xt: float = 0.0
+    """The part of each reactance that is a step-up transformer's. The controls sense the voltage behind it."""
 
     def factor(self, flux: Signal) -> Signal:
         """Of the saturation."""
@@ -47,8 +54,19 @@ class Excitation:
         return saturation(flux, 1.0, s10, 1.2, s12) / flux
 
     def q_share(self, w: Windings) -> float:
-        """The part of the saturation that acts on the q axis. A salient pole saturates on its d axis alone."""
-        return (w.xq - w.xl) / (self.xd - w.xl) if w.xq > w.xqs else 0.0
+        """Return the part of the saturation that acts on the q axis."""
+        if self.salient or not any(self.saturation):
+            return 0.0
+        return (w.xq - w.xl) / (self.xd - w.xl)
+
+    def terminals(self, voltage: Signal, stator: Stator) -> tuple[Signal, Stator]:
+        """Return the voltage V + j·xt·I at the machine's own terminals, and its stator's values there."""
+        if not self.xt:
+            return voltage, stator
+        vd, vq, i_d, i_q = stator
+        vd = vd - self.xt * i_q
+        vq = vq + self.xt * i_d
+        return (vd * vd + vq * vq).sqrt(), (vd, vq, i_d, i_q)
 
 
 class _Axis:
@@ -117,7 +135,8 @@ class Machine(Block):
         angle = state(voltage, terminal.angle.rest + first_angle)
         speed = state(voltage)
         d = _Axis(equations, w, w.xds, first_flux.imag, first_current.real, held=excitation is None)
-        q = _Axis(equations, w, w.xqs, first_flux.real, -first_current.imag, held=w.xq == w.xqs)
+        q_share = excitation.q_share(w) if excitation else 0.0
+        q = _Axis(equations, w, w.xqs, first_flux.real, -first_current.imag, held=w.xq == w.xqs and not q_share)
 
         load_angle = angle - terminal.angle
         vd = voltage * load_angle.sin()
@@ -132,12 +151,17 @@ class Machine(Block):
         d_current = d.reaction(i_d, w.tdss)
         q_load = q.transient + (w.xq - w.xqs) * q.reaction(-i_q, w.tqss)
         if excitation:
-            factor = excitation.factor((d.flux * d.flux + q.flux * q.flux).sqrt())
-            q_load += excitation.q_share(w) * factor * q.flux
-            field_current = d.transient + (excitation.xd - w.xds) * d_current + factor * d.flux
-            inputs = Inputs(speed, terminal.angle / (2 * math.pi * terminal.f_hz), active, mechanical, voltage)
+            if excitation.by_eqs:
+                saturated = excitation.factor(d.transient) * d.transient
+            else:
+                factor = excitation.factor((d.flux * d.flux + q.flux * q.flux).sqrt())
+                saturated = factor * d.flux
+                q_load += q_share * factor * q.flux
+            field_current = d.transient + (excitation.xd - w.xds) * d_current + saturated
+            sensed, stator = excitation.terminals(voltage, (vd, vq, i_d, i_q))
+            inputs = Inputs(speed, terminal.angle / (2 * math.pi * terminal.f_hz), active, mechanical, sensed)
             stabiliser = from_record(STABILISERS, excitation.stabiliser, inputs)
-            seen = Field(field_current.rest, voltage, stabiliser, field_current, speed, (vd, vq, i_d, i_q))
+            seen = Field(field_current.rest, sensed, stabiliser, field_current, speed, stator)
             integrate(d.transient, (from_record(EXCITERS, excitation.exciter, seen) - field_current) / excitation.tds)
         if not q.transient.constant:
             integrate(q.transient, -q_load / w.tqs)

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from pp_inertia.dae.equations import Signal
-from pp_inertia.dynamics.controls import Models, lag, lead_lag, second_order, washout
+from pp_inertia.dynamics.controls import lag, lead_lag, second_order, washout
+from pp_inertia.dynamics.records import Models
 
 FREQUENCY_LAG_S = 0.02
 """How a stabiliser measures its bus's frequency. A longer lag smooths an event's jump in angle, and shifts phase."""

@@ -83,19 +83,27 @@ class Plan:
         dispatched[self.targets.get("p_mw", [])] = True
         return dispatched
 
+    def infeeds(self, row: Row) -> Floats:
+        """Return what each unit is set to feed in, in MW."""
+        units = self.study.model.units
+        return self.set(row, "p_mw", units.p_mw, units.p_factor[self.targets.get("p_mw", [])])
+
     def committed(self, row: Row) -> SwingGrid:
+        """Return the grid with the units that run, and without the droop of those that pump."""
         whole = self.study.grid
         running = (self.set(row, "in_service", whole.running) > 0) & whole.running
+        damping = np.where(self.study.model.units.pumping(self.infeeds(row)), 0.0, whole.machines.damping)
         if not (self.grids and np.array_equal(self.grids[0].running, running)):
             self.grids[:] = [whole.with_running(running)]
-        if not self.grids[0].live.any():
+        grid = self.grids[0]
+        if not grid.live.any():
             raise InputError("No unit in service has inertia or droop, so the grid has no source.")
-        return self.grids[0]
+        if np.array_equal(damping, whole.machines.damping):
+            return grid
+        return replace(grid, machines=replace(grid.machines, damping=damping), parent=grid)
 
     def operating_point(self, row: Row) -> Study:
-        units = self.study.model.units
-        p_mw = self.set(row, "p_mw", units.p_mw, units.p_factor[self.targets.get("p_mw", [])])
-        return self.study.operated(self.committed(row), p_mw, self.dispatched)
+        return self.study.operated(self.committed(row), self.infeeds(row), self.dispatched)
 
     def notes_of(self, study: Study) -> list[str]:
         """What is to be said of one operating point alone."""

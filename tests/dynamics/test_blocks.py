@@ -72,6 +72,30 @@ def test_reactive_power_settles_where_the_field_voltage_puts_it(saturation):
     assert response(block, 1e-8)[1, 1] == pytest.approx(200 * 1.05 * (-20 - by_voltage) / by_q, rel=1e-6)
 
 
+@pytest.mark.parametrize("by_eqs", [True, False], ids=["GENSAL", "GENROU with X'q = Xq"])
+def test_a_machine_without_a_transient_q_axis_saturates_as_its_model_does(by_eqs):
+    """Against the steady states of OpenIPSL's models, at constant power and under an exciter with a gain of 20."""
+    w = Windings(xds=0.3, xq=0.7, xqs=0.7, xss=0.22, xl=0.15, tdss=0.03, tqss=0.05)
+
+    def factor(flux):
+        return (0.1**0.5 + (flux - 1) / 0.2 * (0.48**0.5 - 0.1**0.5)) ** 2 / flux
+
+    def field_voltage(v, q):
+        current = (0.8 - 1j * q) / v
+        flux = v + 1j * w.xss * current
+        on_q = 0 if by_eqs else factor(abs(flux)) * (w.xq - w.xl) / (1.1 - w.xl)
+        q_axis = flux * (1 + on_q) + 1j * (w.xq - w.xss) * current
+        behind = {x: ((v + 1j * x * current) * abs(q_axis) / q_axis).real for x in (w.xss, w.xds, 1.1)}
+        return behind[1.1] + (factor(behind[w.xds]) * behind[w.xds] if by_eqs else factor(abs(flux)) * behind[w.xss])
+
+    step = 1e-5
+    by_voltage = (field_voltage(1.05 + step, 0.25) - field_voltage(1.05 - step, 0.25)) / (2 * step)
+    by_q = (field_voltage(1.05, 0.25 + step) - field_voltage(1.05, 0.25 - step)) / (2 * step)
+    excitation = Excitation(1.1, 8.0, (0.1, 0.4), "SEXS .1 12 20 .05", salient=by_eqs, by_eqs=by_eqs)
+    block = Machine(0, 200, 4.0, 1.0, w, 160 + 50j, excitation=excitation)
+    assert response(block, 1e-8)[1, 1] == pytest.approx(200 * 1.05 * (-20 - by_voltage) / by_q, rel=1e-6)
+
+
 def test_a_stabiliser_on_the_voltage_offsets_the_measured_voltage():
     """0.25 / (1 + 0.1·s) against a measurement of 1 / (1 + 0.1·s) leaves three quarters of the exciter's gain."""
     exciter = "EXST1 .1 0 0 1 5 {KA} .03 0 0 0 0 1"

@@ -5,10 +5,10 @@ import pytest
 from responses import in_time, s, transfer
 from scipy.optimize import brentq
 
-from pp_inertia.dynamics.controls import from_record
 from pp_inertia.dynamics.exciters import EXCITERS
 from pp_inertia.dynamics.exciters.field import Field
 from pp_inertia.dynamics.governors import Governor, turbine
+from pp_inertia.dynamics.records import from_record
 from pp_inertia.dynamics.stabilisers import STABILISERS, Inputs
 
 
@@ -146,8 +146,9 @@ def test_a_point_at_zero_means_no_saturation():
     assert_exciter(f"EXDC2 {DC_RECORD.format(KE=1.1, points='0 0 1 1')}", dc_exciter(1.1, lead_lag(0.7, 1.3), 0), 0.02)
 
 
-def test_a_dc_exciter_without_ke_needs_no_regulator_at_rest():
-    KE = -saturation_current(EFD) / EFD
+def test_a_dc_exciter_without_ke_rests_at_a_tenth_of_vrmax():
+    """The rule is that of OpenIPSL and InterPSS: KE = VRMAX / (10·Efd) − SE(Efd)."""
+    KE = 5.2 / (10 * EFD) - saturation_current(EFD) / EFD
     assert_exciter(f"ESDC1A {DC_RECORD.format(KE=0, points=POINTS)}", dc_exciter(KE, lead_lag(0.7, 1.3)), 0.02)
 
 
@@ -296,9 +297,10 @@ FURTHER_EXCITERS = {
     ),
     f"EXDC1 {DC_RECORD.format(KE=1.1, points=POINTS)}": dc_exciter(1.1, lead_lag(0.7, 1.3)),
     f"IEEET2 .02 40 .06 5.2 -4.1 1.1 .8 .075 1.25 .3 {POINTS}": with_feedback(40 * lag(0.06), TWO_LAGS) * COMMUTATOR,
-    f"EXPIC1 .02 3 .9 9 -8 .4 .2 .05 7 -6 .075 1.25 .3 11 -10 1.1 .8 {POINTS} 0 0 0": with_feedback(
-        INTEGRAL * COMMUTATOR, TWO_LAGS
-    ),
+    f"EXPIC1 .02 3 .9 9 -8 .4 .2 .05 7 -6 .075 1.25 .3 11 -10 1.1 .8 {POINTS} 0 0 0": with_feedback(INTEGRAL, TWO_LAGS)
+    * COMMUTATOR,
+    "EXPIC1 .02 3 .9 9 -8 .4 .2 .05 7 -6 .075 1.25 .3 11 -10 0 .8 0 0 0 0 0 0 0": with_feedback(INTEGRAL, TWO_LAGS)
+    / (0.8 * s),
     "EXPIC1 .02 3 .9 9 -8 .4 .2 .05 7 -6 .075 1.25 .3 11 -10 0 0 0 0 0 0 0 0 0": with_feedback(INTEGRAL, TWO_LAGS),
 }
 
@@ -306,6 +308,12 @@ FURTHER_EXCITERS = {
 @pytest.mark.parametrize("record", FURTHER_EXCITERS, ids=lambda record: record.split()[0])
 def test_a_further_exciter_is_its_block_diagram(record):
     assert_exciter(record, FURTHER_EXCITERS[record], 0.02)
+
+
+def test_expic1_multiplies_by_its_supply_outside_its_feedback():
+    """As Opal-RT's library and GridKit have it."""
+    record = "EXPIC1 .02 3 .9 9 -8 .4 .2 .05 7 -6 .075 1.25 .3 11 -10 0 0 0 0 0 0 6 0 0"
+    assert_exciter(record, 6 * with_feedback(INTEGRAL, TWO_LAGS), 0.02, by_supply=EFD)
 
 
 def test_dc4b_is_its_block_diagram_and_is_fed_from_the_bus():
@@ -366,6 +374,52 @@ WSIEG1 = "WSIEG1 0 0 20 0 0 .1 1 -1 {PMAX} 0 0 1 0 0 0 0 0 0 0 0 0 0 .001 0 0 .4
 def test_wsieg1_has_a_dead_band_and_a_valve_curve(PMAX, IBLOCK, fall, power):
     record = WSIEG1.format(PMAX=PMAX, IBLOCK=IBLOCK)
     assert mechanical_power(record, lambda t: -fall * t.exceeds(0), 3)[-1] == pytest.approx(power, abs=1e-4)
+
+
+def stepping_wsieg1(err):
+    """With a gain of 20, and a dead band of 0.002."""
+    return f"WSIEG1 0 0 20 0 0 .1 1 -1 1 0 0 1 0 0 0 0 0 0 0 0 0 0 .002 {err}"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("err", "first", "then", "passed"),
+    [
+        (0.002, 0.0015, 0.0015, 0),
+        (0.002, 0.003, 0.003, 0.003),
+        (0.002, 0.003, 0.001, 0.001),
+        (0.0005, 0.003, 0.003, 0.0015),
+        (0.0005, 0.003, 0.0018, 0.0003),
+        (0.0005, 0.003, 0.001, 0),
+        (0.009, 0.003, 0.003, 0.003),
+    ],
+)
+def test_wsieg1s_dead_band_ends_in_a_step_with_hysteresis(sign, err, first, then, passed):
+    """Once beyond db1, it passes the error less db1 − err, as GridPACK's does."""
+    power = mechanical_power(
+        stepping_wsieg1(err), lambda t: -sign * (first * t.exceeds(0) + (then - first) * t.exceeds(1)), 3
+    )
+    assert power[-1] == pytest.approx(0.6 + sign * 20 * passed, abs=1e-6)
+
+
+def test_wsieg1s_step_is_gone_once_the_speed_has_come_back():
+    power = mechanical_power(
+        stepping_wsieg1(0.002), lambda t: -0.003 * t.exceeds(0) + 0.004 * t.exceeds(1) - 0.002 * t.exceeds(2), 4
+    )
+    assert power[-1] == pytest.approx(0.6, abs=1e-6)
+
+
+GGOV1_WITH_BAND = (
+    "GGOV1 -2 0 .05 1 .05 -.05 100 200 0 1 1 0 .1 1 0 0 0 0 3 2 .67 1 0 1 -1 0 .01 10 .1 0 .002 4 5 99 -99"
+)
+
+
+@pytest.mark.parametrize("record", [GGOV1_WITH_BAND, stepping_wsieg1(0)], ids=["GGOV1", "WSIEG1"])
+@pytest.mark.parametrize("factor", [1, 2])
+@pytest.mark.parametrize(("fall", "passed"), [(0.0015, 0), (0.005, 0.003), (-0.005, -0.003)])
+def test_a_dead_band_keeps_its_width_in_speed_under_another_droop(record, factor, fall, passed):
+    change = in_time(lambda t: Governor(record, factor).power(-fall * t.exceeds(0), 0.6 + 0 * t, 100), 8)
+    assert change[-1] == pytest.approx(20 * factor * passed, abs=1e-5)
 
 
 REPCA1 = "REPCA1 0 0 0 0 0 0 1 .02 18 5 0 .05 0 0 0 .02 .1 -.1 -1 1 .4 -.4 .5 2 .25 {band} 9 -9 .9 .1 .1 {droops}"

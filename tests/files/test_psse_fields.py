@@ -250,7 +250,7 @@ def test_leakage_may_equal_the_subtransient_reactance(read):
     assert same(equal, near)
 
 
-@pytest.mark.parametrize(("electrical", "before"), [("REECA1", 27), ("REECB1", 24)])
+@pytest.mark.parametrize(("electrical", "before"), [("REECA1", 29), ("REECB1", 24)])
 @pytest.mark.parametrize(("most_pu", "mw"), [(1, None), (0.41, 5)])
 def test_a_renewable_plant_gives_its_droop_up_to_its_limit(read, electrical, before, most_pu, mw):
     """Without losses, the settled frequency follows from the droops: 25 of the machine and 20 of the plant."""
@@ -261,6 +261,65 @@ def test_a_renewable_plant_gives_its_droop_up_to_its_limit(read, electrical, bef
     ppi.create_event(net, 30, 30)
     fall_pu = (30 - mw) / (500 * 25) if mw else 30 / (500 * 45)
     assert 50 - ppi.verify(net, CODE).events.steady_state_hz.item() == pytest.approx(50 * fall_pu, rel=0.01)
+
+
+def test_a_reeca1_and_its_regca1_limit_the_plant_control(read):
+    """The records are those of NREL's WECC 240 case, with droops. The curve VDL2 allows 1 pu, and Rrpwr is 10 pu/s."""
+    controls = (
+        "'REECA1' {} 0 0 1 0 0 0 -99 99 .02 0 0 0 1.1 -1 0 0 0 0 .05 .44 -.44 1.05 .9 0 .01 10 60 0 .02 99 -99 1 0 1.11 "
+        ".02 -1 1 2 1 0 0 0 0 -1 1 2 1 0 0 0 0",
+        "'REPCA1' {} 0 0 0 0 0 0 1 .02 18 5 0 .05 0 0 0 .02 .1 -.1 -1 1 .43 -.43 1 .05 .25 -1 1 99 -99 1 0 .1 20 20",
+    )
+    converter = "'REGCA1' {} 1 .02 10 .9 .4 1.22 1.2 .9 .5 -1.3 .02 0 100 -100 .7"
+    net = read(case(), models(10) + models(20, machine=converter, controls=controls))
+    assert net.gen.governor.item().endswith(" 20 20 10 -99 1 0 1 0.02 0.02")
+
+
+def test_a_record_with_values_to_spare_is_refused_unless_they_are_zeros(read):
+    with pytest.raises(ppi.InputError, match=r"a\.dyr line 2: TGOV1 has 7 values in PSS/E, and this record has 8"):
+        read(case(), models(10, 20, controls=("'TGOV1' {} 1 .04 .3 1 0 2 7 .5",)))
+    padded = read(case(), models(10, 20, controls=(CONTROLS[1] + " 0.0 0",)))
+    assert padded.gen.governor.item() == "TGOV1 0.04 0.3 1 0 2 7 0"
+
+
+@pytest.mark.parametrize(
+    "exciter", [CONTROLS[0], "'ESST3A' {} .02 .2 -.2 8 1 5 20 0 99 -99 1 3.67 .435 5.48 .01 .0098 3.86 3.33 .4 99 0"]
+)
+def test_an_exciter_behind_xt_acts_as_behind_a_branch_of_its_own(read, exciter):
+    """0.15 pu on 500 MVA are 0.03 pu on the case's base."""
+    lines = ["10,30,'1',0,.03", "20,30,'1',0,.04", "30,40,'1',0,.01"]
+    controls = (exciter, CONTROLS[1])
+    raw = case(types=(3, 1, 1, 1, 2), gen=[gen(10), gen(50, vs=1.04)], line=[*lines, "20,50,'1',0,.03"])
+    apart = read(raw, models(10) + models(50, controls=controls))
+    behind = gen(20, vs=apart.res_bus.vm_pu[20]).replace(",.2,0,0,", ",.2,0,.15,")
+    within = read(case(gen=[gen(10), behind], line=lines), models(10) + models(20, controls=controls))
+    figures = []
+    for net in (within, apart):
+        ppi.create_event(net, 30, 100)
+        figures.append(ppi.verify(net, ppi.GridCode(1, zip_percent=(100, 0, 0))).events.iloc[0])
+    columns = ["centre_rocof_hz_per_s", "nadir_hz", "steady_state_hz"]
+    assert figures[0][columns].tolist() == pytest.approx(figures[1][columns].tolist(), abs=1e-4)
+
+
+def test_only_a_gensal_saturates_by_its_transient_voltage(read):
+    salient = " {} 5 .07 .09 4.28 0 1.84 1.75 .41 .2 .12 .11 .39"
+    units = ppi.unit_data(
+        read(case(), models(10, machine="'GENSAL'" + salient) + models(20, machine="'GENSAE'" + salient))
+    )
+    assert units.set_index("bus").saturates_by_eqs.fillna(0).to_dict() == {10: 1, 20: 0}
+
+
+@pytest.mark.parametrize("bridges", ["nbrdg", "n"])
+def test_rawx_gives_a_multi_terminal_converter_its_bridges(read, bridges):
+    """The overlap of 2 bridges of 10 Ω at 0.4 kA takes 3/π·8 kV from the voltage."""
+    converters = [["M", bus, 2, 15, 10, set_point] for bus, set_point in ((10, 200), (40, -80))]
+    text = rawx(
+        twotermdc=("name", []),
+        ntermdc=("name nconv mdc vconv", [["M", 2, 1, 10]]),
+        ntermdcconv=(f"name ib {bridges} angmn xc setvl", converters),
+    )
+    cosine = np.cos(np.radians(15)) * 200 / (200 + 3 / np.pi * 8)
+    assert read(text, name="a.rawx").sgen.q_mvar.tolist() == pytest.approx([-80 * np.tan(np.arccos(cosine))] * 2)
 
 
 def test_the_share_with_its_own_models(read, tmp_path):

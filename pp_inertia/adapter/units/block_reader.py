@@ -10,7 +10,7 @@ from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.network.reactive import Capability, unit_capabilities
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
-from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DYNAMIC_COLUMNS, TYPICAL, UNIT_TABLES, read_limits
+from pp_inertia.adapter.units.data import AS_IN_A_DYR_FILE, CONTROL_COLUMNS, DYNAMIC_COLUMNS, UNIT_TABLES, read_limits
 from pp_inertia.common.arrays import Bools
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.blocks import Block, Follower, Limited, Plant
@@ -36,7 +36,7 @@ def unreadable(column: str, record: str | None) -> tuple[str, str] | None:
     try:
         try_controls(**{column: record or "none"})
     except ValueError as error:
-        return f"its {column} cannot be read: {error}", "Enter a model and its values as in a dyr file"
+        return f"its {column} cannot be read: {error}", AS_IN_A_DYR_FILE
     return None
 
 
@@ -184,7 +184,7 @@ class BlockReader:
             governor = Governor()
             d_pu += gain_pu
 
-        excitation = self._excitation(unit) if behind_reactance and self.model.flow else None
+        excitation = self._excitation(unit, windings) if behind_reactance and self.model.flow else None
         power = complex(self.power[unit]) if generating else 0j
         return Machine(point, mva, mws / mva, d_pu, windings, power, governor, excitation, bool(generating))
 
@@ -211,7 +211,7 @@ class BlockReader:
         self._refuse(unit, "its windings are impossible", remedy)
         return Windings(xds, xds, xds, xds)
 
-    def _excitation(self, unit: int) -> Excitation | None:
+    def _excitation(self, unit: int, windings: Windings) -> Excitation | None:
         record = self.records["exciter"][unit]
         if record is None:
             return None
@@ -222,12 +222,19 @@ class BlockReader:
             return None
         stabiliser = self.records["stabiliser"][unit] or "none"
         saturation = (self._finite(unit, "s10"), self._finite(unit, "s12"))
-        return Excitation(xd, tds, saturation, record, stabiliser)
+        xt = self._value(unit, "xt_pu", 0.0)
+        if not 0 <= xt < windings.xss:
+            remedy = "Include the step-up transformer in all the machine's reactances, or clear xt_pu"
+            self._refuse(unit, "xt_pu is not from 0 to below xss_pu", remedy)
+            return None
+        by_eqs = bool(self._finite(unit, "saturates_by_eqs"))
+        salient = by_eqs or bool(np.isnan(self._value(unit, "xqs_pu")))
+        return Excitation(xd, tds, saturation, record, stabiliser, salient, by_eqs, xt)
 
     def _governor(self, unit: int, mva: float, gain_pu: float) -> Governor:
         """The record gives the lags and limits. The unit's own droop wins over the record's."""
         record = self.records["governor"][unit]
-        if record is None and not gain_pu:
+        if not gain_pu:
             return Governor()
         output_pu = self.power[unit].real / mva
         text, limits = self._typical_governor(unit, mva) if record is None else (record, None)
@@ -236,8 +243,6 @@ class BlockReader:
             return Governor(text)
         if output_pu >= (limits[1] if limits else found.high):
             self.without_headroom += 1
-        if record is not None and self.model.units.damping_origin[unit] == TYPICAL:
-            return Governor(text)
         return Governor(text, gain_pu / found.gain, limits)
 
     def _blocked(self, unit: int, mva: float, governor: Governor) -> Governor:

@@ -1,7 +1,8 @@
 """Reads inertia, droop and reactance from the unit tables, fills what is missing, and records each value's origin."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from pp_inertia.adapter.units import typical
 from pp_inertia.adapter.units.limits import NO_LIMIT, Limits, limits_of
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, ratio
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.dynamics.governors import turbine
 from pp_inertia.errors import Faults
 
 GENERATING = ("gen", "ext_grid", "sgen", "storage")
@@ -21,14 +23,21 @@ DATA_COLUMNS = ("sn_mva", "h_s", "inertia_mws", "droop_percent", "damping_mw_per
 WINDING_COLUMNS = ("xq_pu", "xqs_pu", "xss_pu", "xl_pu", "tdss_s", "tqs_s", "tqss_s")
 LOAD_DAMPING = "damping_percent_per_hz"
 """Of a load's own power."""
-FIELD_COLUMNS = ("xd_pu", "tds_s", "s10", "s12")
+FIELD_COLUMNS = ("xd_pu", "tds_s", "s10", "s12", "saturates_by_eqs", "xt_pu")
 DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, *FIELD_COLUMNS, "voltage_droop_percent", "baseload", LOAD_DAMPING)
 CONTROL_COLUMNS = ("governor", "exciter", "stabiliser")
-"""Texts, as in a dyr file. Only the full model reads these, and the dynamic columns but for the last."""
+"""Texts, as in a dyr file. But for a governor's droop and the load's damping, only the full model reads these and the
+dynamic columns."""
 
 GIVEN = "given"
 TYPICAL = "typical"
 NONE = "none"
+GOVERNOR = "governor"
+PUMPING = "pumping"
+
+IDLE_MW = 1e-6
+"""A machine that draws no more than this is idle. It is above the error of a power flow."""
+AS_IN_A_DYR_FILE = "Enter a model and its values as in a dyr file"
 
 SwitchedOn: TypeAlias = Mapping[str, pd.Index] | None
 """By table, the rows that count as in service whatever the net says."""
@@ -36,7 +45,7 @@ SwitchedOn: TypeAlias = Mapping[str, pd.Index] | None
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Every row of the unit tables. An origin is the column that was read, or 'typical', 'none' or 'stiff'."""
+    """Every row of the unit tables. An origin is the column that was read, or typical, none, stiff or pumping."""
 
     et: Labels
     element: Ints
@@ -100,6 +109,33 @@ class Units:
     def label(self) -> Labels:
         """'gen 3'."""
         return np.array([f"{et} {element}" for et, element in zip(self.et, self.element, strict=True)], dtype=object)
+
+    @cached_property
+    def _may_pump(self) -> Bools:
+        """The synchronous machines that pump if they draw power.
+
+        A storage may be a battery, and a slack may stand for a neighbouring grid that imports. So these need the type
+        of a hydro plant, or the slack a negative set point.
+        """
+        hydro = np.array([typical.is_pumped(kind) for kind in self.type], dtype=bool)
+        plain = (self.et != "storage") & (~self.is_slack | (self.p_mw < 0))
+        machine = self.generating & ~self.stiff & ~self.converter & ~self.follows_bus
+        return np.asarray(machine & (hydro | plain))
+
+    def pumping(self, p_mw: Floats) -> Bools:
+        """Tell which units pump at these infeeds, which may have a row for each of several periods."""
+        return np.asarray(self._may_pump & (p_mw < -IDLE_MW))
+
+    def dispatched(self, p_mw: Floats) -> "Units":
+        """Return the units at these infeeds. One that pumps has no turbine at work, and so no droop."""
+        pumping = self.pumping(p_mw)
+        return replace(
+            self,
+            p_mw=p_mw,
+            droop_percent=np.where(pumping, np.nan, self.droop_percent),
+            damping_mw_per_hz=np.where(pumping, 0.0, self.damping_mw_per_hz),
+            damping_origin=np.where(pumping, PUMPING, self.damping_origin),
+        )
 
     def title(self, unit: int) -> str:
         return f"{self.name[unit]} ({self.label[unit]})" if self.name[unit] else str(self.label[unit])
@@ -226,7 +262,11 @@ def _read_table(table: Table, sizes: _Sizes, f_hz: float, switched_on: pd.Index 
     has_turbine = generating & (inertia.values > 0) & ~condenser
     for column in ("droop_percent", "damping_mw_per_hz"):
         data[column][_lost_turbine(table, types) & (inertia.values == 0)] = np.nan
-    damping, droop_percent = _damping(data, rating.values, has_turbine, _load_damping(table, power * p_factor), f_hz)
+    needs_droop = has_turbine & np.isnan(data["droop_percent"]) & np.isnan(data["damping_mw_per_hz"])
+    gain_pu = _only(has_turbine, governor_gains(table, rating.values, in_service & needs_droop))
+    data["droop_percent"][gain_pu == 0] = np.nan  # No droop acts through a governor that does not respond.
+    of_load = _load_damping(table, power * p_factor)
+    damping, droop_percent = _damping(data, rating.values, has_turbine, gain_pu, of_load, f_hz)
     grid_forming = generating & ((inertia.values > 0) | (damping.values > 0))
     reactance = _first_known(
         (GIVEN, _only(generating, data["xds_pu"])),
@@ -331,14 +371,34 @@ def _load_damping(table: Table, infeed_mw: Floats) -> Floats:
     return np.asarray(percent.clip(0, 100) / 100 * np.maximum(-infeed_mw, 0.0))
 
 
+@lru_cache(maxsize=16384)
+def _gain_pu(record: str, mva: float) -> float:
+    return turbine(record, 0.0, mva).gain
+
+
+def governor_gains(table: Table, rating: Floats, matters: Bools) -> Floats:
+    """Return one over the droop of each row's governor, or NaN. One that cannot be read is a fault where it matters."""
+    records = table.texts("governor")
+    gains = np.full(len(table), np.nan)
+    for row in np.flatnonzero(pd.notna(records) & (rating > 0)).tolist():
+        try:
+            gains[row] = _gain_pu(records[row], float(rating[row]))
+        except ValueError as error:
+            if matters[row]:
+                cause = f"its governor cannot be read: {error}"
+                table.faults.add(table.name, [table.frame.index[row]], cause, AS_IN_A_DYR_FILE)
+    return gains
+
+
 def _damping(
-    data: dict[str, Floats], rating: Floats, has_turbine: Bools, of_load: Floats, f_hz: float
+    data: dict[str, Floats], rating: Floats, has_turbine: Bools, gain_pu: Floats, of_load: Floats, f_hz: float
 ) -> tuple[_Quantity, Floats]:
     """The damping in MW/Hz, and the same as a droop in percent."""
     found = _first_known(
         ("damping_mw_per_hz", data["damping_mw_per_hz"]),
         (LOAD_DAMPING, of_load),
         ("droop_percent", 100 * rating / (data["droop_percent"] * f_hz)),
+        (GOVERNOR, gain_pu * rating / f_hz),
         (TYPICAL, _only(has_turbine, 100 * rating / (typical.DROOP_PERCENT * f_hz))),
     )
     mw_per_hz = np.nan_to_num(found.values)

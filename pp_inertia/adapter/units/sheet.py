@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,13 @@ from pp_inertia.adapter.units.data import (
     CONTROL_COLUMNS,
     DATA_COLUMNS,
     DYNAMIC_COLUMNS,
+    GOVERNOR,
     UNIT_TABLES,
     check_unit_data,
+    governor_gains,
     read_units,
 )
-from pp_inertia.common.arrays import Bools
+from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.errors import Faults, InputError, rows_of, warn
 
 Key = tuple[str, int]
@@ -27,6 +30,8 @@ _PAIRS = (("h_s", "inertia_mws", "inertia_origin"), ("droop_percent", "damping_m
 """A quantity relative to the rating, its absolute form, which wins, and the column that says which was read."""
 _COLUMNS = (*DATA_COLUMNS, *DYNAMIC_COLUMNS, *CONTROL_COLUMNS)
 _DESCRIBING = ("et", "element", "name", "type", "bus", "sn_origin", "inertia_origin", "damping_origin", "xds_origin")
+_SAME = 1e-6
+"""Values that differ by less than this share have only been rounded by a sheet."""
 _STALE = "The sheet is for another net or numbering: write it again, or delete that column"
 
 
@@ -108,7 +113,8 @@ def set_unit_data(net: Net, units: pd.DataFrame) -> None:
     Notes
     -----
     Writes the values into net.gen, net.ext_grid, net.sgen, net.storage, net.motor and net.load, and adds the columns
-    that they lack. A new h_s or droop_percent clears the unit's older inertia_mws or damping_mw_per_hz.
+    that they lack. A new h_s or droop_percent clears the unit's older inertia_mws or damping_mw_per_hz. A droop
+    that only repeats the unit's governor stays that governor's, so a new record brings its own.
 
     Examples
     --------
@@ -202,11 +208,48 @@ def apply_unit_data(net: Net, rows: pd.DataFrame, source: str) -> None:
         if both.any():
             notes.append(f"{rows_of(source, rows.index[both])}: {absolute} is given too, so {relative} is not used.")
     stopped = _stopped_machines(net, list(found.values()), data)
+    outdated = _keep_droops_with_records(net, list(found.values()), data)
     if stopped.any():
         data["governor"][stopped] = "none"
         notes.append(f"{rows_of(source, rows.index[stopped])}: the droop goes with the inertia. Enter it to keep it.")
     warn(notes)
     _write(net, list(found.values()), data)
+    for et, element in outdated:
+        net[et].loc[element, net[et].columns.intersection(_PAIRS[1][:2])] = np.nan
+
+
+def _keep_droops_with_records(net: Net, keys: list[Key], data: dict[str, np.ndarray]) -> list[Key]:
+    """Blank each droop in `data` that only repeats its unit's governor, so that it cannot outlive that record.
+
+    Return the units that get another governor, and whose cells in the net hold no more than what the old one gave.
+    """
+    units = read_units(net, Faults())
+    tables = [Table(net, et, Faults()) for et in UNIT_TABLES]
+    unit = np.array([units.position[key] for key in keys], int)
+    never = np.zeros(len(units.et), dtype=bool)
+    gains = [governor_gains(table, units.sn_mva[units.et == table.name], never) for table in tables]
+    gain_pu = np.concatenate(gains)[unit]
+    record = np.concatenate([table.texts("governor") for table in tables])[unit]
+    stated_mw_per_hz = units.damping_mw_per_hz[unit]
+    # Without a governor, a dyr file gives the swing model the machine's own damping.
+    own_pu = np.concatenate([table.numbers("d_pu", 0.0) for table in tables])[unit].clip(min=0.0)
+    given_mw_per_hz = np.where(gain_pu == 0, own_pu, gain_pu) * units.sn_mva[unit] / net["f_hz"]
+
+    def unedited(column: str, present: Floats) -> Bools:
+        return np.asarray(np.isnan(data[column]) | np.isclose(data[column], present, rtol=_SAME, atol=0.0))
+
+    follows = (units.inertia_mws[unit] > 0) & np.isclose(stated_mw_per_hz, given_mw_per_hz, rtol=_SAME, atol=0.0)
+    follows &= unedited("droop_percent", units.droop_percent[unit]) & unedited("damping_mw_per_hz", stated_mw_per_hz)
+    follows &= ~_without_inertia(data)
+    replaced = follows & pd.notna(data["governor"]) & (data["governor"] != record)
+    repeated = replaced | (follows & (units.damping_origin[unit] == GOVERNOR))
+    for column in _PAIRS[1][:2]:
+        data[column][repeated] = np.nan
+    return list(compress(keys, replaced))
+
+
+def _without_inertia(data: dict[str, np.ndarray]) -> Bools:
+    return np.asarray(np.where(np.isnan(data["inertia_mws"]), data["h_s"], data["inertia_mws"]) == 0)
 
 
 def _stopped_machines(net: Net, keys: list[Key], data: dict[str, np.ndarray]) -> Bools:
@@ -214,9 +257,8 @@ def _stopped_machines(net: Net, keys: list[Key], data: dict[str, np.ndarray]) ->
     units = read_units(net, Faults())
     unit = np.array([units.position[key] for key in keys], int)
     had_both = units.generating & (units.inertia_mws > 0) & np.isin(units.damping_origin, _PAIRS[1][:2])
-    emptied = np.where(np.isnan(data["inertia_mws"]), data["h_s"], data["inertia_mws"]) == 0
     silent = np.isnan(data["droop_percent"]) & np.isnan(data["damping_mw_per_hz"]) & pd.isna(data["governor"])
-    return np.asarray(had_both[unit] & (units.damping_mw_per_hz[unit] > 0) & emptied & silent)
+    return np.asarray(had_both[unit] & (units.damping_mw_per_hz[unit] > 0) & _without_inertia(data) & silent)
 
 
 def _checked_columns(table: Table) -> dict[str, np.ndarray]:

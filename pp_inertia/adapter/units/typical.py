@@ -72,6 +72,12 @@ def is_condenser(kind: str | None) -> bool:
 
 
 @lru_cache(maxsize=1024)
+def is_pumped(kind: str | None) -> bool:
+    """Tell whether the type is that of a hydro plant, which draws power only to pump."""
+    return prime_mover(kind) == "hydro"
+
+
+@lru_cache(maxsize=1024)
 def prime_mover(kind: str | None) -> str:
     """Which of GOVERNORS suits a type."""
     if h_s_of_type(kind) == 0:

@@ -1,7 +1,7 @@
 """Exciters of PSS/E's library, with their limits. Each gives the field voltage, from the values of its dyr record."""
 
-from pp_inertia.dynamics.controls import Models
 from pp_inertia.dynamics.exciters import ac, dc, static
+from pp_inertia.dynamics.records import Models
 
 EXCITERS: Models = {
     "NONE": lambda field: field.voltage.equations.constant(field.efd),

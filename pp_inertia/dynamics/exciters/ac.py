@@ -42,7 +42,7 @@ def esac1a(
     KF: float, TF: float, KC: float, KD: float, KE: float, E1: float, SE1: float, E2: float, SE2: float,
     VRMAX: float = 0.0, VRMIN: float = 0.0,
 ) -> Signal:  # fmt: skip
-    """Without the last two values, it is an EXAC1."""
+    """Without VRMAX and VRMIN, it is an EXAC1."""
     machine = _Alternator.of(field, TE, KC, KD, KE, (E1, SE1, E2, SE2))
     error = field.error(TR) - KF * washout(machine.VFE, TF)
     VA = lag(KA * lead_lag(error, TC, TB), TA, machine.VFE.rest, (VAMIN, VAMAX))

@@ -36,14 +36,16 @@ class _Commutator(NamedTuple):
     def of(
         cls, field: Field, VRMAX: float, VRMIN: float, KE: float, TE: float, curve: Curve, VEMIN: float = -math.inf
     ) -> "_Commutator":
-        """KE = 0 stands for the value that needs no regulator at rest, and VRMAX = 0 for what just reaches E2."""
+        """As in PSS/E, VRMAX = 0 stands for what just reaches E2, and KE = 0 for what puts VR at VRMAX/10 at rest."""
         efd = state(field.voltage, field.efd, (VEMIN, math.inf))
         saturated = saturation(efd, *curve)
         if not VRMAX:
             E, SE = max(curve[:2], curve[2:])
             VRMAX = (SE + max(KE, 0.0)) * E
             VRMIN = -VRMAX
-        return cls(efd, (KE or -saturated.rest / field.efd) * efd + saturated, (VRMIN, VRMAX), TE or 0.01)
+        if not KE:
+            KE = (VRMAX / 10 - saturated.rest) / field.efd
+        return cls(efd, KE * efd + saturated, (VRMIN, VRMAX), TE or 0.01)
 
     def regulator(self, amplified: Signal, TA: float, supply: Value = 1.0) -> Signal:
         low, high = self.limits
@@ -58,7 +60,7 @@ def dc_exciter(*, bus_fed: bool = False, on_shaft: bool = False) -> Callable[...
 
     def exciter(
         field: Field, TR: float, KA: float, TA: float, TB: float, TC: float, VRMAX: float, VRMIN: float, KE: float,
-        TE: float, KF: float, TF: float, SWITCH: float, E1: float, SE1: float, E2: float, SE2: float,
+        TE: float, KF: float, TF: float, E1: float, SE1: float, E2: float, SE2: float,
     ) -> Signal:  # fmt: skip
         machine = _Commutator.of(field, VRMAX, VRMIN, KE, TE, (E1, SE1, E2, SE2))
         error = field.error(TR) - KF * washout(machine.efd, TF)
@@ -70,7 +72,7 @@ def dc_exciter(*, bus_fed: bool = False, on_shaft: bool = False) -> Callable[...
 
 def ieeet1(
     field: Field, TR: float, KA: float, TA: float, VRMAX: float, VRMIN: float, KE: float, TE: float, KF: float,
-    TF: float, SWITCH: float, E1: float, SE1: float, E2: float, SE2: float,
+    TF: float, E1: float, SE1: float, E2: float, SE2: float,
 ) -> Signal:  # fmt: skip
     machine = _Commutator.of(field, VRMAX, VRMIN, KE, TE, (E1, SE1, E2, SE2))
     return machine.driven(machine.regulator(KA * (field.error(TR) - KF * washout(machine.efd, TF)), TA))
@@ -90,7 +92,7 @@ def ieeet2(
 
 
 def dc4b(
-    field: Field, OEL: float, UEL: float, TR: float, KP: float, KI: float, KD: float, TD: float, VRMAX: float,
+    field: Field, TR: float, KP: float, KI: float, KD: float, TD: float, VRMAX: float,
     VRMIN: float, KA: float, TA: float, KE: float, TE: float, KF: float, TF: float, VEMIN: float, E1: float,
     SE1: float, E2: float, SE2: float,
 ) -> Signal:  # fmt: skip
@@ -105,16 +107,26 @@ def expic1(
     VRMAX: float, VRMIN: float, KF: float, TF1: float, TF2: float, EFDMAX: float, EFDMIN: float, KE: float, TE: float,
     E1: float, SE1: float, E2: float, SE2: float, KP: float, KI: float, KC: float,
 ) -> Signal:  # fmt: skip
-    """Without TE it has no DC machine, and without KP and KI its supply is constant."""
-    machine = _Commutator.of(field, VRMAX, VRMIN, KE, TE, (E1, SE1, E2, SE2)) if TE else None
+    """Its rate feedback comes from VR, ahead of the supply.
+
+    Without TE it has no DC machine, and without KP and KI its supply is constant. A KE of zero is taken as it is.
+    """
     VB = field.rectified(field.supply(KP, KI), KC) if KP or KI else field.voltage.equations.constant(1.0)
-    E0 = machine.load.rest if machine else field.efd
-    VR = E0 / VB.rest
+    lower, higher = sorted([TA2, TA4])
 
-    def regulator(efd: Signal) -> Signal:
-        error = field.error(TR) - KF * lag(washout(efd, TF1), TF2)
-        VA = pid(error, KA * TA1, KA, limits=(VR2, VR1), rest=VR)
-        lower, higher = sorted([TA2, TA4])
-        return limiter(VB * limiter(lag(lead_lag(VA, TA3, higher), lower), (VRMIN, VRMAX), VR), (EFDMIN, EFDMAX), E0)
+    def supplied(E0: float) -> Signal:
+        """Return the limited product of VB and VR, which is E0 at rest."""
+        rest = E0 / VB.rest
 
-    return machine.driven(regulator(machine.efd)) if machine else closed_loop(field.voltage, regulator, field.efd)
+        def regulator(VR: Signal) -> Signal:
+            error = field.error(TR) - KF * lag(washout(VR, TF1), TF2)
+            VA = pid(error, KA * TA1, KA, limits=(VR2, VR1), rest=rest)
+            return limiter(lag(lead_lag(VA, TA3, higher), lower), (VRMIN, VRMAX), rest)
+
+        return limiter(VB * closed_loop(field.voltage, regulator, rest), (EFDMIN, EFDMAX), E0)
+
+    if not TE:
+        return supplied(field.efd)
+    efd = state(field.voltage, field.efd)
+    load = KE * efd + saturation(efd, E1, SE1, E2, SE2)
+    return integrate(efd, (supplied(load.rest) - load) / TE)

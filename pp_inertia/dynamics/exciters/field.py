@@ -8,6 +8,9 @@ from pp_inertia.dynamics.controls import lag
 
 _ROOT_3 = math.sqrt(3)
 
+Stator = tuple[Signal, Signal, Signal, Signal]
+"""Vd, Vq, Id and Iq."""
+
 
 class Field(NamedTuple):
     """What an exciter sees of its machine, in pu."""
@@ -20,8 +23,7 @@ class Field(NamedTuple):
     """Of the field, XadIfd."""
     speed: Signal
     """Its deviation."""
-    stator: tuple[Signal, Signal, Signal, Signal]
-    """Vd, Vq, Id and Iq."""
+    stator: Stator
 
     def error(self, TR: float) -> Signal:
         """The change of the regulator's input, with the voltage measured through a lag."""

@@ -63,7 +63,7 @@ def esst3a(
 
 
 def esst1a(
-    field: Field, UEL: float, VOS: float, TR: float, VIMAX: float, VIMIN: float, TC: float, TB: float, TC1: float,
+    field: Field, VOS: float, TR: float, VIMAX: float, VIMIN: float, TC: float, TB: float, TC1: float,
     TB1: float, KA: float, TA: float, VAMAX: float, VAMIN: float, VRMAX: float, VRMIN: float, KC: float, KF: float,
     TF: float, KLR: float, ILR: float,
 ) -> Signal:  # fmt: skip

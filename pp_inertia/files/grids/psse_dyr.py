@@ -6,23 +6,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pp_inertia.dynamics.controls import value_counts
+from pp_inertia.adapter.units.coverage import APPROXIMATED
 from pp_inertia.dynamics.exciters import EXCITERS
 from pp_inertia.dynamics.governors import GOVERNORS, PLANT_CONTROL
+from pp_inertia.dynamics.records import FIELDS, value_counts
 from pp_inertia.dynamics.stabilisers import STABILISERS
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.files.grids.psse_records import Record, lines_of, split_fields
 from pp_inertia.files.grids.psse_units import UnitKey
 
-_ROUND = "tds_s tdss_s tqs_s tqss_s h_s d_pu xd_pu xq_pu xds_pu xqs_pu xss_pu xl_pu s10 s12"
-_SALIENT = "tds_s tdss_s tqss_s h_s d_pu xd_pu xq_pu xds_pu xss_pu xl_pu s10 s12"
-MACHINES = {
-    "GENCLS": "h_s d_pu",
-    **dict.fromkeys(["GENROU", "GENROE"], _ROUND),
-    **dict.fromkeys(["GENSAL", "GENSAE"], _SALIENT),
-    **dict.fromkeys(["GENTPJ", "GENTPJ1", "GENTPJU1"], _ROUND.replace("xl_pu", "_ xl_pu")),
-}
-"""The column that each value goes to. A value at _ is not used."""
+MACHINES = ("GENCLS", "GENROU", "GENSAL", *APPROXIMATED)
 CONVERTER = re.compile(r"REGC\w*|WT[34]G\w*|PVGU\w*|PVD1|DERA\w*|GEWTG\w*")
 _KINDS = {
     "machine": rf"{CONVERTER.pattern}|GEN\w*|CIMTR\d|FRECHG|WT[12]G\w*|CGEN1",
@@ -33,19 +26,33 @@ _KINDS = {
 }
 """What a model is, going by its name. Any other model of a unit may be a governor."""
 CONTROLS = {**GOVERNORS, **EXCITERS, **STABILISERS}
-VALUE_COUNTS = {
-    **{model: len(columns.split()) for model, columns in MACHINES.items()},
-    **{name: value_counts(model)[0] for name, model in CONTROLS.items() if name != PLANT_CONTROL},
+_LEAST_VALUES = {
+    **{name: len(set(FIELDS[name]) - {"Kis"}) for name in MACHINES},
+    **{name: value_counts(CONTROLS, name)[0] for name in CONTROLS if name != PLANT_CONTROL},
 }
 """How many values each model needs that can be read."""
 _RECORD_START = re.compile(r"""\s*\d+[\s,]+['"][A-Za-z]\w{3,} *['"]""")
 
 
+class ModelRecord(NamedTuple):
+    """One model of a unit, with the text of each value by the name of its field."""
+
+    where: str
+    name: str
+    values: dict[str, str]
+
+    def number(self, field: str) -> float:
+        return Record(self.where, [self.values.get(field, "")], names=[f"{field} of {self.name}"]).number(0, None)
+
+    def with_values(self, values: dict[str, str]) -> "ModelRecord":
+        return self._replace(values=self.values | values)
+
+
 class Models(NamedTuple):
     """What a dyr file holds."""
 
-    of_unit: dict[UnitKey, dict[str, Record]]
-    """For each unit its records by role, each as the model's name and its values."""
+    of_unit: dict[UnitKey, dict[str, ModelRecord]]
+    """For each unit its records by role."""
     others: Counter[str]
     """The models of no unit."""
     absent: list[str]
@@ -59,13 +66,13 @@ def read_models(text: str, path: Path, units: Iterable[UnitKey]) -> Models:
     faults = Faults()
     for record, ended in _records(text, path):
         name, values = _name_and_values(record)
-        if name in VALUE_COUNTS and (not ended or len(values) < VALUE_COUNTS[name]):
+        if name in _LEAST_VALUES and (not ended or len(values) < _LEAST_VALUES[name]):
             faults.found.append(
-                f"{record.where}: the record is cut off: {name} needs {VALUE_COUNTS[name]} values and a slash. "
+                f"{record.where}: the record is cut off: {name} needs {_LEAST_VALUES[name]} values and a slash. "
                 "Complete it."
             )
             continue
-        fault = _assign_to_unit(record, models)
+        fault = _surplus(name, values) or _assign_to_unit(record, models)
         if fault:
             faults.found.append(f"{record.where}: {fault}")
         if not ended:
@@ -107,6 +114,13 @@ def _name_and_values(record: Record) -> tuple[str, list[str]]:
     return name, record.fields[3:]
 
 
+def _surplus(name: str, values: list[str]) -> str | None:
+    """Say so if a record has more values than its model, since they may then be in other fields. Zeros may pad it."""
+    if name not in FIELDS or not any(value.strip("0.+-Ee") for value in values[len(FIELDS[name]) :]):
+        return None
+    return f"{name} has {len(FIELDS[name])} values in PSS/E, and this record has {len(values)}. Mend it."
+
+
 def _assign_to_unit(record: Record, models: Models) -> str | None:
     """Enters a record in `models`, or returns why it cannot be."""
     name, values = _name_and_values(record)
@@ -117,7 +131,7 @@ def _assign_to_unit(record: Record, models: Models) -> str | None:
     records = models.of_unit.get((int(bus), unit_id)) if bus.isdecimal() and len(bus) < 10 else None
 
     if records is not None and role not in records:
-        records[role] = Record(record.where, [name, *values])
+        records[role] = ModelRecord(record.where, name, dict(zip(FIELDS.get(name, ()), values, strict=False)))
         return None
     if kind is None:
         models.others[name] += 1

@@ -55,11 +55,13 @@ _LAYOUTS = {
     ),
     "swshunt": ("switched shunt", "ibus shntid modsw adjm stat vswhi vswlo swreg nreg rmpct rmidnt binit"),
     "gne": ("GNE", "name"),
-    "indmach": ("induction machine", "ibus imid stat scode dcode area zone owner tcode bcode mbase ratekv pcode pset"),
+    "indmach": ("induction machine", "ibus imid stat sc dc area zone owner tc bc mbase ratekv pcode pset"),
 }
 """By table: its section, and the fields of each line of an element."""
 _HEADER = "ic sbase rev xfrrat nxfrat basfrq"
-_DC_CONVERTER = "ib n angmx angmn rc xc ebas tr tap tpmx tpmn tstp setvl"
+_DC_CONVERTER = "ib nbrdg angmx angmn rc xc ebas tr tap tpmx tpmn tstp setvl"
+_SYNONYMS = {("ntermdcconv", "n"): "nbrdg"}
+"""By table and field. Some programs write the name that the field has in a raw file."""
 
 
 class _Row:
@@ -113,6 +115,7 @@ def _rows(network: dict[str, Any], name: str, path: Path) -> list[_Row]:
     if not (isinstance(fields, list) and isinstance(data, list)):
         raise InputError(f"{path.name} table {name}: it needs the lists 'fields' and 'data'. Save the file again.")
     names = [str(field).lower() for field in fields]
+    names = [_SYNONYMS.get((name, field), field) for field in names]
     rows = []
     for number, cells in enumerate(data if not data or isinstance(data[0], list) else [data], start=1):
         where = f"{path.name} table {name} row {number}"

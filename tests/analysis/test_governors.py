@@ -73,6 +73,14 @@ def test_a_new_record_replaces_the_droop_from_a_dyr_file(columns):
     assert ppi.unit_data(net).droop_percent.tolist() == pytest.approx([10] * 5)
 
 
+@pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.parametrize(("err", "lost_pu"), [(0, 0.001), (0.0004, 0.0006), (0.001, 0)])
+def test_a_dead_band_with_a_step_lowers_the_settled_frequency_by_their_difference(err, lost_pu, linear):
+    net = grid(governor=f"WSIEG1 0 0 10 0 0 .1 1 -1 1 0 .2 .3 0 5 .7 0 0 0 0 0 0 0 .001 {err}")
+    settled_hz = ppi.verify(net, constant_power(1.0, linear=linear)).events.steady_state_hz.item()
+    assert 50 - settled_hz == pytest.approx(20 / 240 + 50 * lost_pu, rel=0.01)
+
+
 def test_the_swing_model_refuses_a_record_whose_droop_it_cannot_read():
     net = grid(governor=TEN_PERCENT)
     net.gen.loc[2, "governor"] = "TGOV1 0.1"
@@ -122,7 +130,7 @@ def test_a_grid_code_misses_the_droop_in_the_periods_with_pumping(own_mw):
     net = grid()
     net.gen.loc[2, "p_mw"] = own_mw
     ppi.create_offer(net, 1, 100, 1.0)
-    code = constant_power(1.0, steady_state_hz=0.046)
+    code = constant_power(1.0, steady_state_deviation_hz=0.046)
     periods = ppi.run_schedule(net, code, p_mw=DISPATCH, workers=1).periods
     assert (periods.status == "cleared").tolist() == [True, False, True]
 
@@ -137,7 +145,8 @@ def test_the_swing_model_misses_the_droop_in_the_periods_with_pumping(own_mw):
     alone = []
     for p_mw in DISPATCH["gen 2"]:
         net.gen.loc[2, "p_mw"] = p_mw
-        alone.append(ppi.run_market(net, bound).summary.worst_case["market"])
+        ppi.run_market(net, bound)
+        alone.append(net.res_inertia_summary.worst_case["market"])
     net.gen.loc[2, "p_mw"] = own_mw
     assert alone[1] > 2 * alone[0]
     assert ppi.run_schedule(net, bound, p_mw=DISPATCH, workers=1).periods.worst_case.tolist() == pytest.approx(alone)

@@ -409,12 +409,10 @@ def test_wsieg1s_step_is_gone_once_the_speed_has_come_back():
     assert power[-1] == pytest.approx(0.6, abs=1e-6)
 
 
-GGOV1_WITH_BAND = (
-    "GGOV1 -2 0 .05 1 .05 -.05 100 200 0 1 1 0 .1 1 0 0 0 0 3 2 .67 1 0 1 -1 0 .01 10 .1 0 .002 4 5 99 -99"
-)
+BANDED_GGOV1 = "GGOV1 -2 0 .05 1 .05 -.05 100 200 0 1 1 0 .1 1 0 0 0 0 3 2 .67 1 0 1 -1 0 .01 10 .1 0 .002 4 5 99 -99"
 
 
-@pytest.mark.parametrize("record", [GGOV1_WITH_BAND, stepping_wsieg1(0)], ids=["GGOV1", "WSIEG1"])
+@pytest.mark.parametrize("record", [BANDED_GGOV1, stepping_wsieg1(0)], ids=["GGOV1", "WSIEG1"])
 @pytest.mark.parametrize("factor", [1, 2])
 @pytest.mark.parametrize(("fall", "passed"), [(0.0015, 0), (0.005, 0.003), (-0.005, -0.003)])
 def test_a_dead_band_keeps_its_width_in_speed_under_another_droop(record, factor, fall, passed):

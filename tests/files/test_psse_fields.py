@@ -266,13 +266,22 @@ def test_a_renewable_plant_gives_its_droop_up_to_its_limit(read, electrical, bef
 def test_a_reeca1_and_its_regca1_limit_the_plant_control(read):
     """The records are those of NREL's WECC 240 case, with droops. The curve VDL2 allows 1 pu, and Rrpwr is 10 pu/s."""
     controls = (
-        "'REECA1' {} 0 0 1 0 0 0 -99 99 .02 0 0 0 1.1 -1 0 0 0 0 .05 .44 -.44 1.05 .9 0 .01 10 60 0 .02 99 -99 1 0 1.11 "
-        ".02 -1 1 2 1 0 0 0 0 -1 1 2 1 0 0 0 0",
+        "'REECA1' {} 0 0 1 0 0 0 -99 99 .02 0 0 0 1.1 -1 0 0 0 0 .05 .44 -.44 1.05 .9 0 .01 10 60 0 .02 99 -99 1 0 "
+        "1.11 .02 -1 1 2 1 0 0 0 0 -1 1 2 1 0 0 0 0",
         "'REPCA1' {} 0 0 0 0 0 0 1 .02 18 5 0 .05 0 0 0 .02 .1 -.1 -1 1 .43 -.43 1 .05 .25 -1 1 99 -99 1 0 .1 20 20",
     )
     converter = "'REGCA1' {} 1 .02 10 .9 .4 1.22 1.2 .9 .5 -1.3 .02 0 100 -100 .7"
     net = read(case(), models(10) + models(20, machine=converter, controls=controls))
     assert net.gen.governor.item().endswith(" 20 20 10 -99 1 0 1 0.02 0.02")
+
+
+def test_a_ggov1_keeps_its_dead_band(read):
+    """Without losses, 30 MW take 0.15 % of speed from two droops of 5 % on 500 MVA, and the band 0.2 % more."""
+    governor = "'GGOV1' {} 1 0 .05 1 .05 -.05 10 2 0 1 1 .15 .5 1.5 .2 .1 0 0 3 2 .67 1 0 1 -1 0 .01 10 .1 0 .002"
+    dyr = models(10, 20, controls=(CONTROLS[0], f"{governor} 4 5 99 -99"))
+    net = read(case(line=["10,30,'1',0,.03", "20,30,'1',0,.04", "30,40,'1',0,.01"]), dyr)
+    ppi.create_event(net, 30, 30)
+    assert 50 - ppi.verify(net, CODE).events.steady_state_hz.item() == pytest.approx(50 * 0.0035, rel=0.01)
 
 
 def test_a_record_with_values_to_spare_is_refused_unless_they_are_zeros(read):

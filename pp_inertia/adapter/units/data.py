@@ -26,8 +26,7 @@ LOAD_DAMPING = "damping_percent_per_hz"
 FIELD_COLUMNS = ("xd_pu", "tds_s", "s10", "s12", "saturates_by_eqs", "xt_pu")
 DYNAMIC_COLUMNS = ("d_pu", *WINDING_COLUMNS, *FIELD_COLUMNS, "voltage_droop_percent", "baseload", LOAD_DAMPING)
 CONTROL_COLUMNS = ("governor", "exciter", "stabiliser")
-"""Texts, as in a dyr file. But for a governor's droop and the load's damping, only the full model reads these and the
-dynamic columns."""
+"""Texts, as in a dyr file. Of these and the dynamic columns, the swing model reads only droop and load damping."""
 
 GIVEN = "given"
 TYPICAL = "typical"

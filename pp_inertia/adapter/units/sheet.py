@@ -58,7 +58,8 @@ def unit_data(net: Net) -> pd.DataFrame:
         - `et`, `element`, `name`, `type`, `bus`: the unit's table, its index there, and what describes it.
         - `sn_mva`: the rating, in MVA.
         - `h_s`, `inertia_mws`: the inertia, in s on the rating or in MW·s.
-        - `droop_percent`, `damping_mw_per_hz`: the response to frequency, as a droop in % or in MW/Hz.
+        - `droop_percent`, `damping_mw_per_hz`: the response to frequency, as a droop in % or in MW/Hz. For a machine
+          that pumps, it is the one that it has as a turbine.
         - `xds_pu`: the transient reactance, in pu on the rating.
         - `sn_origin`, `inertia_origin`, `damping_origin`, `xds_origin`: where each value came from.
         - Those columns of the full model that the net has, such as `xss_pu` and `governor`.

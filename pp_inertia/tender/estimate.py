@@ -66,9 +66,10 @@ class Estimator:
 
         low_mw, high_mw = _power_limits(plan)
         rooms = np.maximum([high_mw - survey.output_mw, survey.output_mw - low_mw], 0.0)
+        damping = np.where(study.model.units.pumping(survey.output_mw), 0.0, grid.machines.damping)
 
         def reserve_mw(deviation_hz: float) -> Floats:
-            upward, downward = (np.minimum(grid.machines.damping * deviation_hz, rooms) * survey.running) @ remains.T
+            upward, downward = (np.minimum(damping * deviation_hz, rooms) * survey.running) @ remains.T
             return np.where(stiff, np.inf, np.where(self.loss_mw > 0, upward, downward))
 
         self._reserve_mw = [reserve_mw(measure.allowed) for measure in measures]

@@ -59,6 +59,10 @@ class Group(Point):
 def groups_of(plan: Plan, inputs: Inputs) -> list[Group]:
     series = {kind: found.values for kind, found in inputs.series.items()}
     telling = [values for kind, values in series.items() if kind != "p_mw" or not plan.shares_network]
+    if "p_mw" in series and plan.shares_network:  # A machine that pumps has no droop.
+        infeeds = np.array([plan.infeeds({"p_mw": p_mw}) for p_mw in series["p_mw"]])
+        pumping = plan.study.model.units.pumping(infeeds)
+        telling.append(pumping[:, pumping.any(axis=0)].astype(float))
     patterns = np.hstack([np.zeros((len(inputs.index), 1)), *telling])
     label = pd.factorize(np.array([row.tobytes() for row in patterns], object))[0]
     members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])

@@ -150,3 +150,12 @@ def test_the_swing_model_misses_the_droop_in_the_periods_with_pumping(own_mw):
     net.gen.loc[2, "p_mw"] = own_mw
     assert alone[1] > 2 * alone[0]
     assert ppi.run_schedule(net, bound, p_mw=DISPATCH, workers=1).periods.worst_case.tolist() == pytest.approx(alone)
+
+
+def test_a_tender_tells_the_periods_with_pumping_from_the_others():
+    net = grid()
+    pp.create_gen(net, 2, 10, sn_mva=50, h_s=5.0)
+    ppi.create_offer(net, 1, 100, 1.0)
+    bound = ppi.H2Bound(1.0, limit=1e9, output="frequency")
+    each = ppi.run_schedule(net, bound, p_mw=DISPATCH, workers=1).periods.worst_case
+    assert ppi.run_tender(net, bound, p_mw=DISPATCH).periods.worst_case.tolist() == pytest.approx(each.tolist())

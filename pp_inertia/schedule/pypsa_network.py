@@ -14,7 +14,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.names import Names, loosely
-from pp_inertia.adapter.units.data import GENERATING, UNIT_TABLES, read_units
+from pp_inertia.adapter.units.data import GENERATING, UNIT_TABLES, read_limits, read_units
 from pp_inertia.adapter.units.sheet import Key, unit_names
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.extras import require
@@ -96,6 +96,7 @@ class Snapshots:
         self._check_nothing_is_lost(unmatched)
         self._check_power_units()
         self._check_branches()
+        self._check_sizes()
         self._faults.check()
         if not self._matches:
             raise InputError("No component of the PyPSA network has the name of a unit of the net. Name them alike.")
@@ -199,6 +200,20 @@ class Snapshots:
             remedy = "Take that out of service, or pass only snapshots in which it is active"
             self._faults.add(f"PyPSA's {kind}", wrong, cause, remedy)
 
+    def _check_sizes(self) -> None:
+        """Refuse a plant of which PyPSA built only a part, since the net's unit has all its inertia or none."""
+        units = self._units
+        whole_mw = np.fmin(LEAST_POWER_FACTOR * units.sn_mva, read_limits(self._net, "p_mw")[1])
+        for key, components in self._matches.items():
+            unit = units.position.get(key)
+            built_mw = sum(np.abs(self._infeed_mw(each)).max() / each.peak_share for each in components)
+            if unit is not None and units.inertia_mws[unit] and built_mw < whole_mw[unit] - IDLE_MW:
+                cause = (
+                    f"{built_mw:,.4g} MW of it were built, but {units.title(unit)} has the inertia of "
+                    f"{units.sn_mva[unit]:,.0f} MVA"
+                )
+                self._refuse(components[0], cause, "Enter the sn_mva and the inertia of what was built")
+
     def _infeed_mw(self, component: Component) -> Floats:
         return component.infeed_mw[self._ends[component][0]]
 
@@ -258,27 +273,18 @@ class Snapshots:
         units = self._units
         lacking = [at for key, at in units.position.items() if units.in_service[at] and key not in self._matches]
         absent = []
-        smaller = []
         for key, components in self._matches.items():
             unit = units.position.get(key)
             if unit is None:
                 continue
             if key in uncommitted and not np.any([self._able(each, unit) for each in components], axis=0).all():
                 absent.append(units.title(unit))
-            built_mw = sum(np.abs(self._infeed_mw(each)).max() / each.peak_share for each in components)
-            if units.inertia_mws[unit] and built_mw < LEAST_POWER_FACTOR * units.sn_mva[unit]:
-                smaller.append(f"{units.title(unit)} with {built_mw:,.4g} MW for {units.sn_mva[unit]:,.0f} MVA")
         notes = []
         if lacking:
             which = f"{count(len(lacking), 'unit')} ({listing(map(units.title, lacking))})"
             notes.append(f"Not in the PyPSA network, and so as in the net in every period: {which}.")
         if absent:
             notes.append(f"Off while PyPSA has them unbuilt, inactive or without capacity: {listing(absent)}.")
-        if smaller:
-            notes.append(
-                f"Built smaller by PyPSA than they are in the net, whose inertia counts in full: {listing(smaller)}. "
-                "Enter the sn_mva that was built."
-            )
         return notes
 
 

@@ -30,6 +30,7 @@ from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
 from pp_inertia.results.record import LOADS, Terms
+from pp_inertia.schedule.calendar import ONE_HOUR
 from pp_inertia.schedule.executors import Executor, check_executor
 from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
 from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
@@ -160,7 +161,8 @@ def run_tender(
     periods = periods.set_axis(inputs.index).rename_axis("time")
     offers = plan.study.offers
     drivers = _drivers(outcome, inputs.index)
-    notes = [*plan.study.notes, *inputs.notes, *remarks, *outcome.notes]
+    of_inputs = [note for note in inputs.notes if terms.shortfall_price or note != ONE_HOUR]  # Hours weigh shortfalls.
+    notes = [*plan.study.notes, *of_inputs, *remarks, *outcome.notes]
     warn(notes)
     return Tender(
         requirement=requirement,

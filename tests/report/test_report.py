@@ -163,7 +163,8 @@ def test_the_report_in_a_browser(net, browse):
 
 def test_the_schedule_report_in_a_browser(windy, browse):
     windy.inertia_offer["owner"] = windy.inertia_offer["owner"].replace("Elm", HOSTILE)
-    page = browse(ppi.run_schedule(windy, ppi.Rocof(1.0), p_mw=GRIDS / "windy_case39_dispatch.csv"))
+    day = {"in_service": GRIDS / "windy_case39_commitment.csv", "p_mw": GRIDS / "windy_case39_dispatch.csv"}
+    page = browse(ppi.run_schedule(windy, ppi.Rocof(1.0), **day))
     assert page.evaluate("window.hacked") is None
     assert page.get_by_role("cell", name=HOSTILE).count() == 1
     assert "24 periods" in page.inner_text(".decision")

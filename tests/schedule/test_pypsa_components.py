@@ -108,12 +108,14 @@ def test_a_condenser_needs_no_capacity_but_must_be_active(net):
     assert peak_runs(net, network) == [0, 0, 0]
 
 
-def test_a_plant_that_is_built_smaller_is_pointed_out(net):
+def test_a_plant_that_is_built_smaller_than_its_unit_is_refused(net):
     network = solve(with_peak(model(), p_nom_extendable=True, capital_cost=1))
     assert peak_runs(net, network) == [0, 1, 1]
-    assert "Built smaller" not in " ".join(run(net, network).notes)
     net.gen.loc[2, "sn_mva"] = 400
-    assert "peak (gen 2) with 90 MW for 400 MVA" in " ".join(run(net, network).notes)
+    with pytest.raises(ppi.InputError, match="90 MW of it were built, but peak .gen 2. has the inertia of 400 MVA"):
+        run(net, network)
+    net.gen.loc[2, "max_p_mw"] = 90
+    assert peak_runs(net, network) == [0, 1, 1]
 
 
 def test_what_is_inactive_has_no_power_though_pypsa_lists_some(net):

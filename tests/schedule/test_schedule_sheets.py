@@ -20,7 +20,7 @@ MW = [300, 310, 320]
 @pytest.fixture
 def run(tmp_path):
     net = chain(2)
-    machine(net, 0, 5000, name="G1")
+    machine(net, 0, 5000, name="G1", type="condenser")
     machine(net, 1, 2500, name="G2")
 
     def run(content, **options):

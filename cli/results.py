@@ -37,18 +37,13 @@ def holds_result(net: Any) -> bool:
     return len(net.get("res_inertia_run", ())) > 0
 
 
-def events_were_simulated(result: Any) -> bool:
-    """Whether the market itself ran its events in the dynamic model."""
-    return "room" in result.events
-
-
 def misses_events_set_aside(result: Any) -> bool:
     return "set_aside" in result.events and bool(result.events.query("set_aside")["shortfall_mws"].any())
 
 
 def needs_check(result: Any) -> bool:
     """Whether there are limits for `verify` that the market has not simulated itself."""
-    return bool(result.requirement.grid_code) and not events_were_simulated(result)
+    return bool(result.requirement.grid_code) and not result.simulated
 
 
 def with_award(frame: pd.DataFrame) -> pd.DataFrame:
@@ -68,7 +63,7 @@ def show_market(result: Any, rows: int) -> None:
     buses = largest_first(buses, "shortfall_mws", "procured_mws")
     show("Buses with an award or a shortfall", buses, _BUS_COLUMNS, rows)
     show_further_products(tables, rows)
-    title = "The worst events" if events_were_simulated(result) else "RoCoF of the worst events"
+    title = "The worst events" if result.simulated else "RoCoF of the worst events"
     events = tables["events"]
     if "set_aside" in events:
         columns = ["name", "bus", "p_mw", *_FAILURE_COLUMNS]

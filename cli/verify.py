@@ -23,8 +23,8 @@ from .streams import wrote
 @requirements.code
 @click.option(
     "--allocation",
-    type=click.Choice(["none", "regulatory", "market"]),
-    help="Which inertia of a result file counts.  [default: market]",
+    metavar="NAME",
+    help="Which purchase of a result file counts: none, regulatory, market or 'without OWNER'.  [default: market]",
 )
 @click.option("--worst", type=click.IntRange(min=1), metavar="N", help="Run only the N events that look worst.")
 @click.option(

@@ -26,7 +26,6 @@ from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, rows_of
 
-SET = "res_inertia_set"
 MEMOS = "_inertia_memos"
 """The entry in which a net keeps `Study.memos`. Like its own private entries, pandapower does not save it."""
 

@@ -15,19 +15,20 @@ from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.purchase import Purchase
 from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.study import SET
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import Faults, InputError, listing, warn
-from pp_inertia.results.read import Result, read_result
+from pp_inertia.results.read import PLANS, Result, read_result
 from pp_inertia.results.record import has_result, inherited_options, stored_terms
 
 COLUMNS = {name: INERTIA.allocation(name) for name in ("regulatory", "centralised", "market")}
+WITHOUT = "without "
+"""With an owner's name, it names the plan behind that owner's payment."""
 
 Allocation: TypeAlias = str | pd.Series | Mapping[int, float] | None
-"""A row of the summary, or MW·s by bus. None is the market's if the net holds a result, and else none."""
+"""A row of the summary, "without" and a winner, or MW·s by bus. None is the market's, if the net holds a result."""
 
 
 def stable_model(net: Net, options: ModelOptions) -> Model:
@@ -56,15 +57,31 @@ def placed_by(net: Net, model: Model, allocation: Allocation) -> Floats:
     if allocation is None:
         allocation = "market" if has_result(net) else "none"
     if isinstance(allocation, str):
-        if one_of("allocation", allocation, ["none", *COLUMNS]) == "none":
+        if allocation == "none":
             return np.zeros(len(model.buses))
+        if not allocation.startswith(WITHOUT):
+            one_of("allocation", allocation, ["none", *COLUMNS, f"{WITHOUT}<owner>"])
         allocation = _awards_by_bus(read_result(net), allocation)
     series = by_bus(model, allocation, "allocation")
     return sum_by(series.index.to_numpy(), series.to_numpy(), len(model.buses))
 
 
 def _awards_by_bus(result: Result, name: str) -> pd.Series:
-    return result.offers.groupby("bus")[COLUMNS[name]].sum()
+    return _awards(result, name, INERTIA).groupby(result.offers["bus"]).sum()
+
+
+def _awards(result: Result, name: str, product: Product) -> pd.Series:
+    """Return the amount of each offer of one product in a named allocation."""
+    if name in COLUMNS:
+        offers = result.offers if product == INERTIA else result.products[product.name]
+        return offers[product.allocation(name)]
+    if result.plans is None:
+        raise InputError(f"The result has no plan {name}, since it lacks net.{PLANS}. Clear it under a GridCode.")
+    plan = result.plans[result.plans["without"] == name.removeprefix(WITHOUT)]
+    if plan.empty:
+        winners = listing(map(repr, result.plans["without"].dropna().unique())) or "nobody"
+        raise InputError(f"The result has no plan {name}. It has plans without {winners}.")
+    return plan[plan["product"] == product.name].set_index("offer")["amount"]
 
 
 def purchase_of(
@@ -82,16 +99,16 @@ def purchase_by_offer(
     An allocation by name brings its awards of each product, within the headroom of their converters.
     """
     name = allocation if isinstance(allocation, str) else "market" if allocation is None else "given"
-    result = read_result(net) if has_result(net) and name in COLUMNS else None
+    result = read_result(net) if has_result(net) and (name in COLUMNS or name.startswith(WITHOUT)) else None
     products = result.requirement.products if result else ()
-    amounts = {each: result.products[each.name][each.allocation(name)] for each in products[1:] if result}
+    amounts = {each: _awards(result, name, each) for each in products[1:] if result}
     if response_mw is not None:
         amounts[RESPONSE] = pd.to_numeric(pd.Series(dict(response_mw)), errors="coerce")
     placed = placed_by(net, model, _awards_by_bus(result, name) if result else allocation)
     bus = np.arange(len(placed))
     awards = pd.Series(dtype=float)
     if result:
-        awards = result.offers[COLUMNS[name]].loc[lambda mws: mws > 0]
+        awards = _awards(result, name, INERTIA).loc[lambda mws: mws > 0]
 
     entry = np.arange(0)
     if result:
@@ -129,11 +146,10 @@ def as_last_run(
     net: Net, linearise: str | None, strict: bool, tau_s: float | None, device: Device | None, options: FullOptions
 ) -> tuple[FullModel, Device | None]:
     """The model for a full simulation. What is None follows the net's last run, if that was in the full model too."""
-    if has_result(net) and SET in net:
-        terms = stored_terms(net)
+    terms = stored_terms(net) if has_result(net) else None
+    if terms and terms.requirement.simulated and (code := terms.requirement.grid_code):
         linearise = linearise or terms.options.linearise
-        if code := terms.requirement.grid_code:
-            device = device or code.device
-            options = options.or_else(code._full_options)
+        device = device or code.device
+        options = options.or_else(code._full_options)
     tau_s = inherited_options(net, "machine", None, None, strict, tau_s).tau_s
     return read_dynamic_model(net, linearise, strict, tau_s, options), device

@@ -56,7 +56,8 @@ def verify(
         The limits. The default is the code of the net's last market, or its `Rocof` limit over 500 ms.
     allocation : str, Series or mapping, optional
         The virtual inertia, in MW·s by bus or by name, as for `h2_norm_squared`. The default is the market's, if the
-        net holds a result. MW·s by bus are built as the device, whatever is offered there.
+        net holds a result. "without Elm" is the plan behind the payment to the owner Elm, under a `GridCode`. MW·s by
+        bus are built as the device, whatever is offered there.
     response_mw : mapping, optional
         Fast response in MW by the index in ``net.response_offer``, in place of the allocation's own.
     device : Device, optional

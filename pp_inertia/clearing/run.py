@@ -10,7 +10,7 @@ import pandas as pd
 from pp_inertia.adapter.offers.candidates import checked_candidates
 from pp_inertia.adapter.offers.curves import with_curves
 from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
-from pp_inertia.adapter.study import MEMOS, SET
+from pp_inertia.adapter.study import MEMOS
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, formulate
@@ -23,8 +23,7 @@ from pp_inertia.market.bids import Curve
 from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import fingerprint, record
-from pp_inertia.results.digest import digests
-from pp_inertia.results.read import FLOORS, LIMITS, REPLACEMENTS
+from pp_inertia.results.read import OPTIONAL_TABLES, REPLACEMENTS
 
 
 @takes_model_options
@@ -88,7 +87,7 @@ def run_market(
     -----
     It replaces ``net.res_inertia_offer``, ``res_inertia_owner``, ``res_bus_inertia``, ``res_inertia_event``,
     ``res_inertia_summary``, ``res_inertia_unit`` and ``res_inertia_run``. An `InertiaFloor` adds
-    ``res_inertia_floor``, and a `GridCode` adds ``res_response_offer``, ``res_inertia_limit`` and ``res_inertia_set``.
+    ``res_inertia_floor``, and a `GridCode` adds ``res_response_offer``, ``res_inertia_limit`` and ``res_inertia_plan``.
     The input tables are not changed, and after an error neither are the results.
 
     Examples
@@ -114,7 +113,6 @@ def run_market(
     tables, findings = market_tables(settled)
 
     notes = study.notes + formulation.notes + formulation.advice(settled.award) + settled.doubts
-    has_events = not tables["res_inertia_event"].empty
     outcome = {
         "bid_curves": bool(bid_curves),
         "solver": formulation.market.solver,
@@ -123,7 +121,6 @@ def run_market(
         "proven": not settled.doubts,
         "optimality": formulation.market.optimality,
         "notes": "\n".join(notes),
-        "digests": json.dumps(digests(net, terms.options.linearise, has_events, SET in tables)),
         fingerprint.COLUMN: inputs,
     }
     if terms.candidates:
@@ -134,7 +131,7 @@ def run_market(
 
     warn(notes)  # first, since a caller may have turned warnings into errors
     wrap_merge_nets()
-    optional = [SET, FLOORS, LIMITS, REPLACEMENTS, MEMOS, *(product.result_table for product in all_products())]
+    optional = [*OPTIONAL_TABLES, MEMOS, *(product.result_table for product in all_products())]
     for name in set(optional) - set(tables):
         net.pop(name, None)
     net.update(tables)

@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import event_names
-from pp_inertia.adapter.study import SET
 from pp_inertia.clearing.findings import Findings
 from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.plan_table import plan_table
 from pp_inertia.clearing.set_aside import simulated
-from pp_inertia.clearing.set_table import set_table
 from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
 from pp_inertia.constraints.limit_table import limit_table
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.market.solvers.local.market import LocalMarket
-from pp_inertia.results.read import LIMITS
+from pp_inertia.results.read import LIMITS, PLANS
 from pp_inertia.results.record import LOADS
 
 
@@ -36,7 +35,7 @@ def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findin
         tables={
             "res_inertia_event": _events(parts, award, formulation.binding()),
             LIMITS: _limits(constraints, award, market.optimum.multiplier),
-            SET: set_table(constraints, market.verified_awards()),
+            PLANS: plan_table(market, study.offers),
         },
         summary={
             "nadir_hz": [study.grid.f_hz + _least(seen.lowest) for seen in measured],
@@ -44,7 +43,6 @@ def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findin
             "set_aside_mws": [formulation.uncharged(each) for each in awards],
         },
         run={
-            "set_key": every_event.key,
             LOADS: constraints.full.load_model,
             "stability_cost": formulation.stability_cost(),
         },

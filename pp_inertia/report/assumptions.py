@@ -8,7 +8,6 @@ import pandas as pd
 from pp_inertia.adapter.network.loads import GIVEN, OWN, TYPICAL
 from pp_inertia.errors import count
 from pp_inertia.report.blocks import Block, Section, Table, Text
-from pp_inertia.report.contents import events_were_simulated
 from pp_inertia.report.tables import Column, table
 from pp_inertia.results.read import Result
 from pp_inertia.results.wording import shortfall_rule
@@ -82,7 +81,7 @@ def _proof(result: Result) -> str:
         return "The optimum is exact"
     if np.isnan(run["gap"]):
         return "The optimum is not certified"
-    within = " over the allocations in res_inertia_set" if events_were_simulated(result) else ""
+    within = " over the allocations in res_inertia_set" if result.simulated else ""
     return f"The optimum{within} is proven to a relative error of {max(run['gap'], 1e-16):.0e}"
 
 

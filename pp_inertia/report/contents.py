@@ -15,11 +15,6 @@ def award_columns() -> list[str]:
     return [product.total for product in all_products()]
 
 
-def events_were_simulated(result: Result) -> bool:
-    """Whether the market itself ran its events in the dynamic model."""
-    return "room" in result.events
-
-
 def records_its_inputs(net: Net) -> bool:
     """Whether its result can tell that the net has not changed. Those of the first release cannot."""
     return bool({fingerprint.COLUMN, "digests"} & set(net[RUN]))
@@ -27,7 +22,7 @@ def records_its_inputs(net: Net) -> bool:
 
 def needs_check(result: Result) -> bool:
     """Whether there are limits for `verify` that the market has not simulated itself."""
-    return bool(result.requirement.grid_code) and not events_were_simulated(result)
+    return bool(result.requirement.grid_code) and not result.simulated
 
 
 def worst_case_limit(requirement: Requirement) -> float | None:

@@ -20,7 +20,7 @@ from pp_inertia.analysis.verification import verify
 from pp_inertia.errors import InputError, count
 from pp_inertia.report.blocks import Block, Section, Text
 from pp_inertia.report.check_page import events_table, rocof_map, worst_event_plot
-from pp_inertia.report.contents import events_were_simulated, needs_check
+from pp_inertia.report.contents import needs_check
 from pp_inertia.report.pictures import picture
 from pp_inertia.report.series_plots import plot_frequency
 from pp_inertia.report.style import LABELS
@@ -76,7 +76,7 @@ class Dynamics:
 
     @classmethod
     def _of(cls, net: Net, result: Result) -> Dynamics:
-        if events_were_simulated(result) and result.requirement.grid_code:
+        if result.simulated and result.requirement.grid_code:
             return cls(replay=verify(net))
         if not needs_check(result):
             return cls()
@@ -103,7 +103,7 @@ def set_aside_section(result: Result) -> Section | None:
 
 
 def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | None:
-    if not events_were_simulated(result):
+    if not result.simulated:
         return None
     events = result.events.sort_values("room", kind="stable")
     if "set_aside" in events:
@@ -146,7 +146,7 @@ def _further_notes(check: Check, result: Result) -> list[str]:
 
 def swing_section(net: Net, result: Result, options: ModelOptions) -> Section | None:
     """The worst event in the market's swing model. That has no system splits, which the check shows."""
-    if events_were_simulated(result):
+    if result.simulated:
         return None
     title = "Frequency response"
     try:

@@ -9,7 +9,7 @@ from pp_inertia.analysis.check import Check
 from pp_inertia.errors import InputError, count, listing
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import Block, Page, Section, Text, page_title, with_content
-from pp_inertia.report.contents import award_columns, events_were_simulated, records_its_inputs, with_award
+from pp_inertia.report.contents import award_columns, records_its_inputs, with_award
 from pp_inertia.report.economic_sections import cost_curve_section, market_power_section
 from pp_inertia.report.frequency_sections import (
     ROCOF_COLUMNS,
@@ -97,7 +97,7 @@ def _verdict(result: Result, dynamics: Dynamics) -> str:
         return "The requirement was met in an earlier model"
     if result.met and dynamics.findings:  # They follow, and may say that the limit is missed over a window.
         return "The limit on the initial RoCoF is met"
-    subject = "grid code" if events_were_simulated(result) else "requirement"
+    subject = "grid code" if result.simulated else "requirement"
     return f"The {subject} is {'met' if result.met else 'not met'}"
 
 
@@ -117,13 +117,13 @@ def _comparison(net: Net, result: Result) -> Section:
     if "payment_error" in result.owners:
         caption += f". {FRACTIONS.removesuffix('.')}"
     blocks: list[Block] = [table(result.summary.rename(LABELS), caption, columns)]
-    if not events_were_simulated(result):
+    if not result.simulated:
         blocks.append(picture(partial(plot_inertia, net), "Inertia before and after the market"))
     return Section("The allocations compared", blocks)
 
 
 def _inertia_maps(net: Net, result: Result) -> Section | None:
-    if events_were_simulated(result):
+    if result.simulated:
         return None
     lead = "Effective inertia is what a disturbance at a bus meets in its first instant. Dark buses are the weak ones."
     plot = picture(partial(plot_map, net), "Map of effective inertia and awards", map_height(len(result.buses)))
@@ -201,7 +201,7 @@ def _binding_buses(result: Result) -> Section | None:
 
 
 def _binding_events(result: Result) -> Section | None:
-    if result.events.empty or events_were_simulated(result):
+    if result.events.empty or result.simulated:
         return None
     events = largest_first(result.events, "binding", "rocof_after_hz_per_s")
     binding = events.loc[events["binding"], "name"]

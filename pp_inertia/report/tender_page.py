@@ -110,7 +110,7 @@ def _periods(tender: Tender) -> Section:
         ("simulated_events", "Events simulated"),
     ]
     periods = largest_first(tender.periods, "worst_case")
-    if "room" in periods:
+    if tender.requirement.simulated:
         periods = periods.sort_values("room", kind="stable", na_position="first").assign(
             room=lambda table: 100 * table["room"]
         )

@@ -41,6 +41,8 @@ class Words(NamedTuple):
 class Requirement(ABC):
     """Each kind is a frozen dataclass of its arguments, which checks them and prints as plain words."""
 
+    simulated: ClassVar[bool] = False
+    """Whether a market runs the events in the dynamic model."""
     default_model: ClassVar[str] = "bus"
     default_linearise: ClassVar[str] = "flat"
     words: ClassVar[Words] = Words()

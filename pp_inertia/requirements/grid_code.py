@@ -89,6 +89,7 @@ class GridCode(Requirement):
     linear: bool = False
     buy_stability: bool = True
 
+    simulated: ClassVar[bool] = True
     default_model: ClassVar[str] = "machine"
     default_linearise: ClassVar[str] = "ac"
     words: ClassVar[Words] = Words("worst RoCoF", "RoCoF", "Limit", "Hz/s")

@@ -1,7 +1,7 @@
 """Digests of listed columns, by which a result without a `fingerprint` tells which of its tables have changed.
 
-The lists are part of the stored format: one more column would put such results out of date. Every run still writes
-these digests, for the releases that read nothing else.
+The lists are part of the stored format: one more column would put such results out of date. No run writes
+these digests any more.
 
 Saving a net rounds its numbers, reorders its rows and changes its types, none of which a hash would survive. So a
 digest is one number: the sum of the table's cells, each with a pseudo-random weight, compared to within that rounding.
@@ -52,7 +52,7 @@ _TEXT_READ_IN = {
 _ZERO_IS_NOT_BLANK = (*_UNIT_DATA, "true_price_per_mws", "p_mw")
 
 
-def digests(net: Net, linearise: str, events: bool, full: bool = False) -> dict[str, float]:
+def _digests(net: Net, linearise: str, events: bool, full: bool) -> dict[str, float]:
     """By table. An empty or absent one has the digest 0, and is left out."""
     read = re.compile("|".join([_READ, *[_READ_BY_POWER_FLOW] * (linearise != "flat"), *[_READ_IN_FULL] * full]))
     own = (
@@ -77,7 +77,7 @@ def changed_tables(net: Net, run: pd.Series, events: bool) -> list[str]:
     """Nothing for a result that was stored without digests."""
     if not isinstance(run.get("digests"), str):
         return []
-    then, now = json.loads(run["digests"]), digests(net, run["linearise"], events, "set_key" in run)
+    then, now = json.loads(run["digests"]), _digests(net, run["linearise"], events, "set_key" in run)
     return [f"net.{name}" for name in then | now if not abs(then.get(name, 0.0) - now.get(name, 0.0)) < 1e-7]
 
 

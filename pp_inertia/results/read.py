@@ -11,7 +11,6 @@ from pp_inertia.adapter.offers.book import Offers, read_offers
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import RESPONSE
-from pp_inertia.adapter.study import SET
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.numbering import COLUMN, case_numbers, numbered
 from pp_inertia.common.arrays import sum_by
@@ -34,8 +33,11 @@ TABLES = (
 FLOORS = "res_inertia_floor"
 LIMITS = "res_inertia_limit"
 REPLACEMENTS = "res_inertia_replacement"
+PLANS = "res_inertia_plan"
+OPTIONAL_TABLES = (FLOORS, LIMITS, REPLACEMENTS, PLANS, "res_inertia_set")
+"""Those that only some results have. The last is in stored results of version 0.1.0, and goes with a new run."""
 _INTERNAL = ["notes", "digests", fingerprint.COLUMN, "set_key"]
-"""The columns of the record that are no settings."""
+"""The columns of the record that are no settings. Only stored results of version 0.1.0 have digests or a key."""
 EVENT_TYPES = {
     "name": object,
     "bus": int,
@@ -71,14 +73,16 @@ class Result:
         The net's tables that have changed since the run. If there are any, the result is out of date.
     response : DataFrame
         The offers of fast response with their awards in MW. Their bid is `bid_per_mw`.
-    allowed_set : DataFrame or None
-        Where events were simulated, the verified plans from which the awards and payments follow.
+    simulated : bool
+        Whether the market itself ran its events in the dynamic model.
     floors : DataFrame or None
         Under an `InertiaFloor`, each island's or zone's inertia.
     products : dict of DataFrame
         By name, the offers of every product but inertia, laid out like `response`.
     limits : DataFrame or None
         Under a `GridCode`, each limit with its worst event, its room and its price.
+    plans : DataFrame or None
+        Under a `GridCode`, each offer's amount in the awards, and in the best plan without each winner.
     """
 
     requirement: Requirement
@@ -92,10 +96,15 @@ class Result:
     run: pd.Series
     notes: list[str]
     changed: tuple[str, ...] = ()
-    allowed_set: pd.DataFrame | None = None
     floors: pd.DataFrame | None = None
     products: dict[str, pd.DataFrame] = field(default_factory=dict)
     limits: pd.DataFrame | None = None
+    plans: pd.DataFrame | None = None
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the market itself ran its events in the dynamic model, as under a `GridCode`."""
+        return self.requirement.simulated
 
     @property
     def response(self) -> pd.DataFrame:
@@ -105,7 +114,7 @@ class Result:
     def __str__(self) -> str:
         """Whether the requirement is met, what was bought, what it costs, and how the regulatory rule compares."""
         numbers = self.buses.get(COLUMN)
-        if "room" in self.events:
+        if self.simulated:
             verdict = simulated_verdict(self.requirement, self.summary, self.events, numbers, self.run)
         else:
             verdict = swing_verdict(self.requirement, self.met, self.summary, self.events, self.buses, self.floors)
@@ -138,7 +147,7 @@ class Result:
         own = {name: getattr(self, name) for name in ("offers", "owners", "summary", "buses", "events", "units")}
         tables = {name: numbered(self.buses.get(COLUMN), table) for name, table in (own | self.products).items()}
         tables["run"] = settings(self.run, self.notes)
-        optional = {"floors": self.floors, "limits": self.limits, "allowed_set": self.allowed_set}
+        optional = {"floors": self.floors, "limits": self.limits, "plans": self.plans}
         return tables | {name: table for name, table in optional.items() if table is not None}
 
 
@@ -176,8 +185,6 @@ def read_result(net: Net) -> Result:
     terms = record.stored_terms(net)
     run, products = net[record.TABLE].iloc[0], terms.requirement.products
     expected = [*TABLES, *(product.result_table for product in products)]
-    if "set_key" in run:
-        expected.append(SET)
     faults = Faults()
     offers = read_offers(net, faults, [], products)
     faults.check()
@@ -208,10 +215,10 @@ def read_result(net: Net) -> Result:
         run=run.drop(_INTERNAL, errors="ignore"),
         notes=notes,
         changed=tuple(changed),
-        allowed_set=net[SET].copy() if SET in expected else None,
         floors=net[FLOORS].copy() if isinstance(net.get(FLOORS), pd.DataFrame) else None,
         products={product.name: _with_awards(net, offers, product) for product in products[1:]},
         limits=net[LIMITS].rename_axis("measure") if isinstance(net.get(LIMITS), pd.DataFrame) else None,
+        plans=net[PLANS].copy() if isinstance(net.get(PLANS), pd.DataFrame) else None,
     )
 
 

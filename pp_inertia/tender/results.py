@@ -98,7 +98,7 @@ class Tender:
         if self.run["optimality"] == "local":
             purchase = " ".join(filter(None, [purchase, stability_cost_in_words(self.run), LOCAL]))
         posted = posted_price(self.posted)
-        if self.posted.notna().any() and "ground" in self.periods and len(self.periods) > 1:
+        if self.posted.notna().any() and self.requirement.simulated and len(self.periods) > 1:
             posted += " That covers the periods that the market was cleared on; others may ask more."
         if self.posted.notna().any() and len(won) > (self.offers["inertia_mws"] > 0).sum():
             posted += " That is for inertia alone: the other contracts would be needed too."
@@ -126,9 +126,9 @@ class Tender:
         """A simulated event after which the grid fails has no figure."""
         periods = self.periods
         before, after = (periods[column].max() for column in ("worst_case_before", "worst_case"))
-        if "ground" in periods and np.isnan(after):
+        if self.requirement.simulated and np.isnan(after):
             return ""
-        if "ground" not in periods or np.isfinite([before, after]).all():
+        if not self.requirement.simulated or np.isfinite([before, after]).all():
             return f"The worst case goes from {worst(before, self.requirement)} to {worst(after, self.requirement)}."
         if np.isfinite(after):
             return f"With nothing bought the grid fails. The worst case is now {worst(after, self.requirement)}."

@@ -83,7 +83,7 @@ def clear_in_rounds(
 
 def _with_doubts(outcome: Outcome, screening: Screening) -> Outcome:
     """Return the outcome as not proven if some periods are charged for at the shortfall of others."""
-    periods = np.count_nonzero((screening.stand_in >= 0).any(axis=1))
+    periods = int((screening.stand_in >= 0).any(axis=1).sum())
     if not periods:
         return outcome
     note = (

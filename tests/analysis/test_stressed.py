@@ -175,7 +175,7 @@ def test_a_converter_gives_no_more_than_its_headroom():
     assert free_mw[0] > 40
     assert held_mw[0] == pytest.approx(20, rel=1e-5)
     assert held.res_inertia_offer.inertia_mws[1] > 0 == free.res_inertia_offer.inertia_mws[1]
-    assert {"mws at 1", "mws at 1 with offer 0"} <= set(held.res_inertia_set)
+    assert ppi.verify(held, allocation="without a").limits.room.min() == pytest.approx(0, abs=1e-3)
 
 
 def test_a_market_cures_a_collapse_if_a_source_can_and_says_so_if_none_can():

@@ -1,4 +1,4 @@
-"""The GridCode market, against published figures, a fresh LP on its stored set, and `verify`."""
+"""The GridCode market, against published figures, its stored plans, and `verify`."""
 
 import copy
 import itertools
@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from nets import assert_same_tables, assumes, constant_power, ring, tables
 from pandapower.toolbox import reindex_buses
-from scipy.optimize import linprog
 
 import pp_inertia as ppi
 from pp_inertia.dynamics.simulator import Simulator
@@ -39,20 +38,15 @@ def net(first):
     return copy.deepcopy(first)
 
 
-def by_lp(net, absent=None):
-    """The least cost over the stored set, and the awards of inertia and response that have it, from the tables."""
-    inertia, response = net.inertia_offer, net.response_offer
-    sites = [f"mws at {bus}" for bus in inertia.bus]
-    sites += [f"mw at {row.bus} after {row.delay_s:g} over {row.ramp_s:g}" for row in response.itertuples()]
-    capacity = np.r_[inertia.capacity_mws, response.capacity_mw] * (np.r_[inertia.owner, response.owner] != absent)
-    price, bounds = np.r_[inertia.price_per_mws, response.price_per_mw], np.c_[0 * capacity, capacity]
-    solved = [
-        linprog(price, -planes[sites], planes.constant_mws - planes.required_mws, bounds=bounds)
-        for _, planes in net.res_inertia_set.groupby("piece")
-    ]
-    best = min((each for each in solved if each.success), key=lambda each: each.fun)
-    mws, mw = np.split(np.maximum(best.x, 0), [len(inertia)])
-    return best.fun, pd.Series(mws, inertia.bus).groupby(level=0).sum(), pd.Series(mw, response.index)
+def priced(net, absent=None):
+    """A stored plan's cost at the offers' prices, its MW·s by bus, and its MW by response offer."""
+    plans = net.res_inertia_plan
+    amount = plans[plans.without.fillna("") == (absent or "")].set_index(["product", "offer"]).amount
+    mws, mw = amount["inertia"], amount["response"]
+    assert not mws[net.inertia_offer.owner == absent].any()
+    assert not mw[net.response_offer.owner == absent].any()
+    cost = mws @ net.inertia_offer.price_per_mws + mw @ net.response_offer.price_per_mw
+    return cost, mws.groupby(net.inertia_offer.bus).sum(), mw
 
 
 def test_the_awards_are_verified_and_anyone_can_check_the_payments(net):
@@ -65,19 +59,26 @@ def test_the_awards_are_verified_and_anyone_can_check_the_payments(net):
     assert result.run["optimality"] == "local"
     assert 0 <= result.summary.room["market"] < 1e-6
     assert result.events.nadir_after_hz[0] == pytest.approx(check.events.nadir_hz[0], abs=1e-9)
-    assert result.summary.cost["market"] == pytest.approx(by_lp(net)[0], rel=1e-8)
-    for owner, profit in result.owners.profit.items():
-        cost, mws, mw = by_lp(net, owner)
-        assert profit == pytest.approx(cost - by_lp(net)[0], abs=1e-4)
-        assert ppi.verify(net, CODE, mws, response_mw=mw).met
+    assert result.summary.cost["market"] == pytest.approx(priced(net)[0], rel=1e-8)
+    for owner, profit in result.owners.query("cost > 0").profit.items():
+        cost, mws, mw = priced(net, owner)
+        assert profit == pytest.approx(cost - priced(net)[0], abs=1e-4)
+        by_hand = ppi.verify(net, CODE, mws, response_mw=mw)
+        assert by_hand.met
+        by_name = ppi.verify(net, allocation=f"without {owner}")
+        assert by_name.limits.worst.tolist() == pytest.approx(by_hand.limits.worst.tolist())
+    with pytest.raises(ppi.InputError, match="no plan without Yew. It has plans without 'A'"):
+        ppi.verify(net, allocation="without Yew")
     assert result.offers.payment.sum() + result.response.payment.sum() == pytest.approx(result.owners.payment.sum())
     assert ppi.simulate(net, et="gen", element=1).summary.nadir_hz["market"] == pytest.approx(49.55, abs=0.02)
 
 
-def test_a_saved_result_still_gives_its_payments(net, tmp_path):
-    ppi.save_grid(net, tmp_path / "result.json")
-    saved = ppi.load_grid(tmp_path / "result.json")
-    assert saved.res_inertia_owner.profit["A"] == pytest.approx(by_lp(saved, "A")[0] - by_lp(saved)[0], abs=1e-4)
+@pytest.mark.parametrize("name", ["result.json", "result.xlsx"])
+def test_a_saved_result_still_gives_its_payments(net, tmp_path, name):
+    ppi.save_grid(net, tmp_path / name)
+    saved = ppi.load_grid(tmp_path / name)
+    assert ppi.verify(saved, allocation="without A").met
+    assert saved.res_inertia_owner.profit["A"] == pytest.approx(priced(saved, "A")[0] - priced(saved)[0], abs=1e-4)
     saved.gen.loc[0, "governor"] = "TGOV1 0.05 0.9 1 0 2 6.5 0"
     assert ppi.read_result(saved).changed == ("net.gen",)
 

@@ -84,7 +84,8 @@ def test_a_dearer_condenser_wins_where_the_converter_runs_out_of_power(p_max_pu,
     ppi.run_market(net, ppi.GridCode(0.3, device=ppi.Device(p_max_pu=p_max_pu)))
     assert (net.res_inertia_offer.inertia_mws > 0).tolist() == [winner == 0, winner == 1]
     assert ppi.verify(net).limits.room["rocof"] == pytest.approx(0, abs=1e-4)
-    assert {"mws at 0 condenser x_pu 0.02", "mws at 0 x_pu 0.02"} <= set(net.res_inertia_set)
+    absent = net.res_inertia_owner.cost.idxmax()
+    assert ppi.verify(net, allocation=f"without {absent}").limits.room["rocof"] == pytest.approx(0, abs=1e-3)
 
 
 def test_a_result_of_the_first_instant_is_verified_with_its_technologies():

@@ -30,7 +30,7 @@ def test_a_grid_code_result_keeps_its_figures(net):
     assert result.met
     assert result.owners["payment"].to_dict() == pytest.approx({"Ash": 1088.999669, "Birch": 0, "Cedar": 753.843015})
     assert result.response["p_mw"].tolist() == pytest.approx([80, 36.75317])
-    assert "mw at 13 after 0.2 over 1" in result.allowed_set
+    assert "mw at 13 after 0.2 over 1" in net.res_inertia_set
     assert "116.8 MW of response from 2 owners" in str(result)
 
 
@@ -127,3 +127,4 @@ def test_a_result_keeps_the_constant_power_loads_that_it_was_cleared_with():
     ppi.run_market(net)
     assert net.res_inertia_summary.cost["market"] == pytest.approx(stored.summary.cost["market"], rel=1e-3)
     assert ppi.read_result(net).requirement.zip_percent == (0, 0, 100)
+    assert "res_inertia_set" not in net

@@ -96,11 +96,6 @@ class Inertia(Product):
     def mw_per_unit(self, mw_per_mws: float) -> float:
         return mw_per_mws
 
-    def site_name(self, bus: object, terms: Sequence[float]) -> str:
-        condenser, *others = terms
-        further = [f"{term} {value:.10g}" for term, value in zip(self.terms[1:], others, strict=True) if value]
-        return " ".join([f"mws at {bus}", *([CONDENSER] if condenser else []), *further])
-
     def columns(self, table: Table) -> dict[str, Any]:
         """It has slopes, true prices, block bids and technologies too."""
         amounts = {self.capacity: None, self.price: None, "price_slope_per_mws2": 0.0, "true_price_per_mws": np.nan}

@@ -75,11 +75,6 @@ class Product(ABC):
         """In words, the kind of it that could help this measure, if none of these offers is of that kind."""
         return None
 
-    def site_name(self, bus: object, terms: Sequence[float]) -> str:
-        """Its column in net.res_inertia_set."""
-        values = [f"{name} {value:.10g}" for name, value in zip(self.terms, terms, strict=True)]
-        return " ".join([f"{self.total} at {bus}", *values])
-
     def columns(self, table: Table) -> dict[str, Any]:
         """The typed columns of its table, bus aside."""
         return bid_columns(table, dict.fromkeys([self.capacity, self.price, *self.terms]))

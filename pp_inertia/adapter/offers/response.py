@@ -91,11 +91,6 @@ class Response(Product):
         kind = "upward response" if loss_mw > 0 else f"downward response, with a trigger_hz above {f_hz:g} Hz"
         return f"lasting {kind} (no duration_s)" if measure.lasting else kind
 
-    def site_name(self, bus: object, terms: Sequence[float]) -> str:
-        name = f"mw at {bus} after {terms[0]:.10g} over {terms[1]:.10g}"
-        further = zip(("from", "to", "for"), terms[2:], strict=True)
-        return " ".join([name, *(f"{word} {value:.10g}" for word, value in further if value)])
-
     @property
     def award(self) -> str:
         return "p_mw"

@@ -48,7 +48,7 @@ class Stacked:
             inertia[:, own] = self.members[at].check(plans @ self.shares[at], asked)
 
         _each(fill, self.member if constraints is None else self.member[constraints])
-        return inertia * self.hours
+        return np.asarray(inertia * self.hours)
 
     def screen(self, plans: Floats, constraints: Ints) -> Floats:
         inertia = np.empty((len(plans), len(constraints)))

@@ -173,13 +173,6 @@ class LocalMarket(Market):
     def contributions(self) -> tuple[Floats, float]:
         return self._rises.copy(), 0.0
 
-    def verified_awards(self) -> list[tuple[Floats, Floats]]:
-        """The market's, the optimum without each winner, and the candidates', each with the inertia of its check."""
-        chosen = [search.best() for search in (self._own, *self._absences)]
-        plans = dict.fromkeys([*(each.plan for each in chosen if not each.rank[0]), *self.pool.candidates])
-        divisible = replace(self._own.master, shared=SharedLimits(np.zeros((0, len(self.site))), np.zeros(0)))
-        return [(divisible.filled(plan.placed), plan.inertia) for plan in plans]
-
     def optima(self) -> list[Start]:
         """Of every search so far that found any. The market's own comes first."""
         chosen = [(search.best(), search.master.bids.capacity) for search in self._searches.values()]

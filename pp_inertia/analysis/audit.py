@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
+from pp_inertia.adapter.options import FLAT, TAU_S
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.clearing.settlement import posted_row, require_feasible
@@ -97,7 +97,6 @@ class Audit:
         return {name: getattr(self, name) for name in names} | {"coalition": coalition}
 
 
-@takes_model_options
 def audit_market(
     net: Net,
     requirement: Requirement | None = None,
@@ -124,6 +123,8 @@ def audit_market(
         Search only these owners' misreports.
     time_limit_s : float
         Seconds for all searches together. What they leave undone is marked.
+    linearise, strict, tau_s
+        As for `run_market`.
 
     Returns
     -------

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
+from pp_inertia.adapter.options import FLAT, TAU_S
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.clearing.formulation import Formulation, formulate
@@ -19,7 +19,6 @@ from pp_inertia.results.record import Terms, given_or_stored
 COLUMNS = ["inertia_mws", "cost", "payment", "regulatory_cost", "shortfall_mws", "status"]
 
 
-@takes_model_options
 def cost_curve(
     net: Net,
     requirement: Requirement | None = None,
@@ -44,6 +43,8 @@ def cost_curve(
         In the requirement's unit. By default they run from what the grid meets unaided almost to the best that the
         offers can reach.
     payment, shortfall_price_per_mws, model
+        As for `run_market`.
+    linearise, strict, tau_s
         As for `run_market`.
 
     Returns

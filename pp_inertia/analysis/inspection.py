@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_inertia.adapter.events.table import TABLE as EVENTS
 from pp_inertia.adapter.model import Model, read_model
-from pp_inertia.adapter.options import TAU_S, ModelOptions, takes_model_options
+from pp_inertia.adapter.options import TAU_S, ModelOptions
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.units.coverage import coverage
@@ -67,7 +67,6 @@ class ReducedNetwork:
         return self._model.buses[self._model.grid.stiff]
 
 
-@takes_model_options
 def reduce_network(
     net: Net, *, model: str = "bus", linearise: str = "flat", strict: bool = False, tau_s: float = TAU_S
 ) -> ReducedNetwork:
@@ -77,6 +76,8 @@ def reduce_network(
     ----------
     net : pandapowerNet
         A net. It needs no offers, and those that it has do not count.
+    model, linearise, strict, tau_s
+        As for `run_market`.
 
     Returns
     -------
@@ -135,7 +136,6 @@ class Inspection:
     replaced_models: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-@takes_model_options
 def inspect_net(
     net: Net, *, model: str = "machine", linearise: str = "flat", strict: bool = False, tau_s: float = TAU_S
 ) -> Inspection:
@@ -145,6 +145,8 @@ def inspect_net(
     ----------
     net : pandapowerNet
         A net. It needs no offers, and those that it has do not count.
+    model, linearise, strict, tau_s
+        As for `run_market`.
 
     Returns
     -------

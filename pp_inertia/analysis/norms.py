@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.analysis.allocations import Allocation, by_bus, placed_by, stable_model
 from pp_inertia.common.arrays import Floats
@@ -67,7 +66,6 @@ class WorstCase:
     bound: float
 
 
-@takes_model_options
 def state_space(
     net: Net,
     pi: pd.Series | Mapping[int, float] | None = None,
@@ -97,6 +95,8 @@ def state_space(
     model : {"bus", "machine"}, optional
         "bus" puts each unit on its bus, and is the default; "machine" puts it behind its transient reactance. Where
         the net's last run set model, linearise or tau_s, that is the default.
+    linearise, strict, tau_s
+        As for `run_market`.
 
     Returns
     -------
@@ -149,7 +149,6 @@ def _symmetric_root(q: Floats) -> Floats:
     return np.asarray((vectors * np.sqrt(values)) @ vectors.T)
 
 
-@takes_model_options
 def h2_norm_squared(
     net: Net,
     pi: pd.Series | Mapping[int, float],
@@ -179,6 +178,8 @@ def h2_norm_squared(
     model : {"bus", "machine"}, optional
         "bus" puts each unit on its bus, and is the default; "machine" puts it behind its transient reactance. Where
         the net's last run set model, linearise or tau_s, that is the default.
+    linearise, strict, tau_s
+        As for `run_market`.
 
     Returns
     -------
@@ -211,7 +212,6 @@ def h2_norm_squared(
     return float(norms @ strength.to_numpy())
 
 
-@takes_model_options
 def h2_worst_case(
     net: Net,
     pi_tot: float,
@@ -243,6 +243,8 @@ def h2_worst_case(
     model : {"bus", "machine"}, optional
         "bus" puts each unit on its bus, and is the default; "machine" puts it behind its transient reactance. Where
         the net's last run set model, linearise or tau_s, that is the default.
+    linearise, strict, tau_s
+        As for `run_market`.
 
     Returns
     -------

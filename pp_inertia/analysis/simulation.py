@@ -12,7 +12,6 @@ from pp_inertia.adapter.events.table import Events, group_event, single_event
 from pp_inertia.adapter.full_model import FullOptions
 from pp_inertia.adapter.full_reader import has_dynamic_data
 from pp_inertia.adapter.model import Model
-from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.analysis.allocations import COLUMNS, as_last_run, purchase_by_offer, stable_model
 from pp_inertia.analysis.event_run import EventRun, full_run, swing_run
@@ -74,7 +73,6 @@ class Simulation:
     notes: list[str] = field(default_factory=list)
 
 
-@takes_model_options
 def simulate(
     net: Net,
     bus: int | None = None,
@@ -134,6 +132,8 @@ def simulate(
         The loads' shares of constant impedance, current and power in the full model, as in `GridCode`.
     load_damping_percent_per_hz : float, optional
         The loads' damping in the full model, as in `GridCode`.
+    linearise, strict, tau_s
+        As for `run_market`.
 
     Returns
     -------

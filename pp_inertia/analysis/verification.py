@@ -12,7 +12,6 @@ from pp_inertia.adapter.full_model import FILE_NOTES, FullModel
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.purchase import Purchase
-from pp_inertia.adapter.options import takes_model_options
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.coverage import coverage
 from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
@@ -30,7 +29,6 @@ from pp_inertia.results.record import has_result, stored_requirement
 from pp_inertia.results.wording import mws
 
 
-@takes_model_options
 def verify(
     net: Net,
     code: GridCode | None = None,
@@ -68,6 +66,8 @@ def verify(
         How long each event is followed at least, from 5 to 600 s. After that it goes on until it has settled.
     linearise : {"ac", "flat"}, optional
         The default is "ac". With "flat", every voltage is held and there are no losses.
+    strict, tau_s
+        As for `run_market`.
 
     Returns
     -------

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_inertia.adapter.offers.candidates import checked_candidates
 from pp_inertia.adapter.offers.curves import with_curves
-from pp_inertia.adapter.options import FLAT, TAU_S, takes_model_options
+from pp_inertia.adapter.options import FLAT, TAU_S
 from pp_inertia.adapter.study import MEMOS
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
@@ -26,7 +26,6 @@ from pp_inertia.results import fingerprint, record
 from pp_inertia.results.read import OPTIONAL_TABLES, REPLACEMENTS
 
 
-@takes_model_options
 def run_market(
     net: Net,
     requirement: Requirement | None = None,
@@ -67,6 +66,14 @@ def run_market(
         Plans for a `GridCode` market to try too. Each is MW·s by bus, or a dict with any of "name", "allocation" and
         "response_mw", as `verify` takes those. One that misses the code, or that the offers do not allow, is named in
         a note.
+    linearise : {"flat", "power_flow", "ac"}, default "flat"
+        "flat" weights a branch by 1/x, and "power_flow" weights it at the solution of runpp. "ac" also lets
+        voltages move and counts marginal losses, and is the most accurate for RoCoF. A GridCode takes "ac"
+        unless told otherwise.
+    strict : bool, default False
+        Refuse to assume typical unit data.
+    tau_s : float, default 0.1
+        The power measurement time constant of units that have droop but no inertia, in s.
 
     Returns
     -------

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.offers.product import Product
-from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.options import TAU_S
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.data import UNIT_TABLES
@@ -40,7 +40,6 @@ LARGEST_BATCH, ROWS_A_FILE = 512, 100_000
 """In periods, and in periods times offers. Larger batches make fewer files, and take more memory."""
 
 
-@takes_model_options
 def run_schedule(
     net: Net,
     requirement: Requirement,
@@ -100,6 +99,8 @@ def run_schedule(
         As for `load_offers`. A header may mean a unit or offer, "date", "start" or "end". The name of a PyPSA
         component may mean a unit, or "ignore".
     payment, shortfall_price_per_mws, model
+        As for `run_market`.
+    strict, tau_s
         As for `run_market`.
 
     Returns

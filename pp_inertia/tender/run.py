@@ -14,7 +14,7 @@ from pp_inertia.adapter.offers.block_bids import BLOCK_AMOUNTS, BLOCK_LABELS
 from pp_inertia.adapter.offers.candidates import checked_candidates
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
-from pp_inertia.adapter.options import TAU_S, takes_model_options
+from pp_inertia.adapter.options import TAU_S
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.coverage import coverage
@@ -52,7 +52,6 @@ MANY_PERIODS = 300
 """From so many on, the workers start at once. A run that resumes from a folder may not need them."""
 
 
-@takes_model_options
 def run_tender(
     net: Net,
     requirement: Requirement,
@@ -100,6 +99,8 @@ def run_tender(
         Under a `GridCode`, keep finished work here. A run with the same inputs resumes from it.
     workers, scheduler
         Where the periods of a `GridCode` are simulated, as for `run_schedule`.
+    strict, tau_s
+        As for `run_market`.
 
     Returns
     -------

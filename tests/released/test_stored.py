@@ -128,3 +128,15 @@ def test_a_result_keeps_the_constant_power_loads_that_it_was_cleared_with():
     assert net.res_inertia_summary.cost["market"] == pytest.approx(stored.summary.cost["market"], rel=1e-3)
     assert ppi.read_result(net).requirement.zip_percent == (0, 0, 100)
     assert "res_inertia_set" not in net
+
+
+def test_a_tender_folder_is_accepted_for_the_same_inputs_and_keeps_its_files(net, tmp_path):
+    folder = shutil.copytree(STORED / "tender_1", tmp_path / "work")
+    stored = {path: path.read_bytes() for path in folder.iterdir()}
+    code = replace(CODE, zip_percent=(0, 0, 100))
+    tender = ppi.run_tender(net, code, p_mw=DISPATCH, folder=folder, workers=1)
+    paid = {"Ash": 1434.959371, "Birch": 0, "Cedar": 834.294150}
+    assert tender.owners["payment"].to_dict() == pytest.approx(paid, rel=0.005)
+    assert {path: path.read_bytes() for path in stored} == stored
+    with pytest.raises(ppi.InputError, match="changed: p_mw"):
+        ppi.run_tender(net, code, p_mw=DISPATCH * 0.9, folder=folder, workers=1)

@@ -43,6 +43,22 @@ def screening() -> None:
     compare("screening", payments, patch.object(Screened, "of", NetworkMarket))
 
 
+def windows() -> None:
+    random = np.random.default_rng(0)
+    net = pandapower.networks.case1354pegase()
+    found = ppi.inspect_net(net)
+    buses = len(net.bus)
+    capacity = found.buses["residual_mws"].sum() / buses * random.uniform(0.5, 1.5, buses)
+    ppi.create_offers(net, net.bus.index, capacity, random.uniform(1, 10, buses))
+    limit = 0.55 * found.events["rocof_hz_per_s"].max()
+
+    def payments() -> Any:
+        ppi.run_market(net, ppi.Rocof(limit), shortfall_price_per_mws=SHORTFALL_PRICE)
+        return net.res_inertia_offer["payment"].to_numpy()
+
+    compare("windows", payments, patch.object(submarkets, "WINDOW_ROWS", np.inf))
+
+
 def cone(profiles: int) -> None:
     random = np.random.default_rng(0)
     net = pandapower.networks.case9241pegase()
@@ -64,5 +80,6 @@ def cone(profiles: int) -> None:
 
 if __name__ == "__main__":
     screening()
+    windows()
     cone(2)
     cone(8)

@@ -10,6 +10,9 @@ import numpy as np
 
 from pp_inertia.dae.equations import Signal, Value
 
+REGULATOR_LEAD_S = 0.05
+"""It gives a voltage regulator a proportional gain. With none, a grid of mostly converters has no solution in the
+instant after a trip, and seems to collapse."""
 SHORTEST_LAG_S = 0.002
 """Stands in for a lag of zero that an equation divides by. A shorter one is truer, and stiffer."""
 SHORT_DELAY_S = 0.1
@@ -66,11 +69,14 @@ def lead_lag(signal: Signal, lead_s: float, lag_s: float, rest: float = 0.0, lim
 
 
 def voltage_droop(voltage: Signal, mvar_per_pu: float, lag_s: float, room: Limits) -> Signal:
-    """Return the change of reactive power −gain·(ΔV/V) / (1 + T·s), within the `room` that it has to fall and rise."""
+    """Return the change of reactive power −gain·(ΔV/V)·(1 + Tl·s) / (1 + T·s), within the `room` that it has."""
     low, high = room
     if not (_at_rest(low) < _at_rest(high) and mvar_per_pu > 0):
         return 0.0 * voltage
-    return mvar_per_pu * lag(-voltage.change / voltage.rest, lag_s, 0.0, (low / mvar_per_pu, high / mvar_per_pu))
+    error = -voltage.change / voltage.rest
+    lagged = lag(error, lag_s, 0.0, (low / mvar_per_pu, high / mvar_per_pu))
+    at_once = REGULATOR_LEAD_S / max(lag_s, REGULATOR_LEAD_S)
+    return (mvar_per_pu * (at_once * error + (1 - at_once) * lagged)).clip(low, high)
 
 
 def washout(signal: Signal, lag_s: float) -> Signal:

@@ -137,3 +137,16 @@ def test_a_converters_droop_ends_at_its_rating():
 
     assert settled_hz(200) == pytest.approx(50 - 80 / 800, abs=1e-3)
     assert settled_hz(110) == pytest.approx(50 - 70 / 400, abs=1e-3)
+
+
+def test_a_windy_night_does_not_collapse_in_the_instant_after_a_trip():
+    """Two thirds of the power come from converters, and there is no solution unless their regulators act at once."""
+    net = ppi.windy_case39(dynamic=True)
+    net.load[["p_mw", "q_mvar"]] *= 0.656
+    net.gen["p_mw"] = [408, 0, 0, 343, 437]
+    net.gen["in_service"] = net.gen["p_mw"] > 0
+    net.sgen["p_mw"] = [762, 620, 679, 652]
+    events = ppi.verify(net, constant_power(2), duration_s=5).events
+    linear = ppi.verify(net, constant_power(2, linear=True), duration_s=5).events
+    assert events["failure"].isna().all()
+    assert events["centre_rocof_hz_per_s"].tolist() == pytest.approx(linear["centre_rocof_hz_per_s"].tolist(), rel=0.05)

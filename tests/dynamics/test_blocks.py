@@ -38,7 +38,7 @@ def test_a_device_is_a_lagged_inertia_behind_a_reactance():
 def test_a_follower_answers_frequency_and_voltage():
     frequency_hz = s / (2 * np.pi) / (1 + 0.05 * s)
     assert response(Follower(0, 30, 500, (-50, 50), 0.2), s) == close(
-        np.diag([-30 * frequency_hz, -500 / (1 + 0.2 * s)])
+        np.diag([-30 * frequency_hz, -500 * (1 + 0.05 * s) / (1 + 0.2 * s)])
     )
 
 

@@ -123,6 +123,7 @@ class Equations:
         self._terms: dict[tuple[int, int], list[tuple[int, int, int, float]]] = {}
         """By depth and kind."""
         self._unlimited: dict[Signal, tuple[Signal, Signal]] = {}
+        self._limits: dict[Signal, tuple[Value, Value]] = {}
 
     def constant(self, value: float) -> Signal:
         return Signal(self, {(ONE, ONE): value} if value else {}, value, moves=False)
@@ -146,14 +147,19 @@ class Equations:
         unlimited = self.unknown(rest, weight)
         state = unlimited.clip(low, high)
         self._unlimited[state] = unlimited, self.given(rest)
+        self._limits[state] = low, high
         return state
 
     def integrate(self, state: Signal, rate: Signal) -> None:
-        """x = clip(start + IMPLICIT·rate), where the start holds the last x and what its rate adds."""
+        """x = clip(start + IMPLICIT·rate), where the start holds the last x and what its rate adds.
+
+        The start stays within the limits too. Beyond them it would wind up, and keep a fast loop swinging for ever.
+        """
         unlimited, start = self._unlimited[state]
         gained = unlimited - start
         self.balance(unlimited, gained - self._times_row(IMPLICIT, rate.change))
-        self.carried[self.row(start)] = self._sum(state + self._times_row(EXPLICIT, gained))
+        following = state + self._times_row(EXPLICIT, gained)
+        self.carried[self.row(start)] = self._sum(following.clip(*self._limits[state]))
 
     def remembered(self, first: float = 0.0) -> Signal:
         """A value that the step before has left. `remember` says which."""

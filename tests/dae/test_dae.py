@@ -37,6 +37,18 @@ def test_a_nonlinear_system_with_a_limit_follows_scipy(torque):
     assert (found[1].max() == pytest.approx(0.4)) == (torque == 0.7)
 
 
+def test_a_state_leaves_its_limit_as_soon_as_its_rate_turns():
+    """It is driven hard into its limit of one, and falls by one each second from 1.05 s on."""
+
+    def driven(time):
+        state = time.equations.state(high=1.0, weight=1)
+        time.equations.integrate(state, 100 * time.exceeds(0.0) - 101 * time.exceeds(1.05))
+        return state
+
+    times = np.arange(21) / 10
+    np.testing.assert_allclose(in_time(driven, 2, 0.1)[11:], 1 - (times[11:] - 1.05), atol=1e-6)
+
+
 def test_a_run_does_not_depend_on_its_neighbours():
     together = stepped(pendulum, [0.0], [[0.7, 0.1, 2.0]], trapezoidal(2, 0.1))
     alone = stepped(pendulum, [0.0], [[0.7]], trapezoidal(2, 0.1))

@@ -44,4 +44,6 @@ def smallest_fraction(constraints: Simulated, plan: Callable[[float], Floats]) -
             fraction = brentq(lambda each: margins(np.array([each]))[0], low, high, xtol=1e-300, rtol=MARGIN / 10)
             if margins(np.array([fraction]))[0] < -MARGIN:  # A jump, at the edge of a collapse.
                 fraction = min(fraction * (1 + 1000 * MARGIN), high)
+        elif (extended & (supplied < 1)).any():  # The grid swings by itself here, which only a check finds.
+            fraction = fractions[enough[1]] if len(enough) > 1 else 1.0
     return 1.0

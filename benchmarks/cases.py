@@ -39,3 +39,14 @@ def study(net: Any) -> Study:
 
 def formulation(read: Study) -> Formulation:
     return formulate(read, LIMIT, SHORTFALL_PRICE)
+
+
+def offers_everywhere(name: str) -> tuple[Any, float]:
+    """Return a case with an offer at each bus, which together match its inertia, and a RoCoF limit that binds."""
+    random = np.random.default_rng(0)
+    net = getattr(pandapower.networks, name)()
+    found = ppi.inspect_net(net)
+    buses = len(net.bus)
+    capacity = found.buses["residual_mws"].sum() / buses * random.uniform(0.5, 1.5, buses)
+    ppi.create_offers(net, net.bus.index, capacity, random.uniform(1, 10, buses))
+    return net, 0.55 * found.events["rocof_hz_per_s"].max()

@@ -10,7 +10,7 @@ import pandapower.networks
 import pandas as pd
 
 import pp_inertia as ppi
-from benchmarks.cases import SHORTFALL_PRICE, network_case
+from benchmarks.cases import SHORTFALL_PRICE, network_case, offers_everywhere
 from benchmarks.timing import seconds
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.common.workers import single_threaded_blas
@@ -44,13 +44,7 @@ def screening() -> None:
 
 
 def windows() -> None:
-    random = np.random.default_rng(0)
-    net = pandapower.networks.case1354pegase()
-    found = ppi.inspect_net(net)
-    buses = len(net.bus)
-    capacity = found.buses["residual_mws"].sum() / buses * random.uniform(0.5, 1.5, buses)
-    ppi.create_offers(net, net.bus.index, capacity, random.uniform(1, 10, buses))
-    limit = 0.55 * found.events["rocof_hz_per_s"].max()
+    net, limit = offers_everywhere("case1354pegase")
 
     def payments() -> Any:
         ppi.run_market(net, ppi.Rocof(limit), shortfall_price_per_mws=SHORTFALL_PRICE)

@@ -6,11 +6,10 @@ import sys
 from typing import Any
 
 import numpy as np
-import pandapower.networks
 
 import pp_inertia as ppi
 
-from .cases import SHORTFALL_PRICE
+from .cases import SHORTFALL_PRICE, offers_everywhere
 from .timing import seconds, verdict
 
 
@@ -41,14 +40,7 @@ def crowd() -> None:
 
 
 def everywhere() -> None:
-    """An offer at each bus of case9241pegase, which together match the grid's inertia."""
-    random = np.random.default_rng(0)
-    net = pandapower.networks.case9241pegase()
-    found = ppi.inspect_net(net)
-    buses = len(net.bus)
-    capacity = found.buses["residual_mws"].sum() / buses * random.uniform(0.5, 1.5, buses)
-    ppi.create_offers(net, net.bus.index, capacity, random.uniform(1, 10, buses))
-    limit = 0.55 * found.events["rocof_hz_per_s"].max()
+    net, limit = offers_everywhere("case9241pegase")
     verdict("seconds", _timed("case9241pegase", net, limit, shortfall_price_per_mws=SHORTFALL_PRICE), at_most=120)
 
 

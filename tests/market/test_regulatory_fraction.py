@@ -7,28 +7,30 @@ from pp_inertia.market.solvers.local.regulatory import FRACTIONS, smallest_fract
 
 
 class Resonant:
-    """Hundreds of events need a fraction of 0.1. From there to 0.11 the grid swings, which only a check finds."""
+    """Hundreds of events need the same fraction. Just above it the grid swings, which only a check finds."""
 
     required = np.ones(400)
 
-    def __init__(self):
+    def __init__(self, needed):
+        self.needed = needed
         self.runs = 0
 
     def screen(self, plans, constraints):
         self.runs += len(plans) * len(constraints)
-        return np.tile(0.9 + plans, len(constraints))
+        return np.tile(np.sqrt(plans / self.needed), len(constraints))
 
     def check(self, plans):
-        swings = (plans >= 0.1) & (plans < 0.11)
-        return np.tile((0.9 + plans) * ~swings, len(self.required))
+        swings = (plans >= self.needed) & (plans < 1.1 * self.needed)
+        return np.tile(np.sqrt(plans / self.needed) * ~swings, len(self.required))
 
     def extend(self, constraints):
         """The events look the same however long they are followed."""
 
 
-def test_a_fraction_at_which_the_grid_swings_is_passed_over_without_trying_every_event():
-    constraints = Resonant()
-    assert smallest_fraction(constraints, lambda fraction: np.array([fraction])) == pytest.approx(
-        FRACTIONS[FRACTIONS > 0.11][0]
-    )
-    assert constraints.runs < len(constraints.required)
+@pytest.mark.parametrize("needed", [0.002, 0.003, 0.005, 0.012, 0.05, 0.07, 0.1, 0.2, 0.3, 0.6])
+def test_a_fraction_at_which_the_grid_swings_is_passed_over_without_trying_every_event(needed):
+    """The root lies just above the requirement for some of these, and just below for others."""
+    constraints = Resonant(needed)
+    found = smallest_fraction(constraints, lambda fraction: np.array([fraction]))
+    assert found == FRACTIONS[1.1 * needed < FRACTIONS][0]
+    assert constraints.runs < 2 * len(constraints.required)

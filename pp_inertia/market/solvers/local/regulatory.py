@@ -36,7 +36,11 @@ def smallest_fraction(constraints: Simulated, plan: Callable[[float], Floats]) -
         extended |= missed_later
         watched = np.append(watched, missed[np.argsort(supplied[missed], kind="stable")[:AT_ONCE]])
         fractions = np.append(fraction, FRACTIONS[fraction < FRACTIONS])
-        enough = np.flatnonzero(margins(fractions) >= 0)
+        margin = margins(fractions)
+        swings = margin[0] >= -MARGIN and (extended & (supplied < 1)).any()  # Only a check finds such a grid.
+        if swings:
+            fractions, margin = fractions[1:], margin[1:]
+        enough = np.flatnonzero(margin >= 0)
         if not len(enough):
             break
         if enough[0]:
@@ -44,6 +48,6 @@ def smallest_fraction(constraints: Simulated, plan: Callable[[float], Floats]) -
             fraction = brentq(lambda each: margins(np.array([each]))[0], low, high, xtol=1e-300, rtol=MARGIN / 10)
             if margins(np.array([fraction]))[0] < -MARGIN:  # A jump, at the edge of a collapse.
                 fraction = min(fraction * (1 + 1000 * MARGIN), high)
-        elif (extended & (supplied < 1)).any():  # The grid swings by itself here, which only a check finds.
-            fraction = fractions[enough[1]] if len(enough) > 1 else 1.0
+        else:
+            fraction = fractions[0]
     return 1.0

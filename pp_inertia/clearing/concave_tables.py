@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.events.contingencies import STIFF, event_names
-from pp_inertia.clearing.findings import Findings
+from pp_inertia.adapter.events.contingencies import STIFF
+from pp_inertia.clearing.findings import Findings, event_columns
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Floats, sum_by
 from pp_inertia.constraints.concave import ConcaveConstraints
@@ -66,11 +66,7 @@ def event_table(formulation: Formulation, award: Floats) -> pd.DataFrame:
         # Whole plants overshoot, so there an event binds if it does in the divisible market.
         binding |= np.append(formulation.binding(), False)[constraints.constraint]
     columns = {
-        "name": event_names(events),
-        "bus": study.model.buses.to_numpy()[events.bus],
-        "et": events.et,
-        "element": events.element,
-        "p_mw": events.p_mw,
+        **event_columns(events, study.model.buses),
         "required_mws": np.where(applies, need, np.nan),
         "inertia_before_mws": np.where(demanding, constraints.by_criterion(before), np.nan),
         "inertia_after_mws": np.where(demanding, inertia, np.nan),

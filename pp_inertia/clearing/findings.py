@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from pp_inertia.adapter.events.contingencies import event_names
+from pp_inertia.adapter.events.table import Events
 from pp_inertia.common.arrays import Floats
 
 
@@ -23,3 +25,14 @@ class Findings:
     """Further columns of the run's record."""
     memos: dict[str, Any] = field(default_factory=dict)
     """What a clearing with other prices would compute again."""
+
+
+def event_columns(events: Events, buses: pd.Index) -> dict[str, object]:
+    """Return the columns of res_inertia_event that say what each event is."""
+    return {
+        "name": event_names(events),
+        "bus": buses.to_numpy()[events.bus],
+        "et": events.et,
+        "element": events.element,
+        "p_mw": events.p_mw,
+    }

@@ -11,7 +11,7 @@ from pp_inertia.adapter.offers.candidates import Candidate
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.candidates import admit, award_of
 from pp_inertia.clearing.points import Join, Point, join
-from pp_inertia.clearing.set_aside import Choice, failing_unaided, incurable, of_events, simulated
+from pp_inertia.clearing.set_aside import Choice, any_event, failing_unaided, incurable, of_events, simulated
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.constraints.base import ConstraintSet
@@ -74,7 +74,7 @@ class Formulation:
     @cached_property
     def set_aside(self) -> list[Point]:
         """The points with only the events that are set aside."""
-        return of_events(self.points, self.aside) if any(own.any() for own in self.aside) else []
+        return of_events(self.points, self.aside) if any_event(self.aside) else []
 
     @property
     def buys_stability(self) -> bool:

@@ -48,20 +48,20 @@ def incurable(
     failing = failing_unaided(points)
     tried = [_prospects(point, own, capacity, handed_in) for point, own in zip(points, failing, strict=True)]
     aside = [own == Prospect.FAILS for own in tried]
-    while _any(curable := [own & ~gone for own, gone in zip(failing, aside, strict=True)]):
+    while any_event(curable := [own & ~gone for own, gone in zip(failing, aside, strict=True)]):
         joined = join(aside)
         nearest = joined.nearest(capacity)
         missed = [_missed(point, own, nearest) for point, own in zip(points, curable, strict=True)]
-        if not _any(missed) and joined.market.feasible:
+        if not any_event(missed) and joined.market.feasible:
             break
         doubtful = [own & (prospect == Prospect.HOLDS) for own, prospect in zip(missed, tried, strict=True)]
         # Where only sound events are missed, the cures may be what stands in their way.
-        given_up = next(choice for choice in (doubtful, missed, curable) if _any(choice))
+        given_up = next(choice for choice in (doubtful, missed, curable) if any_event(choice))
         aside = [gone | own for gone, own in zip(aside, given_up, strict=True)]
     return aside
 
 
-def _any(choice: Choice) -> bool:
+def any_event(choice: Choice) -> bool:
     return any(own.any() for own in choice)
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.events.contingencies import event_names
-from pp_inertia.clearing.findings import Findings
+from pp_inertia.clearing.findings import Findings, event_columns
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.plan_table import plan_table
 from pp_inertia.clearing.set_aside import simulated
@@ -66,13 +65,7 @@ def _events(parts: list[SimulatedConstraints], award: Floats, binding: Bools) ->
     cleared = parts[0]
     study, events = cleared.study, cleared.study.events
     assert events is not None
-    described = {
-        "name": event_names(events),
-        "bus": study.model.buses.to_numpy()[events.bus],
-        "et": events.et,
-        "element": events.element,
-        "p_mw": events.p_mw,
-    }
+    described = event_columns(events, study.model.buses)
     parts = [part for part in parts if part.criteria_count]
     table = pd.DataFrame(described, events.index).join(pd.concat([_figures(part, award) for part in parts]))
     failures = pd.concat([_failures(part, award) for part in parts]).reindex(events.index)

@@ -4,11 +4,12 @@ import asyncio
 import io
 import logging
 import pickle
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -106,19 +107,28 @@ def _threads(client: Any) -> int:
 
 
 def _take(client: Any, future: Any) -> list[Any]:
-    """Waits for as long as the cluster has a worker."""
+    """Return a batch's results, and wait for them for as long as the cluster has a worker."""
     worker_last_seen = time.monotonic()
     while time.monotonic() - worker_last_seen < PATIENCE_S:
-        try:
-            cleared: list[Any] | str = future.result(PATIENCE_S if future.done() else POLL_S)
-        except asyncio.TimeoutError:
-            if _threads(client):
-                worker_last_seen = time.monotonic()
-            continue
-        if isinstance(cleared, str):
-            raise SolverError(
-                f"Every Dask worker needs {IDENTITY}, but one has {cleared}. Install the same there, and restart the "
-                f"workers. {RESUME}"
-            )
-        return cleared
+        if _finishes_soon(future):
+            with suppress(asyncio.TimeoutError):  # The result was lost with its worker.
+                return _from_the_same_code(future.result(PATIENCE_S))
+        if _threads(client):
+            worker_last_seen = time.monotonic()
     raise SolverError(f"The Dask cluster has had no worker for {PATIENCE_S:g} s. Start one. {RESUME}")
+
+
+def _finishes_soon(future: Any) -> bool:
+    """Wait without fetching the result. A timeout that strikes as a fetch begins breaks the client's later fetches."""
+    finished = threading.Event()
+    future.add_done_callback(lambda _: finished.set())
+    return finished.wait(POLL_S)
+
+
+def _from_the_same_code(cleared: list[Any] | str) -> list[Any]:
+    if isinstance(cleared, str):
+        raise SolverError(
+            f"Every Dask worker needs {IDENTITY}, but one has {cleared}. Install the same there, and restart the "
+            f"workers. {RESUME}"
+        )
+    return cleared

@@ -80,6 +80,13 @@ def test_the_wait_for_a_worker_ends_and_the_run_resumes(cluster, run, monkeypatc
     assert (run(cluster.scheduler_address).periods["status"] == "cleared").all()
 
 
+def test_results_that_arrive_just_as_a_wait_ends_are_taken(cluster, monkeypatch):
+    monkeypatch.setattr(dask_runs, "POLL_S", 1e-4)
+    with Client(cluster, set_as_default=False) as client:
+        taken = [dask_runs._take(client, client.submit(list, [number])) for number in range(100)]
+    assert taken == [[number] for number in range(100)]
+
+
 def test_a_closed_client_is_named(cluster, run):
     with Client(cluster, set_as_default=False) as client:
         with pytest.raises(ppi.SolverError, match="was closed"):

@@ -64,7 +64,7 @@ def redrawn(net: Any, number: int, kind: str = "prices") -> Iterator[Any]:
 def best_known(market: LocalMarket, absent: list[int], per_mws: Floats) -> float:
     """The least cost that descents from random starts reach, or that one site has alone; infinite if none is found."""
     constraints, random = market.pool.constraints, np.random.default_rng(0)
-    pool, bids, sites = Pool(constraints), market.bids.without(absent), constraints.sites
+    pool, bids, sites = Pool(market.pool.screen), market.bids.without(absent), constraints.sites
     master = Master(bids, market.site, sites, pool.required, pool.unaided, market.shared, pool.highs)
     lacking, descents = (pool.required - pool.unaided).max() * per_mws, []
     for _ in range(RANDOM_STARTS):
@@ -105,12 +105,10 @@ def draws(number: str = "30", *names: str) -> None:
     """Every winner that has no plan without it is searched again too."""
     for name in names or MARKETS:
         net, code = tender(name)
-        memos = code.study(net, Terms.of(code).options).memos
         for kind in ("prices", "scarce", "bulky"):
             ratios, refused, wrongly_refused, pivotal, false, unproven = [], 0, 0, 0, 0, 0
             for drawn in redrawn(net, int(number), kind):
                 study = code.study(drawn, Terms.of(code).options)
-                study.memos.update(memos)
                 posed: Any = formulate(study, code)
                 market, per_mws = posed.market, posed.market.pool.constraints.per_mws
                 best = best_known(market, [], per_mws)
@@ -123,7 +121,6 @@ def draws(number: str = "30", *names: str) -> None:
                 else:
                     refused += 1
                     wrongly_refused += bool(np.isfinite(best))
-                memos = study.memos
             print(
                 f"{name}, {kind}: cost over the best known, median {np.median(ratios):.4f}, most {max(ratios):.4f}; "
                 f"{refused} refused, {wrongly_refused} wrongly; {pivotal} pivotal, {false} falsely; "

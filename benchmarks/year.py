@@ -17,9 +17,9 @@ import pandas as pd
 import pp_inertia as ppi
 from pp_inertia.examples import GRIDS
 from pp_inertia.files.sheets.sheet import Reading
+from pp_inertia.periods.inputs import read_inputs
+from pp_inertia.periods.read import read_operating_points
 from pp_inertia.results.record import Terms
-from pp_inertia.schedule.inputs import read_inputs
-from pp_inertia.schedule.run import plan_of
 
 LOOPED = 40
 """The hours that are verified one by one, unless all are."""
@@ -64,13 +64,13 @@ def measure(net: Any, code: ppi.GridCode, tables: dict[str, Any], *, every_hour:
     contracted = copy.deepcopy(net)
     tender.add_to(contracted)
     inputs = read_inputs(contracted, tables, Reading(None, None, None), None, None, None)
-    plan: Any = plan_of(contracted, Terms.of(code), inputs)
+    points: Any = read_operating_points(contracted, Terms.of(code), inputs)
     periods = tender.periods
     hours = np.arange(len(periods)) if every_hour else np.random.default_rng(1).permutation(len(periods))[:LOOPED]
     spent = 0.0
     used = []
     for hour in hours.tolist():
-        operated = plan.net_in({kind: series.values[hour] for kind, series in inputs.series.items()})[0]
+        operated = points.net_in(inputs.row(hour))
         start = time.perf_counter()
         used.append(1 - ppi.verify(operated, code).limits["room"].min())
         spent += time.perf_counter() - start

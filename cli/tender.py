@@ -111,11 +111,11 @@ def tender(
         show_further_products(tables, rows)
         show("What drives the purchase", result.drivers, rows=rows)
         periods = largest_first(result.periods, "worst_case")
-        if "room" in periods:
+        if requirement.simulated:
             periods = periods.sort_values("room", kind="stable")
         columns = [column for column in _PERIOD_COLUMNS if column in periods]
         show("Tightest periods", periods, columns, rows=min(rows, TIGHTEST_PERIODS))
     wrote(*written)
     periods = result.periods
-    if "set_aside" in periods and (periods["set_aside"].ne("") | periods["shortfall_mws"].eq(math.inf)).any():
+    if requirement.simulated and (periods["set_aside"].ne("") | periods["shortfall_mws"].eq(math.inf)).any():
         click.get_current_context().exit(NOT_MET)

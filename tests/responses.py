@@ -21,7 +21,7 @@ def stepped(model, rest, inputs, method):
     program, layout = compile_program(equations, outputs)
     runs = np.shape(inputs)[1]
     batch = Batch(program, layout, runs)
-    batch.memory[:] = layout.rest[:, None]
+    batch.memory[:] = layout.rest
     batch.memory[[equations.row(each) for each in given]] = np.array(inputs, float)[:, batch.run_of_lane]
     record = batch.advance([method] * runs, len(method.lengths), program.controls + ZERO, outputs)
     assert (batch.lanes.failed < 0).all()

@@ -10,7 +10,6 @@ from nets import assumes, ring
 import pp_inertia as ppi
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
-from pp_inertia.adapter.study import read_dynamic_study
 from pp_inertia.constraints.criteria import of_events
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.dynamics.blocks import Follower
@@ -18,6 +17,7 @@ from pp_inertia.dynamics.equipment import Scaled
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.requirements import KINDS
 from pp_inertia.requirements.base import Requirement
+from pp_inertia.security.evaluator import Procedure
 
 pytestmark = assumes
 
@@ -51,6 +51,7 @@ class FinalDepth(Measure):
 class Recovery(Requirement):
     depth_hz: float
 
+    simulated = True
     default_model = "machine"
     default_linearise = "ac"
     products = (INERTIA, Droop())
@@ -65,15 +66,12 @@ class Recovery(Requirement):
     def unbounded(self):
         return self
 
-    def study(self, net, options, switched_on=None):
-        return read_dynamic_study(net, options, self.products)
-
     def criteria(self, study):
         return of_events(study)
 
     def constraints(self, study, shortfall_price):
         measures = [FinalDepth(self.depth_hz)]
-        return SimulatedConstraints(study, measures, 0.5, None, at_buses=False, margin=0.0, rocof_limit=None)
+        return SimulatedConstraints(study, Procedure(measures, 0.5, None, at_buses=False), margin=0.0, rocof_limit=None)
 
 
 RECOVERY = Recovery(0.2)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,16 +14,17 @@ from pp_inertia.adapter.events.splits import Split
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.network.injections import Key, Terminal
-from pp_inertia.adapter.network.loads import LoadParts, Zip, checked_zip
+from pp_inertia.adapter.network.loads import LoadParts, Loads, Zip, checked_zip
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import positive
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.blocks import Block, Follower, Load
-from pp_inertia.dynamics.equipment import Standing
+from pp_inertia.dynamics.disturbances import Disturbances
+from pp_inertia.dynamics.equipment import Sites, Standing
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.network import Network
 from pp_inertia.dynamics.simulator import Measured, Simulator
-from pp_inertia.dynamics.system import Disturbances, System
+from pp_inertia.dynamics.stack import Dynamics
 from pp_inertia.dynamics.trajectory import Failure, Fate
 from pp_inertia.errors import InputError, listing
 
@@ -82,14 +83,13 @@ class FullModel:
     terminals: dict[Key, Terminal]
     further_blocks: dict[Key, tuple[int, ...]]
     """Those of the terminals, and of the loads that trip."""
-    loads: LoadParts | None
+    loads: Loads
+    load_parts: LoadParts | None
     notes: list[str]
     suspects: list[str]
     """What cannot be true of the operating point. These notes come before all others."""
     load_model: str
     """Where the loads' shares come from."""
-    memo_loads: Callable[[Zip], LoadParts] | None
-    """Gives the network's loads under other shares. Its name keeps it out of the fingerprint."""
     splits: tuple[Split, ...] = ()
     """Those of the events that are to be simulated."""
 
@@ -122,14 +122,14 @@ class FullModel:
         """Return the part of a load or terminal that the network has as an impedance or a current, if there is one."""
         et, element, bus = key
         impedance = current = 0j
-        if key in self.terminals and self.loads:
+        if key in self.terminals and self.load_parts:
             impedance = self.terminals[key].impedance_mva
             if et == "svc" and key not in self.further_blocks:  # It is not controlled, and so a plain shunt.
                 impedance = -self.terminals[key].power / abs(self.network.voltage[self.model.grid.point[bus]]) ** 2
-        elif et == "load" and self.loads:
+        elif et == "load" and self.load_parts:
             units = self.model.units
             row = units.position[et, element] - int(np.argmax(units.et == et))
-            impedance, current = complex(self.loads.impedance[row]), complex(self.loads.current[row])
+            impedance, current = complex(self.load_parts.impedance[row]), complex(self.load_parts.current[row])
         return Load(int(self.model.grid.point[bus]), impedance, current) if impedance or current else None
 
     @cached_property
@@ -137,8 +137,16 @@ class FullModel:
         """The whole one, and what each split leaves."""
         return [self.network, *(self.parted(split).network for split in self.splits)]
 
+    def dynamics(self, sites: Sites) -> Dynamics:
+        """Return what the simulator compiles."""
+        element: dict[int, Hashable] = {block: unit for unit, block in enumerate(self.block_of_unit.tolist())}
+        element |= {block: (key, at) for key, own in self.further_blocks.items() for at, block in enumerate(own)}
+        blocks = {element.get(number): block for number, block in enumerate(self.blocks)}
+        return Dynamics(self.networks, blocks, self.standing, sites)
+
     def check_stable(self, simulator: Simulator, amount: Floats) -> None:
-        (swinging,) = simulator.unstable_blocks(amount[:, None])
+        """Refuse a model that swings ever further without an event. The simulator is for this model alone."""
+        swinging = _unstable_blocks(simulator, amount)
         if len(swinging):
             suspects = ", and ".join([*self.model.suspects, "their reactances, damping and governors"])
             raise InputError(
@@ -148,14 +156,15 @@ class FullModel:
 
     def _other_loads(self, simulator: Simulator, amount: Floats) -> str:
         """Says whether another load model would make it stable."""
-        if not self.memo_loads:
+        if not self.model.flow:
             return ""
         for shares in OTHER_LOADS:
-            impedance_load, current_load = self.memo_loads(shares).by_point(len(self.network.voltage))
+            parts = self.loads.parts(self.model.flow, shares)
+            impedance_load, current_load = parts.by_point(len(self.network.voltage))
             network = replace(self.network, impedance_load=impedance_load, current_load=current_load)
             blocks = [Follower(block.point) if isinstance(block, Load) else block for block in self.blocks]
-            system = System(network, blocks, simulator.system.offered, self.standing)
-            if not len(Simulator([system]).unstable_blocks(amount[:, None])[0]):
+            other = Dynamics([network], dict(enumerate(blocks)), self.standing, simulator.sites)
+            if not len(_unstable_blocks(Simulator([other]), amount)):
                 option = f"zip_percent={shares} (--zip {' '.join(map(str, shares))})"
                 return f"It is stable with loads of {OTHER_LOADS[shares]}: {option}. "
         return "No other load model makes it stable. "
@@ -194,7 +203,8 @@ class FullModel:
         power = events.p_mw + 1j * np.array([own[0].mva.imag if len(own) == 1 else 0.0 for own in losses])
         number = {split: at for at, split in enumerate(self.splits, start=1)}
         network = np.array([number.get(side.split, 0) if side else 0 for side in events.side], int)
-        plain = Disturbances(grid.point[events.bus], power, blocks, network, pd.notna(blackouts(grid, events)))
+        blackout = pd.notna(blackouts(grid, events))
+        plain = Disturbances(grid.point[events.bus], power, blocks, network, blackout, np.zeros(len(losses), int))
         if all(len(own) == 1 for own in losses) and not events.splits.any():
             return plain
 
@@ -244,6 +254,10 @@ class FullModel:
             island=grid.branches.island,
         )
         return replace(self, model=self.model.with_grid(grid), network=network, splits=())
+
+
+def _unstable_blocks(simulator: Simulator, amount: Floats) -> Ints:
+    return simulator.unstable_blocks(amount[:, None], np.zeros(1, int))[0]
 
 
 def _rows(events: Events) -> Iterator[tuple[Key | None, _Loss]]:

@@ -11,13 +11,18 @@ import pandas as pd
 from pp_inertia.adapter.network.injections import refuse_slack_converters
 from pp_inertia.adapter.network.omissions import passed_over
 from pp_inertia.adapter.network.power_flow import NoPowerFlow, PowerFlow, solve
-from pp_inertia.adapter.network.reactive import solve_within_ratings
 from pp_inertia.adapter.network.topology import Topology, flat_topology
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, check_base_value, check_net
 from pp_inertia.adapter.tables.numbering import bus_label, case_numbers
 from pp_inertia.adapter.units.data import SwitchedOn, Units, read_units
-from pp_inertia.adapter.units.plausibility import reactive_overloads, refuse_assumptions, unit_notes, unknown_types
+from pp_inertia.adapter.units.plausibility import (
+    reactive_limits,
+    reactive_overloads,
+    refuse_assumptions,
+    unit_notes,
+    unknown_types,
+)
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.ac import OperatingPoint, Phasors
@@ -87,63 +92,76 @@ class Model:
         return np.unique(self.grid.node_bus if buses is None else self.positions(buses, "buses"))
 
 
-def read_model(
-    net: Net,
-    options: ModelOptions,
-    faults: Faults | None = None,
-    switched_on: SwitchedOn = None,
-    *,
-    within_ratings: bool = False,
-) -> Model:
+def read_model(net: Net, options: ModelOptions, faults: Faults | None = None, switched_on: SwitchedOn = None) -> Model:
     """Read the swing model, and raise the net's faults together with those already in `faults`.
 
-    With `within_ratings`, the power flow holds converters and compensators within theirs. With `switched_on`, the model
-    is for periods with their own dispatch, so a machine that pumps in the net keeps its droop. The net is not changed.
+    With `switched_on`, the model is for periods with their own dispatch, so a machine that pumps in the net keeps its
+    droop. The net is not changed.
     """
-    check_net(net)
-    check_base_value("sn_mva", net.get("sn_mva"))
-    faults = faults or Faults()
-    stated = read_units(net, faults, switched_on)
-    units = stated
-    if switched_on is None:
-        awaits_flow = stated.is_slack & (options.linearise != "flat")
-        units = stated.dispatched(np.where(awaits_flow, 0.0, stated.p_mw))
-    topology = flat_topology(net, faults)
-    running = units.in_service & topology.in_service[units.bus]
-    machine_model = options.model == "machine"
-    if options.strict:
-        refuse_assumptions(units, running, machine_model, faults)
-    faults.check()
-    refuse_slack_converters(net, _buses_with_a_source(units, topology, running))
-
-    flow = None
-    power = np.zeros(len(running), dtype=complex)
-    if options.linearise != "flat":
-        flow = solve_within_ratings(net, topology, units) if within_ratings else solve(net, topology)
-        topology = flow.topology
-        power = flow.power(units)
-        # Each output is now known, with losses, limits and a distributed slack.
-        output = np.where(units.generating & running, power.real, stated.p_mw)
-        units = replace(stated.dispatched(output), slack_weight=np.full(len(output), np.nan))
-
-    f_hz = float(net["f_hz"])
-    machines = _machines(units, topology, power.imag, f_hz, options)
-    ac = None
-    if flow and options.linearise == "ac":
-        ac = _operating_point(flow, units, power, spinning=running & (machines.inertia > 0))
-    grid = SwingGrid(f_hz, topology.branches, topology.point, machines, running, ac)
-    _check_supply(net, grid, topology)
-
-    live = running & grid.live[units.bus]
-    omissions = unknown_types(units, live) + passed_over(net)
-    notes = unit_notes(units, live, machine_model) + omissions + _grid_notes(net, grid, units)
-    suspects = reactive_overloads(net, units, live, power.imag)
-    if topology.negative:
-        suspects.append(f"the negative branch weights of {'; '.join(topology.negative)}")
-    model = Model(grid, units, net["bus"].index, case_numbers(net), options, notes, omissions, suspects, flow)
+    reader = ModelReader(net, options, faults, switched_on)
+    if options.linearise == "flat":
+        model = reader.model(reader.units, None)
+    else:
+        model = reader.model(reader.stated, solve(net, reader.topology))
     if instability := model.instability():
         model.notes.append(instability)
     return model
+
+
+class ModelReader:
+    """Reads and checks a net once, and gives its swing model at any operating point."""
+
+    def __init__(
+        self, net: Net, options: ModelOptions, faults: Faults | None = None, switched_on: SwitchedOn = None
+    ) -> None:
+        check_net(net)
+        check_base_value("sn_mva", net.get("sn_mva"))
+        faults = faults or Faults()
+        self.options = options
+        self.stated = read_units(net, faults, switched_on)
+        """The units as their tables state them."""
+        self.units = self.stated
+        """The same without the droop of those that are known to pump."""
+        if switched_on is None:
+            awaits_flow = self.stated.is_slack & (options.linearise != "flat")
+            self.units = self.stated.dispatched(np.where(awaits_flow, 0.0, self.stated.p_mw))
+        self.topology = flat_topology(net, faults)
+        running = self.units.in_service & self.topology.in_service[self.units.bus]
+        if options.strict:
+            refuse_assumptions(self.units, running, options.model == "machine", faults)
+        faults.check()
+        refuse_slack_converters(net, _buses_with_a_source(self.units, self.topology, running))
+        self._f_hz = float(net["f_hz"])
+        self._buses = net["bus"].index
+        self._numbers = case_numbers(net)
+        self._passed_over = passed_over(net)
+        self._reactive_limits = reactive_limits(net)
+
+    def model(self, units: Units, flow: PowerFlow | None) -> Model:
+        """Return the model with these units, at their power flow or else on the flat network."""
+        options = self.options
+        topology = flow.topology if flow else self.topology
+        running = units.in_service & topology.in_service[units.bus]
+        power = np.zeros(len(running), dtype=complex)
+        if flow:  # Each output is now known, with losses, limits and a distributed slack.
+            power = flow.power(units)
+            output = np.where(units.generating & running, power.real, units.p_mw)
+            units = replace(units.dispatched(output), slack_weight=np.full(len(output), np.nan))
+
+        machines = _machines(units, topology, power.imag, self._f_hz, options)
+        ac = None
+        if flow and options.linearise == "ac":
+            ac = _operating_point(flow, units, power, spinning=running & (machines.inertia > 0))
+        grid = SwingGrid(self._f_hz, topology.branches, topology.point, machines, running, ac)
+        _check_supply(self._buses, grid, topology)
+
+        live = running & grid.live[units.bus]
+        omissions = unknown_types(units, live) + self._passed_over
+        notes = unit_notes(units, live, options.model == "machine") + omissions + _grid_notes(self._buses, grid, units)
+        suspects = reactive_overloads(units, live, power.imag, self._reactive_limits)
+        if topology.negative:
+            suspects.append(f"the negative branch weights of {'; '.join(topology.negative)}")
+        return Model(grid, units, self._buses, self._numbers, options, notes, omissions, suspects, flow)
 
 
 def _buses_with_a_source(units: Units, topology: Topology, running: Bools) -> Bools:
@@ -178,10 +196,11 @@ def _operating_point(flow: PowerFlow, units: Units, power: Phasors, spinning: Bo
     # A machine holds the voltage of its own node, so that of its terminals is free to move.
     held = flow.held_without(units.bus[spinning & units.regulates_voltage])
     susceptance = ratio(units.sn_mva, units.xds_pu)
-    return OperatingPoint(flow.admittance, flow.voltage, power, susceptance, flow.load_slope, np.flatnonzero(held))
+    load_slope = flow.demand.slope(np.abs(flow.voltage))
+    return OperatingPoint(flow.admittance, flow.voltage, power, susceptance, load_slope, np.flatnonzero(held))
 
 
-def _check_supply(net: Net, grid: SwingGrid, topology: Topology) -> None:
+def _check_supply(buses: pd.Index, grid: SwingGrid, topology: Topology) -> None:
     if not grid.live.any():
         raise InputError(
             "The net has no source: no gen, ext_grid, sgen or storage in service has inertia or droop. "
@@ -189,11 +208,12 @@ def _check_supply(net: Net, grid: SwingGrid, topology: Topology) -> None:
         )
     unsupplied = grid.live & np.isnan(topology.voltage)
     if unsupplied.any():
-        buses = rows_of("bus", net["bus"].index[unsupplied])
-        raise NoPowerFlow(f"the island of {buses} has no slack", "Make one of its gens a slack")
+        raise NoPowerFlow(
+            f"the island of {rows_of('bus', buses[unsupplied])} has no slack", "Make one of its gens a slack"
+        )
 
 
-def _grid_notes(net: Net, grid: SwingGrid, units: Units) -> list[str]:
+def _grid_notes(buses: pd.Index, grid: SwingGrid, units: Units) -> list[str]:
     notes = []
     stiff = grid.running & units.stiff
     if stiff.any():
@@ -206,5 +226,5 @@ def _grid_notes(net: Net, grid: SwingGrid, units: Units) -> list[str]:
     has_unit[units.bus[grid.running]] = True
     stranded = has_unit & ~grid.live
     if stranded.any():
-        notes.append(f"{rows_of('bus', net['bus'].index[stranded])}: in an island with no source, and left out.")
+        notes.append(f"{rows_of('bus', buses[stranded])}: in an island with no source, and left out.")
     return notes

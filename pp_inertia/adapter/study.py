@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.events.groups import members
 from pp_inertia.adapter.events.table import TABLE as EVENTS, Events, read_events
 from pp_inertia.adapter.full_model import AS_IN_THE_NET, FullModel, FullOptions
-from pp_inertia.adapter.full_reader import read_dynamic_model
+from pp_inertia.adapter.full_reader import FullReader
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.offers.book import Offers, read_offers
 from pp_inertia.adapter.offers.inertia import TABLE
@@ -25,9 +24,6 @@ from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, rows_of
-
-MEMOS = "_inertia_memos"
-"""The entry in which a net keeps `Study.memos`. Like its own private entries, pandapower does not save it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +41,6 @@ class Study:
     """For the system and zone scopes, the floor that each bus belongs to."""
     full: FullModel | None = None
     """Where events are simulated."""
-    memos: dict[str, Any] = field(default_factory=dict)
-    """Simulations that depend on no price, by a hash of the model that they are of."""
 
     @property
     def grid(self) -> SwingGrid:
@@ -56,6 +50,14 @@ class Study:
     def suspects(self) -> list[str]:
         """The notes on what cannot be true of the operating point."""
         return self.full.suspects if self.full else []
+
+    @property
+    def happens(self) -> Bools:
+        """By event, whether it is to be simulated."""
+        events = self.events
+        assert events
+        disturbs = (events.p_mw != 0) | pd.notna(events.et) | events.splits | pd.notna(events.parts)
+        return np.asarray(pd.isna(self.left_out) & disturbs)
 
     def usable_offers(self) -> Bools:
         """By offer, whether its bus is energised and no stiff external grid holds it."""
@@ -76,7 +78,7 @@ class Study:
         """The study with another commitment and dispatch. `known` marks slacks whose p_mw is to be believed."""
         events = left_out = None
         if self.contingencies:
-            events, left_out = self.contingencies.events(grid, p_mw, known, with_blackouts=self.full is not None)
+            events, left_out = self.contingencies.events(grid, p_mw, known)
         return replace(self, model=self.model.with_grid(grid), events=events, left_out=left_out)
 
 
@@ -112,32 +114,45 @@ def read_study(
     return study
 
 
-def read_dynamic_study(
-    net: Net,
-    options: ModelOptions,
-    products: Sequence[Product],
-    full_options: FullOptions = AS_IN_THE_NET,
-    *,
-    template: bool = False,
-) -> Study:
-    """Read the study with the full model. A `template` is for periods that each have their own power flow."""
-    check_net(net)
-    if options.model != "machine":
-        raise InputError("A GridCode is cleared in the full dynamic model. Leave model (--model) out.")
-    faults = Faults()
-    notes: list[str] = []
-    offers = read_offers(net, faults, notes, products, simulated=True)
-    listed = read_events(net, faults, notes)
-    faults.check()
-    full = read_dynamic_model(net, options.linearise, options.strict, options.tau_s, full_options, template=template)
-    model = full.model
-    memos = dict(net.get(MEMOS, {}))
-    notes = full.all_notes + notes + _stranded(offers, model)
-    study = Study(model, offers, notes, Contingencies.read(net, model, listed), full=full, memos=memos)
-    study = study.operated(model.grid, model.units.p_mw)
-    if not template:
-        study.notes.extend(study.event_notes())
-    return study
+class DynamicStudies:
+    """Reads a net once, and gives its study with the full model at any operating point."""
+
+    def __init__(
+        self,
+        net: Net,
+        options: ModelOptions,
+        products: Sequence[Product],
+        full_options: FullOptions = AS_IN_THE_NET,
+        switched_on: SwitchedOn = None,
+    ) -> None:
+        check_net(net)
+        if options.model != "machine":
+            raise InputError("A GridCode is cleared in the full dynamic model. Leave model (--model) out.")
+        faults = Faults()
+        self._notes: list[str] = []
+        self._offers = read_offers(net, faults, self._notes, products, simulated=True)
+        self._listed = read_events(net, faults, self._notes)
+        faults.check()
+        self.reader = FullReader(net, options, full_options, switched_on)
+
+    def template(self) -> Study:
+        """Return what periods with power flows of their own have in common."""
+        return self._study(self.reader.template())
+
+    def of(self, full: FullModel) -> Study:
+        """Return the study of one of the reader's models."""
+        study = self._study(full)
+        return replace(study, notes=study.notes + study.event_notes())
+
+    def _study(self, full: FullModel) -> Study:
+        model = full.model
+        if model.flow:
+            contingencies = Contingencies.at_power_flow(model, self._listed)
+        else:
+            contingencies = Contingencies.read(self.reader.net, model, self._listed)
+        events, left_out = contingencies.events(model.grid, model.units.p_mw, with_blackouts=True)
+        notes = full.all_notes + self._notes + _stranded(self._offers, model)
+        return Study(model, self._offers, notes, contingencies, events, left_out, full=full)
 
 
 def _stranded(offers: Offers, model: Model) -> list[str]:

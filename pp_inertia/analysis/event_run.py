@@ -71,7 +71,7 @@ def full_run(
 ) -> EventRun:
     """With the inertia that was `bought` built as `device`. An offer without an award has the site −1."""
     grid = full.model.grid
-    simulator = simulator_for(full, bought, device, detailed=True)
+    simulator = simulator_for([full], bought, device, detailed=True)
     full.check_stable(simulator, bought.amount)
     sides = full.disturbances(event)
     disturbance = sides.take(np.arange(1))

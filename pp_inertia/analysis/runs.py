@@ -1,5 +1,6 @@
 """The events that `verify` has simulated, and what is read from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,15 +12,16 @@ from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
 from pp_inertia.analysis.traces import full_traces
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.constraints.failure_table import failure_table
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.network import LOW_VOLTAGE
-from pp_inertia.dynamics.simulator import Measured, Simulator
-from pp_inertia.dynamics.timeline import LONGEST_S, Timeline
+from pp_inertia.dynamics.simulator import Measured
+from pp_inertia.dynamics.timeline import LONGEST_S
 from pp_inertia.dynamics.trajectory import OUT_OF_RANGE
 from pp_inertia.requirements.grid_code import GridCode
+from pp_inertia.security.evaluator import Evaluator
+from pp_inertia.security.failure_table import failure_table
 
 OVER_FREQUENCY = 0.02
 """A rise by this part of rated frequency gets a note: 51 Hz, the edge of Europe's range for unlimited operation."""
@@ -31,14 +33,10 @@ SAMPLE_S = 0.02
 class Runs:
     """Events are given by their position."""
 
-    full: FullModel
-    events: Events
+    evaluator: Evaluator
+    cases: Ints
+    """Those of the evaluator's events that are meant."""
     code: GridCode
-    device: Device | None
-    amount: Floats
-    duration_s: float
-    simulator: Simulator
-    measured: Measured
 
     @classmethod
     def simulate(
@@ -50,27 +48,39 @@ class Runs:
         device: Device | None,
         duration_s: float,
     ) -> "Runs":
-        full = full.for_events(events)
-        measures = code.measures(full.model.grid.f_hz)
-        simulator = simulator_for(full, purchase, device)
-        full.check_stable(simulator, purchase.amount)
-        timeline = Timeline.early(code.window_s).lasting(duration_s)
-        measured = simulator.measure(full.disturbances(events), purchase.amount[:, None], measures, timeline)
-        return cls(full, events, code, device, purchase.amount, duration_s, simulator, measured)
+        procedure = replace(code.procedure(full.model.grid.f_hz), device=device, duration_s=duration_s)
+        evaluator = Evaluator([(full, events)], purchase, procedure)
+        evaluator.check_stable(purchase.amount)
+        return cls(evaluator, np.arange(len(events.index)), code)
+
+    @property
+    def full(self) -> FullModel:
+        return self.evaluator.models[0]
+
+    @cached_property
+    def events(self) -> Events:
+        return self.evaluator.events[0].take(self.cases)
+
+    @property
+    def amount(self) -> Floats:
+        return self.evaluator.sites.amount
+
+    @cached_property
+    def measured(self) -> Measured:
+        return self.evaluator.measured(self.amount[None], self.cases)[0]
 
     @property
     def grid(self) -> SwingGrid:
         return self.full.model.grid
 
-    @cached_property
-    def measures(self) -> list[Measure]:
-        return self.code.measures(self.grid.f_hz)
+    @property
+    def measures(self) -> Sequence[Measure]:
+        return self.evaluator.procedure.measures
 
     @cached_property
     def used(self) -> Floats:
         """By event, the largest share of a limit."""
-        allowed = np.array([measure.allowed for measure in self.measures])
-        return np.asarray((self.measured.figure / allowed[:, None]).max(axis=0))
+        return np.asarray((self.measured.figure.T / self.evaluator.procedure.allowed).max(axis=1))
 
     @cached_property
     def rocof(self) -> Floats:
@@ -97,7 +107,7 @@ class Runs:
         return np.where(self.measured.failed | self._gone, np.nan, self.grid.f_hz + self.measured.last)
 
     def take(self, events: Ints) -> "Runs":
-        return replace(self, events=self.events.take(events), measured=self.measured.take(events))
+        return replace(self, cases=self.cases[events])
 
     def by_bus(self) -> pd.DataFrame:
         """Return each energised bus's worst RoCoF, and the event that gives it."""
@@ -108,8 +118,7 @@ class Runs:
 
     def failures(self) -> pd.DataFrame:
         """Return how each event failed, if it did."""
-        timeline = Timeline.early(self.code.window_s).lasting(self.duration_s)
-        return failure_table(self.full, self.events, self.simulator, self.amount, timeline, self.measured)
+        return failure_table(self.evaluator, self.cases, self.amount)
 
     def remarks(self) -> dict[str, Bools]:
         """What is to be said of some events, and of which."""
@@ -130,16 +139,18 @@ class Runs:
 
     def frequency_hz(self, event: int, *, unaided: bool = False) -> pd.DataFrame:
         """At its worst bus and at the centre, for as long as the buses were watched."""
-        duration_s = max(self.duration_s, self.simulator.watched_s(self.amount))
+        simulator = self.evaluator.simulator
+        duration_s = max(self.evaluator.procedure.duration_s, simulator.watched_s(self.amount))
         times = np.arange(round(duration_s / SAMPLE_S) + 1) * SAMPLE_S
-        disturbance = self.full.disturbances(self.events.take(np.array([event])))
+        disturbance = self.evaluator.disturbances.take(self.cases[[event]])
         amount = np.zeros_like(self.amount) if unaided else self.amount
-        traces = full_traces(self.simulator, amount, disturbance, times, self.grid.point[self.worst_bus[[event]]])
+        traces = full_traces(simulator, amount, disturbance, times, self.grid.point[self.worst_bus[[event]]])
         deviation = pd.DataFrame({"bus": traces.buses[:, 0], "centre": traces.centre}, pd.Index(times, name="time_s"))
         return self.grid.f_hz + deviation
 
     def peak_power_mw(self, purchase: Purchase, events: Ints) -> Floats:
         """By entry of the same purchase, which may be divided more finely: its largest power in these events."""
-        simulator = simulator_for(self.full, purchase, self.device, detailed=True)
-        timeline = Timeline.early(self.code.window_s).lasting(self.duration_s)
-        return simulator.peak_power_mw(self.full.disturbances(self.events.take(events)), purchase.amount, timeline)
+        procedure = self.evaluator.procedure
+        simulator = simulator_for([self.full], purchase, procedure.device, detailed=True)
+        disturbances = self.evaluator.disturbances.take(self.cases[events])
+        return simulator.peak_power_mw(disturbances, purchase.amount, procedure.timeline)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.simulator import Functional, Simulator
-from pp_inertia.dynamics.system import Disturbances
 from pp_inertia.dynamics.timeline import BLIND_S, FINE_S, Timeline
 from pp_inertia.dynamics.trajectory import Failure
 from pp_inertia.dynamics.transient import follow
@@ -34,7 +34,7 @@ class Traces:
 
 def full_traces(simulator: Simulator, amount: Floats, event: Disturbances, times: Floats, points: Ints) -> Traces:
     """`times` are evenly spaced from zero."""
-    system = simulator.systems[event.network[0]]
+    system = simulator.systems[simulator.system_of(event)[0]]
     steps_per_sample = math.ceil(times[1] / FINE_S - STEP_ROUNDING)
     step_s = times[1] / steps_per_sample
     steps = steps_per_sample * (len(times) - 1)

@@ -19,7 +19,6 @@ from pp_inertia.analysis.check import Check
 from pp_inertia.analysis.runs import Runs
 from pp_inertia.common.arrays import Bools, Ints, Labels, sum_by
 from pp_inertia.common.checks import positive
-from pp_inertia.constraints.limit_table import limit_table
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.effective import Mass, lost_inertia
 from pp_inertia.dynamics.timeline import DURATION_S
@@ -27,6 +26,7 @@ from pp_inertia.errors import Faults, InputError, listing, refusals_with, warn
 from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.results.record import has_result, stored_requirement
 from pp_inertia.results.wording import mws
+from pp_inertia.security.limit_table import limit_table
 
 
 def verify(

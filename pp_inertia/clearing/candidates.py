@@ -40,7 +40,9 @@ def _refusal(join: Local, study: Study, candidate: Candidate) -> str | None:
     capacity = market.placed(market.bids.capacity)
     placed = np.zeros(len(capacity))
     for rows, amount, symbol, where in _amounts(study, candidate):
-        site = np.unique(market.site[rows])  # Converters with a headroom are sites of their own, and share alike.
+        site = np.unique(
+            market.site[rows & (market.bids.capacity > 0)]
+        )  # Converters with a headroom are sites of their own, and share alike.
         placed[site] += amount * ratio(capacity[site], capacity[site].sum(), 1.0)
         taken, offered = max(placed[site].sum(), amount), capacity[site].sum()
         if taken > offered * (1 + 1e-12):
@@ -49,12 +51,11 @@ def _refusal(join: Local, study: Study, candidate: Candidate) -> str | None:
     if award is None:
         return "no awards give just these amounts within the offers' minimums, groups, parents and headroom"
     supplied = market.inertia(award) / market.target
-    misses = []
-    for constraint in np.argsort(supplied, kind="stable")[: np.count_nonzero(supplied < 1)].tolist():
-        point, own, _ = join.locate(constraint, award)
-        constraints = join.sets[join.points.index(point)]
-        misses.append(constraints.miss(own, point.counted(award), point.when(own), "its {} is"))
-    return f"it misses the code, since {listing(dict.fromkeys(misses), 3)}" if misses else None
+    missed = np.argsort(supplied, kind="stable")[: np.count_nonzero(supplied < 1)].tolist()
+    # A failure misses all limits of its case at once.
+    missed = [each for each in missed if supplied[each] > 0 or each % len(join.constraints.procedure.measures) == 0]
+    worded = [join.constraints.miss(each, award, join.points[0].when(each), "its {} is") for each in missed[:3]]
+    return f"it misses the code, since {listing([*worded, *missed[3:]], 3)}" if missed else None
 
 
 def _amounts(study: Study, candidate: Candidate) -> list[tuple[Bools, float, str, str]]:

@@ -1,7 +1,6 @@
 """The part of a market's result that depends on how its constraints are evaluated."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -23,8 +22,6 @@ class Findings:
     """Further columns."""
     run: dict[str, object] = field(default_factory=dict)
     """Further columns of the run's record."""
-    memos: dict[str, Any] = field(default_factory=dict)
-    """What a clearing with other prices would compute again."""
 
 
 def event_columns(events: Events, buses: pd.Index) -> dict[str, object]:

@@ -1,24 +1,24 @@
 """Offers and the constraints of one or more operating points, as one market."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.adapter.offers.candidates import Candidate
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.candidates import admit, award_of
 from pp_inertia.clearing.points import Join, Point, join
-from pp_inertia.clearing.set_aside import Choice, any_event, failing_unaided, incurable, of_events, simulated
+from pp_inertia.clearing.set_aside import incurable
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.constraints.base import ConstraintSet
+from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.errors import listing
 from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.problem import Market
-from pp_inertia.market.solvers.local.pool import Start
+from pp_inertia.market.solvers.local.market import LocalMarket
 from pp_inertia.requirements.base import Requirement
 
 TIME_LIMIT_S = 600.0
@@ -31,7 +31,7 @@ UNCONVERGED = (
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """A market is one point, a schedule is many formulations, and a tender is one with many points."""
+    """A market is one point, a schedule is many formulations, and a tender is one with many points or cases."""
 
     study: Study
     """It has the offers."""
@@ -41,53 +41,60 @@ class Formulation:
     seconds: float = TIME_LIMIT_S
     """For the searches that have no bound on their time."""
     candidates: Sequence[Candidate] = ()
-    starts: Sequence[Start] = ()
-    """The optima of a market with fewer constraints, from which local searches begin."""
-    known_aside: Choice | None = None
-    """The events that are set aside, where that is not for this market to find out."""
+    known_aside: Bools | None = None
+    """The cases that are set aside, where a stored result says so."""
 
     @cached_property
     def _joins(self) -> dict[bytes, tuple[Join, list[str]]]:
         return {}
 
-    def _without(self, aside: Choice) -> tuple[Join, list[str]]:
-        """Return the market without these events, and its notes on the candidates."""
-        key = b"".join(own.tobytes() for own in aside)
-        if key not in self._joins:
-            points = of_events(self.points, [~own for own in aside]) if aside else self.points
-            joined = join(self.study.offers.bids, points, self.shortfall_price, self.seconds, self.starts)
-            self._joins[key] = joined, admit(joined, self.study, self.candidates)
-        return self._joins[key]
+    def _without(self, aside: Bools) -> tuple[Join, list[str]]:
+        """Return the market without these cases, and its notes on the candidates."""
+        if aside.tobytes() not in self._joins:
+            points = self.points
+            if aside.any():
+                points = [replace(points[0], constraints=self.simulated.of_cases(~aside))]
+            joined = join(self.study.offers.bids, points, self.shortfall_price, self.seconds)
+            self._joins[aside.tobytes()] = joined, admit(joined, self.study, self.candidates)
+        return self._joins[aside.tobytes()]
+
+    @property
+    def simulated(self) -> SimulatedConstraints:
+        """All cases of a requirement that is simulated, with those that are set aside."""
+        (point,) = self.points
+        assert isinstance(point.constraints, SimulatedConstraints)
+        return point.constraints
 
     @cached_property
-    def aside(self) -> Choice:
-        """For each point, the events that are set aside. It is empty where no event is simulated."""
-        if self.points[0].constraints.concave:
-            return []
+    def aside(self) -> Bools:
+        """By case, whether it is set aside. It is empty where nothing is simulated."""
+        if not self.requirement.simulated:
+            return np.zeros(0, bool)
         if self.known_aside is not None:
             return self.known_aside
         if not self.requirement.buy_stability:
-            return failing_unaided(self.points)
+            return self.simulated.fails_unaided
         handed_in = [award_of(self.study, candidate) for candidate in self.candidates]
-        return incurable(self.points, self.study.offers.bids.capacity, handed_in, lambda aside: self._without(aside)[0])
+        capacity = self.study.offers.bids.capacity
+        return incurable(self.simulated, capacity, handed_in, lambda aside: self._without(aside)[0])
 
     @cached_property
-    def set_aside(self) -> list[Point]:
-        """The points with only the events that are set aside."""
-        return of_events(self.points, self.aside) if any_event(self.aside) else []
+    def set_aside(self) -> SimulatedConstraints | None:
+        """The constraints of the cases that are set aside, if there are any."""
+        return self.simulated.of_cases(self.aside) if self.aside.any() else None
 
     @property
     def buys_stability(self) -> bool:
-        """Whether the market has an event that fails with nothing bought."""
-        return bool(self.aside) and any(simulated(point).fails_unaided.any() for point in self.join.points)
+        """Whether the market has a case that fails with nothing bought."""
+        return self.requirement.simulated and bool((self.simulated.fails_unaided & ~self.aside).any())
 
     def stability_cost(self) -> float:
-        """Return the accepted bids, less those of the market that sets every failing event aside."""
+        """Return the accepted bids, less those of the market that sets every failing case aside."""
         if not self.buys_stability:
             return 0.0
-        frequency_only = self._without(failing_unaided(self.points))[0].market
-        costs = [float(each.bids.cost(each.optimum.award).sum()) for each in (self.market, frequency_only)]
-        return costs[0] - costs[1]
+        frequency_only = self._without(self.simulated.fails_unaided)[0].market
+        assert isinstance(frequency_only, LocalMarket)
+        return float(self.market.bids.cost(self.market.optimum.award).sum()) - frequency_only.least_cost()
 
     @property
     def join(self) -> Join:
@@ -148,12 +155,11 @@ class Formulation:
 
     def uncharged(self, award: Floats) -> float:
         """Return the shortfall of the events that are set aside."""
-        return sum((float(simulated(each).shortfalls(each.counted(award)).sum()) for each in self.set_aside), 0.0)
+        return float(self.set_aside.shortfalls(award).sum()) if self.set_aside else 0.0
 
     def unmet_aside(self, award: Floats) -> list[str]:
         """Return the names of the events that are set aside, and that this award does not meet by chance."""
-        parts = ((simulated(point), point.counted(award)) for point in self.set_aside)
-        return [name for part, own in parts for name in event_names(part.events)[part.misses(own)]]
+        return list(self.set_aside.names[self.set_aside.misses(award)]) if self.set_aside else []
 
     def worst_with(self, award: Floats) -> float:
         return self.constraints.worst_case(award, self.market.inertia(award))

@@ -16,14 +16,13 @@ from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.errors import InputError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.joined import Joined, Member, Periods
-from pp_inertia.market.couplings.stacked import Stacked
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers.linear.market import LinearMarket
 from pp_inertia.market.solvers.linear.mixed_integer import linear_market
 from pp_inertia.market.solvers.local.market import LocalMarket
-from pp_inertia.market.solvers.local.pool import Pool, Start
+from pp_inertia.market.solvers.local.pool import Pool
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +39,6 @@ class Point:
     def periods_of(self, constraints: Ints) -> Periods | None:
         """Return what some concave constraints require in each period, if the point stands for periods."""
         return None
-
-    def event_hours(self, events: Ints) -> Floats:
-        """Return for how many hours the shortfall after each of these simulated events is charged."""
-        return np.ones(len(events))
 
     def time(self, constraint: int) -> object:
         """The period in which this constraint asks most, if the point stands for periods."""
@@ -78,7 +73,6 @@ class Join(ABC):
     points: Sequence[Point]
     shortfall_price: float
     seconds: float
-    starts: Sequence[Start]
 
     @property
     @abstractmethod
@@ -173,62 +167,44 @@ class Linear(Join):
 
 
 class Local(Join):
-    """Simulated constraints: one for each point, event and measure."""
+    """Simulated constraints. Their one point has the cases of all periods."""
 
-    @cached_property
-    def sets(self) -> list[SimulatedConstraints]:
-        return [point.constraints for point in self.points if isinstance(point.constraints, SimulatedConstraints)]
-
-    @cached_property
-    def _stacked(self) -> tuple[Stacked, Ints]:
-        """And each offer's site."""
-        site, first = self._sites([each.site for each in self.sets])
-        shares = []
-        for point, constraints in zip(self.points, self.sets, strict=True):
-            share = np.zeros((max(len(first), 1), constraints.limits.sites))  # A programme needs a site.
-            usable = np.flatnonzero(constraints.site[first] >= 0)
-            share[usable, constraints.site[first[usable]]] = point.counted(np.ones(len(site)))[first[usable]]
-            shares.append(share)
-        hours = [
-            point.event_hours(each.events.index[each.limits.event])
-            for point, each in zip(self.points, self.sets, strict=True)
-        ]
-        return Stacked([each.limits for each in self.sets], shares, np.concatenate(hours)), site
+    @property
+    def constraints(self) -> SimulatedConstraints:
+        (point,) = self.points
+        assert isinstance(point.constraints, SimulatedConstraints)
+        return point.constraints
 
     @cached_property
     def market(self) -> LocalMarket:
-        shared = self.sets[0].shared()
         if self.bids.curves and self.bids.block_bids:
             raise InputError("Indivisible offers work without bid_curves. Give a price slope in place of a curve.")
-        stacked, site = self._stacked
-        usable = np.any([each.site >= 0 for each in self.sets], axis=0)
-        bids = replace(self.bids, capacity=self.bids.capacity * usable)
-        goal = Guarantee(stacked.required, self.shortfall_price)
-        return LocalMarket(bids, site, Pool(stacked, self.starts), goal, shared, time.monotonic() + self.seconds)
+        sites = self.constraints.sites
+        bids = replace(self.bids, capacity=self.bids.capacity * (sites.of_offer >= 0))
+        screen = self.constraints.screen()
+        goal = Guarantee(screen.required, self.shortfall_price)
+        site = np.maximum(sites.of_offer, 0)
+        return LocalMarket(bids, site, Pool(screen), goal, sites.shared, time.monotonic() + self.seconds)
 
     def nearest(self, capacity: Floats) -> Floats:
         return self.market.nearest(np.minimum(capacity, self.market.bids.capacity))
 
-    def _place(self, case: int) -> Place:
-        stacked = self._stacked[0]
-        member = stacked.member[case]
-        return Place(self.points[member], int(case - stacked.first[member]))
-
     def locate(self, constraint: int, award: Floats) -> Place:
-        return self._place(constraint)
+        return Place(self.points[0], constraint)
 
     def drivers(self) -> list[tuple[Place, float]]:
         """A miss that no award can move drives nothing."""
         cuts, weight = self.market.binding
-        price = weight * self._stacked[0].hours[cuts.constraint]
+        constraints = self.constraints
+        price = weight * constraints.cases.hours[constraints.counted[constraints.leading[cuts.constraint]]]
         return [
-            (self._place(int(cuts.constraint[at]))._replace(on_edge=bool(cuts.edge[at])), float(price[at]))
+            (Place(self.points[0], int(cuts.constraint[at]), on_edge=bool(cuts.edge[at])), float(price[at]))
             for at in np.flatnonzero((weight > 0) & cuts.gradient.any(axis=1))
         ]
 
 
-def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float, starts: Sequence[Start]) -> Join:
-    """The fastest that these constraints and bids allow."""
+def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float) -> Join:
+    """Choose the fastest solver that these constraints and bids allow."""
     first = points[0]
     events = first.constraints.study.events
     has_splits = events is not None and events.splits.any()
@@ -237,4 +213,4 @@ def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: f
         kind = Local
     elif len(points) == 1 and first.available is None and not bids.block_bids and not has_splits:
         kind = Separable
-    return kind(bids, points, shortfall_price, seconds, starts)
+    return kind(bids, points, shortfall_price, seconds)

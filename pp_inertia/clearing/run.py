@@ -10,7 +10,6 @@ import pandas as pd
 from pp_inertia.adapter.offers.candidates import checked_candidates
 from pp_inertia.adapter.offers.curves import with_curves
 from pp_inertia.adapter.options import FLAT, TAU_S
-from pp_inertia.adapter.study import MEMOS
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, formulate
@@ -138,9 +137,7 @@ def run_market(
 
     warn(notes)  # first, since a caller may have turned warnings into errors
     wrap_merge_nets()
-    optional = [*OPTIONAL_TABLES, MEMOS, *(product.result_table for product in all_products())]
+    optional = [*OPTIONAL_TABLES, *(product.result_table for product in all_products())]
     for name in set(optional) - set(tables):
         net.pop(name, None)
     net.update(tables)
-    if findings.memos:
-        net[MEMOS] = findings.memos

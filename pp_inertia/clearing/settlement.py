@@ -7,6 +7,7 @@ import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import ClearingError
 from pp_inertia.market.payments import RULES, pay
 from pp_inertia.market.payments.bill import Payments
@@ -31,8 +32,14 @@ class Settlement:
     payments: Payments
     pivotal: Bools
     """By owner."""
-    regulatory: Floats
-    regulatory_cost: Floats
+
+    @cached_property
+    def regulatory(self) -> Floats:
+        return self.formulation.market.regulatory()
+
+    @property
+    def regulatory_cost(self) -> Floats:
+        return self.formulation.market.bids.divisible().cost(self.regulatory)
 
     @property
     def doubts(self) -> list[str]:
@@ -60,10 +67,7 @@ def clear(formulation: Formulation, rule: str) -> Settlement:
     if RULES[rule].unbounded_if_pivotal and np.isinf(formulation.shortfall_price) and pivotal.any():
         raise ClearingError(_pivotal_message(formulation, pivotal))
     award = market.optimum.award
-    regulatory = market.regulatory()
-    regulatory_cost = market.bids.divisible().cost(regulatory)
-    payments = pay(market, rule)
-    return Settlement(formulation, award, market.bids.cost(award), payments, pivotal, regulatory, regulatory_cost)
+    return Settlement(formulation, award, market.bids.cost(award), pay(market, rule), pivotal)
 
 
 def require_feasible(formulation: Formulation) -> None:

@@ -6,13 +6,12 @@ import pandas as pd
 from pp_inertia.clearing.findings import Findings, event_columns
 from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.plan_table import plan_table
-from pp_inertia.clearing.set_aside import simulated
-from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
-from pp_inertia.constraints.limit_table import limit_table
+from pp_inertia.common.arrays import Floats, ratio, sum_by
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.market.solvers.local.market import LocalMarket
 from pp_inertia.results.read import LIMITS, PLANS
 from pp_inertia.results.record import LOADS
+from pp_inertia.security.limit_table import limit_table
 
 
 def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findings:
@@ -20,37 +19,30 @@ def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findin
     constraints, market, award = formulation.constraints, formulation.market, awards[-1]
     assert isinstance(constraints, SimulatedConstraints)
     assert isinstance(market, LocalMarket)
-    study, limits = formulation.study, constraints.limits
-    parts = [constraints, *map(simulated, formulation.set_aside)]
+    study = formulation.study
+    assert study.full
+    every_case = formulation.simulated
     buses = len(study.model.buses)
-    measured = [constraints.measured(each) for each in awards]
-    every_event = simulated(formulation.points[0])
     return Findings(
         required_mws=np.full(buses, np.nan),
-        shortfall_mws=np.sum(
-            [sum_by(own.events.bus[own.limits.event], own.shortfalls(award), buses) for own in parts], 0
-        ),
+        shortfall_mws=sum_by(every_case.events.bus, every_case.shortfalls(award).sum(axis=1), buses),
         price_per_mws=constraints.prices(award, *market.binding),
         tables={
-            "res_inertia_event": _events(parts, award, formulation.binding()),
+            "res_inertia_event": _events(formulation, award),
             LIMITS: _limits(constraints, award, market.optimum.multiplier),
             PLANS: plan_table(market, study.offers),
         },
         summary={
-            "nadir_hz": [study.grid.f_hz + _least(seen.lowest) for seen in measured],
-            "room": [_least(1 - limits.used(seen)) for seen in measured],
+            "nadir_hz": [study.grid.f_hz + _least(constraints.measured(each).lowest) for each in awards],
+            "room": [_least(1 - constraints.used(each)) for each in awards],
             "set_aside_mws": [formulation.uncharged(each) for each in awards],
         },
-        run={
-            LOADS: constraints.full.load_model,
-            "stability_cost": formulation.stability_cost(),
-        },
-        memos={every_event.key: every_event.limits.lasting([constraints.placed(each) for each in awards[:2]])},
+        run={LOADS: study.full.load_model, "stability_cost": formulation.stability_cost()},
     )
 
 
 def _least(figures: Floats) -> float:
-    return float(figures.min()) if len(figures) else np.nan
+    return float(figures.min()) if figures.size else np.nan
 
 
 def _limits(constraints: SimulatedConstraints, award: Floats, multiplier: Floats) -> pd.DataFrame:
@@ -60,55 +52,52 @@ def _limits(constraints: SimulatedConstraints, award: Floats, multiplier: Floats
     return table.assign(price=sum_by(limits.measure, multiplier * limits.required / limits.allowed, len(table)))
 
 
-def _events(parts: list[SimulatedConstraints], award: Floats, binding: Bools) -> pd.DataFrame:
-    """`parts` are the market's constraints, and then those of the events that are set aside."""
-    cleared = parts[0]
-    study, events = cleared.study, cleared.study.events
-    assert events is not None
-    described = event_columns(events, study.model.buses)
-    parts = [part for part in parts if part.criteria_count]
-    table = pd.DataFrame(described, events.index).join(pd.concat([_figures(part, award) for part in parts]))
-    failures = pd.concat([_failures(part, award) for part in parts]).reindex(events.index)
+def _events(formulation: Formulation, award: Floats) -> pd.DataFrame:
+    study, every_case, cleared = formulation.study, formulation.simulated, formulation.constraints
+    assert study.events
+    index = study.events.index
+    simulated = every_case.events.index
+    table = pd.DataFrame(event_columns(study.events, study.model.buses), index).join(_figures(every_case, award))
+    failures = _failures(every_case, award).reindex(index)
     return table.fillna({"shortfall_mws": 0.0}).assign(
-        binding=np.isin(events.index, cleared.events.index[cleared.limits.event[binding]]),
+        binding=np.isin(index, simulated[~formulation.aside][cleared.leading[formulation.binding()]]),
         note=np.where(pd.isna(study.left_out), failures["note"].where(failures["note"].notna(), None), study.left_out),
-        set_aside=np.isin(
-            events.index, [index for part in parts if part is not cleared for index in part.events.index]
-        ),
+        set_aside=np.isin(index, simulated[formulation.aside]),
         **failures.drop(columns="note"),
     )
 
 
 def _figures(constraints: SimulatedConstraints, award: Floats) -> pd.DataFrame:
     """Return each event's figures. Those in MW·s are of the limit that it uses most."""
-    study, limits, events = constraints.study, constraints.limits, constraints.events
+    study, events, procedure = constraints.study, constraints.events, constraints.procedure
+    assert study.full
     f_hz, buses = study.grid.f_hz, study.model.buses.to_numpy()
-    before = constraints.measured(np.zeros_like(award))
-    after = constraints.measured(award)
-    used = limits.used(after)
-    by_use = np.lexsort([-used, limits.event])
-    tightest = by_use[np.unique(limits.event[by_use], return_index=True)[1]]
-    required = limits.required[tightest]
+    nothing = np.zeros_like(award)
+    before, after = constraints.measured(nothing), constraints.measured(award)
+    used = constraints.used(award)
+    tightest = np.arange(len(used)), used.argmax(axis=1)
+    required = constraints.required_mws[tightest]
     figures = {
         "required_mws": required,
-        "inertia_before_mws": ratio(required, limits.used(before)[tightest], np.nan),
+        "inertia_before_mws": ratio(required, constraints.used(nothing)[tightest], np.nan),
         "inertia_after_mws": ratio(required, used[tightest], np.nan),
-        "rocof_before_hz_per_s": constraints.rocof(before),
-        "rocof_after_hz_per_s": constraints.rocof(after),
-        "rocof_bus": buses[constraints.full.worst_bus(events, after)],
+        "rocof_before_hz_per_s": procedure.rocof(before),
+        "rocof_after_hz_per_s": procedure.rocof(after),
+        "rocof_bus": buses[study.full.worst_bus(events, after)],
         "nadir_before_hz": f_hz + before.lowest,
         "nadir_after_hz": f_hz + after.lowest,
     }
-    for at, measure in enumerate(constraints.measures):
+    for at, measure in enumerate(procedure.measures):
         for when, seen in (("before", before), ("after", after)) if measure.column else ():
             stated = [measure.limit(figure, f_hz) for figure in np.where(seen.failed, np.nan, seen.figure[at])]
             figures[str(measure.column).format(when)] = np.array(stated)
     figures["room"] = 1 - used[tightest]
-    figures["shortfall_mws"] = sum_by(limits.event, constraints.shortfalls(award), len(tightest))
+    figures["shortfall_mws"] = constraints.shortfalls(award).sum(axis=1)
     return pd.DataFrame(figures, events.index)
 
 
 def _failures(constraints: SimulatedConstraints, award: Floats) -> pd.DataFrame:
     seen = constraints.measured(award)
-    notes = [constraints.full.failure(seen.failure(run)) if failed else None for run, failed in enumerate(seen.failed)]
+    (full,) = constraints.limits.evaluator.models
+    notes = [full.failure(seen.failure(run)) if failed else None for run, failed in enumerate(seen.failed)]
     return constraints.failures(award).assign(note=np.array(notes, dtype=object))

@@ -1,6 +1,7 @@
 """Names for the array types that the numerical code passes around."""
 
-from typing import Any
+import math
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 Labels = NDArray[np.object_]
+Number: TypeAlias = float | Floats
+"""One value, or one for each of several operating points."""
 
 
 def sum_by(group: Ints, values: Floats | Bools, groups: int) -> Floats:
@@ -20,3 +23,8 @@ def ratio(numerator: Floats | float, denominator: Floats, otherwise: float = 0.0
     """numerator / denominator where the denominator is positive, and `otherwise` elsewhere."""
     positive = denominator > 0
     return np.where(positive, numerator / np.where(positive, denominator, 1.0), otherwise)
+
+
+def known(value: float, otherwise: float) -> float:
+    """Return the value, or `otherwise` if it is NaN."""
+    return otherwise if math.isnan(value) else float(value)

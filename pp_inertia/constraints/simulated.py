@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import hashlib
-import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.events.contingencies import event_names
 from pp_inertia.adapter.events.table import Events
-from pp_inertia.adapter.full_model import FullModel
-from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
 from pp_inertia.adapter.study import Study
-from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
-from pp_inertia.common.identity import IDENTITY
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.constraints.base import ConstraintSet, spaced
-from pp_inertia.constraints.event_checks import Memo
-from pp_inertia.constraints.event_limits import EventLimits
-from pp_inertia.constraints.failure_table import failure_table
-from pp_inertia.dynamics.blocks import Device
-from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.simulator import Measured
 from pp_inertia.errors import InputError, listing
 from pp_inertia.market.simulated import Cuts, Query
-from pp_inertia.market.solvers.linear.programme import SharedLimits
+from pp_inertia.security.cases import Cases
+from pp_inertia.security.cures import prospects
+from pp_inertia.security.cuts import Limits
+from pp_inertia.security.evaluator import Evaluator, Procedure
+from pp_inertia.security.failure_table import failure_table
+from pp_inertia.security.jobs import OnePoint, Worker
+from pp_inertia.security.screen import Screen
+from pp_inertia.security.sites import OfferedSites
 
 CURVE_STEPS = np.linspace(0.1, 0.85, 6)
 """The limits of a cost curve, as parts of the way. Each is a clearing."""
@@ -36,205 +32,152 @@ NOT_THE_CURE = "which no purchase that was tried cures: strengthen the grid or i
 
 @dataclass(frozen=True, eq=False)
 class SimulatedConstraints(ConstraintSet):
-    """One constraint for each event and measure. A cost curve varies the first measure."""
+    """One constraint for each case and measure. A cost curve varies the first measure."""
 
     study: Study
-    measures: Sequence[Measure]
-    window_s: float
-    device: Device | None
-    at_buses: bool
-    """Whether the RoCoF that is reported is the worst bus's, and not the centre's."""
+    procedure: Procedure
     margin: float
     """The part that has been taken off each limit."""
     rocof_limit: float | None
     """In Hz/s. It says how much of a converter's headroom inertia takes."""
+    table: Cases | None = None
+    """The cases, where they are not simply the events of the study."""
     only: Ints | None = None
-    """The indices of the events that count, if not all do."""
-    parent: SimulatedConstraints | None = None
-    """The constraints of which those events are a part."""
+    """Those of the table's cases that count, if not all do."""
 
     concave = False
 
-    def of_events(self, chosen: Bools) -> SimulatedConstraints:
-        """Return the constraints of some of its events, or of none. They share its compiled equations."""
-        return self if chosen.all() else replace(self, only=self.events.index[chosen], parent=self)
+    @cached_property
+    def cases(self) -> Cases:
+        """The whole table. A market's is simulated with nothing bought when it is first needed."""
+        cases, study = self.table, self.study
+        if cases is None:
+            available = np.ones((len(study.offers.bids), 1))
+            sites = OfferedSites.of(study, study.usable_offers(), available, self.rocof_limit)
+            cases = Cases(Worker(OnePoint(study), sites, self.procedure, strict=True), study.grid.f_hz)
+        if not len(cases) and cases.periods["solved"].all():
+            raise InputError(" ".join(["There is no event. Add one with create_event.", *study.event_notes()]))
+        return cases
 
     @cached_property
-    def full(self) -> FullModel:
-        assert self.study.full
-        return self.parent.full if self.parent else self.study.full.for_events(self.events)
+    def counted(self) -> Ints:
+        """The cases that count."""
+        return np.arange(len(self.cases)) if self.only is None else self.only
 
-    @cached_property
-    def happens(self) -> Bools:
-        """By event of the study."""
-        events = self.study.events
-        assert events is not None
-        disturbs = (events.p_mw != 0) | pd.notna(events.et) | events.splits | pd.notna(events.parts)
-        happens = pd.isna(self.study.left_out) & disturbs
-        return np.asarray(happens if self.only is None else happens & np.isin(events.index, self.only))
-
-    @cached_property
-    def events(self) -> Events:
-        """Those that happen."""
-        assert self.study.events is not None
-        if not (self.parent or self.happens.any()):
-            raise InputError(" ".join(["There is no event. Add one with create_event.", *self.study.event_notes()]))
-        return self.study.events.take(self.happens)
-
-    @cached_property
-    def _sites(self) -> tuple[Purchase, Ints]:
-        grid, offers = self.study.grid, self.study.offers
-        usable = self.study.usable_offers() & offers.in_service
-        rows = Purchase.of_offers(offers, np.zeros(len(usable))).take(usable)
-        _, first_bus, point = np.unique(grid.point, return_index=True, return_inverse=True)
-        site = np.full(len(usable), -1)
-        sites, site[usable] = replace(rows, bus=first_bus[point][rows.bus]).merged()
-        return sites, site
+    def of_cases(self, chosen: Bools) -> SimulatedConstraints:
+        """Return the constraints of some of its cases, or of none. They share what has been simulated."""
+        return replace(self, table=self.cases, only=self.counted[chosen])
 
     @property
-    def site(self) -> Ints:
-        """Each offer's, or −1 if it is out of service or its bus can take no award. Fused buses are one site."""
-        return self._sites[1]
+    def sites(self) -> OfferedSites:
+        return self.cases.worker.sites
 
-    def placed(self, award: Floats) -> Floats:
-        usable = self.site >= 0
-        return sum_by(self.site[usable], award[usable], self.limits.sites)
-
-    @cached_property
-    def key(self) -> str:
-        """A hash of all that a simulation takes. The limits are not part of it."""
-        full, grid, sites = self.full, self.study.grid, self._sites[0]
-        links = full.network.admittance.tocoo()
-        network = vars(replace(full.network, admittance=(links.row, links.col, links.data)))
-        model = network, repr(full.blocks), full.standing, [each.island for each in full.networks]
-        places = grid.point, sites.product, sites.bus, sites.terms, sites.converter, sites.headroom_mw
-        events = full.disturbances(self.events)
-        kinds = [repr(type(each)) for each in (*self.measures, *sites.products)]
-        terms = IDENTITY, kinds, self.window_s, repr(self.device)
-        return hashlib.sha256(pickle.dumps((model, places, events, terms))).hexdigest()
-
-    @cached_property
-    def limits(self) -> EventLimits:
-        if self.parent:
-            return self.parent.limits.of_events(np.flatnonzero(np.isin(self.parent.events.index, self.events.index)))
-        sites, memos = self._sites[0], self.study.memos
-        memo = dict(memos.get(self.key, {}))
-        memos.clear()
-        memos[self.key] = memo
-        return self._limits(sites, memo)
-
-    def _limits(self, sites: Purchase, memo: Memo) -> EventLimits:
-        scale = next((measure for measure in self.measures if not measure.early), self.measures[0])
-        mw_per_mws = 1 / float(scale.required_mws(np.ones(1), self.study.grid.f_hz)[0])
-        per_mws = np.array([mw_per_mws / product.mw_per_unit(mw_per_mws) for product in sites.products])
-        simulator = simulator_for(self.full, sites, self.device)
-        disturbances = self.full.disturbances(self.events)
-        return EventLimits(simulator, disturbances, self.measures, self.window_s, per_mws[sites.product], memo)
-
-    def check_stable(self) -> None:
-        nothing = np.zeros(self.limits.sites)
-        if self.fails_unaided.all():
-            self.full.check_stable(self.limits.simulator, nothing)
-
-    @cached_property
-    def fails_unaided(self) -> Bools:
-        """By event, whether the grid fails with nothing bought."""
-        return self.measured(np.zeros(len(self.site))).failed
-
-    def misses(self, award: Floats) -> Bools:
-        """Tell for each event whether this award misses a limit."""
-        return sum_by(self.limits.event, self.shortfalls(award), self.criteria_count) > 0
-
-    def failures(self, award: Floats) -> pd.DataFrame:
-        """Return how each event fails under this award, if it does."""
-        limits = self.limits
-        seen = self.measured(award)
-        return failure_table(self.full, self.events, limits.simulator, self.placed(award), limits.whole_run, seen)
-
-    @property
-    def site_point(self) -> Ints:
-        return self.study.grid.point[self._sites[0].bus]
-
-    def shared(self) -> SharedLimits:
-        """The converters' headroom: response takes its award, and inertia its power at the RoCoF limit, if any.
-
-        Upward and downward response have it each. Beyond that, the simulation cuts off what a converter cannot give.
-        """
-        offers = self.study.offers
-        mw_per_mws = 2 * (self.rocof_limit or 0.0) / self.study.grid.f_hz
-        mw_per_unit = offers.mw_per_unit(mw_per_mws)
-        matrix = np.where(offers.converter == np.arange(len(offers.headroom_mw))[:, None], mw_per_unit, 0.0)
-        direction = offers.direction(self.study.grid.f_hz)
-        downward = matrix[:, direction < 0].any(axis=1)
-        rows = np.vstack([matrix * (direction >= 0), matrix[downward] * (direction <= 0)])
-        return SharedLimits(rows, np.append(offers.headroom_mw, offers.headroom_mw[downward]))
-
-    @cached_property
-    def places(self) -> list[str]:
-        names = event_names(self.events)
-        return [
-            f"the {self.measures[measure].title} of event {names[event]!r}"
-            for event, measure in zip(self.limits.event, self.limits.measure, strict=True)
-        ]
-
-    def edge(self, constraint: int) -> str:
-        """In words, where the edge of a failure binds in place of the constraint's limit."""
-        return f"the stability of the grid after event {event_names(self.events)[self.limits.event[constraint]]!r}"
-
-    @property
-    def leading(self) -> Ints:
-        return self.limits.event
+    def screen(self) -> Screen:
+        return Screen(self.cases, self.counted)
 
     @property
     def criteria_count(self) -> int:
-        return len(self.events.index)
+        return len(self.counted)
+
+    @property
+    def leading(self) -> Ints:
+        return np.repeat(np.arange(self.criteria_count), len(self.procedure.measures))
+
+    @property
+    def names(self) -> Labels:
+        """The name of each case's event."""
+        return self.cases.name[self.counted]
+
+    @property
+    def required_mws(self) -> Floats:
+        """By case and measure."""
+        return self.cases.required_mws[self.counted]
+
+    def period(self, constraint: int) -> int:
+        return int(self.cases.period[self.counted[constraint // len(self.procedure.measures)]])
+
+    @property
+    def fails_unaided(self) -> Bools:
+        """By case, whether the grid fails with nothing bought."""
+        return np.asarray(np.isinf(self.cases.used(self.cases.unaided[self.counted])).any(axis=1))
+
+    def figures(self, award: Floats) -> Floats:
+        """Return for each case the RoCoF that is reported, and then the figure of each measure."""
+        return self.cases.figures(self.sites.placed(award), self.counted)
+
+    def used(self, award: Floats) -> Floats:
+        """Return the part of each limit that is used, by case and measure."""
+        return self.cases.used(self.figures(award))
+
+    def shortfalls(self, award: Floats) -> Floats:
+        """Return the MW·s that are lacking, by case and measure."""
+        return self.required_mws * (1 - 1 / np.maximum(self.used(award), 1.0))
+
+    def misses(self, award: Floats) -> Bools:
+        """Tell for each case whether this award misses a limit."""
+        return np.asarray((self.used(award) > 1).any(axis=1))
+
+    def prospects(self, offered: Floats, handed_in: Sequence[Floats]) -> Ints:
+        """Return the best that any trial plan does in each case, as a `Prospect`."""
+        found = np.zeros(len(self.cases), int)
+        for cases, own in self.cases.results(prospects, self.counted, offered, *handed_in):
+            found[cases] = own
+        return found[self.counted]
+
+    def worst_case(self, award: Floats, inertia: Floats) -> float:
+        return float(self.figures(award)[:, 0].max()) if self.criteria_count else np.nan
+
+    def limits_in_reach(self) -> list[float]:
+        capacity, measure, f_hz = self.study.offers.bids.capacity, self.procedure.measures[0], self.study.grid.f_hz
+        figures = np.array([self.figures(award)[:, 1] for award in (np.zeros_like(capacity), capacity)])
+        unaided, best = figures[:, np.isfinite(figures).any(axis=0)].max(axis=1, initial=0.0) / (1 - self.margin)
+        loosest = measure.loosest(f_hz)
+        reached = spaced(min(unaided, loosest), best, CURVE_STEPS)
+        return [measure.limit(figure, f_hz) for figure in reached if figure < loosest]
 
     def stored_binding(self, events: pd.DataFrame) -> Bools:
         binding = events.index[events["binding"].astype(bool)]
-        return np.isin(self.events.index, binding)[self.limits.event]
+        return np.isin(self.cases.event[self.counted], binding)[self.leading]
 
-    def measured(self, award: Floats) -> Measured:
-        return self.limits.measured(self.placed(award)[None])[0]
+    @cached_property
+    def places(self) -> list[str]:
+        return [f"the {each.title} of event {name!r}" for name in self.names for each in self.procedure.measures]
 
-    def rocof(self, seen: Measured) -> Floats:
-        """By event."""
-        return seen.rocof.max(axis=0) if self.at_buses else seen.centre_rocof
-
-    def shortfalls(self, award: Floats) -> Floats:
-        used = np.maximum(self.limits.used(self.measured(award)), 1.0)
-        return self.limits.required * (1 - 1 / used)
-
-    def worst_case(self, award: Floats, inertia: Floats) -> float:
-        rocof = self.rocof(self.measured(award))
-        return float(rocof.max()) if len(rocof) else np.nan
-
-    def limits_in_reach(self) -> list[float]:
-        capacity, measure, f_hz = self.study.offers.bids.capacity, self.measures[0], self.study.grid.f_hz
-        counts = ~(self.fails_unaided & self.measured(capacity).failed)
-        figures_of = (self.measured(award).figure[0, counts] for award in (np.zeros_like(capacity), capacity))
-        unaided, best = (float(each.max(initial=0.0)) / (1 - self.margin) for each in figures_of)
-        loosest = measure.loosest(f_hz)
-        figures = spaced(min(unaided, loosest), best, CURVE_STEPS)
-        return [measure.limit(figure, f_hz) for figure in figures if figure < loosest]
+    def edge(self, constraint: int) -> str:
+        """Return in words where the edge of a failure binds, in place of the constraint's limit."""
+        return f"the stability of the grid after event {self.names[constraint // len(self.procedure.measures)]!r}"
 
     def shortage(self, constraint: int, award: Floats, mws: float, when: str) -> str:
         miss = self.miss(constraint, award, when, "the best {} found is")
-        if self.measured(award).failed[self.limits.event[constraint]]:
+        if self._alone(constraint).measured(award).failed[0]:
             return f"{miss}, {NOT_THE_CURE}"
         wanted = self.wanted(constraint)
         return f"{miss} ({wanted})" if wanted else miss
 
+    def miss(self, constraint: int, award: Floats, when: str, phrase: str) -> str:
+        """Return in words how an award misses a constraint. `phrase` leads from the measure's title to its figure."""
+        alone = self._alone(constraint)
+        full, event = alone.limits.evaluator.case(alone.limits.cases[0])
+        model, seen = full.model, alone.measured(award)
+        after = f"after event {alone.names[0]!r} at bus {model.label(event.bus[0])}{when}"
+        if seen.failed[0]:
+            return f"{after} {full.failure(seen.failure(0))}"
+        kind = constraint % len(self.procedure.measures)
+        measure, bus = self.procedure.measures[kind], f"bus {model.label(full.worst_bus(event, seen)[0])}"
+        return f"{after} {phrase.format(measure.title)} {measure.words(seen.figure[kind, 0], model.grid.f_hz, bus)}"
+
     def wanted(self, constraint: int) -> str | None:
-        """In words, the products that could help a constraint and are not offered in its event's island."""
-        grid, offers = self.study.grid, self.study.offers
-        event = self.limits.event[constraint]
-        measure = self.measures[self.limits.measure[constraint]]
-        island = self.full.networks[self.limits.disturbances.network[event]].island[grid.point]
-        offered = (self.site >= 0) & (offers.bids.capacity > 0) & (island[offers.bus] == island[self.events.bus[event]])
+        """Return in words the products that could help a constraint, and are not offered in its event's island."""
+        limits = self._alone(constraint).limits
+        full, event = limits.evaluator.case(limits.cases[0])
+        grid, offers = full.model.grid, self.study.offers
+        measure = self.procedure.measures[constraint % len(self.procedure.measures)]
+        island = full.networks[limits.disturbances.network[0]].island[grid.point]
+        offered = (self.sites.of_offer >= 0) & (offers.bids.capacity > 0) & (island[offers.bus] == island[event.bus[0]])
         kinds = []
         for product in offers.products:
             terms = offers.terms_of(product)[offered[offers.rows(product)]]
-            if kind := product.wanted(measure, self.events.p_mw[event], terms, grid.f_hz):
+            if kind := product.wanted(measure, event.p_mw[0], terms, grid.f_hz):
                 kinds.append(kind)
         if not kinds:
             return None
@@ -242,37 +185,53 @@ class SimulatedConstraints(ConstraintSet):
         return f"inertia cannot move that; {text}" if measure.lasting else text
 
     def advice(self, award: Floats) -> list[str]:
-        """A note for each kind of product that a shortfall calls for."""
+        """Return a note for each kind of product that a shortfall calls for."""
+        used = self.used(award).ravel()
+        missed = {self.places[constraint]: constraint for constraint in np.flatnonzero((used > 1) & (used < np.inf))}
         places: dict[str, list[str]] = {}
-        sound = ~self.measured(award).failed[self.limits.event]
-        for constraint in np.flatnonzero(sound & (self.shortfalls(award) > 0)).tolist():
-            if wanted := self.wanted(constraint):
-                places.setdefault(wanted, []).append(self.places[constraint])
+        for place, constraint in missed.items():
+            if wanted := self.wanted(int(constraint)):
+                places.setdefault(wanted, []).append(place)
         return [f"For {listing(named, 3)}, {wanted}." for wanted, named in places.items()]
 
-    def miss(self, constraint: int, award: Floats, when: str, phrase: str) -> str:
-        """`phrase` leads from the measure's title to its figure."""
-        model, seen = self.study.model, self.measured(award)
-        event, kind = self.limits.event[constraint], self.limits.measure[constraint]
-        after = f"after event {event_names(self.events)[event]!r} at bus {model.label(self.events.bus[event])}{when}"
-        if seen.failed[event]:
-            return f"{after} {self.full.failure(seen.failure(event))}"
-        measure, bus = self.measures[kind], f"bus {model.label(self.full.worst_bus(self.events, seen)[event])}"
-        return f"{after} {phrase.format(measure.title)} {measure.words(seen.figure[kind, event], model.grid.f_hz, bus)}"
+    def _alone(self, constraint: int) -> SimulatedConstraints:
+        """Return the constraints of this one's case."""
+        return replace(self, table=self.cases, only=self.counted[[constraint // len(self.procedure.measures)]])
+
+    @cached_property
+    def limits(self) -> Limits:
+        """All its cases compiled together, which suits those of one operating point or of a few."""
+        return self.cases.limits(self.counted)
+
+    @cached_property
+    def events(self) -> Events:
+        """The events that count, where there is one operating point."""
+        (events,) = self.limits.evaluator.events
+        return events.take(self.limits.cases)
+
+    def measured(self, award: Floats) -> Measured:
+        return self.limits.evaluator.measured(self.sites.placed(award)[None], self.limits.cases)[0]
+
+    def failures(self, award: Floats) -> pd.DataFrame:
+        """Return how each event of one operating point fails under this award, if it does."""
+        return failure_table(self.limits.evaluator, self.limits.cases, self.sites.placed(award))
 
     def prices(self, award: Floats, binding: Cuts, weight: Floats) -> Floats:
-        """What one more MW·s at each bus would save: the binding peaks' multipliers times their gradients."""
+        """Return what one more MW·s at each bus would save: the binding cuts' multipliers times their gradients."""
         grid = self.study.grid
         price = np.where(grid.live, 0.0, np.nan)
         if self.study.offers.bids.block_bids:
             return np.full(len(price), np.nan)
         if not weight.any():
             return price
+        assert self.study.full
         buses = np.flatnonzero(grid.live)
-        sites = self._sites[0].with_inertia(buses, np.zeros(len(buses)))
+        sites = self.sites.purchase.with_inertia(buses, np.zeros(len(buses)))
         order = np.argsort(sites.product, kind="stable")
-        everywhere = replace(self._limits(sites.take(order), {}), late=self.limits.late)
-        placed = np.append(self.placed(award), np.zeros(len(buses)))[order]
-        tangents = everywhere.evaluate([Query(placed, np.unique(binding.constraint), binding)])[0].cuts
-        price[buses] = tangents.weights_of(binding, weight) @ tangents.gradient[:, order >= self.limits.sites]
+        evaluator = Evaluator([(self.study.full, self.limits.evaluator.events[0])], sites.take(order), self.procedure)
+        asked = np.unique(binding.constraint)
+        everywhere = Limits(evaluator, self.limits.cases, self.limits.hours, late=set(asked.tolist()))
+        placed = np.append(self.sites.placed(award), np.zeros(len(buses)))[order]
+        tangents = everywhere.evaluate([Query(placed, asked, binding)])[0].cuts
+        price[buses] = tangents.weights_of(binding, weight) @ tangents.gradient[:, order >= len(self.sites)]
         return price

@@ -1,6 +1,8 @@
 """Runs of one program that step together, each through its own steps."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +22,8 @@ PRECISE_S = 0.1
 """Beyond this length, a step's tolerance grows with its square, as the effect of rounding does."""
 
 
-class Method(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Method:
     """By step: its length, and the weight of its end in its rate. The first must have the weight 1."""
 
     lengths: Floats
@@ -86,19 +89,24 @@ class Batch:
         return np.asarray(adjoints[slot[:, None], by, run[:, None]])
 
     def _steps(self, methods: Sequence[Method], count: int) -> Steps:
-        """A method that is too short repeats its last step."""
-        steps = np.arange(count + 1)
-        lengths, implicit = (
-            np.column_stack([each.take(steps, mode="clip") for each in field])[:, self.run_of_lane]
-            for field in zip(*methods, strict=True)
-        )
-        explicit = ((1 - implicit) * lengths)[1:] / (implicit * lengths)[:-1]
-        lengths = lengths[:-1]
-        ratio = np.zeros_like(lengths)
-        ratio[2:] = lengths[2:] / lengths[1:-1]
-        curved = np.zeros_like(lengths)
-        curved[4:] = (ratio[4:] == 1) & (ratio[3:-1] == 1) & (lengths[4:] <= SMOOTH_S)
-        weights = np.stack([1 + ratio + curved, -ratio - 2 * curved, curved], axis=1)
-        times = np.cumsum(lengths, axis=0) - lengths[0]
-        tolerance = TOLERANCE * np.maximum(lengths / PRECISE_S, 1.0) ** 2
-        return Steps(*map(np.ascontiguousarray, (times, implicit[:-1] * lengths, explicit, tolerance, weights)))
+        return _steps(tuple(methods[run] for run in self.run_of_lane), count)
+
+
+@lru_cache(maxsize=32)
+def _steps(methods: tuple[Method, ...], count: int) -> Steps:
+    """Return so many steps of each lane's method. One that is too short repeats its last step."""
+    steps = np.arange(count + 1)
+    lengths, implicit = (
+        np.column_stack([each.take(steps, mode="clip") for each in field])
+        for field in ([each.lengths for each in methods], [each.implicit for each in methods])
+    )
+    explicit = ((1 - implicit) * lengths)[1:] / (implicit * lengths)[:-1]
+    lengths = lengths[:-1]
+    ratio = np.zeros_like(lengths)
+    ratio[2:] = lengths[2:] / lengths[1:-1]
+    curved = np.zeros_like(lengths)
+    curved[4:] = (ratio[4:] == 1) & (ratio[3:-1] == 1) & (lengths[4:] <= SMOOTH_S)
+    weights = np.stack([1 + ratio + curved, -ratio - 2 * curved, curved], axis=1)
+    times = np.cumsum(lengths, axis=0) - lengths[0]
+    tolerance = TOLERANCE * np.maximum(lengths / PRECISE_S, 1.0) ** 2
+    return Steps(*map(np.ascontiguousarray, (times, implicit[:-1] * lengths, explicit, tolerance, weights)))

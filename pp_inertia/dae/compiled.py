@@ -154,6 +154,16 @@ def solve_transposed(pattern: Pattern, factors: Any, memory: Floats) -> None:
 
 
 @jit
+def predict(recent: Ints, weights: Floats, memory: Floats) -> None:
+    """Extrapolate each unknown from its last three solutions, which have these weights, and let those age a step."""
+    for at in range(recent.shape[1]):
+        last, previous, earlier = load(memory, recent[0, at]), load(memory, recent[1, at]), load(memory, recent[2, at])
+        store(memory, recent[0, at], load(weights, 0) * last + load(weights, 1) * previous + load(weights, 2) * earlier)
+        store(memory, recent[1, at], last)
+        store(memory, recent[2, at], previous)
+
+
+@jit
 def take(memory: Floats, rows: Ints, values: Floats) -> None:
     for at in range(len(rows)):
         store(values, at, load(memory, rows[at]))

@@ -1,6 +1,9 @@
 """Records equations that are written as in a textbook, with + − * / on signals.
 
 Every signal knows its value at rest. Equations are shifted so that they hold there, which spares all set points.
+
+Any number may be an array over operating points. It then becomes an input of the compiled equations, so that one
+program serves all those points.
 """
 
 from __future__ import annotations
@@ -8,10 +11,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from operator import itemgetter
 from typing import TypeAlias
 
 import numpy as np
 
+from pp_inertia.common.arrays import Number
 from pp_inertia.dae import tape
 from pp_inertia.dae.tape import FUNCTIONS, ONE, SLOPE_FACTOR, SLOPE_KIND, SUM, Stage
 
@@ -19,8 +24,32 @@ TIME, IMPLICIT, EXPLICIT = range(1, 4)
 """The rows that change with the step. IMPLICIT is the time for which the step's last rate acts. EXPLICIT is the time
 for which it acts in the next step, divided by that."""
 
-Terms = dict[tuple[int, int], float]
+FAR = 1e30
+"""Stands in for an infinite limit, where the limit is finite at another operating point."""
+
+Terms = dict[tuple[int, int], Number]
 """Coefficients of the products of two rows. The lower row comes first."""
+
+
+def _plain(number: Number) -> Number:
+    """Return a float if the number is the same at all operating points."""
+    if not isinstance(number, np.ndarray):
+        return float(number)
+    first = number.flat[0]
+    return float(first) if (number == first).all() else number
+
+
+def _is_zero(number: Number) -> bool:
+    return not (number.any() if isinstance(number, np.ndarray) else number)
+
+
+def _limit(limit: Value) -> Value | None:
+    """Return a limit with finite values, or None if it is infinite at every operating point."""
+    if isinstance(limit, Signal):
+        return limit
+    if isinstance(limit, np.ndarray):
+        return np.clip(limit, -FAR, FAR) if np.isfinite(limit).any() else None
+    return limit if math.isfinite(limit) else None
 
 
 class Signal:
@@ -29,7 +58,7 @@ class Signal:
     __slots__ = ("equations", "moves", "rest", "terms")
     __array_ufunc__ = None
 
-    def __init__(self, equations: Equations, terms: Terms, rest: float, *, moves: bool) -> None:
+    def __init__(self, equations: Equations, terms: Terms, rest: Number, *, moves: bool) -> None:
         self.equations = equations
         self.terms = terms
         self.rest = rest
@@ -46,21 +75,23 @@ class Signal:
     def __sub__(self, other: Value) -> Signal:
         return self + -other
 
-    def __rsub__(self, other: float) -> Signal:
+    def __rsub__(self, other: Number) -> Signal:
         return -self + other
 
     def __mul__(self, other: Value) -> Signal:
         if isinstance(other, Signal):
             return self.equations.product(self, other)
-        terms = {rows: other * coefficient for rows, coefficient in self.terms.items()} if other else {}
-        return Signal(self.equations, terms, other * self.rest, moves=self.moves and bool(other))
+        if _is_zero(other):
+            return self.equations.constant(0.0)
+        terms = {rows: other * coefficient for rows, coefficient in self.terms.items()}
+        return Signal(self.equations, terms, other * self.rest, moves=self.moves)
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Value) -> Signal:
         return self * (1 / other)
 
-    def __rtruediv__(self, other: float) -> Signal:
+    def __rtruediv__(self, other: Number) -> Signal:
         return other * self.equations.function(tape.INVERSE, self)
 
     @property
@@ -95,22 +126,23 @@ class Signal:
 
     def clip(self, low: Value = -math.inf, high: Value = math.inf) -> Signal:
         parts = [self]
-        if isinstance(low, Signal) or math.isfinite(low):
-            parts.append(self.below(low))
-        if isinstance(high, Signal) or math.isfinite(high):
-            parts.append(-self.above(high))
+        if (lower := _limit(low)) is not None:
+            parts.append(self.below(lower))
+        if (upper := _limit(high)) is not None:
+            parts.append(-self.above(upper))
         return self.equations.total(parts)
 
 
-Value: TypeAlias = Signal | float
+Value: TypeAlias = Signal | Number
 
 
 class Equations:
     """If they are `linear`, products and smooth functions of moving signals become tangents at rest. Limits stay."""
 
-    def __init__(self, *, linear: bool = False) -> None:
+    def __init__(self, operating_points: int = 1, *, linear: bool = False) -> None:
+        self.operating_points = operating_points
         self.linear = linear
-        self.rest = [1.0, 0.0, 0.0, 0.0]
+        self.rest: list[Number] = [1.0, 0.0, 0.0, 0.0]
         """By row."""
         self.time = self._of_row(TIME, moves=False)
         self.weights: dict[int, float] = {}
@@ -125,14 +157,15 @@ class Equations:
         self._unlimited: dict[Signal, tuple[Signal, Signal]] = {}
         self._limits: dict[Signal, tuple[Value, Value]] = {}
 
-    def constant(self, value: float) -> Signal:
-        return Signal(self, {(ONE, ONE): value} if value else {}, value, moves=False)
+    def constant(self, value: Number) -> Signal:
+        value = _plain(value)
+        return Signal(self, {} if _is_zero(value) else {(ONE, ONE): value}, value, moves=False)
 
-    def given(self, rest: float = 0.0) -> Signal:
+    def given(self, rest: Number = 0.0) -> Signal:
         """A number that each run sets."""
         return self._of_row(self._new_row(rest, 0), moves=False)
 
-    def unknown(self, rest: float = 0.0, weight: float = 0.0) -> Signal:
+    def unknown(self, rest: Number = 0.0, weight: float = 0.0) -> Signal:
         """An algebraic variable. `balance` gives its equation."""
         row = self._new_row(rest, 0)
         self.weights[row] = weight
@@ -142,7 +175,7 @@ class Equations:
         """The unknown keeps the mismatch at its value at rest. It must have a direct effect on it."""
         self.residuals[self.row(unknown)] = self._sum(mismatch.change)
 
-    def state(self, rest: float = 0.0, low: Value = -math.inf, high: Value = math.inf, weight: float = 0.0) -> Signal:
+    def state(self, rest: Number = 0.0, low: Value = -math.inf, high: Value = math.inf, weight: float = 0.0) -> Signal:
         """A variable that stops at its limits, without wind-up. `integrate` gives its rate."""
         unlimited = self.unknown(rest, weight)
         state = unlimited.clip(low, high)
@@ -161,14 +194,14 @@ class Equations:
         following = state + self._times_row(EXPLICIT, gained)
         self.carried[self.row(start)] = self._sum(following.clip(*self._limits[state]))
 
-    def remembered(self, first: float = 0.0) -> Signal:
+    def remembered(self, first: Number = 0.0) -> Signal:
         """A value that the step before has left. `remember` says which."""
         return self.given(first)
 
     def remember(self, memory: Signal, value: Signal) -> None:
         self.carried[self.row(memory)] = self._sum(value)
 
-    def previous(self, signal: Signal, first: float = 0.0) -> Signal:
+    def previous(self, signal: Signal, first: Number = 0.0) -> Signal:
         """Its value in the step before."""
         memory = self.remembered(first)
         self.remember(memory, signal)
@@ -190,7 +223,7 @@ class Equations:
         """Where its value is. From here on, the signal is read from there."""
         if len(signal.terms) == 1:
             (((left, right), coefficient),) = signal.terms.items()
-            if left == ONE and coefficient == 1:
+            if left == ONE and _is_zero(coefficient - 1):
                 return right
         row = self._sum(signal)
         signal.terms = {(ONE, row): 1.0}
@@ -198,15 +231,15 @@ class Equations:
 
     def total(self, values: Iterable[Value]) -> Signal:
         terms: Terms = {}
-        rest = 0.0
+        rest: Number = 0.0
         moves = False
         for value in values:
             signal = value if isinstance(value, Signal) else self.constant(value)
-            rest += signal.rest
+            rest = rest + signal.rest
             moves |= signal.moves
             for rows, coefficient in signal.terms.items():
                 terms[rows] = terms.get(rows, 0.0) + coefficient
-                if not terms[rows]:
+                if _is_zero(terms[rows]):
                     del terms[rows]
         return Signal(self, terms, rest, moves=moves)
 
@@ -217,15 +250,15 @@ class Equations:
             return a * b.rest
         if self.linear and a.moves and b.moves:
             return a * b.rest + b.change * a.rest
-        (left, left_factor), (right, right_factor) = sorted([self._multiple(a), self._multiple(b)])
+        (left, left_factor), (right, right_factor) = sorted(map(self._multiple, (a, b)), key=itemgetter(0))
         return Signal(self, {(left, right): left_factor * right_factor}, a.rest * b.rest, moves=a.moves or b.moves)
 
     def function(self, kind: int, argument: Signal) -> Signal:
-        rest = float(FUNCTIONS[kind](argument.rest))
+        rest = _plain(FUNCTIONS[kind](argument.rest))
         if argument.constant:
             return self.constant(rest)
         if self.linear and argument.moves and kind not in (tape.RAMP, tape.STEP):
-            slope = SLOPE_FACTOR[kind] * float(FUNCTIONS[SLOPE_KIND[kind]](argument.rest))
+            slope = SLOPE_FACTOR[kind] * _plain(FUNCTIONS[SLOPE_KIND[kind]](argument.rest))
             return rest + slope * argument.change
         row = self._instruction(kind, {(self.row(argument), ONE): 1.0}, rest)
         return self._of_row(row, moves=argument.moves)
@@ -242,21 +275,31 @@ class Equations:
     def _of_row(self, row: int, *, moves: bool) -> Signal:
         return Signal(self, {(ONE, row): 1.0}, self.rest[row], moves=moves)
 
-    def _new_row(self, rest: float, depth: int) -> int:
-        self.rest.append(rest)
+    def _new_row(self, rest: Number, depth: int) -> int:
+        self.rest.append(_plain(rest))
         self._depth.append(depth)
         return len(self.rest) - 1
 
-    def _instruction(self, kind: int, terms: Terms, rest: float) -> int:
-        depth = 1 + max([self._depth[row] for rows in terms for row in rows])
+    def _instruction(self, kind: int, terms: Terms, rest: Number) -> int:
+        products = [self._term(*rows, coefficient) for rows, coefficient in terms.items()]
+        depth = 1 + max([max(self._depth[left], self._depth[right]) for left, right, _ in products])
         out = self._new_row(rest, depth)
-        self._terms.setdefault((depth, kind), []).extend([(out, *rows, factor) for rows, factor in terms.items()])
+        self._terms.setdefault((depth, kind), []).extend([(out, *product) for product in products])
         return out
+
+    def _term(self, left: int, right: int, coefficient: Number) -> tuple[int, int, float]:
+        """Return two rows and a plain factor. A coefficient that differs between operating points gets a row."""
+        coefficient = _plain(coefficient)
+        if isinstance(coefficient, float):
+            return left, right, coefficient
+        if left != ONE:
+            right = self._instruction(SUM, {(left, right): 1.0}, self.rest[left] * self.rest[right])
+        return right, self._new_row(coefficient, 0), 1.0
 
     def _sum(self, signal: Signal) -> int:
         return self._instruction(SUM, signal.terms or {(ONE, ONE): 0.0}, signal.rest)
 
-    def _multiple(self, signal: Signal) -> tuple[int, float]:
+    def _multiple(self, signal: Signal) -> tuple[int, Number]:
         """A row, and the factor that makes it this signal."""
         (left, right), coefficient = next(iter(signal.terms.items()))
         if len(signal.terms) == 1 and left == ONE:

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dae.equations import Equations
 from pp_inertia.dae.tape import ONE, SUM, Derivative, Entries, Stage, Tape, needed
 
-SIZE, GAIN, ZERO, WEIGHTS = range(4)
+SIZE, GAIN, ZERO = range(3)
 """Rows for the method itself, counted from `Program.controls`: a correction's squared size, the part of it that is
-applied, a zero, and the first of three weights with which the last solutions predict the next."""
-_CONTROLS = WEIGHTS + 3
+applied, and a zero."""
+_CONTROLS = 3
 
 
 class Pattern(NamedTuple):
@@ -41,7 +42,8 @@ class Program(NamedTuple):
     measure: Tape
     """The squared size of a correction."""
     correct: Tape
-    predict: Tape
+    recent: Ints
+    """The rows of the unknowns, and below them those of their solutions one and two steps before."""
     outputs: Tape
     """What is observed of a solution, and what it hands to the next step."""
     carry: Tape
@@ -51,7 +53,7 @@ class Program(NamedTuple):
 
 class Layout(NamedTuple):
     rest: Floats
-    """By row."""
+    """By row and operating point."""
     state: Ints
     """The rows from which all others follow."""
     unknown: Ints
@@ -60,41 +62,56 @@ class Layout(NamedTuple):
 
 
 def compile_program(equations: Equations, observed: Ints) -> tuple[Program, Layout]:
+    """Compile what the `observed` rows depend on. The other unknowns stay at rest."""
     stages = equations.stages()
-    unknown = np.array(list(equations.weights), int)
-    residual = np.array([equations.residuals[row] for row in equations.weights], int)
-    carried, following = np.array(list(equations.carried.items()), int).reshape(-1, 2).T
+    matters = _depended_on(equations, stages, observed)
+    unknown = np.array([row for row in equations.weights if matters[row]], int)
+    residual = np.array([equations.residuals[row] for row in unknown.tolist()], int)
+    carried = np.array([row for row in equations.carried if matters[row]], int)
+    following = np.array([equations.carried[row] for row in carried.tolist()], int)
     residuals = needed(stages, residual, len(equations.rest))
     derivative = Derivative(residuals, unknown, len(equations.rest))
     entries = derivative.entries(residual)
 
     controls = derivative.rows
-    previous, earlier, guess = controls + _CONTROLS + np.arange(3 * len(unknown)).reshape(3, -1)
-    rest = np.zeros(controls + _CONTROLS + 3 * len(unknown))
-    rest[: len(equations.rest)] = equations.rest
+    previous, earlier = controls + _CONTROLS + np.arange(2 * len(unknown)).reshape(2, -1)
+    rest = _at_rest(equations, controls + _CONTROLS + 2 * len(unknown))
     rest[previous] = rest[earlier] = rest[unknown]
 
-    weight = np.array(list(equations.weights.values()))
+    weight = np.array([equations.weights[row] for row in unknown.tolist()])
     size = Stage(SUM, np.full(len(unknown), controls + SIZE), residual, residual, weight**2)
-    first_weight = controls + WEIGHTS
-    extrapolation = [(1, first_weight + age, rows) for age, rows in enumerate((unknown, previous, earlier))]
-    shifts = [(earlier, previous), (previous, unknown), (unknown, guess)]
     program = Program(
         residuals=Tape.of(residuals),
         slopes=Tape.of(needed(derivative.stages, entries.row, derivative.rows)),
         pattern=_pattern(entries, residual),
         measure=Tape.of([size.take(weight > 0)]),
         correct=Tape.of([Stage.of_sums(unknown, (1, ONE, unknown), (-1, controls + GAIN, residual))]),
-        predict=Tape.of([Stage.of_sums(guess, *extrapolation), *(_copy(*each) for each in shifts)]),
+        recent=np.array([unknown, previous, earlier], np.int32),
         outputs=Tape.of(needed(stages, np.append(following, observed), len(equations.rest))),
-        carry=Tape.of([_copy(carried, following)]),
+        carry=Tape.of([Stage.of_sums(carried, (1, ONE, following))]),
         controls=controls,
     )
     return program, Layout(rest, np.append(unknown, carried), unknown, previous)
 
 
-def _copy(to: Ints, source: Ints) -> Stage:
-    return Stage.of_sums(to, (1, ONE, source))
+def _depended_on(equations: Equations, stages: list[Stage], observed: Ints) -> Bools:
+    """Tell for each row whether it affects an observed one, within a step or in a later one."""
+    rows = len(equations.rest)
+    links = [(stage.out, source) for stage in stages for source in (stage.left, stage.right)]
+    for defined_by in (equations.residuals, equations.carried):
+        links.append((np.fromiter(defined_by, int), np.fromiter(defined_by.values(), int)))
+    links.append((np.full(len(observed), rows), observed))
+    row, source = (np.concatenate(ends) for ends in zip(*links, strict=True))
+    graph = sparse.csr_array((np.ones(len(row)), (row, source)), (rows + 1, rows + 1))
+    return np.isin(np.arange(rows), breadth_first_order(graph, rows, return_predecessors=False))
+
+
+def _at_rest(equations: Equations, rows: int) -> Floats:
+    """Return the values at rest by row and operating point. Rows beyond those of the equations are zero."""
+    rest = np.zeros((equations.operating_points, rows)).T  # A run reads all rows of one operating point.
+    for row, value in enumerate(equations.rest):
+        rest[row] = value
+    return rest
 
 
 def _pattern(entries: Entries, residual: Ints) -> Pattern:

@@ -13,7 +13,7 @@ from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae import compiled as kernels
 from pp_inertia.dae.cache import jit
 from pp_inertia.dae.equations import EXPLICIT, IMPLICIT, TIME
-from pp_inertia.dae.program import GAIN, SIZE, WEIGHTS, Program
+from pp_inertia.dae.program import GAIN, SIZE, Program
 
 PASSABLE = 1e4
 """A step that does not converge, as when a limit goes on and off, is kept if it ends within this many tolerances."""
@@ -149,13 +149,11 @@ def integrate(
         for lane in range(memory.shape[1]):
             lanes.iterating[lane] = step < lanes.end[lane] and lanes.failed[lane] < 0
             running += lanes.iterating[lane]
-            for age in range(3):
-                memory[program.controls + WEIGHTS + age, lane] = steps.weights[step, age, lane]
             if not step or steps.implicit[step, lane] != steps.implicit[step - 1, lane]:
                 lanes.stale[lane] = 1.0
         if not running:
             return
-        kernels.run(program.predict, memory)
+        kernels.predict(program.recent, steps.weights[step], memory)
         _iterate(program, memory, factors, lanes, steps.tolerance[step])
         kernels.run(program.outputs, memory)
         kernels.take(memory, recorded, record[step - first])

@@ -8,7 +8,7 @@ how many MW the sources pick up for one MW drawn there, which is one plus the ma
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ from scipy.sparse.linalg import spsolve
 from pp_inertia.common.arrays import Floats, Ints
 
 Phasors = NDArray[np.complexfloating[Any, Any]]
+Phasor: TypeAlias = complex | Phasors
+"""One value, or one for each of several operating points."""
 
 
 def power_jacobian(admittance: Any, voltage: Phasors, load_slope: Phasors | None = None) -> Any:

@@ -8,8 +8,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from pp_inertia.common.arrays import Number
 from pp_inertia.common.checks import positive
 from pp_inertia.dae.equations import Signal
+from pp_inertia.dynamics.ac import Phasor
 from pp_inertia.dynamics.controls import integrate, state, voltage_droop, washout
 from pp_inertia.dynamics.governors import Governor
 from pp_inertia.errors import InputError
@@ -97,6 +101,8 @@ class Infeed(NamedTuple):
 
 @dataclass(frozen=True)
 class Block(ABC):
+    """Blocks are equal if they are the same equipment. Fields that follow the operating point are not compared."""
+
     point: int
 
     @property
@@ -139,16 +145,16 @@ class Converter(Block):
 class Follower(Block):
     """A load or a converter without inertia, whose power follows its bus's frequency and voltage."""
 
-    mw_per_hz: float = 0.0
-    mvar_per_pu: float = 0.0
-    mvar_room: tuple[float, float] = (0.0, 0.0)
+    mw_per_hz: Number = field(default=0.0, compare=False)
+    mvar_per_pu: Number = field(default=0.0, compare=False)
+    mvar_room: tuple[Number, Number] = field(default=(0.0, 0.0), compare=False)
     """How far its reactive power can fall and rise."""
     regulator_s: float = 0.0
     """The lag with which it does so."""
 
     def feed(self, terminal: Terminal) -> Infeed:
         voltage = terminal.voltage
-        p = -self.mw_per_hz * terminal.frequency(LOAD_FREQUENCY_LAG_S) if self.mw_per_hz else 0.0 * voltage
+        p = -self.mw_per_hz * terminal.frequency(LOAD_FREQUENCY_LAG_S) if np.any(self.mw_per_hz) else 0.0 * voltage
         return Infeed(p, voltage_droop(voltage, self.mvar_per_pu, self.regulator_s, self.mvar_room))
 
 
@@ -156,11 +162,11 @@ class Follower(Block):
 class Svc(Block):
     """A susceptance that is controlled to hold its voltage. At a limit, its Mvar fall with the voltage's square."""
 
-    mvar: float
+    mvar: Number = field(compare=False)
     """What it feeds in at rest."""
-    mvar_per_pu: float
+    mvar_per_pu: Number = field(compare=False)
     regulator_s: float
-    limits: tuple[float, float]
+    limits: tuple[Number, Number] = field(compare=False)
     """The least and the most Mvar at the voltage at rest."""
 
     def feed(self, terminal: Terminal) -> Infeed:
@@ -175,8 +181,8 @@ class Svc(Block):
 class Load(Block):
     """The parts of one load that follow the voltage, in MVA at rated voltage. As a block, they can trip."""
 
-    impedance: complex
-    current: complex
+    impedance: Phasor = field(compare=False)
+    current: Phasor = field(compare=False)
 
     def feed(self, terminal: Terminal) -> Infeed:
         voltage = terminal.voltage
@@ -191,8 +197,8 @@ class Limited(Block):
     """A grid-forming converter within its rating. Its control goes on as if nothing were cut off, and stays in step."""
 
     source: Block
-    mw_limits: tuple[float, float]
-    mvar_limits: tuple[float, float]
+    mw_limits: tuple[Number, Number] = field(compare=False)
+    mvar_limits: tuple[Number, Number] = field(compare=False)
 
     @property
     def inertia(self) -> float:
@@ -210,7 +216,7 @@ class Plant(Block):
     follower: Follower
     control: Governor
     mva: float
-    p_mw: float
+    p_mw: Number = field(compare=False)
 
     def feed(self, terminal: Terminal) -> Infeed:
         speed = terminal.frequency(LOAD_FREQUENCY_LAG_S) / terminal.f_hz

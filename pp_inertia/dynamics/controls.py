@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pp_inertia.dae.equations import Signal, Value
+from pp_inertia.common.arrays import Number
+from pp_inertia.dae.equations import FAR, Signal, Value
 
 REGULATOR_LEAD_S = 0.05
 """It gives a voltage regulator a proportional gain. With none, a grid of mostly converters has no solution in the
@@ -25,22 +26,28 @@ Curve = tuple[float, float, float, float]
 """Two points of a saturation curve: E1, S1, E2 and S2."""
 
 
-def _at_rest(value: Value) -> float:
+def _at_rest(value: Value) -> Number:
     return value.rest if isinstance(value, Signal) else value
 
 
-def _around(rest: float, limits: Limits) -> Limits:
+def _around(rest: Number, limits: Limits) -> Limits:
+    """Return the limits, widened to include the value at rest."""
+    if limits is UNLIMITED:
+        return limits
     low, high = limits
-    if _at_rest(low) >= _at_rest(high):
+    not_given = np.greater_equal(_at_rest(low), _at_rest(high))
+    if not_given.all():
         return UNLIMITED
-    return low + min(rest - _at_rest(low), 0.0), high + max(rest - _at_rest(high), 0.0)
+    down = np.minimum(rest - _at_rest(low), 0.0) - FAR * not_given
+    up = np.maximum(rest - _at_rest(high), 0.0) + FAR * not_given
+    return low + down, high + up
 
 
-def limiter(signal: Signal, limits: Limits, rest: float = 0.0) -> Signal:
+def limiter(signal: Signal, limits: Limits, rest: Number = 0.0) -> Signal:
     return (rest + signal.change).clip(*_around(rest, limits))
 
 
-def state(like: Signal, rest: float = 0.0, limits: Limits = UNLIMITED) -> Signal:
+def state(like: Signal, rest: Number = 0.0, limits: Limits = UNLIMITED) -> Signal:
     """A new one among the equations of `like`, whose rate `integrate` gives."""
     return like.equations.state(rest, *_around(rest, limits))
 
@@ -51,7 +58,7 @@ def integrate(variable: Signal, rate: Signal) -> Signal:
 
 
 def lag(
-    signal: Signal, lag_s: float, rest: float = 0.0, limits: Limits = UNLIMITED, rates: Limits = UNLIMITED
+    signal: Signal, lag_s: float, rest: Number = 0.0, limits: Limits = UNLIMITED, rates: Limits = UNLIMITED
 ) -> Signal:
     """1 / (1 + lag_s·s), without wind-up."""
     if not lag_s:
@@ -60,7 +67,7 @@ def lag(
     return integrate(output, limiter((signal - output) / lag_s, rates))
 
 
-def lead_lag(signal: Signal, lead_s: float, lag_s: float, rest: float = 0.0, limits: Limits = UNLIMITED) -> Signal:
+def lead_lag(signal: Signal, lead_s: float, lag_s: float, rest: Number = 0.0, limits: Limits = UNLIMITED) -> Signal:
     """(1 + lead_s·s) / (1 + lag_s·s), without wind-up. Without its lag, the block is bypassed."""
     if not lag_s or lead_s == lag_s:
         return limiter(signal, limits, rest)
@@ -68,13 +75,15 @@ def lead_lag(signal: Signal, lead_s: float, lag_s: float, rest: float = 0.0, lim
     return limiter(share * signal + (1 - share) * lag(signal, lag_s, rest, limits), limits, rest)
 
 
-def voltage_droop(voltage: Signal, mvar_per_pu: float, lag_s: float, room: Limits) -> Signal:
+def voltage_droop(voltage: Signal, mvar_per_pu: Number, lag_s: float, room: Limits) -> Signal:
     """Return the change of reactive power −gain·(ΔV/V)·(1 + Tl·s) / (1 + T·s), within the `room` that it has."""
     low, high = room
-    if not (_at_rest(low) < _at_rest(high) and mvar_per_pu > 0):
+    acts = np.less(_at_rest(low), _at_rest(high)) & np.greater(mvar_per_pu, 0)
+    if not acts.any():
         return 0.0 * voltage
     error = -voltage.change / voltage.rest
-    lagged = lag(error, lag_s, 0.0, (low / mvar_per_pu, high / mvar_per_pu))
+    pu_per_mvar = acts / np.where(acts, mvar_per_pu, 1.0)
+    lagged = lag(error, lag_s, 0.0, (low * pu_per_mvar, high * pu_per_mvar))
     at_once = REGULATOR_LEAD_S / max(lag_s, REGULATOR_LEAD_S)
     return (mvar_per_pu * (at_once * error + (1 - at_once) * lagged)).clip(low, high)
 
@@ -107,8 +116,9 @@ def delay(signal: Signal, delay_s: float) -> Signal:
 
 
 def pid(
-    error: Signal, Kp: float, Ki: float, Kd: float = 0.0, Td: float = 0.0, limits: Limits = UNLIMITED, rest: float = 0.0
-) -> Signal:
+    error: Signal, Kp: float, Ki: float, Kd: float = 0.0, Td: float = 0.0, limits: Limits = UNLIMITED,
+    rest: Number = 0.0,
+) -> Signal:  # fmt: skip
     """Kp + Ki/s + Kd·s / (1 + Td·s). The limits hold the sum, and keep the integral from winding up."""
     output = Kp * error
     if Ki:
@@ -148,7 +158,7 @@ def interpolated(signal: Signal, x: Sequence[float], y: Sequence[float]) -> Sign
     return signal.equations.total([y[0], float(slopes[0]) * (signal - x[0]), *bends])
 
 
-def closed_loop(like: Signal, path: Callable[[Signal], Signal], rest: float = 0.0) -> Signal:
+def closed_loop(like: Signal, path: Callable[[Signal], Signal], rest: Number = 0.0) -> Signal:
     """The output of a path that is given its own output."""
     output = like.equations.unknown(rest)
     like.equations.balance(output, output - path(output))

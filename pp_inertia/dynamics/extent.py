@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.simulator import Measured, Simulator
-from pp_inertia.dynamics.system import Disturbances, System
+from pp_inertia.dynamics.system import System
 from pp_inertia.dynamics.timeline import LATE_S, Timeline
 from pp_inertia.dynamics.trajectory import Fate
 from pp_inertia.dynamics.transient import methods, new_batch
@@ -29,15 +30,15 @@ WHOLE_ISLAND = Extent(np.arange(0), np.arange(0))
 def extents(
     simulator: Simulator, events: Disturbances, amount: Floats, timeline: Timeline, seen: Measured
 ) -> list[Extent]:
-    """Run failed events again, under one plan, until the step before each failure."""
+    """Run failed events again, at the first operating point and under one plan, until the step before each failure."""
     timeline = simulator.lengthened(timeline, amount)
     failure_s = np.nan_to_num(seen.failure_s, nan=timeline.watched_s)
     timeline = timeline.later(math.ceil(max(failure_s.max(initial=0.0) - timeline.watched_s, 0.0) / LATE_S) + 1)
     last_step = timeline.times.searchsorted(failure_s - 1e-9) - 1
     found = [WHOLE_ISLAND] * len(events)
 
-    for network, system in enumerate(simulator.systems):
-        runs = np.flatnonzero((events.network == network) & (last_step >= 0))
+    for number, system in enumerate(simulator.systems):
+        runs = np.flatnonzero((simulator.system_of(events) == number) & (last_step >= 0))
 
         def work(batch: Ints, system: System = system, runs: Ints = runs) -> list[Extent]:
             own = runs[batch]
@@ -65,9 +66,9 @@ def _memories(system: System, events: Disturbances, amount: Floats, timeline: Ti
 
 def _extent(system: System, memory: Floats, fate: Fate) -> Extent:
     if fate == Fate.VOLTAGE_COLLAPSE:
-        fall = system.layout.rest[system.voltage] - memory[system.voltage]
+        fall = system.at_rest(0)[system.voltage] - memory[system.voltage]
         return Extent(_concerned(fall), np.arange(0))
-    move = system.slips(memory) if fate == Fate.LOSS_OF_SYNCHRONISM else system.swings(memory)
+    move = system.slips(memory, 0) if fate == Fate.LOSS_OF_SYNCHRONISM else system.swings(memory)
     return Extent(np.arange(0), system.machines[_concerned(np.abs(move))])
 
 

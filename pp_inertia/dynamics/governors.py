@@ -5,11 +5,12 @@ Backlash, load controllers and limiters of temperature and acceleration are left
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from pp_inertia.common.arrays import Number
 from pp_inertia.dae.equations import Signal
 from pp_inertia.dynamics.controls import (
     SHORTEST_LAG_S,
@@ -43,7 +44,7 @@ _CONTROLLER_OUTPUT = -2
 
 
 class Unit(NamedTuple):
-    p_pu: float
+    p_pu: Number
     mva: float
 
 
@@ -54,8 +55,8 @@ class Shaft(NamedTuple):
     """The fall in speed, as the droop acts on it."""
     speed: Signal
     electrical_power: Signal
-    down: float
-    up: float
+    down: Number
+    up: Number
     """How far the steady power can move."""
     error_per_speed: float
     """The factor by which a dead band on the error must be widened, to stay the same in speed."""
@@ -68,8 +69,8 @@ class Shaft(NamedTuple):
 class Turbine(NamedTuple):
     gain: float
     """In the steady state: one over the droop."""
-    low: float
-    high: float
+    low: Number
+    high: Number
     """The limits of the steady power."""
     power: Callable[[Shaft], Signal]
     """Gives the change of the mechanical power."""
@@ -105,7 +106,7 @@ def _hygov(
     unit: Unit, R: float, r: float, Tr: float, Tf: float, Tg: float, VELM: float, GMAX: float, GMIN: float, Tw: float,
     At: float, Dturb: float, qNL: float,
 ) -> Turbine:  # fmt: skip
-    opening = max(max(unit.p_pu, 0.0) / At + qNL, LEAST_GATE)
+    opening = np.maximum(np.maximum(unit.p_pu, 0.0) * (1 / At) + qNL, LEAST_GATE)
     filter_s = Tf or SHORTEST_LAG_S
     reset_s = Tr or SHORTEST_LAG_S
     temporary_droop = r or SHORTEST_LAG_S
@@ -191,10 +192,12 @@ def _valve_curve(points: Sequence[tuple[float, float]]) -> tuple[list[float], li
     return strokes, flows
 
 
-def _along(at: float, x: Sequence[float], y: Sequence[float]) -> float:
-    """As `interpolated`, for a number."""
-    end = int(np.clip(np.searchsorted(x, at), 1, len(x) - 1))
-    return y[end - 1] + (at - x[end - 1]) * (y[end] - y[end - 1]) / (x[end] - x[end - 1])
+def _along(at: Number, x: Sequence[float], y: Sequence[float]) -> Number:
+    """Return what `interpolated` gives for a number."""
+    start = np.searchsorted(x[1:-1], at)
+    slopes = np.diff(y) / np.diff(x)
+    along: Number = np.take(y, start) + (at - np.take(x, start)) * slopes[start]
+    return along
 
 
 def _ggov1(
@@ -278,7 +281,7 @@ GOVERNORS: Models = {
 }
 
 
-def turbine(record: str, p_pu: float, mva: float) -> Turbine:
+def turbine(record: str, p_pu: Number, mva: float) -> Turbine:
     """From a text such as 'TGOV1 0.05 0.5 1 0 2.1 7 0', or 'none'. Raises a ValueError that says what is wrong."""
     built: Turbine = from_record(GOVERNORS, record, Unit(p_pu, mva))
     if not 0 <= built.gain < math.inf:
@@ -291,10 +294,10 @@ class Governor:
     record: str = "none"
     factor: float = 1.0
     """On the record's response to speed."""
-    limits: tuple[float, float] | None = None
+    limits: tuple[Number, Number] | None = field(default=None, compare=False)
     """Of the power in pu, in place of the record's."""
 
-    def room(self, p_pu: float, mva: float) -> tuple[float, float]:
+    def room(self, p_pu: Number, mva: float) -> tuple[Number, Number]:
         """How far its steady power can fall and rise from here."""
         built = turbine(self.record, p_pu, mva)
         low, high = self.limits or (built.low, built.high)
@@ -304,5 +307,6 @@ class Governor:
         """The change of the mechanical power."""
         p_pu = electrical_power.rest
         down, up = self.room(p_pu, mva)
-        shaft = Shaft(-self.factor * speed, speed, electrical_power.change, min(down, 0.0), max(up, 0.0), self.factor)
+        room = np.minimum(down, 0.0), np.maximum(up, 0.0)
+        shaft = Shaft(-self.factor * speed, speed, electrical_power.change, *room, self.factor)
         return turbine(self.record, p_pu, mva).power(shaft)

@@ -1,10 +1,13 @@
 """A synchronous machine as GENROU and GENSAL have it, with its controls. The stator's resistance is left out."""
 
-import cmath
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from pp_inertia.common.arrays import Number
 from pp_inertia.dae.equations import Equations, Signal
+from pp_inertia.dynamics.ac import Phasor
 from pp_inertia.dynamics.blocks import Block, Infeed, Rotor, Terminal
 from pp_inertia.dynamics.controls import integrate, saturation, state
 from pp_inertia.dynamics.exciters import EXCITERS
@@ -75,7 +78,7 @@ class _Axis:
     `drop` is Id on the d axis and −Iq on the q axis, at rest.
     """
 
-    def __init__(self, equations: Equations, w: Windings, xs: float, flux: float, drop: float, *, held: bool) -> None:
+    def __init__(self, equations: Equations, w: Windings, xs: float, flux: Number, drop: Number, *, held: bool) -> None:
         self.leakage = xs - w.xl
         damped = xs > w.xss
         self.share = (w.xss - w.xl) / self.leakage if damped else 1.0
@@ -104,7 +107,7 @@ class Machine(Block):
     h_s: float
     d_pu: float
     windings: Windings
-    power: complex
+    power: Phasor = field(compare=False)
     governor: Governor = field(default_factory=Governor)
     excitation: Excitation | None = None
     holds_voltage: bool = True
@@ -114,16 +117,18 @@ class Machine(Block):
     def inertia(self) -> float:
         return self.h_s * self.mva
 
-    def _at_rest(self, voltage: Signal) -> tuple[float, complex, complex]:
+    def _at_rest(self, voltage: Signal) -> tuple[Number, Phasor, Phasor]:
         """The load angle; and the current and the voltage E″ as d + jq in the rotor's frame."""
         w = self.windings
         current = (self.power / self.mva / voltage.rest).conjugate()
         flux = voltage.rest + 1j * w.xss * current
-        saturated = 0.0
+        saturated: Number = 0.0
         if self.excitation:
-            saturated = self.excitation.factor(voltage.equations.constant(abs(flux))).rest * self.excitation.q_share(w)
-        load_angle = cmath.phase(flux + 1j * (w.xq - w.xss) / (1 + saturated) * current)
-        to_rotor = 1j * cmath.exp(-1j * load_angle)
+            saturated = self.excitation.factor(voltage.equations.constant(np.abs(flux))).rest * self.excitation.q_share(
+                w
+            )
+        load_angle = np.angle(flux + 1j * (w.xq - w.xss) / (1 + saturated) * current)
+        to_rotor = 1j * np.exp(-1j * load_angle)
         return load_angle, current * to_rotor, flux * to_rotor
 
     def feed(self, terminal: Terminal) -> Infeed:

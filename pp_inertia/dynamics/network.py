@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pp_inertia.common.arrays import Bools, Ints
 from pp_inertia.dae.equations import Equations, Signal
-from pp_inertia.dynamics.ac import Phasors
+from pp_inertia.dynamics.ac import Phasor, Phasors
 from pp_inertia.dynamics.blocks import Infeed, Terminal
 
 LOW_VOLTAGE = 0.7
@@ -21,7 +21,10 @@ RESISTIVE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Arrays are by point. What is neither a block nor one of the two loads here holds its power."""
+    """Arrays are by point. What is neither a block nor one of the two loads here holds its power.
+
+    The voltages and loads may have a column for each of several operating points.
+    """
 
     admittance: Any
     """Sparse, in MVA at rated voltage."""
@@ -48,7 +51,7 @@ class Balances:
         weight = max(int(network.free_angle.sum()), 1) ** -0.5
 
         def coordinates(values: Any, free: Bools) -> list[Signal]:
-            pairs = zip(values.tolist(), free.tolist(), strict=True)
+            pairs = zip(values, free.tolist(), strict=True)
             return [equations.unknown(rest, weight) if moves else equations.constant(rest) for rest, moves in pairs]
 
         angles = coordinates(np.angle(network.voltage), network.free_angle)
@@ -65,7 +68,7 @@ class Balances:
         active.append(-infeed.p)
         reactive.append(-infeed.q)
 
-    def _draw(self, point: int, mva: complex, signal: Signal) -> None:
+    def _draw(self, point: int, mva: Phasor, signal: Signal) -> None:
         active, reactive = self._drawn[point]
         active.append(mva.real * signal)
         reactive.append(mva.imag * signal)
@@ -94,8 +97,8 @@ class Balances:
         for point in np.flatnonzero(network.free_angle).tolist():
             angle, voltage, _ = self.terminals[point]
             square = voltage * voltage
-            self._draw(point, complex(own[point] + network.impedance_load[point]), square)
-            self._draw(point, complex(network.current_load[point]), voltage)
+            self._draw(point, own[point] + network.impedance_load[point], square)
+            self._draw(point, network.current_load[point], voltage)
             share = (
                 1.0 if network.linear else 1 - square.below(self.low_voltage[point] ** 2) / self.low_voltage[point] ** 2
             )

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 _ROUND_ROTOR = "Tdo' Tdo'' Tqo' Tqo'' H D Xd Xq Xd' Xq' Xd''"
@@ -84,23 +84,29 @@ def value_counts(models: Models, name: str) -> tuple[int, int]:
 
 def from_record(models: Models, record: str, connection: Any) -> Any:
     """Build a model from a text with its name and its values. Raises a ValueError that says what is wrong."""
-    words = record.replace(",", " ").replace("'", " ").upper().split()
+    words = tuple(record.replace(",", " ").replace("'", " ").upper().split())
     name = words[0] if words else ""
     if name not in models:
         raise ValueError(f"{name!r} is none of {', '.join(models)}")
+    try:
+        return models[name](connection, **dict(_named_values(models[name], words)))
+    except OverflowError:
+        raise ValueError(f"{name} has a value that is far too large") from None
+    except ZeroDivisionError:
+        raise ValueError(f"{name} has a zero where it divides, such as its droop or its gain") from None
+
+
+@lru_cache(maxsize=4096)
+def _named_values(model: Callable[..., Any], words: tuple[str, ...]) -> tuple[tuple[str, float], ...]:
+    """Return the fields of a record that its model reads, with their values."""
+    name = words[0]
     fields = TEXT_FIELDS[name]
-    least, _ = value_counts(models, name)
+    least, _ = value_counts({name: model}, name)
     values = [float(word) for word in words[1:]]
     finite = sum(map(math.isfinite, values))
     if finite < max(least, len(values)):
         raise ValueError(f"{name} needs {least} numbers, and has {finite}")
     if len(values) > len(fields):
         raise ValueError(f"{name} takes {len(fields)} numbers, without the unit's ID, and has {len(values)}")
-    read = _parameters(models[name])
-    named = {field: value for field, value in zip(fields, values, strict=False) if field in read}
-    try:
-        return models[name](connection, **named)
-    except OverflowError:
-        raise ValueError(f"{name} has a value that is far too large") from None
-    except ZeroDivisionError:
-        raise ValueError(f"{name} has a zero where it divides, such as its droop or its gain") from None
+    read = _parameters(model)
+    return tuple((field, value) for field, value in zip(fields, values, strict=False) if field in read)

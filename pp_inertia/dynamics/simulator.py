@@ -13,8 +13,10 @@ from pp_inertia.common.memory import require_memory
 from pp_inertia.common.workers import cores, progress, thread_map
 from pp_inertia.dae.batch import Sum
 from pp_inertia.dae.lanes import LANES
+from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.measures import Measure
-from pp_inertia.dynamics.system import Disturbances, System
+from pp_inertia.dynamics.stack import Dynamics, stacks
+from pp_inertia.dynamics.system import System
 from pp_inertia.dynamics.timeline import COARSE_S, FINE_S, SPAN_S, Timeline
 from pp_inertia.dynamics.trajectory import Failure, Fate, Trajectory
 from pp_inertia.dynamics.transient import follow, methods, new_batch
@@ -51,29 +53,30 @@ class Measured:
     last: Floats
     settled: Bools
     low_voltage: Bools
-    lasting_sag: Floats
     fate: Ints
     failure_s: Floats
     failure_place: Ints
 
     @classmethod
-    def of(cls, trajectory: Trajectory, measures: Sequence[Measure]) -> "Measured":
+    def of(cls, trajectory: Trajectory, measures: Sequence[Measure], points: int) -> "Measured":
+        """Read one run. Its network has at most so many points."""
         failure = trajectory.failure
         figures = np.array([np.inf if failure.fate else measure.figure(trajectory) for measure in measures])
         if sound := trajectory.before_failure():
             shown = sound.shown
-            seen = (sound.rocof, sound.centre_rocof, shown.min(), shown.max(), shown[-1])
+            rocof = np.append(sound.rocof, np.zeros(points - len(sound.rocof)))
+            seen = (rocof, sound.centre_rocof, shown.min(), shown.max(), shown[-1])
         else:
-            seen = (np.full(trajectory.angles.shape[1], np.inf), np.inf, np.nan, np.nan, np.nan)
+            seen = (np.full(points, np.inf), np.inf, np.nan, np.nan, np.nan)
         ending = (True, False) if failure.fate else (trajectory.settled, trajectory.sag.max() > 1)
-        values = (figures, *seen, *ending, trajectory.lasting_sag.level)
+        values = (figures, *seen, *ending)
         return cls(*(np.asarray(each)[..., None] for each in (*values, *failure)))
 
     @classmethod
     def none(cls, measures: int, points: int) -> "Measured":
         """Return the figures of no runs."""
         figures, flags, numbers = np.zeros(0), np.zeros(0, bool), np.zeros(0, int)
-        by_run = figures, figures, figures, figures, flags, flags, figures, numbers, figures, numbers
+        by_run = figures, figures, figures, figures, flags, flags, numbers, figures, numbers
         return cls(np.zeros((measures, 0)), np.zeros((points, 0)), *by_run)
 
     @classmethod
@@ -100,29 +103,45 @@ class Functional(NamedTuple):
 
 
 class Simulator:
-    """It has a system for each network that events leave, the whole one first. Amounts are by site and run."""
+    """Runs events at any of several operating points, with one compiled system for each topology among them.
 
-    def __init__(self, systems: Sequence[System]) -> None:
-        self.systems = systems
-        self.system = systems[0]
+    Amounts are by site and run. `available` is the share of them that counts, by site and operating point.
+    """
+
+    def __init__(self, points: Sequence[Dynamics], available: Floats | None = None, *, detailed: bool = False) -> None:
+        self.sites = sites = points[0].sites
+        self._available = np.ones((len(sites.point), len(points))) if available is None else available
+        self._standing = [point.standing.amount for point in points]
+        topologies, self._system_of = stacks(points)
+        self.systems = [System(stack, self._available, detailed=detailed) for stack in topologies]
+        self.system = self.systems[0]
+        """That of the whole network at the first operating point."""
+        self.points = max(len(system.angle) for system in self.systems)
+        """The number of points of the largest network."""
         self.f_hz = self.system.network.f_hz
-        self._last_change_s = self.system.sites.last_change_s
-        self._drop_s = self.system.sites.drop_s
+        with_contracts = sites + points[0].standing.sites
+        self._last_change_s = with_contracts.last_change_s
+        self._drop_s = with_contracts.drop_s
 
-    def _acting(self, amount: Floats) -> Bools:
-        return np.append(amount, self.system.standing) > 0
+    def system_of(self, disturbances: Disturbances) -> Ints:
+        """Return the number of each event's system. The runs of a batch must share one."""
+        return self._system_of[disturbances.operating_point, disturbances.network]
 
-    def watched_s(self, amount: Floats) -> float:
+    def _acting(self, amount: Floats, operating_point: int) -> Bools:
+        return np.append(amount * self._available[:, operating_point], self._standing[operating_point]) > 0
+
+    def watched_s(self, amount: Floats, operating_point: int = 0) -> float:
         """For how long a plan must be watched at least: a span after its sites have last acted by the clock."""
-        spans = math.ceil(self._last_change_s[self._acting(amount)].max(initial=0.0) / SPAN_S)
+        spans = math.ceil(self._last_change_s[self._acting(amount, operating_point)].max(initial=0.0) / SPAN_S)
         return min((spans + 1) * SPAN_S, LONGEST_WATCHED_S) if spans else 0.0
 
-    def lengthened(self, timeline: Timeline, amount: Floats) -> Timeline:
+    def lengthened(self, timeline: Timeline, amount: Floats, operating_point: int = 0) -> Timeline:
         """For one plan, so that a site without an award changes nothing. The fine steps alone stay as they are."""
         if not timeline.coarse:
             return timeline
-        last_drop_s = self._drop_s[self._acting(amount) & (self._drop_s < LONGEST_FINE_S)].max(initial=0.0)
-        duration_s = max(timeline.watched_s, self.watched_s(amount))
+        acting = self._acting(amount, operating_point)
+        last_drop_s = self._drop_s[acting & (self._drop_s < LONGEST_FINE_S)].max(initial=0.0)
+        duration_s = max(timeline.watched_s, self.watched_s(amount, operating_point))
         return timeline.lasting(duration_s, fine_s=math.ceil(last_drop_s) + AFTER_DROP_S if last_drop_s else 0.0)
 
     def in_batches(self, runs: int, work: Callable[[Ints], list[T]]) -> list[T]:
@@ -133,10 +152,10 @@ class Simulator:
             return [found for batch in progress(each(work, batches), len(batches), "events") for found in batch]
 
     def follow(self, disturbances: Disturbances, amount: Floats, timeline: Timeline) -> list[Trajectory]:
-        """One batch on one network."""
+        """Return the trajectories of one batch."""
         numbers = 2 * LANES * timeline.watched * len(self.system.angle)
         require_memory(numbers, f"Watching {len(self.system.angle):,} buses for so long", "Shorten duration_s")
-        system = self.systems[disturbances.network[0]]
+        system = self.systems[self.system_of(disturbances)[0]]
         return [trajectory for trajectory, _ in follow(system, disturbances, amount, timeline, np.arange(0))]
 
     def read(
@@ -147,8 +166,10 @@ class Simulator:
 
         # A batch iterates as often as its hardest run, so events of like size go together.
         alike: dict[tuple[Timeline, int], list[int]] = {}
+        system = self.system_of(disturbances)
         for run in np.argsort(-np.abs(disturbances.power), kind="stable").tolist():
-            alike.setdefault((self.lengthened(timeline, amount[:, run]), disturbances.network[run]), []).append(run)
+            own = self.lengthened(timeline, amount[:, run], disturbances.operating_point[run])
+            alike.setdefault((own, system[run]), []).append(run)
 
         def work(own: Timeline, runs: Ints, batch: Ints) -> list[T]:
             return [reading(each) for each in self.follow(disturbances.take(runs[batch]), amount[:, runs[batch]], own)]
@@ -161,14 +182,15 @@ class Simulator:
     def measure(
         self, disturbances: Disturbances, amount: Floats, measures: Sequence[Measure], timeline: Timeline
     ) -> Measured:
-        return Measured.joined(self.read(disturbances, amount, timeline, lambda each: Measured.of(each, measures)))
+        reading = partial(Measured.of, measures=measures, points=self.points)
+        return Measured.joined(self.read(disturbances, amount, timeline, reading))
 
     def peak_power_mw(self, disturbances: Disturbances, amount: Floats, timeline: Timeline) -> Floats:
         """By site of one plan, the largest magnitude while the buses are watched. The systems must be detailed."""
         timeline = self.lengthened(timeline, amount)
         peak = np.zeros(len(amount))
-        for network, system in enumerate(self.systems):
-            own = np.flatnonzero(disturbances.network == network)
+        for number, system in enumerate(self.systems):
+            own = np.flatnonzero(self.system_of(disturbances) == number)
             for first in range(0, len(own), LANES):
                 batch = disturbances.take(own[first : first + LANES])
                 amounts = np.tile(amount[:, None], len(batch))
@@ -187,31 +209,41 @@ class Simulator:
         by: Ints | None = None,
     ) -> Floats:
         """Of one batch, whose runs took these timelines. By functional, its derivatives by the amounts or by rows."""
-        system = self.systems[disturbances.network[0]]
-        by = system.amount if by is None else by
+        system = self.systems[self.system_of(disturbances)[0]]
         if not functionals:
-            return np.zeros((0, len(by)))
+            return np.zeros((0, len(system.amount if by is None else by)))
         rows = np.append(system.angle, [system.sag, system.centre])  # SAG and CENTRE count from the end.
         sums = [Sum(run, rows[place], weights) for run, place, weights in functionals]
-        return new_batch(system, disturbances, amount).gradients(methods(timelines), sums, by)
+        batch = new_batch(system, disturbances, amount)
+        if by is not None:
+            return batch.gradients(methods(timelines), sums, by)
+        available = self._available[:, disturbances.operating_point[[each.run for each in functionals]]]
+        return batch.gradients(methods(timelines), sums, system.amount) * available.T
 
-    def unstable_blocks(self, amount: Floats) -> list[Ints]:
-        """For each plan, the blocks that swing most in a mode that grows after a small kick; none if there is none."""
-        system = self.system
-        inertia = system.inertia[system.machines]
-        kick = KICK * np.random.default_rng(0).normal(size=(len(inertia), 1))
+    def unstable_blocks(self, amount: Floats, operating_point: Ints) -> list[Ints]:
+        """Return for each run the blocks that swing most in a mode that grows after a small kick, if there is one."""
+        undisturbed = Disturbances.none(operating_point)
         doubling = round(DOUBLING_S / COARSE_S)
         timeline = Timeline(1.0, FINE_S, 125, 3 * doubling)
 
-        def work(plans: Ints) -> list[Ints]:
-            batch = new_batch(system, Disturbances.none(len(plans)), amount[:, plans])
-            batch.memory[system.speed_start] = kick
-            speeds = batch.advance(methods([timeline] * len(plans)), len(timeline), system.alarm, system.speed)
+        def work(system: System, runs: Ints, lanes: Ints) -> list[Ints]:
+            own = runs[lanes]
+            inertia = system.inertia[system.machines]
+            batch = new_batch(system, undisturbed.take(own), amount[:, own])
+            system.kick(batch.memory, KICK * np.random.default_rng(0).normal(size=len(inertia)))
+            speeds = batch.advance(methods([timeline] * len(own)), len(timeline), system.alarm, system.speed)
             with np.errstate(all="ignore"):
-                energies = [inertia * speeds[:, :, run] ** 2 for run in range(len(plans))]
-                return [system.machines[_swinging(energy, doubling)] for energy in energies]
+                swinging = [_swinging(inertia * speeds[:, :, lane] ** 2, doubling) for lane in range(len(own))]
+            return [
+                np.array([system.own_block(at, block) for block in system.machines[machines]], int)
+                for at, machines in zip(operating_point[own].tolist(), swinging, strict=True)
+            ]
 
-        return self.in_batches(amount.shape[1], work)
+        found: dict[int, Ints] = {}
+        for number, system in enumerate(self.systems):
+            runs = np.flatnonzero(self.system_of(undisturbed) == number)
+            found.update(zip(runs.tolist(), self.in_batches(len(runs), partial(work, system, runs)), strict=True))
+        return [found[run] for run in range(len(operating_point))]
 
 
 def _swinging(energy: Floats, doubling: int) -> Ints:

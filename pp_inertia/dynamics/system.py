@@ -2,74 +2,18 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae.equations import Equations, Signal
 from pp_inertia.dae.program import compile_program
 from pp_inertia.dynamics.blocks import Block, Infeed, Terminal
-from pp_inertia.dynamics.equipment import Site, Sites, Standing
-from pp_inertia.dynamics.network import Balances, Network
+from pp_inertia.dynamics.disturbances import Disturbances
+from pp_inertia.dynamics.equipment import Site
+from pp_inertia.dynamics.network import Balances
 from pp_inertia.dynamics.sag import FOLLOWED_S
-
-CANCELLED = 0.01
-"""The parts of an event cancel if their sum is below this share of the largest."""
-NO_LOSS_MW, NOMINAL_MW = 1e-6, 1.0
-"""An event that loses less than the first, such as a condenser's trip, counts as its Mvar and at least the second."""
-
-
-@dataclass(frozen=True)
-class Disturbances:
-    """Events: the MVA lost at a point, and the blocks that trip with it."""
-
-    point: Ints
-    power: Any
-    blocks: Ints
-    """A row for each event, filled up with −1."""
-    network: Ints
-    """The number of the network that each event leaves. The whole one is 0."""
-    blackout: Bools
-    """The events that leave their island without a source. They fail at once, and their runs stay at rest."""
-    spread: Any = None
-    """Where the MVA are lost at several points: points by events, in place of `power` at `point`."""
-
-    @classmethod
-    def none(cls, runs: int) -> "Disturbances":
-        zeros = np.zeros(runs, int)
-        return cls(zeros, np.zeros(runs, complex), np.full((runs, 1), -1), zeros, np.zeros(runs, bool))
-
-    @property
-    def size_mw(self) -> Floats:
-        """The magnitude of each loss; or that of its largest part, where the parts about cancel."""
-        size = np.abs(self.power.real)
-        largest_part = size if self.spread is None else np.abs(self.spread.real).max(axis=0)
-        size = np.where(size < CANCELLED * largest_part, largest_part, size)
-        return np.asarray(np.where(size < NO_LOSS_MW, np.maximum(np.abs(self.power), NOMINAL_MW), size))
-
-    def __len__(self) -> int:
-        return len(self.point)
-
-    def take(self, events: Ints) -> "Disturbances":
-        spread = None if self.spread is None else self.spread[:, events]
-        return Disturbances(
-            self.point[events],
-            self.power[events],
-            self.blocks[events],
-            self.network[events],
-            self.blackout[events],
-            spread,
-        )
-
-    def lost(self, points: int) -> Any:
-        """MVA by point and event."""
-        if self.spread is not None:
-            return self.spread.astype(complex)
-        lost = np.zeros((points, len(self)), complex)
-        lost[self.point, np.arange(len(self))] = self.power
-        return lost
+from pp_inertia.dynamics.stack import Stack
 
 
 class System:
@@ -77,24 +21,26 @@ class System:
 
     The blocks that can trip are the units, and then the standing sites.
 
-    It is `detailed` if each block's power and acceleration can be recorded.
+    `available` is the share of each site's amount that counts, by site and operating point. A site that never
+    counts is not simulated. The system is `detailed` if each block's power and acceleration can be recorded.
     """
 
-    def __init__(
-        self, network: Network, units: Sequence[Block], sites: Sites, standing: Standing, *, detailed: bool = False
-    ) -> None:
-        self.network = network
-        self.standing = standing.amount
+    def __init__(self, stack: Stack, available: Floats, *, detailed: bool = False) -> None:
+        self.stack = stack
+        self.network = network = stack.network
+        self._available = available
+        units = stack.blocks
         self.point = np.array([unit.point for unit in units], int)
         self.inertia = np.array([unit.inertia for unit in units], float)
-        self._equations = equations = Equations(linear=network.linear)
+        self._equations = equations = Equations(len(stack.column), linear=network.linear)
         balances = Balances(network, equations)
-        running = [equations.given(1.0) for _ in units]
-        amounts = [equations.given() for _ in sites.point]
-        in_force = [equations.given(1.0) for _ in standing.amount]
-        self.offered = sites
-        self.sites = sites = sites + standing.sites
-        all_amounts = [*amounts, *(on * each for on, each in zip(in_force, standing.amount.tolist(), strict=True))]
+        switches = [equations.given(at_rest) for at_rest in stack.running]
+        running, in_force = switches[: len(units)], switches[len(units) :]
+        amounts = [equations.given() for _ in stack.sites.point]
+        sites = stack.sites + stack.standing.sites
+        ever_counts = [share.any() for share in available[:, list(stack.column)]]
+        counted = [amount * float(counts) for amount, counts in zip(amounts, ever_counts, strict=True)]
+        all_amounts = [*counted, *(on * each for on, each in zip(in_force, stack.standing.amount, strict=True))]
         losses = [equations.given() for _ in range(network.island.max() + 1)]
         weights = [equations.given() for _ in units]
 
@@ -107,10 +53,11 @@ class System:
             balances.connect(point, infeed)
         balances.close()
 
-        at_rest = [complex(each.p.rest, each.q.rest) for each in infeeds[: len(units)]]
-        self._block_mva = np.append(at_rest, np.zeros(len(in_force)))
-        self._block_point = np.append(self.point, standing.sites.point)
-        self._running = self._rows([*running, *in_force])
+        self._block_mva = np.zeros((len(switches), len(stack.column)), complex)
+        for at_rest, infeed in zip(self._block_mva, infeeds[: len(units)], strict=False):
+            at_rest[:] = infeed.p.rest + 1j * infeed.q.rest
+        self._block_point = np.append(self.point, stack.standing.sites.point)
+        self._running = self._rows(switches)
         self._loss = self._rows(losses)
         self._weight = self._rows(weights)
         self._lost = self._rows(part for parts in balances.lost for part in parts).reshape(-1, 2).T
@@ -128,7 +75,7 @@ class System:
         self.rotor_start = np.array([equations.start_of(each.rotor.angle) if each.rotor else -1 for each in shown], int)
         watched = [self.centre, self.spread, self.sag, self.sagging, self.moved, self.pending, self.alarm]
         self.program, self.layout = compile_program(
-            equations, np.r_[watched, self.speed, self.power, self.acceleration]
+            equations, np.r_[watched, self.angle, self._rotor_angle, self.speed, self.power, self.acceleration]
         )
         del self._equations
 
@@ -170,28 +117,41 @@ class System:
         self.alarm = equations.row(equations.total([] if network.linear else alarms))
         self._rotor_angle = self._rows(rotor.angle for rotor in rotors)
         self.speed = self._rows(rotor.speed for rotor in rotors)
-        self.speed_start = np.array([equations.start_of(rotor.speed) for rotor in rotors], int)
+        self._speed_start = np.array([equations.start_of(rotor.speed) for rotor in rotors], int)
+
+    def at_rest(self, operating_point: int) -> Floats:
+        """Return the memory of one run before its event."""
+        return self.layout.rest[:, self.stack.column[operating_point]]
 
     def prepare(self, memory: Floats, disturbances: Disturbances, amount: Floats) -> None:
-        """Puts the grid at rest, with an event and the sites' amounts for each run."""
+        """Put each run at its operating point, with its event and the sites' amounts."""
         island = self.network.island
         runs = np.arange(len(disturbances))
-        goes = (disturbances.blocks >= 0) & ~disturbances.blackout[:, None]
-        trips = np.nonzero(goes)[0]
-        tripped = disturbances.blocks[goes]
-        running = np.ones((len(self._running), len(runs)))
-        running[tripped, trips] = 0.0
-        lost = disturbances.lost(len(island)) * ~disturbances.blackout
-        np.subtract.at(lost, (self._block_point[tripped], trips), self._block_mva[tripped])  # It goes with the block.
-        same_island = island[self.point, None] == island[disturbances.point]
-        inertia = self.inertia[:, None] * running[: len(self.point)] * same_island
+        column = np.array([self.stack.column[each] for each in disturbances.operating_point.tolist()])
+        memory[:] = self.layout.rest[:, column]
 
-        memory[:] = self.layout.rest[:, None]
-        memory[self._running] = running
+        trips, slot = np.nonzero((disturbances.blocks >= 0) & ~disturbances.blackout[:, None])
+        own_blocks = zip(column[trips].tolist(), disturbances.blocks[trips, slot].tolist(), strict=True)
+        tripped = np.array([self.stack.own_blocks[at][block] for at, block in own_blocks], int)
+        memory[self._running[tripped], trips] = 0.0
+        lost = disturbances.lost(len(island)) * ~disturbances.blackout
+        goes_with_block = self._block_mva[tripped, column[trips]]
+        np.subtract.at(lost, (self._block_point[tripped], trips), goes_with_block)
+        same_island = island[self.point, None] == island[disturbances.point]
+        inertia = self.inertia[:, None] * memory[self._running[: len(self.point)]] * same_island
+
         memory[self._weight] = inertia / np.maximum(inertia.sum(axis=0), 1e-300)
         memory[self._lost] = lost.real, lost.imag
         memory[self._loss[island[disturbances.point]], runs] = disturbances.power.real * ~disturbances.blackout
-        memory[self.amount] = amount
+        memory[self.amount] = amount * self._available[:, disturbances.operating_point]
+
+    def kick(self, memory: Floats, speed: Floats) -> None:
+        """Let each machine that runs start at this deviation of its speed."""
+        memory[self._speed_start] = speed[:, None] * memory[self._running[self.machines]]
+
+    def own_block(self, operating_point: int, block: int) -> int:
+        """Return the number that a block has at one operating point."""
+        return int(np.argmax(self.stack.own_blocks[self.stack.column[operating_point]] == block))
 
     def solution_before(self, memory: Floats) -> Floats:
         """One run's memory, with the unknowns as the step before left them."""
@@ -199,9 +159,10 @@ class System:
         before[self.layout.unknown] = memory[self.layout.previous]
         return before
 
-    def slips(self, memory: Floats) -> Floats:
+    def slips(self, memory: Floats, operating_point: int) -> Floats:
         """How far each machine of one run has turned from the centre, or from a stiff grid."""
-        return self._against_the_centre(memory, memory[self._rotor_angle] - self.layout.rest[self._rotor_angle])
+        turned = memory[self._rotor_angle] - self.at_rest(operating_point)[self._rotor_angle]
+        return self._against_the_centre(memory, turned)
 
     def swings(self, memory: Floats) -> Floats:
         """How much faster each machine of one run turns than the centre, or than a stiff grid."""
@@ -215,7 +176,7 @@ class System:
 def _deepest_sag(equations: Equations, voltages: Sequence[Signal], low_voltage: Floats) -> tuple[Signal, Signal]:
     """And the number of its point. The points are compared in pairs, which keeps the tape shallow."""
     rivals = [(equations.constant(0.0), equations.constant(0.0))]
-    for number, (voltage, low) in enumerate(zip(voltages, low_voltage.tolist(), strict=True)):
+    for number, (voltage, low) in enumerate(zip(voltages, low_voltage, strict=True)):
         if not voltage.constant:
             rivals.append((voltage.change / (low - voltage.rest), equations.constant(number)))
     while len(rivals) > 1:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.dae.batch import Method
 
 BLIND_S = 0.1
 """A relay's filter does not see the angles' jump at the event, nor the subtransient swing after it."""
@@ -96,6 +97,10 @@ class Timeline:
         """The weight of each step's end in its rate."""
         counts = [1, self.fine + self.coarse, self.late, len(self) - self.followed]
         return np.repeat([1.0, 0.5, LATE_IMPLICIT, 1.0], counts)
+
+    @cached_property
+    def method(self) -> Method:
+        return Method(self.lengths, self.implicit)
 
     @cached_property
     def slopes(self) -> Any:

@@ -7,8 +7,9 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae.batch import Batch, Method
+from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.sag import COLLAPSE_S, collapsing_step
-from pp_inertia.dynamics.system import Disturbances, System
+from pp_inertia.dynamics.system import System
 from pp_inertia.dynamics.timeline import LATE_S, LONGEST_S, SPAN_S, Timeline
 from pp_inertia.dynamics.trajectory import OUT_OF_RANGE, Failure, Fate, Trajectory
 
@@ -31,7 +32,7 @@ def new_batch(system: System, disturbances: Disturbances, amount: Floats) -> Bat
 
 
 def methods(timelines: Sequence[Timeline]) -> list[Method]:
-    return [Method(timeline.lengths, timeline.implicit) for timeline in timelines]
+    return [timeline.method for timeline in timelines]
 
 
 def follow(
@@ -88,7 +89,7 @@ def _follow(
         point = int(disturbances.point[run])
         failure = Failure(Fate.BLACKOUT, 0.0, point)
         if not disturbances.blackout[run]:
-            failure = _failure(system, batch, run, own, ended, point)
+            failure = _failure(system, batch, run, own, ended, disturbances)
         angles, further = np.split(watched[:, len(always) :, run], [len(system.angle)], axis=1)
         failed = batch.lanes.failed[run]
         sag = ended[: failed if failed >= 0 else None, _SAG]
@@ -113,7 +114,9 @@ def _continued(timeline: Timeline, course: Floats, f_hz: float, span: int, may_h
     return timeline.later(span)
 
 
-def _failure(system: System, batch: Batch, run: int, timeline: Timeline, course: Floats, point: int) -> Failure:
+def _failure(
+    system: System, batch: Batch, run: int, timeline: Timeline, course: Floats, disturbances: Disturbances
+) -> Failure:
     """Frequency that has left the range may take the voltage with it. That is no finding, and its course stops."""
     f_hz = system.network.f_hz
     stop = int(batch.lanes.failed[run])
@@ -130,11 +133,12 @@ def _failure(system: System, batch: Batch, run: int, timeline: Timeline, course:
 
     time_s = float(timeline.times[step])
     if not step:
-        return Failure(Fate.VOLTAGE_COLLAPSE, time_s, point)
+        return Failure(Fate.VOLTAGE_COLLAPSE, time_s, int(disturbances.point[run]))
     if stop > 0 and timeline.times[stop] <= time_s + COLLAPSE_S:
-        slip = system.slips(system.solution_before(batch.lanes.last[:, run]))
+        operating_point = int(disturbances.operating_point[run])
+        slip = system.slips(system.solution_before(batch.lanes.last[:, run]), operating_point)
         if len(slip) and max(slip.max(), 0.0) - min(slip.min(), 0.0) > OUT_OF_STEP:
-            machine = int(system.machines[np.abs(slip).argmax()])
+            machine = system.own_block(operating_point, system.machines[np.abs(slip).argmax()])
             return Failure(Fate.LOSS_OF_SYNCHRONISM, float(timeline.times[stop]), machine)
     until_then = solved[: step + 1]
     return Failure(Fate.VOLTAGE_COLLAPSE, time_s, round(until_then[until_then[:, _SAG].argmax(), _SAGGING]))

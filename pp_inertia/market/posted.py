@@ -8,7 +8,6 @@ import numpy as np
 from pp_inertia.common.arrays import Bools, Floats, ratio
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.joined import Joined
-from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers.linear.search import Search
 
@@ -39,7 +38,7 @@ def posted(market: Market, inertial: Bools) -> Posted:
         return _block_supply(search, bids, prices) if search else bids.respond(prices)[0]
 
     def suffices(price: float) -> bool:
-        return not shortfall(market.optimum.target, market.inertia(supply(price) + others)).any()
+        return market.suffices(supply(price) + others)
 
     low = 0.0
     high = _ample_price(bids)

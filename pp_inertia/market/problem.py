@@ -84,6 +84,10 @@ class Market(ABC):
     def inertia(self, award: Floats) -> Floats:
         """The inertia of each constraint under an allocation."""
 
+    def suffices(self, award: Floats) -> bool:
+        """Tell whether an allocation other than the awards reaches every target."""
+        return not shortfall(self.optimum.target, self.inertia(award)).any()
+
     def reach(self, capacity: Floats) -> Floats:
         """Like `inertia`, but may stay at the residual for a constraint that needs nothing."""
         return self.inertia(capacity)

@@ -149,3 +149,29 @@ class Simulated(Protocol):
 
     def scan(self, constraint: int) -> Scan:
         """It depends on no bid, and a site's entries depend on no other site."""
+
+
+class Screened(Protocol):
+    """All constraints of a market, of which searches see only those that come near their limits."""
+
+    @property
+    def required(self) -> Floats: ...
+
+    @property
+    def near(self) -> Ints:
+        """The constraints that searches see. Later ones are added at the end."""
+
+    def near_limits(self) -> Simulated:
+        """Return those constraints."""
+
+    def all_limits(self) -> Simulated:
+        """Return all constraints, for a search on a single operating point."""
+
+    def check(self, plan: Floats) -> Floats:
+        """Return the inertia of every constraint."""
+
+    def widen(self, awards: Floats | None, missed: Bools) -> bool:
+        """Check the awards against every constraint, and tell whether further ones have come near.
+
+        `missed` marks the near constraints that some optimum misses.
+        """

@@ -68,7 +68,8 @@ def power_section(net: Net, result: Result, replay: Check) -> Section | None:
     bought = Purchase.of_offers(offers, award).take(award > 0)
     events = np.argsort(-runs.used, kind="stable")[:TIGHTEST_EVENTS]
     winners = winners[award > 0].assign(
-        peak_mw=runs.peak_power_mw(bought, events), limit_mw=bought.limit_mw(runs.device or Device())
+        peak_mw=runs.peak_power_mw(bought, events),
+        limit_mw=bought.limit_mw(runs.evaluator.procedure.device or Device()),
     )
     limited = np.isfinite(winners["limit_mw"])
     winners["limit_mw"] = winners["limit_mw"].where(limited)

@@ -10,7 +10,6 @@ from pp_inertia.analysis.audit import concentration_table
 from pp_inertia.analysis.cost_curve import curve_of
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.clearing.replacements import replacement_table, replacements
-from pp_inertia.clearing.set_aside import simulated
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import InputError
 from pp_inertia.results.read import REPLACEMENTS, Result
@@ -35,12 +34,11 @@ class Reformulation:
         formulation = formulate(
             requirement.study(self._net, self.terms.options), requirement, self.terms.shortfall_price
         )
-        constraints = formulation.points[0].constraints
-        if constraints.concave:
+        if not requirement.simulated:
             return formulation
         events = self._result.events
         set_aside = events.index[events["set_aside"].astype(bool)] if "set_aside" in events else []
-        return replace(formulation, known_aside=[np.isin(simulated(formulation.points[0]).events.index, set_aside)])
+        return replace(formulation, known_aside=np.isin(formulation.simulated.cases.event, set_aside))
 
     def gives_stored_figures(self) -> bool:
         """Tell whether the net still has the result's events and its worst cases, with and without the awards."""

@@ -12,7 +12,7 @@ import pandas as pd
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.study import Study, read_study
+from pp_inertia.adapter.study import DynamicStudies, Study, read_study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Floats
@@ -78,8 +78,15 @@ class Requirement(ABC):
         return self.with_limit(1e100)
 
     def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
-        """What it needs of a net."""
-        return read_study(net, options, switched_on)
+        """Read what it needs of a net. With `switched_on`, the study is what periods of that net have in common."""
+        if not self.simulated:
+            return read_study(net, options, switched_on)
+        studies = self.dynamic_studies(net, options, switched_on)
+        return studies.of(studies.reader.as_it_stands()) if switched_on is None else studies.template()
+
+    def dynamic_studies(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> DynamicStudies:
+        """Read a net for a requirement that is `simulated`."""
+        return DynamicStudies(net, options, self.products, switched_on=switched_on)
 
     @abstractmethod
     def criteria(self, study: Study) -> Criteria:

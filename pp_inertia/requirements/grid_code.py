@@ -11,7 +11,7 @@ from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.options import ModelOptions
-from pp_inertia.adapter.study import Study, read_dynamic_study
+from pp_inertia.adapter.study import DynamicStudies, Study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Floats
@@ -24,6 +24,7 @@ from pp_inertia.dynamics.measures import BusRocof, CentreRocof, Measure, Nadir, 
 from pp_inertia.dynamics.trajectory import OUT_OF_RANGE
 from pp_inertia.errors import InputError
 from pp_inertia.requirements.base import Requirement, Words
+from pp_inertia.security.evaluator import Procedure
 
 LIMITS = ("rocof_hz_per_s", "nadir_hz", "zenith_hz", "steady_state_deviation_hz")
 
@@ -152,22 +153,18 @@ class GridCode(Requirement):
     def unbounded(self) -> "GridCode":
         return self
 
-    def study(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> Study:
-        return read_dynamic_study(net, options, self.products, self._full_options, template=switched_on is not None)
+    def dynamic_studies(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> DynamicStudies:
+        return DynamicStudies(net, options, self.products, self._full_options, switched_on)
 
     def criteria(self, study: Study) -> Criteria:
         return of_events(study)
 
     def constraints(self, study: Study, shortfall_price: float) -> ConstraintSet:
-        return SimulatedConstraints(
-            study,
-            self.measures(study.grid.f_hz),
-            self.window_s,
-            self.device,
-            at_buses=self.scope == "bus",
-            margin=self.margin,
-            rocof_limit=self.rocof_hz_per_s,
-        )
+        return SimulatedConstraints(study, self.procedure(study.grid.f_hz), self.margin, self.rocof_hz_per_s)
+
+    def procedure(self, f_hz: float) -> Procedure:
+        """Return how its events are simulated and measured."""
+        return Procedure(self.measures(f_hz), self.window_s, self.device, at_buses=self.scope == "bus")
 
     @classmethod
     def from_stored(cls, arguments: dict[str, Any]) -> "GridCode":

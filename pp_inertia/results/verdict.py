@@ -7,11 +7,11 @@ import pandas as pd
 
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.tables.numbering import COLUMN, bus_label
-from pp_inertia.constraints.failure_table import GRID, LOCAL as LOCAL_FAILURE
 from pp_inertia.errors import count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.wording import LOCAL, bought, money, mws, worst
+from pp_inertia.security.failure_table import GRID, LOCAL as LOCAL_FAILURE
 
 NO_ROOM = 5e-4
 """Less room would print as 0.0%."""

@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.clearing.settlement import SUMMARY_COLUMNS, Settlement, clear
-from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Floats
 from pp_inertia.common.workers import single_threaded_blas
-from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import ClearingError, InertiaError, InputError
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
 from pp_inertia.market.solvers.exact.floors import FloorMarket, solve_together
+from pp_inertia.periods.operating_points import OperatingPoints, Row
 from pp_inertia.results.record import Terms
 
 PERIOD_COLUMNS = (
@@ -32,9 +31,6 @@ OFFER_COLUMNS = ("inertia_mws", "cost", "payment", "price_per_mws", "regulatory_
 MONEY = ("cost", "payment", "regulatory_cost")
 FLOORS_AT_ONCE = 128
 """Floors on a system or zone are so small that the periods are best solved many at a time. More take more memory."""
-
-Row = dict[str, Floats]
-"""One period of each table over time."""
 
 
 @dataclass(frozen=True)
@@ -53,61 +49,18 @@ class Cleared:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """What all periods share. The study's grid has every unit that ever runs, so its reduction serves them all."""
+class PeriodMarkets:
+    """Clears a market in each period."""
 
-    study: Study
-    terms: Terms
-    targets: dict[str, Ints]
-    """For each table over time, the unit or offer that each column sets."""
-    grids: list[SwingGrid] = field(default_factory=list, kw_only=True)
-    """The last period's, which the next often shares."""
-
-    shares_network: ClassVar[bool] = True
-    """Whether the dispatch changes only the events' sizes."""
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"grids": []}
-
-    def set(self, row: Row, kind: str, standing: Floats | Bools, factor: Floats | float = 1.0) -> Floats:
-        """The standing values, with those that have a column replaced."""
-        values = standing.astype(float)
-        if kind in row:
-            values[self.targets[kind]] = row[kind] * factor
-        return values
+    points: OperatingPoints
 
     @property
-    def dispatched(self) -> Bools:
-        """The units whose power has a column."""
-        dispatched = np.zeros(len(self.study.model.units.p_mw), dtype=bool)
-        dispatched[self.targets.get("p_mw", [])] = True
-        return dispatched
+    def study(self) -> Study:
+        return self.points.study
 
-    def infeeds(self, row: Row) -> Floats:
-        """Return what each unit is set to feed in, in MW."""
-        units = self.study.model.units
-        return self.set(row, "p_mw", units.p_mw, units.p_factor[self.targets.get("p_mw", [])])
-
-    def committed(self, row: Row) -> SwingGrid:
-        """Return the grid with the units that run, and without the droop of those that pump."""
-        whole = self.study.grid
-        running = (self.set(row, "in_service", whole.running) > 0) & whole.running
-        damping = np.where(self.study.model.units.pumping(self.infeeds(row)), 0.0, whole.machines.damping)
-        if not (self.grids and np.array_equal(self.grids[0].running, running)):
-            self.grids[:] = [whole.with_running(running)]
-        grid = self.grids[0]
-        if not grid.live.any():
-            raise InputError("No unit in service has inertia or droop, so the grid has no source.")
-        if np.array_equal(damping, whole.machines.damping):
-            return grid
-        return replace(grid, machines=replace(grid.machines, damping=damping), parent=grid)
-
-    def operating_point(self, row: Row) -> Study:
-        return self.study.operated(self.committed(row), self.infeeds(row), self.dispatched)
-
-    def notes_of(self, study: Study) -> list[str]:
-        """What is to be said of one operating point alone."""
-        return study.event_notes()
+    @property
+    def terms(self) -> Terms:
+        return self.points.terms
 
     def clear(self, rows: dict[str, Floats]) -> list[Cleared]:
         """`rows` holds some periods of each table."""
@@ -128,11 +81,11 @@ class Plan:
 
     def _formulated(self, row: Row) -> Formulation | InertiaError:
         try:
-            study = self.operating_point(row)
+            study = self.points.study_of(row)
             if "capacity_mws" in row or "price_per_mws" in row:
                 bids = study.offers.bids
-                capacity = self.set(row, "capacity_mws", bids.capacity) * study.offers.in_service
-                bids = replace(bids, capacity=capacity, price=self.set(row, "price_per_mws", bids.price))
+                capacity = self.points.set(row, "capacity_mws", bids.capacity) * study.offers.in_service
+                bids = replace(bids, capacity=capacity, price=self.points.set(row, "price_per_mws", bids.price))
                 study = replace(study, offers=replace(study.offers, bids=bids))
             return formulate(study, self.terms.requirement, self.terms.shortfall_price)
         except InertiaError as error:
@@ -142,7 +95,7 @@ class Plan:
         figures = dict.fromkeys(PERIOD_COLUMNS, np.nan)
         if isinstance(formulation, InertiaError):
             return self._failure(formulation, "invalid", [], figures)
-        notes, status = self.notes_of(formulation.study), "infeasible"
+        notes, status = self.points.notes_of(formulation.study), "infeasible"
         try:
             market = formulation.market
             figures |= _unaided(formulation)

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import replace
 from datetime import timedelta
 from itertools import compress
 from pathlib import Path
@@ -12,25 +11,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.events.contingencies import Contingencies
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import TAU_S
-from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
-from pp_inertia.adapter.units.data import UNIT_TABLES
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats
 from pp_inertia.common.workers import progress
-from pp_inertia.errors import InputError, count, warn
+from pp_inertia.errors import count, warn
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
+from pp_inertia.periods.digests import first_twins, of_inputs
+from pp_inertia.periods.executors import Executor, check_executor
+from pp_inertia.periods.inputs import Inputs, Source, read_inputs
+from pp_inertia.periods.operating_points import OperatingPoints
+from pp_inertia.periods.read import read_operating_points
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import LOADS, Terms
 from pp_inertia.results.wording import FRACTIONS
-from pp_inertia.schedule.executors import Executor, check_executor
-from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
-from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
-from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, Plan
-from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
+from pp_inertia.schedule.period import MONEY, OFFER_COLUMNS, PERIOD_COLUMNS, Cleared, PeriodMarkets
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.schedule.store import FolderStore, Store
 
@@ -129,68 +126,42 @@ def run_schedule(
     check_executor(workers, scheduler)
     tables = {"in_service": in_service, "p_mw": p_mw, "capacity_mws": capacity_mws, "price_per_mws": price_per_mws}
     inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
-    plan = plan_of(net, terms, inputs)
-    manifest = _manifest(net, plan, inputs)
+    points = read_operating_points(net, terms, inputs)
+    manifest = _manifest(net, points, inputs)
     warn(manifest["notes"])
     store = Store(manifest) if folder is None else FolderStore.begin(Path(folder), manifest)
-    _fill(store, plan, inputs, workers, scheduler)
+    _fill(store, points, inputs, workers, scheduler)
     schedule = Schedule(store)
     warn(_trouble(schedule.periods))
     return schedule
 
 
-def plan_of(net: Net, terms: Terms, inputs: Inputs) -> Plan:
-    commitment = inputs.series.get("in_service")
-    ever = list(compress(commitment.keys, commitment.values.max(axis=0))) if commitment else []
-    switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}
-    study = terms.requirement.study(net, replace(terms.options, linearise="flat"), switched_on)
-    offers = {("offer", label): at for at, label in enumerate(study.offers.index[study.offers.inertial])}
-    links = {("dcline", index): index for index in net["dcline"].index.tolist()}
-    position = study.model.units.position | offers | links
-    targets = {kind: np.array([position[key] for key in series.keys], int) for kind, series in inputs.series.items()}
-    if study.contingencies and not study.contingencies.listed and "p_mw" in targets:
-        study = replace(study, contingencies=_with_feeding_loads(net, study, targets["p_mw"], inputs))
-    if terms.options.linearise == "flat":
-        if "link_mw" in targets:
-            raise InputError("Only under a GridCode can a dcline's power vary. Otherwise, model its ends as sgens.")
-        return Plan(study, terms, targets)
-    return PowerFlowPlan(study, terms, targets, net)
-
-
-def _with_feeding_loads(net: Net, study: Study, columns: Ints, inputs: Inputs) -> Contingencies:
-    """Return the N-1 events with the loads that are negative in any period."""
-    feeding = np.zeros(len(study.model.units.et), dtype=bool)
-    feeding[columns] = (inputs.series["p_mw"].values * study.model.units.p_factor[columns] > 0).any(axis=0)
-    return Contingencies.read(net, study.model, None, feeding)
-
-
-def _others(plan: Plan) -> list[Product]:
+def _others(points: OperatingPoints) -> list[Product]:
     """The products besides inertia that have offers."""
-    offers = plan.study.offers
+    offers = points.study.offers
     return [product for product in offers.products[1:] if offers.rows(product).any()]
 
 
-def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
-    offers, buses, numbers = plan.study.offers, plan.study.model.buses, plan.study.model.numbers
-    terms = {name: None if pd.isna(value) else value for name, value in plan.terms.columns().items()}
+def _manifest(net: Net, points: OperatingPoints, inputs: Inputs) -> dict[str, Any]:
+    offers, buses, numbers = points.study.offers, points.study.model.buses, points.study.model.numbers
+    terms = {name: None if pd.isna(value) else value for name, value in points.terms.columns().items()}
     described = {
         "offer": offers.index.tolist(),
         "name": offers.name.tolist(),
         "owner": offers.owners[offers.bids.owner].tolist(),
         "bus": [int(buses[at]) if at >= 0 else None for at in offers.bus],
     }
-    products = {"offers": offers.inertial} | {product.name: offers.rows(product) for product in _others(plan)}
+    products = {"offers": offers.inertial} | {product.name: offers.rows(product) for product in _others(points)}
     largest_batch = np.clip(ROWS_A_FILE // max(len(offers.index), 1), 1, LARGEST_BATCH)
-    notes = plan.study.notes + inputs.notes + inputs.notes_on_hours
+    notes = points.study.notes + inputs.notes + inputs.notes_on_hours
     if offers.bids.block_bids:
         notes.append(FRACTIONS)
     return {
         "periods": len(inputs.index),
         "batch_size": int(np.clip(len(inputs.index) // FEWEST_BATCHES, 1, largest_batch)),
         "terms": terms,
-        **({LOADS: plan.study.full.load_model} if plan.study.full else {}),
-        "inputs": input_digests(plan, inputs),
-        "fingerprint": net_fingerprints(net, plan),
+        **({LOADS: points.study.full.load_model} if points.study.full else {}),
+        **of_inputs(net, points, inputs),
         "notes": notes,
         **{
             name: {key: list(compress(cells, rows)) for key, cells in described.items()}
@@ -200,7 +171,7 @@ def _manifest(net: Net, plan: Plan, inputs: Inputs) -> dict[str, Any]:
     }
 
 
-def _fill(store: Store, plan: Plan, inputs: Inputs, workers: int | None, scheduler: Any) -> None:
+def _fill(store: Store, points: OperatingPoints, inputs: Inputs, workers: int | None, scheduler: Any) -> None:
     """Clear the batches that are not done. A result is held in memory only while a later period repeats it."""
     size = store.manifest["batch_size"]
     total = len(inputs.index)
@@ -217,25 +188,25 @@ def _fill(store: Store, plan: Plan, inputs: Inputs, workers: int | None, schedul
     uses = Counter(twin[todo].tolist())
     held: dict[int, Cleared] = {}
     new = {batch: span[twin[span] == span] for batch, span in spans.items()}
-    batches = ({kind: series.values[rows] for kind, series in inputs.series.items()} for rows in new.values())
-    executor = Executor(plan.clear, workers, scheduler)
+    batches = map(inputs.row, new.values())
+    executor = Executor(PeriodMarkets(points).clear, workers, scheduler)
     with closing(executor), closing(executor.results(batches, len(spans))) as cleared:
         for batch, outcomes in progress(zip(spans, cleared, strict=True), len(spans), "periods"):
             held.update(zip(new[batch].tolist(), outcomes, strict=True))
             firsts = twin[spans[batch]].tolist()
             span = spans[batch]
-            periods, offers = _frames([held[first] for first in firsts], inputs.index[span], inputs.hours[span], plan)
-            _put(store, batch, periods, offers, plan)
+            periods, offers = _frames([held[first] for first in firsts], inputs.index[span], inputs.hours[span], points)
+            _put(store, batch, periods, offers, points)
             uses.subtract(firsts)
             for first in set(firsts):
                 if not uses[first]:
                     del held[first]
 
 
-def _put(store: Store, batch: int, periods: pd.DataFrame, offers: pd.DataFrame, plan: Plan) -> None:
+def _put(store: Store, batch: int, periods: pd.DataFrame, offers: pd.DataFrame, points: OperatingPoints) -> None:
     """`offers` has all products, under the columns of inertia. The periods come last, and mark the batch as done."""
-    book = plan.study.offers
-    for product in _others(plan):
+    book = points.study.offers
+    for product in _others(points):
         names = {
             "inertia_mws": product.award,
             "price_per_mws": product.price,
@@ -248,8 +219,10 @@ def _put(store: Store, batch: int, periods: pd.DataFrame, offers: pd.DataFrame, 
     store.put("periods", batch, periods)
 
 
-def _frames(cleared: list[Cleared], times: pd.Index, hours: Floats, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
-    index = plan.study.offers.index.to_numpy(dtype=int)
+def _frames(
+    cleared: list[Cleared], times: pd.Index, hours: Floats, points: OperatingPoints
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    index = points.study.offers.index.to_numpy(dtype=int)
     figures, offers = np.array([c.figures for c in cleared]), np.array([c.offers for c in cleared])
     by_period = {name: figures[:, at] * (hours if name in MONEY else 1) for at, name in enumerate(PERIOD_COLUMNS)}
     by_offer = {
@@ -258,7 +231,7 @@ def _frames(cleared: list[Cleared], times: pd.Index, hours: Floats, plan: Plan) 
     }
     by_offer["pivotal"] = by_offer["pivotal"] == 1
     words = {"status": [c.status for c in cleared], "note": [c.note for c in cleared]}
-    if plan.study.full:
+    if points.study.full:
         by_period["stability_cost"] = np.array([c.stability_cost for c in cleared]) * hours
         words["set_aside"] = [c.set_aside for c in cleared]
     return (

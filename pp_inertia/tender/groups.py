@@ -17,8 +17,8 @@ from pp_inertia.common.workers import progress
 from pp_inertia.constraints.concave import ConcaveConstraints
 from pp_inertia.errors import InputError
 from pp_inertia.market.couplings.joined import Periods
-from pp_inertia.schedule.inputs import Inputs
-from pp_inertia.schedule.period import Plan
+from pp_inertia.periods.inputs import Inputs
+from pp_inertia.periods.operating_points import OperatingPoints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,12 +56,11 @@ class Group(Point):
         return pd.DataFrame(columns | self.constraints.by_period(counted, self.size), self.periods)
 
 
-def groups_of(plan: Plan, inputs: Inputs) -> list[Group]:
+def groups_of(points: OperatingPoints, inputs: Inputs) -> list[Group]:
     series = {kind: found.values for kind, found in inputs.series.items()}
-    telling = [values for kind, values in series.items() if kind != "p_mw" or not plan.shares_network]
-    if "p_mw" in series and plan.shares_network:  # A machine that pumps has no droop.
-        infeeds = np.array([plan.infeeds({"p_mw": p_mw}) for p_mw in series["p_mw"]])
-        pumping = plan.study.model.units.pumping(infeeds)
+    telling = [values for kind, values in series.items() if kind != "p_mw" or not points.shares_network]
+    if "p_mw" in series and points.shares_network:  # A machine that pumps has no droop.
+        pumping = points.study.model.units.pumping(points.infeeds(series))
         telling.append(pumping[:, pumping.any(axis=0)].astype(float))
     patterns = np.hstack([np.zeros((len(inputs.index), 1)), *telling])
     label = pd.factorize(np.array([row.tobytes() for row in patterns], object))[0]
@@ -71,32 +70,30 @@ def groups_of(plan: Plan, inputs: Inputs) -> list[Group]:
         rows = {kind: values[periods] for kind, values in series.items()}
         row = {kind: values[0] for kind, values in rows.items()}
         try:
-            study, size = _largest_events(plan, rows, row) if plan.shares_network else (plan.operating_point(row), None)
-            constraints = plan.terms.requirement.constraints(study, plan.terms.shortfall_price or np.inf)
+            study, size = _largest_events(points, rows, row) if points.shares_network else (points.study_of(row), None)
+            constraints = points.terms.requirement.constraints(study, points.terms.shortfall_price or np.inf)
             shape = len(periods), constraints.criteria_count
         except InputError as error:
             raise InputError(f"In period {inputs.index[periods[0]]}: {error}") from error
         size = np.ones(shape) if size is None else np.broadcast_to(size, shape)
-        available = plan.set(row, "availability", np.ones(len(study.offers.bids)))
+        available = points.available(row)
         hours = inputs.hours[periods]
         groups.append(Group(constraints, available, periods=periods, times=inputs.index, size=size, hours=hours))
     return groups
 
 
-def _largest_events(plan: Plan, rows: dict[str, Floats], row: dict[str, Floats]) -> tuple[Study, Floats | None]:
+def _largest_events(
+    points: OperatingPoints, rows: dict[str, Floats], row: dict[str, Floats]
+) -> tuple[Study, Floats | None]:
     """The study of some periods with one commitment, of which `row` is the first; and the sizes for a `Group`."""
-    grid, units = plan.committed(row), plan.study.model.units
-    study = replace(plan.study, model=plan.study.model.with_grid(grid))
+    grid = points.committed(row)
+    study = replace(points.study, model=points.study.model.with_grid(grid))
     contingencies = study.contingencies
     if not contingencies:
         return study, None
-    p_mw = units.p_mw[None]
-    if "p_mw" in rows:
-        columns = plan.targets["p_mw"]
-        p_mw = np.tile(units.p_mw, (len(rows["p_mw"]), 1))
-        p_mw[:, columns] = rows["p_mw"] * units.p_factor[columns]
-    sizes = contingencies.sizes(grid, p_mw, plan.dispatched)
+    p_mw = np.atleast_2d(points.infeeds(rows))
+    sizes = contingencies.sizes(grid, p_mw, points.dispatched)
     largest = sizes[np.abs(sizes).argmax(axis=0), np.arange(sizes.shape[1])]
-    events, left_out = contingencies.events(grid, p_mw[0], plan.dispatched, largest)
+    events, left_out = contingencies.events(grid, p_mw[0], points.dispatched, largest)
     kept = pd.Index(contingencies.candidates.index).get_indexer(events.index)
     return replace(study, events=events, left_out=left_out), ratio(np.abs(sizes[:, kept]), np.abs(largest[kept]))

@@ -17,7 +17,7 @@ from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
 from pp_inertia.results.verdict import set_aside_in_words, stability_cost_in_words
 from pp_inertia.results.wording import LOCAL, bought, money, posted_price, settings, worst
-from pp_inertia.tender.rounds import ESTIMATED, PARTLY, SIMULATED, UNSOLVED
+from pp_inertia.tender.term import UNSOLVED
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,22 +99,21 @@ class Tender:
             purchase = " ".join(filter(None, [purchase, stability_cost_in_words(self.run), LOCAL]))
         posted = posted_price(self.posted)
         if self.posted.notna().any() and self.requirement.simulated and len(self.periods) > 1:
-            posted += " That covers the periods that the market was cleared on; others may ask more."
+            posted += " That covers the cases that come near a limit; others may ask more."
         if self.posted.notna().any() and len(won) > (self.offers["inertia_mws"] > 0).sum():
             posted += " That is for inertia alone: the other contracts would be needed too."
         return "\n".join([self._verdict(), purchase, posted])
 
     def _verdict(self) -> str:
         periods, requirement = self.periods, self.requirement
-        set_aside = periods.get("set_aside", pd.Series("", periods.index))
-        unsolved = periods.get("ground", set_aside) == UNSOLVED
+        set_aside = periods["set_aside"] if requirement.simulated else pd.Series("", periods.index)
+        unsolved = periods["ground"] == UNSOLVED if requirement.simulated else pd.Series(False, periods.index)
         short = periods.index[(periods["shortfall_mws"] > 0) & (set_aside == "") & ~unsolved]
         sentences = [
             f"Requirement: {requirement}, in {count(len(periods), 'period')}.",
             set_aside_in_words(set_aside, requirement),
             _not_met(periods.index[unsolved], ", for want of a power flow"),
             "It is met." if self.met else _not_met(short, ""),
-            self._grounds(),
             self._worst_case(),
             requirement.words.proof,
         ]
@@ -136,17 +135,6 @@ class Tender:
         return (
             f"In {count(len(events), 'period')} the voltage collapses or the machines lose stability, even with the "
             f"awards: after {listing(map(repr, events.unique()), 3)}."
-        )
-
-    def _grounds(self) -> str:
-        """How far the periods were simulated, if not wholly."""
-        ground = self.periods.get("ground")
-        if ground is None or ground.isin([SIMULATED, UNSOLVED]).all():
-            return ""
-        whole, partly, estimated = ((ground == each).sum() for each in (SIMULATED, PARTLY, ESTIMATED))
-        return (
-            f"Every event was simulated in {count(whole, 'period')}, the tightest in {partly:,}, and none in "
-            f"{estimated:,}. The rest is judged by an estimate that those simulations calibrate, which is no proof."
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:

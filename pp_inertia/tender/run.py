@@ -1,7 +1,6 @@
 """run_tender: one set of contracts that meets the requirement in every period."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -18,38 +17,27 @@ from pp_inertia.adapter.options import TAU_S
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.coverage import coverage
-from pp_inertia.clearing.candidates import award_of
 from pp_inertia.clearing.formulation import TIME_LIMIT_S, Formulation
 from pp_inertia.clearing.replacements import replacement_table
 from pp_inertia.common.checks import positive
-from pp_inertia.common.identity import IDENTITY
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import InputError, refusals_with, warn
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
+from pp_inertia.periods.calendar import ONE_HOUR
+from pp_inertia.periods.digests import of_inputs
+from pp_inertia.periods.executors import check_executor
+from pp_inertia.periods.inputs import Inputs, Source, read_inputs
+from pp_inertia.periods.operating_points import OperatingPoints
+from pp_inertia.periods.read import read_operating_points
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
-from pp_inertia.results.record import LOADS, Terms
-from pp_inertia.schedule.calendar import ONE_HOUR
-from pp_inertia.schedule.executors import Executor, check_executor
-from pp_inertia.schedule.fingerprint import first_twins, input_digests, net_fingerprints
-from pp_inertia.schedule.inputs import Inputs, Source, read_inputs
-from pp_inertia.schedule.period import Plan
-from pp_inertia.schedule.power_flow_plan import PowerFlowPlan
-from pp_inertia.schedule.run import plan_of
-from pp_inertia.tender.checker import Checker
+from pp_inertia.results.record import Terms
 from pp_inertia.tender.groups import groups_of
-from pp_inertia.tender.journal import VERSION, Journal, key_of
-from pp_inertia.tender.models import Models, temporary_folder
+from pp_inertia.tender.journal import Journal
 from pp_inertia.tender.outcome import Outcome, settle
 from pp_inertia.tender.results import Tender
-from pp_inertia.tender.rounds import clear_in_rounds, period_notes, period_table, without_sizes
-from pp_inertia.tender.screening import Run, Screening
-
-WORKER_START_S = 5.0
-"""About how long a worker takes to import pandapower and to load the compiled kernels."""
-MANY_PERIODS = 300
-"""From so many on, the workers start at once. A run that resumes from a folder may not need them."""
+from pp_inertia.tender.term import Term, clear_term, without_sizes
 
 
 def run_tender(
@@ -94,7 +82,7 @@ def run_tender(
     shortfall_price_per_mws : float, optional
         The price of each MW·s that is lacking for one hour. Every period's shortfall is charged, times its hours.
     payment, time_limit_s, model, candidates
-        As for `run_market`. Under a `GridCode`, the time limit is for each clearing on the worst periods.
+        As for `run_market`.
     folder : path, optional
         Under a `GridCode`, keep finished work here. A run with the same inputs resumes from it.
     workers, scheduler
@@ -139,36 +127,29 @@ def run_tender(
             f"Period {inputs.index[inputs.hours.argmin()]} stands for 0 hours, so its shortfall would cost nothing. "
             "Give it hours, or leave out shortfall_price_per_mws (--shortfall-price)."
         )
-    plan = plan_of(net, terms, inputs)
-    formulation = Formulation(plan.study, requirement, [], terms.shortfall_price or np.inf, seconds, plans)
+    points = read_operating_points(net, terms, inputs)
+    study = points.study
+    formulation = Formulation(study, requirement, [], terms.shortfall_price or np.inf, seconds, plans)
 
-    with single_threaded_blas(), refusals_with(plan.study.notes):
-        if isinstance(plan, PowerFlowPlan) and plan.study.full:
-            digests = input_digests(plan, inputs) | {"candidates": key_of(repr(plans)), VERSION: IDENTITY}
-            journal = Journal(None if folder is None else Path(folder), digests, net_fingerprints(net, plan))
-            with ExitStack() as resources:
-                on_this_machine = scheduler is None and len(inputs.index) > 1
-                models = Models(plan, temporary_folder(resources) if on_this_machine else None)
-                checker = Checker(plan, models, [award_of(plan.study, candidate) for candidate in plans])
-                executor = resources.enter_context(closing(Executor(checker, workers, scheduler, WORKER_START_S)))
-                if len(inputs.index) >= MANY_PERIODS and folder is None:
-                    executor.warm_up()
-                outcome, periods, remarks = _simulated(checker, inputs, formulation, executor.results, journal)
+    with single_threaded_blas(), refusals_with(study.notes):
+        if requirement.simulated:
+            journal = Journal(None if folder is None else Path(folder), of_inputs(net, points, inputs))
+            outcome, periods, remarks = clear_term(Term.of(points, inputs), formulation, journal, workers, scheduler)
         else:
-            outcome, periods, remarks = _concave(plan, inputs, formulation)
+            outcome, periods, remarks = _concave(points, inputs, formulation)
             if folder is not None:
                 remarks.append("The folder is not used, since only a GridCode has simulations to keep.")
 
     periods = periods.set_axis(inputs.index).rename_axis("time")
-    offers = plan.study.offers
+    offers = study.offers
     drivers = _drivers(outcome, inputs.index)
-    of_inputs = [note for note in inputs.notes if terms.shortfall_price or note != ONE_HOUR]  # Hours weigh shortfalls.
-    notes = [*plan.study.notes, *of_inputs, *remarks, *outcome.notes]
+    on_inputs = [note for note in inputs.notes if terms.shortfall_price or note != ONE_HOUR]  # Hours weigh shortfalls.
+    notes = [*study.notes, *on_inputs, *remarks, *outcome.notes]
     warn(notes)
     return Tender(
         requirement=requirement,
         met=not periods["shortfall_mws"].any(),
-        offers=_contracts(net, plan.study, outcome, INERTIA),
+        offers=_contracts(net, study, outcome, INERTIA),
         owners=pd.DataFrame(outcome.owners, pd.Index(offers.owners, name="owner", dtype=object)),
         periods=periods.assign(binding=periods.index.isin(drivers["time"])),
         drivers=drivers,
@@ -176,44 +157,21 @@ def run_tender(
         run=pd.Series(terms.columns() | outcome.run),
         notes=notes,
         replacements=replacement_table(outcome.replacements),
-        _models=coverage(net, plan.study.model.units).sentences() if plan.study.full else [],
-        _numbers=plan.study.model.numbers,
-        products={product.name: _contracts(net, plan.study, outcome, product) for product in offers.products[1:]},
+        _models=coverage(net, study.model.units).sentences() if requirement.simulated else [],
+        _numbers=study.model.numbers,
+        products={product.name: _contracts(net, study, outcome, product) for product in offers.products[1:]},
     )
 
 
-def _concave(plan: Plan, inputs: Inputs, formulation: Formulation) -> tuple[Outcome, pd.DataFrame, list[str]]:
-    """All periods are in the market at once. Also gives their table and their notes."""
-    groups = groups_of(plan, inputs)
-    outcome = settle(replace(formulation, points=groups), plan.terms.payment, inputs.index)
-    periods = pd.concat([group.figures(np.array(outcome.award)) for group in groups]).sort_index()
-    notes = (note for group in groups for note in plan.notes_of(group.constraints.study))
-    return outcome, periods, list({without_sizes(note): note for note in notes}.values())
-
-
-def _simulated(
-    checker: Checker, inputs: Inputs, formulation: Formulation, run: Run, journal: Journal
+def _concave(
+    points: OperatingPoints, inputs: Inputs, formulation: Formulation
 ) -> tuple[Outcome, pd.DataFrame, list[str]]:
-    """Equal periods are checked once."""
-    distinct, twin = np.unique(first_twins(inputs, np.arange(len(inputs.index))), return_inverse=True)
-    rows = [{kind: series.values[period] for kind, series in inputs.series.items()} for period in distinct.tolist()]
-    assert checker.plan.study.full
-    charged = np.isfinite(formulation.shortfall_price)
-    hours = pd.Series(np.bincount(twin, inputs.hours) if charged else 1.0, inputs.index[distinct])
-
-    def cleared(code: Any, rule: str) -> tuple[Screening, Outcome]:
-        screening = Screening(checker.plan, rows, hours, run, journal, buy_stability=code.buy_stability)
-        return screening, clear_in_rounds(checker, screening, journal, replace(formulation, requirement=code), rule)
-
-    screening, outcome = cleared(formulation.requirement, checker.plan.terms.payment)
-    stability_cost = 0.0
-    if outcome.buys_stability:
-        _, frequency_only = cleared(replace(formulation.requirement.grid_code, buy_stability=False), "pay_as_bid")
-        stability_cost = sum(outcome.cost) - sum(frequency_only.cost)
-    outcome.run.update({LOADS: checker.plan.study.full.load_model, "stability_cost": stability_cost})
-    drivers = [(int(distinct[period]), constraint, price) for period, constraint, price in outcome.drivers]
-    notes = period_notes(screening, pd.Series(inputs.index).groupby(twin).agg(list).__getitem__)
-    return outcome._replace(drivers=drivers), period_table(screening).iloc[twin], notes
+    """All periods are in the market at once. Also gives their table and their notes."""
+    groups = groups_of(points, inputs)
+    outcome = settle(replace(formulation, points=groups), points.terms.payment, inputs.index)
+    periods = pd.concat([group.figures(np.array(outcome.award)) for group in groups]).sort_index()
+    notes = (note for group in groups for note in points.notes_of(group.constraints.study))
+    return outcome, periods, list({without_sizes(note): note for note in notes}.values())
 
 
 def _contracts(net: Net, study: Study, outcome: Outcome, product: Product) -> pd.DataFrame:

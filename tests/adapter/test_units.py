@@ -8,9 +8,8 @@ import pytest
 from nets import PAPER, assert_same_tables, assumes, chain, line, machine, tables
 
 import pp_inertia as ppi
-from pp_inertia.adapter.full_reader import read_full_model
-from pp_inertia.adapter.model import read_model
-from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.full_model import FullOptions
+from pp_inertia.adapter.full_reader import read_dynamic_model
 
 
 def nodes(net, **options):
@@ -214,5 +213,5 @@ def test_a_machine_known_only_by_its_energy_is_rated_by_its_inertia_constant():
 def test_the_headroom_of_a_storage_is_set_by_its_limit_for_discharging(min_p_mw, max_p_mw, has_headroom):
     net = chain(2, {0: 2000})
     pp.create_storage(net, 1, -10, 50, sn_mva=40.0, h_s=3.0, min_p_mw=min_p_mw, max_p_mw=max_p_mw)
-    notes = read_full_model(net, read_model(net, ModelOptions("machine"))).notes
+    notes = read_dynamic_model(net, "flat", False, 0.1, FullOptions()).notes
     assert any("No headroom" in note for note in notes) != has_headroom

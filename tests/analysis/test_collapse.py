@@ -11,12 +11,11 @@ from nets import assumes
 from scipy.optimize import brentq
 
 import pp_inertia as ppi
-from pp_inertia.constraints.event_limits import EventLimits
 from pp_inertia.dynamics.sag import collapsing_step, lasting_sag
 from pp_inertia.market.simulated import Cuts, Query
 from pp_inertia.report import tender_page
 from pp_inertia.results.record import Terms
-from pp_inertia.tender import screening
+from pp_inertia.security.cuts import Limits
 
 pytestmark = assumes
 LOOSE = ppi.GridCode(99, zip_percent=(0, 100, 0))
@@ -72,24 +71,24 @@ def test_a_sag_is_cured_at_the_least_cost_and_paid_what_the_other_site_would_cos
 def steps(monkeypatch):
     """The queries of each step of the searches."""
     steps = []
-    evaluate = EventLimits.evaluate
+    evaluate = Limits.evaluate
 
     def recorded(limits, queries):
         steps.append(queries)
         return evaluate(limits, queries)
 
-    monkeypatch.setattr(EventLimits, "evaluate", recorded)
+    monkeypatch.setattr(Limits, "evaluate", recorded)
     return steps
 
 
 def test_a_search_follows_the_edge_of_a_cure_though_the_grid_fails_with_all_offers(monkeypatch, steps):
     """Without the edge it takes some 40 steps here, and on a large grid misses the cures without a winner."""
-    screen = EventLimits.screen
+    screen = Limits.screen
 
     def failing_in_bulk(limits, plans, constraints):
         return screen(limits, plans, constraints) * (plans.sum(axis=1, keepdims=True) < 19_000)
 
-    monkeypatch.setattr(EventLimits, "screen", failing_in_bulk)
+    monkeypatch.setattr(Limits, "screen", failing_in_bulk)
     net = weak_end(km=230)
     near, far = least_cure(net, 2), least_cure(net, 1)
     ppi.create_offers(net, [2, 1], 20_000, [1.0, 1.5], owner=["near", "far"])
@@ -139,10 +138,7 @@ def test_an_event_that_the_cure_of_another_leaves_slack_is_not_simulated_in_ever
     assert asked.count(1) > 2
 
 
-def test_a_tender_finds_the_hour_that_collapses_though_its_event_is_the_smallest(monkeypatch):
-    for name, value in {"FEWEST_SAMPLED": 2, "MOST_SAMPLED": 2, "EXHAUSTIVE": 0, "FIRST_WAVES": (2, 2)}.items():
-        monkeypatch.setattr(screening, name, value)
-    monkeypatch.setattr(screening, "LOW_VOLTAGES", 0)
+def test_a_tender_finds_the_hour_that_collapses_though_its_event_is_the_smallest():
     net = weak_end()
     ppi.create_offers(net, [2, 1], 20_000, [1.0, 1.5])
     hours = pd.DataFrame({"town": np.linspace(330, 400, 12), "support": np.linspace(30, 90, 12)})

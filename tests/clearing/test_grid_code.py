@@ -12,7 +12,6 @@ from nets import assert_same_tables, assumes, constant_power, ring, tables
 from pandapower.toolbox import reindex_buses
 
 import pp_inertia as ppi
-from pp_inertia.dynamics.simulator import Simulator
 
 pytestmark = assumes
 CODE = constant_power(0.45, 49.55)
@@ -83,21 +82,11 @@ def test_a_saved_result_still_gives_its_payments(net, tmp_path, name):
     assert ppi.read_result(saved).changed == ("net.gen",)
 
 
-def test_new_prices_repeat_no_run_that_is_free_of_prices_and_a_new_grid_repeats_all(net, monkeypatch):
-    runs, follow = [], Simulator.follow
-
-    def counted(simulator, disturbances, *more, **named):
-        runs.append(len(disturbances))
-        return follow(simulator, disturbances, *more, **named)
-
-    monkeypatch.setattr(Simulator, "follow", counted)
-    fresh, counts = offered(), []
+def test_a_second_clearing_depends_on_nothing_from_the_first(net):
+    fresh = offered()
     for each in (fresh, net):
         each.inertia_offer.price_per_mws *= [2, 1, 1, 3, 1]
         ppi.run_market(each, CODE)
-        counts.append(sum(runs))
-        runs.clear()
-    assert counts[1] < counts[0] - 9 * 8  # the scan alone has eight sizes at each of eight sites
     pd.testing.assert_frame_equal(net.res_inertia_owner, fresh.res_inertia_owner, rtol=1e-7)
     net.gen.loc[1, "p_mw"] *= 0.5
     ppi.run_market(net)

@@ -65,7 +65,7 @@ def test_the_adjoint_equals_central_differences(monkeypatch):
 
     def prepared(*torques):
         runs = Batch(program, layout, len(torques))
-        runs.memory[:] = layout.rest[:, None]
+        runs.memory[:] = layout.rest
         runs.memory[equations.row(torque)] = np.array(torques)[runs.run_of_lane]
         return runs
 
@@ -101,7 +101,7 @@ def test_a_step_without_a_solution_ends_that_run_alone():
     rows = np.array([equations.row(x)])
     program, layout = compile_program(equations, rows)
     runs = Batch(program, layout, 2)
-    runs.memory[:] = layout.rest[:, None]
+    runs.memory[:] = layout.rest
     runs.memory[equations.row(load)] = np.array([0.5, 1.3])[runs.run_of_lane]
     record = runs.advance([trapezoidal(1, 0.1)] * 2, 11, program.controls + ZERO, rows)
     assert runs.lanes.failed[:2].tolist() == [-1, 8]

@@ -55,11 +55,35 @@ class Formulas:
         return Scan(site, size, self.inertia(Scan(site, size, size).plans(self.sites))[:, constraint])
 
 
+class Screened:
+    """The `near` constraints of some formulas. One that the awards miss comes near."""
+
+    def __init__(self, formulas, near=None):
+        self.formulas, self.required = formulas, formulas.required
+        self.near = np.arange(len(self.required)) if near is None else np.array(near)
+
+    def near_limits(self):
+        near = Formulas(self.formulas.weight[self.near])
+        near.inertia = lambda plans, chosen=self.near: self.formulas.inertia(plans)[..., chosen]
+        return near
+
+    def all_limits(self):
+        return self.formulas
+
+    def check(self, plan):
+        return self.formulas.inertia(plan)
+
+    def widen(self, awards, missed):
+        new = np.setdiff1d(np.flatnonzero(self.check(awards) < 100), self.near) if awards is not None else []
+        self.near = np.append(self.near, new).astype(int)
+        return bool(len(new))
+
+
 def market_of(weight, price, capacity, shortfall_price=np.inf):
     formulas, rows = Formulas(weight), np.arange(len(price))
     bids = Bids(np.array(capacity, float), np.array(price, float), np.zeros(len(rows)), rows, len(rows))
     goal, shared = Guarantee(formulas.required, shortfall_price), SharedLimits(np.zeros((0, len(rows))), np.zeros(0))
-    return LocalMarket(bids, rows, pool.Pool(formulas), goal, shared, np.inf)
+    return LocalMarket(bids, rows, pool.Pool(Screened(formulas)), goal, shared, np.inf)
 
 
 def on_a_grid(market, absent=()):
@@ -108,18 +132,16 @@ def test_core_payments_hold_against_every_set_of_owners():
     rise = np.array([market.rebid(market.bids.without(list(members))).value()[0] for members in sets])
     rise -= market.optimum.objective
     rows = np.array([np.isin(range(3), members) for members in sets], float)
-    fresh = replace(market, pool=pool.Pool(market.pool.constraints))
+    fresh = replace(market, pool=pool.Pool(market.pool.screen))
     core = pay(fresh, "core").profit
     assert core.sum() < 0.9 * pay(fresh, "vcg").profit.sum()
     assert core.sum() == pytest.approx(-linprog(-np.ones(3), rows, np.maximum(rise, 0)).fun, abs=0.02)
 
 
-def test_a_constraint_that_only_the_awards_break_is_found_by_the_last_check(monkeypatch):
-    monkeypatch.setattr(pool, "CHECKED", 1)
+def test_a_constraint_that_only_the_awards_break_is_found_by_the_last_check():
     market = market_of([[1, 1, 0], [0, 0, 0]], [1, 3, 1], [90, 90, 0])
-    formulas, usual = market.pool.constraints, market.pool.constraints.inertia
+    formulas, usual = market.pool.screen.formulas, market.pool.screen.formulas.inertia
     formulas.inertia = lambda plans: usual(plans) + np.multiply.outer(240 - 5 * plans[..., 0], [0, 1])
-    market = replace(market, pool=pool.Pool(formulas))
-    assert market.pool.checked.tolist() == [True, False]
+    market = replace(market, pool=pool.Pool(Screened(formulas, near=[0])))
     assert market.optimum.award[0] == pytest.approx(40, rel=1e-5)
     assert (market.inertia(market.optimum.award) >= 100).all()

@@ -111,7 +111,7 @@ def test_a_grid_code_schedule_notices_a_unit_that_runs_only_in_its_periods(tmp_p
     ppi.run_schedule(net, ppi.GridCode(5), **hour)
     pp.runpp(net, numba=False)
     ppi.run_schedule(net, ppi.GridCode(5), **hour)
-    net.gen.loc[3, "d_pu"] = 2.0
+    net.gen.loc[3, "vm_pu"] += 0.01
     with pytest.raises(ppi.InputError, match=r"changed: net\.gen\)"):
         ppi.run_schedule(net, ppi.GridCode(5), **hour)
 

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 
 import pp_inertia as ppi
 from pp_inertia.common import identity
-from pp_inertia.schedule import cluster as dask_runs
+from pp_inertia.periods import cluster as dask_runs
 from pp_inertia.schedule.store import FolderStore
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")

@@ -9,7 +9,7 @@ from nets import chain, machine
 
 import pp_inertia as ppi
 from pp_inertia.files.sheets.sheet import Reading
-from pp_inertia.schedule.inputs import read_inputs
+from pp_inertia.periods.inputs import read_inputs
 
 CHICAGO = "America/Chicago"
 BERLIN = "Europe/Berlin"

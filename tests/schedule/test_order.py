@@ -3,7 +3,7 @@
 from collections import deque
 from concurrent.futures import Future
 
-from pp_inertia.schedule.ordering import in_order
+from pp_inertia.periods.ordering import in_order
 
 
 def test_a_restart_takes_on_more_pending_batches_than_its_window():

@@ -9,7 +9,7 @@ import pytest
 from nets import assumes, chain, machine
 
 import pp_inertia as ppi
-from pp_inertia.schedule.pypsa_network import Snapshots
+from pp_inertia.periods.pypsa_network import Snapshots
 
 pytestmark = [assumes, pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")]
 TIMES = pd.date_range("2030-01-01", periods=4, freq="h")

@@ -8,7 +8,7 @@ import pytest
 from nets import assumes, chain, machine
 
 import pp_inertia as ppi
-from pp_inertia.schedule.pypsa_network import Snapshots
+from pp_inertia.periods.pypsa_network import Snapshots
 
 pytestmark = [assumes, pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")]
 ROCOF = ppi.Rocof(1.0, scope="system")

@@ -20,8 +20,8 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 import pp_inertia as ppi
 from pp_inertia.dynamics import kron
 from pp_inertia.examples import GRIDS
-from pp_inertia.schedule import executors
-from pp_inertia.schedule.period import Plan
+from pp_inertia.periods import executors
+from pp_inertia.schedule.period import PeriodMarkets
 from pp_inertia.schedule.store import FolderStore
 
 LIMIT = ppi.Rocof(1.0)
@@ -131,7 +131,7 @@ def test_the_network_is_factorised_once_and_identical_periods_are_cleared_once(w
         return counted
 
     monkeypatch.setattr(kron, "splu", counting("factorised", kron.splu))
-    monkeypatch.setattr(Plan, "_formulated", counting("cleared", Plan._formulated))
+    monkeypatch.setattr(PeriodMarkets, "_formulated", counting("cleared", PeriodMarkets._formulated))
     repeated = {kind: hourly(pd.concat([frame.iloc[4:8]] * 30)) for kind, frame in day.items()}
     periods = ppi.run_schedule(windy, LIMIT, **repeated, workers=1).periods
     assert calls == {"factorised": 1, "cleared": 4}
@@ -211,7 +211,7 @@ def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(windy, day, se
 
 
 def test_an_interrupted_run_resumes_and_repeats_nothing(windy, day, serial, tmp_path, monkeypatch):
-    put, clear, cleared = FolderStore.put, Plan._formulated, []
+    put, clear, cleared = FolderStore.put, PeriodMarkets._formulated, []
 
     def interrupting(store, table, batch, frame):
         if (table, batch) == ("periods", 9):
@@ -224,7 +224,7 @@ def test_an_interrupted_run_resumes_and_repeats_nothing(windy, day, serial, tmp_
             ppi.run_schedule(windy, LIMIT, **day, folder=tmp_path, workers=1)
     with pytest.raises(ppi.InputError, match="it resumes"):
         _ = ppi.load_schedule(tmp_path).periods
-    monkeypatch.setattr(Plan, "_formulated", lambda *arguments: cleared.append(1) or clear(*arguments))
+    monkeypatch.setattr(PeriodMarkets, "_formulated", lambda *arguments: cleared.append(1) or clear(*arguments))
     assert_same(ppi.run_schedule(windy, LIMIT, **day, folder=tmp_path, workers=1), serial)
     assert len(cleared) == 24 - 9
     assert_same(ppi.load_schedule(tmp_path), serial)

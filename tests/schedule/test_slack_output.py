@@ -9,9 +9,9 @@ from nets import assumes, ring
 
 import pp_inertia as ppi
 from pp_inertia.files.sheets.sheet import Reading
+from pp_inertia.periods.inputs import read_inputs
+from pp_inertia.periods.read import read_operating_points
 from pp_inertia.results.record import Terms
-from pp_inertia.schedule.inputs import read_inputs
-from pp_inertia.schedule.run import plan_of
 
 pytestmark = assumes
 CODE = ppi.GridCode(50)
@@ -30,8 +30,7 @@ def net():
 def period(net, given, code=CODE):
     """Each unit's output in the period's model, and the notes."""
     inputs = read_inputs(net, {"p_mw": pd.DataFrame([given])}, Reading(None, None, None), "1h", None, None)
-    plan = plan_of(net, Terms.of(code), inputs)
-    study = plan.operating_point({"p_mw": inputs.series["p_mw"].values[0]})
+    study = read_operating_points(net, Terms.of(code), inputs).study_of(inputs.row(0))
     return dict(zip(study.model.units.label, study.model.units.p_mw, strict=True)), " ".join(study.notes)
 
 

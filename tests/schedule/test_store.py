@@ -11,7 +11,7 @@ FRAME = pd.DataFrame({"p_mw": [1.0, 2.0]})
 
 @pytest.fixture
 def store(tmp_path):
-    return FolderStore.begin(tmp_path, {"periods": 3, "batch_size": 2})
+    return FolderStore.begin(tmp_path, {"periods": 3, "batch_size": 2, "inputs": {}, "fingerprint": {}})
 
 
 def test_a_table_gets_its_folder_when_it_is_first_written(store, tmp_path):

@@ -1,10 +1,8 @@
 """A tender under a grid code, judged by `verify` on each period's own net."""
 
 import copy
-import tempfile
 from functools import partial
 from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,12 +12,8 @@ from nets import assumes, ring
 from scipy.optimize import brentq
 
 import pp_inertia as ppi
-from pp_inertia.market.solvers.local.descent import FINE
-from pp_inertia.market.solvers.local.pool import Pool
-from pp_inertia.tender import models, rounds, screening
-from pp_inertia.tender.checker import Checker
-from pp_inertia.tender.evidence import Evidence
-from pp_inertia.tender.journal import key_of
+from pp_inertia.security.jobs import Worker
+from pp_inertia.tender.term import period_notes
 
 pytestmark = assumes
 CODE = ppi.GridCode(0.45, 49.55)
@@ -155,76 +149,81 @@ def test_a_period_whose_power_flow_fails_is_named_and_one_without_a_slack_gets_o
 
 
 @pytest.fixture
-def many(monkeypatch):
-    """Forty hours, of which the sample takes few. In hour 17 the event is small, but the steam units are full."""
-    for name, value in {"FEWEST_SAMPLED": 2, "MOST_SAMPLED": 2, "EXHAUSTIVE": 0, "FIRST_WAVES": (2, 2)}.items():
-        monkeypatch.setattr(screening, name, value)
-    outputs = np.random.default_rng(0).uniform([80, 330], [220, 370], (40, 2))
+def many():
+    """Hours enough for three jobs. In hour 17 the event is small, but the steam units are full."""
+    outputs = np.random.default_rng(0).uniform([80, 330], [220, 370], (520, 2))
     outputs[17] = 170, 599
     return pd.DataFrame(outputs, columns=["unit 1 at 3", "unit 1 at 2"])
 
 
-def test_periods_that_are_not_simulated_are_within_their_bounds(net, many):
+def test_every_period_is_simulated_as_verify_does_it(net, many):
     tender = ppi.run_tender(net, CODE, p_mw=many, payment="pay_as_bid")
     periods = tender.periods
-    assert 10 < (periods.simulated_events == 0).sum() == periods.ground.str.startswith("not simulated").sum()
-    assert "which is no proof" in str(tender).splitlines()[0]
+    assert (periods.simulated_events == 1).all()
+    assert set(periods.ground) == {"every event was simulated"}
+    chosen = [17, periods.room.idxmin(), *range(0, 520, 65)]
+    before = [ppi.verify(in_period(net, many.loc[hour]), CODE).events.rocof_hz_per_s[0] for hour in chosen]
     tender.add_to(net)
-    room = np.array([ppi.verify(in_period(net, row), CODE).limits.room.min() for _, row in many.iterrows()])
-    assert (room >= periods.room - 1e-7).all()
-    assert 0 <= room.min() < 1e-4
+    room = [ppi.verify(in_period(net, many.loc[hour]), CODE).limits.room.min() for hour in chosen]
+    assert periods.worst_case_before[chosen].tolist() == pytest.approx(before, rel=1e-7)
+    assert periods.room[chosen].tolist() == pytest.approx(room, abs=1e-7)
+    assert 0 <= min(room) < 1e-4
+
+
+def test_a_period_that_only_the_awards_leave_tight_joins_the_market(net, many):
+    """The offers are nearly all away in an hour that many others outrank with nothing bought."""
+    net.inertia_offer["name"] = list("abcd")
+    hour, *larger = np.argsort(many.iloc[:, 0].to_numpy())[-20:]
+    many.iloc[larger, 0] = np.linspace(220, 221, len(larger))
+    many.iloc[hour, 0] = 219.5
+    availability = pd.DataFrame(1.0, many.index, list("abcd"))
+    availability.loc[larger] = 0.95
+    availability.loc[hour] = 0.2
+    tender = ppi.run_tender(net, CODE, p_mw=many, availability=availability, payment="pay_as_bid")
+    assert tender.met
+    assert hour in set(tender.drivers.time)
+    inertia = 0.2 * tender.offers.groupby("bus").inertia_mws.sum()
+    check = ppi.verify(in_period(net, many.loc[hour]), CODE, inertia, response_mw=tender.response.p_mw)
+    assert 0 <= check.limits.room.min() < 1e-4
 
 
 def test_an_interrupted_tender_resumes_without_repeating_its_work(net, many, tmp_path, monkeypatch):
-    done, check = [], Checker._check
+    done, work = [], Worker.__call__
 
-    def counted(checker, job):
-        if len(done) == 8 and not (tmp_path / "interrupted").exists():
+    def counted(worker, job):
+        if len(done) == 4 and not (tmp_path / "interrupted").exists():
             (tmp_path / "interrupted").touch()
             raise KeyboardInterrupt
-        done.append(key_of(job.period, job.awards, job.events))
-        return check(checker, job)
+        done.append((job.period.tobytes(), *map(bytes, job.arguments)))
+        return work(worker, job)
 
-    monkeypatch.setattr(Checker, "_check", counted)
-    run = partial(ppi.run_tender, net, CODE, p_mw=many, folder=tmp_path / "work", workers=1)
+    monkeypatch.setattr(Worker, "__call__", counted)
+    run = partial(ppi.run_tender, net, CODE, p_mw=many, payment="pay_as_bid", folder=tmp_path / "work", workers=1)
     with pytest.raises(KeyboardInterrupt):
         run()
     resumed = run()
-    assert len(done) == len(set(done)) > 8
-    monkeypatch.setattr(rounds, "_points", None)
-    monkeypatch.setattr(Checker, "_check", None)
+    assert len(done) == len(set(done)) > 4
+    monkeypatch.setattr(Worker, "compile", None)
     for name, table in run().tables().items():
         pd.testing.assert_frame_equal(table, resumed.tables()[name])
     with pytest.raises(ppi.InputError, match="other inputs .changed: p_mw"):
         run(p_mw=many * 0.9)
+    for file in (tmp_path / "work").glob("work-*.json"):
+        file.write_text("{")
+    with pytest.raises(ppi.InputError, match="is damaged. Delete it"):
+        run()
 
 
-def test_a_model_that_has_left_the_memory_is_read_back_and_the_store_is_deleted(net, tmp_path, monkeypatch):
-    run = partial(ppi.run_tender, net, ppi.GridCode(2), p_mw=pd.DataFrame({"gen 1": [180, 220, 200]}))
-    built, build = [], models.Models._built
-    monkeypatch.setattr(models.Models, "_built", lambda *arguments: built.append(arguments[1]) or build(*arguments))
-    monkeypatch.setattr(models, "IN_MEMORY", 1)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    stored = run(workers=1)
-    assert sorted(built) == [0, 1, 2]
-    assert not list(tmp_path.iterdir())
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
-    pd.testing.assert_frame_equal(run(workers=1).periods, stored.periods)
-    assert len(built) > 6
-
-
-def test_a_dask_cluster_and_local_cores_give_the_same(net, request, monkeypatch):
-    outputs = pd.DataFrame({net.gen.name[1]: [180, 220, 200]})
-    run = partial(ppi.run_tender, net, CODE, p_mw=outputs, payment="pay_as_bid")
+def test_a_dask_cluster_and_local_cores_give_the_same(net, many, request):
+    run = partial(ppi.run_tender, net, CODE, p_mw=many, payment="pay_as_bid")
     alone = run(workers=1)
     with Client(
         processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None, set_as_default=False
     ) as client:
-        pd.testing.assert_frame_equal(run(scheduler=client).periods, alone.periods)
+        pd.testing.assert_frame_equal(run(scheduler=client).periods, alone.periods, check_exact=True)
     request.getfixturevalue("two_cores")
     request.getfixturevalue("forked_workers")
-    monkeypatch.setattr("pp_inertia.tender.run.MANY_PERIODS", 3)
-    pd.testing.assert_frame_equal(run().periods, alone.periods)
+    pd.testing.assert_frame_equal(run().periods, alone.periods, check_exact=True)
 
 
 def test_only_the_available_share_of_an_award_counts(net):
@@ -246,49 +245,26 @@ def test_a_period_without_an_event_needs_nothing_and_is_named(net):
     assert "In period 1: Event hydro is left out: the unit is not in service." in tender.notes
 
 
-def test_a_further_clearing_searches_again_only_where_a_new_period_refutes_the_optimum(monkeypatch):
-    """The runner-up is away in the hour of the smaller loss, which matters only to the winner's payment."""
+def test_a_payment_counts_the_hour_in_which_the_runner_up_is_away():
+    """That hour has one of the smaller losses, and matters only to the winner's payment."""
     net, code = ring(), ppi.GridCode(0.45)
     ppi.create_event(net, et="gen", element=1)
     ppi.create_offers(net, [12, 12, 12], 9000, [1.0, 1.2, 2.0], owner=list("ABC"), name=list("abc"))
-    dispatch = pd.DataFrame({net.gen.name[1]: net.gen.p_mw[1] * np.array([1.05, 1.0])})
-    searched = []
-    settle, step = rounds.settle, Pool.step
-
-    def counted_settle(*arguments, **options):
-        searched.append(set())
-        return settle(*arguments, **options)
-
-    def counted_step(pool, descents):
-        for descent in descents if searched else []:
-            searched[-1].add((tuple(descent.master.bids.capacity > 0), descent.tolerance == FINE))
-        step(pool, descents)
-
-    monkeypatch.setattr(rounds, "settle", counted_settle)
-    monkeypatch.setattr(Pool, "step", counted_step)
-    tender = ppi.run_tender(net, code, p_mw=dispatch, availability=pd.DataFrame({"b": [1.0, 0.0]}))
+    dispatch = pd.DataFrame({net.gen.name[1]: net.gen.p_mw[1] * np.linspace(1.05, 1.0, 60)})
+    tender = ppi.run_tender(net, code, p_mw=dispatch, availability=pd.DataFrame({"b": [1.0] * 59 + [0.0]}))
     high, low = (
         brentq(lambda mws, net=period: ppi.verify(net, code, {12: mws}).limits.room.min(), 1, 9000, rtol=1e-6)
-        for period in (in_period(net, row) for _, row in dispatch.iterrows())
+        for period in (in_period(net, dispatch.loc[hour]) for hour in (0, 59))
     )
     assert tender.owners.payment["A"] == pytest.approx(2.0 * low + 1.2 * (high - low), rel=1e-3)
-    assert ((True, True, True), False) in searched[0]
-    assert searched[1] == {((False, True, True), False), ((True, True, True), True)}
-
-
-def test_an_event_that_fails_wherever_it_was_simulated_has_no_bound_from_other_awards():
-    estimator = SimpleNamespace(used=lambda award: np.ones((3, 1, 1)), loss_mw=np.ones((3, 1)))
-    holding, failing = (Evidence(estimator, np.array([award])) for award in (1.0, 0.0))
-    holding.used[:2], failing.used[:2] = 0.5, np.inf
-    assert np.isposinf(failing.ratio_beside(holding, np.ones((3, 1, 1)))).all()
 
 
 def test_notes_that_differ_only_in_their_counts_are_given_once():
-    notes = {
-        0: ["Assumed: typical governors of 45 units (40 steam, 5 gas).", "Event 3 is left out."],
-        1: ["Assumed: typical governors of 1 unit (1 steam).", "Event 4 is left out."],
-    }
-    assert rounds.period_notes(SimpleNamespace(notes=notes), lambda period: [period]) == [
+    notes = [
+        ["Assumed: typical governors of 45 units (40 steam, 5 gas).", "Event 3 is left out."],
+        ["Assumed: typical governors of 1 unit (1 steam).", "Event 4 is left out."],
+    ]
+    assert period_notes([0, 1], notes) == [
         f"In 2 periods (0, 1), with the figures of the first: {notes[0][0]}",
         "In period 0: Event 3 is left out.",
         "In period 1: Event 4 is left out.",

@@ -84,7 +84,7 @@ def test_a_grid_code_buys_until_the_hours_that_fall_short_are_not_worth_the_bid(
     assert tender.run["proven"]
 
 
-def test_very_many_periods_that_fall_short_are_charged_through_stand_ins_and_the_result_is_not_proven():
+def test_each_of_very_many_periods_that_fall_short_is_charged():
     net, code, price = one_offer(), ppi.GridCode(0.3), 0.05
     p_mw = pd.DataFrame({"gen 1": np.linspace(170, 220, 80)})
     options = {"p_mw": p_mw, "period": "1h", "shortfall_price_per_mws": price, "workers": 1}
@@ -93,6 +93,5 @@ def test_very_many_periods_that_fall_short_are_charged_through_stand_ins_and_the
     unaided = ppi.run_tender(net, code, **options)
     relief = price * (unaided.periods.shortfall_mws.sum() - tender.periods.shortfall_mws.sum())
     assert unaided.offers.inertia_mws.sum() == 0
-    assert tender.owners.payment.item() == pytest.approx(relief, rel=0.01)
-    assert not tender.run["proven"]
-    assert any("32 further periods" in note for note in tender.notes)
+    assert tender.owners.payment.item() == pytest.approx(relief, rel=1e-6)
+    assert tender.run["proven"]

@@ -58,7 +58,6 @@ class Contingencies:
     @classmethod
     def read(cls, net: Net, model: Model, listed: Events | None, feeding: Bools | None = None) -> Contingencies:
         """`feeding` marks the loads that feed in at some time, beside those that do so in the net."""
-        units = model.units
         faults = Faults()
         distributed = bool(pf_options(net).get("distributed_slack"))
         if listed is not None:
@@ -66,7 +65,7 @@ class Contingencies:
 
         fixed: Floats = np.zeros(len(model.buses))
         ends: list[Terminal] = []
-        if listed is None or _needs_balance(listed, units) or trips_terminal(listed).any():
+        if listed is None or _needs_balance(listed, model.units) or trips_terminal(listed).any():
             fixed = fixed_injection(net, faults)
             ends = model.flow.terminals if model.flow else terminals(net, faults, None, None)
             if not model.flow:
@@ -76,7 +75,29 @@ class Contingencies:
             if distributed and model.options.linearise == "flat":
                 _refuse_slack_xwards(net, faults)
         faults.check()
+        return cls._of(model, listed, ends, feeding, fixed, distributed)
 
+    @classmethod
+    def at_power_flow(cls, model: Model, listed: Events | None) -> Contingencies:
+        """Like `read`, for a model whose power flow has settled every output. It reads no table."""
+        assert model.flow
+        faults = Faults()
+        if listed is not None:
+            listed = _resolved(listed, model, faults)
+        faults.check()
+        return cls._of(model, listed, model.flow.terminals, None, np.zeros(len(model.buses)), False)
+
+    @classmethod
+    def _of(
+        cls,
+        model: Model,
+        listed: Events | None,
+        ends: list[Terminal],
+        feeding: Bools | None,
+        fixed: Floats,
+        distributed: bool,
+    ) -> Contingencies:
+        units = model.units
         if listed is None:
             feeding = (units.p_mw > 0) if feeding is None else feeding | (units.p_mw > 0)
             return cls(_every_trip(model, ends, feeding), False, units, fixed, distributed)

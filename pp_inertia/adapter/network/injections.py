@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pp_inertia.adapter.network.dc_grid import vsc_set_points
 from pp_inertia.adapter.tables.columns import Net, Table
-from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, ratio, sum_by
 from pp_inertia.errors import Faults
 
 PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
@@ -128,7 +129,8 @@ def terminals(net: Net, faults: Faults, solved: Mapping[Key, complex] | None, vo
     `solved` has the MVA that a power flow decides, and `voltage` that of each bus. Without one, both are None.
     """
     refuse_unknown_converters(net, faults)
-    found = _dcline_ends(Table(net, "dcline", faults))
+    links = DcLines.read(net, faults)
+    found = links.ends(links.infeed_mw)
     for name in TERMINAL_TABLES[1:]:
         table = Table(net, name, faults)
         if len(table):
@@ -164,21 +166,43 @@ def _single_terminals(net: Net, table: Table, voltage: Floats | None, *, has_pow
     ]
 
 
-def _dcline_ends(table: Table) -> list[Terminal]:
-    active = table.flags("in_service", absent=True)
-    from_bus = table.bus_positions("from_bus", active)
-    to_bus = table.bus_positions("to_bus", active)
-    p_mw = table.numbers("p_mw")
-    table.refuse(active & ~np.isfinite(p_mw), "p_mw is missing", "Enter the power that it sends")
+class DcLines(NamedTuple):
+    """The rows of net.dcline."""
 
-    sent = np.abs(p_mw)
-    received = sent * (1 - table.numbers("loss_percent", 0.0) / 100) - table.numbers("loss_mw", 0.0)
-    sender = np.where(p_mw > 0, from_bus, to_bus)
-    receiver = np.where(p_mw > 0, to_bus, from_bus)
-    names = table.texts("name")
-    ends = []
-    for row in np.flatnonzero(active & (from_bus >= 0) & (to_bus >= 0)):
-        element = int(table.frame.index[row])
-        ends.append(Terminal("dcline", element, names[row], int(receiver[row]), complex(received[row])))
-        ends.append(Terminal("dcline", element, names[row], int(sender[row]), complex(-sent[row]), int(receiver[row])))
-    return ends
+    element: Ints
+    name: Labels
+    active: Bools
+    bus: Ints
+    """The from buses, and below them the to buses."""
+    p_mw: Floats
+    loss_percent: Floats
+    loss_mw: Floats
+
+    @classmethod
+    def read(cls, net: Net, faults: Faults) -> "DcLines":
+        table = Table(net, "dcline", faults)
+        active = table.flags("in_service", absent=True)
+        bus = np.array([table.bus_positions(column, active) for column in ("from_bus", "to_bus")])
+        p_mw = table.numbers("p_mw")
+        table.refuse(active & ~np.isfinite(p_mw), "p_mw is missing", "Enter the power that it sends")
+        losses = table.numbers("loss_percent", 0.0), table.numbers("loss_mw", 0.0)
+        return cls(
+            table.frame.index.to_numpy(), table.texts("name"), active & (bus >= 0).all(axis=0), bus, p_mw, *losses
+        )
+
+    @property
+    def infeed_mw(self) -> Floats:
+        """What each end feeds in, with the rows of `bus`."""
+        sent = np.abs(self.p_mw)
+        received = sent * (1 - self.loss_percent / 100) - self.loss_mw
+        return np.where(self.p_mw > 0, [-sent, received], [received, -sent])
+
+    def ends(self, power: Any) -> list[Terminal]:
+        """Return the receiving and then the sending end of each line in service. They feed in this `power`."""
+        ends = []
+        for row in np.flatnonzero(self.active).tolist():
+            receiver = int(self.p_mw[row] > 0)
+            for end, far_bus in ((receiver, -1), (1 - receiver, int(self.bus[receiver, row]))):
+                bus, mva = int(self.bus[end, row]), complex(power[end, row])
+                ends.append(Terminal("dcline", int(self.element[row]), self.name[row], bus, mva, far_bus))
+        return ends

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_inertia.adapter.network.power_flow import PowerFlow
+from pp_inertia.adapter.network.power_flow import PowerFlow, by_part
 from pp_inertia.adapter.tables.columns import Net, Table
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.arrays import Floats, Ints, ratio
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.errors import Faults, InputError
 
@@ -57,9 +57,7 @@ def load_model(net: Net, zip_percent: Sequence[float] | None) -> str:
     """Say where the loads' shares come from: GIVEN for all loads, their OWN columns, or TYPICAL ones."""
     if zip_percent:
         return GIVEN
-    table = Table(net, "load", Faults())
-    stated = any(_share(table, part, kind).any() for part in "zi" for kind in "pq")
-    return OWN if stated else TYPICAL
+    return OWN if Loads.read(net, Faults()).states_shares else TYPICAL
 
 
 def load_notes(net: Net, zip_percent: Sequence[float] | None) -> list[str]:
@@ -67,34 +65,44 @@ def load_notes(net: Net, zip_percent: Sequence[float] | None) -> list[str]:
     return [TYPICAL_NOTE] if len(net["load"]) and load_model(net, zip_percent) == TYPICAL else []
 
 
-def voltage_dependent(net: Net, flow: PowerFlow, zip_percent: Sequence[float] | None) -> LoadParts:
-    """Split the power that each load draws in the power flow.
+class Loads(NamedTuple):
+    """The rows of net.load, which are the last units. A share's real part is for P, and its imaginary part for Q."""
 
-    A load's own shares hold at rated voltage, as in pandapower. Any others hold at the power flow's voltage, and do
-    not apply to a negative load, which is an infeed and holds its power.
-    """
-    faults = Faults()
-    table = Table(net, "load", faults)
-    point = flow.topology.point[table.bus_positions("bus", np.zeros(len(table), dtype=bool))]
-    voltage = np.abs(flow.voltage[point])
-    drawn = flow.drawn["load"].reindex(table.frame.index).fillna(0.0)
-    consumes = drawn["p_mw"].to_numpy() >= 0
-    has_own_shares = load_model(net, zip_percent) == OWN
-    impedance = np.zeros(len(table), complex)
-    current = np.zeros(len(table), complex)
-    for kind, column, direction in (("p", "p_mw", 1), ("q", "q_mvar", 1j)):
-        power = drawn[column].to_numpy(float)
-        if has_own_shares:
-            z, i = (_share(table, part, kind) for part in "zi")
-            at_rated_voltage = power / (z * voltage**2 + i * voltage + 1 - z - i)
-            impedance += direction * np.nan_to_num(z * at_rated_voltage)
-            current += direction * np.nan_to_num(i * at_rated_voltage)
-        else:
-            z_percent, i_percent, _ = zip_percent or TYPICAL_SHARES[kind]
-            impedance += direction * consumes * power * z_percent / 100 / voltage**2
-            current += direction * consumes * power * i_percent / 100 / voltage
-    faults.check()
-    return LoadParts(point, impedance, current)
+    bus: Ints
+    impedance_share: Phasors
+    current_share: Phasors
+
+    @classmethod
+    def read(cls, net: Net, faults: Faults) -> "Loads":
+        table = Table(net, "load", faults)
+        shares = (_share(table, part, "p") + 1j * _share(table, part, "q") for part in "zi")
+        return cls(table.bus_positions("bus", np.zeros(len(table), dtype=bool)), *shares)
+
+    @property
+    def states_shares(self) -> bool:
+        return bool(self.impedance_share.any() or self.current_share.any())
+
+    def factor(self, voltage: Floats) -> Phasors:
+        """Return what each load draws at its voltage by its own shares, over what it draws at rated voltage."""
+        return np.asarray(1 + 1j + self.impedance_share * (voltage**2 - 1) + self.current_share * (voltage - 1))
+
+    def parts(self, flow: PowerFlow, zip_percent: Sequence[float] | None) -> LoadParts:
+        """Split the power that each load draws in the power flow.
+
+        A load's own shares hold at rated voltage, as in pandapower. Any others hold at the power flow's voltage, and
+        do not apply to a negative load, which is an infeed and holds its power.
+        """
+        point = flow.topology.point[self.bus]
+        voltage = np.abs(flow.voltage[point])
+        drawn = -flow.unit_mva[len(flow.unit_mva) - len(point) :]
+        if self.states_shares and not zip_percent:
+            factor = self.factor(voltage)
+            rated = ratio(drawn.real, factor.real) + 1j * ratio(drawn.imag, factor.imag)
+            return LoadParts(point, by_part(rated, self.impedance_share), by_part(rated, self.current_share))
+        of_p, of_q = (np.array(zip_percent or TYPICAL_SHARES[kind]) / 100 for kind in "pq")
+        impedance_share, current_share, _ = of_p + 1j * of_q
+        drawn = np.where(drawn.real >= 0, drawn, 0.0)
+        return LoadParts(point, by_part(drawn, impedance_share) / voltage**2, by_part(drawn, current_share) / voltage)
 
 
 def _share(table: Table, part: str, kind: str) -> Floats:

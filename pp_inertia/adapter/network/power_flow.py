@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from pp_inertia.adapter.network.injections import Key, Terminal, refuse_unknown_converters, terminals
@@ -26,20 +25,19 @@ from pp_inertia.adapter.network.topology import (
     topology_of,
 )
 from pp_inertia.adapter.tables.columns import Net, Table
-from pp_inertia.adapter.units.data import Units
-from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.adapter.units.data import UNIT_TABLES, Units
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.errors import Faults, InputError
 
-BUS_TYPE, VM, VA = 1, 7, 8
+BUS_TYPE, PD, QD, VM, VA = 1, 2, 3, 7, 8
 """Columns of MATPOWER's bus matrix."""
 PV, SLACK, ISOLATED = 2, 3, 4
 """MATPOWER's bus types."""
 
 OWN_MVAR = "case_q_mvar"
 """The column with the reactive power that a solved case gives each of several units on one bus."""
-_INFEED_SIGN = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1}
-_POWERS = pd.Index(["p_mw", "q_mvar"])
+_INFEED_SIGN = {"gen": 1, "sgen": 1, "ext_grid": 1, "storage": -1, "motor": -1, "load": -1}
 
 
 class NoPowerFlow(InputError):
@@ -75,6 +73,30 @@ class TwoPorts:
         return sparse.csr_matrix(from_starts + from_ends)
 
 
+class Demand(NamedTuple):
+    """What is drawn at each point, less what sgens feed in there. pandapower lets the voltage act on all of it."""
+
+    rated_mva: Phasors
+    """At rated voltage."""
+    impedance_share: Phasors
+    current_share: Phasors
+    """The real part is the share of P, and the imaginary part that of Q."""
+
+    def at(self, magnitude: Floats) -> Phasors:
+        """Return the MVA at these voltages."""
+        change = self.impedance_share * (magnitude**2 - 1) + self.current_share * (magnitude - 1)
+        return self.rated_mva + by_part(self.rated_mva, change)
+
+    def slope(self, magnitude: Floats) -> Phasors:
+        """Return ∂S/∂ln V in MVA."""
+        return by_part(self.rated_mva, 2 * self.impedance_share * magnitude**2 + self.current_share * magnitude)
+
+
+def by_part(mva: Phasors, factor: Phasors) -> Phasors:
+    """Multiply the active power by the factor's real part, and the reactive power by its imaginary part."""
+    return np.asarray(mva.real * factor.real + 1j * mva.imag * factor.imag)
+
+
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
     """Arrays are over the points of `topology`."""
@@ -85,26 +107,20 @@ class PowerFlow:
     """Sparse, in MVA at rated voltage."""
     two_ports: TwoPorts
     voltage: Phasors
-    load_slope: Phasors
-    """∂S/∂ln V of the loads that depend on voltage, in MVA."""
+    demand: Demand
     regulated: Bools
     """Where a gen, an ext_grid, a dcline or the source behind an xward or a fixed ssc holds the voltage."""
     compensated: Bools
     """Where an svc, an ssc or a vsc does."""
-    infeed: dict[str, pd.DataFrame]
-    """p_mw and q_mvar fed in, by table."""
-    drawn: dict[str, pd.DataFrame]
-    """p_mw and q_mvar of the loads and motors."""
+    unit_mva: Phasors
+    """By unit, what it feeds in. That of a load is negative."""
     terminals: list[Terminal]
+    limited: dict[Key, complex]
+    """The MVA of the sources that give their limit in place of holding a voltage. They count in the `demand`."""
 
     def power(self, units: Units) -> Phasors:
         """MVA fed in by each generating unit."""
-        power = np.zeros(len(units.et), dtype=complex)
-        for et, infeed in self.infeed.items():
-            in_table = units.et == et
-            p_and_q = infeed.reindex(units.element[in_table]).fillna(0.0).to_numpy(float)
-            power[in_table] = p_and_q @ [1, 1j]
-        return power
+        return np.where(units.generating, self.unit_mva, 0.0)
 
     def held_without(self, buses: Ints) -> Bools:
         """The points whose voltage is still held when the units at these buses stop holding it."""
@@ -126,7 +142,7 @@ def solve(net: Net, flat: Topology, fixed: Mapping[Key, complex] | None = None) 
     with quiet_pandapower():
         weight = _synchronising_coefficients(solved["sn_mva"], bus, branch, vm, va)
         admittance, two_ports = _admittances(solved["sn_mva"], bus, branch)
-        load_slope = _load_slope(solved, vm)
+        demand = _demand(solved)
 
     faults = Faults()
     labels = net["bus"].index.to_numpy()
@@ -141,19 +157,13 @@ def solve(net: Net, flat: Topology, fixed: Mapping[Key, complex] | None = None) 
         admittance=sparse.csr_matrix(admittance + sparse.diags(svc_admittance)),
         two_ports=two_ports,
         voltage=vm * np.exp(1j * va),
-        load_slope=load_slope,
+        demand=demand,
         regulated=_regulated_points(ppc),
         compensated=compensated,
-        infeed=_infeeds(net, solved, fixed),
-        drawn={name: _powers(solved[f"res_{name}"]) for name in ("load", "motor")},
+        unit_mva=_unit_powers(net, solved, fixed),
         terminals=found,
+        limited=dict(fixed),
     )
-
-
-def _powers(results: pd.DataFrame, sign: int = 1) -> pd.DataFrame:
-    """Through an array, which is several times as fast as a selection of columns."""
-    powers = np.column_stack([results[column].to_numpy(float) for column in _POWERS])
-    return pd.DataFrame(sign * powers, results.index, _POWERS)
 
 
 def _terminal_powers(solved: Net) -> dict[Key, complex]:
@@ -170,25 +180,50 @@ def _terminal_powers(solved: Net) -> dict[Key, complex]:
     return found
 
 
-def _infeeds(net: Net, solved: Net, fixed: Mapping[Key, complex]) -> dict[str, pd.DataFrame]:
-    """Units on one bus keep the reactive power of their case, and share the change of its sum by rating."""
-    infeed = {name: _powers(solved[f"res_{name}"], sign) for name, sign in _INFEED_SIGN.items()}
-    for (et, element, _), power in fixed.items():
-        if et == "gen":
-            infeed[et].loc[element] = power.real, power.imag
-    parts = {}
-    for name in ("gen", "ext_grid"):
-        if OWN_MVAR in net[name]:
-            table = Table(solved, name, Faults())
-            columns = {"own": table.numbers(OWN_MVAR), "mva": table.numbers("sn_mva"), "bus": table.numbers("bus")}
-            part = pd.DataFrame(columns, table.frame.index).assign(solved=infeed[name]["q_mvar"])
-            parts[name] = part[table.flags("in_service", absent=True)].dropna().query("mva > 0")
-    if any(map(len, parts.values())):
-        at_bus = pd.concat([part for part in parts.values() if len(part)]).groupby("bus").sum()
-        change_per_mva = (at_bus["solved"] - at_bus["own"]) / at_bus["mva"]
-        for name, part in parts.items():
-            infeed[name].loc[part.index, "q_mvar"] = part["own"] + part["mva"] * part["bus"].map(change_per_mva)
-    return infeed
+def _unit_powers(net: Net, solved: Net, fixed: Mapping[Key, complex]) -> Phasors:
+    """Return the MVA that each unit feeds in."""
+    powers = []
+    for et in UNIT_TABLES:
+        results = solved[f"res_{et}"].reindex(net[et].index)
+        p_mw, q_mvar = (np.nan_to_num(results[column].to_numpy(float)) for column in ("p_mw", "q_mvar"))
+        powers.append(_INFEED_SIGN[et] * (p_mw + 1j * q_mvar))
+    power = np.concatenate(powers)
+    running = np.concatenate(
+        [Table(solved, et, Faults()).flags("in_service", absent=True) for et in ("gen", "ext_grid")]
+    )
+    for (et, element, _), mva in fixed.items():
+        if et == "gen":  # The gens are the first units.
+            power[net[et].index.get_loc(element)] = mva
+    return np.asarray(power.real + 1j * CaseMvar.of(net).shared(power.imag, running))
+
+
+class CaseMvar(NamedTuple):
+    """The gens and ext_grids to which a solved case gives a reactive power of their own."""
+
+    unit: Ints
+    bus: Ints
+    """The same number for those on one bus."""
+    mvar: Floats
+    rating_mva: Floats
+
+    @classmethod
+    def of(cls, net: Net) -> "CaseMvar":
+        tables = [Table(net, et, Faults()) for et in ("gen", "ext_grid")]
+        bus, mvar, mva = (
+            np.concatenate([each.numbers(name) for each in tables]) for name in ("bus", OWN_MVAR, "sn_mva")
+        )
+        unit = np.flatnonzero(~np.isnan(bus + mvar) & (mva > 0))
+        return cls(unit, np.unique(bus[unit], return_inverse=True)[1], mvar[unit], mva[unit])
+
+    def shared(self, q_mvar: Floats, running: Bools) -> Floats:
+        """Return each unit's Mvar. Those on one bus keep their own, and share the change of their sum by rating."""
+        on = running[self.unit]
+        unit, bus, own_mvar, mva = self.unit[on], self.bus[on], self.mvar[on], self.rating_mva[on]
+        buses = len(self.bus)
+        change_per_mva = ratio(sum_by(bus, q_mvar[unit] - own_mvar, buses), sum_by(bus, mva, buses))
+        shared = q_mvar.copy()
+        shared[unit] = own_mvar + mva * change_per_mva[bus]
+        return shared
 
 
 def _check_converters(net: Net) -> None:
@@ -282,16 +317,19 @@ def _admittances(base_mva: float, bus: Floats, branch: Floats) -> tuple[Any, Two
     return base_mva * y_bus, TwoPorts(start[energised], end[energised], base_mva * y_from, base_mva * y_to)
 
 
-def _load_slope(solved: Net, vm: Floats) -> Phasors:
-    """Loads are quadratic in the voltage, so a central difference is exact."""
+def _demand(solved: Net) -> Demand:
+    """The shares follow from what a demand of 1 + j would draw at two voltages."""
     from pandapower.pypower.makeSbus import makeSbus
 
+    bus = solved["_ppc"]["bus"].real.copy()
+    rated_mva = np.nan_to_num(bus[:, PD] + 1j * bus[:, QD])
     if not solved["_options"]["voltage_depend_loads"]:
-        return np.zeros(len(vm), dtype=complex)
-    bus = solved["_ppc"]["bus"].real
+        return Demand(rated_mva, 0 * rated_mva, 0 * rated_mva)
+    bus[:, [PD, QD]] = 1.0
     no_gens = solved["_ppc"]["gen"][:0]
-    slope: Phasors = makeSbus(1.0, bus, no_gens, vm=0.5 * vm) - makeSbus(1.0, bus, no_gens, vm=1.5 * vm)
-    return slope
+    at_zero, at_two = (-makeSbus(1.0, bus, no_gens, vm=np.full(len(bus), vm)) - (1 + 1j) for vm in (0.0, 2.0))
+    impedance_share = (at_two + at_zero) / 2
+    return Demand(rated_mva, impedance_share, -at_zero - impedance_share)
 
 
 def _regulated_points(ppc: dict[str, Any]) -> Bools:

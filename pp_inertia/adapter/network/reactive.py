@@ -5,7 +5,7 @@ in the simulation. One that states no rating gets no more than its known size al
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pp_inertia.adapter.network.topology import Topology
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units.data import GIVEN, Units, read_limits, slack_units
 from pp_inertia.adapter.units.limits import limits_of
+from pp_inertia.common.arrays import Bools, known
 from pp_inertia.errors import Faults, listing
 
 MOST_POWER_FLOWS = 12
@@ -41,46 +42,72 @@ class Capability:
     def stated(self) -> tuple[float, float]:
         """The least and the most Mvar by its own data. A stated limit counts up to the rating."""
         room = _room(self.sn_mva, self.power.real)
-        low = -room if math.isnan(self.low_mvar) else np.fmax(self.low_mvar, -self.sn_mva)
-        high = room if math.isnan(self.high_mvar) else np.fmin(self.high_mvar, self.sn_mva)
-        return float(low), float(high)
+        most = known(self.sn_mva, math.inf)
+        low = -room if math.isnan(self.low_mvar) else max(self.low_mvar, -most)
+        high = room if math.isnan(self.high_mvar) else min(self.high_mvar, most)
+        return low, high
 
     @property
     def limits(self) -> tuple[float, float]:
         """The least and the most Mvar in a simulation. They include what it gives at rest."""
-        room = _room(np.fmax(self.size_mw, abs(self.power)), self.power.real)
-        low, high = np.where(np.isnan(self.stated), [-room, room], self.stated)
-        return min(float(low), self.power.imag), max(float(high), self.power.imag)
+        room = _room(max(known(self.size_mw, 0.0), abs(self.power)), self.power.real)
+        low, high = self.stated
+        return min(known(low, -room), self.power.imag), max(known(high, room), self.power.imag)
 
     @property
     def unrated(self) -> bool:
-        return bool(np.isnan([*self.stated, self.size_mw]).all())
+        return all(map(math.isnan, [*self.stated, self.size_mw]))
 
     def within_rating(self) -> complex | None:
         """Return the nearest MVA that its data allow, or None if they allow what it gives."""
         low, high = self.stated
-        q_mvar = float(np.fmin(np.fmax(self.power.imag, low), high))
-        if abs(q_mvar - self.power.imag) <= TOLERANCE * np.nanmax([high - low, 1.0]):
+        q_mvar = min(max(self.power.imag, known(low, -math.inf)), known(high, math.inf))
+        if abs(q_mvar - self.power.imag) <= TOLERANCE * max(known(high - low, 0.0), 1.0):
             return None
         return complex(self.power.real, q_mvar)
 
 
 def _room(mva: float, p_mw: float) -> float:
-    return float(np.sqrt(np.maximum(mva**2 - p_mw**2, 0.0)))
+    return 0.0 if abs(p_mw) > mva else math.sqrt(mva**2 - p_mw**2)
 
 
-def unit_capabilities(net: Net, units: Units, power: list[complex]) -> list[Capability]:
-    """Return that of each unit, which feeds in these MVA."""
-    low, high = read_limits(net, "q_mvar")
-    stated_mva = np.where(units.sn_origin == GIVEN, units.sn_mva, np.nan)
-    return [Capability(*each) for each in zip(power, stated_mva, low, high, units.sn_mva, strict=True)]
+class Ratings:
+    """What a net states of its units' and terminals' reactive power, for use at any operating point."""
 
+    def __init__(self, net: Net) -> None:
+        self._net = net
+        self._low_mvar, self._high_mvar = (each.tolist() for each in read_limits(net, "q_mvar"))
+        self._terminals: dict[Key, Capability | None] = {}
 
-def terminal_capabilities(net: Net, flow: PowerFlow) -> dict[Key, Capability]:
-    """Return that of each terminal that controls a voltage."""
-    regulating = (each for each in flow.terminals if _regulates(net, each))
-    voltage = np.nan_to_num(flow.topology.voltage)
-    return {each.key: _capability(net, each, voltage[each.bus]) for each in regulating if voltage[each.bus]}
+    def of_unit(self, units: Units, unit: int, power: complex) -> Capability:
+        """Return the capability of a unit that feeds in these MVA."""
+        size_mva = float(units.sn_mva[unit])
+        stated_mva = size_mva if units.sn_origin[unit] == GIVEN else math.nan
+        return Capability(power, stated_mva, self._low_mvar[unit], self._high_mvar[unit], size_mva)
+
+    def of_terminals(self, flow: PowerFlow) -> dict[Key, Capability]:
+        """Return the capability of each terminal that controls a voltage."""
+        found = {}
+        for terminal in flow.terminals:
+            if terminal.key not in self._terminals:
+                regulates = _regulates(self._net, terminal)
+                self._terminals[terminal.key] = _capability(self._net, terminal) if regulates else None
+            rated = self._terminals[terminal.key]
+            voltage = flow.topology.voltage[terminal.bus]
+            if rated and voltage > 0:
+                scale = voltage**2 if terminal.et == "svc" else 1.0
+                low, high = scale * rated.low_mvar, scale * rated.high_mvar
+                found[terminal.key] = replace(rated, power=terminal.power, low_mvar=low, high_mvar=high)
+        return found
+
+    def sources(self, flow: PowerFlow, units: Units, slack: Bools) -> dict[Key, Capability]:
+        """Return the capability of each source that a power flow must hold within its rating."""
+        converters = np.flatnonzero((flow.unit_mva != 0) & units.converter & (units.et == "gen") & ~slack)
+        gens = {
+            ("gen", int(units.element[at]), int(units.bus[at])): self.of_unit(units, at, flow.unit_mva[at])
+            for at in converters.tolist()
+        }
+        return gens | self.of_terminals(flow)
 
 
 def _row(net: Net, terminal: Terminal) -> Table:
@@ -96,10 +123,11 @@ def _regulates(net: Net, terminal: Terminal) -> bool:
     return terminal.et in ("dcline", "ssc")
 
 
-def _capability(net: Net, terminal: Terminal, voltage: float) -> Capability:
+def _capability(net: Net, terminal: Terminal) -> Capability:
+    """The limits of an svc are those at rated voltage."""
     row = _row(net, terminal)
     if terminal.et == "svc":
-        square_kv = (voltage * net["bus"]["vn_kv"].iloc[terminal.bus]) ** 2
+        square_kv = net["bus"]["vn_kv"].iloc[terminal.bus] ** 2
         angles = row.numbers("min_angle_degree", 90.0)[0], row.numbers("max_angle_degree", 180.0)[0]
         low, high = (-square_kv * _svc_siemens(row, angle) for angle in angles)
         return Capability(terminal.power, low_mvar=low, high_mvar=high)
@@ -119,6 +147,8 @@ def _svc_siemens(row: Table, angle_degree: float) -> float:
 
 def solve_within_ratings(net: Net, flat: Topology, units: Units) -> PowerFlow:
     """Run the power flow, in which a source that would exceed its stated rating gives its limit instead."""
+    ratings = Ratings(net)
+    slack = slack_units(net)
     fixed: dict[Key, complex] = {}
     for _ in range(MOST_POWER_FLOWS):
         try:
@@ -129,7 +159,7 @@ def solve_within_ratings(net: Net, flat: Topology, units: Units) -> PowerFlow:
             names = listing(dict.fromkeys(f"{et} {element}" for et, element, _ in fixed))
             cause = f"runpp converges only while {names} may give more reactive power than is rated"
             raise NoPowerFlow(cause, "Correct the rating or the voltage set point") from error
-        sources = _converter_gens(net, flow, units) | terminal_capabilities(net, flow)
+        sources = ratings.sources(flow, units, slack)
         new = {key: power for key, source in sources.items() if (power := source.within_rating()) is not None}
         for key, source in sources.items():
             if key not in fixed and _goes_with(net, key, new):
@@ -138,15 +168,6 @@ def solve_within_ratings(net: Net, flat: Topology, units: Units) -> PowerFlow:
             break
         fixed |= new
     return flow
-
-
-def _converter_gens(net: Net, flow: PowerFlow, units: Units) -> dict[Key, Capability]:
-    power = flow.power(units)
-    converters = np.flatnonzero((power != 0) & units.converter & (units.et == "gen") & ~slack_units(net))
-    if not len(converters):
-        return {}
-    found = unit_capabilities(net, units, power.tolist())
-    return {("gen", int(units.element[at]), int(units.bus[at])): found[at] for at in converters}
 
 
 def _goes_with(net: Net, key: Key, beyond: dict[Key, complex]) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -15,7 +16,6 @@ from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.equipment import Sites
 from pp_inertia.dynamics.simulator import Simulator
-from pp_inertia.dynamics.system import System
 from pp_inertia.errors import InputError
 
 
@@ -64,22 +64,42 @@ class Purchase:
             per_unit[own] = product.most_mw_per_unit(self.terms[own, : len(product.terms)], device)
         return np.minimum(self.amount * per_unit, self.headroom_mw)
 
-    def merged(self) -> tuple[Purchase, Ints]:
-        """One entry for each site, in the order of the products; and each old entry's new one."""
-        keys = np.column_stack([self.product, np.nan_to_num(self.terms), self.bus, self.headroom_mw, self.converter])
+    def merged(self, kind: Ints | int = 0) -> tuple[Purchase, Ints]:
+        """Return an entry for each site, in the order of the products, and each old entry's new one.
+
+        Entries of another `kind` stay apart.
+        """
+        columns = self.product, np.nan_to_num(self.terms), self.bus, self.headroom_mw, self.converter
+        keys = np.column_stack([*columns, np.broadcast_to(kind, self.bus.shape)])
         _, first, entry = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         entry = entry.ravel()
         return replace(self.take(first), amount=sum_by(entry, self.amount, len(first))), entry
 
 
-def simulator_for(full: FullModel, purchase: Purchase, device: Device | None, *, detailed: bool = False) -> Simulator:
-    """With a site for each entry of a purchase, which must be in the order of the products."""
+def simulator_for(
+    models: Sequence[FullModel],
+    purchase: Purchase,
+    device: Device | None,
+    available: Floats | None = None,
+    *,
+    detailed: bool = False,
+) -> Simulator:
+    """Return the simulator of one net's operating points, with a site for each entry of a purchase.
+
+    The entries must be in the order of the products.
+    """
     if not isinstance(device, Device | None):
         raise InputError(f"device must be a Device, such as Device(x_pu=0.15), not {device!r}.")
+    numberings = {full.model.grid.point.tobytes(): full for full in models}
+    sites = {key: _sites(full, purchase, device or Device()) for key, full in numberings.items()}
+    points = [full.dynamics(sites[full.model.grid.point.tobytes()]) for full in models]
+    return Simulator(points, available, detailed=detailed)
+
+
+def _sites(full: FullModel, purchase: Purchase, device: Device) -> Sites:
     equipment = []
     for product in purchase.products:
         own = purchase.take(purchase.entries(product))
         terms = own.terms[:, : len(product.terms)]
-        equipment.append(product.equipment(full, full.model.grid.point[own.bus], terms, device or Device()))
-    sites = Sites(equipment, purchase.converter, purchase.headroom_mw)
-    return Simulator([System(each, full.blocks, sites, full.standing, detailed=detailed) for each in full.networks])
+        equipment.append(product.equipment(full, full.model.grid.point[own.bus], terms, device))
+    return Sites(equipment, purchase.converter, purchase.headroom_mw)

@@ -1,5 +1,7 @@
 """Each unit's row as a block of the full model."""
 
+import math
+import sys
 from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
@@ -7,11 +9,18 @@ from functools import lru_cache
 import numpy as np
 
 from pp_inertia.adapter.model import Model
-from pp_inertia.adapter.network.reactive import Capability, unit_capabilities
+from pp_inertia.adapter.network.reactive import Capability, Ratings
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.units import typical
-from pp_inertia.adapter.units.data import AS_IN_A_DYR_FILE, CONTROL_COLUMNS, DYNAMIC_COLUMNS, UNIT_TABLES, read_limits
-from pp_inertia.common.arrays import Bools
+from pp_inertia.adapter.units.data import (
+    AS_IN_A_DYR_FILE,
+    CONTROL_COLUMNS,
+    DYNAMIC_COLUMNS,
+    UNIT_TABLES,
+    Units,
+    read_limits,
+)
+from pp_inertia.common.arrays import Bools, known
 from pp_inertia.dynamics.ac import Phasors
 from pp_inertia.dynamics.blocks import Block, Follower, Limited, Plant
 from pp_inertia.dynamics.controls import UNLIMITED
@@ -43,10 +52,10 @@ def unreadable(column: str, record: str | None) -> tuple[str, str] | None:
 def voltage_regulator(point: int, capability: Capability, droop_percent: float = np.nan) -> Follower:
     """Return a source whose reactive power follows the voltage, with a droop on its rating or else on its range."""
     low, high = capability.limits
-    mva = np.nan_to_num(np.fmax(capability.sn_mva, capability.size_mw), nan=max(high, -low))
-    gain_pu = 100 / float(np.nan_to_num(droop_percent, nan=VOLTAGE_DROOP_PERCENT))
+    mva = known(np.fmax(capability.sn_mva, capability.size_mw), max(high, -low))
+    gain_pu = 100 / known(droop_percent, VOLTAGE_DROOP_PERCENT)
     room = low - capability.power.imag, high - capability.power.imag
-    return Follower(point, 0.0, gain_pu * float(mva), room, gain_pu / REGULATOR_PER_S)
+    return Follower(point, 0.0, gain_pu * mva, room, gain_pu / REGULATOR_PER_S)
 
 
 def _possible(w: Windings) -> bool:
@@ -54,20 +63,35 @@ def _possible(w: Windings) -> bool:
     return reactances_in_order and min(w.tdss, w.tqs, w.tqss) > 0
 
 
-class BlockReader:
-    """Builds each unit's block, and counts what it had to assume. `power` is by unit."""
+class DynamicColumns:
+    """The columns of the unit tables that only the full model reads. Arrays are by unit."""
 
-    def __init__(self, net: Net, model: Model, power: Phasors) -> None:
-        self.model = model
-        self.power = power
-        self.faults = Faults()
-        tables = [Table(net, et, self.faults) for et in UNIT_TABLES]
-        self.data = {name: np.concatenate([table.numbers(name) for table in tables]) for name in DYNAMIC_COLUMNS}
-        self.data["min_p_mw"], self.data["max_p_mw"] = read_limits(net, "p_mw")
+    def __init__(self, net: Net, faults: Faults) -> None:
+        tables = [Table(net, et, faults) for et in UNIT_TABLES]
+        self.numbers = {name: np.concatenate([table.numbers(name) for table in tables]) for name in DYNAMIC_COLUMNS}
+        self.numbers["min_p_mw"], self.numbers["max_p_mw"] = read_limits(net, "p_mw")
         self.records = {column: np.concatenate([table.texts(column) for table in tables]) for column in CONTROL_COLUMNS}
         plants = [str(text).lstrip("' ").upper().startswith(PLANT_CONTROL) for text in self.records["governor"]]
-        self._plants = model.units.generating & np.array(plants, bool)
-        self._capabilities = unit_capabilities(net, model.units, power.tolist())
+        self.plant_control = np.array(plants, bool)
+        self.ratings = Ratings(net)
+
+    def regulating(self, units: Units) -> Bools:
+        """Return the units that control their voltage or their power even without inertia."""
+        with_droop = ~np.isnan(self.numbers["voltage_droop_percent"])
+        return np.asarray(units.regulates_voltage | (units.generating & (with_droop | self.plant_control)))
+
+
+class BlockReader:
+    """Builds each unit's block at one operating point, and counts what it had to assume. `power` is by unit."""
+
+    def __init__(self, columns: DynamicColumns, model: Model, power: Phasors, faults: Faults) -> None:
+        self.model = model
+        self.power = power
+        self.faults = faults
+        self.data = columns.numbers
+        self.records = {column: records.copy() for column, records in columns.records.items()}
+        self._plants = model.units.generating & columns.plant_control
+        self._ratings = columns.ratings
         self.typical_governors: Counter[str] = Counter()
         self.typical_dampers = 0
         self.without_headroom = 0
@@ -98,11 +122,8 @@ class BlockReader:
         control = self._blocked(unit, mva, Governor(self.records["governor"][unit]))
         return Plant(point, follower, control, mva, float(self.power[unit].real))
 
-    def regulating(self) -> Bools:
-        """The units that control their voltage or their power even without inertia."""
-        units = self.model.units
-        with_droop = units.generating & ~np.isnan(self.data["voltage_droop_percent"])
-        return np.asarray(units.regulates_voltage | with_droop | self._plants)
+    def _capability(self, unit: int) -> Capability:
+        return self._ratings.of_unit(self.model.units, unit, complex(self.power[unit]))
 
     def _follower(self, unit: int, point: int, mw_per_hz: float) -> Follower:
         """A converter that controls its voltage does so within its capability."""
@@ -114,13 +135,13 @@ class BlockReader:
             return Follower(point)
         if not (units.regulates_voltage[unit] or (units.generating[unit] and droop_percent > 0)):
             return Follower(point, mw_per_hz)
-        regulator = voltage_regulator(point, self._capabilities[unit], droop_percent)
+        regulator = voltage_regulator(point, self._capability(unit), droop_percent)
         return replace(regulator, mw_per_hz=mw_per_hz)
 
     def _limited(self, unit: int, source: Block) -> Block:
         """A converter with a droop and no inertia has no governor, whose limits would hold its active power."""
         units = self.model.units
-        capability = self._capabilities[unit]
+        capability = self._capability(unit)
         if capability.unrated:
             return source
         mw_limits = UNLIMITED
@@ -153,12 +174,12 @@ class BlockReader:
         self.faults.add(self.model.units.et[unit], [self.model.units.element[unit]], cause, remedy)
 
     def _value(self, unit: int, column: str, blank: float = np.nan) -> float:
-        value = float(self.data[column][unit])
-        return blank if np.isnan(value) else value
+        return known(self.data[column][unit], blank)
 
     def _finite(self, unit: int, column: str) -> float:
         """Zero for a blank."""
-        return float(np.nan_to_num(self.data[column][unit]))
+        value = self._value(unit, column, 0.0)
+        return value if math.isfinite(value) else math.copysign(sys.float_info.max, value)
 
     def _check_records(self, unit: int) -> None:
         """One that cannot be read is a fault, and counts as none so that the other faults are found too."""
@@ -271,5 +292,5 @@ class BlockReader:
         min_pu = self._value(unit, "min_p_mw") / mva
         max_pu = self._value(unit, "max_p_mw") / mva
         if self.model.units.et[unit] == "storage":  # Its limits count charging as positive.
-            return float(np.nan_to_num(-max_pu, nan=-1.0)), float(np.nan_to_num(-min_pu, nan=1.0))
-        return float(np.nan_to_num(min_pu, nan=0.0)), float(np.nan_to_num(max_pu, nan=1.0))
+            return known(-max_pu, -1.0), known(-min_pu, 1.0)
+        return known(min_pu, 0.0), known(max_pu, 1.0)

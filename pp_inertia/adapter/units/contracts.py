@@ -44,7 +44,8 @@ class Contracts(NamedTuple):
     def units(self) -> Ints:
         return np.array([*(contract.unit for contract in self.inertia), *self.response], int)
 
-    def standing(self, model: Model) -> Standing:
+    def standing(self, model: Model, running: Bools) -> Standing:
+        """Return their equipment. A contract whose unit is not `running` has the amount zero."""
         point = model.grid.point[model.units.bus]
         inertia = Scaled([one_mws(int(point[each.unit]), each.device, each.condenser, 0, 0) for each in self.inertia])
         terms = np.nan_to_num([self.columns[name][self.response] for name in ResponseTerms._fields])
@@ -54,7 +55,7 @@ class Contracts(NamedTuple):
         least_mw = np.full(len(converter), np.inf)
         np.fmin.at(least_mw, converter, self.columns["headroom_mw"][self.units])
         amount = np.append([each.mws for each in self.inertia], self.columns[RESPONSE_MW][self.response])
-        return Standing(Sites([inertia, reserve], converter, least_mw[converter]), amount)
+        return Standing(Sites([inertia, reserve], converter, least_mw[converter]), amount * running[self.units])
 
 
 def read_contracts(net: Net, model: Model, running: Bools, faults: Faults) -> Contracts:

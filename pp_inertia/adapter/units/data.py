@@ -367,7 +367,12 @@ def _load_damping(table: Table, infeed_mw: Floats) -> Floats:
     percent = table.numbers(LOAD_DAMPING)
     wrong = ((percent < 0) | (percent > 100)) & table.flags("in_service", absent=True)
     table.refuse(wrong, f"{LOAD_DAMPING} is not from 0 to 100", "Enter a percentage, such as 1.5, or none")
-    return np.asarray(percent.clip(0, 100) / 100 * np.maximum(-infeed_mw, 0.0))
+    return load_damping(percent, infeed_mw)
+
+
+def load_damping(percent_per_hz: Floats, infeed_mw: Floats) -> Floats:
+    """Return the MW/Hz of loads that feed in these MW."""
+    return np.asarray(percent_per_hz.clip(0, 100) / 100 * np.maximum(-infeed_mw, 0.0))
 
 
 @lru_cache(maxsize=16384)

@@ -90,14 +90,17 @@ def unknown_types(units: Units, running: Bools) -> list[str]:
     return notes
 
 
-def reactive_overloads(net: Net, units: Units, running: Bools, q_mvar: Floats) -> list[str]:
+def reactive_limits(net: Net) -> Floats:
+    """Return each unit's least and most Mvar, as the power flow would enforce them. Only regulating units have any."""
+    tables = [Table(net, et, Faults()) for et in UNIT_TABLES]
+    limits = np.array([np.concatenate([each.numbers(f"{end}_q_mvar") for each in tables]) for end in ("min", "max")])
+    limits[:, len(tables[0]) + len(tables[1]) :] = np.nan
+    return limits
+
+
+def reactive_overloads(units: Units, running: Bools, q_mvar: Floats, limits: Floats) -> list[str]:
     """A machine that absorbs more than V²/x′ pulls away from the grid, and one far beyond its rating nearly does."""
-    low = np.full(len(q_mvar), np.nan)
-    high = np.full(len(q_mvar), np.nan)
-    for et in ("gen", "ext_grid"):
-        table = Table(net, et, Faults())
-        low[units.et == et] = table.numbers("min_q_mvar")
-        high[units.et == et] = table.numbers("max_q_mvar")
+    low, high = limits
     counted = running & (units.inertia_mws > 0) & (q_mvar != 0)
     beyond_rating = counted & (np.abs(q_mvar) > units.sn_mva)
     beyond_limits = counted & ((q_mvar < low - REACTIVE_TOLERANCE_MVAR) | (q_mvar > high + REACTIVE_TOLERANCE_MVAR))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from pp_inertia.common.arrays import Number
 from pp_inertia.dae.equations import Signal, Value
 from pp_inertia.dynamics.controls import (
     Curve,
@@ -43,9 +44,8 @@ class _Commutator(NamedTuple):
             E, SE = max(curve[:2], curve[2:])
             VRMAX = (SE + max(KE, 0.0)) * E
             VRMIN = -VRMAX
-        if not KE:
-            KE = (VRMAX / 10 - saturated.rest) / field.efd
-        return cls(efd, KE * efd + saturated, (VRMIN, VRMAX), TE or 0.01)
+        self_excitation = KE or (VRMAX / 10 - saturated.rest) / field.efd
+        return cls(efd, self_excitation * efd + saturated, (VRMIN, VRMAX), TE or 0.01)
 
     def regulator(self, amplified: Signal, TA: float, supply: Value = 1.0) -> Signal:
         low, high = self.limits
@@ -114,7 +114,7 @@ def expic1(
     VB = field.rectified(field.supply(KP, KI), KC) if KP or KI else field.voltage.equations.constant(1.0)
     lower, higher = sorted([TA2, TA4])
 
-    def supplied(E0: float) -> Signal:
+    def supplied(E0: Number) -> Signal:
         """Return the limited product of VB and VR, which is E0 at rest."""
         rest = E0 / VB.rest
 

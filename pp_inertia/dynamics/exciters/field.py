@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from pp_inertia.common.arrays import Number
 from pp_inertia.dae.equations import Signal
 from pp_inertia.dynamics.controls import lag
 
@@ -15,7 +18,7 @@ Stator = tuple[Signal, Signal, Signal, Signal]
 class Field(NamedTuple):
     """What an exciter sees of its machine, in pu."""
 
-    efd: float
+    efd: Number
     """The field voltage at rest."""
     voltage: Signal
     stabiliser: Signal
@@ -48,11 +51,12 @@ class Field(NamedTuple):
         third_mode = _ROOT_3 * (load.above(0.75) - load.above(1.0))
         return supply * (first_mode + (0.75 - middle * middle).sqrt() - third_mode)
 
-    def unrectified(self, KC: float) -> float:
+    def unrectified(self, KC: float) -> Number:
         """The supply that gives the field voltage at rest."""
         drop = KC * self.current.rest
         first_mode = self.efd + drop / _ROOT_3
-        if drop <= _ROOT_3 / 4 * first_mode:
-            return first_mode
-        second_mode = math.hypot(self.efd, drop) / math.sqrt(0.75)
-        return second_mode if drop <= 0.75 * second_mode else self.efd / _ROOT_3 + drop
+        second_mode = np.hypot(self.efd, drop) / math.sqrt(0.75)
+        third_mode = self.efd / _ROOT_3 + drop
+        in_first_mode = drop <= _ROOT_3 / 4 * first_mode
+        in_second_mode = drop <= 0.75 * second_mode
+        return np.select([in_first_mode, in_second_mode], [first_mode, second_mode], third_mode)

@@ -3,6 +3,8 @@
 import cmath
 import math
 
+import numpy as np
+
 from pp_inertia.dae.equations import Signal
 from pp_inertia.dynamics.controls import closed_loop, lag, lead_lag, limiter, pid, washout
 from pp_inertia.dynamics.exciters.field import Field
@@ -52,7 +54,7 @@ def esst3a(
 ) -> Signal:  # fmt: skip
     VB = _source(field, KP, KI, XL, THETAP, KC, VBMAX)
     VM = field.efd / VB.rest
-    VR = VM / KM + min(KG * field.efd, VGMAX)
+    VR = VM / KM + np.minimum(KG * field.efd, VGMAX)
     error = limiter(field.error(TR), (VIMIN, VIMAX), VR / KA)
     regulator = lag(KA * lead_lag(error, TC, TB), TA, VR, (VRMIN, VRMAX))
 

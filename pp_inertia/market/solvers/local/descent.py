@@ -20,8 +20,6 @@ FINE = 1e-7
 """The same for the awards, which must not depend on the way there: they err by about the root of this."""
 ON_EDGE = 5e-4
 """The same while an edge of failure binds. Edges are rough, and have many valleys."""
-SKETCHY = 2e-3
-"""The same for a plan that only serves to find further constraints."""
 MOST_STEPS = 80
 PATIENCE, SCATTER = 8, 0.01
 """Along an edge, a descent ends after so many steps that gain nothing, and promise less than this part of the cost."""

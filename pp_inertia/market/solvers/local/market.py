@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Market, Optimum
-from pp_inertia.market.simulated import Cuts, Query
+from pp_inertia.market.simulated import Cuts, Query, Simulated
 from pp_inertia.market.solvers.linear.programme import SharedLimits
 from pp_inertia.market.solvers.local.descent import ON_EDGE, ROUGH
 from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Pool, Start
+from pp_inertia.market.solvers.local.pool import Pool
 from pp_inertia.market.solvers.local.regulatory import smallest_fraction
 from pp_inertia.market.solvers.local.search import FURTHER_SHORT, Search, solve
 
@@ -64,53 +63,66 @@ class LocalMarket(Market):
     def placed(self, award: Floats) -> Floats:
         return sum_by(self.site, award, self.pool.constraints.sites)
 
-    def _new_search(self, bids: Bids, parent: Search | None, *, sketch: bool = False) -> Search:
-        master = Master(
-            bids, self.site, self.pool.constraints.sites, self.target, self.pool.unaided, self.shared, self.pool.highs
-        )
-        return Search(self.pool, master, self.goal.shortfall_price, self.deadline, parent, sketch=sketch)
+    def _master(self, bids: Bids) -> Master:
+        pool = self.pool
+        return Master(bids, self.site, pool.constraints.sites, pool.required, pool.unaided, self.shared, pool.highs)
+
+    def _new_search(self, bids: Bids, parent: Search | None, earlier: Search | None = None) -> Search:
+        return Search(self.pool, self._master(bids), self.goal.shortfall_price, self.deadline, parent, earlier)
 
     @cached_property
     def _first(self) -> Search:
-        """Of a rebid."""
+        """The search of a rebid."""
         assert self.parent
         return self._new_search(self.bids, self.parent._own)
 
     @cached_property
     def _searches(self) -> dict[bytes, Search]:
-        """By the capacities. The market's own comes first."""
+        """The searches by their capacities. The market's own comes first."""
         if self.parent:
             solve(self.pool, [self._first])
             return {self.bids.capacity.tobytes(): self._first}
-        if self.pool.plans[0].shortfall:
-            self.pool.plans += self.pool.check(self.placed(self.regulatory())[None], in_full=True)
-        self.pool.admit_starts(self.placed)
+        own = None
+        absences: dict[bytes, Search] = {}
         while True:
-            searches = self._settled()
-            if self.pool.confirm(next(iter(searches.values())).best().plan):
-                return searches
+            own = self._alone(own, in_full=True)
+            awards = own.best().plan
+            absences = self._without_each_winner(own, absences)
+            if own.best().plan is awards and self._confirm([own, *absences.values()], in_full=True):
+                return {self.bids.capacity.tobytes(): own} | absences
 
-    def sketch(self) -> Start:
-        """In place of all else: the result of the market's own search, ended early."""
-        search = self._new_search(self.bids, None, sketch=True)
-        solve(self.pool, [search])
-        return Start(search.best().award, self.bids.capacity, np.nan)
+    def least_cost(self) -> float:
+        """Return the accepted bids of a search for the awards alone, on the constraints that come near a limit."""
+        return float(self.bids.cost(self._alone(None, in_full=False).best().award).sum())
 
-    def _settled(self) -> dict[bytes, Search]:
-        """The market and each one without a winner, until none of them finds a better plan for another."""
-        own = self._new_search(self.bids, None)
-        searches = {self.bids.capacity.tobytes(): own}
-        solve(self.pool, [own])
-        own.polished = set()
-        for number in count():
-            best = own.best()
-            winners = np.flatnonzero(self.bids.by_owner(best.award) * (not best.rank[0]))
-            absences = [self.bids.without([owner]) for owner in winners.tolist()]
-            new = {bids.capacity.tobytes(): bids for bids in absences if bids.capacity.tobytes() not in searches}
-            if number and not new:
-                break
-            searches |= {key: self._new_search(bids, own) for key, bids in new.items()}
-            solve(self.pool, list(searches.values()))
+    def _alone(self, earlier: Search | None, *, in_full: bool) -> Search:
+        """Search for the awards, add the constraints that they miss, and repeat."""
+        if earlier is None and self.pool.plans[0].shortfall:
+            self.pool.plans += self.pool.check(self.placed(self._near_regulatory)[None])
+        while True:
+            earlier = self._new_search(self.bids, None, earlier)
+            earlier.polished = set()
+            solve(self.pool, [earlier])
+            if self._confirm([earlier], in_full=in_full):
+                return earlier
+
+    def _confirm(self, searches: list[Search], *, in_full: bool) -> bool:
+        """The first search is the market's own. Awards that fall short with no price need no further check."""
+        optima = [search.best() for search in searches]
+        awards = optima[0].plan if in_full and not optima[0].rank[0] else None
+        return self.pool.confirm(awards, [best.plan for best in optima])
+
+    def _without_each_winner(self, own: Search, earlier: dict[bytes, Search]) -> dict[bytes, Search]:
+        """Return the solved searches by their capacities. Earlier ones go on, unless constraints have been added."""
+        best = own.best()
+        searches = {}
+        for owner in np.flatnonzero(self.bids.by_owner(best.award) * (not best.rank[0])).tolist():
+            bids = self.bids.without([owner])
+            search = earlier.get(bids.capacity.tobytes())
+            if search is None or len(search.master.required) < len(self.pool.required):
+                search = self._new_search(bids, own, search)
+            searches[bids.capacity.tobytes()] = search
+        solve(self.pool, list(searches.values()))
         return searches
 
     @property
@@ -157,7 +169,9 @@ class LocalMarket(Market):
         query = Query(self.placed(self._own.best().award), np.unique(cuts.constraint), cuts)
         tangents = self.pool.constraints.evaluate([query])[0].cuts
         sought = cuts.edge & (cuts.weights_of(tangents, np.ones(len(tangents))) == 0)
-        return tangents + cuts.take(sought), np.append(tangents.weights_of(cuts, weight), weight[sought])
+        binding = tangents + cuts.take(sought)
+        binding = replace(binding, constraint=self.pool.screen.near[binding.constraint])
+        return binding, np.append(tangents.weights_of(cuts, weight), weight[sought])
 
     @cached_property
     def _rises(self) -> Floats:
@@ -173,14 +187,6 @@ class LocalMarket(Market):
     def contributions(self) -> tuple[Floats, float]:
         return self._rises.copy(), 0.0
 
-    def optima(self) -> list[Start]:
-        """Of every search so far that found any. The market's own comes first."""
-        chosen = [(search.best(), search.master.bids.capacity) for search in self._searches.values()]
-        return [Start(best.award, capacity, best.plan.shortfall) for best, capacity in chosen if not best.rank[0]]
-
-    def candidate_awards(self) -> list[Floats]:
-        return [self._own.master.filled(plan.placed) for plan in self.pool.candidates]
-
     @property
     def converged(self) -> bool:
         return all(search.converged for search in self._searches.values())
@@ -195,45 +201,67 @@ class LocalMarket(Market):
         """Of the awards found within `capacity`, the one with the least shortfall."""
         return self._with([capacity])[0].nearest().award if capacity.any() else capacity
 
+    def _of_all(self, near: Floats, otherwise: Floats) -> Floats:
+        """Return values for all constraints, from those of the near ones."""
+        values = otherwise.copy()
+        values[self.pool.screen.near] = near
+        return values
+
     def missing(self, capacity: Floats) -> Floats:
-        return shortfall(self.target, self.inertia(self.nearest(capacity)))
+        (nearest,) = self.pool.check(self.placed(self.nearest(capacity))[None])
+        return self._of_all(shortfall(self.pool.required, nearest.inertia), np.zeros_like(self.target))
 
     def inertia(self, award: Floats) -> Floats:
-        return np.asarray(self.pool.constraints.check(self.placed(award)[None])[0])
+        return self.pool.screen.check(self.placed(award))
+
+    def meets_all(self, award: Floats) -> bool:
+        return not shortfall(self.target, self.inertia(award)).any()
+
+    def suffices(self, award: Floats) -> bool:
+        return not self.pool.check(self.placed(award)[None])[0].shortfall
 
     def reach(self, capacity: Floats) -> Floats:
         reach: Floats = self.pool.unaided.copy()
-        needy = np.flatnonzero(self.pool.unaided < self.target)
+        needy = np.flatnonzero(reach < self.pool.required)
         if len(needy) and capacity.any():
             reach[needy] = self.pool.constraints.screen(self.placed(self.shared.within(capacity))[None], needy)[0]
-        return reach
+        return self._of_all(reach, self.inertia(np.zeros_like(capacity)))
 
     def regulatory(self) -> Floats:
         return self._regulatory
 
     @cached_property
     def _regulatory(self) -> Floats:
+        """A rule that meets the near constraints seldom misses another."""
+        award = self._near_regulatory
+        if not np.array_equal(award, self.shared.within(self.bids.capacity)) and not self.meets_all(award):
+            return self._smallest_fraction(self.pool.screen.all_limits())
+        return award
+
+    @cached_property
+    def _near_regulatory(self) -> Floats:
+        return self._smallest_fraction(self.pool.constraints)
+
+    def _smallest_fraction(self, constraints: Simulated) -> Floats:
         def award(fraction: float) -> Floats:
             return self.shared.within(fraction * self.bids.capacity)
 
-        return award(smallest_fraction(self.pool.constraints, lambda fraction: self.placed(award(fraction))))
+        return award(smallest_fraction(constraints, lambda fraction: self.placed(award(fraction))))
 
     def hand_in(self, placed: Floats) -> Floats | None:
         """Before the first solve. Gives the plan's award, or None if the bids do not allow it.
 
         If it meets all constraints, it enters every solve.
         """
-        award = self._new_search(self.bids, None).master.dispatch(placed, self.deadline)
-        if award is not None:
-            (plan,) = self.pool.check(placed[None], in_full=True)
-            if not plan.shortfall:
-                self.pool.plans.append(plan)
-                self.pool.candidates.append(plan)
+        award = self._master(self.bids).dispatch(placed, self.deadline)
+        if award is not None and self.meets_all(award):
+            self.pool.candidates += self.pool.check(placed[None])
+            self.pool.plans.append(self.pool.candidates[-1])
         return award
 
     def cheapest_with_fees(self, fee: Floats, deadline: float) -> tuple[Floats, float, float]:
         """A mixed-integer programme on the planes so far says whom to leave out, and a search finds what that costs."""
-        master, charged, gap = self._own.master, fee > 0, 0.0
+        master, charged, gap = self._master(self.bids), fee > 0, 0.0
         self._absences  # noqa: B018
         while True:
             if time.monotonic() > deadline:

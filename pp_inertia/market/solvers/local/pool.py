@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats
-from pp_inertia.market.simulated import Cuts, Refuge, Simulated
+from pp_inertia.market.simulated import Cuts, Refuge, Screened
 from pp_inertia.market.solvers.linear.highs import new_highs
 from pp_inertia.market.solvers.local.descent import RELEVANT, Descent, Iterate, total_shortfall
 
@@ -17,10 +16,6 @@ WATCHED_AT_ONCE = 8
 """The constraints that one check adds to those of the descents. Fewer need more checks; more slow every step."""
 FAILURES_AT_ONCE = 64
 """The same for those under which the grid fails. Nothing tells which of them is the worst."""
-CHECKED, CHECKED_USE = 32, 0.6
-"""A check runs this many of the tightest constraints, and all that use this part of their limit with nothing
-bought or with the awards. Only the awards and the comparisons are checked against the rest, which on a large grid
-would take most of the time."""
 REMEMBERED = 1000
 """Planes and plans, for the choice among block bids. More make each choice slower."""
 
@@ -36,43 +31,31 @@ class Plan:
     iterate: Iterate | None = None
 
 
-class Start(NamedTuple):
-    """The optimum under fewer constraints, for bids with these capacities."""
-
-    award: Floats
-    capacity: Floats
-    shortfall: float
-    """While it falls no further short, it stands. NaN if its search was only a sketch."""
-
-
 class Pool:
-    """The first plan buys nothing."""
+    """Its arrays are by the constraints that come near their limits. The first plan buys nothing."""
 
-    def __init__(self, constraints: Simulated, starts: Sequence[Start] = ()) -> None:
-        self.starts = {start.capacity.tobytes(): start for start in starts if start.award.any()}
-        """By the capacities."""
-        self.standing: set[bytes] = set()
-        """The capacities whose start is still their optimum."""
-        self.constraints, self.required = constraints, constraints.required
-        nothing = np.zeros(constraints.sites)
-        self.unaided = constraints.check(nothing[None])[0]
-        self.plans = [self._plan(nothing, self.unaided)]
+    def __init__(self, screen: Screened) -> None:
+        self.screen = screen
+        self.constraints = screen.near_limits()
+        self.plans = self.check(np.zeros((1, self.constraints.sites)))
         self.watched = np.zeros(len(self.required), bool)
+        """The constraints that descents simulate."""
         self._watch(self.unaided, self.unaided < self.required)
-        self.checked = self._tight(self.unaided)
-        self.checked[np.argsort(self.unaided / self.required, kind="stable")[:CHECKED]] = True
         self.candidates: list[Plan] = []
         """The plans that were handed in."""
         self.highs = new_highs()
-        self._cuts = Cuts.none(constraints.sites)
+        self._cuts = Cuts.none(self.constraints.sites)
         self._seen: list[tuple[Floats, Floats]] = []
         self._outer: Cuts | None = None
 
-    def _plan(self, placed: Floats, inertia: Floats) -> Plan:
-        return Plan(placed, inertia, total_shortfall(self.required, inertia))
+    @property
+    def required(self) -> Floats:
+        return self.constraints.required
 
-    def _tight(self, inertia: Floats) -> Bools:
-        return np.asarray(CHECKED_USE * inertia < self.required)
+    @property
+    def unaided(self) -> Floats:
+        """The inertia with nothing bought."""
+        return self.plans[0].inertia
 
     def _watch(self, inertia: Floats, missed: Bools) -> Bools:
         """Gives the worst of these constraints."""
@@ -82,16 +65,6 @@ class Pool:
         worst = np.isin(np.arange(len(missed)), order[:number])
         self.watched |= worst
         return worst
-
-    def admit_starts(self, placed: Callable[[Floats], Floats]) -> None:
-        """They join the plans. `placed` turns an award into its plan."""
-        starts = self.starts.values()
-        plans = self.check(np.array([placed(start.award) for start in starts]), in_full=True) if starts else []
-        self.plans += plans
-        for start, plan in zip(starts, plans, strict=True):
-            self._watch(plan.inertia, plan.inertia < self.required)
-            if plan.shortfall <= start.shortfall * (1 + 1e-9):
-                self.standing.add(start.capacity.tobytes())
 
     def outer_cuts(self) -> Cuts:
         """The planes from where descents have ended, turned to agree with all those plans and with the scans."""
@@ -145,23 +118,26 @@ class Pool:
                 plans.append(plan)
         return plans
 
-    def check(self, placed: Floats, *, in_full: bool = False) -> list[Plan]:
-        inertia = self.constraints.check(placed, None if in_full else self.checked)
-        return [self._plan(*each) for each in zip(placed, inertia, strict=True)]
+    def check(self, placed: Floats) -> list[Plan]:
+        pairs = zip(placed, self.constraints.check(placed), strict=True)
+        return [Plan(plan, inertia, total_shortfall(self.required, inertia)) for plan, inertia in pairs]
 
-    def confirm(self, plan: Plan) -> bool:
-        """Check it in full, and all plans against what is tight there. False if any then falls further short."""
-        inertia = self.constraints.check(plan.placed[None])[0]
-        more = self._tight(inertia) & ~self.checked
-        if not more.any() or len(self.plans) == 1:
+    def confirm(self, awards: Plan | None, optima: Sequence[Plan]) -> bool:
+        """Check the awards in every case, and take in what has come near a limit. Tell whether the optima stand."""
+        missed = np.any([each.inertia < self.required for each in optima], axis=0)
+        if not self.screen.widen(awards.placed if awards else None, missed):
             return True
-        self.checked |= more
-        further = self.constraints.check(np.array([each.placed for each in self.plans[1:]]), more)
-        confirmed = True
-        for each, found in zip(self.plans[1:], further, strict=True):
-            missed = (found < self.required) & np.isnan(each.inertia)
-            each.inertia = np.fmin(each.inertia, found)
-            each.shortfall = total_shortfall(self.required, each.inertia)
-            self._watch(found, missed)
-            confirmed &= not missed.any()
-        return confirmed
+        known = len(self.required)
+        self.constraints = self.screen.near_limits()
+        new = np.arange(len(self.required)) >= known
+        self.watched = np.pad(self.watched, (0, new.sum()))
+        self._seen = [(placed, np.append(inertia, np.full(new.sum(), np.nan))) for placed, inertia in self._seen]
+        found = self.constraints.check(np.array([each.placed for each in self.plans]), new)
+        for plan, inertia in zip(self.plans, found, strict=True):
+            plan.inertia = np.append(plan.inertia, inertia[known:])
+            plan.shortfall = total_shortfall(self.required, plan.inertia)
+            plan.source = plan.iterate = None
+        refuted = [each for each in optima if (each.inertia < self.required)[new].any()]
+        for plan in refuted:
+            self._watch(plan.inertia, (plan.inertia < self.required) & new)
+        return not refuted

@@ -35,7 +35,7 @@ class Choice:
 
 
 class Search:
-    """`parent` is the solved search of a market with similar bids. A `sketch` ends early, in the first valley."""
+    """`parent` is the solved search of a market with similar bids, and `earlier` one with fewer constraints."""
 
     def __init__(
         self,
@@ -44,18 +44,18 @@ class Search:
         shortfall_price: float,
         deadline: float,
         parent: Search | None,
-        *,
-        sketch: bool,
+        earlier: Search | None,
     ) -> None:
         self.pool, self.master, self.shortfall_price, self.deadline = pool, master, shortfall_price, deadline
         self.parent = parent
+        self._start = earlier or parent
         self.descents: list[Descent] = []
         self.verified: set[Descent] = set()
         self.polished: set[Plan] | None = None
         """Once this is set, the best plan is searched to the fine tolerance. It holds those that have been."""
         self.out_of_time = False
         self._choices: dict[Plan, Choice | None] = {}
-        self._starts = Starts(pool, master, shortfall_price, deadline, sketch=sketch)
+        self._starts = Starts(pool, master, shortfall_price, deadline)
         self._waves = self._all_waves()
         self._exhausted: tuple[int, bool] | None = None
         self._standard = (np.inf, np.inf)
@@ -181,7 +181,8 @@ class Search:
             held = held if held.cuts.edge.any() else optima[0]
             cuts, weight = held.cuts, held.weight
         if optima and self.master.bids.block_bids:
-            cuts, master = self.pool.outer_cuts(), replace(self.master, bids=self.master.bids.divisible())
+            cuts = self.pool.outer_cuts()
+            master = replace(self.master, bids=self.master.bids.divisible(), required=self.pool.required)
             box = optima[0].award, np.zeros(master.sites), master.capacity
             relaxed = master.solve(cuts, master.required, self.shortfall_price, *box)
             weight = relaxed.weight if relaxed else np.zeros(len(cuts))
@@ -206,12 +207,12 @@ class Search:
 
     def _all_waves(self) -> Iterator[list[Descent]]:
         starts, parent = self._starts, self.parent
-        nearby = parent.optima() if parent else []
+        nearby = self._start.optima() if self._start else []
         unavoidable = parent.nearest() if parent else None
         least = unavoidable.plan.shortfall if unavoidable else 0.0
         if wave := starts.first(nearby):
             yield wave
-        rescued = starts.stands or (starts.sketch and starts.earlier is not None)
+        rescued = False
         while True:
             best = self.best()
             optima = self.optima()

@@ -11,7 +11,6 @@ from pp_inertia.market.solvers.local.descent import (
     FINE,
     RESOLUTION,
     ROUGH,
-    SKETCHY,
     Descent,
     Iterate,
     Rank,
@@ -32,14 +31,10 @@ SIMULATED_SITES, SINGLE_SITES = 24, 3
 
 
 class Starts:
-    """It hands out no start twice. A `sketch` settles for the first valley, and a loose tolerance."""
+    """It hands out no start twice."""
 
-    def __init__(self, pool: Pool, master: Master, shortfall_price: float, deadline: float, *, sketch: bool) -> None:
+    def __init__(self, pool: Pool, master: Master, shortfall_price: float, deadline: float) -> None:
         self.pool, self.master, self.shortfall_price, self.deadline = pool, master, shortfall_price, deadline
-        self.sketch = sketch
-        self.earlier = pool.starts.get(master.bids.capacity.tobytes())
-        self.stands = master.bids.capacity.tobytes() in pool.standing
-        """Whether the earlier optimum of these bids still holds. No further constraint can have opened a valley."""
         self._awards: list[Floats] = []
         self._inherited: set[Iterate] = set()
         self._centre: Iterate | None = None
@@ -49,7 +44,6 @@ class Starts:
     def _at(self, award: Floats, held: Floats | None = None, shortfall_price: float | None = None) -> Descent:
         """The first steps stay near the amounts of the plan `held`."""
         descent = Descent(self.master, shortfall_price or self.shortfall_price, award)
-        descent.tolerance = SKETCHY if self.sketch else ROUGH
         if held is not None:
             descent.reach = np.where(held > 0, HELD * held, np.inf)
         return descent
@@ -67,15 +61,8 @@ class Starts:
         return self._at(self.master.bids.allowed(iterate.award)).lead(iterate.cuts)
 
     def first(self, nearby: Sequence[Iterate]) -> list[Descent]:
-        """An earlier optimum, that of a market with similar bids, or else nothing; and the plans handed in."""
-        if self.earlier and self.stands:
-            self._awards.append(self.earlier.award)
-            return []
-        if self.earlier:
-            self._inherited.update(nearby[:1])
-            wave = [self._at(self.earlier.award)]
-        else:
-            wave = [self._inherit(nearby[0]) if nearby else self._at(np.zeros(len(self.master.bids)))]
+        """Start from the optimum of a market with similar bids, or else from nothing; and from the candidates."""
+        wave = [self._inherit(nearby[0]) if nearby else self._at(np.zeros(len(self.master.bids)))]
         for plan in self.pool.candidates:
             if (award := self.master.dispatch(plan.placed, self.deadline)) is not None:
                 wave.append(self._at(award, plan.placed))
@@ -97,8 +84,6 @@ class Starts:
 
     def beside(self, best: Rank, optima: Sequence[Iterate], nearby: Sequence[Iterate]) -> list[Descent]:
         """What may yet beat the best plan. `nearby` are the optima of a market with similar bids."""
-        if self.stands:
-            return []
         if self.master.bids.block_bids:
             return self._commitment(best, optima)
         wave = []
@@ -107,7 +92,7 @@ class Starts:
             known = any(self.master.distance(iterate.award, each.award) <= SAME * cost for each in self._inherited)
             if not known and rank(cost, iterate.shortfall, self.shortfall_price) < best:
                 wave.append(self._inherit(iterate))
-        if optima and optima[0] is not self._centre and not self.sketch:
+        if optima and optima[0] is not self._centre:
             self._centre = optima[0]
             self._hops = hops(self.pool, self.master, self._centre, self._centre.rank(self.shortfall_price)[1])
             awards = corners(self.pool, self.master, self._centre, self.shortfall_price)

@@ -8,8 +8,8 @@ from typing import Any
 
 Batch = Any
 """Some periods' inputs. It is never empty."""
-Work = Callable[[Batch], list[Any]]
-"""Gives a result for each period. It can be pickled."""
+Work = Callable[[Batch], Any]
+"""Gives the result of a batch. It can be pickled."""
 
 MOST_AHEAD = 12
 """How many batches this process may finish ahead of the workers. More hides a slow start, but holds more results."""

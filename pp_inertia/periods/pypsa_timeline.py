@@ -8,8 +8,8 @@ import pandas as pd
 
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import Faults, InputError, listing
-from pp_inertia.schedule.calendar import duration
-from pp_inertia.schedule.pypsa_components import BEFORE_COPYING
+from pp_inertia.periods.calendar import duration
+from pp_inertia.periods.pypsa_components import BEFORE_COPYING
 
 _HOUR = pd.Timedelta(hours=1)
 

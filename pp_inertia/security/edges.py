@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.simulator import Functional, Simulator
-from pp_inertia.dynamics.system import Disturbances
 from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import SAG
 from pp_inertia.market.simulated import Cuts
@@ -98,7 +98,9 @@ def edge_between(
         first = [*_holds(simulator, event, timeline, plans[1:-1]), True].index(True)
         low, high = plans[first], plans[first + 1]
 
-    (trajectory,) = simulator.follow(event, high[:, None], simulator.lengthened(timeline, high))
+    (trajectory,) = simulator.follow(
+        event, high[:, None], simulator.lengthened(timeline, high, event.operating_point[0])
+    )
     lasting = trajectory.lasting_sag
     weights = lasting.weights if lasting.level > AT_THE_EDGE else np.append(np.zeros(trajectory.sag.argmax()), 1.0)
     deepest = Functional(0, SAG, -weights)

@@ -13,8 +13,8 @@ from typing import Any
 
 from pp_inertia.common.workers import cores, start_worker
 from pp_inertia.errors import InputError, SolverError
-from pp_inertia.schedule.cluster import on_cluster
-from pp_inertia.schedule.ordering import Batch, Work, in_order
+from pp_inertia.periods.cluster import on_cluster
+from pp_inertia.periods.ordering import Batch, Work, in_order
 
 WORTH_WORKERS_S = 2.0
 """Workers take a second to start, so by default they start only if this much work is left."""
@@ -40,7 +40,7 @@ def _adopt(work: Work) -> None:
     _work = work
 
 
-def _do_adopted(batch: Batch) -> list[Any]:
+def _do_adopted(batch: Batch) -> Any:
     assert _work
     return _work(batch)
 

@@ -14,17 +14,17 @@ import pandas as pd
 
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.sheet import Key
-from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import LARGEST, SMALLEST, as_float
 from pp_inertia.errors import Faults, InputError
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.periods import Clock, Timing
 from pp_inertia.files.sheets.series import read_series
 from pp_inertia.files.sheets.sheet import Reading
-from pp_inertia.schedule.calendar import common_index, duration, hours_of, on_timeline
-from pp_inertia.schedule.columns import Columns
-from pp_inertia.schedule.commitment import implied_commitment
-from pp_inertia.schedule.pypsa_network import Snapshots, is_network
+from pp_inertia.periods.calendar import common_index, duration, hours_of, on_timeline
+from pp_inertia.periods.columns import Columns
+from pp_inertia.periods.commitment import implied_commitment
+from pp_inertia.periods.pypsa_network import Snapshots, is_network
 
 Source: TypeAlias = pd.DataFrame | PathLike
 
@@ -57,6 +57,10 @@ class Inputs:
     notes: list[str]
     notes_on_hours: list[str] = field(default_factory=list)
     """What was assumed about the lengths, which matters only where the periods are weighed."""
+
+    def row(self, periods: int | Ints) -> dict[str, Floats]:
+        """Return one period of each table, or several."""
+        return {kind: series.values[periods] for kind, series in self.series.items()}
 
 
 def read_inputs(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.errors import Faults, InputError
-from pp_inertia.schedule.commitment import IDLE_MW
+from pp_inertia.periods.commitment import IDLE_MW
 
 MULTI_PORTS = ("links", "processes")
 ONE_PORTS = ("generators", "storage_units", "stores", "loads")

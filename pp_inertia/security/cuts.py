@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.constraints.event_checks import EventChecks
-from pp_inertia.constraints.stability import NEAR_COLLAPSE, edge_between, last_to_hold, misleads, sag_plane
 from pp_inertia.dynamics.simulator import Functional
 from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import CENTRE, SAG, Trajectory
 from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
+from pp_inertia.security.checks import Checks
+from pp_inertia.security.edges import NEAR_COLLAPSE, edge_between, last_to_hold, misleads, sag_plane
 
 INSTANTS = 1 << 20
 """More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
@@ -48,12 +48,12 @@ class _Run(NamedTuple):
 
     @property
     def steps(self) -> int:
-        """That its gradients take."""
+        """The number of time steps that the adjoint must cover."""
         weighted = [np.flatnonzero(peak.weights) for peak in self.peaks if peak.weights is not None]
         return int(max((steps.max(initial=0) + 1 for steps in weighted), default=0))
 
 
-class EventLimits(EventChecks):
+class Limits(Checks):
     """All that a local market asks of simulated constraints."""
 
     def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
@@ -62,7 +62,7 @@ class EventLimits(EventChecks):
 
 @dataclass(frozen=True, eq=False)
 class _Tangents:
-    limits: EventChecks
+    limits: Checks
     queries: Sequence[Query]
 
     def evaluations(self) -> list[Evaluation]:
@@ -79,12 +79,14 @@ class _Tangents:
     def _runs(self) -> list[_Run]:
         limits = self.limits
         simulator = limits.simulator
+        system = simulator.system_of(limits.disturbances)
         alike: dict[tuple[Timeline, int], list[tuple[int, int]]] = {}
         for at, query in enumerate(self.queries):
-            events = limits.event[query.constraints]
+            events = limits.case[query.constraints]
             for event in np.unique(events).tolist():
-                timeline = simulator.lengthened(limits.timeline(query.constraints[events == event]), query.placed)
-                alike.setdefault((timeline, limits.disturbances.network[event]), []).append((at, event))
+                timeline = limits.timeline(query.constraints[events == event])
+                timeline = simulator.lengthened(timeline, query.placed, limits.disturbances.operating_point[event])
+                alike.setdefault((timeline, system[event]), []).append((at, event))
 
         def work(kind: tuple[Timeline, int], batch: Ints) -> list[_Run]:
             queries, events = np.array(alike[kind])[batch].T
@@ -101,7 +103,7 @@ class _Tangents:
         limits = self.limits
         gradients: list[Floats] = [np.zeros((len(run.peaks), limits.sites)) for run in runs]
         steps = np.array([run.steps for run in runs], int)
-        network = limits.disturbances.network[[run.event for run in runs]]
+        system = limits.simulator.system_of(limits.disturbances)[[run.event for run in runs]]
 
         def fill(numbers: Ints, batch: Ints) -> list[None]:
             own = [runs[at] for at in numbers[batch]]
@@ -118,14 +120,14 @@ class _Tangents:
                 row[:] = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)
             return []
 
-        for each in np.unique(network).tolist():
-            numbers = np.flatnonzero((network == each) & (steps > 0))
+        for each in np.unique(system).tolist():
+            numbers = np.flatnonzero((system == each) & (steps > 0))
             limits.simulator.in_batches(len(numbers), partial(fill, numbers[np.argsort(steps[numbers], kind="stable")]))
         return gradients
 
     def _peaks(self, trajectory: Trajectory, query: Query, event: int) -> list[_Peak]:
         """For each constraint that is asked of one run. A failure is an infinite figure."""
-        constraints = query.constraints[self.limits.event[query.constraints] == event].tolist()
+        constraints = query.constraints[self.limits.case[query.constraints] == event].tolist()
         tracks_sag = np.isin(query.tracked.constraint[query.tracked.peak == LASTING_SAG], constraints).any()
         least_sag = 0.0 if tracks_sag else NEAR_COLLAPSE
         peaks = []
@@ -218,12 +220,12 @@ class _Tangents:
     def _sought_edge(self, failing: Floats, refuge: Floats, constraints: Ints) -> Cuts:
         """Of the event that holds last on the way to the refuge. Any other that still fails will have its turn."""
         limits = self.limits
-        events = np.unique(limits.event[constraints])
+        events = np.unique(limits.case[constraints])
         disturbances = limits.disturbances.take(events)
         last, low, high = last_to_hold(limits.simulator, disturbances, limits.whole_run, failing, refuge)
         disturbance = disturbances.take(np.array([last]))
         edge = edge_between(limits.simulator, disturbance, limits.whole_run, (failing, low, high), limits.per_mws)
-        own = constraints[limits.event[constraints] == events[last]]
+        own = constraints[limits.case[constraints] == events[last]]
         required = limits.required[own]
         origin = np.tile(edge.plan, (len(own), 1))
         gradient = np.outer(required, edge.normal)

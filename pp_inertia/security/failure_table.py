@@ -5,11 +5,10 @@ import pandas as pd
 
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.full_model import FullModel
-from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.extent import Extent, extents
-from pp_inertia.dynamics.simulator import Measured, Simulator
-from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import Fate
+from pp_inertia.security.evaluator import Evaluator
 
 KINDS = {
     Fate.VOLTAGE_COLLAPSE: "voltage",
@@ -22,16 +21,17 @@ LOCAL_BUSES, LOCAL_SHARE = 3, 0.05
 """A failure is local if it concerns at most so many buses, and at most this part of its island's power."""
 
 
-def failure_table(
-    full: FullModel, events: Events, simulator: Simulator, amount: Floats, timeline: Timeline, seen: Measured
-) -> pd.DataFrame:
-    """Return `failure`, `failure_scope` and `failure_mw` for each event that was run. They are blank if it holds."""
-    kind = np.full(len(events.index), None, dtype=object)
+def failure_table(evaluator: Evaluator, cases: Ints, plan: Floats) -> pd.DataFrame:
+    """Return `failure`, `failure_scope` and `failure_mw` for cases of one operating point, blank where it holds."""
+    (full,) = evaluator.models
+    events = evaluator.events[0].take(cases)
+    (seen,) = evaluator.measured(plan[None], cases)
+    kind = np.full(len(cases), None, dtype=object)
     scope = kind.copy()
     concerned_mw = np.full(len(kind), np.nan)
     failed = np.flatnonzero(seen.failed)
-    disturbances = full.disturbances(events.take(failed))
-    found = extents(simulator, disturbances, amount, timeline, seen.take(failed))
+    disturbances = evaluator.disturbances.take(cases[failed])
+    found = extents(evaluator.simulator, disturbances, plan, evaluator.procedure.timeline, seen.take(failed))
     for run, extent in zip(failed.tolist(), found, strict=True):
         island = _island(full, events, run)
         buses, concerned_mw[run] = _concerned(full, extent, island)

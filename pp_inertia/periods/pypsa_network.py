@@ -20,10 +20,10 @@ from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.extras import require
 from pp_inertia.errors import Faults, InputError, count, listing
 from pp_inertia.files.sheets.headers import IGNORE, Renames, option, renamed
-from pp_inertia.schedule.columns import Columns
-from pp_inertia.schedule.commitment import IDLE_MW, built_for_no_power, has_power
-from pp_inertia.schedule.pypsa_components import MULTI_PORTS, Component, Components
-from pp_inertia.schedule.pypsa_timeline import Timeline
+from pp_inertia.periods.columns import Columns
+from pp_inertia.periods.commitment import IDLE_MW, built_for_no_power, has_power
+from pp_inertia.periods.pypsa_components import MULTI_PORTS, Component, Components
+from pp_inertia.periods.pypsa_timeline import Timeline
 
 ENDINGS = (".nc", ".h5")
 STATUS_TOLERANCE = 1e-4

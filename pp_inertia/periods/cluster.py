@@ -17,7 +17,7 @@ from weakref import WeakKeyDictionary
 from pp_inertia.common.extras import require
 from pp_inertia.common.identity import IDENTITY
 from pp_inertia.errors import InputError, SolverError
-from pp_inertia.schedule.ordering import Batch, Work, in_order
+from pp_inertia.periods.ordering import Batch, Work, in_order
 
 PATIENCE_S = 60.0
 """How long a cluster may be without a worker, or its scheduler silent. Longer outlasts a restart, but fails later."""
@@ -35,7 +35,7 @@ _unpickled = WeakKeyDictionary[io.BytesIO, Work]()
 """A Dask worker's work, for as long as it holds the pickle."""
 
 
-def _do_pickled(work: io.BytesIO, batch: Batch) -> list[Any]:
+def _do_pickled(work: io.BytesIO, batch: Batch) -> Any:
     if work not in _unpickled:
         _unpickled[work] = pickle.loads(work.getvalue())
     return _unpickled[work](batch)
@@ -52,7 +52,7 @@ def on_cluster(work: Work, batches: Iterator[Batch], scheduler: Any) -> Iterator
 
             if found != identity:
                 return found
-            from pp_inertia.schedule.cluster import _do_pickled
+            from pp_inertia.periods.cluster import _do_pickled
         except ImportError as error:
             return f"none, or another version ({error})"
         return _do_pickled(pickled, batch)

@@ -1,0 +1,52 @@
+"""Joins a net and its tables over time into the operating points of all periods."""
+
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.events.contingencies import Contingencies
+from pp_inertia.adapter.study import Study
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.units.data import UNIT_TABLES
+from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.errors import InputError
+from pp_inertia.periods.dispatch import operated
+from pp_inertia.periods.inputs import Inputs
+from pp_inertia.periods.operating_points import OperatingPoints
+from pp_inertia.periods.solved_points import SolvedPoints
+from pp_inertia.results.record import Terms
+
+
+def read_operating_points(net: Net, terms: Terms, inputs: Inputs) -> OperatingPoints:
+    """Read what all periods share, and match each column with its unit or offer."""
+    commitment = inputs.series.get("in_service")
+    ever = list(compress(commitment.keys, commitment.values.max(axis=0))) if commitment else []
+    switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}
+    study = terms.requirement.study(net, replace(terms.options, linearise="flat"), switched_on)
+    offers = {("offer", label): at for at, label in enumerate(study.offers.index[study.offers.inertial])}
+    links = {("dcline", index): index for index in net["dcline"].index.tolist()}
+    position = study.model.units.position | offers | links
+    targets = {kind: np.array([position[key] for key in series.keys], int) for kind, series in inputs.series.items()}
+    if study.contingencies and not study.contingencies.listed and "p_mw" in targets:
+        study = replace(study, contingencies=_with_feeding_loads(net, study, targets["p_mw"], inputs))
+    points = OperatingPoints(study, terms, targets)
+    if terms.options.linearise != "flat":
+        largest = {kind: _largest(series.values) for kind, series in inputs.series.items()}
+        return SolvedPoints(study, terms, targets, operated(net, points, largest))
+    if "link_mw" in targets:
+        raise InputError("Only under a GridCode can a dcline's power vary. Otherwise, model its ends as sgens.")
+    return points
+
+
+def _largest(values: Floats) -> Floats:
+    """Return the value of the largest magnitude in each column."""
+    return np.asarray(values[np.abs(values).argmax(axis=0), np.arange(values.shape[1])])
+
+
+def _with_feeding_loads(net: Net, study: Study, columns: Ints, inputs: Inputs) -> Contingencies:
+    """Return the N-1 events with the loads that are negative in any period."""
+    feeding = np.zeros(len(study.model.units.et), dtype=bool)
+    feeding[columns] = (inputs.series["p_mw"].values * study.model.units.p_factor[columns] > 0).any(axis=0)
+    return Contingencies.read(net, study.model, None, feeding)

@@ -1,0 +1,59 @@
+"""The operating point of each period, where each has its own power flow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pp_inertia.adapter.network.power_flow import PowerFlow
+from pp_inertia.adapter.study import DynamicStudies, Study
+from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.errors import InputError
+from pp_inertia.periods.dispatch import Dispatch, Dispatcher
+from pp_inertia.periods.operating_points import OperatingPoints, Row
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedPoints(OperatingPoints):
+    """Each period is the net with other set points. The full model reads that net once for all of them."""
+
+    net: Net
+    """With every unit that ever runs, at its largest power. So a limit is not mistaken for a placeholder."""
+
+    shares_network = False
+
+    @cached_property
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(self.net, self)
+
+    @cached_property
+    def _dynamic(self) -> DynamicStudies:
+        return self.terms.requirement.dynamic_studies(self.net, self.terms.options, switched_on={})
+
+    def notes_of(self, study: Study) -> list[str]:
+        return [note for note in study.notes if note not in self.study.notes]
+
+    def net_in(self, row: Row) -> Net:
+        """Return one period as a net of its own."""
+        (dispatch,) = self._dispatcher.dispatches([row], with_flows=False)
+        return self._dispatcher.net_of(dispatch)
+
+    def studies(self, rows: Sequence[Row]) -> list[Study | InputError]:
+        studies: list[Study | InputError] = []
+        for dispatch in self._dispatcher.dispatches(rows, with_flows=self.terms.requirement.simulated):
+            try:
+                study = self._study(dispatch)
+                studies.append(replace(study, notes=study.notes + self._dispatcher.missed_outputs(dispatch, study)))
+            except InputError as error:
+                studies.append(error)
+        return studies
+
+    def _study(self, dispatch: Dispatch) -> Study:
+        requirement = self.terms.requirement
+        if not (requirement.simulated and isinstance(dispatch.flow, PowerFlow)):
+            return requirement.study(self._dispatcher.net_of(dispatch), self.terms.options)
+        reader = self._dynamic.reader
+        if (reader.rated_by_output & (self.dispatched | dispatch.slack)).any():
+            units = reader.units_in(self._dispatcher.net_of(dispatch))
+        else:
+            units = reader.units_at(self._dispatcher.set_points(dispatch))
+        return self._dynamic.of(reader.at(units, dispatch.flow))

@@ -1,0 +1,123 @@
+"""The table of all cases of a clearing, with the figures that have been simulated for each plan.
+
+A market has the cases of one operating point, and a tender those of many. The table compiles a few hundred periods at
+a time, so its memory does not grow with their number.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.common.workers import progress
+from pp_inertia.security.cuts import Limits
+from pp_inertia.security.evaluator import plan_key
+from pp_inertia.security.jobs import Compiled, Job, Task, Worker, figures
+
+MOST_PERIODS_A_JOB, WORK_A_JOB = 256, 150_000
+"""A job has so many periods that periods × buses × events is about the second. Each job compiles its equations."""
+
+Run = Callable[[Sequence[Job]], Generator[Any, None, None]]
+"""Yields what the worker finds for each job, in their order."""
+
+
+def periods_a_job(buses: int, events: int) -> int:
+    return int(np.clip(WORK_A_JOB // max(buses * events, 1), 1, MOST_PERIODS_A_JOB))
+
+
+class Cases:
+    """Arrays are by case, in the order of the periods. Without `run`, all periods are compiled in this process."""
+
+    def __init__(self, worker: Worker, f_hz: float, job_size: int = 1, run: Run | None = None) -> None:
+        self.worker = worker
+        self._run = run
+        self._job_size = job_size
+        self._at_hand: Compiled | None = None
+        """The periods on which a search works."""
+        self._every_site = np.ones(len(worker.sites), bool)
+        periods = np.arange(len(worker.periods.hours))
+        if run is None:
+            survey, self._at_hand = worker.survey(periods, self._every_site)
+            surveys = [survey]
+        else:
+            jobs = [Job(own, ~self._every_site) for own in self._in_jobs(periods)]
+            with closing(run(jobs)) as found:
+                surveys = list(progress(found, len(jobs), "periods"))
+
+        self.periods = pd.DataFrame([row for survey in surveys for row in survey["periods"]])
+        """For each period: whether it is `solved`, its `notes`, its `suspects` and its `residual_mws`."""
+        rows = [row for survey in surveys for row in survey["cases"]]
+        table = pd.DataFrame(rows, columns=["period", "event", "name", "size_mw", "figures"])
+        self.period: Ints = table["period"].to_numpy(int)
+        self.event: Ints = table["event"].to_numpy(int)
+        """The index of each case's event, which is the same in every period."""
+        self.name: Labels = table["name"].to_numpy(object)
+        self.required_mws = worker.procedure.required_mws(table["size_mw"].to_numpy(float), f_hz)
+        """By case and measure."""
+        self.unaided: Floats = np.reshape(table["figures"].tolist(), (len(table), 1 + len(worker.procedure.measures)))
+        """The figures with nothing bought."""
+        self.known = {plan_key(np.zeros(len(worker.sites))): self.unaided}
+        """The figures of each plan that has been checked, with NaN for the cases that have not been simulated."""
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    @property
+    def hours(self) -> Floats:
+        """For how long each case's shortfall is charged."""
+        return self.worker.periods.hours[self.period]
+
+    def used(self, figures: Floats) -> Floats:
+        """Return the part of each limit that these figures use, by case and measure."""
+        return figures[:, 1:] / self.worker.procedure.allowed
+
+    def figures(self, plan: Floats, cases: Ints, unexpected: Bools | None = None) -> Floats:
+        """Return the RoCoF that is reported and each measure's figure, for a plan in these cases.
+
+        The check ends early at a miss in a case that is marked as `unexpected`, and leaves the rest blank. So the
+        periods that are tightest with nothing bought come first.
+        """
+        known = self.known.setdefault(plan_key(plan), np.full(self.unaided.shape, np.nan))
+        new = cases[np.isnan(known[cases, 0])]
+        with closing(self.results(figures, new, plan, sites=plan > 0)) as results:
+            for own, found in results:
+                known[own] = found
+                if unexpected is not None and (self.used(known[own[unexpected[own]]]) > 1).any():
+                    break
+        return known[cases]
+
+    def results(
+        self, task: Task, cases: Ints, *arguments: Floats, sites: Bools | None = None
+    ) -> Generator[tuple[Ints, Any], None, None]:
+        """Do a task on these cases, which buys only at these `sites`. Yield some cases at a time, with its result."""
+        positions = self._positions(cases)
+        if self._at_hand and (positions >= 0).any():
+            yield cases[positions >= 0], task(self._at_hand, positions[positions >= 0], *arguments)
+        cases = cases[positions < 0]
+        if not len(cases):
+            return
+        assert self._run
+        tightest_first = np.argsort(-self.used(self.unaided[cases]).max(axis=1), kind="stable")
+        periods = pd.unique(self.period[cases][tightest_first])
+        parts = [cases[np.isin(self.period[cases], own)] for own in self._in_jobs(periods)]
+        sites = self._every_site if sites is None else sites
+        jobs = [Job(self.period[own], sites, self.event[own], task, arguments) for own in parts]
+        with closing(self._run(jobs)) as found:
+            yield from zip(parts, progress(found, len(jobs), "periods"), strict=True)
+
+    def limits(self, cases: Ints) -> Limits:
+        """Return the limits of these cases as a search takes them, and keep their periods compiled."""
+        if self._at_hand is None or (self._positions(cases) < 0).any():
+            self._at_hand = self.worker.compile(np.union1d(self.period[cases], self.period[:1]), self._every_site)
+        return Limits(self._at_hand.evaluator, self._positions(cases), self.hours[cases])
+
+    def _positions(self, cases: Ints) -> Ints:
+        if self._at_hand is None:
+            return np.full(len(cases), -1)
+        return self._at_hand.positions(self.period[cases], self.event[cases])
+
+    def _in_jobs(self, periods: Ints) -> list[Ints]:
+        return np.array_split(periods, -(-len(periods) // self._job_size))

@@ -1,0 +1,175 @@
+"""Limits on the measures of some cases: their figures under any plan, without gradients."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.lazy import cached_property
+from pp_inertia.dynamics.disturbances import Disturbances
+from pp_inertia.dynamics.measures import Measure
+from pp_inertia.dynamics.simulator import Simulator
+from pp_inertia.dynamics.timeline import Timeline
+from pp_inertia.dynamics.trajectory import Trajectory
+from pp_inertia.market.simulated import Scan
+from pp_inertia.security.evaluator import Evaluator, plan_key
+
+LEAST_USE = 1e-3
+"""A figure counts as at least this part of its limit, which keeps its inertia finite."""
+LADDER = 1.6 ** np.arange(-4.0, 4.0)
+"""The sizes of a scan, in multiples of what is lacking. A finer ladder finds narrower valleys, and takes longer."""
+PROBE = 4
+"""The rung of the ladder at which every site is tried."""
+WITHIN_REACH = 0.05
+"""A site that moves the inertia by less than this part of what is lacking is scanned no further."""
+
+Kind = TypeVar("Kind", bound="Checks")
+
+
+def inertia_of(required: Floats, used: Floats) -> Floats:
+    """Return the inertia of constraints that use these parts of their limits. That of a failure is zero."""
+    return np.asarray(required / np.maximum(np.nan_to_num(used, nan=np.inf, posinf=np.inf), LEAST_USE))
+
+
+def per_mws(evaluator: Evaluator) -> Floats:
+    """Return about how much at each site acts like one MW·s."""
+    measures, sites = evaluator.procedure.measures, evaluator.sites
+    scale = next((measure for measure in measures if not measure.early), measures[0])
+    mw_per_mws = 1 / float(scale.required_mws(np.ones(1), evaluator.simulator.f_hz)[0])
+    return np.array([mw_per_mws / product.mw_per_unit(mw_per_mws) for product in sites.products])[sites.product]
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """One constraint for each of some `cases` of an evaluator, and for each measure.
+
+    A constraint's inertia and what it requires are multiplied by its case's `hours`, and so is its shortfall.
+    """
+
+    evaluator: Evaluator
+    cases: Ints
+    hours: Floats
+    late: set[int] = field(default_factory=set)
+    """The constraints of early measures that a search has found to be missed later on."""
+    _screened: dict[Hashable, Floats] = field(default_factory=dict, init=False)
+    _scans: dict[int, Scan] = field(default_factory=dict, init=False)
+
+    def with_late(self: Kind, late: set[int]) -> Kind:
+        return replace(self, late=late)
+
+    @property
+    def simulator(self) -> Simulator:
+        return self.evaluator.simulator
+
+    @property
+    def measures(self) -> Sequence[Measure]:
+        return self.evaluator.procedure.measures
+
+    @property
+    def sites(self) -> int:
+        return len(self.evaluator.sites.bus)
+
+    @cached_property
+    def per_mws(self) -> Floats:
+        return per_mws(self.evaluator)
+
+    @cached_property
+    def disturbances(self) -> Disturbances:
+        return self.evaluator.disturbances.take(self.cases)
+
+    @cached_property
+    def case(self) -> Ints:
+        """The position of each constraint's case."""
+        return np.repeat(np.arange(len(self.cases)), len(self.measures))
+
+    @cached_property
+    def measure(self) -> Ints:
+        """The position of each constraint's measure."""
+        return np.tile(np.arange(len(self.measures)), len(self.cases))
+
+    @cached_property
+    def allowed(self) -> Floats:
+        return self.evaluator.procedure.allowed[self.measure]
+
+    @cached_property
+    def required(self) -> Floats:
+        required_mws = self.evaluator.procedure.required_mws(self.disturbances.size_mw, self.simulator.f_hz)
+        return np.asarray((required_mws * self.hours[:, None]).ravel())
+
+    def inertia(self, figure: Floats, constraint: Ints) -> Floats:
+        return inertia_of(self.required[constraint], figure / self.allowed[constraint])
+
+    def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
+        cases = np.unique(self.case if constraints is None else self.case[constraints])
+        run = np.flatnonzero(np.isin(self.case, cases))
+        inertia = np.full((len(plans), len(self.required)), np.nan)
+        for row, seen in zip(inertia, self.evaluator.measured(plans, self.cases[cases]), strict=True):
+            row[run] = self.inertia(seen.figure.T.ravel(), run)
+        return inertia
+
+    @property
+    def whole_run(self) -> Timeline:
+        return self.evaluator.procedure.timeline
+
+    def timeline(self, constraints: Ints) -> Timeline:
+        early = all(self.measures[at].early for at in set(self.measure[constraints].tolist()))
+        return (
+            Timeline.early(self.whole_run.window_s) if early and self.late.isdisjoint(constraints) else self.whole_run
+        )
+
+    @cached_property
+    def failing(self) -> set[int]:
+        """The constraints after whose event the grid fails with nothing bought."""
+        return set(np.flatnonzero(self.check(np.zeros((1, self.sites)))[0] == 0).tolist())
+
+    def extend(self, constraints: Bools) -> None:
+        self.late.update(np.flatnonzero(constraints).tolist())
+
+    def screen(self, plans: Floats, constraints: Ints) -> Floats:
+        keys = [(plan_key(plan), constraints.tobytes(), len(self.timeline(constraints))) for plan in plans]
+        new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self._screened}
+        if new:
+            self._screened.update(zip(new, self._figures(np.array(list(new.values())), constraints), strict=True))
+        figures = np.array([self._screened[key] for key in keys]).reshape(len(plans), len(constraints))
+        return self.inertia(figures, constraints)
+
+    def _figures(self, plans: Floats, constraints: Ints) -> Floats:
+        events, position = np.unique(self.case[constraints], return_inverse=True)
+        asked, measure = np.unique(self.measure[constraints], return_inverse=True)
+        disturbances = self.disturbances.take(np.tile(events, len(plans)))
+        amount = np.repeat(plans, len(events), axis=0).T
+
+        def reading(trajectory: Trajectory) -> Floats:
+            return np.array(
+                [np.inf if trajectory.failure.fate else self.measures[at].figure(trajectory) for at in asked]
+            )
+
+        figures = self.simulator.read(disturbances, amount, self.timeline(constraints), reading)
+        return np.reshape(figures, (len(plans), len(events), len(asked)))[:, position, measure]
+
+    def scan(self, constraint: int) -> Scan:
+        if constraint not in self._scans:
+            self._scans[constraint] = self._scan(constraint)
+        return self._scans[constraint]
+
+    def _scan(self, constraint: int) -> Scan:
+        unaided = self.check(np.zeros((1, self.sites)))[0, constraint]
+        lacking = self.required[constraint] - unaided
+        if lacking <= 0:
+            return Scan(np.arange(0), np.zeros(0), np.zeros(0))
+
+        def scanned(sites: Ints, rungs: Floats) -> Scan:
+            site = np.repeat(sites, len(rungs))
+            size = lacking / self.hours[self.case[constraint]] * self.per_mws[site] * np.tile(rungs, len(sites))
+            plans = Scan(site, size, size).plans(self.sites)
+            return Scan(site, size, self.screen(plans, np.array([constraint]))[:, 0])
+
+        probe = PROBE if unaided else len(LADDER) - 1  # Only bulk may keep a grid from failing.
+        first = scanned(np.arange(self.sites), LADDER[[probe]])
+        reached = np.flatnonzero(np.abs(first.inertia - unaided) > WITHIN_REACH * min(lacking, unaided))
+        rest = scanned(reached, np.delete(LADDER, probe))
+        return Scan(
+            np.append(first.site, rest.site), np.append(first.size, rest.size), np.append(first.inertia, rest.inertia)
+        )

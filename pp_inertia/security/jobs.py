@@ -1,0 +1,167 @@
+"""Work on the cases of a few periods, which this process or any other can do. What it finds fits into JSON."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from pp_inertia.adapter.events.contingencies import event_names
+from pp_inertia.adapter.network.power_flow import NoPowerFlow
+from pp_inertia.adapter.study import Study
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.workers import single_threaded_blas
+from pp_inertia.errors import InputError, refusals_with
+from pp_inertia.security.evaluator import Evaluator, Procedure
+from pp_inertia.security.sites import OfferedSites
+
+
+class Periods(Protocol):
+    """The operating points of a clearing, by number. They may be too many to hold at once."""
+
+    @property
+    def hours(self) -> Floats:
+        """For how long each one's shortfall is charged."""
+
+    def studies(self, periods: Ints) -> list[Study | InputError]:
+        """Return the study of each of these periods, or what is wrong with it."""
+
+    def notes_of(self, study: Study) -> list[str]:
+        """Return what is to be said of one period alone."""
+
+    def time(self, period: int) -> object:
+        """Return what users call a period, or None for the only operating point of a market."""
+
+
+@dataclass(frozen=True, eq=False)
+class OnePoint:
+    """The `Periods` of a market."""
+
+    study: Study
+
+    @property
+    def hours(self) -> Floats:
+        return np.ones(1)
+
+    def studies(self, periods: Ints) -> list[Study | InputError]:
+        return [self.study]
+
+    def notes_of(self, study: Study) -> list[str]:
+        return []
+
+    def time(self, period: int) -> object:
+        return None
+
+
+class Compiled(NamedTuple):
+    """The evaluator of some periods."""
+
+    evaluator: Evaluator
+    sites: OfferedSites
+    cases: pd.MultiIndex
+    """The period of each of its cases, and the index of its event."""
+
+    def positions(self, period: Ints, event: Ints) -> Ints:
+        """Return where these cases are in the evaluator, or −1."""
+        return np.asarray(self.cases.get_indexer(pd.MultiIndex.from_arrays([period, event])))
+
+
+Task = Callable[..., Any]
+"""Takes what is `Compiled`, positions among its cases, and further arrays. Its result has a row for each case."""
+
+
+class Job(NamedTuple):
+    """A task on the cases with these periods and events. Without a task, it is the survey of the periods."""
+
+    period: Ints
+    sites: Bools
+    """Those at which it buys anything. Leaving the others out makes it faster."""
+    event: Ints | None = None
+    task: Task | None = None
+    arguments: Sequence[Floats] = ()
+
+
+def figures(compiled: Compiled, cases: Ints, plan: Floats) -> Floats:
+    """Return for each case the RoCoF that is reported, and then the figure of each measure."""
+    (seen,) = compiled.evaluator.measured(plan[None], cases)
+    return np.column_stack([compiled.evaluator.procedure.rocof(seen), *seen.figure])
+
+
+@dataclass(frozen=True, eq=False)
+class Worker:
+    """Does jobs. With `strict`, a period without a power flow is an error, and else it has no cases."""
+
+    periods: Periods
+    sites: OfferedSites
+    procedure: Procedure
+    strict: bool
+
+    def __call__(self, job: Job) -> Any:
+        with single_threaded_blas():
+            if job.task is None:
+                return self.survey(job.period, job.sites)[0]
+            assert job.event is not None
+            compiled = self.compile(np.unique(job.period), job.sites)
+            return job.task(compiled, compiled.positions(job.period, job.event), *job.arguments).tolist()
+
+    def compile(self, periods: Ints, sites: Bools) -> Compiled:
+        """Return the evaluator of periods that have cases."""
+        studies = {at: study for at, study in self._studies(periods).items() if isinstance(study, Study)}
+        return self._compiled(studies, sites)
+
+    def survey(self, periods: Ints, sites: Bools) -> tuple[dict[str, Any], Compiled | None]:
+        """Return what each period has, and its cases with their figures when nothing is bought. Also the evaluator."""
+        studies = self._studies(periods)
+        found: dict[str, Any] = {"periods": [self._described(study) for study in studies.values()], "cases": []}
+        eventful = {at: study for at, study in studies.items() if isinstance(study, Study) and study.happens.any()}
+        if not eventful:
+            return found, None
+        compiled = self._compiled(eventful, sites)
+        evaluator = compiled.evaluator
+        nothing = np.zeros(len(self.sites))
+        unaided = figures(compiled, np.arange(len(compiled.cases)), nothing)
+        for number, (period, study) in enumerate(eventful.items()):
+            with self._naming(period), refusals_with([], [] if self.periods.time(period) is None else study.suspects):
+                evaluator.check_stable(nothing, number)
+        names = np.concatenate([event_names(events) for events in evaluator.events])
+        columns = compiled.cases.tolist(), names, evaluator.disturbances.size_mw.tolist(), unaided.tolist()
+        found["cases"] = [[*case, *others] for case, *others in zip(*columns, strict=True)]
+        return found, compiled
+
+    def _studies(self, periods: Ints) -> dict[int, Study | InputError]:
+        studies = dict(zip(periods.tolist(), self.periods.studies(periods), strict=True))
+        for period, study in studies.items():
+            if isinstance(study, InputError) and (self.strict or not isinstance(study, NoPowerFlow)):
+                with self._naming(period):
+                    raise study
+        return studies
+
+    def _compiled(self, studies: dict[int, Study], sites: Bools) -> Compiled:
+        points = []
+        for study in studies.values():
+            assert study.full
+            assert study.events
+            points.append((study.full, study.events.take(study.happens)))
+        available = self.sites.available[:, list(studies)] * sites[:, None]
+        period = np.repeat(list(studies), [len(events.index) for _, events in points])
+        cases = pd.MultiIndex.from_arrays([period, np.concatenate([events.index for _, events in points])])
+        return Compiled(Evaluator(points, self.sites.purchase, self.procedure, available), self.sites, cases)
+
+    def _described(self, study: Study | InputError) -> dict[str, Any]:
+        if isinstance(study, InputError):
+            return {"solved": False, "notes": [str(study)], "suspects": [], "residual_mws": np.nan}
+        residual_mws = float(study.grid.machines.inertia @ study.grid.spinning)
+        notes = self.periods.notes_of(study)
+        return {"solved": True, "notes": notes, "suspects": study.suspects, "residual_mws": residual_mws}
+
+    @contextmanager
+    def _naming(self, period: int) -> Iterator[None]:
+        """Let an error name its period."""
+        try:
+            yield
+        except InputError as error:
+            if (time := self.periods.time(period)) is None:
+                raise
+            raise InputError(f"In period {time}: {error}") from error

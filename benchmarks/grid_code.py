@@ -14,10 +14,10 @@ from benchmarks.full_model import IEEE14, KUNDUR, WECC
 from benchmarks.yardstick import CONSTANT_POWER, Event, add_event, case_files, load, theirs
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.common.arrays import Floats
-from pp_inertia.market.solvers.local.descent import Descent
-from pp_inertia.market.solvers.local.market import LocalMarket
-from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Pool
+from pp_inertia.market.search.descent import Descent
+from pp_inertia.market.search.market import LocalMarket
+from pp_inertia.market.search.master import Master
+from pp_inertia.market.search.pool import Pool
 from pp_inertia.results.record import Terms
 
 WECC_BUSES = [1, 2, 4, 7, 9, 16, 18, 43, 58, 142, 156, 160]

@@ -14,7 +14,7 @@ from benchmarks.cases import SHORTFALL_PRICE, network_case, offers_everywhere
 from benchmarks.timing import seconds
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.common.workers import single_threaded_blas
-from pp_inertia.constraints import submarkets
+from pp_inertia.market import solvers
 from pp_inertia.market.solvers.newton.market import NetworkMarket
 from pp_inertia.market.solvers.newton.screening import Screened
 from pp_inertia.results.record import Terms
@@ -50,7 +50,7 @@ def windows() -> None:
         ppi.run_market(net, ppi.Rocof(limit), shortfall_price_per_mws=SHORTFALL_PRICE)
         return net.res_inertia_offer["payment"].to_numpy()
 
-    compare("windows", payments, patch.object(submarkets, "WINDOW_ROWS", np.inf))
+    compare("windows", payments, patch.object(solvers, "WINDOW_ROWS", np.inf))
 
 
 def cone(profiles: int) -> None:
@@ -69,7 +69,7 @@ def cone(profiles: int) -> None:
             absences = [market.rebid(market.bids.without([owner])) for owner in market.winners[:SAMPLED_PAYMENTS]]
             return np.array([each.optimum.objective for each in (market, *absences)])
 
-    compare(f"cone, {profiles} profiles", optima, patch.object(submarkets, "NEWTON_NODES", np.inf))
+    compare(f"cone, {profiles} profiles", optima, patch.object(solvers, "NEWTON_NODES", np.inf))
 
 
 if __name__ == "__main__":

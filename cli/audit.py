@@ -12,9 +12,8 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import say, show, show_json
+from .display import say, show, show_json, wrote
 from .outputs import check_outputs
-from .streams import wrote
 
 
 @click.command()

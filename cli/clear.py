@@ -11,12 +11,11 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import show_json
+from .display import show_json, wrote
 from .export import check_psse, psse, write_psse
 from .options import FILE, Files
 from .outputs import check_outputs
 from .results import NOT_MET, check_as_json, misses_events_set_aside, needs_check, show_check, show_market
-from .streams import wrote
 
 CHECKED_EVENTS = 50
 """How many of the worst events the check of a result simulates. More would miss fewer, and take longer."""

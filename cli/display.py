@@ -9,6 +9,7 @@ import sys
 import textwrap
 import unicodedata
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -211,3 +212,14 @@ def _as_json(value: Any) -> Any:
     if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return value
+
+
+def tell(text: str) -> None:
+    """Write a line to stderr."""
+    click.echo(text, err=True)
+
+
+def wrote(*paths: Path) -> None:
+    """Name the files that were written, if there are any."""
+    if paths:
+        tell(plain(f"Wrote {', '.join(map(str, paths))}"))

@@ -9,8 +9,8 @@ import click
 
 import pp_inertia as ppi
 
+from .display import wrote
 from .options import FILE, Files
-from .streams import wrote
 
 psse = click.option(
     "--psse", type=FILE, metavar="FOLDER", help="Write GRID and its dyr file here, with the awards added as units."

@@ -10,9 +10,8 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared
-from .display import say, show, show_json
+from .display import say, show, show_json, wrote
 from .outputs import check_outputs
-from .streams import wrote
 
 
 @click.command()

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import signal
 import sys
@@ -17,12 +18,11 @@ import pp_inertia as ppi
 
 from .audit import audit
 from .clear import clear, demo, report
-from .display import plain
+from .display import plain, tell
 from .export import export_psse
 from .inspect import inspect
 from .schedule import schedule
 from .simulate import simulate
-from .streams import drain, lost_a_line, tell, tolerant_streams
 from .tender import tender
 from .verify import verify
 
@@ -77,7 +77,7 @@ def _quiet_pandapower() -> Iterator[None]:
 
 
 @contextmanager
-def _warnings_as_notes(context: click.Context) -> Iterator[None]:
+def _warnings_as_notes() -> Iterator[None]:
     """Within this, each line of a warning goes to stderr once."""
     told = set[str]()
 
@@ -85,7 +85,7 @@ def _warnings_as_notes(context: click.Context) -> Iterator[None]:
         for line in str(message).splitlines():
             if line not in told:
                 told.add(line)
-                tell(f"Note: {plain(line)}", context)
+                tell(f"Note: {plain(line)}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ppi.InertiaWarning)
@@ -105,21 +105,21 @@ class Commands(click.Group):
         return list(self.commands)
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        with _rare_collections(), tolerant_streams():
-            try:
-                with _tidy_on_sigterm():
-                    return super().main(*args, **kwargs)
-            except OSError as error:
-                drain(sys.stdout)
-                tell(_write_failure(error))
-                sys.exit(EXIT_CODES[ppi.InputError])
-            finally:
-                drain(sys.stderr)
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")  # A legacy code page has no π.
+        try:
+            with _rare_collections(), _tidy_on_sigterm():
+                return super().main(*args, **kwargs)
+        except OSError as error:
+            sys.stdout = io.StringIO()  # Python would fail again to flush the old one as it exits.
+            tell(_write_failure(error))
+            sys.exit(EXIT_CODES[ppi.InputError])
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _quiet_pandapower(), _warnings_as_notes(ctx):
+        with _quiet_pandapower(), _warnings_as_notes():
             try:
-                result = super().invoke(ctx)
+                return super().invoke(ctx)
             except MemoryError as error:
                 tell(f"Error: memory ran out ({plain(error)}). Use a smaller grid, fewer periods, or a larger machine.")
                 ctx.exit(EXIT_CODES[ppi.InputError])
@@ -127,9 +127,6 @@ class Commands(click.Group):
                 lines = [plain(line) for line in str(error).split("\n")]
                 tell("Error: " + "\n".join(lines))
                 ctx.exit(next(code for kind, code in EXIT_CODES.items() if isinstance(error, kind)))
-        if lost_a_line(ctx):
-            ctx.exit(EXIT_CODES[ppi.InputError])
-        return result
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -38,7 +38,7 @@ def holds_result(net: Any) -> bool:
 
 
 def misses_events_set_aside(result: Any) -> bool:
-    return "set_aside" in result.events and bool(result.events.query("set_aside")["shortfall_mws"].any())
+    return result.simulated and bool(result.events.query("set_aside")["shortfall_mws"].any())
 
 
 def needs_check(result: Any) -> bool:
@@ -65,7 +65,7 @@ def show_market(result: Any, rows: int) -> None:
     show_further_products(tables, rows)
     title = "The worst events" if result.simulated else "RoCoF of the worst events"
     events = tables["events"]
-    if "set_aside" in events:
+    if result.simulated and events["set_aside"].any():
         columns = ["name", "bus", "p_mw", *_FAILURE_COLUMNS]
         show("Events that are set aside", events[events["set_aside"]].rename_axis(None), columns, rows)
         events = events[~events["set_aside"]]

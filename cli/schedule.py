@@ -10,11 +10,10 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import largest_first, say, show, show_json
+from .display import largest_first, say, show, show_json, wrote
 from .options import FILE
 from .outputs import check_outputs
 from .results import NOT_MET, with_award
-from .streams import wrote
 
 SHEETS_OVER_TIME = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
 

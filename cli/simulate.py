@@ -10,9 +10,8 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import say, show, show_json
+from .display import say, show, show_json, wrote
 from .outputs import check_outputs
-from .streams import wrote
 
 FIGURES = {
     "initial_rocof_hz_per_s": ("initial RoCoF at the bus, Hz/s", ".4f"),

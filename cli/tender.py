@@ -11,12 +11,11 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import largest_first, say, show, show_json
+from .display import largest_first, say, show, show_json, wrote
 from .export import check_psse, psse, write_psse
 from .options import FILE
 from .outputs import check_outputs
 from .results import NOT_MET, show_further_products
-from .streams import wrote
 
 SHEETS_OVER_TIME = ("in_service", "p_mw", "availability")
 _PERIOD_COLUMNS = (

@@ -11,10 +11,9 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import show_json
+from .display import show_json, wrote
 from .outputs import check_outputs
 from .results import NOT_MET, check_as_json, holds_result, show_check
-from .streams import wrote
 
 
 @click.command()

@@ -21,7 +21,7 @@ from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import InputError, refusals_with, warn
 from pp_inertia.results.read import read_result
-from pp_inertia.results.record import has_result, inherited_options
+from pp_inertia.results.record import has_result, inherited_options, stored_terms
 
 THREADED_NODES = 200
 """From this many nodes on, BLAS's threads give more than they cost."""
@@ -233,7 +233,7 @@ def _times(duration_s: float, step_s: float, window_s: float) -> tuple[Floats, i
 
 def _suits_full_model(net: Net) -> bool:
     """Whether the net has governors, or the result of a GridCode."""
-    return has_dynamic_data(net) or (has_result(net) and "res_response_offer" in net)
+    return has_dynamic_data(net) or (has_result(net) and stored_terms(net).requirement.simulated)
 
 
 def _resolved(net: Net, model: Model, event: Events) -> Events:

@@ -18,7 +18,7 @@ from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.errors import listing
 from pp_inertia.market.guarantee import shortfall
 from pp_inertia.market.problem import Market
-from pp_inertia.market.solvers.local.market import LocalMarket
+from pp_inertia.market.search.market import LocalMarket
 from pp_inertia.requirements.base import Requirement
 
 TIME_LIMIT_S = 600.0

@@ -19,10 +19,10 @@ from pp_inertia.market.couplings.joined import Joined, Member, Periods
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.islands import Islands
 from pp_inertia.market.problem import Market
+from pp_inertia.market.search.market import LocalMarket
+from pp_inertia.market.search.pool import Pool
+from pp_inertia.market.solvers import linear_market
 from pp_inertia.market.solvers.linear.market import LinearMarket
-from pp_inertia.market.solvers.linear.mixed_integer import linear_market
-from pp_inertia.market.solvers.local.market import LocalMarket
-from pp_inertia.market.solvers.local.pool import Pool
 
 
 @dataclass(frozen=True, eq=False)

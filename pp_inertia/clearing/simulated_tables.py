@@ -8,7 +8,7 @@ from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.plan_table import plan_table
 from pp_inertia.common.arrays import Floats, ratio, sum_by
 from pp_inertia.constraints.simulated import SimulatedConstraints
-from pp_inertia.market.solvers.local.market import LocalMarket
+from pp_inertia.market.search.market import LocalMarket
 from pp_inertia.results.read import LIMITS, PLANS
 from pp_inertia.results.record import LOADS
 from pp_inertia.security.limit_table import limit_table

@@ -1,8 +1,9 @@
 """Refuses work that cannot fit in memory, before it starts."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from pp_inertia.errors import InputError
 
@@ -12,10 +13,8 @@ ALWAYS_FITS_GB = 0.2
 
 
 def memory_gb() -> float:
-    """Of the machine, or of the container if that is less. Infinite where the system does not say."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    """Return the memory of the machine, or of the container if that is less."""
+    limits: list[int] = [psutil.virtual_memory().total]
     with suppress(ValueError, OSError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(limits) / 1e9

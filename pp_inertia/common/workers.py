@@ -7,26 +7,23 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cache
 from typing import Any, TypeVar
 
+from loky import cpu_count
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
-
-from pp_inertia.common.blas import BlasLimit
 
 T = TypeVar("T")
 
 PROGRESS_DELAY_S = 2
 """How long work runs before it gets a bar. Sooner would flicker on quick runs."""
-_BLAS_LIMIT = BlasLimit()
-"""One for the process, as BLAS's thread count is."""
 
 
 def cores() -> int:
-    """The number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Return the number of cores that this process may use."""
+    return int(cpu_count())
 
 
 def start_worker(lifeline: Any, setup: bytes) -> None:
@@ -68,8 +65,18 @@ def progress(items: Iterable[T], total: int | None, label: str) -> Iterable[T]:
 
 
 def single_threaded_blas() -> AbstractContextManager[object]:
-    """Keep BLAS on one thread: on matrices of a few hundred rows its threads cost more than they give.
+    """Keep BLAS on one thread for a while: on matrices of a few hundred rows its threads cost more than they give.
 
-    The user's setting comes back when the last such block in the process ends.
+    The setting is one for the whole process, so only the main thread changes it.
     """
-    return _BLAS_LIMIT.held()
+    if threading.current_thread() is not threading.main_thread():
+        return nullcontext()
+    limit: AbstractContextManager[object] = _blas().limit(limits=1)
+    return limit
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (It loads scipy's BLAS, so that the controller finds it.)
+
+    return ThreadpoolController().select(user_api="blas")

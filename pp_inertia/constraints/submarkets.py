@@ -17,16 +17,9 @@ from pp_inertia.market.couplings.profiles import NetworkProfiles, Profiles
 from pp_inertia.market.couplings.wide import Wide
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.problem import CoupledMarket, Coupling, Goal, Market
-from pp_inertia.market.solvers import make_market
+from pp_inertia.market.solvers import make_market, suits_cones, suits_windows
 from pp_inertia.market.tradeoff import TradeOff
 
-WINDOW_ROWS = 600
-"""A guarantee with more offers than this is solved in windows. With fewer, one dense solve is faster."""
-NEWTON_NODES = 300
-"""Newton's method is dense. Beyond this many nodes, a blend that sits wholly on nodes goes to the sparse cvxpy.
-
-Bid curves need more digits than cvxpy gives, and stay with Newton's method.
-"""
 LEAST_SHARE = 1e-12
 """An event with no larger share at any node is shielded by a stiff bus, and what remains is rounding."""
 
@@ -161,7 +154,7 @@ class Submarkets:
             return None
         events = events.take(felt)
         coupling: Coupling
-        if len(rows) > WINDOW_ROWS and self.weight is None and not self.study.offers.bids.curves:
+        if suits_windows(self.study.offers.bids.take(rows), guarantee=self.weight is None):
             site, coupling = self._wide(rows, events)
         else:
             site, coupling = self._network(rows, events)
@@ -213,9 +206,9 @@ class Submarkets:
     def _blend_is_large_and_sparse(self, rows: Ints, columns: Floats) -> bool:
         """Whether there are many disturbances, each on a node of its own, and only plain offers on nodes."""
         node = columns.argmax(axis=0)
-        if len(node) <= NEWTON_NODES or len(np.unique(node)) < len(node):
+        if not suits_cones(self.study.offers.bids.take(rows), len(node)):
             return False
-        if self.study.offers.bids.take(rows).curves or self.study.grid.standing.any():
+        if len(np.unique(node)) < len(node) or self.study.grid.standing.any():
             return False
         offers_on_nodes = bool((self._offer_nodes(rows) >= 0).all())
         return offers_on_nodes and np.array_equal(columns, np.eye(len(columns))[:, node])

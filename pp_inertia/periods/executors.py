@@ -11,6 +11,9 @@ from itertools import islice
 from multiprocessing import Pipe
 from typing import Any
 
+import cloudpickle
+from loky import ProcessPoolExecutor
+
 from pp_inertia.common.workers import cores, start_worker
 from pp_inertia.errors import InputError, SolverError
 from pp_inertia.periods.cluster import on_cluster
@@ -28,8 +31,6 @@ BATCHES_PER_WORKER = 2
 """How many batches are under way for each worker. More keeps it busy, but holds more in memory."""
 MOST_GROWTH = os.environ.get("LOKY_MAX_MEMORY_LEAK_SIZE", "2e9")
 """Bytes, beyond which loky replaces a worker and warns of a leak. A tender's workers outgrow its default of 3e8."""
-FEEDER_WAIT_S = 1.0
-"""The longest wait for the thread that sends batches to the workers. It may be stuck on the pipe of a killed one."""
 
 _work: Work | None = None
 """Set only in a worker process, which serves one run and ends with it."""
@@ -43,17 +44,6 @@ def _adopt(work: Work) -> None:
 def _do_adopted(batch: Batch) -> Any:
     assert _work
     return _work(batch)
-
-
-def _shut_down(pool: Any, kill_workers: bool) -> None:
-    """Also waits for the thread that feeds the pool's queue, which loky leaves running.
-
-    That thread may be the one to free the queue's semaphores. If the process ends meanwhile, loky warns of a leak.
-    """
-    queue = getattr(pool, "_call_queue", None)
-    pool.shutdown(kill_workers=kill_workers)
-    if feeder := getattr(queue, "_thread", None):
-        feeder.join(FEEDER_WAIT_S)
 
 
 def check_executor(workers: int | None, scheduler: Any) -> None:
@@ -98,7 +88,7 @@ class Executor:
     def close(self) -> None:
         """If batches are still pending, the workers are killed and not waited for."""
         if self._pool:
-            _shut_down(self._pool, kill_workers=bool(self._pending))
+            self._pool.shutdown(kill_workers=bool(self._pending))
         self._pool = None
         self._resources.close()
 
@@ -116,13 +106,10 @@ class Executor:
                 return
 
     def _start(self, processes: int) -> None:
-        # Unlike the standard library's pool, loky needs no `if __name__ == "__main__"` in the user's script.
-        from loky import ProcessPoolExecutor
-        from loky.backend.reduction import dumps
-
+        """Unlike the standard library's pool, loky needs no `if __name__ == "__main__"` in the user's script."""
         self.close()
         lifeline, _ = (self._resources.enter_context(end) for end in Pipe(duplex=False))
-        setup = bytes(dumps(partial(_adopt, self._work)))
+        setup = cloudpickle.dumps(partial(_adopt, self._work))
         env = {"LOKY_MAX_MEMORY_LEAK_SIZE": MOST_GROWTH}
         self._pool = ProcessPoolExecutor(processes, initializer=start_worker, initargs=(lifeline, setup), env=env)
         self._processes = processes

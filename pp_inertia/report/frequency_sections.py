@@ -59,9 +59,9 @@ class Dynamics:
 
     def cleared(self, result: Result) -> Check | None:
         """Return the replay of the events that the market cleared on, if there are any."""
-        if self.replay is None or "set_aside" not in result.events:
+        if self.replay is None or not result.simulated:
             return self.replay
-        return self.replay._without(result.events.index[result.events["set_aside"].astype(bool)])
+        return self.replay._without(result.events.index[result.events["set_aside"]])
 
     @classmethod
     def of(cls, net: Net, result: Result, *, earlier_model: bool) -> Dynamics:
@@ -88,9 +88,9 @@ class Dynamics:
 
 
 def set_aside_section(result: Result) -> Section | None:
-    if "set_aside" not in result.events or not result.events["set_aside"].any():
+    if not (result.simulated and result.events["set_aside"].any()):
         return None
-    events = result.events[result.events["set_aside"].astype(bool)].sort_values("failure_mw", ascending=False)
+    events = result.events[result.events["set_aside"]].sort_values("failure_mw", ascending=False)
     lead = (
         "After each of these events the grid fails with nothing bought. The market clears on the other events, and the "
         "figures below are of those. A local failure may lie in the data of a few units or buses. A failure of the "
@@ -105,9 +105,7 @@ def set_aside_section(result: Result) -> Section | None:
 def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | None:
     if not result.simulated:
         return None
-    events = result.events.sort_values("room", kind="stable")
-    if "set_aside" in events:
-        events = events[~events["set_aside"].astype(bool)].copy()
+    events = result.events[~result.events["set_aside"]].sort_values("room", kind="stable")
     events["room"] *= 100
     columns: list[Column] = [
         *EVENT_COLUMNS,

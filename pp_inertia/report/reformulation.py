@@ -37,7 +37,7 @@ class Reformulation:
         if not requirement.simulated:
             return formulation
         events = self._result.events
-        set_aside = events.index[events["set_aside"].astype(bool)] if "set_aside" in events else []
+        set_aside = events.index[events["set_aside"]]
         return replace(formulation, known_aside=np.isin(formulation.simulated.cases.event, set_aside))
 
     def gives_stored_figures(self) -> bool:

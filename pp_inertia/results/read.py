@@ -210,7 +210,7 @@ def read_result(net: Net) -> Result:
         offers=_with_awards(net, offers, INERTIA),
         owners=net["res_inertia_owner"].rename_axis("owner"),
         buses=_buses(net),
-        events=_events(net),
+        events=_events(net, terms.requirement),
         units=net["res_inertia_unit"].copy(),
         run=run.drop(_INTERNAL, errors="ignore"),
         notes=notes,
@@ -266,14 +266,15 @@ def _with_awards(net: Net, offers: Offers, product: Product) -> pd.DataFrame:
     return table.join(net[product.result_table]).rename_axis("offer")
 
 
-def _events(net: Net) -> pd.DataFrame:
-    """An event after which the grid fails lacks infinite room, which a JSON file stores as a blank."""
+def _events(net: Net, requirement: Requirement) -> pd.DataFrame:
     events = net["res_inertia_event"].rename_axis("event")
-    if "room" in events:
-        events["room"] = (
-            events["room"].astype(float).mask(events["room"].isna() & (events["shortfall_mws"] > 0), -np.inf)
-        )
-    return events
+    if not requirement.simulated:
+        return events
+    # An event after which the grid fails lacks infinite room, which a JSON file stores as a blank.
+    failed = events["room"].isna() & (events["shortfall_mws"] > 0)
+    # A result that was stored without the column set no event aside.
+    set_aside = events.get("set_aside", pd.Series(False, events.index))
+    return events.assign(room=events["room"].astype(float).mask(failed, -np.inf), set_aside=set_aside.astype(bool))
 
 
 def _buses(net: Net) -> pd.DataFrame:

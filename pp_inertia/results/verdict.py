@@ -22,7 +22,7 @@ def simulated_verdict(
 ) -> str:
     """Whether it is met and with how much room, and the worst event before and after."""
     simulated = events.dropna(subset="room")
-    set_aside = simulated.get("set_aside", pd.Series(False, simulated.index)).astype(bool)
+    set_aside = simulated["set_aside"]
     cleared = simulated[~set_aside]
     still_missed = simulated[set_aside & (simulated["room"] < 0)]
     lines = [f"Grid code: {requirement}."]

@@ -213,5 +213,5 @@ def test_a_machine_known_only_by_its_energy_is_rated_by_its_inertia_constant():
 def test_the_headroom_of_a_storage_is_set_by_its_limit_for_discharging(min_p_mw, max_p_mw, has_headroom):
     net = chain(2, {0: 2000})
     pp.create_storage(net, 1, -10, 50, sn_mva=40.0, h_s=3.0, min_p_mw=min_p_mw, max_p_mw=max_p_mw)
-    notes = read_dynamic_model(net, "flat", False, 0.1, FullOptions()).notes
+    notes = read_dynamic_model(net, "flat", False, 0.1, FullOptions(linear=True)).notes
     assert any("No headroom" in note for note in notes) != has_headroom

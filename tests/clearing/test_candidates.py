@@ -7,7 +7,7 @@ from nets import assert_same_tables, assumes, constant_power, ring, tables
 
 import pp_inertia as ppi
 from pp_inertia.cli.main import main
-from pp_inertia.market.solvers.local.search import Search
+from pp_inertia.market.search.search import Search
 
 pytestmark = assumes
 CODE = constant_power(0.45, 49.55)

@@ -11,7 +11,7 @@ from nets import PAPER, SWING, assert_same_tables, assumes, chain, market_row, t
 from scipy.optimize import minimize
 
 import pp_inertia as ppi
-from pp_inertia.constraints import submarkets
+from pp_inertia.market import solvers
 
 
 def level(mws):
@@ -127,7 +127,7 @@ def test_a_curve_must_be_a_convex_cost(net, curve):
 
 @pytest.mark.parametrize(("solver", "nodes"), [("newton", 300), ("cvxpy", 0)])
 def test_one_profile_for_each_node_is_the_papers_set(net, monkeypatch, solver, nodes):
-    monkeypatch.setattr(submarkets, "NEWTON_NODES", nodes)
+    monkeypatch.setattr(solvers, "NEWTON_NODES", nodes)
     nodes = ppi.reduce_network(net).nodes.index
     ppi.run_market(net, ppi.PrimaryEffort(profiles=pd.DataFrame(9 * np.eye(9), columns=nodes), limit=0.29))
     assert net.res_inertia_run.at[0, "solver"] == solver

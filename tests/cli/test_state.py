@@ -4,18 +4,11 @@ import gc
 import io
 import logging
 import sys
-import warnings
 
 import click
 import pytest
 
-import pp_inertia as ppi
 from pp_inertia.cli.main import ALLOCATIONS_PER_COLLECTION, Commands
-
-
-class FullStream(io.StringIO):
-    def write(self, text):
-        raise OSError(28, "No space left on device")
 
 
 def run(action):
@@ -44,15 +37,8 @@ def test_garbage_is_collected_rarely_only_during_a_command():
         gc.set_threshold(*before)
 
 
-def test_the_streams_are_restored(monkeypatch):
+def test_what_a_legacy_code_page_lacks_is_replaced(monkeypatch):
     stdout = io.TextIOWrapper(io.BytesIO(), "ascii")
     monkeypatch.setattr(sys, "stdout", stdout)
-    monkeypatch.setattr(sys, "stderr", None)
-    assert run(lambda: print("π", end="")) == 0
-    assert (stdout.buffer.getvalue(), stdout.errors, sys.stderr) == (b"?", "strict", None)
-
-
-def test_a_lost_note_fails_its_own_command_and_no_other(monkeypatch):
-    monkeypatch.setattr(sys, "stderr", FullStream())
-    assert run(lambda: warnings.warn("Assumed.", ppi.InertiaWarning, stacklevel=1)) == 2
-    assert run(lambda: None) == 0
+    assert run(lambda: print("π", end="", flush=True)) == 0
+    assert stdout.buffer.getvalue() == b"?"

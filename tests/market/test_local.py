@@ -10,10 +10,10 @@ from scipy.optimize import linprog
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee
 from pp_inertia.market.payments import pay
+from pp_inertia.market.search import pool
+from pp_inertia.market.search.market import LocalMarket
 from pp_inertia.market.simulated import Cuts, Evaluation, Scan
 from pp_inertia.market.solvers.linear.programme import SharedLimits
-from pp_inertia.market.solvers.local import pool
-from pp_inertia.market.solvers.local.market import LocalMarket
 
 
 class Formulas:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pp_inertia.market.solvers.local.regulatory import FRACTIONS, smallest_fraction
+from pp_inertia.market.search.regulatory import FRACTIONS, smallest_fraction
 
 
 class Resonant:

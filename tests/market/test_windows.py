@@ -48,7 +48,7 @@ def crowd(offers, owners, prices=None, sloped=0.0, seed=0):
 def test_windows_give_the_dense_solvers_payments(net, limit, options, sites, monkeypatch):
     dense = crowd(*net)
     ppi.run_market(dense, ppi.Rocof(limit), **options)
-    monkeypatch.setattr("pp_inertia.constraints.submarkets.WINDOW_ROWS", 0)
+    monkeypatch.setattr("pp_inertia.market.solvers.WINDOW_ROWS", 0)
     for name, value in (("ROWS", 30), ("SITES", sites)):
         monkeypatch.setattr(f"pp_inertia.market.solvers.window.descent.{name}", value)
     if sites > 3:

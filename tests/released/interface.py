@@ -6,6 +6,7 @@ Run in an empty folder, with a released version installed, this prints interface
 import dataclasses
 import inspect
 import json
+import re
 import shutil
 import warnings
 from pathlib import Path
@@ -16,8 +17,14 @@ import pandas as pd
 from click.testing import CliRunner
 
 import pp_inertia as ppi
+from pp_inertia.analysis.audit import Audit
+from pp_inertia.analysis.check import Check
+from pp_inertia.analysis.inspection import Inspection, ReducedNetwork
 from pp_inertia.cli.main import main
 from pp_inertia.requirements.base import Requirement
+from pp_inertia.results.read import Result
+from pp_inertia.schedule.results import Schedule
+from pp_inertia.tender.results import Tender
 
 CASES = Path(__file__).parents[2] / "grids"
 INTERNAL = {"constraints", "measures", "products"}
@@ -104,6 +111,25 @@ def shape(subject, value):
     else:
         kinds = (bool, int, float, str, list, tuple, pd.Index, type(None))
         yield subject, [next((kind for kind in kinds if isinstance(value, kind)), type(value)).__name__]
+
+
+def documented(record):
+    """Without the attributes, labels and columns that neither the manual nor a docstring of its reference names."""
+    root = CASES.parent
+    texts = [page.read_text() for page in [root / "README.md", *(root / "docs").rglob("*.md")]]
+    classes = Result, Check, Tender, Schedule, Audit, Inspection, ReducedNetwork
+    texts += [each.__doc__ for each in (*classes, *(getattr(ppi, name) for name in ppi.__all__))]
+    words = set(re.findall(r"\w+", " ".join(texts)))
+
+    def shown(fact):
+        named = re.fullmatch(r"\.(\w+)|label ([a-z_]+)|(\w+): (?:number|flag|other)", fact)
+        return not named or next(filter(None, named.groups())) in words
+
+    def subject_shown(subject):
+        attributes = [] if subject.startswith(("$", "net.")) else re.findall(r"\.(\w+)", subject)
+        return words.issuperset(attributes)
+
+    return {subject: list(filter(shown, facts)) for subject, facts in record.items() if subject_shown(subject)}
 
 
 def public_names():
@@ -257,5 +283,5 @@ def describe():
 
 
 if __name__ == "__main__":
-    lines = [f" {json.dumps(subject)}: {json.dumps(facts)}" for subject, facts in describe().items()]
+    lines = [f" {json.dumps(subject)}: {json.dumps(facts)}" for subject, facts in documented(describe()).items()]
     print("{\n" + ",\n".join(lines) + "\n}")

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from released.interface import describe, signature
+from released.interface import describe, documented, signature
 
 import pp_inertia as ppi
 from pp_inertia.cli.main import main
@@ -19,6 +19,11 @@ def test_nothing_released_has_gone_or_changed(tmp_path, monkeypatch):
         f"{subject}: {fact}" for subject in RELEASED for fact in RELEASED[subject] if fact not in now.get(subject, ())
     ]
     assert lost == []
+
+
+def test_the_lock_holds_only_names_that_the_manual_shows():
+    assert documented(RELEASED) == RELEASED
+    assert documented({"Rocof()": [".limit", ".no_such_name"]}) == {"Rocof()": [".limit"]}
 
 
 def test_a_solver_that_fails_exits_with_4(monkeypatch):

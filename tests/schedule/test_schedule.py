@@ -4,7 +4,6 @@ import copy
 import multiprocessing
 import os
 import signal
-import threading
 from contextlib import closing
 from time import sleep
 
@@ -12,7 +11,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from loky.backend.queues import Queue
 from nets import PAPER, assert_same_tables, assumes, chain, market_row, tables
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
@@ -310,18 +308,3 @@ def test_an_executor_keeps_its_workers_from_one_run_to_the_next_as_they_grow():
         workers = {found[0] for size in (0, 50_000_000, 0) for found in executor.results(iter([[size]]), 1)}
     assert len(workers) == 1
     assert workers != {os.getpid()}
-
-
-def test_a_closed_executor_leaves_no_thread_to_be_cut_off_by_the_exit(monkeypatch):
-    feed, feeders = Queue._feed, []
-
-    def slow_to_end(*arguments):
-        feeders.append(threading.current_thread())
-        feed(*arguments)
-        sleep(0.5)
-
-    monkeypatch.setattr(Queue, "_feed", staticmethod(slow_to_end))
-    monkeypatch.setattr(executors, "FEEDER_WAIT_S", 60)
-    with closing(executors.Executor(list, 2, None)) as executor:
-        assert list(executor.results(iter([[1]]), 1)) == [[1]]
-    assert [feeder.is_alive() for feeder in feeders] == [False]

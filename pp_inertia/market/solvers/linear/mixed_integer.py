@@ -7,30 +7,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
-from pp_inertia.market.guarantee import Guarantee
-from pp_inertia.market.problem import Coupling, Optimum
+from pp_inertia.market.problem import Optimum
 from pp_inertia.market.solvers.certificate import GAP
 from pp_inertia.market.solvers.linear.market import LinearMarket
-from pp_inertia.market.solvers.linear.programme import Programme, Solution
+from pp_inertia.market.solvers.linear.programme import Solution
 from pp_inertia.market.solvers.linear.search import Found, Search
 
 ALLOCATION_TIME_SHARE = 0.5
 """Of the time to the deadline. The payments share the rest."""
 NEAREST_TIME_S = 10.0
 """The limit of a search for the least shortfall. Longer ones would delay the report of an infeasible market."""
-
-
-def linear_market(bids: Bids, site: Ints, coupling: Coupling, goal: Guarantee, seconds: float = np.inf) -> LinearMarket:
-    """With block bids, the market is mixed-integer and its searches end after `seconds`."""
-    if not bids.block_bids:
-        return LinearMarket(bids, site, coupling, goal, Programme(site, coupling, goal.required, None))
-    search = Search(bids, site, coupling, goal.required, None)
-    return MixedIntegerMarket(bids, site, coupling, goal, search, time.monotonic() + seconds)
 
 
 @dataclass(frozen=True, eq=False)

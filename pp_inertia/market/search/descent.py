@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
+from pp_inertia.market.search.master import Master, Solution
 from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
-from pp_inertia.market.solvers.local.master import Master, Solution
 
 ROUGH = 5e-5
 """The part of its cost that a search may leave unsaved. Each tenth of it takes about three more steps."""

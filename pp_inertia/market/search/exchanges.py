@@ -9,9 +9,9 @@ from math import comb
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints, sum_by
-from pp_inertia.market.solvers.local.descent import ROUGH, Iterate
-from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Pool
+from pp_inertia.market.search.descent import ROUGH, Iterate
+from pp_inertia.market.search.master import Master
+from pp_inertia.market.search.pool import Pool
 
 RANKED = 400_000
 """The most exchanges that the planes rank. That decides how many plants an exchange may drop, and add."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.workers import progress
+from pp_inertia.market.search.descent import FINE, Descent, Iterate, Rank, rank
+from pp_inertia.market.search.master import Master
+from pp_inertia.market.search.pool import Plan, Pool
+from pp_inertia.market.search.starts import Starts
 from pp_inertia.market.simulated import Cuts
-from pp_inertia.market.solvers.local.descent import FINE, Descent, Iterate, Rank, rank
-from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Plan, Pool
-from pp_inertia.market.solvers.local.starts import Starts
 
 HOPELESS = 1.01
 """A descent rests while its guess of its end is above this multiple of the best objective."""

@@ -13,13 +13,13 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Market, Optimum
+from pp_inertia.market.search.descent import ON_EDGE, ROUGH
+from pp_inertia.market.search.master import Master
+from pp_inertia.market.search.pool import Pool
+from pp_inertia.market.search.regulatory import smallest_fraction
+from pp_inertia.market.search.search import FURTHER_SHORT, Search, solve
 from pp_inertia.market.simulated import Cuts, Query, Simulated
 from pp_inertia.market.solvers.linear.programme import SharedLimits
-from pp_inertia.market.solvers.local.descent import ON_EDGE, ROUGH
-from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Pool
-from pp_inertia.market.solvers.local.regulatory import smallest_fraction
-from pp_inertia.market.solvers.local.search import FURTHER_SHORT, Search, solve
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, ratio, sum_by
+from pp_inertia.market.search.descent import Iterate
+from pp_inertia.market.search.master import Master
+from pp_inertia.market.search.pool import Pool
 from pp_inertia.market.simulated import Scan
-from pp_inertia.market.solvers.local.descent import Iterate
-from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Pool
 
 PROMISE = 0.7
 """A hop must promise to save this part of what it costs. A lower bar finds more, and starts more descents."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats
-from pp_inertia.market.solvers.local.descent import (
+from pp_inertia.market.search.descent import (
     FINE,
     RESOLUTION,
     ROUGH,
@@ -17,10 +17,10 @@ from pp_inertia.market.solvers.local.descent import (
     rank,
     total_shortfall,
 )
-from pp_inertia.market.solvers.local.exchanges import exchanges
-from pp_inertia.market.solvers.local.hops import SAME, Hop, corners, curves, hops
-from pp_inertia.market.solvers.local.master import Master
-from pp_inertia.market.solvers.local.pool import Plan, Pool
+from pp_inertia.market.search.exchanges import exchanges
+from pp_inertia.market.search.hops import SAME, Hop, corners, curves, hops
+from pp_inertia.market.search.master import Master
+from pp_inertia.market.search.pool import Plan, Pool
 
 HELD = 0.4
 """The first move limit of an amount that a start is about, as a part of it. A wider one may slip out of its valley."""

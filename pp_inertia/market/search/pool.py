@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.market.search.descent import RELEVANT, Descent, Iterate, total_shortfall
 from pp_inertia.market.simulated import Cuts, Refuge, Screened
 from pp_inertia.market.solvers.linear.highs import new_highs
-from pp_inertia.market.solvers.local.descent import RELEVANT, Descent, Iterate, total_shortfall
 
 WATCHED_AT_ONCE = 8
 """The constraints that one check adds to those of the descents. Fewer need more checks; more slow every step."""

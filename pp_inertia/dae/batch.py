@@ -89,11 +89,11 @@ class Batch:
         return np.asarray(adjoints[slot[:, None], by, run[:, None]])
 
     def _steps(self, methods: Sequence[Method], count: int) -> Steps:
-        return _steps(tuple(methods[run] for run in self.run_of_lane), count)
+        return _steps(tuple(methods[run] for run in self.run_of_lane), count, TOLERANCE)
 
 
 @lru_cache(maxsize=32)
-def _steps(methods: tuple[Method, ...], count: int) -> Steps:
+def _steps(methods: tuple[Method, ...], count: int, tolerance: float) -> Steps:
     """Return so many steps of each lane's method. One that is too short repeats its last step."""
     steps = np.arange(count + 1)
     lengths, implicit = (
@@ -108,5 +108,5 @@ def _steps(methods: tuple[Method, ...], count: int) -> Steps:
     curved[4:] = (ratio[4:] == 1) & (ratio[3:-1] == 1) & (lengths[4:] <= SMOOTH_S)
     weights = np.stack([1 + ratio + curved, -ratio - 2 * curved, curved], axis=1)
     times = np.cumsum(lengths, axis=0) - lengths[0]
-    tolerance = TOLERANCE * np.maximum(lengths / PRECISE_S, 1.0) ** 2
-    return Steps(*map(np.ascontiguousarray, (times, implicit[:-1] * lengths, explicit, tolerance, weights)))
+    tolerances = tolerance * np.maximum(lengths / PRECISE_S, 1.0) ** 2
+    return Steps(*map(np.ascontiguousarray, (times, implicit[:-1] * lengths, explicit, tolerances, weights)))

@@ -4,13 +4,15 @@ import copy
 import sys
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 import pp_inertia as ppi
-from benchmarks.full_model import IEEE14, KUNDUR, WECC
+from benchmarks.full_model import IEEE14, KUNDUR, NPCC, WECC
+from benchmarks.real_grids import TIGHTENED, add_offers
 from benchmarks.yardstick import CONSTANT_POWER, Event, add_event, case_files, load, theirs
 from pp_inertia.clearing.formulation import formulate
 from pp_inertia.common.arrays import Floats
@@ -30,20 +32,45 @@ CASES = {
     "WECC 179, stressed": (WECC, [Event(1, 600), Event(43, 1000)], WECC_BUSES, 0.6, 25_000, 0.5),
 }
 """The files, the events, the buses with offers, the limit, each offer's capacity, and the multiple of inertia."""
-MARKETS = ("windy_case39", *CASES)
+MARKETS = ("windy_case39", *CASES, "NPCC")
+"""The path of a folder with Nordic 44's files may be named as a market too."""
 COLUMNS = {"inertia_offer": ("price_per_mws", "capacity_mws"), "response_offer": ("price_per_mw", "capacity_mw")}
 RANDOM_STARTS = 20
 
 
 def tender(name: str, margin: float = 0.0) -> tuple[Any, ppi.GridCode]:
-    if name not in CASES:
+    if name == "windy_case39":
         return ppi.windy_case39(dynamic=True), ppi.GridCode(1, 59.2, zip_percent=CONSTANT_POWER)
+    if name == "NPCC":
+        return _npcc()
+    if name not in CASES:
+        return _nordic(Path(name))
     files, events, buses, limit, capacity, h_scale = CASES[name]
     net = load(*case_files(*files), h_scale)
     for event in events:
         add_event(net, event)
     ppi.create_offers(net, list(buses), capacity, 1.0, owner=[f"at {bus}" for bus in buses])
     return net, ppi.GridCode(limit / (1 - margin), margin=margin, zip_percent=CONSTANT_POWER)
+
+
+def _npcc() -> tuple[Any, ppi.GridCode]:
+    """Under N-1 with typical loads, and with the offers and the limit of `benchmarks.real_grids`."""
+    raw, dyr = case_files(*NPCC)
+    net = ppi.load_grid(raw, dyr=dyr)
+    events = ppi.verify(net, ppi.GridCode(1.0)).events
+    add_offers(net, events)
+    return net, ppi.GridCode(TIGHTENED * events.loc[events["failure"].isna(), "rocof_hz_per_s"].max())
+
+
+def _nordic(folder: Path) -> tuple[Any, ppi.GridCode]:
+    """A windy hour in which each running unit may trip. Many of them are twins."""
+    net = ppi.load_grid(folder / "windy_04.raw", dyr=folder / "n44.dyr")
+    ppi.load_offers(net, folder / "offers.csv")
+    ppi.load_response_offers(net, folder / "response.csv")
+    for et in ("gen", "ext_grid"):
+        for element in net[et].index[net[et]["in_service"]]:
+            ppi.create_event(net, et=et, element=int(element))
+    return net, ppi.GridCode(0.25, 49.5, zip_percent=CONSTANT_POWER)
 
 
 def redrawn(net: Any, number: int, kind: str = "prices") -> Iterator[Any]:
@@ -65,6 +92,7 @@ def best_known(market: LocalMarket, absent: list[int], per_mws: Floats) -> float
     """The least cost that descents from random starts reach, or that one site has alone; infinite if none is found."""
     constraints, random = market.pool.constraints, np.random.default_rng(0)
     pool, bids, sites = Pool(market.pool.screen), market.bids.without(absent), constraints.sites
+    pool.watched |= market.pool.watched
     master = Master(bids, market.site, sites, pool.required, pool.unaided, market.shared, pool.highs)
     lacking, descents = (pool.required - pool.unaided).max() * per_mws, []
     for _ in range(RANDOM_STARTS):
@@ -73,7 +101,7 @@ def best_known(market: LocalMarket, absent: list[int], per_mws: Floats) -> float
             chosen * lacking * 2 ** random.uniform(-2, 2, sites) / max(chosen.sum(), 1) ** 0.5, master.capacity
         )
         descents.append(Descent(master, np.inf, master.filled(start)))
-        descents[-1].reach = np.where(start > 0, 0.4 * start, np.inf)
+        descents[-1].radius = np.where(start > 0, 0.4 * start, np.inf)
     while moving := [descent for descent in descents if not descent.done]:
         pool.step(moving)
     awards = [descent.best.award for descent in descents if descent.best and not descent.best.shortfall]
@@ -106,27 +134,45 @@ def draws(number: str = "30", *names: str) -> None:
     for name in names or MARKETS:
         net, code = tender(name)
         for kind in ("prices", "scarce", "bulky"):
-            ratios, refused, wrongly_refused, pivotal, false, unproven = [], 0, 0, 0, 0, 0
+            ratios, mispriced = [], []
+            refused = wrongly_refused = pivotal = false = unproven = slivers = 0
             for drawn in redrawn(net, int(number), kind):
                 study = code.study(drawn, Terms.of(code).options)
                 posed: Any = formulate(study, code)
                 market, per_mws = posed.market, posed.market.pool.constraints.per_mws
                 best = best_known(market, [], per_mws)
                 if market.feasible:
-                    ratios.append(market.optimum.objective / best)
+                    ratios.append(market.optimum.objective / best if np.isfinite(best) else np.nan)
                     owners = np.flatnonzero(market.pivotal()).tolist()
                     pivotal += len(owners)
                     false += sum(np.isfinite(best_known(market, [owner], per_mws)) for owner in owners)
-                    unproven += not market.converged
+                    unproven += bool(market.unconverged())
+                    slivers += _slivers(market)
+                    mispriced.append(_mispriced(market))
                 else:
                     refused += 1
                     wrongly_refused += bool(np.isfinite(best))
+            ratios, mispriced = ratios or [np.nan], mispriced or [np.nan]
             print(
-                f"{name}, {kind}: cost over the best known, median {np.median(ratios):.4f}, most {max(ratios):.4f}; "
-                f"{refused} refused, {wrongly_refused} wrongly; {pivotal} pivotal, {false} falsely; "
-                f"{unproven} unproven",
+                f"{name}, {kind}: cost over the best known at most {np.nanmax(ratios):.4f}, "
+                f"none known in {np.isnan(ratios).sum()}; {refused} refused, {wrongly_refused} wrongly; "
+                f"{pivotal} pivotal, {false} falsely; "
+                f"{unproven} unproven; {slivers} slivers; marginal bids off their price by {max(mispriced):.1e}",
                 flush=True,
             )
+
+
+def _slivers(market: LocalMarket) -> int:
+    """Count the awards that cost less than a ten-thousandth of all."""
+    cost = market.bids.cost(market.optimum.award)
+    return int(((cost > 0) & (cost < 1e-4 * cost.sum())).sum())
+
+
+def _mispriced(market: LocalMarket) -> float:
+    """Return the largest relative difference between a partly accepted offer's bid and its site's price."""
+    award, bids = market.optimum.award, market.bids
+    partly = (award > 0) & (award < bids.capacity)
+    return float(np.abs(market.optimum.price / bids.price - 1)[partly].max(initial=0.0))
 
 
 def misreports(number: str = "3", *names: str) -> None:

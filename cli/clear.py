@@ -15,7 +15,7 @@ from .display import show_json, wrote
 from .export import check_psse, psse, write_psse
 from .options import FILE, Files
 from .outputs import check_outputs
-from .results import NOT_MET, check_as_json, misses_events_set_aside, needs_check, show_check, show_market
+from .results import check_as_json, exit_unless_final, misses_events_set_aside, needs_check, show_check, show_market
 
 CHECKED_EVENTS = 50
 """How many of the worst events the check of a result simulates. More would miss fewer, and take longer."""
@@ -74,7 +74,7 @@ def clear(
     requirement: requirements.Requirement | None,
     options: dict[str, Any],
     candidates: Path | None,
-    time_limit_s: float,
+    time_limit_s: float | None,
     psse: Path | None,
     **outputs: Any,
 ) -> None:
@@ -160,8 +160,7 @@ def _deliver(net: Any, output: Path | None, export: Path | None, report: Path | 
             click.echo()
             show_check(check, rows)
     wrote(*written)
-    if misses_events_set_aside(result):
-        click.get_current_context().exit(NOT_MET)
+    exit_unless_final(result.run, misses=misses_events_set_aside(result))
 
 
 def _try_check(net: Any) -> Any | None:

@@ -142,7 +142,7 @@ def main() -> None:
 
     \b
     Exit codes: 0 done, 2 bad input or a failed write, 3 the market cannot clear or sets events aside, or verify finds
-    a miss, 4 a solver failed.
+    a miss, 4 a solver failed, or a grid code's time limit ran out.
     """
 
 

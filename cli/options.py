@@ -208,10 +208,9 @@ def rows(command: Callable[..., Any]) -> Callable[..., Any]:
 time_limit = click.option(
     "--time-limit",
     "time_limit_s",
-    default=600.0,
-    show_default=True,
+    type=float,
     metavar="S",
-    help="For indivisible offers and grid codes.",
+    help="For the whole run.  [default: none under a grid code, and 600 for whole plants]",
 )
 
 

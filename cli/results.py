@@ -8,6 +8,8 @@ from __future__ import annotations
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
+import click
+
 from .display import largest_first, say, show
 
 if TYPE_CHECKING:
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
 
 NOT_MET = 3
 """The exit code of a check that finds a miss, and of a result with events that are set aside."""
+PROVISIONAL = 4
+"""The exit code of a result whose time limit ran out."""
 AWARD_COLUMNS = ["inertia_mws", "response_mw"]
 """One for each product."""
 _BUS_COLUMNS = ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"]
@@ -39,6 +43,14 @@ def holds_result(net: Any) -> bool:
 
 def misses_events_set_aside(result: Any) -> bool:
     return result.simulated and bool(result.events.query("set_aside")["shortfall_mws"].any())
+
+
+def exit_unless_final(run: pd.Series, *, misses: bool) -> None:
+    """End the command with the exit code of a result that is provisional, or else `misses` its grid code."""
+    if run.get("provisional", False):
+        click.get_current_context().exit(PROVISIONAL)
+    if misses:
+        click.get_current_context().exit(NOT_MET)
 
 
 def needs_check(result: Any) -> bool:

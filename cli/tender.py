@@ -15,7 +15,7 @@ from .display import largest_first, say, show, show_json, wrote
 from .export import check_psse, psse, write_psse
 from .options import FILE
 from .outputs import check_outputs
-from .results import NOT_MET, show_further_products
+from .results import exit_unless_final, show_further_products
 
 SHEETS_OVER_TIME = ("in_service", "p_mw", "availability")
 _PERIOD_COLUMNS = (
@@ -116,5 +116,5 @@ def tender(
         show("Tightest periods", periods, columns, rows=min(rows, TIGHTEST_PERIODS))
     wrote(*written)
     periods = result.periods
-    if requirement.simulated and (periods["set_aside"].ne("") | periods["shortfall_mws"].eq(math.inf)).any():
-        click.get_current_context().exit(NOT_MET)
+    misses = requirement.simulated and (periods["set_aside"].ne("") | periods["shortfall_mws"].eq(math.inf)).any()
+    exit_unless_final(result.run, misses=misses)

@@ -14,6 +14,7 @@ from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.clearing.settlement import posted_row, require_feasible
 from pp_inertia.common.arrays import Floats, Ints, Labels
 from pp_inertia.common.checks import positive
+from pp_inertia.common.time_limit import TimeLimit
 from pp_inertia.common.workers import progress, single_threaded_blas
 from pp_inertia.errors import InputError, count, listing, refusals_with, warn
 from pp_inertia.market.audit.concentration import concentration
@@ -148,7 +149,7 @@ def audit_market(
     terms = given_or_stored(net, requirement, locals())
     seconds = positive("time_limit_s", time_limit_s)
     study = terms.requirement.study(net, terms.options)
-    formulation = formulate(study, terms.requirement, terms.shortfall_price, 2 * seconds, terms.candidates)
+    formulation = formulate(study, terms.requirement, terms.shortfall_price, TimeLimit(2 * seconds), terms.candidates)
     labels = study.offers.owners
     searched = _codes(labels, owners)
     with refusals_with(study.notes, study.suspects):

@@ -12,7 +12,6 @@ from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import progress
 from pp_inertia.errors import ClearingError, refusals_with, warn
-from pp_inertia.market.payments import pay
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.record import Terms, given_or_stored
 
@@ -94,7 +93,7 @@ def _row(formulation: Formulation, rule: str) -> dict[str, object]:
         return {"status": "infeasible"}
     if not market.feasible:
         return {"status": "infeasible", "shortfall_mws": market.missing(market.bids.capacity).sum()}
-    award, paid = market.optimum.award, pay(market, rule)
+    award, paid = market.optimum.award, formulation.pay(rule)
     cost = market.bids.cost(award).sum()
     status = "cleared"
     if np.isinf(paid.profit).any():

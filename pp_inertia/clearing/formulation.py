@@ -1,7 +1,7 @@
 """Offers and the constraints of one or more operating points, as one market."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,20 +13,22 @@ from pp_inertia.clearing.points import Join, Point, join
 from pp_inertia.clearing.set_aside import incurable
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.common.time_limit import TimeLimit
 from pp_inertia.constraints.base import ConstraintSet
 from pp_inertia.constraints.simulated import SimulatedConstraints
 from pp_inertia.errors import listing
 from pp_inertia.market.guarantee import shortfall
+from pp_inertia.market.payments import CORE_S, pay
+from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.problem import Market
 from pp_inertia.market.search.market import LocalMarket
 from pp_inertia.requirements.base import Requirement
 
-TIME_LIMIT_S = 600.0
-UNCONVERGED = (
-    "A search was cut short or did not converge. The awards are verified, but a cheaper plan may lie close by, so the "
-    "payments are not proven. Hand in better plans with candidates (--candidates), "
-    "or raise time_limit_s (--time-limit)."
+OUT_OF_TIME = (
+    "The time limit ran out, so the awards and payments are provisional. The awards are verified, but cheaper plans "
+    "may exist, with and without each winner. Raise time_limit_s (--time-limit), or leave it out."
 )
+APPEAL = "Hand in better plans with candidates (--candidates)."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +40,7 @@ class Formulation:
     requirement: Requirement
     points: Sequence[Point]
     shortfall_price: float = np.inf
-    seconds: float = TIME_LIMIT_S
-    """For the searches that have no bound on their time."""
+    time_limit: TimeLimit = field(default_factory=TimeLimit)
     candidates: Sequence[Candidate] = ()
     known_aside: Bools | None = None
     """The cases that are set aside, where a stored result says so."""
@@ -54,7 +55,7 @@ class Formulation:
             points = self.points
             if aside.any():
                 points = [replace(points[0], constraints=self.simulated.of_cases(~aside))]
-            joined = join(self.study.offers.bids, points, self.shortfall_price, self.seconds)
+            joined = join(self.study.offers.bids, points, self.shortfall_price, self.time_limit)
             self._joins[aside.tobytes()] = joined, admit(joined, self.study, self.candidates)
         return self._joins[aside.tobytes()]
 
@@ -89,9 +90,14 @@ class Formulation:
         return self.requirement.simulated and bool((self.simulated.fails_unaided & ~self.aside).any())
 
     def stability_cost(self) -> float:
-        """Return the accepted bids, less those of the market that sets every failing case aside."""
+        """Return the accepted bids, less those of the market that sets every failing case aside.
+
+        It is blank if there was no time to clear that market.
+        """
         if not self.buys_stability:
             return 0.0
+        if self.time_limit.left_s() < 0:
+            return np.nan
         frequency_only = self._without(self.simulated.fails_unaided)[0].market
         assert isinstance(frequency_only, LocalMarket)
         return float(self.market.bids.cost(self.market.optimum.award).sum()) - frequency_only.least_cost()
@@ -109,6 +115,10 @@ class Formulation:
         """On the candidates."""
         return self._without(self.aside)[1]
 
+    def pay(self, rule: str) -> Payments:
+        """Return the payments under a rule. Without a time limit, those of a grid code depend on no clock."""
+        return pay(self.market, rule, self.time_limit.left_s(np.inf if self.requirement.simulated else CORE_S))
+
     def advice(self, award: Floats) -> list[str]:
         """On what would help where this award falls short."""
         notes = (note for point in self.join.points for note in point.constraints.advice(point.counted(award)))
@@ -118,8 +128,8 @@ class Formulation:
     def doubts(self) -> list[str]:
         """Why the payments are not proven."""
         market = self.market
-        if not market.converged:
-            return [UNCONVERGED]
+        if isinstance(market, LocalMarket):
+            return [OUT_OF_TIME] if market.out_of_time else self._unconverged(market)
         errors = market.errors()
         if not errors.any():
             return []
@@ -128,6 +138,15 @@ class Formulation:
             f"the best, and a payment may be off by up to {errors.max():,.2f}; see payment_error. Raise time_limit_s "
             "(--time-limit)."
         ]
+
+    def _unconverged(self, market: LocalMarket) -> list[str]:
+        """Return a note on each search that has ended without converging."""
+        owners = self.study.offers.owners
+        notes = []
+        for absent, reason in market.unconverged():
+            sought = f"the plan without {listing(map(repr, owners[absent]))}" if len(absent) else "the awards"
+            notes.append(f"The search for {sought} {reason}, so the payments are not proven. {APPEAL}")
+        return notes
 
     def lacks(self, capacity: Floats, most: int) -> str:
         """In words, what would be missing if only `capacity` were offered."""
@@ -174,9 +193,10 @@ def formulate(
     study: Study,
     requirement: Requirement,
     shortfall_price: float | None = None,
-    seconds: float = TIME_LIMIT_S,
+    time_limit: TimeLimit | None = None,
     candidates: Sequence[Candidate] = (),
 ) -> Formulation:
     """For one operating point."""
     price = shortfall_price or np.inf
-    return Formulation(study, requirement, [Point(requirement.constraints(study, price))], price, seconds, candidates)
+    points = [Point(requirement.constraints(study, price))]
+    return Formulation(study, requirement, points, price, time_limit or TimeLimit(), candidates)

@@ -1,6 +1,5 @@
 """The operating points of one clearing, and the ways in which a solver joins their constraints."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.lazy import cached_property
+from pp_inertia.common.time_limit import TimeLimit
 from pp_inertia.constraints.base import ConstraintSet
 from pp_inertia.constraints.concave import ConcaveConstraints
 from pp_inertia.constraints.simulated import SimulatedConstraints
@@ -23,6 +23,9 @@ from pp_inertia.market.search.market import LocalMarket
 from pp_inertia.market.search.pool import Pool
 from pp_inertia.market.solvers import linear_market
 from pp_inertia.market.solvers.linear.market import LinearMarket
+
+WHOLE_PLANTS_S = 600.0
+"""How long the searches among whole plants take at most without a time limit. They bound their error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,7 @@ class Join(ABC):
     bids: Bids
     points: Sequence[Point]
     shortfall_price: float
-    seconds: float
+    time_limit: TimeLimit
 
     @property
     @abstractmethod
@@ -146,7 +149,7 @@ class Linear(Join):
     def market(self) -> LinearMarket:
         joined, site, _ = self._joined
         goal = Guarantee(joined.required, self.shortfall_price * self._shortest_hours)
-        return linear_market(self.bids, site, joined, goal, self.seconds)
+        return linear_market(self.bids, site, joined, goal, self.time_limit.left_s(WHOLE_PLANTS_S))
 
     def _place(self, member: Member, constraint: int) -> Place:
         point, own = self._joined[2][member]
@@ -184,7 +187,8 @@ class Local(Join):
         screen = self.constraints.screen()
         goal = Guarantee(screen.required, self.shortfall_price)
         site = np.maximum(sites.of_offer, 0)
-        return LocalMarket(bids, site, Pool(screen), goal, sites.shared, time.monotonic() + self.seconds)
+        deadline = self.time_limit.end_of_searches(self.constraints.cases.first_check_s)
+        return LocalMarket(bids, site, Pool(screen), goal, sites.shared, deadline)
 
     def nearest(self, capacity: Floats) -> Floats:
         return self.market.nearest(np.minimum(capacity, self.market.bids.capacity))
@@ -203,7 +207,7 @@ class Local(Join):
         ]
 
 
-def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: float) -> Join:
+def join(bids: Bids, points: Sequence[Point], shortfall_price: float, time_limit: TimeLimit) -> Join:
     """Choose the fastest solver that these constraints and bids allow."""
     first = points[0]
     events = first.constraints.study.events
@@ -213,4 +217,4 @@ def join(bids: Bids, points: Sequence[Point], shortfall_price: float, seconds: f
         kind = Local
     elif len(points) == 1 and first.available is None and not bids.block_bids and not has_splits:
         kind = Separable
-    return kind(bids, points, shortfall_price, seconds)
+    return kind(bids, points, shortfall_price, time_limit)

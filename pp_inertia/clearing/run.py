@@ -12,11 +12,11 @@ from pp_inertia.adapter.offers.curves import with_curves
 from pp_inertia.adapter.options import FLAT, TAU_S
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
-from pp_inertia.clearing.formulation import TIME_LIMIT_S, formulate
+from pp_inertia.clearing.formulation import formulate
 from pp_inertia.clearing.replacements import replacement_table, replacements
 from pp_inertia.clearing.settlement import clear
 from pp_inertia.clearing.tabulation import market_tables
-from pp_inertia.common.checks import positive
+from pp_inertia.common.time_limit import TimeLimit
 from pp_inertia.errors import refusals_with, warn
 from pp_inertia.market.bids import Curve
 from pp_inertia.requirements import all_products
@@ -36,7 +36,7 @@ def run_market(
     strict: bool = False,
     tau_s: float = TAU_S,
     bid_curves: Mapping[int, Curve] | None = None,
-    time_limit_s: float = TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     candidates: Iterable[Mapping[Any, Any] | pd.Series] | None = None,
 ) -> None:
     """Clear the net's offers against a requirement, and write the result tables.
@@ -58,9 +58,9 @@ def run_market(
     bid_curves : dict, optional
         By the index in ``net.inertia_offer``, a function from a cvxpy scalar, the award in MW·s, to a convex
         expression for its cost. It replaces that row's price and slope.
-    time_limit_s : float
-        Seconds for the searches among whole plants and under a `GridCode`. If they run out, the result is marked as
-        not proven.
+    time_limit_s : float, optional
+        Seconds for the whole call. Without it, a `GridCode` has no limit, and the search among whole plants for
+        another requirement has 600 s. If time runs out, the result is not proven, and a grid code's is provisional.
     candidates : list of dict, optional
         Plans for a `GridCode` market to try too. Each is MW·s by bus, or a dict with any of "name", "allocation" and
         "response_mw", as `verify` takes those. One that misses the code, or that the offers do not allow, is named in
@@ -87,7 +87,7 @@ def run_market(
         The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price. An event that fails with
         nothing bought and that no purchase cures is no such error: it is set aside, and the result is not met.
     SolverError
-        No optimum could be proven.
+        No optimum could be proven, or time ran out before there were verified awards and payments.
 
     Notes
     -----
@@ -105,6 +105,7 @@ def run_market(
     284.43
     """
     terms = record.given_or_stored(net, requirement, locals())
+    time_limit = TimeLimit(time_limit_s)
     if candidates is not None:
         terms = replace(terms, candidates=checked_candidates(candidates))
     study = terms.requirement.study(net, terms.options)
@@ -112,20 +113,17 @@ def run_market(
     inputs = fingerprint.record_of(net, terms, study)
     if bid_curves:
         study = replace(study, offers=with_curves(study.offers, bid_curves))
-    seconds = positive("time_limit_s", time_limit_s)
-    formulation = formulate(study, terms.requirement, terms.shortfall_price, seconds, terms.candidates)
-    with refusals_with(study.notes, study.suspects):
+    formulation = formulate(study, terms.requirement, terms.shortfall_price, time_limit, terms.candidates)
+    with refusals_with(study.notes, study.suspects), time_limit.enforced():
         settled = clear(formulation, terms.payment)
-    tables, findings = market_tables(settled)
+        tables, findings = market_tables(settled)
 
     notes = study.notes + formulation.notes + formulation.advice(settled.award) + settled.doubts
     outcome = {
         "bid_curves": bool(bid_curves),
         "solver": formulation.market.solver,
         "objective": float(formulation.market.optimum.objective),
-        "gap": settled.payments.gap,
-        "proven": not settled.doubts,
-        "optimality": formulation.market.optimality,
+        **settled.proof,
         "notes": "\n".join(notes),
         fingerprint.COLUMN: inputs,
     }

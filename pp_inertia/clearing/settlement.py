@@ -1,6 +1,7 @@
 """Clears a formulated market and pays its winners, or explains why that cannot be done."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import ClearingError
-from pp_inertia.market.payments import RULES, pay
+from pp_inertia.market.payments import RULES
 from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.posted import posted
 from pp_inertia.market.problem import Market
@@ -47,6 +48,26 @@ class Settlement:
         doubts = self.formulation.doubts
         return doubts if self.payments.proven else [*doubts, UNPROVEN]
 
+    @property
+    def proof(self) -> dict[str, Any]:
+        """The columns of a run that say how far its result is proven."""
+        market = self.formulation.market
+        proof: dict[str, Any] = {
+            "gap": float(self.payments.gap),
+            "proven": not self.doubts,
+            "optimality": market.optimality,
+        }
+        if self.formulation.requirement.simulated:
+            proof["provisional"] = market.out_of_time or not self.payments.proven
+            proof["gap"] = np.nan if self.doubts else proof["gap"]
+        return proof
+
+    @property
+    def payment_error(self) -> Floats:
+        """How far each owner's payment may be from the exact one. It is blank where nothing bounds that."""
+        errors = self.formulation.market.errors()
+        return errors * np.nan if self.formulation.requirement.simulated and self.doubts else errors
+
     def summary_row(self, award: Floats, cost: Floats, payment: Floats) -> dict[str, float]:
         """The SUMMARY_COLUMNS of an allocation."""
         formulation = self.formulation
@@ -67,7 +88,7 @@ def clear(formulation: Formulation, rule: str) -> Settlement:
     if RULES[rule].unbounded_if_pivotal and np.isinf(formulation.shortfall_price) and pivotal.any():
         raise ClearingError(_pivotal_message(formulation, pivotal))
     award = market.optimum.award
-    return Settlement(formulation, award, market.bids.cost(award), pay(market, rule), pivotal)
+    return Settlement(formulation, award, market.bids.cost(award), formulation.pay(rule), pivotal)
 
 
 def require_feasible(formulation: Formulation) -> None:
@@ -77,7 +98,7 @@ def require_feasible(formulation: Formulation) -> None:
     if not market.bids.capacity.any():
         finding = "The guarantee cannot be met, and the net has no offers in service"
     elif market.optimality == "local":
-        finding = "The guarantee cannot be met by any plan that was found, single sites included"
+        finding = "The guarantee cannot be met by any plan that was found"
     else:
         finding = "The guarantee cannot be met, with every offer bought in full"
     remedy = f"Add offers there, relax the limit, or let it fall short at a price with {SHORTFALL_OPTION}."

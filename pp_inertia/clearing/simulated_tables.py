@@ -26,7 +26,7 @@ def simulated_findings(formulation: Formulation, awards: list[Floats]) -> Findin
     return Findings(
         required_mws=np.full(buses, np.nan),
         shortfall_mws=sum_by(every_case.events.bus, every_case.shortfalls(award).sum(axis=1), buses),
-        price_per_mws=constraints.prices(award, *market.binding),
+        price_per_mws=constraints.prices(*market.binding),
         tables={
             "res_inertia_event": _events(formulation, award),
             LIMITS: _limits(constraints, award, market.optimum.multiplier),

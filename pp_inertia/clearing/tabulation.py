@@ -87,8 +87,8 @@ def _owner_table(settled: Settlement) -> pd.DataFrame:
     offers = settled.formulation.study.offers
     table = pd.DataFrame(owner_columns(settled), pd.Index(offers.owners, name="owner", dtype=object))
     table["pivotal"] = settled.pivotal
-    if offers.bids.block_bids:
-        table["payment_error"] = settled.formulation.market.errors()
+    if offers.bids.block_bids or settled.payment_error.any():
+        table["payment_error"] = settled.payment_error
     return table
 
 

@@ -216,7 +216,7 @@ class SimulatedConstraints(ConstraintSet):
         """Return how each event of one operating point fails under this award, if it does."""
         return failure_table(self.limits.evaluator, self.limits.cases, self.sites.placed(award))
 
-    def prices(self, award: Floats, binding: Cuts, weight: Floats) -> Floats:
+    def prices(self, binding: Cuts, weight: Floats) -> Floats:
         """Return what one more MW·s at each bus would save: the binding cuts' multipliers times their gradients."""
         grid = self.study.grid
         price = np.where(grid.live, 0.0, np.nan)
@@ -231,7 +231,10 @@ class SimulatedConstraints(ConstraintSet):
         evaluator = Evaluator([(self.study.full, self.limits.evaluator.events[0])], sites.take(order), self.procedure)
         asked = np.unique(binding.constraint)
         everywhere = Limits(evaluator, self.limits.cases, self.limits.hours, late=set(asked.tolist()))
-        placed = np.append(self.sites.placed(award), np.zeros(len(buses)))[order]
-        tangents = everywhere.evaluate([Query(placed, asked, binding)])[0].cuts
-        price[buses] = tangents.weights_of(binding, weight) @ tangents.gradient[:, order >= len(self.sites)]
+        for origin in np.unique(binding.origin, axis=0):
+            own = (binding.origin == origin).all(axis=1)
+            cuts = binding.take(own)
+            placed = np.append(origin, np.zeros(len(buses)))[order]
+            tangents = everywhere.evaluate([Query(placed, np.unique(cuts.constraint), cuts)])[0].cuts
+            price[buses] += tangents.weights_of(cuts, weight[own]) @ tangents.gradient[:, order >= len(self.sites)]
         return price

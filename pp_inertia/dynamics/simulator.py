@@ -10,6 +10,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.memory import require_memory
+from pp_inertia.common.time_limit import check_time
 from pp_inertia.common.workers import cores, progress, thread_map
 from pp_inertia.dae.batch import Sum
 from pp_inertia.dae.lanes import LANES
@@ -149,7 +150,11 @@ class Simulator:
         threads = min(cores(), MOST_THREADS)
         batches = np.array_split(np.arange(runs), math.ceil(runs / LANES)) if runs else []
         with thread_map(min(threads, len(batches)) or 1) as each:
-            return [found for batch in progress(each(work, batches), len(batches), "events") for found in batch]
+            found: list[T] = []
+            for batch in progress(each(work, batches), len(batches), "events"):
+                check_time()
+                found += batch
+            return found
 
     def follow(self, disturbances: Disturbances, amount: Floats, timeline: Timeline) -> list[Trajectory]:
         """Return the trajectories of one batch."""

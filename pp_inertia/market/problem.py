@@ -155,9 +155,9 @@ class Market(ABC):
         """A hint before the first solve: a market that was solved, and is much like this one."""
 
     @property
-    def converged(self) -> bool:
-        """False if a search stopped short with no bound on its error."""
-        return True
+    def out_of_time(self) -> bool:
+        """Whether a time limit has stopped a search that has no bound on its error."""
+        return False
 
     def errors(self) -> Floats:
         """How far a time limit may have left each owner's payment from the exact one."""

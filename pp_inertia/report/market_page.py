@@ -29,6 +29,7 @@ from pp_inertia.report.reformulation import Reformulation
 from pp_inertia.report.style import LABELS
 from pp_inertia.report.tables import BID_COLUMNS, EVENT_COLUMNS, Column, largest_first, table
 from pp_inertia.results.read import Result, read_result
+from pp_inertia.results.verdict import headline
 from pp_inertia.results.wording import FRACTIONS, out_of_date
 
 BINDING_TOLERANCE = 1e-7
@@ -71,7 +72,8 @@ def market_page(net: Net) -> Page:
 
     good = result.met is not False and not result.changed and (dynamics.replay.met if dynamics.replay else reproduced)
     lead = str(result).split("\n") + dynamics.findings[:1]
-    return Page(page_title("Inertia market", net), _verdict(result, dynamics), good, lead, with_content(sections))
+    verdict = headline(_verdict(result, dynamics), result.run)
+    return Page(page_title("Inertia market", net), verdict, good, lead, with_content(sections))
 
 
 def _with_case_numbers(net: Net, result: Result) -> Result:
@@ -114,7 +116,7 @@ def _comparison(net: Net, result: Result) -> Section:
         "nadir_hz",
     ]
     caption = "Money is in the offers' currency. Centralised is a planner who knows the true costs"
-    if "payment_error" in result.owners:
+    if result._whole_plants:
         caption += f". {FRACTIONS.removesuffix('.')}"
     blocks: list[Block] = [table(result.summary.rename(LABELS), caption, columns)]
     if not result.simulated:

@@ -17,6 +17,7 @@ from pp_inertia.report.pictures import picture
 from pp_inertia.report.products import product_sections
 from pp_inertia.report.style import COLOURS, finish
 from pp_inertia.report.tables import BID_COLUMNS, Column, largest_first, table
+from pp_inertia.results.verdict import headline
 from pp_inertia.tender.results import Tender
 
 if TYPE_CHECKING:
@@ -37,7 +38,9 @@ def tender_page(tender: Tender) -> Page:
         run_assumptions(tender.notes, tender.run, tender._models),
     ]
     verdict = f"The requirement is {'met in every period' if tender.met else 'not met'}"
-    return Page("Inertia tender", verdict, tender.met, str(tender).splitlines(), with_content(sections))
+    return Page(
+        "Inertia tender", headline(verdict, tender.run), tender.met, str(tender).splitlines(), with_content(sections)
+    )
 
 
 def _duration_curves(tender: Tender) -> Section | None:

@@ -111,6 +111,10 @@ class Result:
         """The offers of fast response; empty if the requirement buys none."""
         return self.products.get(RESPONSE.name, pd.DataFrame(columns=result_columns(RESPONSE), dtype=float))
 
+    @property
+    def _whole_plants(self) -> bool:
+        return bool(self.offers.columns.isin([*BLOCK_AMOUNTS, *BLOCK_LABELS]).any())
+
     def __str__(self) -> str:
         """Whether the requirement is met, what was bought, what it costs, and how the regulatory rule compares."""
         numbers = self.buses.get(COLUMN)
@@ -124,7 +128,7 @@ class Result:
         charged = self.met is False and market["shortfall_mws"] > market.get("set_aside_mws", 0.0)
         if charged or (self.buses["price_per_mws"] > price * (1 + 1e-6)).any():
             lines.append(shortfall_rule(price))
-        if "payment_error" in self.owners and self.owners["payment_error"].any():
+        if self._whole_plants and not self.simulated and self.owners["payment_error"].any():
             lines[-1] += " Time ran out, so the awards and payments are not proven."
         products = self.requirement.products
         if not self.summary.loc["market", [product.total for product in products]].any():
@@ -132,7 +136,7 @@ class Result:
         purchase = purchase_in_words(
             products, self.summary, self.owners, self.buses, self.products, self.run["payment"]
         )
-        if "payment_error" in self.owners:
+        if self._whole_plants:
             purchase += f" {FRACTIONS}"
         return "\n".join([*lines, purchase])
 

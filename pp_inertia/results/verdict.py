@@ -45,8 +45,20 @@ def simulated_verdict(
     lines.append(stability_cost_in_words(run))
     if run.get("optimality") == "local" and summary.at["market", "cost"]:
         lines.append(LOCAL)
-    text = "\n".join(filter(None, lines))
-    return text if run["proven"] else f"{text} The payments are not proven; see the notes."
+    lines[0] = f"{lines[0]} {proof_in_words(run)}".rstrip()
+    return "\n".join(filter(None, lines))
+
+
+def headline(verdict: str, run: pd.Series) -> str:
+    """Return a report's verdict, with the reservation that a time limit puts on it."""
+    return f"{verdict}, and the payments are provisional" if run.get("provisional", False) else verdict
+
+
+def proof_in_words(run: pd.Series) -> str:
+    """Return a sentence on a grid code's result if it is not proven."""
+    if run.get("provisional", False):
+        return "The time limit ran out, so the payments are provisional."
+    return "" if run["proven"] else "The payments are not proven; see the notes."
 
 
 def _set_aside(events: pd.DataFrame, buy_stability: bool) -> str:

@@ -26,6 +26,7 @@ PERIOD_COLUMNS = (
     "shortfall_before_mws",
     "worst_case_before",
     "gap",
+    "regulatory_shortfall_mws",
 )
 OFFER_COLUMNS = ("inertia_mws", "cost", "payment", "price_per_mws", "regulatory_mws", "regulatory_cost", "pivotal")
 MONEY = ("cost", "payment", "regulatory_cost")
@@ -109,7 +110,8 @@ class PeriodMarkets:
         figures |= settled.summary_row(settled.award, settled.cost, settled.payments.rows)
         figures["regulatory_mws"] = settled.regulatory[formulation.study.offers.inertial].sum()
         figures["regulatory_cost"] = settled.regulatory_cost.sum()
-        figures["gap"] = settled.payments.gap
+        figures["regulatory_shortfall_mws"] = _regulatory_shortfall(settled)
+        figures["gap"] = settled.proof["gap"]
         notes += formulation.advice(settled.award) + settled.doubts
         cleared = Cleared("cleared", " ".join(notes), np.array(list(figures.values())), _by_offer(settled))
         set_aside = "; ".join(formulation.unmet_aside(settled.award))
@@ -157,6 +159,14 @@ def _unaided(formulation: Formulation) -> dict[str, float]:
         "worst_case_before": formulation.worst_with(nothing),
         "shortfall_before_mws": missing_mws + formulation.uncharged(nothing),
     }
+
+
+def _regulatory_shortfall(settled: Settlement) -> float:
+    """Return what the regulatory rule lacks, apart from the events that are set aside."""
+    formulation, award = settled.formulation, settled.regulatory
+    capacity = formulation.market.bids.capacity
+    takes_all = (award >= capacity)[capacity > 0].any() or formulation.requirement.simulated or not award.any()
+    return formulation.shortfall(award) - formulation.uncharged(award) if takes_all else 0.0
 
 
 def _by_offer(settled: Settlement) -> Floats:

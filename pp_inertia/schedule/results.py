@@ -219,5 +219,7 @@ def _decision(schedule: Schedule) -> list[str]:
         f"{bought(totals.max(), products)}. The accepted bids come to {cost}, and the "
         f"{RULES[schedule.run['payment']].title} payments to {paid}. The regulatory rule would pay {regulatory}."
     )
+    if rule_short := int((cleared.get("regulatory_shortfall_mws", cleared["shortfall_mws"]) > 0).sum()):
+        purchase += f" It falls short in {count(rule_short, 'period')}, so that is no measure of what the market saves."
     stability = stability_cost_in_words(cleared.filter(["stability_cost"]).sum())
     return [*lines, f"{purchase} {stability}".rstrip()]

@@ -4,6 +4,7 @@ A market has the cases of one operating point, and a tender those of many. The t
 a time, so its memory does not grow with their number.
 """
 
+import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
+from pp_inertia.common.time_limit import check_time
 from pp_inertia.common.workers import progress
 from pp_inertia.security.cuts import Limits
 from pp_inertia.security.evaluator import plan_key
@@ -32,6 +34,7 @@ class Cases:
     """Arrays are by case, in the order of the periods. Without `run`, all periods are compiled in this process."""
 
     def __init__(self, worker: Worker, f_hz: float, job_size: int = 1, run: Run | None = None) -> None:
+        start = time.monotonic()
         self.worker = worker
         self._run = run
         self._job_size = job_size
@@ -43,9 +46,9 @@ class Cases:
             survey, self._at_hand = worker.survey(periods, self._every_site)
             surveys = [survey]
         else:
-            jobs = [Job(own, ~self._every_site) for own in self._in_jobs(periods)]
-            with closing(run(jobs)) as found:
-                surveys = list(progress(found, len(jobs), "periods"))
+            surveys = list(self._done([Job(own, ~self._every_site) for own in self._in_jobs(periods)]))
+        self.first_check_s = time.monotonic() - start
+        """How long it took to simulate every case once."""
 
         self.periods = pd.DataFrame([row for survey in surveys for row in survey["periods"]])
         """For each period: whether it is `solved`, its `notes`, its `suspects` and its `residual_mws`."""
@@ -99,14 +102,20 @@ class Cases:
         cases = cases[positions < 0]
         if not len(cases):
             return
-        assert self._run
         tightest_first = np.argsort(-self.used(self.unaided[cases]).max(axis=1), kind="stable")
         periods = pd.unique(self.period[cases][tightest_first])
         parts = [cases[np.isin(self.period[cases], own)] for own in self._in_jobs(periods)]
         sites = self._every_site if sites is None else sites
         jobs = [Job(self.period[own], sites, self.event[own], task, arguments) for own in parts]
-        with closing(self._run(jobs)) as found:
-            yield from zip(parts, progress(found, len(jobs), "periods"), strict=True)
+        with closing(self._done(jobs)) as found:
+            yield from zip(parts, found, strict=True)
+
+    def _done(self, jobs: list[Job]) -> Generator[Any, None, None]:
+        assert self._run
+        with closing(self._run(jobs)) as results:
+            for found in progress(results, len(jobs), "periods"):
+                check_time()
+                yield found
 
     def limits(self, cases: Ints) -> Limits:
         """Return the limits of these cases as a search takes them, and keep their periods compiled."""

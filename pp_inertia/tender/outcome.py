@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
 def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
     settled = clear(formulation, rule)
     market = formulation.market
-    owners = owner_columns(settled) | {"payment_error": market.errors(), "pivotal": settled.pivotal}
+    owners = owner_columns(settled) | {"payment_error": settled.payment_error, "pivotal": settled.pivotal}
     drivers = [
         (int(times.get_indexer_for([place.point.time(place.constraint)])[0]), place.words, price)
         for place, price in formulation.join.drivers()
@@ -39,7 +39,7 @@ def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
         owners={name: np.asarray(values).tolist() for name, values in owners.items()},
         drivers=drivers,
         posted=posted_row(market, formulation.study.offers.inertial).to_dict(),
-        run={"gap": float(settled.payments.gap), "proven": not settled.doubts, "optimality": market.optimality},
+        run=settled.proof,
         notes=[*formulation.notes, *formulation.advice(settled.award), *settled.doubts],
         replacements=replacements(formulation, rule),
     )

@@ -15,7 +15,7 @@ from pp_inertia.errors import Faults, InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
-from pp_inertia.results.verdict import set_aside_in_words, stability_cost_in_words
+from pp_inertia.results.verdict import proof_in_words, set_aside_in_words, stability_cost_in_words
 from pp_inertia.results.wording import LOCAL, bought, money, posted_price, settings, worst
 from pp_inertia.tender.term import UNSOLVED
 
@@ -44,7 +44,8 @@ class Tender:
     posted : Series
         The lowest uniform `price_per_mws` that draws enough offers, with their `inertia_mws`, cost and payment.
     run : Series
-        The options, the gap, and whether the result is proven. Under a `GridCode` also the `stability_cost`.
+        The options, the gap, and whether the result is proven. Under a `GridCode` also the `stability_cost`, and
+        whether it is `provisional` because time ran out.
     notes : list of str
         What was assumed or left out.
     response : DataFrame
@@ -117,7 +118,9 @@ class Tender:
             self._worst_case(),
             requirement.words.proof,
         ]
-        if not self.run["proven"]:
+        if requirement.simulated:
+            sentences.append(proof_in_words(self.run))
+        elif not self.run["proven"]:
             sentences.append("A search was cut short, so the result is not proven.")
         return " ".join(filter(None, sentences))
 

@@ -17,9 +17,9 @@ from pp_inertia.adapter.options import TAU_S
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.coverage import coverage
-from pp_inertia.clearing.formulation import TIME_LIMIT_S, Formulation
+from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.clearing.replacements import replacement_table
-from pp_inertia.common.checks import positive
+from pp_inertia.common.time_limit import TimeLimit
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import InputError, refusals_with, warn
 from pp_inertia.files.disk import PathLike
@@ -55,7 +55,7 @@ def run_tender(
     columns: Mapping[str, str] | None = None,
     payment: str = "vcg",
     shortfall_price_per_mws: float | None = None,
-    time_limit_s: float = TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     model: str | None = None,
     strict: bool = False,
     tau_s: float = TAU_S,
@@ -101,6 +101,8 @@ def run_tender(
         The net, a table or an argument is wrong.
     ClearingError
         The guarantee cannot be met, or an owner is pivotal, and there is no shortfall price.
+    SolverError
+        Time ran out before there were verified awards and payments.
 
     Examples
     --------
@@ -115,7 +117,7 @@ def run_tender(
     terms = Terms.of(requirement, payment, shortfall_price_per_mws, model, strict=strict, tau_s=tau_s)
     if requirement.limit is None:
         raise InputError("A tender needs a guarantee: a GridCode, a Rocof, an InertiaFloor or a limit on a norm.")
-    seconds = positive("time_limit_s", time_limit_s)
+    time_limit = TimeLimit(time_limit_s)
     plans = () if candidates is None else checked_candidates(candidates)
     check_executor(workers, scheduler)
     tables = {"in_service": in_service, "p_mw": p_mw, "availability": availability}
@@ -129,9 +131,9 @@ def run_tender(
         )
     points = read_operating_points(net, terms, inputs)
     study = points.study
-    formulation = Formulation(study, requirement, [], terms.shortfall_price or np.inf, seconds, plans)
+    formulation = Formulation(study, requirement, [], terms.shortfall_price or np.inf, time_limit, plans)
 
-    with single_threaded_blas(), refusals_with(study.notes):
+    with single_threaded_blas(), refusals_with(study.notes), time_limit.enforced():
         if requirement.simulated:
             journal = Journal(None if folder is None else Path(folder), of_inputs(net, points, inputs))
             outcome, periods, remarks = clear_term(Term.of(points, inputs), formulation, journal, workers, scheduler)

@@ -107,7 +107,8 @@ def clear_term(
                 outcome.run.update({LOADS: study.full.load_model, "stability_cost": whole.stability_cost()})
                 return outcome, _periods(term, whole, np.array(outcome.award)).to_dict("list"), _notes(term, cases)
 
-    outcome, periods, notes = journal.remembered([formulation.candidates, formulation.seconds], cleared)
+    is_final = np.isinf(formulation.time_limit.seconds)
+    outcome, periods, notes = journal.remembered([formulation.candidates], cleared) if is_final else cleared()
     return Outcome(*outcome), pd.DataFrame(periods).iloc[term.number], notes
 
 

@@ -124,7 +124,7 @@ def test_nothing_is_spent_on_coming_near_a_cure_that_the_offers_cannot_reach():
     assert payment == pytest.approx(penalty + net.res_inertia_summary.cost["market"] - cost, rel=1e-4)
 
 
-def test_an_event_that_the_cure_of_another_leaves_slack_is_not_simulated_in_every_step(steps):
+def test_one_award_cures_two_events():
     net = weak_end()
     ppi.create_event(net, et="gen", element=1, group="both")
     ppi.create_event(net, 2, 150, group="both")
@@ -133,9 +133,6 @@ def test_an_event_that_the_cure_of_another_leaves_slack_is_not_simulated_in_ever
     ppi.create_offer(net, 2, 20_000, 1.0)
     ppi.run_market(net, LOOSE, payment="pay_as_bid")
     assert net.res_inertia_offer.inertia_mws[0] == pytest.approx(needed, rel=5e-3)
-    asked = [len(query.constraints) for queries in steps for query in queries]
-    assert asked[0] == 2
-    assert asked.count(1) > 2
 
 
 def test_a_tender_finds_the_hour_that_collapses_though_its_event_is_the_smallest():

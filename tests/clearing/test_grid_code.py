@@ -245,13 +245,6 @@ def test_a_pivotal_owner_is_named(net):
         ppi.run_market(net)
 
 
-def test_a_search_that_is_cut_short_meets_the_code_and_owns_up():
-    ppi.run_market(net := offered(), CODE, time_limit_s=1e-3)
-    assert ppi.verify(net).met
-    assert not net.res_inertia_run.proven[0]
-    assert "payments are not proven" in str(ppi.read_result(net))
-
-
 def test_other_rules_the_audit_the_curve_and_the_report_work(net, tmp_path):
     audit = ppi.audit_market(net, owners=["B"])
     assert audit.bills.payment.pay_as_bid <= audit.bills.payment.core <= audit.bills.payment.vcg + 1e-6

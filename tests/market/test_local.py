@@ -102,7 +102,7 @@ def test_no_plan_on_a_grid_beats_any_solve(seed, shortfall_price):
     weight = random.uniform(0.6, 1.4, (2, 3))
     market = market_of(weight, random.uniform(0.5, 2, 3), random.uniform(55, 90, 3), shortfall_price)
     optimum, profit = market.optimum, pay(market, "vcg").profit
-    assert market.converged
+    assert not market.unconverged()
     assert 0.97 * on_a_grid(market) < optimum.objective <= on_a_grid(market) * (1 + 1e-6)
     for owner in market.winners:
         assert 0.96 * on_a_grid(market, [owner]) < optimum.objective + profit[owner]
@@ -145,3 +145,22 @@ def test_a_constraint_that_only_the_awards_break_is_found_by_the_last_check():
     market = replace(market, pool=pool.Pool(Screened(formulas, near=[0])))
     assert market.optimum.award[0] == pytest.approx(40, rel=1e-5)
     assert (market.inertia(market.optimum.award) >= 100).all()
+
+
+def test_a_sliver_goes_to_an_offer_that_wins_anyway():
+    """The second constraint needs a millionth more than the first, which the second site gives most cheaply."""
+    market = market_of([[1, 0, 0], [1 - 1e-6, 5, 0]], [1, 1, 1], [90, 90, 0])
+    assert market.optimum.award.tolist() == [pytest.approx(48, rel=1e-5), 0, 0]
+    assert pay(market, "vcg").profit[1] == 0
+
+
+def test_a_small_award_that_nothing_replaces_is_made():
+    market = market_of([[1, 0, 0], [0, 1e6, 0]], [1, 1, 1], [90, 90, 0])
+    assert market.optimum.award[:2] == pytest.approx([48, 48e-6], rel=1e-3)
+
+
+def test_a_search_that_does_not_converge_says_which_and_why(monkeypatch):
+    monkeypatch.setattr("pp_inertia.market.search.descent.MOST_STEPS", 3)
+    absent, reason = market_of([[1, 1, 0]], [1, 1.21, 1], [90, 90, 0], 50.0).unconverged()[0]
+    assert not len(absent)
+    assert reason.startswith("did not converge within")

@@ -12,7 +12,6 @@ from reference import random_bids
 from scipy.optimize import linprog
 
 import pp_inertia as ppi
-from pp_inertia.market import payments
 from pp_inertia.market.audit import misreports
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.floors import Floors
@@ -129,7 +128,7 @@ def test_sets_without_which_a_guarantee_fails_are_no_constraint():
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(payments.pay, "__defaults__", (-1.0,))
+    monkeypatch.setattr("pp_inertia.clearing.formulation.CORE_S", -1.0)
     net = two_nodes()
     with pytest.warns(ppi.InertiaWarning, match="not proven"):
         ppi.run_market(net, TWO_NODES, payment="core")

@@ -136,6 +136,18 @@ def test_the_network_is_factorised_once_and_identical_periods_are_cleared_once(w
     assert periods["payment"].tolist() == periods["payment"].iloc[:4].tolist() * 30
 
 
+def test_the_summary_says_where_the_regulatory_rule_falls_short():
+    """It needs 2,500 MW·s and has 1,000, so the offers leave 1,300 lacking in the second hour."""
+    net = chain(1, {0: 1000})
+    ppi.create_event(net, 0, 100)
+    ppi.create_offers(net, [0, 0], 2000, [1, 2])
+    capacity = hourly({0: [2000, 100], 1: [2000, 100]})
+    schedule = ppi.run_schedule(net, ppi.Rocof(1.0, "system"), capacity_mws=capacity, shortfall_price_per_mws=1.5)
+    assert schedule.periods["regulatory_shortfall_mws"].tolist() == pytest.approx([0, 1300])
+    assert schedule.periods["shortfall_mws"].tolist() == pytest.approx([0, 1400])
+    assert "It falls short in 1 period," in str(schedule)
+
+
 def test_periods_that_cannot_clear_lose_none_of_the_others():
     net = chain(1, {0: 1000})
     ppi.create_event(net, 0, 100)

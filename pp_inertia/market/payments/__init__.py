@@ -9,6 +9,9 @@ from pp_inertia.market.payments import core, nodal, pay_as_bid, vcg
 from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.problem import Market
 
+CORE_S = 120.0
+"""How long the search for core payments takes at most in a market of the swing model, without a time limit."""
+
 
 class Rule(NamedTuple):
     """A payment rule, and what it asks of a market."""
@@ -33,7 +36,7 @@ def rules_for(market: Market) -> list[str]:
     return [name for name, rule in RULES.items() if not (rule.needs_prices and market.bids.block_bids)]
 
 
-def pay(market: Market, rule: str, seconds: float = 120.0) -> Payments:
+def pay(market: Market, rule: str, seconds: float = CORE_S) -> Payments:
     """The payments under a rule of `RULES`. A search for core payments ends after `seconds`."""
     if rule not in rules_for(market):
         raise InputError(

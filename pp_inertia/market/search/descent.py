@@ -1,7 +1,8 @@
-"""One local search: sequential linear programming with move limits, on a bundle of cutting planes.
+"""One local search: sequential linear programming with a trust region, on a bundle of cuts.
 
-Each step evaluates a plan, adds its tangent planes, drops the older ones that it contradicts, and solves the master
-problem for the next plan. A site's move limit is halved whenever its amount turns back.
+Each step simulates a plan, adds its cuts, drops the older ones that it contradicts, and solves the master problem for
+the next plan. A site's trust region is halved whenever its amount turns back. After some steps that do not lower the
+merit function, the descent returns to its best plan with a smaller trust region.
 """
 
 from __future__ import annotations
@@ -10,39 +11,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pp_inertia.common.arrays import Bools, Floats, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, sum_by
 from pp_inertia.market.search.master import Master, Solution
+from pp_inertia.market.search.settings import (
+    BUNDLE,
+    GROW,
+    MOST_MARGIN,
+    MOST_STEPS,
+    PATIENCE,
+    RELEVANT,
+    RESOLUTION,
+    ROUGH_TOLERANCE,
+    SAME,
+    SHRINK,
+    TOLERANCE,
+    WORSE,
+)
 from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
-
-ROUGH = 5e-5
-"""The part of its cost that a search may leave unsaved. Each tenth of it takes about three more steps."""
-FINE = 1e-7
-"""The same for the awards, which must not depend on the way there: they err by about the root of this."""
-ON_EDGE = 5e-4
-"""The same while an edge of failure binds. Edges are rough, and have many valleys."""
-MOST_STEPS = 80
-PATIENCE, SCATTER = 8, 0.01
-"""Along an edge, a descent ends after so many steps that gain nothing, and promise less than this part of the cost."""
-STRIDE = 0.15
-"""A constraint that was too slack for a plane is simulated again once the plan has moved by this part of its cost."""
-SHRINK, GROW = 0.5, 1.6
-"""Of a move limit. Shrinking faster ends sooner, but may stall short of the optimum."""
-BUNDLE = 12
-"""The steps for which an idle plane is kept. Longer memory learns more curvature, and makes larger programmes."""
-NEAR = 0.03
-"""The last planes must come from within this part of the cost. A distant one may bar the way by chance."""
-RELEVANT = 1.1
-"""A constraint with more than this multiple of its requirement, by its planes, is not simulated."""
-LEAST_MARGIN, MOST_MARGIN = 2e-9, 1e-3
-"""Of the part by which a step aims above a requirement."""
-MOST_EDGE_MARGIN = 0.03
-"""The same where an edge of failure binds. Its plane is steep, so that this moves a plan little."""
-RESOLUTION = 2e-8
-"""A linear programme cannot tell a smaller part of a requirement."""
-PAID_RELIEF = 0.25
-"""About this part of the penalty that awards take off a constraint that still falls short is paid to the owners."""
-RESTORING_STEPS = 8
-"""After these, a descent whose planes still cannot meet the constraints is taken to have no hope."""
 
 Rank = tuple[float, float]
 """Lower is better: first the shortfall that has no price, and then the objective."""
@@ -50,7 +35,7 @@ Rank = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """An award that was evaluated, with the planes that held there."""
+    """An award that was evaluated, with the cuts that held there."""
 
     award: Floats
     cost: float
@@ -77,39 +62,45 @@ class Descent:
     """Call `advance` with the evaluation of `query` until it is `done`. Then `best` is its result."""
 
     def __init__(self, master: Master, shortfall_price: float, award: Floats) -> None:
-        self.master, self.shortfall_price, self.award = master, shortfall_price, award
-        self.reach = np.full(master.sites, np.inf)
-        """Each site's move limit."""
-        self.tolerance = ROUGH
+        self.master = master
+        self.shortfall_price = shortfall_price
+        self.award = award
         self.cuts = Cuts.none(master.sites)
         self.always = np.zeros(len(master.required), bool)
-        """The constraints that are simulated whatever their planes say."""
+        """The constraints that are simulated whatever their cuts say."""
+        self._age = np.arange(0)
+        self._binding = self.cuts
+        self._move = np.zeros(master.sites)
+        self._multiplier: Floats = np.zeros(len(master.required))
+        self._given_up = np.zeros(len(master.required), bool)
+        self._met_sudden_edge = False
+        self._restart()
+
+    def _restart(self) -> None:
+        self.radius = np.full(self.master.sites, np.inf)
+        """Each site's trust region."""
         self.best: Iterate | None = None
         self.done = False
         self.converged = False
         self.bound = -np.inf
         """An optimistic guess of the objective at which it will end."""
         self._steps = 0
-        self._age = np.arange(0)
-        self._tracked = self.cuts
-        self._move = np.zeros(master.sites)
-        self._multiplier: Floats = np.zeros(len(master.required))
-        self._futile_steps = 0
-        self._met_sudden_edge = False
-        self._given_up = np.zeros(len(master.required), bool)
-        self._slack_inertia = np.full(len(master.required), np.nan)
-        """Of the constraints that got no plane at the award `_slack_at`, or near it."""
-        self._slack_at = award
+        self._tolerance = TOLERANCE
+        self._patience = PATIENCE
+        self._accepted: Iterate | None = None
+        """The last iterate that lowered the merit function."""
+        self._rejected: list[Floats] = []
+        """The awards of the steps since then."""
 
     @property
-    def _step_tolerance(self) -> float:
-        """Along the edge of a sudden failure, not even the awards can be polished."""
-        on_edge = self._tracked.edge.any() and (self.tolerance == ROUGH or self._met_sudden_edge)
-        return max(ON_EDGE, self.tolerance) if on_edge else self.tolerance
+    def tolerance(self) -> float:
+        """The part of its cost that it may leave unsaved."""
+        return ROUGH_TOLERANCE if self._met_sudden_edge and self._binding.edge.any() else self._tolerance
 
     def lead(self, cuts: Cuts) -> Descent:
-        """Take the first step on the planes of another search."""
-        self.cuts, self._age = cuts, np.zeros(len(cuts), int)
+        """Take the first step on the cuts of another search."""
+        self.cuts = cuts
+        self._age = np.zeros(len(cuts), int)
         solution, _ = self._next(self.master.cost(self.award))
         self._go(solution)
         return self
@@ -123,13 +114,11 @@ class Descent:
         """Go on from the result, with these constraints too."""
         assert self.best
         self._return_to(self.best)
-        self.done = self.converged = False
-        self._steps, self.bound, self.best = 0, -np.inf, None
+        self._restart()
         self.always |= constraints
-        self.reach = np.full(self.master.sites, np.inf)
 
     def unreached_cures(self) -> Bools:
-        """The constraints whose edge of failure its result has been drawn towards, and has not reached."""
+        """Return the constraints whose edge of failure its result has been drawn towards, and has not reached."""
         assert self.best
         drawing = self.best.cuts.constraint[self.best.cuts.edge & (self.best.weight > 0)]
         missed = self.best.inertia < self.master.required
@@ -147,28 +136,15 @@ class Descent:
         if np.isfinite(self.shortfall_price):
             self.resume(constraints)
 
-    def _return_to(self, iterate: Iterate) -> None:
-        self.award, self.cuts = iterate.award, iterate.cuts
-        self._age, self._tracked = np.zeros(len(iterate.cuts), int), iterate.cuts.take(iterate.weight > 0)
-        self._move = np.zeros(self.master.sites)
-        self._review_slack()
-
-    def _review_slack(self) -> None:
-        """After a move."""
-        self._slack_inertia[self._tracked.constraint] = np.nan
-        if self.master.distance(self.award, self._slack_at) > STRIDE * self.master.cost(self.award):
-            self._slack_inertia[:] = np.nan
-            self._slack_at = self.award
-
     def query(self, watched: Bools, verified: Refuge) -> Query:
         """Too much of everything can make the grid fail too, so all offers are not the only refuge."""
         required, placed = self.master.required, self.master.placed(self.award)
         said = self.cuts.lowest(placed, len(required))
-        may_fail = self.master.unaided == 0  # The planes of a figure give no warning of that.
+        may_fail = self.master.unaided == 0  # The cuts of a figure give no warning of that.
         may_fail[self.cuts.constraint[self.cuts.edge]] = True
-        due = np.isnan(self._slack_inertia) & ((said < RELEVANT * required) | np.isinf(said) | may_fail)
+        due = (said < RELEVANT * required) | np.isinf(said) | may_fail
         asked = self.always | (watched & due)
-        tracked = self._tracked.take(asked[self._tracked.constraint])
+        tracked = self._binding.take(asked[self._binding.constraint])
         refuges = [Refuge(self.master.capacity, np.flatnonzero(asked)), verified]
         if self.best:
             refuges.append(Refuge(self.master.placed(self.best.award), np.flatnonzero(self.best.inertia > 0)))
@@ -176,53 +152,76 @@ class Descent:
         return Query(placed, np.flatnonzero(asked), tracked, refuges)
 
     def advance(self, evaluation: Evaluation) -> None:
-        master, required = self.master, self.master.required
-        self._learn(evaluation)
-        inertia = self._with_slack(evaluation)
-        cost, shortfall = master.cost(self.award), total_shortfall(required, inertia)
-        solution, promise = self._next(cost)
-        if self._settled(cost, inertia, solution, promise) and self._drop_distant(cost, solution):
-            solution, promise = self._next(cost)
-        now = Iterate(self.award, cost, inertia, shortfall, self.cuts, solution.weight)
         self._steps += 1
-        self._futile_steps = self._futile_steps + 1 if self._is_futile(now, promise) else 0
+        self._learn(evaluation)
+        cost = self.master.cost(self.award)
+        shortfall = total_shortfall(self.master.required, evaluation.inertia)
+        solution, promise = self._next(cost)
+        now = Iterate(self.award, cost, evaluation.inertia, shortfall, self.cuts, solution.weight)
+        if self._is_stationary(now, solution, promise) and self._drop_distant_cuts(solution):
+            solution, promise = self._next(cost)
+            now = replace(now, cuts=self.cuts, weight=solution.weight)
         self._estimate(now, promise)
-        settled = self._settled(cost, inertia, solution, promise)
-        if self.best and (np.isnan(self.best.inertia) & (now.inertia < required)).any():
-            self.best = None  # It may miss the same constraint.
-        if self.best is None or now.rank(self.shortfall_price) < self.best.rank(self.shortfall_price):
+        best = self._record(now)
+
+        stationary = self._is_stationary(now, solution, promise)
+        if stationary and self._as_good(now, best):
             self.best = now
-        if settled and self._as_good(now, self.best):
-            self.best, self.done, self.converged = now, True, True
-        elif self._futile_steps >= PATIENCE:
-            self.done = self.converged = True
-        elif self._steps >= MOST_STEPS:
-            self.done = True
-        elif settled:  # in a worse valley than one that it has passed through
-            left = np.abs(master.placed(self.award) - master.placed(self.best.award))
-            self.reach = np.where(left > 0, np.minimum(self.reach, SHRINK**2 * left), self.reach)
-            self._return_to(self.best)
-        else:
+        elif stationary or len(self._rejected) >= self._patience:
+            self._retreat(best)
+            solution, promise = self._next(best.cost)
+            stationary = self._is_stationary(best, solution, promise)
+        self.converged = stationary
+        self.done = stationary or self._steps >= MOST_STEPS
+        if not self.done:
             self._go(solution)
 
-    def _with_slack(self, evaluation: Evaluation) -> Floats:
-        """The inertia, in which the slack constraints that were not simulated keep theirs. A check will tell."""
-        inertia = np.where(np.isnan(evaluation.inertia), self._slack_inertia, evaluation.inertia)
-        self._slack_inertia = np.where(inertia > self.master.required, inertia, np.nan)
-        self._slack_inertia[evaluation.cuts.constraint] = np.nan
-        return inertia
+    def _record(self, now: Iterate) -> Iterate:
+        """Accept or reject an iterate, and return the best one so far."""
+        if self.best and (np.isnan(self.best.inertia) & (now.inertia < self.master.required)).any():
+            self.best = self._accepted = None  # It may miss the same constraint.
+        if self.best is None or now.rank(self.shortfall_price) < self.best.rank(self.shortfall_price):
+            self.best = now
+        if self._accepted is None or self._improves(now, self._accepted, self.best):
+            self._accepted = now
+            self._rejected = []
+        else:
+            self._rejected.append(now.award)
+        return self.best
 
-    def _is_futile(self, now: Iterate, promise: Rank) -> bool:
-        if not (self.best and self._tracked.edge.any()):
-            return False
-        shortfall, objective = self.best.rank(self.shortfall_price)
-        stake = self._stake(self.best.cost, self.best.inertia)
-        gains = now.rank(self.shortfall_price) < (shortfall, objective - ON_EDGE * stake)
-        promises = promise < (shortfall, objective - SCATTER * stake)
-        return not (shortfall or gains or promises)
+    def _improves(self, iterate: Iterate, other: Iterate, best: Iterate) -> bool:
+        """The merit function is the objective, plus what each constraint lacks at twice its multiplier."""
+        if best.rank(self.shortfall_price)[0]:
+            return WORSE * iterate.shortfall < other.shortfall
+        required = self.master.required
+        multiplier = sum_by(best.cuts.constraint, best.weight, len(required))
+        penalty = np.minimum(2 * np.maximum(multiplier, best.cost / required.sum()), self.shortfall_price)
+        merits = [each.cost + penalty @ np.fmax(required - each.inertia, 0.0) for each in (iterate, other)]
+        return bool(merits[0] < merits[1] - self._negligible(other.cost) / 2)
+
+    def _retreat(self, best: Iterate) -> None:
+        """Return to the best plan, trust less of the way that led from it, and ask for fewer digits."""
+        master = self.master
+        visited = [*self._rejected, self.award]
+        strayed = np.max([np.abs(master.placed(each) - master.placed(best.award)) for each in visited], axis=0)
+        furthest = max(master.distance(each, best.award) for each in visited)
+        strayed = np.where(strayed > 0, strayed, master.amounts_worth(furthest))
+        self.radius = SHRINK**2 * np.minimum(self.radius, strayed)
+        self._tolerance = min(self._tolerance / SHRINK**2, ROUGH_TOLERANCE)
+        self._patience = max(self._patience // 2, 1)
+        self._accepted = best
+        self._rejected = []
+        self._return_to(best)
+
+    def _return_to(self, iterate: Iterate) -> None:
+        self.award = iterate.award
+        self.cuts = iterate.cuts
+        self._age = np.zeros(len(iterate.cuts), int)
+        self._binding = iterate.cuts.take(iterate.weight > 0)
+        self._move = np.zeros(self.master.sites)
 
     def _learn(self, evaluation: Evaluation) -> None:
-        """A plane that understates the new inertia shows that its constraint is not concave here."""
+        """A cut that understates the new inertia shows that its constraint is not concave here."""
         placed, cuts = self.master.placed(self.award), self.cuts
         found = evaluation.inertia[cuts.constraint]
         on_edge = np.minimum(found, self.master.required[cuts.constraint])
@@ -231,85 +230,79 @@ class Descent:
         fresh = evaluation.cuts.take(evaluation.cuts.edge & here)
         on_edge = np.maximum(on_edge, cuts.weights_of(fresh, fresh.value))
         contradicted = cuts.at(placed) < np.where(cuts.edge, on_edge, found) * (1 - 1e-10)
-        renewed = (cuts.origin == placed).all(axis=1) & ~np.isnan(evaluation.inertia[cuts.constraint])
-        forgotten = (self._age > BUNDLE) & ~np.isnan(evaluation.inertia[cuts.constraint])
-        kept = ~(contradicted | renewed | forgotten)
+        replaced = (cuts.origin == placed).all(axis=1) | (self._age > BUNDLE)
+        kept = ~(contradicted | (replaced & ~np.isnan(found)))
         self.cuts = cuts.take(kept) + evaluation.cuts
         self._age = np.append(self._age[kept] + 1, np.zeros(len(evaluation.cuts), int))
 
-    def _next(self, cost: float) -> tuple[Solution, Rank]:
-        """The master's solution, and the rank that it promises.
+    def _drop_distant_cuts(self, solution: Solution) -> bool:
+        """A cut from far away may bar the way by chance. If one binds, the trust region takes the place of those."""
+        placed, cuts = self.master.placed(self.award), self.cuts
+        away = np.abs(cuts.origin - placed)
+        site_price = solution.weight @ np.abs(cuts.gradient)
+        distant = away @ site_price > SAME * (placed @ site_price)
+        barring = distant & (solution.weight > 0)
+        if not barring.any():
+            return False
+        furthest = away[barring].max(axis=0)
+        self.radius = np.where(furthest > 0, np.minimum(self.radius, SHRINK**2 * furthest), self.radius)
+        kept = ~(distant & np.isin(cuts.constraint, cuts.constraint[~distant]))
+        self.cuts = cuts.take(kept)
+        self._age = self._age[kept]
+        return True
 
-        It aims above each requirement by a margin that costs about the tolerance. The plans thus come to meet the
-        constraints, which tangent planes alone would approach from outside.
+    def _margin(self, cost: float) -> Floats:
+        """Return how far above each requirement a step aims, which costs about the tolerance.
+
+        The plans thus come to meet the constraints, which cuts alone would approach from outside. Constraints that tie
+        must keep their tie, so all have the same relative margin. Edges of failure are steep, and have their own.
         """
+        required = self.master.required
+        worth = np.where(self._multiplier < self.shortfall_price / WORSE, self._multiplier * required, 0.0)
+        on_edge = np.isin(np.arange(len(required)), self._binding.constraint[self._binding.edge])
+        part = np.full(len(required), self.tolerance)
+        for alike in (on_edge, ~on_edge):
+            if worth[alike].any():
+                part[alike] *= cost / worth[alike].sum() / (1 + (worth[~alike] > 0).any())
+        return np.asarray(required * np.clip(part, RESOLUTION / 10, MOST_MARGIN))
+
+    def _next(self, cost: float) -> tuple[Solution, Rank]:
+        """Return the master's solution, and the rank that it promises."""
         master, required = self.master, self.master.required
         placed = master.placed(self.award)
-        box = self.award, placed - self.reach, placed + self.reach
-        worth = self._multiplier * required * np.count_nonzero(self._multiplier)
-        tolerance = self._step_tolerance
-        most_margin = np.full(len(required), MOST_MARGIN)
-        most_margin[self._tracked.constraint[self._tracked.edge]] = MOST_EDGE_MARGIN
-        margin = required * np.clip(ratio(tolerance * cost, worth, tolerance), LEAST_MARGIN, most_margin)
-        solution = master.solve(self.cuts, required + margin, self.shortfall_price, *box)
+        box = self.award, placed - self.radius, placed + self.radius
+        margin = self._margin(cost)
+        solution = master.without_slivers(self.cuts, required + margin, self.shortfall_price, *box)
         if solution is None:
             solution = master.least_shortfall(self.cuts, required + margin, *box)
             self._multiplier = np.zeros(len(required))
             return solution, (float(np.maximum(solution.short - margin, 0.0).sum()), master.cost(solution.award))
         self._multiplier = sum_by(self.cuts.constraint, solution.weight, len(required))
-        objective = master.cost(solution.award) - float(self._multiplier @ margin)
-        if solution.short.any():
-            objective += self.shortfall_price * float(solution.short.sum())
-        return solution, (0.0, objective)
+        return solution, (0.0, master.objective(solution, self.shortfall_price) - float(self._multiplier @ margin))
 
-    def _settled(self, cost: float, inertia: Floats, solution: Solution, promise: Rank) -> bool:
+    def _is_stationary(self, iterate: Iterate, solution: Solution, promise: Rank) -> bool:
         required = self.master.required
-        shortfall, objective = rank(cost, total_shortfall(required, inertia), self.shortfall_price)
+        shortfall, objective = iterate.rank(self.shortfall_price)
         if shortfall:
-            return promise[0] > shortfall * (1 - 10 * ROUGH)
-        if ((inertia < required) & (solution.short <= MOST_MARGIN * self._step_tolerance * required)).any():
-            return False
-        return objective - promise[1] <= self._negligible(cost, inertia)
+            return promise[0] > shortfall * (1 - ROUGH_TOLERANCE)
+        nearly_met = (iterate.inertia < required) & (solution.short <= RESOLUTION / 100 * required)
+        return not nearly_met.any() and objective - promise[1] <= self._negligible(iterate.cost)
 
-    def _stake(self, cost: float, inertia: Floats) -> float:
-        """About what the bill will be. A penalty that no award removes is not in it, and loosens no tolerance."""
-        if np.isinf(self.shortfall_price):
-            return cost
-        relief = np.fmax(inertia - self.master.unaided, 0.0) @ (self._multiplier >= self.shortfall_price * (1 - 1e-9))
-        return cost + PAID_RELIEF * self.shortfall_price * float(relief)
-
-    def _negligible(self, cost: float, inertia: Floats) -> float:
-        """In money."""
-        resolution = RESOLUTION * float(self._multiplier @ self.master.required)
-        return max(2 * self._step_tolerance * self._stake(cost, inertia), resolution)
+    def _negligible(self, cost: float) -> float:
+        """Return the money that it may leave unsaved. A penalty that no award removes does not loosen that."""
+        return max(2 * self.tolerance * cost, RESOLUTION * float(self._multiplier @ self.master.required))
 
     def _as_good(self, iterate: Iterate, other: Iterate) -> bool:
         shortfall, objective = iterate.rank(self.shortfall_price)
         least, lowest = other.rank(self.shortfall_price)
         if shortfall or least:
-            return shortfall <= least * (1 + 100 * ROUGH)
-        return objective <= lowest + 2 * self._negligible(other.cost, other.inertia)
-
-    def _drop_distant(self, cost: float, solution: Solution) -> bool:
-        """Whether a binding plane came from far away. If so, those go, and the move limits stand in for them."""
-        master, cuts = self.master, self.cuts
-        placed = master.placed(self.award)
-        away = np.abs(cuts.origin - placed)
-        site_price = solution.weight @ np.abs(cuts.gradient)
-        distant = away @ site_price > NEAR * (placed @ site_price)
-        barring = distant & (solution.weight > 0)
-        if not barring.any():
-            return False
-        furthest = away[barring].max(axis=0)
-        self.reach = np.where(furthest > 0, np.minimum(self.reach, SHRINK**2 * furthest), self.reach)
-        gone = distant & np.isin(cuts.constraint, cuts.constraint[~distant])
-        self.cuts, self._age = cuts.take(~gone), self._age[~gone]
-        return True
+            return shortfall <= least * WORSE
+        return objective <= lowest + 2 * self._negligible(other.cost)
 
     def _estimate(self, now: Iterate, promise: Rank) -> None:
         """As if the steps to come saved three times what the next one promises."""
         if self._steps < 2 or promise[0]:
-            self.bound = np.inf if self._steps >= RESTORING_STEPS else -np.inf
+            self.bound = np.inf if self._steps > PATIENCE else -np.inf
             return
         lacking = np.fmax(self.master.required - now.inertia, 0.0)
         self.bound = promise[1] - 3 * abs(now.cost + float(self._multiplier @ lacking) - promise[1])
@@ -318,12 +311,11 @@ class Descent:
         move = self.master.placed(solution.award) - self.master.placed(self.award)
         length = np.abs(move)
         turned = move * self._move < 0
-        pressed = (move * self._move > 0) & (length >= self.reach * (1 - 1e-6))
+        pressed = (move * self._move > 0) & (length >= self.radius * (1 - 1e-6))
         longest = np.maximum(length, np.abs(self._move))
-        self.reach = np.where(turned, SHRINK * np.minimum(self.reach, longest), self.reach)
-        self.reach = np.where(pressed, GROW * self.reach, self.reach)
+        self.radius = np.where(turned, SHRINK * np.minimum(self.radius, longest), self.radius)
+        self.radius = np.where(pressed, GROW * self.radius, self.radius)
         self._move = np.where(length > 0, move, self._move)
         self._age[solution.weight > 0] = 0
-        self._tracked = self.cuts.take(solution.weight > 0)
+        self._binding = self.cuts.take(solution.weight > 0)
         self.award = solution.award
-        self._review_slack()

@@ -1,6 +1,6 @@
 """Exchanges of block bids around an optimum, judged by the simulation.
 
-Tangent planes err most over the size of a whole plant, and so may rule out the cheapest choice. Here they only rank.
+Cuts err most over the size of a whole plant, and so may rule out the cheapest choice. Here they only rank.
 """
 
 from itertools import combinations
@@ -9,16 +9,10 @@ from math import comb
 import numpy as np
 
 from pp_inertia.common.arrays import Floats, Ints, sum_by
-from pp_inertia.market.search.descent import ROUGH, Iterate
+from pp_inertia.market.search.descent import Iterate
 from pp_inertia.market.search.master import Master
 from pp_inertia.market.search.pool import Pool
-
-RANKED = 400_000
-"""The most exchanges that the planes rank. That decides how many plants an exchange may drop, and add."""
-SIMULATED = 256
-"""The best of them. More miss fewer cheap plans, and take longer."""
-STARTED = 3
-"""The best of those that beat the optimum."""
+from pp_inertia.market.search.settings import RANKED, SIMULATED, SLIVER, STARTS_AT_ONCE
 
 
 def exchanges(pool: Pool, master: Master, optimum: Iterate, shortfall_price: float) -> list[Floats]:
@@ -58,7 +52,7 @@ def exchanges(pool: Pool, master: Master, optimum: Iterate, shortfall_price: flo
     cost = np.array([master.cost(each) for each in awards])
     needed = _windfall_needed(master, optimum, shortfall_price, held, cost, inertia)
     better = np.flatnonzero(needed <= 0)
-    return [awards[at] for at in better[np.lexsort([cost[better], needed[better]])][:STARTED]]
+    return [awards[at] for at in better[np.lexsort([cost[better], needed[better]])][:STARTS_AT_ONCE]]
 
 
 def _subsets(first: Ints, second: Ints, padding: int) -> tuple[Ints, Ints]:
@@ -87,8 +81,8 @@ def _windfall_needed(
     shortfall = np.maximum(lacking, 0.0).sum(axis=1)
     unpriced, objective = optimum.rank(shortfall_price)
     if unpriced:
-        return np.asarray(shortfall - unpriced * (1 - ROUGH))
-    saving = objective * (1 - ROUGH) - cost
+        return np.asarray(shortfall - unpriced * (1 - SLIVER / 2))
+    saving = objective * (1 - SLIVER / 2) - cost
     multiplier = sum_by(optimum.cuts.constraint, optimum.weight, len(master.required))[held]
     divisible = optimum.cost - master.cost(np.minimum(optimum.award, master.bids.block_bids.minimum))
     if divisible > 0 and multiplier.any():  # The divisible awards make up for the exchange, at their prices.

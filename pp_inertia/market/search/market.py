@@ -13,12 +13,12 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Market, Optimum
-from pp_inertia.market.search.descent import ON_EDGE, ROUGH
 from pp_inertia.market.search.master import Master
 from pp_inertia.market.search.pool import Pool
 from pp_inertia.market.search.regulatory import smallest_fraction
-from pp_inertia.market.search.search import FURTHER_SHORT, Search, solve
-from pp_inertia.market.simulated import Cuts, Query, Simulated
+from pp_inertia.market.search.search import Search, solve
+from pp_inertia.market.search.settings import SLIVER, WORSE
+from pp_inertia.market.simulated import Cuts, Simulated
 from pp_inertia.market.solvers.linear.programme import SharedLimits
 
 
@@ -32,7 +32,7 @@ class LocalMarket(Market):
     goal: Guarantee
     shared: SharedLimits
     deadline: float
-    """After it, searches end with what they have, and count as not converged."""
+    """After it, searches end with what they have, and the result is provisional."""
     parent: LocalMarket | None = None
     """The market whose rebid this is."""
 
@@ -41,7 +41,7 @@ class LocalMarket(Market):
 
     @property
     def accuracy(self) -> float:
-        return 4 * (ON_EDGE if self.binding[0].edge.any() else ROUGH)
+        return max(2 * SLIVER, *(4 * search.tolerance for search in self._searches.values()))
 
     @property
     def convex(self) -> bool:
@@ -101,7 +101,6 @@ class LocalMarket(Market):
             self.pool.plans += self.pool.check(self.placed(self._near_regulatory)[None])
         while True:
             earlier = self._new_search(self.bids, None, earlier)
-            earlier.polished = set()
             solve(self.pool, [earlier])
             if self._confirm([earlier], in_full=in_full):
                 return earlier
@@ -113,15 +112,17 @@ class LocalMarket(Market):
         return self.pool.confirm(awards, [best.plan for best in optima])
 
     def _without_each_winner(self, own: Search, earlier: dict[bytes, Search]) -> dict[bytes, Search]:
-        """Return the solved searches by their capacities. Earlier ones go on, unless constraints have been added."""
+        """Return the solved searches by their capacities.
+
+        They start from the awards or, where only constraints have been added, from their `earlier` optima.
+        """
         best = own.best()
         searches = {}
         for owner in np.flatnonzero(self.bids.by_owner(best.award) * (not best.rank[0])).tolist():
             bids = self.bids.without([owner])
             search = earlier.get(bids.capacity.tobytes())
-            if search is None or len(search.master.required) < len(self.pool.required):
-                search = self._new_search(bids, own, search)
-            searches[bids.capacity.tobytes()] = search
+            outdated = search and len(search.master.required) < len(self.pool.required)
+            searches[bids.capacity.tobytes()] = self._new_search(bids, own, search if outdated else None)
         solve(self.pool, list(searches.values()))
         return searches
 
@@ -159,25 +160,19 @@ class LocalMarket(Market):
 
     @cached_property
     def binding(self) -> tuple[Cuts, Floats]:
-        """The tangent planes at the awards of the peaks that bind, and their multipliers.
-
-        An edge that was sought has no tangent, and stays as it is.
-        """
+        """The cuts that bind at the awards, and their multipliers."""
         cuts, weight = self._own.binding()
-        if not len(cuts):
-            return cuts, weight
-        query = Query(self.placed(self._own.best().award), np.unique(cuts.constraint), cuts)
-        tangents = self.pool.constraints.evaluate([query])[0].cuts
-        sought = cuts.edge & (cuts.weights_of(tangents, np.ones(len(tangents))) == 0)
-        binding = tangents + cuts.take(sought)
-        binding = replace(binding, constraint=self.pool.screen.near[binding.constraint])
-        return binding, np.append(tangents.weights_of(cuts, weight), weight[sought])
+        return replace(cuts, constraint=self.pool.screen.near[cuts.constraint]), weight
 
     @cached_property
     def _rises(self) -> Floats:
+        """A rise that its search cannot tell from nothing is no profit."""
         rises = np.zeros(self.bids.owners)
-        rises[self.winners] = [self._objective(search) - self.optimum.objective for search in self._absences]
-        return np.maximum(rises, 0.0)
+        cost = self.bids.cost(self.optimum.award).sum()
+        for owner, search in zip(self.winners, self._absences, strict=True):
+            rise = self._objective(search) - self.optimum.objective
+            rises[owner] = rise if rise > 2 * search.tolerance * cost else 0.0
+        return rises
 
     def without(self, owner: int) -> tuple[Floats, float] | None:
         search = self._absences[self.winners.tolist().index(owner)]
@@ -188,13 +183,22 @@ class LocalMarket(Market):
         return self._rises.copy(), 0.0
 
     @property
-    def converged(self) -> bool:
-        return all(search.converged for search in self._searches.values())
+    def out_of_time(self) -> bool:
+        return any(search.out_of_time for search in self._searches.values())
+
+    def unconverged(self) -> list[tuple[Ints, str]]:
+        """Return the owners that are absent from each search that has not converged, and the reason in words."""
+        offered = self.bids.by_owner(self.bids.capacity) > 0
+        return [
+            (np.flatnonzero(offered & (self.bids.by_owner(search.master.bids.capacity) == 0)), search.doubt)
+            for search in self._searches.values()
+            if search.doubt
+        ]
 
     def pivotal(self) -> Bools:
         pivotal = np.zeros(self.bids.owners, dtype=bool)
         least = self._own.nearest().plan.shortfall
-        pivotal[self.winners] = [search.nearest().plan.shortfall > FURTHER_SHORT * least for search in self._absences]
+        pivotal[self.winners] = [search.nearest().plan.shortfall > WORSE * least for search in self._absences]
         return pivotal
 
     def nearest(self, capacity: Floats) -> Floats:
@@ -260,7 +264,7 @@ class LocalMarket(Market):
         return award
 
     def cheapest_with_fees(self, fee: Floats, deadline: float) -> tuple[Floats, float, float]:
-        """A mixed-integer programme on the planes so far says whom to leave out, and a search finds what that costs."""
+        """A mixed-integer programme on the cuts so far says whom to leave out, and a search finds what that costs."""
         master, charged, gap = self._master(self.bids), fee > 0, 0.0
         self._absences  # noqa: B018
         while True:

@@ -1,4 +1,4 @@
-"""The master problem of the cutting planes, for one set of bids.
+"""The master problem on a bundle of cuts, for one set of bids.
 
 minimise   Σ bid(μ) + shortfall price·Σ s
 such that  z = the sum of μ at each site,  cut(z) + s_j ≥ target_j,  low ≤ z ≤ high,  shared·μ ≤ room
@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.planes import Planes
+from pp_inertia.market.search.settings import SLIVER
 from pp_inertia.market.simulated import Cuts
 from pp_inertia.market.solvers.linear.highs import solve_afresh
 from pp_inertia.market.solvers.linear.programme import SharedLimits
@@ -75,6 +76,10 @@ class Master:
         moved = np.abs(self.bids.cost(first) - self.bids.cost(second)) + self._token * np.abs(first - second)
         return float(moved.sum())
 
+    def amounts_worth(self, money: float) -> Floats:
+        """Return how much this money buys at each site, at its mean price."""
+        return money * ratio(self.capacity, self.placed(self.bids.capacity * (self._mean_price + self._token)))
+
     def filled(self, placed: Floats) -> Floats:
         """An award near this plan that the bids allow: each site's rows in merit order, as if they were divisible."""
         order = np.lexsort([self._mean_price, self.site])
@@ -94,25 +99,47 @@ class Master:
         return np.where((plans > self.capacity * (1 + 1e-12)).any(axis=1), np.inf, cost)
 
     def solve(
-        self,
-        cuts: Cuts,
-        target: Floats,
-        shortfall_price: float,
-        near: Floats,
-        low: Floats,
-        high: Floats,
-        *,
-        exactly: bool = True,
+        self, cuts: Cuts, target: Floats, shortfall_price: float, near: Floats, low: Floats, high: Floats
     ) -> Solution | None:
         """Block bids stay as they are in the award `near`. None if no award within the box meets the cuts."""
         price = np.full(len(target), shortfall_price)
         found = self._solve(self._segments(near), cuts, target, price, low, high)
-        for _ in range(RECENTRINGS if exactly and len(self._curved) else 0):
+        for _ in range(RECENTRINGS if len(self._curved) else 0):
             if found is None or self.distance(found.award, near) <= 1e-9 * self.cost(near):
                 break
             near = found.award
             found = self._solve(self._segments(near), cuts, target, price, low, high)
         return found
+
+    def objective(self, solution: Solution, shortfall_price: float) -> float:
+        penalty = shortfall_price * float(solution.short.sum()) if solution.short.any() else 0.0
+        return self.cost(solution.award) + penalty
+
+    def slivers(self, award: Floats) -> Bools:
+        """Return the rows whose award is next to nothing, both of the whole purchase and of their capacity."""
+        tiny = (self.bids.cost(award) < SLIVER * self.cost(award)) & (award < np.sqrt(SLIVER) * self.bids.capacity)
+        if self.bids.block_bids:
+            tiny[self.bids.block_bids.rows] = False
+        return np.asarray(tiny & (award > 0))
+
+    def without_slivers(
+        self, cuts: Cuts, target: Floats, shortfall_price: float, near: Floats, low: Floats, high: Floats
+    ) -> Solution | None:
+        """Like `solve`, but a sliver is awarded only where the other offers cannot stand in for it."""
+        cheapest = self.solve(cuts, target, shortfall_price, near, low, high)
+        if cheapest is None:
+            return None
+        most = self.objective(cheapest, shortfall_price) + SLIVER * self.cost(cheapest.award)
+        master = self
+        found: Solution | None = cheapest
+        while found and self.objective(found, shortfall_price) <= most:
+            slivers = self.slivers(found.award)
+            if not slivers.any():
+                return found
+            master = replace(master, bids=replace(master.bids, capacity=master.bids.capacity * ~slivers))
+            emptied = master.capacity < self.capacity
+            found = master.solve(cuts, target, shortfall_price, near * ~slivers, np.where(emptied, 0.0, low), high)
+        return cheapest
 
     def least_shortfall(self, cuts: Cuts, target: Floats, near: Floats, low: Floats, high: Floats) -> Solution:
         """Whatever it costs."""

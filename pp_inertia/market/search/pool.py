@@ -8,16 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats
-from pp_inertia.market.search.descent import RELEVANT, Descent, Iterate, total_shortfall
+from pp_inertia.market.search.descent import Descent, Iterate, total_shortfall
+from pp_inertia.market.search.settings import FAILURES_AT_ONCE, RELEVANT, REMEMBERED, WATCHED_AT_ONCE
 from pp_inertia.market.simulated import Cuts, Refuge, Screened
 from pp_inertia.market.solvers.linear.highs import new_highs
-
-WATCHED_AT_ONCE = 8
-"""The constraints that one check adds to those of the descents. Fewer need more checks; more slow every step."""
-FAILURES_AT_ONCE = 64
-"""The same for those under which the grid fails. Nothing tells which of them is the worst."""
-REMEMBERED = 1000
-"""Planes and plans, for the choice among block bids. More make each choice slower."""
 
 
 @dataclass(eq=False)
@@ -67,7 +61,7 @@ class Pool:
         return worst
 
     def outer_cuts(self) -> Cuts:
-        """The planes from where descents have ended, turned to agree with all those plans and with the scans."""
+        """The cuts from where descents have ended, turned to agree with all those plans and with the scans."""
         if self._outer is None:
             plans, inertia = [placed for placed, _ in self._seen], [each for _, each in self._seen]
             for constraint in np.flatnonzero(self.watched).tolist():

@@ -11,18 +11,13 @@ import numpy as np
 
 from pp_inertia.common.arrays import Floats
 from pp_inertia.common.workers import progress
-from pp_inertia.market.search.descent import FINE, Descent, Iterate, Rank, rank
+from pp_inertia.market.search.descent import Descent, Iterate, Rank, rank
 from pp_inertia.market.search.master import Master
 from pp_inertia.market.search.pool import Plan, Pool
+from pp_inertia.market.search.prices import multipliers
+from pp_inertia.market.search.settings import HOPELESS, MOST_STEPS, SAME, WORSE
 from pp_inertia.market.search.starts import Starts
 from pp_inertia.market.simulated import Cuts
-
-HOPELESS = 1.01
-"""A descent rests while its guess of its end is above this multiple of the best objective."""
-FURTHER_SHORT = 1.001
-"""A shortfall counts as larger than another from this multiple on."""
-TWINS = 0.02
-"""Of two descents that are closer than this part of their cost, the worse one ends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +46,12 @@ class Search:
         self._start = earlier or parent
         self.descents: list[Descent] = []
         self.verified: set[Descent] = set()
-        self.polished: set[Plan] | None = None
-        """Once this is set, the best plan is searched to the fine tolerance. It holds those that have been."""
         self.out_of_time = False
         self._choices: dict[Plan, Choice | None] = {}
         self._starts = Starts(pool, master, shortfall_price, deadline)
         self._waves = self._all_waves()
-        self._exhausted: tuple[int, bool] | None = None
+        self._exhausted_at = 0
+        """The number of verified plans when it last had no start left."""
         self._standard = (np.inf, np.inf)
         """The rank of the best verified plan, when it was last looked up."""
         self._failure_penalty = 0.0
@@ -132,9 +126,9 @@ class Search:
         return active
 
     def _has_better_twin(self, descent: Descent) -> bool:
-        if descent.tolerance == FINE or descent.always.any():
+        if descent.always.any():
             return False
-        close = TWINS * self.master.cost(descent.award)
+        close = SAME * self.master.cost(descent.award)
         return any(
             other is not descent
             and other.shortfall_price == descent.shortfall_price
@@ -153,7 +147,7 @@ class Search:
         if self._rank(best) < self._standard:
             return best
         nearest = min(waiting, key=lambda descent: waiting[descent].shortfall)
-        return nearest if FURTHER_SHORT * waiting[nearest].shortfall < self.nearest().plan.shortfall else None
+        return nearest if WORSE * waiting[nearest].shortfall < self.nearest().plan.shortfall else None
 
     def _priced(self) -> list[Descent]:
         """Those that pursue the market's own objective, best first."""
@@ -164,73 +158,61 @@ class Search:
         return [each.best for each in self._priced() if each.best]
 
     @property
-    def converged(self) -> bool:
-        """Whether the best descent was not cut short, and its plan passed the check."""
-        if self.out_of_time or any(each.done and not each.converged for each in self._priced()[:1]):
-            return False
+    def doubt(self) -> str:
+        """Why its result may not be an optimum, in words; or nothing."""
+        if any(each.done and not each.converged for each in self._priced()[:1]):
+            return f"did not converge within {MOST_STEPS} steps"
         shortfall, objective = self.best().rank
-        return all(self._rank(each) >= (shortfall / FURTHER_SHORT, objective / FURTHER_SHORT) for each in self.verified)
+        if any(self._rank(each) < (shortfall / WORSE, objective / WORSE) for each in self.verified):
+            return "found a cheaper plan that failed the full check"
+        return ""
+
+    @property
+    def tolerance(self) -> float:
+        """The part of its cost that its best descent may have left unsaved."""
+        return max((each.tolerance for each in self._priced()[:1]), default=0.0)
 
     def binding(self) -> tuple[Cuts, Floats]:
-        """The planes that hold the best descent, and their multipliers. Block bids are taken as divisible."""
-        cuts = Cuts.none(self.master.sites)
-        weight: Floats = np.zeros(0)
-        if optima := self.optima():
-            # Beside a rough edge, the move limits may hold the best in place of a plane.
+        """Return the cuts that hold the best plan, and their multipliers. Block bids are taken as divisible."""
+        optima, best = self.optima(), self.best()
+        if not optima:
+            return Cuts.none(self.master.sites), np.zeros(0)
+        master = replace(self.master, required=self.pool.required)
+        if not master.bids.block_bids:
+            # Beside a rough edge, the trust region may hold the best descent in place of a cut.
             held = next((each for each in optima if each.weight.any()), optima[0])
-            held = held if held.cuts.edge.any() else optima[0]
-            cuts, weight = held.cuts, held.weight
-        if optima and self.master.bids.block_bids:
-            cuts = self.pool.outer_cuts()
-            master = replace(self.master, bids=self.master.bids.divisible(), required=self.pool.required)
-            box = optima[0].award, np.zeros(master.sites), master.capacity
-            relaxed = master.solve(cuts, master.required, self.shortfall_price, *box)
-            weight = relaxed.weight if relaxed else np.zeros(len(cuts))
+            cuts = held.cuts.take(held.weight > 0)
+            return multipliers(self.pool, master, self.shortfall_price, best.plan, best.award, cuts)
+        cuts = self.pool.outer_cuts()
+        box = best.award, np.zeros(master.sites), master.capacity
+        relaxed = replace(master, bids=master.bids.divisible()).solve(cuts, master.required, self.shortfall_price, *box)
+        weight = relaxed.weight if relaxed else np.zeros(len(cuts))
         return cuts.take(weight > 0), weight[weight > 0]
 
     def next_wave(self) -> list[Descent]:
         """Start more descents, unless no start is left with the plans that are verified now."""
-        if not self.pool.plans[0].shortfall or self._exhausted == (len(self.pool.plans), self.polished is None):
+        if not self.pool.plans[0].shortfall or self._exhausted_at == len(self.pool.plans):
             return []
         self._look_up()
         wave = next(self._waves)
         self.descents += wave
         if not wave:
-            self._exhausted = len(self.pool.plans), self.polished is None
+            self._exhausted_at = len(self.pool.plans)
         return wave
 
-    def _leads(self, best: Choice) -> list[Floats]:
-        """The best plan if no descent for this objective ended there; and the nearest, if the best falls short."""
-        choices = [best, self.nearest()] if best.plan.shortfall else [best]
-        own = self._priced()
-        return [choice.award for choice in choices if choice.plan.source not in own]
-
     def _all_waves(self) -> Iterator[list[Descent]]:
-        starts, parent = self._starts, self.parent
-        nearby = self._start.optima() if self._start else []
-        unavoidable = parent.nearest() if parent else None
+        starts = self._starts
+        unavoidable = self.parent.nearest() if self.parent else None
         least = unavoidable.plan.shortfall if unavoidable else 0.0
-        if wave := starts.first(nearby):
-            yield wave
-        rescued = False
+        yield starts.first(next(iter(self._start.optima()), None) if self._start else None)
+        if min((each.best.shortfall for each in self.descents if each.best), default=np.inf) > WORSE * least:
+            yield starts.rescue(self.best().award, unavoidable.award if unavoidable and least else None)
         while True:
-            best = self.best()
-            optima = self.optima()
-            own = min((each.best.shortfall for each in self.descents if each.best), default=np.inf)
-            if not rescued and own > FURTHER_SHORT * least:
-                rescued = True
-                yield starts.rescue(best.award, best.plan, unavoidable.award if unavoidable and least else None)
-            elif time.monotonic() > self.deadline:
+            best, optima = self.best(), self.optima()
+            wave = [] if best.plan.source in self._priced() else starts.follow(best.award, optima)
+            if not wave and time.monotonic() > self.deadline:
                 self.out_of_time = True
-                yield []
-            elif wave := starts.follow(self._leads(best), optima) or starts.beside(best.rank, optima, nearby):
-                yield wave
-            elif self.polished is not None and best.plan not in self.polished and not best.rank[0]:
-                descent = starts.polish(best.plan, best.award)
-                yield [descent]
-                self.polished |= {best.plan, *(plan for plan in self.pool.plans if plan.source is descent)}
-            else:
-                yield []
+            yield wave or ([] if self.out_of_time else starts.beside(best.rank, optima))
 
 
 def solve(pool: Pool, searches: Sequence[Search]) -> None:

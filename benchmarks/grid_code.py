@@ -102,14 +102,27 @@ def best_known(market: LocalMarket, absent: list[int], per_mws: Floats) -> float
         )
         descents.append(Descent(master, np.inf, master.filled(start)))
         descents[-1].radius = np.where(start > 0, 0.4 * start, np.inf)
-    while moving := [descent for descent in descents if not descent.done]:
-        pool.step(moving)
-    awards = [descent.best.award for descent in descents if descent.best and not descent.best.shortfall]
-    awards += _single_sites(pool, master)
-    for award in sorted(awards, key=master.cost):
-        if (constraints.check(master.placed(award)[None]) >= pool.required).all():
+    least = _cheapest_verified(pool, descents)
+    for award in sorted(_single_sites(pool, master), key=master.cost):
+        if master.cost(award) < least and (constraints.check(master.placed(award)[None]) >= pool.required).all():
             return master.cost(award)
-    return np.inf
+    return least
+
+
+def _cheapest_verified(pool: Pool, descents: list[Descent]) -> float:
+    """Run all descents to their ends. One whose plan misses a further constraint goes on with that."""
+    while True:
+        while moving := [descent for descent in descents if not descent.done]:
+            pool.step(moving)
+        costs = {each: each.best.cost for each in descents if each.best and not each.best.shortfall}
+        if not costs:
+            return np.inf
+        cheapest = min(costs, key=costs.__getitem__)
+        (plan,) = pool.verify([cheapest])
+        if plan and not plan.shortfall:
+            return costs[cheapest]
+        if plan:
+            descents.remove(cheapest)
 
 
 def _single_sites(pool: Pool, master: Master) -> list[Floats]:

@@ -34,7 +34,11 @@ def windy(hours: str = "8760") -> tuple[Any, ppi.GridCode, dict[str, Any]]:
     wind = p_mw.columns.str.startswith("Wind")
     by_day = random.uniform([0.5, 0.8], 1.0, (366, 2))[times.dayofyear - 1]
     p_mw *= np.where(wind, by_day[:, :1], by_day[:, 1:]) * random.uniform(0.96, 1.0, p_mw.shape)
-    return ppi.windy_case39(dynamic=True), ppi.GridCode(1.0, 59.2), {"in_service": in_service, "p_mw": p_mw}
+    return (
+        ppi.windy_case39(dynamic=True),
+        ppi.GridCode(1.0, 59.2, zip_percent=(0, 0, 100)),
+        {"in_service": in_service, "p_mw": p_mw},
+    )
 
 
 def rts(folder: str, *zip_percent: str) -> tuple[Any, ppi.GridCode, dict[str, Any]]:
@@ -72,16 +76,19 @@ def measure(net: Any, code: ppi.GridCode, tables: dict[str, Any], *, every_hour:
     for hour in hours.tolist():
         operated = points.net_in(inputs.row(hour))
         start = time.perf_counter()
-        used.append(1 - ppi.verify(operated, code).limits["room"].min())
+        try:
+            used.append(1 - ppi.verify(operated, code).limits["room"].min())
+        except ppi.InputError:  # The hour has no power flow.
+            used.append(np.inf)
         spent += time.perf_counter() - start
-    bound = 1 - periods["room"].to_numpy()[hours]
-    passed = bound <= 1
+    reported = 1 - periods["room"].to_numpy()[hours]
+    passed = reported <= 1
     found = np.array(used)[passed]
     looped = spent / len(hours) * len(periods)
     print(f"verify takes {spent / len(hours):.2f} s an hour, so a loop takes {looped / seconds:.1f} times as long.")
     missed = hours[passed][~(found <= 1)].tolist()
     print(f"Of {len(hours)} hours, the tender passes {passed.sum()}. verify fails {missed or 'none'} of those,")
-    print(f"and finds at most {found.max():.6f} of a limit and {(found / bound[passed]).max():.4f} of the bound.")
+    print(f"and finds at most {found.max():.6f} of a limit and {(found / reported[passed]).max():.4f} of the tender's.")
 
 
 if __name__ == "__main__":

@@ -257,7 +257,7 @@ class FullModel:
 
 
 def _unstable_blocks(simulator: Simulator, amount: Floats) -> Ints:
-    return simulator.unstable_blocks(amount[:, None], np.zeros(1, int))[0]
+    return simulator.swings(amount[:, None], np.zeros(1, int))[0].blocks
 
 
 def _rows(events: Events) -> Iterator[tuple[Key | None, _Loss]]:

@@ -16,9 +16,10 @@ from pp_inertia.dae.batch import Sum
 from pp_inertia.dae.lanes import LANES
 from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.measures import Measure
+from pp_inertia.dynamics.stability import Swing, kicked
 from pp_inertia.dynamics.stack import Dynamics, stacks
 from pp_inertia.dynamics.system import System
-from pp_inertia.dynamics.timeline import COARSE_S, FINE_S, SPAN_S, Timeline
+from pp_inertia.dynamics.timeline import SPAN_S, Timeline
 from pp_inertia.dynamics.trajectory import Failure, Fate, Trajectory
 from pp_inertia.dynamics.transient import follow, methods, new_batch
 
@@ -31,10 +32,6 @@ LONGEST_WATCHED_S = 120.0
 AFTER_DROP_S, LONGEST_FINE_S = 3.0, 60.0
 """Steps stay fine until this long after a response would end if triggered at once, unless that is later than the
 second figure. Coarse steps understate the RoCoF that follows by up to 4 %, and are five times as fast."""
-DOUBLING_S = 15.0
-"""A swing that doubles within this time is unstable. Classical machines without damping may grow more slowly."""
-KICK = 1e-7
-"""Of the speeds, to see whether a swing grows. A smaller one would be lost in rounding, and a larger meet limits."""
 
 
 @dataclass(frozen=True)
@@ -225,39 +222,16 @@ class Simulator:
         available = self._available[:, disturbances.operating_point[[each.run for each in functionals]]]
         return batch.gradients(methods(timelines), sums, system.amount) * available.T
 
-    def unstable_blocks(self, amount: Floats, operating_point: Ints) -> list[Ints]:
-        """Return for each run the blocks that swing most in a mode that grows after a small kick, if there is one."""
+    def swings(self, amount: Floats, operating_point: Ints) -> list[Swing]:
+        """Return for each run how the machines swing after a small kick, without any event."""
         undisturbed = Disturbances.none(operating_point)
-        doubling = round(DOUBLING_S / COARSE_S)
-        timeline = Timeline(1.0, FINE_S, 125, 3 * doubling)
+        found: dict[int, Swing] = {}
 
-        def work(system: System, runs: Ints, lanes: Ints) -> list[Ints]:
+        def work(system: System, runs: Ints, lanes: Ints) -> list[Swing]:
             own = runs[lanes]
-            inertia = system.inertia[system.machines]
-            batch = new_batch(system, undisturbed.take(own), amount[:, own])
-            system.kick(batch.memory, KICK * np.random.default_rng(0).normal(size=len(inertia)))
-            speeds = batch.advance(methods([timeline] * len(own)), len(timeline), system.alarm, system.speed)
-            with np.errstate(all="ignore"):
-                swinging = [_swinging(inertia * speeds[:, :, lane] ** 2, doubling) for lane in range(len(own))]
-            return [
-                np.array([system.own_block(at, block) for block in system.machines[machines]], int)
-                for at, machines in zip(operating_point[own].tolist(), swinging, strict=True)
-            ]
+            return kicked(system, undisturbed.take(own), amount[:, own])
 
-        found: dict[int, Ints] = {}
         for number, system in enumerate(self.systems):
             runs = np.flatnonzero(self.system_of(undisturbed) == number)
             found.update(zip(runs.tolist(), self.in_batches(len(runs), partial(work, system, runs)), strict=True))
         return [found[run] for run in range(len(operating_point))]
-
-
-def _swinging(energy: Floats, doubling: int) -> Ints:
-    """From the kinetic energy by time and machine."""
-    total = energy.sum(axis=1)
-    runaway = np.flatnonzero(~(total <= 1e6 * total[0]))
-    if len(runaway):
-        energy = energy[: runaway[0] + 1]
-    elif total[-doubling:].max() <= max(4 * total[-2 * doubling : -doubling].max(), 1e-6 * total[0]):
-        return np.arange(0)
-    mode = np.nansum(energy[-30:], axis=0)
-    return np.argsort(-mode, kind="stable")[: np.count_nonzero(mode > 0.1 * mode.max())]

@@ -15,11 +15,18 @@ from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import CENTRE, SAG, Trajectory
 from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
 from pp_inertia.security.checks import Checks
-from pp_inertia.security.edges import NEAR_COLLAPSE, edge_between, last_to_hold, misleads, sag_plane
+from pp_inertia.security.edges import (
+    NEAR_COLLAPSE,
+    edge_between,
+    growth_and_gradient,
+    last_to_hold,
+    misleads,
+    sag_plane,
+)
 
 INSTANTS = 1 << 20
 """More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
-LASTING_SAG, SOUGHT_EDGE = SAG * INSTANTS, SAG * INSTANTS + 1
+LASTING_SAG, SOUGHT_EDGE, GROWTH = SAG * INSTANTS, SAG * INSTANTS + 1, SAG * INSTANTS + 3
 """The numbers of the planes that tell where the grid fails."""
 NO_PEAK = SAG * INSTANTS + 2
 """That of a figure without a gradient, such as a failed run's. There is nothing to track."""
@@ -169,7 +176,7 @@ class _Tangents:
         found.sort(key=lambda each: each[0][:2])
         cuts = self._planes(query, found)
         has_plane = np.array([peak.weights is not None or np.isinf(peak.figure) for peak, _ in found], bool)
-        planes = self._with_edges(query, cuts.take(has_plane))
+        planes = self._with_edges(query, cuts.take(has_plane)) + self._stability(query)
 
         counted = planes + cuts.take(~has_plane)
         value = np.where(counted.peak == SOUGHT_EDGE, 0.0, counted.value)
@@ -190,6 +197,22 @@ class _Tangents:
         value[edge], slope[edge] = limits.required[constraint[edge]] * sag_plane(figure[edge])
         origin = np.tile(query.placed, (len(found), 1))
         return Cuts(constraint, number, origin, value, -by_figure * slope[:, None], edge)
+
+    def _stability(self, query: Query) -> Cuts:
+        """Return planes against swings that grow without any event, once a check has found such a plan."""
+        limits = self.limits
+        cuts = Cuts.none(limits.sites)
+        checked = np.array(sorted(limits.late.intersection(query.constraints.tolist())), int)
+        points = limits.disturbances.operating_point[limits.case[checked]]
+        least = 0.0 if GROWTH in query.tracked.peak else NEAR_COLLAPSE
+        for point in filter(limits.evaluator.has_swung, np.unique(points).tolist()):
+            if found := growth_and_gradient(limits.simulator, query.placed, point, limits.per_mws, least):
+                own = checked[points == point]
+                value, slope = np.outer(sag_plane(np.array(found[0])), limits.required[own])
+                origin = np.tile(query.placed, (len(own), 1))
+                edge = np.ones(len(own), bool)
+                cuts += Cuts(own, np.full(len(own), GROWTH), origin, value, -np.outer(slope, found[1]), edge)
+        return cuts
 
     def _with_edges(self, query: Query, cuts: Cuts) -> Cuts:
         """In place of the planes of failed runs, which say nothing; unless the grid fails under each refuge too."""

@@ -47,6 +47,18 @@ def sag_plane(level: Floats) -> Floats:
     return np.array([1 - slope * lacking, slope / beyond**2])
 
 
+def growth_and_gradient(
+    simulator: Simulator, plan: Floats, operating_point: int, per_mws: Floats, least: float
+) -> tuple[float, Floats] | None:
+    """Return how fast the grid swings up by itself under a plan, and its differences by site; or None below `least`."""
+    (swing,) = simulator.swings(plan[:, None], np.array([operating_point]))
+    if swing.growth <= least or not plan.any():
+        return None
+    step = CLEARANCE * (plan / per_mws).sum() * per_mws
+    beside = simulator.swings(plan[:, None] + np.diag(step), np.full(len(plan), operating_point))
+    return swing.growth, (np.array([each.growth for each in beside]) - swing.growth) / step
+
+
 def misleads(cuts: Cuts, required: Floats, followed: Bools) -> Bools:
     """Of the sag's planes in a deep collapse, at whose edge the sag jumps.
 

@@ -97,9 +97,13 @@ class Evaluator:
         """Tell for each plan whether the grid swings ever further at its operating point, without any event."""
         keys = list(zip(map(plan_key, plans), operating_point.tolist(), strict=True))
         new = list({key: at for at, key in enumerate(keys) if key not in self._swings}.values())
-        unstable = self.simulator.unstable_blocks(plans[new].T, operating_point[new])
-        self._swings.update((keys[at], len(blocks) > 0) for at, blocks in zip(new, unstable, strict=True))
+        swings = self.simulator.swings(plans[new].T, operating_point[new])
+        self._swings.update((keys[at], len(swing.blocks) > 0) for at, swing in zip(new, swings, strict=True))
         return [self._swings[key] for key in keys]
+
+    def has_swung(self, operating_point: int) -> bool:
+        """Tell whether any plan so far has made the grid swing by itself at this operating point."""
+        return any(swings for (_, point), swings in self._swings.items() if point == operating_point)
 
     def check_stable(self, plan: Floats, operating_point: int = 0) -> None:
         """Refuse an operating point at which the grid swings by itself."""

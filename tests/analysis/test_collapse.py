@@ -1,13 +1,14 @@
 """Voltages that sag for too long: the verdict, the cheapest cure, and the hours of a tender that need it."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from nets import assumes
+from nets import assumes, constant_power
 from scipy.optimize import brentq
 
 import pp_inertia as ppi
@@ -191,3 +192,21 @@ def test_machines_at_one_bus_share_reactive_power_that_would_overload_the_gen():
     assert any("share theirs by rating" in note for note in shared.notes)
     assert not any("share theirs by rating" in note for note in expected.notes)
     assert shared.events.rocof_hz_per_s.tolist() == pytest.approx(expected.events.rocof_hz_per_s.tolist(), rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::pp_inertia.InertiaWarning")
+def test_a_search_keeps_clear_of_plans_under_which_the_grid_swings_by_itself():
+    """On WECC 179 at half its inertia, the plan that would meet the limit after both events is unstable."""
+    cases = Path(pytest.importorskip("andes").__file__).with_name("cases") / "wecc"
+    net = ppi.load_grid(cases / "wecc.raw", dyr=cases / "wecc_full.dyr")
+    for table in (net.gen, net.ext_grid):
+        table["h_s"] /= 2
+    ppi.create_event(net, 1, 600)
+    ppi.create_event(net, 43, 1000)
+    ppi.create_offers(net, [1, 43, 156], [13_000, 8000, 12_500], 1.0, owner="A")
+    code = constant_power(0.6)
+    assert ppi.verify(net, code, allocation={1: 3578, 43: 5894, 156: 12_500}).events.note.str.contains("swings").all()
+    ppi.run_market(net, code, payment="pay_as_bid", shortfall_price_per_mws=100)
+    assert net.res_inertia_run.proven[0]
+    assert net.res_inertia_summary.shortfall_mws["market"] < net.res_inertia_summary.shortfall_mws["none"] / 3
+    assert ppi.verify(net).events.failure.isna().all()

@@ -205,7 +205,8 @@ def test_a_search_keeps_clear_of_plans_under_which_the_grid_swings_by_itself():
     ppi.create_event(net, 43, 1000)
     ppi.create_offers(net, [1, 43, 156], [13_000, 8000, 12_500], 1.0, owner="A")
     code = constant_power(0.6)
-    assert ppi.verify(net, code, allocation={1: 3578, 43: 5894, 156: 12_500}).events.note.str.contains("swings").all()
+    with pytest.raises(ppi.InputError, match="unstable before any event"):
+        ppi.verify(net, code, allocation={1: 3578, 43: 5894, 156: 12_500})
     ppi.run_market(net, code, payment="pay_as_bid", shortfall_price_per_mws=100)
     assert net.res_inertia_run.proven[0]
     assert net.res_inertia_summary.shortfall_mws["market"] < net.res_inertia_summary.shortfall_mws["none"] / 3

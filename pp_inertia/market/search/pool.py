@@ -22,7 +22,6 @@ class Plan:
     inertia: Floats
     shortfall: float
     source: Descent | None = None
-    iterate: Iterate | None = None
 
 
 class Pool:
@@ -107,7 +106,7 @@ class Pool:
                 descent.resume(self._watch(plan.inertia, overlooked))
                 plans.append(None)
             else:
-                plan.source, plan.iterate = descent, iterate
+                plan.source = descent
                 self.plans.append(plan)
                 plans.append(plan)
         return plans
@@ -130,7 +129,7 @@ class Pool:
         for plan, inertia in zip(self.plans, found, strict=True):
             plan.inertia = np.append(plan.inertia, inertia[known:])
             plan.shortfall = total_shortfall(self.required, plan.inertia)
-            plan.source = plan.iterate = None
+            plan.source = None
         refuted = [each for each in optima if (each.inertia < self.required)[new].any()]
         for plan in refuted:
             self._watch(plan.inertia, (plan.inertia < self.required) & new)

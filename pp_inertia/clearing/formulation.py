@@ -9,7 +9,7 @@ import pandas as pd
 from pp_inertia.adapter.offers.candidates import Candidate
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.candidates import admit, award_of
-from pp_inertia.clearing.points import Join, Point, join
+from pp_inertia.clearing.points import Join, Point, join, simulated_constraints
 from pp_inertia.clearing.set_aside import incurable
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.lazy import cached_property
@@ -62,9 +62,7 @@ class Formulation:
     @property
     def simulated(self) -> SimulatedConstraints:
         """All cases of a requirement that is simulated, with those that are set aside."""
-        (point,) = self.points
-        assert isinstance(point.constraints, SimulatedConstraints)
-        return point.constraints
+        return simulated_constraints(self.points)
 
     @cached_property
     def aside(self) -> Bools:

@@ -174,9 +174,7 @@ class Local(Join):
 
     @property
     def constraints(self) -> SimulatedConstraints:
-        (point,) = self.points
-        assert isinstance(point.constraints, SimulatedConstraints)
-        return point.constraints
+        return simulated_constraints(self.points)
 
     @cached_property
     def market(self) -> LocalMarket:
@@ -205,6 +203,13 @@ class Local(Join):
             (Place(self.points[0], int(cuts.constraint[at]), on_edge=bool(cuts.edge[at])), float(price[at]))
             for at in np.flatnonzero((weight > 0) & cuts.gradient.any(axis=1))
         ]
+
+
+def simulated_constraints(points: Sequence[Point]) -> SimulatedConstraints:
+    """Return the constraints of a simulated requirement, which has one point for the cases of all periods."""
+    (point,) = points
+    assert isinstance(point.constraints, SimulatedConstraints)
+    return point.constraints
 
 
 def join(bids: Bids, points: Sequence[Point], shortfall_price: float, time_limit: TimeLimit) -> Join:

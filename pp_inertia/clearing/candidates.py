@@ -40,9 +40,8 @@ def _refusal(join: Local, study: Study, candidate: Candidate) -> str | None:
     capacity = market.placed(market.bids.capacity)
     placed = np.zeros(len(capacity))
     for rows, amount, symbol, where in _amounts(study, candidate):
-        site = np.unique(
-            market.site[rows & (market.bids.capacity > 0)]
-        )  # Converters with a headroom are sites of their own, and share alike.
+        # Converters with a headroom are sites of their own, and share alike.
+        site = np.unique(market.site[rows & (market.bids.capacity > 0)])
         placed[site] += amount * ratio(capacity[site], capacity[site].sum(), 1.0)
         taken, offered = max(placed[site].sum(), amount), capacity[site].sum()
         if taken > offered * (1 + 1e-12):

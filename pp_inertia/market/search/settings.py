@@ -1,4 +1,4 @@
-"""Every setting of the search. Amounts of money are parts of a plan's cost."""
+"""The settings of the descents, their starts and the prices. Amounts of money are parts of a plan's cost."""
 
 TOLERANCE = 1e-7
 """What a descent may leave unsaved. Awards err by about the root of this."""

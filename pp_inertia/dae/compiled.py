@@ -30,6 +30,23 @@ def new_factors(pattern: Pattern) -> Any:
 
 
 @numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def _entries(start: Ints, equation: int, skipped: int = 0) -> range:
+    """Unsigned indices spare numba its test for negative ones."""
+    return range(np.uint32(start[equation] + skipped), np.uint32(start[equation + 1]))
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def _add(memory: Floats, row: int, value: Any) -> None:
+    store(memory, row, load(memory, row) + value)
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def _unless(difference: Any, value: Any) -> Any:
+    """Return the value where the difference is zero, and zero elsewhere."""
+    return if_positive(difference, 0.0, if_positive(-1.0 * difference, 0.0, value))
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
 def _sine(x: Any) -> Any:
     x = x - 2 * math.pi * nearest(x * (0.5 / math.pi))
     x = if_positive(x - math.pi / 2, math.pi - x, x)
@@ -59,6 +76,19 @@ def _function(kind: int, x: Any) -> Any:
 
 
 @jit
+def _largest(tape: Tape, instruction: int, memory: Floats) -> tuple[Any, Any]:
+    """Return the largest term of an instruction, and its position there."""
+    first = tape.start[instruction]
+    largest = spread(-math.inf)
+    position = spread(0.0)
+    for term in range(first, tape.start[instruction + 1]):
+        value = tape.coefficient[term] * load(memory, tape.left[term]) * load(memory, tape.right[term])
+        position = if_positive(value - largest, term - first, position)
+        largest = if_positive(value - largest, value, largest)
+    return largest, position
+
+
+@jit
 def run(tape: Tape, memory: Floats) -> None:
     kind, first, out, start, left, right, coefficient = tape
     for stage in range(len(kind)):
@@ -69,6 +99,17 @@ def run(tape: Tape, memory: Floats) -> None:
                 for term in range(np.uint32(start[at]), np.uint32(start[at + 1])):
                     total = multiply_add(coefficient[term] * load(memory, left[term]), load(memory, right[term]), total)
                 store(memory, out[at], total)
+        elif kind[stage] >= kinds.LARGEST:
+            for at in instructions:
+                largest, position = _largest(tape, at, memory)
+                store(memory, out[at], largest if kind[stage] == kinds.LARGEST else position)
+        elif kind[stage] >= kinds.AT_LEAST:
+            sign = 1.0 if kind[stage] == kinds.AT_LEAST else -1.0
+            for at in instructions:
+                term = np.uint32(start[at])  # type: ignore[assignment]
+                value = load(memory, left[term])
+                limit = coefficient[term] * load(memory, right[term])
+                store(memory, out[at], if_positive(sign * (limit - value), limit, value))
         else:
             for at in instructions:
                 term = np.uint32(start[at])  # type: ignore[assignment]
@@ -84,72 +125,81 @@ def run_backwards(tape: Tape, memory: Floats, adjoint: Floats) -> None:
         for at in range(np.uint32(first[stage]), np.uint32(first[stage + 1])):
             passed = load(adjoint, out[at])
             store(adjoint, out[at], 0.0)
+            position = _largest(tape, at, memory)[1] if own == kinds.LARGEST else spread(0.0)
             for term in range(np.uint32(start[at]), np.uint32(start[at + 1])):
                 a = left[term]
                 b = right[term]
                 scaled = coefficient[term] * passed
-                if own != SUM:
-                    slope = SLOPE_FACTOR[own] * _function(SLOPE_KIND[own], load(memory, a))
-                    store(adjoint, a, multiply_add(scaled, slope, load(adjoint, a)))
-                elif b != ONE:
-                    store(adjoint, b, multiply_add(scaled, load(memory, a), load(adjoint, b)))
+                if own == kinds.LARGEST:
+                    scaled = _unless(position - (term - start[at]), scaled)
+                if own in (SUM, kinds.LARGEST):
+                    if b != ONE:
+                        _add(adjoint, b, scaled * load(memory, a))
                     if a != ONE:
-                        store(adjoint, a, multiply_add(scaled, load(memory, b), load(adjoint, a)))
+                        _add(adjoint, a, scaled * load(memory, b))
+                elif own in (kinds.AT_LEAST, kinds.AT_MOST):
+                    to_argument = _unless(load(memory, out[at]) - load(memory, a), passed)
+                    _add(adjoint, a, to_argument)
+                    _add(adjoint, b, coefficient[term] * (passed - to_argument))
+                elif own != kinds.POSITION:
+                    _add(adjoint, a, scaled * SLOPE_FACTOR[own] * _function(SLOPE_KIND[own], load(memory, a)))
 
 
 @jit
 def factorise(pattern: Pattern, memory: Floats, factors: Any, chosen: Floats) -> None:
     """Lanes in which `chosen` is zero keep the factors that they have."""
-    _, start, diagonal, column, row, factor = pattern
+    _, lower, upper, column, row, factor = pattern
     entries, work = factors
     renewed = load(chosen, 0)
-    for equation in range(len(diagonal)):
-        for at in range(np.uint32(start[equation]), np.uint32(start[equation + 1])):
-            store(work, column[at], factor[at] * load(memory, row[at]))
-        for at in range(np.uint32(start[equation]), np.uint32(diagonal[equation])):
+    for equation in range(len(work)):
+        for start in (lower, upper):
+            for at in _entries(start, equation):
+                store(work, column[at], factor[at] * load(memory, row[at]))
+        for at in _entries(lower, equation):
             pivot = np.uint32(column[at])
-            multiplier = load(work, pivot) * load(entries, diagonal[pivot])
+            multiplier = load(work, pivot) * load(entries, upper[pivot])
             store(work, pivot, multiplier)
             negative = -1.0 * multiplier
-            for upper in range(np.uint32(diagonal[pivot] + 1), np.uint32(start[pivot + 1])):
-                store(work, column[upper], multiply_add(negative, load(entries, upper), load(work, column[upper])))
+            for above in _entries(upper, pivot, 1):
+                store(work, column[above], multiply_add(negative, load(entries, above), load(work, column[above])))
         store(work, equation, 1.0 / load(work, equation))
-        for at in range(np.uint32(start[equation]), np.uint32(start[equation + 1])):
-            store(entries, at, if_positive(renewed, load(work, column[at]), load(entries, at)))
+        for start in (lower, upper):
+            for at in _entries(start, equation):
+                store(entries, at, if_positive(renewed, load(work, column[at]), load(entries, at)))
 
 
 @jit
 def solve(pattern: Pattern, factors: Any, memory: Floats) -> None:
-    residual, start, diagonal, column, _, _ = pattern
+    residual, lower, upper, column, _, _ = pattern
     entries, work = factors
-    for equation in range(len(diagonal)):
+    for equation in range(len(work)):
         total = spread(0.0)
-        for at in range(np.uint32(start[equation]), np.uint32(diagonal[equation])):
+        for at in _entries(lower, equation):
             total = multiply_add(load(entries, at), load(work, column[at]), total)
         store(work, equation, load(memory, residual[equation]) - total)
-    for equation in range(len(diagonal) - 1, -1, -1):
+    for equation in range(len(work) - 1, -1, -1):
         total = spread(0.0)
-        for at in range(np.uint32(diagonal[equation] + 1), np.uint32(start[equation + 1])):
+        for at in _entries(upper, equation, 1):
             total = multiply_add(load(entries, at), load(work, column[at]), total)
-        solved = (load(work, equation) - total) * load(entries, diagonal[equation])
+        solved = (load(work, equation) - total) * load(entries, upper[equation])
         store(work, equation, solved)
         store(memory, residual[equation], solved)
 
 
 @jit
 def solve_transposed(pattern: Pattern, factors: Any, memory: Floats) -> None:
-    residual, start, diagonal, column, _, _ = pattern
+    residual, lower, upper, column, _, _ = pattern
     entries, work = factors
     take(memory, residual, work)
-    for equation in range(len(diagonal)):
-        solved = load(work, equation) * load(entries, diagonal[equation])
+    for equation in range(len(work)):
+        solved = load(work, equation) * load(entries, upper[equation])
         store(work, equation, solved)
-        for at in range(np.uint32(diagonal[equation] + 1), np.uint32(start[equation + 1])):
+        for at in _entries(upper, equation, 1):
             store(work, column[at], load(work, column[at]) - solved * load(entries, at))
-    for equation in range(len(diagonal) - 1, -1, -1):
+    for equation in range(len(work) - 1, -1, -1):
         solved = load(work, equation)
         store(memory, residual[equation], solved)
-        for at in range(np.uint32(start[equation]), np.uint32(diagonal[equation])):
+        for at in _entries(lower, equation):
             store(work, column[at], load(work, column[at]) - solved * load(entries, at))
 
 

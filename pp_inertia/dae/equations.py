@@ -9,7 +9,7 @@ program serves all those points.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import itemgetter
 from typing import TypeAlias
@@ -20,12 +20,14 @@ from pp_inertia.common.arrays import Number
 from pp_inertia.dae import tape
 from pp_inertia.dae.tape import FUNCTIONS, ONE, SLOPE_FACTOR, SLOPE_KIND, SUM, Stage
 
-TIME, IMPLICIT, EXPLICIT = range(1, 4)
+TIME, IMPLICIT, EXPLICIT = range(2, 5)
 """The rows that change with the step. IMPLICIT is the time for which the step's last rate acts. EXPLICIT is the time
 for which it acts in the next step, divided by that."""
 
 FAR = 1e30
 """Stands in for an infinite limit, where the limit is finite at another operating point."""
+NO_SLACK = 1e-200
+"""The SLACK of the true derivative."""
 
 Terms = dict[tuple[int, int], Number]
 """Coefficients of the products of two rows. The lower row comes first."""
@@ -125,12 +127,12 @@ class Signal:
         return self.equations.function(tape.STEP, self - threshold)
 
     def clip(self, low: Value = -math.inf, high: Value = math.inf) -> Signal:
-        parts = [self]
+        clipped = self
         if (lower := _limit(low)) is not None:
-            parts.append(self.below(lower))
+            clipped = self.equations.limited(tape.AT_LEAST, clipped, lower)
         if (upper := _limit(high)) is not None:
-            parts.append(-self.above(upper))
-        return self.equations.total(parts)
+            clipped = self.equations.limited(tape.AT_MOST, clipped, upper)
+        return clipped
 
 
 Value: TypeAlias = Signal | Number
@@ -142,7 +144,7 @@ class Equations:
     def __init__(self, operating_points: int = 1, *, linear: bool = False) -> None:
         self.operating_points = operating_points
         self.linear = linear
-        self.rest: list[Number] = [1.0, 0.0, 0.0, 0.0]
+        self.rest: list[Number] = [1.0, NO_SLACK, 0.0, 0.0, 0.0]
         """By row."""
         self.time = self._of_row(TIME, moves=False)
         self.weights: dict[int, float] = {}
@@ -260,8 +262,27 @@ class Equations:
         if self.linear and argument.moves and kind not in (tape.RAMP, tape.STEP):
             slope = SLOPE_FACTOR[kind] * _plain(FUNCTIONS[SLOPE_KIND[kind]](argument.rest))
             return rest + slope * argument.change
-        row = self._instruction(kind, {(self.row(argument), ONE): 1.0}, rest)
+        row = self._instruction(kind, [(self.row(argument), ONE, 1.0)], rest)
         return self._of_row(row, moves=argument.moves)
+
+    def limited(self, kind: int, signal: Signal, limit: Value) -> Signal:
+        """Return the signal, held AT_LEAST or AT_MOST to the limit."""
+        limit = limit if isinstance(limit, Signal) else self.constant(limit)
+        rest = _plain((np.maximum if kind == tape.AT_LEAST else np.minimum)(signal.rest, limit.rest))
+        if signal.constant and limit.constant:
+            return self.constant(rest)
+        fixed = _plain(limit.rest)
+        bound = (ONE, fixed) if limit.constant and isinstance(fixed, float) else (self.row(limit), 1.0)
+        row = self._instruction(kind, [(self.row(signal), *bound)], rest)
+        return self._of_row(row, moves=signal.moves or limit.moves)
+
+    def largest(self, signals: Sequence[Signal]) -> tuple[Signal, Signal]:
+        """Return the largest of the signals, and its position. They can be observed, but no unknown may follow them."""
+        terms = [self._term(ONE, *self._multiple(signal)) for signal in signals]
+        rests = np.broadcast_arrays(*(signal.rest for signal in signals))
+        largest = self._instruction(tape.LARGEST, terms, np.max(rests, axis=0))
+        position = self._instruction(tape.POSITION, terms, np.argmax(rests, axis=0))
+        return self._of_row(largest, moves=True), self._of_row(position, moves=True)
 
     def stages(self) -> list[Stage]:
         """All instructions, in an order in which they can run."""
@@ -280,8 +301,7 @@ class Equations:
         self._depth.append(depth)
         return len(self.rest) - 1
 
-    def _instruction(self, kind: int, terms: Terms, rest: Number) -> int:
-        products = [self._term(*rows, coefficient) for rows, coefficient in terms.items()]
+    def _instruction(self, kind: int, products: list[tuple[int, int, float]], rest: Number) -> int:
         depth = 1 + max([max(self._depth[left], self._depth[right]) for left, right, _ in products])
         out = self._new_row(rest, depth)
         self._terms.setdefault((depth, kind), []).extend([(out, *product) for product in products])
@@ -293,16 +313,17 @@ class Equations:
         if isinstance(coefficient, float):
             return left, right, coefficient
         if left != ONE:
-            right = self._instruction(SUM, {(left, right): 1.0}, self.rest[left] * self.rest[right])
+            right = self._instruction(SUM, [(left, right, 1.0)], self.rest[left] * self.rest[right])
         return right, self._new_row(coefficient, 0), 1.0
 
     def _sum(self, signal: Signal) -> int:
-        return self._instruction(SUM, signal.terms or {(ONE, ONE): 0.0}, signal.rest)
+        products = [self._term(left, right, coefficient) for (left, right), coefficient in signal.terms.items()]
+        return self._instruction(SUM, products or [(ONE, ONE, 0.0)], signal.rest)
 
     def _multiple(self, signal: Signal) -> tuple[int, Number]:
         """A row, and the factor that makes it this signal."""
-        (left, right), coefficient = next(iter(signal.terms.items()))
-        if len(signal.terms) == 1 and left == ONE:
+        (left, right), coefficient = next(iter(signal.terms.items()), ((ONE, ONE), 0.0))
+        if len(signal.terms) <= 1 and left == ONE:
             return right, coefficient
         return self.row(signal), 1.0
 

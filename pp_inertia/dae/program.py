@@ -20,14 +20,15 @@ _CONTROLS = 3
 class Pattern(NamedTuple):
     """The Jacobian and its LU factors by rows, in an order of elimination with the pivots on the diagonal.
 
-    Equation i has the entries from start[i], with its pivot at diagonal[i]. Those that only the factors fill have the
+    Equation i has its entries of L from lower[i], and those of U from upper[i], where its pivot is. All of L comes
+    first, so that each sweep of a solve reads one stretch of memory. Entries that only the factors fill have the
     factor zero.
     """
 
     residual: Ints
     """Each equation's row of the memory. A solve works in place there."""
-    start: Ints
-    diagonal: Ints
+    lower: Ints
+    upper: Ints
     column: Ints
     row: Ints
     factor: Floats
@@ -122,13 +123,16 @@ def _pattern(entries: Entries, residual: Ints) -> Pattern:
     factors = splu(sparse.csc_matrix(model), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     position = factors.perm_c.astype(int)
     filled = sparse.coo_array(abs(factors.L) + abs(factors.U))
-    keys = np.unique(filled.row.astype(int) * size + filled.col)
-    own = keys.searchsorted(position[entries.of] * size + position[entries.by])
+
+    def key(equation: Ints, column: Ints) -> Ints:
+        return np.asarray((equation + size * (column >= equation)) * size + column)
+
+    keys = np.unique(key(filled.row.astype(int), filled.col))
+    own = keys.searchsorted(key(position[entries.of], position[entries.by]))
     row = np.full(len(keys), ONE)
     factor = np.zeros(len(keys))
     row[own] = entries.row
     factor[own] = entries.factor
-    start = keys.searchsorted(np.arange(size + 1) * size)
-    diagonal = keys.searchsorted(np.arange(size) * (size + 1))
-    indices = residual[np.argsort(position)], start, diagonal, keys % size, row
+    start = keys.searchsorted(np.arange(2 * size + 1) * size)
+    indices = residual[np.argsort(position)], start[: size + 1], start[size:], keys % size, row
     return Pattern._make([*(each.astype(np.int32) for each in indices), factor])

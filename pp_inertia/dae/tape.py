@@ -1,6 +1,7 @@
 """A straight-line program on the rows of a memory, whose columns are runs; and its derivative as another such program.
 
-An instruction sets one row: to Σ coefficient·memory[left]·memory[right], or to coefficient·function(memory[left]).
+An instruction sets one row. Most take the sum or the largest of some terms coefficient·memory[left]·memory[right].
+A function gives coefficient·function(memory[left]), and a limit holds memory[left] to coefficient·memory[right].
 """
 
 from collections.abc import Callable, Sequence
@@ -13,9 +14,13 @@ from pp_inertia.common.arrays import Floats, Ints
 
 ONE = 0
 """The row that holds 1."""
+SLACK = 1
+"""The row that says by how much a limit must be exceeded before the derivative takes it as reached. It is positive."""
 
 SUM, SINE, COSINE, ROOT, INVERSE, RAMP, STEP, INVERSE_ROOT, INVERSE_SQUARE = range(9)
 """The kinds of instructions. RAMP is max(x, 0), and STEP is 1 where x > 0. The last two serve as slopes alone."""
+AT_LEAST, AT_MOST, LARGEST, POSITION = range(9, 13)
+"""The limits, the largest term, and the number of that term. `Derivative` does not take the last two."""
 SLOPE_KIND = (SUM, COSINE, SINE, INVERSE_ROOT, INVERSE_SQUARE, STEP, STEP)
 SLOPE_FACTOR = (0.0, 1.0, -1.0, 0.5, -1.0, 1.0, 0.0)
 """By kind: a function's derivative is this factor times the function of that kind."""
@@ -145,11 +150,27 @@ class Derivative:
         if stage.kind == SUM:
             arguments = np.append(stage.left, stage.right)
             return np.tile(stage.out, 2), arguments, np.append(stage.right, stage.left), np.tile(stage.coefficient, 2)
+        if stage.kind in (AT_LEAST, AT_MOST):
+            return self._partials_of_limits(stage)
         factor = SLOPE_FACTOR[stage.kind]
         stage = stage.take(self._count[stage.left] * factor != 0)
         slopes = self._new_rows(len(stage.out))
         self.stages.append(stage._replace(kind=SLOPE_KIND[stage.kind], out=slopes))
         return stage.out, stage.left, slopes, np.full(len(slopes), factor)
+
+    def _partials_of_limits(self, stage: Stage) -> tuple[Ints, Ints, Ints, Floats]:
+        """The output follows its argument while that is free, and else the limit."""
+        stage = stage.take(self._count[stage.left] + self._count[stage.right] > 0)
+        sign = 1 if stage.kind == AT_LEAST else -1
+        room = self._new_rows(len(stage.out))
+        free = self._new_rows(len(stage.out))
+        ones = np.ones(len(free))
+        always = np.full(len(free), ONE)
+        self.stages.append(Stage.of_sums(room, (sign, ONE, stage.left), (-sign, ONE, stage.out), (1, ONE, SLACK)))
+        self.stages.append(Stage(STEP, free, room, always, ones))
+        arguments = np.concatenate([stage.left, stage.right, stage.right])
+        factors = np.concatenate([ones, stage.coefficient, -stage.coefficient])
+        return np.tile(stage.out, 3), arguments, np.concatenate([free, always, free]), factors
 
     def _chain(self, out: Ints, argument: Ints, partial: Ints, factor: Floats) -> None:
         """The chain rule. A derivative that is a multiple of a known row gets no instruction."""

@@ -101,11 +101,14 @@ class System:
             spread.append(share * (apart * apart))
             slips.append(share.exceeds(0.0) * (rotor.angle.change - (0.0 if tied else centre_angle)))
 
-        voltages = [terminal.voltage for terminal in balances.terminals]
-        sag, sagging = _deepest_sag(equations, voltages, balances.low_voltage)
-        moved = equations.total(each.change * each.change for each in voltages)
-        low_s = equations.state()
-        equations.integrate(low_s, sag.exceeds(1.0))
+        changes = [terminal.voltage.change for terminal in balances.terminals]
+        moved = equations.total(change * change for change in changes)
+        falls = zip(changes, balances.terminals, balances.low_voltage, strict=True)
+        sag, sagging = equations.largest([change / (low - terminal.voltage.rest) for change, terminal, low in falls])
+        sag = sag.clip(low=0.0)
+        low_before_s = equations.remembered()
+        low_s = low_before_s + sag.exceeds(1.0) * (equations.time - equations.previous(equations.time))
+        equations.remember(low_before_s, low_s)
         alarms = [low_s.above(FOLLOWED_S), *((slip * slip).above(math.pi**2) for slip in slips)]
 
         self.centre, self.spread = self._rows([network.f_hz * centre, equations.total(spread)])
@@ -171,22 +174,6 @@ class System:
     def _against_the_centre(self, memory: Floats, move: Floats) -> Floats:
         share = memory[self._weight[self.machines]]
         return np.where(share > 0, move - ~self._tied * (share @ move), 0.0)
-
-
-def _deepest_sag(equations: Equations, voltages: Sequence[Signal], low_voltage: Floats) -> tuple[Signal, Signal]:
-    """And the number of its point. The points are compared in pairs, which keeps the tape shallow."""
-    rivals = [(equations.constant(0.0), equations.constant(0.0))]
-    for number, (voltage, low) in enumerate(zip(voltages, low_voltage, strict=True)):
-        if not voltage.constant:
-            rivals.append((voltage.change / (low - voltage.rest), equations.constant(number)))
-    while len(rivals) > 1:
-        winners = []
-        for (sag, point), (other_sag, other_point) in zip(rivals[::2], rivals[1::2], strict=False):
-            lead = other_sag - sag
-            equations.row(lead)
-            winners.append((sag + lead.above(0.0), point + lead.exceeds(0.0) * (other_point - point)))
-        rivals = winners + rivals[2 * len(winners) :]
-    return rivals[0]
 
 
 def _unit(unit: Block, terminal: Terminal, running: Signal) -> Infeed:

@@ -15,8 +15,8 @@ def stepped(model, rest, inputs, method):
     equations = Equations()
     given = [equations.given(value) for value in rest]
     outputs = np.array([equations.row(output.change + 0.0) for output in model(*given)])
-    equations.weights = dict.fromkeys(equations.weights, 1.0)
-    unused = equations.state(weight=1.0)  # A model may have no unknown of its own.
+    equations.major = dict.fromkeys(equations.major, True)
+    unused = equations.state(major=True)  # A model may have no unknown of its own.
     equations.integrate(unused, -unused)
     program, layout = compile_program(equations, outputs)
     runs = np.shape(inputs)[1]

@@ -1,6 +1,7 @@
 """What `verify` returns, and its plain words."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -33,8 +34,6 @@ class Check:
         For each energised bus: its worst ``rocof_hz_per_s``, and the event that gives it. Unstable events are left out.
     worst_event : int
         The index of the event that uses most of a limit.
-    frequency_hz : DataFrame
-        After that event, over time in s: at its worst ``bus``, and at the ``centre`` of inertia.
     notes : list of str
         What was assumed, left out or doubtful.
     limits : DataFrame
@@ -46,7 +45,6 @@ class Check:
     events: pd.DataFrame
     buses: pd.DataFrame
     worst_event: int
-    frequency_hz: pd.DataFrame
     notes: list[str]
     limits: pd.DataFrame
     _runs: Runs = field(repr=False)
@@ -55,6 +53,11 @@ class Check:
     """How the events were chosen, as the end of a sentence."""
     _basis: list[str] = field(repr=False)
     """What was simulated, for the report."""
+
+    @cached_property
+    def frequency_hz(self) -> pd.DataFrame:
+        """The frequency after the worst event over time in s, at its worst ``bus`` and at the ``centre`` of inertia."""
+        return self._runs.frequency_hz(self._runs.worst)
 
     @property
     def _numbers(self) -> pd.Series | None:

@@ -119,7 +119,6 @@ def verify(
         runs = Runs.simulate(full, events.take(is_run), code, purchase, device, duration_s)
     names = event_names(runs.events)
     notes += [f"After {listing(names[which])}, {remark}." for remark, which in runs.remarks().items()]
-    traces = runs.frequency_hz(runs.worst)
     warn(notes)
     return Check(
         code=code,
@@ -127,7 +126,6 @@ def verify(
         events=_event_table(events, left_out_because, runs),
         buses=runs.by_bus(),
         worst_event=int(runs.events.index[runs.worst]),
-        frequency_hz=traces,
         notes=notes,
         limits=limit_table(runs.measures, runs.events, runs.measured, grid.f_hz),
         _runs=runs,

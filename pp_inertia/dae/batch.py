@@ -14,11 +14,13 @@ from pp_inertia.dae.lanes import LANES
 from pp_inertia.dae.program import ZERO, Layout, Program
 from pp_inertia.dae.stepping import Lanes, Steps, integrate, integrate_adjoint
 
-TOLERANCE = 1e-7
-"""The weighted error that a step may leave. A tenth of it costs about half an iteration more."""
+TOLERANCE = 5e-7
+"""The error that a precise step may leave in a major unknown. A tenth of it costs about half an iteration more."""
+ROUGH_TOLERANCE = 5e-3
+"""The correction that ends a rough step of LONG_S or more. It falls with the square of a shorter one's length."""
 SMOOTH_S = 0.05
 """Steps up to this length are predicted by a parabola. For longer ones a straight line is nearer."""
-PRECISE_S = 0.1
+LONG_S = 0.1
 """Beyond this length, a step's tolerance grows with its square, as the effect of rounding does."""
 
 
@@ -28,6 +30,8 @@ class Method:
 
     lengths: Floats
     implicit: Floats
+    rough: range = range(0)
+    """The steps that are solved to a wide tolerance."""
 
 
 class Sum(NamedTuple):
@@ -108,5 +112,7 @@ def _steps(methods: tuple[Method, ...], count: int, tolerance: float) -> Steps:
     curved[4:] = (ratio[4:] == 1) & (ratio[3:-1] == 1) & (lengths[4:] <= SMOOTH_S)
     weights = np.stack([1 + ratio + curved, -ratio - 2 * curved, curved], axis=1)
     times = np.cumsum(lengths, axis=0) - lengths[0]
-    tolerances = tolerance * np.maximum(lengths / PRECISE_S, 1.0) ** 2
-    return Steps(*map(np.ascontiguousarray, (times, implicit[:-1] * lengths, explicit, tolerances, weights)))
+    tolerances = tolerance * np.maximum(lengths / LONG_S, 1.0) ** 2
+    is_rough = np.column_stack([(each.rough.start <= steps) & (steps < each.rough.stop) for each in methods])[:-1]
+    rough = is_rough * ROUGH_TOLERANCE * np.minimum(lengths / LONG_S, 1.0) ** 2 / tolerances
+    return Steps(*map(np.ascontiguousarray, (times, implicit[:-1] * lengths, explicit, tolerances, rough, weights)))

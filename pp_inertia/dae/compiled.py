@@ -84,7 +84,7 @@ def _largest(tape: Tape, instruction: int, memory: Floats) -> tuple[Any, Any]:
     for term in range(first, tape.start[instruction + 1]):
         value = tape.coefficient[term] * load(memory, tape.left[term]) * load(memory, tape.right[term])
         position = if_positive(value - largest, term - first, position)
-        largest = if_positive(value - largest, value, largest)
+        largest = if_positive(value - largest, value, largest) + 0.0 * value  # A NaN stays.
     return largest, position
 
 

@@ -147,8 +147,8 @@ class Equations:
         self.rest: list[Number] = [1.0, NO_SLACK, 0.0, 0.0, 0.0]
         """By row."""
         self.time = self._of_row(TIME, moves=False)
-        self.weights: dict[int, float] = {}
-        """By each unknown's row, what its error counts in the test of convergence."""
+        self.major: dict[int, bool] = {}
+        """By each unknown's row, whether its error counts in full in the test of convergence."""
         self.residuals: dict[int, int] = {}
         """By each unknown's row, the row that is zero at the solution."""
         self.carried: dict[int, int] = {}
@@ -167,19 +167,21 @@ class Equations:
         """A number that each run sets."""
         return self._of_row(self._new_row(rest, 0), moves=False)
 
-    def unknown(self, rest: Number = 0.0, weight: float = 0.0) -> Signal:
+    def unknown(self, rest: Number = 0.0, *, major: bool = False) -> Signal:
         """An algebraic variable. `balance` gives its equation."""
         row = self._new_row(rest, 0)
-        self.weights[row] = weight
+        self.major[row] = major
         return self._of_row(row, moves=True)
 
     def balance(self, unknown: Signal, mismatch: Signal) -> None:
         """The unknown keeps the mismatch at its value at rest. It must have a direct effect on it."""
         self.residuals[self.row(unknown)] = self._sum(mismatch.change)
 
-    def state(self, rest: Number = 0.0, low: Value = -math.inf, high: Value = math.inf, weight: float = 0.0) -> Signal:
+    def state(
+        self, rest: Number = 0.0, low: Value = -math.inf, high: Value = math.inf, *, major: bool = False
+    ) -> Signal:
         """A variable that stops at its limits, without wind-up. `integrate` gives its rate."""
-        unlimited = self.unknown(rest, weight)
+        unlimited = self.unknown(rest, major=major)
         state = unlimited.clip(low, high)
         self._unlimited[state] = unlimited, self.given(rest)
         self._limits[state] = low, high

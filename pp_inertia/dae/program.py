@@ -9,12 +9,14 @@ from scipy.sparse.linalg import splu
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dae.equations import Equations
-from pp_inertia.dae.tape import ONE, SUM, Derivative, Entries, Stage, Tape, needed
+from pp_inertia.dae.tape import LARGEST, ONE, Derivative, Entries, Stage, Tape, needed
 
 SIZE, GAIN, ZERO = range(3)
 """Rows for the method itself, counted from `Program.controls`: a correction's squared size, the part of it that is
 applied, and a zero."""
 _CONTROLS = 3
+MINOR = 1e-3
+"""What the error of a minor unknown counts. If it did not count, a fast exciter's could grow until its machine slips."""
 
 
 class Pattern(NamedTuple):
@@ -41,7 +43,7 @@ class Program(NamedTuple):
     """The Jacobian's entries. It runs after `residuals`."""
     pattern: Pattern
     measure: Tape
-    """The squared size of a correction."""
+    """The square of a correction's largest part."""
     correct: Tape
     recent: Ints
     """The rows of the unknowns, and below them those of their solutions one and two steps before."""
@@ -66,7 +68,7 @@ def compile_program(equations: Equations, observed: Ints) -> tuple[Program, Layo
     """Compile what the `observed` rows depend on. The other unknowns stay at rest."""
     stages = equations.stages()
     matters = _depended_on(equations, stages, observed)
-    unknown = np.array([row for row in equations.weights if matters[row]], int)
+    unknown = np.array([row for row in equations.major if matters[row]], int)
     residual = np.array([equations.residuals[row] for row in unknown.tolist()], int)
     carried = np.array([row for row in equations.carried if matters[row]], int)
     following = np.array([equations.carried[row] for row in carried.tolist()], int)
@@ -79,13 +81,13 @@ def compile_program(equations: Equations, observed: Ints) -> tuple[Program, Layo
     rest = _at_rest(equations, controls + _CONTROLS + 2 * len(unknown))
     rest[previous] = rest[earlier] = rest[unknown]
 
-    weight = np.array([equations.weights[row] for row in unknown.tolist()])
-    size = Stage(SUM, np.full(len(unknown), controls + SIZE), residual, residual, weight**2)
+    weight = np.array([1.0 if equations.major[row] else MINOR for row in unknown.tolist()])
+    size = Stage(LARGEST, np.full(len(unknown), controls + SIZE), residual, residual, weight**2)
     program = Program(
         residuals=Tape.of(residuals),
         slopes=Tape.of(needed(derivative.stages, entries.row, derivative.rows)),
         pattern=_pattern(entries, residual),
-        measure=Tape.of([size.take(weight > 0)]),
+        measure=Tape.of([size]),
         correct=Tape.of([Stage.of_sums(unknown, (1, ONE, unknown), (-1, controls + GAIN, residual))]),
         recent=np.array([unknown, previous, earlier], np.int32),
         outputs=Tape.of(needed(stages, np.append(following, observed), len(equations.rest))),

@@ -2,6 +2,10 @@
 
 A run keeps its factors of the Jacobian until its own iteration slows down. No decision looks at another run, so a
 result does not depend on which runs share a batch.
+
+A *rough* step has a wide tolerance, and a Jacobian in which no limit is reached. That Jacobian overstates each loop's
+gain, so the iteration stays stable whichever limits come and go, and seldom needs new factors. A rough step that does
+not converge goes on as a precise one.
 """
 
 import math
@@ -12,21 +16,22 @@ import numpy as np
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dae import compiled as kernels
 from pp_inertia.dae.cache import jit
-from pp_inertia.dae.equations import EXPLICIT, IMPLICIT, TIME
+from pp_inertia.dae.equations import EXPLICIT, FAR, IMPLICIT, NO_SLACK, TIME
 from pp_inertia.dae.program import GAIN, SIZE, Program
+from pp_inertia.dae.tape import SLACK
 
 PASSABLE = 1e4
 """A step that does not converge, as when a limit goes on and off, is kept if it ends within this many tolerances."""
-MOST_ITERATIONS, BOLD_ITERATIONS = 60, 12
+MOST_ITERATIONS, BOLD_ITERATIONS, EARLY_ITERATIONS = 60, 12, 6
+"""In the early ones, a step may stay rough, and new factors get a second iteration to prove themselves."""
 LEAST_GAIN, CAUTIOUS_GAIN = 0.125, 0.25
 """The part of a correction that is applied at least, which gets past a kink; and at most after the bold iterations,
 which ends a cycle between limits."""
-SLOW = 0.05
+SLOW = 0.3
 """An iteration that leaves more than this part of the error renews the factors. Less renews them more often."""
 FRESH, AGEING = 0.02, 1.3
-"""The part that is assumed to be left with new factors, and how that grows with each step until it is measured."""
-LEAST_LEFT = 1e-4
-"""No measured part counts as smaller. A lower floor skips more second iterations, on less evidence."""
+"""The part that is assumed to be left with new factors, and how that grows with each step until it is measured.
+No measured part counts as smaller than the first, since a limit may be reached at any time."""
 WILD = 1e5
 """A correction of more tolerances is made only with new factors. Old ones from near a fold lead anywhere.
 One that has grown since the last iteration is cut to this size."""
@@ -40,6 +45,8 @@ class Steps(NamedTuple):
     explicit: Floats
     tolerance: Floats
     """The unit in which a correction's size is counted."""
+    rough: Floats
+    """The size of the correction that ends a rough step, in that unit. It is zero for a precise step."""
     weights: Floats
     """By step, age and run: those of the last three solutions in the prediction."""
 
@@ -76,8 +83,23 @@ def _enter(steps: Steps, step: int, memory: Floats) -> None:
 
 
 @jit
-def _judge(lanes: Lanes, lane: int, size: float, gain: float, most_gain: float) -> float:
-    """Decides how a run goes on after a correction of this size. Returns the part of it to apply."""
+def _judge_rough(lanes: Lanes, lane: int, size: float, enough: float, iteration: int, slack: Floats) -> float:
+    """Decide how a rough step goes on after a correction of this size, and return the part of it to apply."""
+    left = size / lanes.size[lane]
+    lanes.size[lane] = size
+    lanes.iterating[lane] = not size <= enough
+    lanes.stale[lane] = lanes.iterating[lane] and iteration == EARLY_ITERATIONS // 2 and left > SLOW
+    if size <= enough or (left < 2 and iteration < EARLY_ITERATIONS):
+        return 1.0
+    slack[lane] = NO_SLACK
+    lanes.stale[lane] = 1.0
+    lanes.size[lane] = math.inf
+    return 0.0
+
+
+@jit
+def _judge(lanes: Lanes, lane: int, size: float, gain: float, iteration: int) -> float:
+    """Decide how a precise step goes on after a correction of this size, and return the part of it to apply."""
     left = size / lanes.size[lane]
     renewed = lanes.stale[lane] > 0
     if size > WILD and not renewed:
@@ -85,22 +107,25 @@ def _judge(lanes: Lanes, lane: int, size: float, gain: float, most_gain: float) 
         return 0.0
     gain = gain or 1.0
     lanes.size[lane] = size
-    lanes.stale[lane] = left > SLOW
+    early = iteration < EARLY_ITERATIONS
+    lanes.stale[lane] = left > SLOW and not (renewed and early)
     if left > 0:
-        lanes.left[lane] = min(max(left, LEAST_LEFT), 1.0)
+        lanes.left[lane] = min(max(left, FRESH), 1.0)
     elif renewed:
         lanes.left[lane] = FRESH
     if not size * lanes.left[lane] > gain:
         lanes.iterating[lane] = 0.0
-    if renewed and left > 0.9:  # Newton's method itself goes round in circles.
+    if renewed and left > 0.9 and not early:  # Newton's method itself goes round in circles.
         gain = gain / 2
     elif left < 0.75:
         gain = 2 * gain
+    most_gain = 1.0 if iteration < BOLD_ITERATIONS else CAUTIOUS_GAIN
     return min(max(gain, LEAST_GAIN), most_gain, WILD / size if left > 1 else 1.0)
 
 
 @jit
-def _iterate(program: Program, memory: Floats, factors: Any, lanes: Lanes, tolerance: Floats) -> None:
+def _iterate(program: Program, memory: Floats, factors: Any, lanes: Lanes, tolerance: Floats, rough: Floats) -> None:
+    slack = memory[SLACK]
     gain = memory[program.controls + GAIN]
     squared_size = memory[program.controls + SIZE]
     for lane in range(len(gain)):
@@ -122,11 +147,12 @@ def _iterate(program: Program, memory: Floats, factors: Any, lanes: Lanes, toler
             kernels.factorise(program.pattern, memory, factors, lanes.stale)
         kernels.solve(program.pattern, factors, memory)
         kernels.run(program.measure, memory)
-        most_gain = 1.0 if iteration < BOLD_ITERATIONS else CAUTIOUS_GAIN
         for lane in range(len(gain)):
-            if lanes.iterating[lane]:
-                size = math.sqrt(squared_size[lane]) / tolerance[lane]
-                gain[lane] = _judge(lanes, lane, size, gain[lane], most_gain)
+            size = math.sqrt(squared_size[lane]) / tolerance[lane]
+            if lanes.iterating[lane] and slack[lane] == NO_SLACK:
+                gain[lane] = _judge(lanes, lane, size, gain[lane], iteration)
+            elif lanes.iterating[lane]:
+                gain[lane] = _judge_rough(lanes, lane, size, rough[lane], iteration, slack)
         kernels.run(program.correct, memory)
 
 
@@ -149,12 +175,14 @@ def integrate(
         for lane in range(memory.shape[1]):
             lanes.iterating[lane] = step < lanes.end[lane] and lanes.failed[lane] < 0
             running += lanes.iterating[lane]
-            if not step or steps.implicit[step, lane] != steps.implicit[step - 1, lane]:
+            slack = FAR if steps.rough[step, lane] else NO_SLACK
+            if not step or steps.implicit[step, lane] != steps.implicit[step - 1, lane] or slack != memory[SLACK, lane]:
                 lanes.stale[lane] = 1.0
+            memory[SLACK, lane] = slack
         if not running:
             return
         kernels.predict(program.recent, steps.weights[step], memory)
-        _iterate(program, memory, factors, lanes, steps.tolerance[step])
+        _iterate(program, memory, factors, lanes, steps.tolerance[step], steps.rough[step])
         kernels.run(program.outputs, memory)
         kernels.take(memory, recorded, record[step - first])
         for lane in range(memory.shape[1]):
@@ -186,6 +214,7 @@ def integrate_adjoint(
     """
     for lane in range(len(chosen)):
         memory[program.controls + GAIN, lane] = 1.0
+        memory[SLACK, lane] = NO_SLACK
     for step in range(len(weights) - 1, -1, -1):
         _enter(steps, step, memory)
         kernels.put(memory, state, history[step])

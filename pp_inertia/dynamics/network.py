@@ -48,11 +48,10 @@ class Balances:
     def __init__(self, network: Network, equations: Equations) -> None:
         self.network = network
         self.equations = equations
-        weight = max(int(network.free_angle.sum()), 1) ** -0.5
 
         def coordinates(values: Any, free: Bools) -> list[Signal]:
             pairs = zip(values, free.tolist(), strict=True)
-            return [equations.unknown(rest, weight) if moves else equations.constant(rest) for rest, moves in pairs]
+            return [equations.unknown(rest, major=True) if moves else equations.constant(rest) for rest, moves in pairs]
 
         angles = coordinates(np.angle(network.voltage), network.free_angle)
         voltages = coordinates(np.abs(network.voltage), network.free_voltage)

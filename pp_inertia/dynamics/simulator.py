@@ -16,10 +16,11 @@ from pp_inertia.dae.batch import Sum
 from pp_inertia.dae.lanes import LANES
 from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.measures import Measure
+from pp_inertia.dynamics.precision import first_precision, needed_precision
 from pp_inertia.dynamics.stability import Swing, kicked
 from pp_inertia.dynamics.stack import Dynamics, stacks
 from pp_inertia.dynamics.system import System
-from pp_inertia.dynamics.timeline import SPAN_S, Timeline
+from pp_inertia.dynamics.timeline import SPAN_S, Precision, Timeline
 from pp_inertia.dynamics.trajectory import Failure, Fate, Trajectory
 from pp_inertia.dynamics.transient import follow, methods, new_batch
 
@@ -184,8 +185,22 @@ class Simulator:
     def measure(
         self, disturbances: Disturbances, amount: Floats, measures: Sequence[Measure], timeline: Timeline
     ) -> Measured:
-        reading = partial(Measured.of, measures=measures, points=self.points)
-        return Measured.joined(self.read(disturbances, amount, timeline, reading))
+        """Return the figures of each run, which is repeated until it is as precise as its verdict needs."""
+        amount = np.broadcast_to(amount, (len(amount), len(disturbances)))
+
+        def reading(trajectory: Trajectory) -> tuple[Measured, Precision]:
+            seen = Measured.of(trajectory, measures, self.points)
+            return seen, needed_precision(trajectory, measures, seen.figure[:, 0].tolist())
+
+        found: dict[int, Measured] = {}
+        due = np.full(len(disturbances), first_precision(self.points))
+        for precision in Precision:
+            runs = np.flatnonzero(due == precision)
+            readings = self.read(disturbances.take(runs), amount[:, runs], timeline.with_precision(precision), reading)
+            for run, (seen, needed) in zip(runs.tolist(), readings, strict=True):
+                found[run] = seen
+                due[run] = needed
+        return Measured.joined([found[run] for run in range(len(disturbances))])
 
     def peak_power_mw(self, disturbances: Disturbances, amount: Floats, timeline: Timeline) -> Floats:
         """By site of one plan, the largest magnitude while the buses are watched. The systems must be detailed."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import lru_cache
 from typing import Any
 
@@ -37,6 +38,14 @@ WINDOWS_AT_ONCE = 128
 """More take more memory on a large grid."""
 
 
+class Precision(IntEnum):
+    """Which steps are solved precisely: none, the fine ones, or all. The instant and the settling always are."""
+
+    ROUGH = 0
+    EARLY = 1
+    FULL = 2
+
+
 @dataclass(frozen=True)
 class Timeline:
     """Fine steps, coarse ones, late ones, and the long steps in which frequency settles. All counts are in steps."""
@@ -47,6 +56,7 @@ class Timeline:
     coarse: int = 0
     late: int = 0
     settles: bool = False
+    precision: Precision = Precision.FULL
 
     @classmethod
     def early(cls, window_s: float) -> Timeline:
@@ -67,6 +77,14 @@ class Timeline:
 
     def later(self, steps: int, *, settles: bool = False) -> Timeline:
         return _shared(replace(self, late=self.late + steps, settles=settles))
+
+    def with_precision(self, precision: Precision) -> Timeline:
+        return _shared(replace(self, precision=precision))
+
+    def first(self, steps: int) -> Timeline:
+        """Return so many of its watched steps."""
+        fine = min(self.fine, steps - 1)
+        return _shared(Timeline(self.window_s, self.fine_s, fine, steps - fine - 1))
 
     def __len__(self) -> int:
         return self.followed + (len(SETTLING) if self.settles else 0)
@@ -100,7 +118,8 @@ class Timeline:
 
     @cached_property
     def method(self) -> Method:
-        return Method(self.lengths, self.implicit)
+        precise = {Precision.ROUGH: 1, Precision.EARLY: 1 + self.fine, Precision.FULL: self.followed}[self.precision]
+        return Method(self.lengths, self.implicit, range(precise, self.followed))
 
     @cached_property
     def slopes(self) -> Any:

@@ -61,11 +61,15 @@ class Trajectory:
         sound = np.count_nonzero(timeline.times[: timeline.watched] < self.failure.time_s - ONSET_S)
         if sound <= Timeline.early(timeline.window_s).fine:
             return None
-        fine = min(timeline.fine, int(sound) - 1)
-        shorter = Timeline(timeline.window_s, timeline.fine_s, fine, int(sound) - fine - 1)
-        angles = self.angles[:sound]
-        steepest = shorter.steepest(angles)
-        return replace(self, timeline=shorter, centre=self.centre[:sound], angles=angles, steepest=steepest)
+        return self.first(int(sound))
+
+    def first(self, steps: int) -> "Trajectory":
+        """Return so many of its watched steps."""
+        shorter = self.timeline.first(steps)
+        angles = self.angles[:steps]
+        return replace(
+            self, timeline=shorter, centre=self.centre[:steps], angles=angles, steepest=shorter.steepest(angles)
+        )
 
     @cached_property
     def lasting_sag(self) -> LastingSag:

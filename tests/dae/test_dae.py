@@ -15,8 +15,8 @@ from pp_inertia.dae.program import ZERO, compile_program
 def pendulum(torque):
     """Its friction f solves f + f³ = speed, and its speed stops at 0.4."""
     equations = torque.equations
-    angle, speed = equations.state(weight=1), equations.state(high=0.4, weight=1)
-    friction = equations.unknown(weight=1)
+    angle, speed = equations.state(major=True), equations.state(high=0.4, major=True)
+    friction = equations.unknown(major=True)
     equations.balance(friction, friction + friction * friction * friction - speed)
     equations.integrate(angle, speed)
     equations.integrate(speed, torque * (2 + angle.cos()).sqrt() - 3 * angle.sin() / (1 + angle * angle) - friction)
@@ -41,7 +41,7 @@ def test_a_state_leaves_its_limit_as_soon_as_its_rate_turns():
     """It is driven hard into its limit of one, and falls by one each second from 1.05 s on."""
 
     def driven(time):
-        state = time.equations.state(high=1.0, weight=1)
+        state = time.equations.state(high=1.0, major=True)
         time.equations.integrate(state, 100 * time.exceeds(0.0) - 101 * time.exceeds(1.05))
         return state
 
@@ -96,7 +96,7 @@ def test_linear_equations_keep_their_slopes():
 
 def test_a_step_without_a_solution_ends_that_run_alone():
     equations = Equations()
-    x, load = equations.unknown(1.0, weight=1), equations.given()
+    x, load = equations.unknown(1.0, major=True), equations.given()
     equations.balance(x, x * x + load * equations.time)
     rows = np.array([equations.row(x)])
     program, layout = compile_program(equations, rows)

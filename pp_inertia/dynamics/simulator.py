@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from itertools import cycle
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -230,12 +231,15 @@ class Simulator:
         if not functionals:
             return np.zeros((0, len(system.amount if by is None else by)))
         rows = np.append(system.angle, [system.sag, system.centre])  # SAG and CENTRE count from the end.
-        sums = [Sum(run, rows[place], weights) for run, place, weights in functionals]
-        batch = new_batch(system, disturbances, amount)
+        run_of_functional = np.array([each.run for each in functionals])
+        runs, lanes = _shared_out(run_of_functional)
+        sums = [Sum(lane, rows[each.place], each.weights) for lane, each in zip(lanes, functionals, strict=True)]
+        batch = new_batch(system, disturbances.take(runs), amount[:, runs])
+        own_methods = methods([timelines[run] for run in runs])
         if by is not None:
-            return batch.gradients(methods(timelines), sums, by)
-        available = self._available[:, disturbances.operating_point[[each.run for each in functionals]]]
-        return batch.gradients(methods(timelines), sums, system.amount) * available.T
+            return batch.gradients(own_methods, sums, by)
+        available = self._available[:, disturbances.operating_point[run_of_functional]]
+        return batch.gradients(own_methods, sums, system.amount) * available.T
 
     def swings(self, amount: Floats, operating_point: Ints) -> list[Swing]:
         """Return for each run how the machines swing after a small kick, without any event."""
@@ -250,3 +254,14 @@ class Simulator:
             runs = np.flatnonzero(self.system_of(undisturbed) == number)
             found.update(zip(runs.tolist(), self.in_batches(len(runs), partial(work, system, runs)), strict=True))
         return [found[run] for run in range(len(operating_point))]
+
+
+def _shared_out(run_of_functional: Ints) -> tuple[Ints, list[int]]:
+    """Return the run in each lane, and each functional's lane. Spare lanes repeat the runs with most functionals."""
+    functionals = np.bincount(run_of_functional)
+    copies = np.minimum(functionals, 1)
+    for _ in range(LANES - copies.sum()):
+        copies[np.argmax(functionals / np.maximum(copies, 1))] += 1
+    runs = np.repeat(np.arange(len(copies)), copies)
+    turns = [cycle(np.flatnonzero(runs == run).tolist()) for run in range(len(copies))]
+    return runs, [next(turns[run]) for run in run_of_functional]

@@ -17,8 +17,8 @@ SAG = -2
 """Likewise, `Trajectory.sag`."""
 OUT_OF_RANGE = 0.15
 """Frequency that has moved by this part of its rated value is beyond any grid code."""
-DRIFT = 1e-3
-"""Frequency has not settled if its last step moves it by this part of its largest deviation."""
+DRIFT, STILL_HZ = 1e-3, 5e-4
+"""Frequency has not settled if its last step moves it by this part of its largest deviation, plus so many Hz."""
 ONSET_S = 3.0
 """For so long before a collapse or a loss of synchronism, frequency shows that failure and not the event."""
 
@@ -100,7 +100,7 @@ class Trajectory:
     @property
     def settled(self) -> bool:
         moved = abs(self.centre[-1] - self.centre[-2])
-        return self.timeline.settles and not self.runs_away and moved <= DRIFT * np.abs(self.centre).max() + 1e-6
+        return self.timeline.settles and not self.runs_away and moved <= DRIFT * np.abs(self.centre).max() + STILL_HZ
 
     @property
     def shown(self) -> Floats:

@@ -90,7 +90,8 @@ def _follow(
         failure = Failure(Fate.BLACKOUT, 0.0, point)
         if not disturbances.blackout[run]:
             failure = _failure(system, batch, run, own, ended, disturbances)
-        angles, further = np.split(watched[:, len(always) :, run], [len(system.angle)], axis=1)
+        angles = watched[:, len(always) : len(always) + len(system.angle), run]
+        further = watched[:, len(always) + len(system.angle) :, run]
         failed = batch.lanes.failed[run]
         sag = ended[: failed if failed >= 0 else None, _SAG]
         trajectory = Trajectory(own, system.network.f_hz, ended[:, _CENTRE], angles, steepest[:, run], sag, failure)
@@ -148,6 +149,7 @@ def _grows(spread: Floats, deviation_pu: float) -> bool:
     """Whether the machines swing ever further against each other. `spread` is the variance of their speeds."""
     if not len(spread):
         return False
-    early, late = (half.max() for half in np.array_split(spread, 2))
+    half = len(spread) - len(spread) // 2
+    early, late = spread[:half].max(), spread[half:].max()
     # A governor's slow ramp can part the speeds slightly more later on, so small swings do not count.
     return not late <= max(4 * early, (0.01 * deviation_pu) ** 2, 1e-18)

@@ -147,8 +147,8 @@ class Simulated(Protocol):
     def extend(self, constraints: Bools) -> None:
         """From now on, follow these constraints as far as a check does."""
 
-    def scan(self, constraint: int) -> Scan:
-        """It depends on no bid, and a site's entries depend on no other site."""
+    def scan(self, constraint: int, capacity: Floats) -> Scan:
+        """Try each site up to its capacity. That depends on no price, and a site's entries depend on no other site."""
 
 
 class Screened(Protocol):

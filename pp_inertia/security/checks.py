@@ -11,7 +11,7 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.simulator import Simulator
-from pp_inertia.dynamics.timeline import Timeline
+from pp_inertia.dynamics.timeline import Precision, Timeline
 from pp_inertia.dynamics.trajectory import Trajectory
 from pp_inertia.market.simulated import Scan
 from pp_inertia.security.evaluator import Evaluator, plan_key
@@ -54,7 +54,7 @@ class Checks:
     late: set[int] = field(default_factory=set)
     """The constraints of early measures that a search has found to be missed later on."""
     _screened: dict[Hashable, Floats] = field(default_factory=dict, init=False)
-    _scans: dict[int, Scan] = field(default_factory=dict, init=False)
+    _scans: dict[Hashable, Scan] = field(default_factory=dict, init=False)
 
     def with_late(self: Kind, late: set[int]) -> Kind:
         return replace(self, late=late)
@@ -127,15 +127,17 @@ class Checks:
     def extend(self, constraints: Bools) -> None:
         self.late.update(np.flatnonzero(constraints).tolist())
 
-    def screen(self, plans: Floats, constraints: Ints) -> Floats:
-        keys = [(plan_key(plan), constraints.tobytes(), len(self.timeline(constraints))) for plan in plans]
+    def screen(self, plans: Floats, constraints: Ints, precision: Precision = Precision.FULL) -> Floats:
+        timeline = self.timeline(constraints).with_precision(precision)
+        keys = [(plan_key(plan), constraints.tobytes(), timeline) for plan in plans]
         new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self._screened}
         if new:
-            self._screened.update(zip(new, self._figures(np.array(list(new.values())), constraints), strict=True))
+            found = self._figures(np.array(list(new.values())), constraints, timeline)
+            self._screened.update(zip(new, found, strict=True))
         figures = np.array([self._screened[key] for key in keys]).reshape(len(plans), len(constraints))
         return self.inertia(figures, constraints)
 
-    def _figures(self, plans: Floats, constraints: Ints) -> Floats:
+    def _figures(self, plans: Floats, constraints: Ints, timeline: Timeline) -> Floats:
         events, position = np.unique(self.case[constraints], return_inverse=True)
         asked, measure = np.unique(self.measure[constraints], return_inverse=True)
         disturbances = self.disturbances.take(np.tile(events, len(plans)))
@@ -146,30 +148,32 @@ class Checks:
                 [np.inf if trajectory.failure.fate else self.measures[at].figure(trajectory) for at in asked]
             )
 
-        figures = self.simulator.read(disturbances, amount, self.timeline(constraints), reading)
+        figures = self.simulator.read(disturbances, amount, timeline, reading)
         return np.reshape(figures, (len(plans), len(events), len(asked)))[:, position, measure]
 
-    def scan(self, constraint: int) -> Scan:
-        if constraint not in self._scans:
-            self._scans[constraint] = self._scan(constraint)
-        return self._scans[constraint]
+    def scan(self, constraint: int, capacity: Floats) -> Scan:
+        key = constraint, capacity.tobytes()
+        if key not in self._scans:
+            self._scans[key] = self._scan(constraint, capacity)
+        return self._scans[key]
 
-    def _scan(self, constraint: int) -> Scan:
+    def _scan(self, constraint: int, capacity: Floats) -> Scan:
         unaided = self.check(np.zeros((1, self.sites)))[0, constraint]
         lacking = self.required[constraint] - unaided
         if lacking <= 0:
             return Scan(np.arange(0), np.zeros(0), np.zeros(0))
+        sizes = np.outer(lacking / self.hours[self.case[constraint]] * self.per_mws, LADDER)
 
-        def scanned(sites: Ints, rungs: Floats) -> Scan:
-            site = np.repeat(sites, len(rungs))
-            size = lacking / self.hours[self.case[constraint]] * self.per_mws[site] * np.tile(rungs, len(sites))
+        def scanned(site: Ints, rung: Ints) -> Scan:
+            size = sizes[site, rung]
             plans = Scan(site, size, size).plans(self.sites)
-            return Scan(site, size, self.screen(plans, np.array([constraint]))[:, 0])
+            return Scan(site, size, self.screen(plans, np.array([constraint]), Precision.ROUGH)[:, 0])
 
-        probe = PROBE if unaided else len(LADDER) - 1  # Only bulk may keep a grid from failing.
-        first = scanned(np.arange(self.sites), LADDER[[probe]])
-        reached = np.flatnonzero(np.abs(first.inertia - unaided) > WITHIN_REACH * min(lacking, unaided))
-        rest = scanned(reached, np.delete(LADDER, probe))
-        return Scan(
-            np.append(first.site, rest.site), np.append(first.size, rest.size), np.append(first.inertia, rest.inertia)
-        )
+        sites = np.flatnonzero(capacity)
+        top = np.count_nonzero(sizes[sites, :-1] < capacity[sites, None], axis=1)
+        probe = np.minimum(top, PROBE) if unaided else top  # Only bulk may keep a grid from failing.
+        first = scanned(sites, probe)
+        reached = np.abs(first.inertia - unaided) > WITHIN_REACH * min(lacking, unaided)
+        rungs = np.arange(len(LADDER))
+        which, rung = np.nonzero(reached[:, None] & (rungs <= top[:, None]) & (rungs != probe[:, None]))
+        return Scan._make(map(np.append, first, scanned(sites[which], rung)))

@@ -50,7 +50,7 @@ class Formulas:
             inertia, Cuts(asked, 0 * asked, origin, inertia[asked], gradient[asked], np.zeros(len(asked), bool))
         )
 
-    def scan(self, constraint):
+    def scan(self, constraint, capacity):
         site, size = np.repeat(np.arange(self.sites), 8), np.tile(40 * 1.6 ** np.arange(-4.0, 4), self.sites)
         return Scan(site, size, self.inertia(Scan(site, size, size).plans(self.sites))[:, constraint])
 

@@ -35,7 +35,7 @@ def in_bulk(pool: Pool, master: Master, optimum: Iterate, objective: float) -> l
     slope = site_price / worth[binding, None]
     worth = worth[binding] * max(objective / worth.sum(), 1.0)
     worth = np.where(pool.unaided[binding] == 0, site_price @ placed, worth)  # A failure has no slope to go by.
-    scans = [pool.constraints.scan(constraint) for constraint in binding.tolist()]
+    scans = [pool.constraints.scan(constraint, master.capacity) for constraint in binding.tolist()]
     found = []
     for site in np.flatnonzero(master.capacity).tolist():
         size, inertia = _curves(scans, site, pool.unaided[binding], master.capacity[site])

@@ -64,7 +64,7 @@ class Pool:
         if self._outer is None:
             plans, inertia = [placed for placed, _ in self._seen], [each for _, each in self._seen]
             for constraint in np.flatnonzero(self.watched).tolist():
-                scan = self.constraints.scan(constraint)
+                scan = self.constraints.scan(constraint, np.full(self.constraints.sites, np.inf))
                 plans += list(scan.plans(self.constraints.sites))
                 inertia += list(np.where(np.arange(len(self.required)) == constraint, scan.inertia[:, None], np.nan))
             known = np.minimum(inertia, RELEVANT * self.required)

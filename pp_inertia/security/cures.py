@@ -5,6 +5,7 @@ The plans depend on what is offered and not on its price, so no bid decides whic
 
 from collections.abc import Callable, Iterator
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.dynamics.network import Network
+from pp_inertia.dynamics.simulator import Measured
+from pp_inertia.dynamics.timeline import Precision
 from pp_inertia.dynamics.trajectory import Failure, Fate
 from pp_inertia.security.checks import per_mws
 from pp_inertia.security.evaluator import Evaluator
@@ -42,6 +45,9 @@ def prospects(compiled: Compiled, cases: Ints, offered: Floats, *handed_in: Floa
     """Return the `Prospect` of each case. `offered` is the most of each offer, and `handed_in` are further awards."""
     evaluator, sites, _ = compiled
     procedure = evaluator.procedure
+    simulator = evaluator.simulator
+    timeline = procedure.timeline.with_precision(Precision.ROUGH)  # A search confirms what the trials suggest.
+    reading = partial(Measured.of, measures=procedure.measures, points=simulator.points)
     disturbances = evaluator.disturbances.take(cases)
     best = np.full(len(cases), int(Prospect.FAILS))
 
@@ -60,7 +66,7 @@ def prospects(compiled: Compiled, cases: Ints, offered: Floats, *handed_in: Floa
             continue
         tried = np.array([at for at, _ in trials])
         amount = np.array([plan for _, plan in trials]).T
-        seen = evaluator.simulator.measure(disturbances.take(tried), amount, procedure.measures, procedure.timeline)
+        seen = Measured.joined(simulator.read(disturbances.take(tried), amount, timeline, reading))
         meets = (seen.figure <= procedure.allowed[:, None]).all(axis=0)
         np.maximum.at(best, tried, np.select([meets, seen.failed], [Prospect.MEETS, Prospect.FAILS], Prospect.HOLDS))
     return best

@@ -11,7 +11,7 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.simulator import Functional
-from pp_inertia.dynamics.timeline import Timeline
+from pp_inertia.dynamics.timeline import Precision, Timeline
 from pp_inertia.dynamics.trajectory import CENTRE, SAG, Trajectory
 from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
 from pp_inertia.security.checks import Checks
@@ -245,9 +245,10 @@ class _Tangents:
         limits = self.limits
         events = np.unique(limits.case[constraints])
         disturbances = limits.disturbances.take(events)
-        last, low, high = last_to_hold(limits.simulator, disturbances, limits.whole_run, failing, refuge)
+        timeline = limits.whole_run.with_precision(Precision.ROUGH)  # The plane keeps clear of the edge by more.
+        last, low, high = last_to_hold(limits.simulator, disturbances, timeline, failing, refuge)
         disturbance = disturbances.take(np.array([last]))
-        edge = edge_between(limits.simulator, disturbance, limits.whole_run, (failing, low, high), limits.per_mws)
+        edge = edge_between(limits.simulator, disturbance, timeline, (failing, low, high), limits.per_mws)
         own = constraints[limits.case[constraints] == events[last]]
         required = limits.required[own]
         origin = np.tile(edge.plan, (len(own), 1))

@@ -53,7 +53,7 @@ def run(job: str, folder: Path) -> None:
     start = time.perf_counter()
     if job == "verify":
         table = ppi.verify(net, code).events.dropna(subset="met")
-        figures = {"events": len(table)}
+        figures: dict[str, float] = {"events": len(table)}
     else:
         ppi.run_market(net, code, shortfall_price_per_mws=SHORTFALL_PRICE)
         table = net.res_inertia_offer
@@ -82,7 +82,7 @@ def differences(job: str, ours: Any, theirs: Any, rocof_limit: float) -> str:
     moved = (ours["rocof_hz_per_s"] - theirs["rocof_hz_per_s"]).abs()[both] / rocof_limit
     return (
         f"The verdict differs for {theirs['name'][other_verdict].tolist()}. The RoCoF differs by {moved.median():.2%} "
-        f"of its limit in the median, by more than 1 % in {(moved > 0.01).sum()} events, and by {moved.max():.1%} at most."
+        f"of its limit in the median, by over 1 % in {(moved > 0.01).sum()} events, and by {moved.max():.1%} at most."
     )
 
 

@@ -16,7 +16,7 @@ SIZE, GAIN, ZERO = range(3)
 applied, and a zero."""
 _CONTROLS = 3
 MINOR = 1e-3
-"""What the error of a minor unknown counts. If it did not count, a fast exciter's could grow until its machine slips."""
+"""What the error of a minor unknown counts. Uncounted, a fast exciter's could grow until its machine slips."""
 
 
 class Pattern(NamedTuple):

@@ -1,5 +1,7 @@
 """The integrator and its adjoint against scipy and central differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from responses import in_time, stepped, transfer, trapezoidal
@@ -106,3 +108,11 @@ def test_a_step_without_a_solution_ends_that_run_alone():
     record = runs.advance([trapezoidal(1, 0.1)] * 2, 11, program.controls + ZERO, rows)
     assert runs.lanes.failed[:2].tolist() == [-1, 8]
     assert record[-1, 0, 0] == pytest.approx(np.sqrt(0.5))
+
+
+@pytest.mark.parametrize("torque", [0.2, 0.7])
+def test_rough_steps_stay_near_precise_ones_while_a_limit_comes_and_goes(torque):
+    method = trapezoidal(6, 0.05)
+    rough = stepped(pendulum, [0.0], [[torque]], replace(method, rough=range(1, len(method.lengths))))
+    precise = stepped(pendulum, [0.0], [[torque]], method)
+    assert 0 < np.abs(rough - precise)[:, :, 0].max() < batch.ROUGH_TOLERANCE

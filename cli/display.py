@@ -31,6 +31,8 @@ LABELS = {
     "need_mws": "need\nMW·s",
     "damping_mw_per_hz": "damping\nMW/Hz",
     "price_per_mws": "price\nper MW·s",
+    "price_to_win_per_mws": "would win\nbelow",
+    "alone_mws": "alone\nMW·s",
     "sn_mva": "rating\nMVA",
     "p_mw": "size\nMW",
     "rocof_hz_per_s": "RoCoF at bus\nHz/s",

@@ -21,6 +21,7 @@ from .clear import clear, demo, report
 from .display import plain, tell
 from .export import export_psse
 from .inspect import inspect
+from .need import need
 from .schedule import schedule
 from .simulate import simulate
 from .tender import tender
@@ -146,5 +147,5 @@ def main() -> None:
     """
 
 
-for command in (demo, inspect, verify, clear, simulate, audit, schedule, tender, export_psse, report):
+for command in (demo, inspect, verify, need, clear, simulate, audit, schedule, tender, export_psse, report):
     main.add_command(command)

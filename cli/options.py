@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -240,6 +240,58 @@ def periods(command: Callable[..., Any]) -> Callable[..., Any]:
         command = option(command)
     return command
 
+
+@dataclass(frozen=True)
+class Snapshots:
+    """The grid files that are periods, as FILE or NAME=FILE, and the hours of the periods."""
+
+    snapshot: tuple[str, ...]
+    hours: tuple[str, ...]
+
+    @property
+    def by_name(self) -> dict[str, Path]:
+        named = {}
+        for text in self.snapshot:
+            name, _, path = ("", "", text) if Path(text).exists() or "=" not in text else text.partition("=")
+            named[name or Path(path).stem] = Path(path)
+        if len(named) < len(self.snapshot):
+            raise click.UsageError("Two snapshots have the same name. Name each, as in --snapshot winter=case.raw.")
+        return named
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self.by_name.values())
+
+    def load(self, files: Files) -> dict[str, Any]:
+        """Return the arguments of a tender. Each snapshot is read with the grid's dyr file, units and events."""
+        nets = {}
+        for name, path in self.by_name.items():
+            dyr = files.dyr if path.suffix.lower() in (".raw", ".rawx") else None
+            nets[name] = replace(files, grid=path, dyr=dyr, offers=None, response=None, understood={}).load()
+        return {"snapshots": nets or None, "hours": self.weights()}
+
+    def weights(self) -> float | dict[str, float] | None:
+        pairs = [text.rpartition("=") for text in self.hours]
+        try:
+            by_name = {name.strip(): float(hours) for name, _, hours in pairs}
+        except ValueError:
+            by_name = {}
+        if len(by_name) != len(pairs) or ("" in by_name and len(pairs) > 1):
+            raise click.UsageError("--hours takes one number for all periods, or each period once, as in winter=2000.")
+        return by_name.get("", by_name or None)
+
+
+snapshots = group(
+    "snapshots",
+    Snapshots,
+    click.option(
+        "--snapshot",
+        multiple=True,
+        metavar="[NAME=]FILE",
+        help="A grid file with GRID's buses as a period. Repeatable.",
+    ),
+    click.option("--hours", multiple=True, metavar="[NAME=]H", help="Hours that a period stands for. Repeatable."),
+)
 
 candidates = click.option(
     "--candidates", type=FILE, metavar="FILE", help="Sheet of plans for a grid code's market to try too."

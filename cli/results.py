@@ -75,6 +75,7 @@ def show_market(result: Any, rows: int) -> None:
     buses = largest_first(buses, "shortfall_mws", "procured_mws")
     show("Buses with an award or a shortfall", buses, _BUS_COLUMNS, rows)
     show_further_products(tables, rows)
+    show_losers(tables["offers"], rows)
     title = "The worst events" if result.simulated else "RoCoF of the worst events"
     events = tables["events"]
     if result.simulated and events["set_aside"].any():
@@ -98,6 +99,15 @@ def show_further_products(tables: dict[str, pd.DataFrame], rows: int) -> None:
         return
     offers = tables["response"].sort_values("p_mw", ascending=False).rename(columns={"p_mw": "response_mw"})
     show("Fast response", offers.filter(["name", "owner", "bus", "response_mw", "price_per_mw", "payment"]), rows=rows)
+
+
+def show_losers(offers: pd.DataFrame, rows: int) -> None:
+    """The losing offers of inertia that have a price to win, those that came closest first."""
+    if "price_to_win_per_mws" not in offers:
+        return
+    lost = offers.dropna(subset="price_to_win_per_mws")
+    lost = largest_first(lost.assign(closeness=lost["price_to_win_per_mws"] / lost["price_per_mws"]), "closeness")
+    show("Offers that lost", lost, ["name", "owner", "bus", "price_per_mws", "price_to_win_per_mws"], rows)
 
 
 def show_check(check: Any, rows: int) -> None:

@@ -15,13 +15,14 @@ from .display import largest_first, say, show, show_json, wrote
 from .export import check_psse, psse, write_psse
 from .options import FILE
 from .outputs import check_outputs
-from .results import exit_unless_final, show_further_products
+from .results import exit_unless_final, show_further_products, show_losers
 
 SHEETS_OVER_TIME = ("in_service", "p_mw", "availability")
 _PERIOD_COLUMNS = (
     "residual_mws",
     "worst_case_before",
     "worst_case",
+    "nadir_hz",
     "shortfall_mws",
     "room",
     "worst_event",
@@ -34,6 +35,7 @@ TIGHTEST_PERIODS = 5
 @click.command()
 @shared.periods
 @click.option("--availability", type=FILE, metavar="FILE", help="Sheet of each offer's available share, from 0 to 1.")
+@shared.snapshots
 @requirements.requirement
 @shared.files("offers", "response", "events")
 @shared.candidates
@@ -50,6 +52,7 @@ TIGHTEST_PERIODS = 5
 @shared.as_json
 def tender(
     files: shared.Files,
+    snapshots: shared.Snapshots,
     requirement: requirements.Requirement | None,
     options: dict[str, Any],
     candidates: Path | None,
@@ -63,8 +66,8 @@ def tender(
 ) -> None:
     """Award one set of contracts that holds in every period.
 
-    Prices are for the whole term. With no sheet over time, the grid as it stands is the only period. If events
-    are set aside or a period has no power flow, the result is still written, and the exit code is 3.
+    Prices are for the whole term. With no sheet over time and no snapshot, the grid as it stands is the only period.
+    If events are set aside or a period cannot be simulated, the result is still written, and the exit code is 3.
 
     \b
     Examples:
@@ -73,11 +76,13 @@ def tender(
     """
     requirement = requirements.needed(requirement)
     sheets = [arguments[name] for name in SHEETS_OVER_TIME]
-    check_outputs([*files.paths, *sheets, candidates], net=output, tables=export, report=report)
+    check_outputs([*files.paths, *snapshots.paths, *sheets, candidates], net=output, tables=export, report=report)
     check_psse(files, psse)
     net = files.load()
     plans = ppi.read_candidates(net, candidates, **files.reading) if candidates else None
-    result = ppi.run_tender(net, requirement, candidates=plans, **files.reading, **arguments, **options)
+    result = ppi.run_tender(
+        net, requirement, candidates=plans, **snapshots.load(files), **files.reading, **arguments, **options
+    )
     tables = result.tables()
     if output or psse:
         result.add_to(net)
@@ -108,6 +113,7 @@ def tender(
         contracts = largest_first(tables["offers"].query("inertia_mws > 0"), "payment")
         show("Contracts", contracts, ["name", "owner", "bus", "inertia_mws", "cost", "payment"], rows)
         show_further_products(tables, rows)
+        show_losers(tables["offers"], rows)
         show("What drives the purchase", result.drivers, rows=rows)
         periods = largest_first(result.periods, "worst_case")
         if requirement.simulated:

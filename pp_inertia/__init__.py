@@ -24,6 +24,8 @@ _HOMES = {
     "files.sheets.inputs": ["load_events", "load_offers", "load_response_offers", "load_units"],
     "analysis.inspection": ["inspect_net", "reduce_network"],
     "analysis.norms": ["h2_norm_squared", "h2_worst_case", "state_space"],
+    "planning.assessment": ["assess_need"],
+    "planning.loads": ["compare_loads"],
     "report.map": ["plot_map"],
     "report.market_plots": ["plot_awards", "plot_inertia", "plot_payments"],
     "report.page": ["write_report"],

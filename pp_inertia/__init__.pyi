@@ -34,6 +34,8 @@ from pp_inertia.files.sheets.inputs import (
     load_response_offers as load_response_offers,
     load_units as load_units,
 )
+from pp_inertia.planning.assessment import assess_need as assess_need
+from pp_inertia.planning.loads import compare_loads as compare_loads
 from pp_inertia.report.map import plot_map as plot_map
 from pp_inertia.report.market_plots import (
     plot_awards as plot_awards,

@@ -32,6 +32,7 @@ LAYERS = [
     "periods",
     "schedule",
     "tender",
+    "planning",
     "report",
 ]
 """A module imports only from its own package and from lower layers."""
@@ -94,8 +95,8 @@ def test_no_modules_import_each_other():
 def test_only_the_requirements_know_their_kinds():
     asks = re.compile(rf"(isinstance|getattr|hasattr|type)\([^)]*(requirement\b|\b({'|'.join(KINDS)})\b)")
     others = [path for path in [*SOURCES, *(ROOT / "cli").glob("*.py")] if path.parent.name != "requirements"]
-    # verify takes a GridCode and no other kind.
-    assert [path.name for path in others if asks.search(path.read_text())] == ["verification.py"]
+    # verify and assess_need take a GridCode and no other kind.
+    assert [path.name for path in others if asks.search(path.read_text())] == ["verification.py", "assessment.py"]
 
 
 def test_every_package_is_shipped():

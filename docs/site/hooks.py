@@ -13,11 +13,12 @@ from pp_inertia.analysis.check import Check
 from pp_inertia.analysis.inspection import Inspection, ReducedNetwork
 from pp_inertia.cli.main import main
 from pp_inertia.files.sheets.sheet import Understood
+from pp_inertia.planning.need import Need
 from pp_inertia.results.read import Result
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.tender.results import Tender
 
-RETURNED = (Result, Check, Tender, Schedule, Audit, Inspection, ReducedNetwork, Understood)
+RETURNED = (Result, Check, Need, Tender, Schedule, Audit, Inspection, ReducedNetwork, Understood)
 PUBLIC_METHODS = ("tables", "add_to", "export")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from pp_inertia.adapter.events.splits import Split
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.network.injections import Key, Terminal
-from pp_inertia.adapter.network.loads import LoadParts, Loads, Zip, checked_zip
+from pp_inertia.adapter.network.loads import LoadParts, Loads, Zip, ZipOption, checked_zip
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import positive
 from pp_inertia.common.lazy import cached_property
@@ -43,7 +43,7 @@ class FullOptions:
     """As in `GridCode`. What is None is left to each load's own columns."""
 
     linear: bool = False
-    zip_percent: Sequence[float] | None = None
+    zip_percent: ZipOption = None
     load_damping_percent_per_hz: float | None = None
 
     def __post_init__(self) -> None:

@@ -28,6 +28,12 @@ from pp_inertia.results.record import has_result, stored_requirement
 from pp_inertia.results.wording import mws
 from pp_inertia.security.limit_table import limit_table
 
+EVENTS = {
+    True: "The events are those that are listed, and not N-1.",
+    False: "The events are N-1: the trip of each infeed.",
+}
+"""By whether the net lists any."""
+
 
 def verify(
     net: Net,
@@ -94,6 +100,20 @@ def verify(
     _check_extent(duration_s, worst)
     device = device or code.device
     full, device = as_last_run(net, linearise, strict, tau_s, device, code._full_options)
+    purchase = purchase_of(net, full.model, allocation, response_mw)
+    return check_purchase(net, full, code, purchase, device, worst, duration_s)
+
+
+def check_purchase(
+    net: Net,
+    full: FullModel,
+    code: GridCode,
+    purchase: Purchase,
+    device: Device | None,
+    worst: int | None = None,
+    duration_s: float = DURATION_S,
+) -> Check:
+    """Simulate the net's events in its full model, with a purchase built in."""
     model = full.model
     grid = model.grid
 
@@ -104,7 +124,6 @@ def verify(
     contingencies = Contingencies.read(net, model, listed)
     events, left_out_because = contingencies.events(grid, model.units.p_mw, with_blackouts=True)
     notes = full.all_notes + event_notes + contingencies.notes(grid, events, left_out_because)
-    purchase = purchase_of(net, model, allocation, response_mw)
 
     scope = ""
     if worst and worst < len(left_out_because):
@@ -131,7 +150,7 @@ def verify(
         _runs=runs,
         _net=net,
         _scope=scope,
-        _basis=_basis(net, full, purchase, device, duration_s),
+        _basis=[EVENTS[contingencies.listed], *_basis(net, full, purchase, device, duration_s)],
     )
 
 

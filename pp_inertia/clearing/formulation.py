@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.offers.book import Offers
 from pp_inertia.adapter.offers.candidates import Candidate
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.candidates import admit, award_of
@@ -44,6 +45,8 @@ class Formulation:
     candidates: Sequence[Candidate] = ()
     known_aside: Bools | None = None
     """The cases that are set aside, where a stored result says so."""
+    tolerance: float | None = None
+    """The part of its cost that a search may leave unsaved, if no payments rest on it."""
 
     @cached_property
     def _joins(self) -> dict[bytes, tuple[Join, list[str]]]:
@@ -55,9 +58,14 @@ class Formulation:
             points = self.points
             if aside.any():
                 points = [replace(points[0], constraints=self.simulated.of_cases(~aside))]
-            joined = join(self.study.offers.bids, points, self.shortfall_price, self.time_limit)
+            joined = join(self.study.offers.bids, points, self.shortfall_price, self.time_limit, self.tolerance)
             self._joins[aside.tobytes()] = joined, admit(joined, self.study, self.candidates)
         return self._joins[aside.tobytes()]
+
+    def with_offers(self, offers: Offers) -> "Formulation":
+        """Return the market of a simulated requirement with other offers, and without the candidates."""
+        point = replace(self.points[0], constraints=self.simulated.with_offers(offers))
+        return replace(self, study=replace(self.study, offers=offers), points=[point], candidates=())
 
     @property
     def simulated(self) -> SimulatedConstraints:

@@ -76,6 +76,7 @@ class Join(ABC):
     points: Sequence[Point]
     shortfall_price: float
     time_limit: TimeLimit
+    tolerance: float | None
 
     @property
     @abstractmethod
@@ -186,7 +187,7 @@ class Local(Join):
         goal = Guarantee(screen.required, self.shortfall_price)
         site = np.maximum(sites.of_offer, 0)
         deadline = self.time_limit.end_of_searches(self.constraints.cases.first_check_s)
-        return LocalMarket(bids, site, Pool(screen), goal, sites.shared, deadline)
+        return LocalMarket(bids, site, Pool(screen), goal, sites.shared, deadline, tolerance=self.tolerance)
 
     def nearest(self, capacity: Floats) -> Floats:
         return self.market.nearest(np.minimum(capacity, self.market.bids.capacity))
@@ -212,7 +213,9 @@ def simulated_constraints(points: Sequence[Point]) -> SimulatedConstraints:
     return point.constraints
 
 
-def join(bids: Bids, points: Sequence[Point], shortfall_price: float, time_limit: TimeLimit) -> Join:
+def join(
+    bids: Bids, points: Sequence[Point], shortfall_price: float, time_limit: TimeLimit, tolerance: float | None
+) -> Join:
     """Choose the fastest solver that these constraints and bids allow."""
     first = points[0]
     events = first.constraints.study.events
@@ -222,4 +225,4 @@ def join(bids: Bids, points: Sequence[Point], shortfall_price: float, time_limit
         kind = Local
     elif len(points) == 1 and first.available is None and not bids.block_bids and not has_splits:
         kind = Separable
-    return kind(bids, points, shortfall_price, time_limit)
+    return kind(bids, points, shortfall_price, time_limit, tolerance)

@@ -12,7 +12,8 @@ from pp_inertia.adapter.offers.curves import with_curves
 from pp_inertia.adapter.options import FLAT, TAU_S
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.toolbox import wrap_merge_nets
-from pp_inertia.clearing.formulation import formulate
+from pp_inertia.clearing.formulation import Formulation, formulate
+from pp_inertia.clearing.losers import WHY_LOST, prices_to_win
 from pp_inertia.clearing.replacements import replacement_table, replacements
 from pp_inertia.clearing.settlement import clear
 from pp_inertia.clearing.tabulation import market_tables
@@ -117,20 +118,22 @@ def run_market(
     with refusals_with(study.notes, study.suspects), time_limit.enforced():
         settled = clear(formulation, terms.payment)
         tables, findings = market_tables(settled)
+        if not formulation.market.convex:  # A report solves any other again.
+            tables[REPLACEMENTS] = replacement_table(replacements(formulation, terms.payment))
+        doubts, proof = settled.doubts, settled.proof
+        _add_prices_to_win(tables, formulation)
 
-    notes = study.notes + formulation.notes + formulation.advice(settled.award) + settled.doubts
+    notes = study.notes + formulation.notes + formulation.advice(settled.award) + doubts
     outcome = {
         "bid_curves": bool(bid_curves),
         "solver": formulation.market.solver,
         "objective": float(formulation.market.optimum.objective),
-        **settled.proof,
+        **proof,
         "notes": "\n".join(notes),
         fingerprint.COLUMN: inputs,
     }
     if terms.candidates:
         outcome[record.CANDIDATES] = json.dumps([candidate._asdict() for candidate in terms.candidates])
-    if not formulation.market.convex:  # A report solves any other again.
-        tables[REPLACEMENTS] = replacement_table(replacements(formulation, terms.payment))
     tables[record.TABLE] = pd.DataFrame([terms.columns() | outcome | findings.run])
 
     warn(notes)  # first, since a caller may have turned warnings into errors
@@ -139,3 +142,13 @@ def run_market(
     for name in set(optional) - set(tables):
         net.pop(name, None)
     net.update(tables)
+
+
+def _add_prices_to_win(tables: dict[str, pd.DataFrame], formulation: Formulation) -> None:
+    price, why = prices_to_win(formulation)
+    offers = formulation.study.offers
+    for product in offers.products:
+        own = offers.rows(product)
+        tables[product.result_table] = tables[product.result_table].assign(
+            **{product.price_to_win: price[own], WHY_LOST: why[own]}
+        )

@@ -1,5 +1,6 @@
 """Clears a formulated market and pays its winners, or explains why that cannot be done."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.open_market import what_would_meet
 from pp_inertia.common.arrays import Bools, Floats
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.errors import ClearingError
+from pp_inertia.errors import ClearingError, SolverError
 from pp_inertia.market.payments import RULES
 from pp_inertia.market.payments.bill import Payments
 from pp_inertia.market.posted import posted
@@ -103,7 +105,11 @@ def require_feasible(formulation: Formulation) -> None:
         finding = "The guarantee cannot be met, with every offer bought in full"
     remedy = f"Add offers there, relax the limit, or let it fall short at a price with {SHORTFALL_OPTION}."
     lacks = formulation.lacks(market.bids.capacity, 6)
-    raise ClearingError(" ".join([f"{finding}: {lacks}.", remedy, *_appeal(formulation)]))
+    more = []
+    if formulation.requirement.simulated:
+        with suppress(SolverError):  # Time may run out, and the refusal still stands.
+            more = what_would_meet(formulation)
+    raise ClearingError(" ".join([f"{finding}: {lacks}.", *more, remedy, *_appeal(formulation)]))
 
 
 def _appeal(formulation: Formulation) -> list[str]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.events.table import Events
+from pp_inertia.adapter.offers.book import Offers
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.common.lazy import cached_property
@@ -21,13 +22,22 @@ from pp_inertia.security.cures import prospects
 from pp_inertia.security.cuts import Limits
 from pp_inertia.security.evaluator import Evaluator, Procedure
 from pp_inertia.security.failure_table import failure_table
-from pp_inertia.security.jobs import OnePoint, Worker
+from pp_inertia.security.jobs import MEASURES, ROCOF, SIMULATED, OnePoint, Worker
 from pp_inertia.security.screen import Screen
 from pp_inertia.security.sites import OfferedSites
 
 CURVE_STEPS = np.linspace(0.1, 0.85, 6)
 """The limits of a cost curve, as parts of the way. Each is a clearing."""
 NOT_THE_CURE = "which no purchase that was tried cures: strengthen the grid or its voltage support, or lessen the event"
+
+
+def cases_of_one_point(constraints: SimulatedConstraints) -> Cases:
+    """Simulate the events of a market with nothing bought."""
+    study = constraints.study
+    available = np.ones((len(study.offers.bids), 1))
+    sites = OfferedSites.of(study, study.usable_offers(), available, constraints.rocof_limit)
+    worker = Worker(OnePoint(study), sites, constraints.procedure, strict=True)
+    return Cases(worker, study.grid.f_hz, sites.placed(study.offers.bids.capacity) > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +50,10 @@ class SimulatedConstraints(ConstraintSet):
     """The part that has been taken off each limit."""
     rocof_limit: float | None
     """In Hz/s. It says how much of a converter's headroom inertia takes."""
+    tabulate: Callable[[SimulatedConstraints], Cases] = cases_of_one_point
+    """Makes the table of cases for the study's offers."""
     table: Cases | None = None
-    """The cases, where they are not simply the events of the study."""
+    """That table, if it has been made."""
     only: Ints | None = None
     """Those of the table's cases that count, if not all do."""
 
@@ -49,14 +61,16 @@ class SimulatedConstraints(ConstraintSet):
 
     @cached_property
     def cases(self) -> Cases:
-        """The whole table. A market's is simulated with nothing bought when it is first needed."""
-        cases, study = self.table, self.study
-        if cases is None:
-            available = np.ones((len(study.offers.bids), 1))
-            sites = OfferedSites.of(study, study.usable_offers(), available, self.rocof_limit)
-            cases = Cases(Worker(OnePoint(study), sites, self.procedure, strict=True), study.grid.f_hz)
-        if not len(cases) and cases.periods["solved"].all():
+        """The whole table. It is simulated with nothing bought when it is first needed."""
+        study = self.study
+        cases = self.tabulate(self) if self.table is None else self.table
+        cases.admit(cases.worker.sites.placed(study.offers.bids.capacity) > 0)
+        if not len(cases) and (cases.periods["ground"] == SIMULATED).all():
             raise InputError(" ".join(["There is no event. Add one with create_event.", *study.event_notes()]))
+        if not len(cases):
+            period = int((cases.periods["ground"] != SIMULATED).argmax())
+            cause = cases.periods["notes"][period][-1]
+            raise InputError(f"No period can be simulated. In period {cases.worker.periods.time(period)}: {cause}")
         return cases
 
     @cached_property
@@ -67,6 +81,11 @@ class SimulatedConstraints(ConstraintSet):
     def of_cases(self, chosen: Bools) -> SimulatedConstraints:
         """Return the constraints of some of its cases, or of none. They share what has been simulated."""
         return replace(self, table=self.cases, only=self.counted[chosen])
+
+    def with_offers(self, offers: Offers) -> SimulatedConstraints:
+        """Return the same limits for other offers. If only their bids differ, nothing is simulated again."""
+        same_rows = offers.bus is self.study.offers.bus
+        return replace(self, study=replace(self.study, offers=offers), table=self.cases if same_rows else None)
 
     @property
     def sites(self) -> OfferedSites:
@@ -102,7 +121,7 @@ class SimulatedConstraints(ConstraintSet):
         return np.asarray(np.isinf(self.cases.used(self.cases.unaided[self.counted])).any(axis=1))
 
     def figures(self, award: Floats) -> Floats:
-        """Return for each case the RoCoF that is reported, and then the figure of each measure."""
+        """Return a row of figures for each case."""
         return self.cases.figures(self.sites.placed(award), self.counted)
 
     def used(self, award: Floats) -> Floats:
@@ -125,11 +144,11 @@ class SimulatedConstraints(ConstraintSet):
         return found[self.counted]
 
     def worst_case(self, award: Floats, inertia: Floats) -> float:
-        return float(self.figures(award)[:, 0].max()) if self.criteria_count else np.nan
+        return float(self.figures(award)[:, ROCOF].max()) if self.criteria_count else np.nan
 
     def limits_in_reach(self) -> list[float]:
         capacity, measure, f_hz = self.study.offers.bids.capacity, self.procedure.measures[0], self.study.grid.f_hz
-        figures = np.array([self.figures(award)[:, 1] for award in (np.zeros_like(capacity), capacity)])
+        figures = np.array([self.figures(award)[:, MEASURES.start] for award in (np.zeros_like(capacity), capacity)])
         unaided, best = figures[:, np.isfinite(figures).any(axis=0)].max(axis=1, initial=0.0) / (1 - self.margin)
         loosest = measure.loosest(f_hz)
         reached = spaced(min(unaided, loosest), best, CURVE_STEPS)
@@ -229,12 +248,32 @@ class SimulatedConstraints(ConstraintSet):
         sites = self.sites.purchase.with_inertia(buses, np.zeros(len(buses)))
         order = np.argsort(sites.product, kind="stable")
         evaluator = Evaluator([(self.study.full, self.limits.evaluator.events[0])], sites.take(order), self.procedure)
-        asked = np.unique(binding.constraint)
-        everywhere = Limits(evaluator, self.limits.cases, self.limits.hours, late=set(asked.tolist()))
-        for origin in np.unique(binding.origin, axis=0):
-            own = (binding.origin == origin).all(axis=1)
-            cuts = binding.take(own)
-            placed = np.append(origin, np.zeros(len(buses)))[order]
-            tangents = everywhere.evaluate([Query(placed, np.unique(cuts.constraint), cuts)])[0].cuts
-            price[buses] += tangents.weights_of(cuts, weight[own]) @ tangents.gradient[:, order >= len(self.sites)]
+        everywhere = Limits(evaluator, self.limits.cases, self.limits.hours)
+        origin = np.pad(binding.origin, ((0, 0), (0, len(buses))))[:, order]
+        price[buses] += _worth(everywhere, replace(binding, origin=origin), weight)[order >= len(self.sites)]
         return price
+
+    def at_every_site(self, constraints: Ints) -> tuple[Limits, Ints]:
+        """Return limits that have gradients also where nothing is on offer, and these constraints' numbers there."""
+        measures = len(self.procedure.measures)
+        cases, position = np.unique(constraints // measures, return_inverse=True)
+        return self.cases.limits_at_every_site(self.counted[cases]), position * measures + constraints % measures
+
+    def site_prices(self, binding: Cuts, weight: Floats) -> Floats:
+        """Return what one more unit at each site would save, whether or not it has capacity."""
+        if not weight.any():
+            return np.zeros(len(self.sites))
+        limits, constraint = self.at_every_site(binding.constraint)
+        return _worth(limits, replace(binding, constraint=constraint), weight)
+
+
+def _worth(limits: Limits, binding: Cuts, weight: Floats) -> Floats:
+    """Return the binding cuts' multipliers times their gradients by the sites of these limits."""
+    limits = limits.with_late(set(binding.constraint.tolist()))
+    worth = np.zeros(limits.sites)
+    for origin in np.unique(binding.origin, axis=0):
+        own = (binding.origin == origin).all(axis=1)
+        cuts = binding.take(own)
+        tangents = limits.evaluate([Query(origin, np.unique(cuts.constraint), cuts)])[0].cuts
+        worth += tangents.weights_of(cuts, weight[own]) @ tangents.gradient
+    return worth

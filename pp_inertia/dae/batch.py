@@ -14,7 +14,7 @@ from pp_inertia.dae.lanes import LANES
 from pp_inertia.dae.program import ZERO, Layout, Program
 from pp_inertia.dae.stepping import Lanes, Steps, integrate, integrate_adjoint
 
-TOLERANCE = 5e-7
+TOLERANCE = 2e-7
 """The error that a precise step may leave in a major unknown. A tenth of it costs about half an iteration more."""
 ROUGH_TOLERANCE = 5e-3
 """The correction that ends a rough step of LONG_S or more. It falls with the square of a shorter one's length."""

@@ -159,6 +159,20 @@ class Market(ABC):
         """Whether a time limit has stopped a search that has no bound on its error."""
         return False
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether it has an optimum that no time limit has cut short."""
+        return self.feasible and not self.out_of_time
+
+    @property
+    def tied_rows(self) -> Bools:
+        """The rows whose award could displace another of their owner's, as in a converter's headroom."""
+        return np.zeros(len(self.bids), bool)
+
+    def worth_more_in_bulk(self, price: Floats) -> Bools:
+        """Return the rows that might win at these prices, though their first unit is worth less."""
+        return np.full(len(self.bids), not self.convex)
+
     def errors(self) -> Floats:
         """How far a time limit may have left each owner's payment from the exact one."""
         return np.zeros(self.bids.owners)

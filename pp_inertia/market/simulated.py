@@ -132,6 +132,10 @@ class Simulated(Protocol):
     def required(self) -> Floats: ...
 
     @property
+    def points(self) -> int:
+        """The size of the network, with which the time of a run grows."""
+
+    @property
     def per_mws(self) -> Floats:
         """About how much at each site acts like a MW·s."""
 

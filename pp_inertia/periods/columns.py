@@ -11,7 +11,8 @@ from pp_inertia.adapter.units.data import UNIT_TABLES
 from pp_inertia.adapter.units.sheet import Key, unit_names
 from pp_inertia.errors import Faults, InputError, listing
 
-_LABEL = re.compile(r"(?P<table>[a-z_ ]*?)[ _.:/#\[-]*(?P<index>\d{1,18})\]?")
+_LABEL = re.compile(r"(?P<table>[a-z_ ]*?(3w)?)[ _.:/#\[-]*(?P<index>\d{1,18})\]?")
+BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 
 
 class Columns:
@@ -19,13 +20,15 @@ class Columns:
 
     def __init__(self, net: Net, by_unit: bool) -> None:
         self.link_names: Names[Key] = Names([], [])
+        """Those of DC links and branches, which count where no unit has the name."""
         if by_unit:
             self.what = "unit"
             self.indices = {et: net[et].index for et in UNIT_TABLES}
             self.names = unit_names(net)
-            links = Table(net, "dcline", Faults())
-            self.indices["dcline"] = links.frame.index
-            self.link_names = Names(links.texts("name"), [("dcline", index) for index in links.frame.index.tolist()])
+            links = [Table(net, name, Faults()) for name in ("dcline", *BRANCH_TABLES)]
+            self.indices |= {table.name: table.frame.index for table in links}
+            keys = [(table.name, index) for table in links for index in table.frame.index.tolist()]
+            self.link_names = Names([name for table in links for name in table.texts("name")], keys)
         else:
             table = Table(net, offers.TABLE, Faults())
             self.what = "offer"
@@ -63,7 +66,7 @@ class Columns:
 
     def _refuse(self, headers: pd.Index, how_many: str, source: str) -> None:
         if len(headers):
-            example = "'gen 3'" if self.what == "unit" else "'offer 3'"
+            example = "'gen 3' or 'line 7'" if self.what == "unit" else "'offer 3'"
             raise InputError(
                 f"{source}: the column {listing(map(repr, headers))} names {how_many} {self.what} of the net. "
                 f"Use a name that only one {self.what} has, or its table and index, as in {example}."

@@ -34,7 +34,10 @@ def digest(*parts: object) -> str:
 
 def of_inputs(net: Net, points: OperatingPoints, inputs: Inputs) -> dict[str, Any]:
     """Return the entries of a folder's manifest that tell its inputs."""
-    return {"inputs": _input_digests(points, inputs), "fingerprint": _net_fingerprints(net, points)}
+    fingerprints = _net_fingerprints(net, points)
+    for name, snapshot in inputs.snapshots.items():
+        fingerprints |= {f"{table} of snapshot {name}": value for table, value in table_fingerprints(snapshot).items()}
+    return {"inputs": _input_digests(points, inputs), "fingerprint": fingerprints}
 
 
 def _net_fingerprints(net: Net, points: OperatingPoints) -> dict[str, float]:
@@ -80,11 +83,12 @@ def _input_digests(points: OperatingPoints, inputs: Inputs) -> dict[str, str]:
     }
     if study.full:
         digests[DYNAMIC_DATA] = digest(study.full.blocks, *offers.terms.T, offers.converter, offers.headroom_mw)
-    digests["times"] = digest(str(inputs.index.dtype), inputs.index.astype("int64").to_numpy(), inputs.hours)
+    times = inputs.index.astype(str) if inputs.snapshots else inputs.index.astype("int64")
+    digests["times"] = digest(str(inputs.index.dtype), times.to_numpy(), inputs.hours)
     for kind in ("in_service", "p_mw", "capacity_mws", "price_per_mws"):
         digests[kind] = digest(points.targets[kind], inputs.series[kind].values) if kind in inputs.series else ""
     for kind in inputs.series.keys() - digests.keys():
-        digests[kind] = digest(points.targets[kind], inputs.series[kind].values)
+        digests[kind] = digest(points.targets.get(kind, inputs.series[kind].keys), inputs.series[kind].values)
     return digests
 
 
@@ -100,6 +104,7 @@ def first_twins(inputs: Inputs, periods: Ints) -> Ints:
 
     def twins() -> Iterator[int]:
         for period in periods.tolist():
-            yield first.setdefault(digest(*inputs.row(period).values()), period)
+            row = inputs.row(period)
+            yield first.setdefault(digest(*row, *row.values()), period)
 
     return np.fromiter(twins(), dtype=int, count=len(periods))

@@ -1,8 +1,8 @@
 """Reads a schedule's tables onto one timeline, and checks their cells."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cache
 from itertools import compress
@@ -15,14 +15,14 @@ import pandas as pd
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.sheet import Key
 from pp_inertia.common.arrays import Bools, Floats, Ints
-from pp_inertia.common.checks import LARGEST, SMALLEST, as_float
-from pp_inertia.errors import Faults, InputError
+from pp_inertia.common.checks import LARGEST, SMALLEST, as_float, positive
+from pp_inertia.errors import Faults, InputError, listing
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.periods import Clock, Timing
 from pp_inertia.files.sheets.series import read_series
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.periods.calendar import common_index, duration, hours_of, on_timeline
-from pp_inertia.periods.columns import Columns
+from pp_inertia.periods.columns import BRANCH_TABLES, Columns
 from pp_inertia.periods.commitment import implied_commitment
 from pp_inertia.periods.pypsa_network import Snapshots, is_network
 
@@ -30,6 +30,13 @@ Source: TypeAlias = pd.DataFrame | PathLike
 
 BY_UNIT = ("in_service", "p_mw")
 """The tables with a column for each unit. The others have one for each offer."""
+BRANCHES = "branches"
+"""The table that the columns of lines and transformers in in_service become."""
+SNAPSHOT = "snapshot"
+"""The only entry of a snapshot's row, which is its position among the snapshots."""
+SNAPSHOT_HOURS = "Each snapshot stands for one hour. To let it stand for more, set hours (--hours)."
+
+Hours: TypeAlias = float | Mapping[Hashable, float] | pd.Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +65,53 @@ class Inputs:
     notes_on_hours: list[str] = field(default_factory=list)
     """What was assumed about the lengths, which matters only where the periods are weighed."""
 
+    snapshots: dict[Hashable, Net] = field(default_factory=dict)
+    """The last periods, which have no rows in the tables."""
+
+    @classmethod
+    def without_tables(cls, periods: int) -> "Inputs":
+        """Return the net as it stands as the only period, or no period at all."""
+        return cls(pd.RangeIndex(periods), np.ones(periods), {}, [])
+
+    @property
+    def tabulated(self) -> int:
+        """The number of periods that are no snapshots."""
+        return len(self.index) - len(self.snapshots)
+
     def row(self, periods: int | Ints) -> dict[str, Floats]:
         """Return one period of each table, or several."""
+        if isinstance(periods, int | np.integer) and periods >= self.tabulated:
+            return {SNAPSHOT: np.array([periods - self.tabulated], float)}
         return {kind: series.values[periods] for kind, series in self.series.items()}
+
+    def with_snapshots(self, snapshots: dict[Hashable, Net]) -> "Inputs":
+        """Return the periods with these after them. Each stands for one hour."""
+        names = pd.Index(list(snapshots), tupleize_cols=False)
+        index = self.index.astype(object).append(names) if len(self.index) else names
+        if not index.is_unique:
+            raise InputError(f"Snapshot {listing(index[index.duplicated()])} is named like a period. Rename it.")
+        hours = np.append(self.hours, np.ones(len(names)))
+        notes = [*self.notes_on_hours, SNAPSHOT_HOURS]
+        return replace(self, index=index, hours=hours, notes_on_hours=notes, snapshots=snapshots)
+
+    def with_hours(self, hours: Hours) -> "Inputs":
+        """Return the periods with the hours that they stand for: one number for all, or those of some by name."""
+        if not isinstance(hours, Mapping | pd.Series):
+            return replace(self, hours=np.full(len(self.index), positive("hours", hours)), notes_on_hours=[])
+        given = dict(hours.items())
+        if missing := [name for name in self.snapshots if name not in given]:
+            raise InputError(f"hours has no entry for snapshot {listing(map(repr, missing))}. Add one for each.")
+        position = {time: at for at, time in enumerate(self.index)}
+        position = {str(time): at for time, at in position.items()} | position
+        if unknown := [name for name in given if name not in position]:
+            raise InputError(
+                f"hours: {listing(map(repr, unknown))} is no period. The periods are {listing(self.index)}."
+            )
+        weights = self.hours.copy()
+        for name, value in given.items():
+            weights[position[name]] = positive(f"hours of {name!r}", value)
+        notes = [note for note in self.notes_on_hours if note != SNAPSHOT_HOURS and len(given) < len(weights)]
+        return replace(self, hours=weights, notes_on_hours=notes)
 
 
 def read_inputs(
@@ -102,6 +153,7 @@ def read_inputs(
             "A schedule needs at least one table over time: in_service, p_mw, capacity_mws or price_per_mws."
         )
     index = common_index(frames)
+    _set_branches_apart(series)
     _set_links_apart(series)
     notes = _complete_commitment(net, series, snapshots)
     notes_on_hours: list[str] = []
@@ -129,6 +181,19 @@ def _complete_commitment(net: Net, series: dict[str, Series], snapshots: Snapsho
         columns = given | implied
         series["in_service"] = Series(list(columns), np.column_stack(list(columns.values())))
     return notes + assumed
+
+
+def _set_branches_apart(series: dict[str, Series]) -> None:
+    """The status of lines and transformers becomes a table of its own."""
+    for kind in series.keys() & BY_UNIT:
+        is_branch = np.array([table in BRANCH_TABLES for table, _ in series[kind].keys], bool)
+        if not is_branch.any():
+            continue
+        if kind == "p_mw":
+            named = listing(f"{table} {index}" for table, index in series[kind].only(is_branch).keys)
+            raise InputError(f"p_mw has a column for {named}, but the power flow gives a branch's power. Drop it.")
+        series[BRANCHES] = series[kind].only(is_branch)
+        series[kind] = series[kind].only(~is_branch)
 
 
 def _set_links_apart(series: dict[str, Series]) -> None:

@@ -7,9 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from pp_inertia.adapter.study import Study
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import InputError
+from pp_inertia.periods.inputs import Inputs
 from pp_inertia.results.record import Terms
 
 Row = dict[str, Floats]
@@ -74,6 +76,14 @@ class OperatingPoints:
         if np.array_equal(damping, whole.machines.damping):
             return grid
         return replace(grid, machines=replace(grid.machines, damping=damping), parent=grid)
+
+    def networks(self, inputs: Inputs) -> list[tuple["OperatingPoints", Ints]]:
+        """Return the operating points of each network, with the periods that have it."""
+        return [(self, np.arange(len(inputs.index)))]
+
+    def net_in(self, row: Row) -> Net:
+        """Return one period as a net of its own. Only periods that have power flows of their own can."""
+        raise NotImplementedError
 
     def studies(self, rows: Sequence[Row]) -> list[Study | InputError]:
         """Return the study of each period, or what is wrong with it."""

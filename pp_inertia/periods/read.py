@@ -1,6 +1,9 @@
 """Joins a net and its tables over time into the operating points of all periods."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -12,15 +15,50 @@ from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.data import UNIT_TABLES
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.errors import InputError
+from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.periods.dispatch import operated
-from pp_inertia.periods.inputs import Inputs
+from pp_inertia.periods.inputs import BRANCHES, Hours, Inputs, Source, read_inputs
+from pp_inertia.periods.networks import Networks
 from pp_inertia.periods.operating_points import OperatingPoints
+from pp_inertia.periods.snapshots import Snapshots, read_snapshots
 from pp_inertia.periods.solved_points import SolvedPoints
 from pp_inertia.results.record import Terms
 
 
+def read_term(
+    net: Net,
+    tables: Mapping[str, Source | None],
+    snapshots: Snapshots | None,
+    hours: Hours | None,
+    reading: Reading,
+    clock: tuple[str | timedelta | None, str | None, bool | None],
+) -> Inputs:
+    """Read the periods of a tender. With no table and no snapshot, the net as it stands is the only one.
+
+    `clock` is the length of a period, the time zone, and whether dates begin with the day.
+    """
+    inputs = Inputs.without_tables(1 if snapshots is None else 0)
+    if any(table is not None for table in tables.values()):
+        inputs = read_inputs(net, tables, reading, *clock)
+    if snapshots is not None:
+        inputs = inputs.with_snapshots(read_snapshots(net, snapshots, reading.encoding))
+    return inputs if hours is None else inputs.with_hours(hours)
+
+
 def read_operating_points(net: Net, terms: Terms, inputs: Inputs) -> OperatingPoints:
     """Read what all periods share, and match each column with its unit or offer."""
+    series = {kind: found for kind, found in inputs.series.items() if kind != BRANCHES}
+    read = partial(_of_one_network, terms=terms, inputs=replace(inputs, series=series, snapshots={}))
+    points = read(net)
+    if not (inputs.snapshots or BRANCHES in inputs.series):
+        return points
+    read_snapshot = partial(_of_one_network, terms=terms, inputs=Inputs.without_tables(1))
+    branches = inputs.series[BRANCHES].keys if BRANCHES in inputs.series else []
+    snapshots = list(inputs.snapshots.values())
+    return Networks(points.study, terms, points.targets, net, branches, snapshots, read, read_snapshot)
+
+
+def _of_one_network(net: Net, terms: Terms, inputs: Inputs) -> OperatingPoints:
     commitment = inputs.series.get("in_service")
     ever = list(compress(commitment.keys, commitment.values.max(axis=0))) if commitment else []
     switched_on = {et: pd.Index([element for table, element in ever if table == et]) for et in UNIT_TABLES}

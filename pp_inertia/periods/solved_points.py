@@ -33,7 +33,6 @@ class SolvedPoints(OperatingPoints):
         return [note for note in study.notes if note not in self.study.notes]
 
     def net_in(self, row: Row) -> Net:
-        """Return one period as a net of its own."""
         (dispatch,) = self._dispatcher.dispatches([row], with_flows=False)
         return self._dispatcher.net_of(dispatch)
 

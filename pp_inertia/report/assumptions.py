@@ -33,9 +33,14 @@ def notes_block(notes: list[str]) -> Text:
     return Text(notes, "flags") if notes else Text(["The rating, inertia and droop of every unit come from your data."])
 
 
-def run_assumptions(notes: list[str], run: pd.Series, further: Sequence[str] = ()) -> Section:
-    """For a schedule or a tender."""
-    return Section(TITLE, [notes_block(notes), Text([*_model_lines(run), *further], "list")])
+def run_assumptions(
+    notes: list[str], run: pd.Series, further: Sequence[str] = (), units: pd.DataFrame | None = None
+) -> Section:
+    """For a schedule, a tender or a need."""
+    blocks: list[Block] = [notes_block(notes), Text([*_model_lines(run), *further], "list")]
+    if units is not None and (unit_table := _unit_table(units, with_reactance=run["model"] == "machine")):
+        blocks.append(unit_table)
+    return Section(TITLE, blocks)
 
 
 def assumptions(result: Result, f_hz: float) -> Section:

@@ -42,6 +42,7 @@ ROCOF_COLUMNS: list[Column] = [
     ("rocof_before_hz_per_s", "RoCoF before (Hz/s)"),
     ("rocof_after_hz_per_s", "RoCoF after (Hz/s)"),
 ]
+NADIR_COLUMNS: list[Column] = [("nadir_before_hz", "Nadir before (Hz)"), ("nadir_after_hz", "Nadir after (Hz)")]
 
 
 @dataclass(frozen=True)
@@ -110,8 +111,7 @@ def simulated_events_section(dynamics: Dynamics, result: Result) -> Section | No
     columns: list[Column] = [
         *EVENT_COLUMNS,
         *ROCOF_COLUMNS,
-        ("nadir_before_hz", "Nadir before (Hz)"),
-        ("nadir_after_hz", "Nadir after (Hz)"),
+        *NADIR_COLUMNS,
         ("zenith_before_hz", "Zenith before (Hz)"),
         ("zenith_after_hz", "Zenith after (Hz)"),
         ("steady_state_deviation_before_hz", "Steady deviation before (Hz)"),

@@ -1,40 +1,48 @@
 """The sections on each limit of a grid code, and on the power that the winners give to keep it."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.offers.book import read_offers
+from pp_inertia.adapter.offers.book import Offers
 from pp_inertia.adapter.offers.purchase import Purchase
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.analysis.check import Check
 from pp_inertia.dynamics.blocks import Device
-from pp_inertia.errors import Faults, count
-from pp_inertia.report.blocks import Block, Section, Table, Text
+from pp_inertia.errors import count
+from pp_inertia.planning.loads import compare_loads
+from pp_inertia.report.blocks import Block, Picture, Section, Table, Text
 from pp_inertia.report.check_plot import plot_limit
 from pp_inertia.report.pictures import picture
 from pp_inertia.report.tables import Column, largest_first, table
-from pp_inertia.results.read import Result
+from pp_inertia.requirements.grid_code import GridCode
+from pp_inertia.tender.results import Tender
 
+TITLE = "The worst event for each limit"
 TIGHTEST_EVENTS = 32
 """In how many events the winners' power is measured. More would miss fewer peaks, and take longer."""
 PRICE_MEANING = "A limit's price is what loosening it would save, per Hz or Hz/s, for a small step."
 
 
-def limits_table(check: Check, limits: pd.DataFrame) -> Table:
-    titles = {measure.name: measure.title[0].upper() + measure.title[1:] for measure in check._runs.measures}
+def _titles(code: GridCode, f_hz: float) -> dict[str, str]:
+    return {measure.name: measure.title[0].upper() + measure.title[1:] for measure in code.measures(f_hz)}
+
+
+def limits_table(code: GridCode, f_hz: float, limits: pd.DataFrame) -> Table:
     columns: list[Column] = [
         ("measure", "Limit on"),
         "unit",
         "limit",
         ("worst", "Worst figure"),
         ("event", "In the event"),
+        ("time", "In the period"),
         ("room", "Room (%)"),
         "price",
     ]
-    shown = limits.rename(titles).assign(room=100 * limits["room"].to_numpy())
-    limit = "Each limit, less the margin," if check.code.margin else "Each limit"
+    shown = limits.rename(_titles(code, f_hz)).assign(room=100 * limits["room"].to_numpy())
+    limit = "Each limit, less the margin," if code.margin else "Each limit"
     return table(shown, f"{limit} and the worst event for it", columns)
 
 
@@ -43,23 +51,36 @@ def limits_section(check: Check, limits: pd.DataFrame | None = None) -> Section:
     if limits is None:
         limits = check.limits
     blocks: list[Block] = [Text([PRICE_MEANING])] if "price" in limits else []
-    blocks.append(limits_table(check, limits))
-    for at, measure in enumerate(check._runs.measures):
-        description = f"Frequency after the worst event for the {measure.title}, against its limit"
-        blocks.append(picture(partial(plot_limit, check, at), description))
-    return Section("The worst event for each limit", blocks)
+    blocks.append(limits_table(check.code, check._runs.grid.f_hz, limits))
+    blocks += [limit_plot(check, measure) for measure in range(len(limits))]
+    return Section(TITLE, blocks)
 
 
-def power_section(net: Net, result: Result, replay: Check) -> Section | None:
-    """`result` may have the case's bus numbers."""
+def limit_plot(check: Check, measure: int) -> Picture:
+    description = f"Frequency after the worst event for the {check._runs.measures[measure].title}, against its limit"
+    return picture(partial(plot_limit, check, measure), description)
+
+
+def loads_section(subject: Net | Tender, code: GridCode, f_hz: float, scope: str) -> Section:
+    """`scope` says in which cases the rooms are measured."""
+    rooms = compare_loads(subject)
+    headings = {f"{name}_room": f"{title}: room (%)" for name, title in _titles(code, f_hz).items()}
+    rooms[rooms.columns.intersection(list(headings))] *= 100
+    lead = (
+        "The awards are simulated again with other loads. A negative room is a limit that is missed. Where the grid "
+        "fails after an event, the room is that of the other events."
+    )
+    columns: list[Column] = ["loads", *headings.items(), ("failures", "Events that fail"), "met", "note"]
+    return Section("Under other loads", [Text([lead]), table(rooms, f"The room of each limit {scope}", columns)])
+
+
+def power_section(offers: Offers, tables: Sequence[pd.DataFrame], replay: Check, when: str = "") -> Section | None:
+    """`tables` have the awards of each product of the book. `when` names the period of the replay."""
     runs = replay._runs
-    products = result.requirement.products
-    offers = read_offers(net, Faults(), [], products)
-    tables = [result.offers, *(result.products.get(product.name) for product in products[1:])]
     rows = [
-        own[["name", "owner", "bus"]].assign(award=own[product.award], unit=product.symbol)
-        for product, own in zip(products, tables, strict=True)
-        if own is not None and len(own)
+        own.filter(["name", "owner", "bus", "bus_name"]).assign(award=own[product.award], unit=product.symbol)
+        for product, own in zip(offers.products, tables, strict=True)
+        if len(own)
     ]
     if not sum(each["award"].sum() for each in rows):
         return None
@@ -78,6 +99,7 @@ def power_section(net: Net, result: Result, replay: Check) -> Section | None:
         ("name", "Offer"),
         "owner",
         "bus",
+        "bus_name",
         "award",
         "unit",
         ("peak_mw", "Peak power (MW)"),
@@ -85,7 +107,7 @@ def power_section(net: Net, result: Result, replay: Check) -> Section | None:
         ("use", "Used (%)"),
     ]
     which = count(len(events), "event") if len(events) == len(runs.used) else f"the {len(events)} tightest events"
-    blocks: list[Block] = [table(largest_first(winners, "peak_mw"), f"The largest power in {which}", columns)]
+    blocks: list[Block] = [table(largest_first(winners, "peak_mw"), f"The largest power in {which}{when}", columns)]
     if not limited.all():
         blocks.append(Text(["Where no limit is shown, none was stated: check that the plant can give this power."]))
     return Section("Each winner's power", blocks)

@@ -14,6 +14,7 @@ from pp_inertia.analysis.check import Check
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.checks import one_of
 from pp_inertia.errors import Faults
+from pp_inertia.planning.need import Need
 from pp_inertia.report.layout import coordinates, edges
 from pp_inertia.report.style import COLOURS, axes, plain_numbers, result_on
 from pp_inertia.results.wording import mws
@@ -53,16 +54,18 @@ DENSE_PRICE_RANGE = 1000
 _BLANK_EDGE = "#777777"
 
 
-def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effective", branches: bool = True) -> Axes:
+def plot_map(
+    net: Net | Check | Need, ax: Axes | None = None, *, colour: str = "effective", branches: bool = True
+) -> Axes:
     """Plot the grid with its buses in colour, and a ring for each award.
 
     Buses are at the net's coordinates if it has them, so the map can go on axes from pandapower.plotting.
 
     Parameters
     ----------
-    net : pandapowerNet or Check
-        A net that `run_market` has cleared; or a check from `verify`, which is coloured by each bus's worst RoCoF
-        in Hz/s.
+    net : pandapowerNet, Check or Need
+        A net that `run_market` has cleared; a check from `verify`, which is coloured by each bus's worst RoCoF in
+        Hz/s; or a need from `assess_need`, which is coloured by each bus's effectiveness.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     colour : {"effective", "effective_before", "price"}
@@ -87,6 +90,8 @@ def plot_map(net: Net | Check, ax: Axes | None = None, *, colour: str = "effecti
     colouring = COLOURINGS[one_of("colour", colour, COLOURINGS)]
     if isinstance(net, Check):
         return _check_map(net, axes(ax), branches)
+    if isinstance(net, Need):
+        return _need_map(net, axes(ax), branches)
     result, ax = result_on(net, ax)
     drawing = _Map(ax, net, result.buses, branches)
     drawing.colour_buses(colouring)
@@ -103,6 +108,15 @@ def _check_map(check: Check, ax: Axes, branches: bool) -> Axes:
     drawing = _Map(ax, net, check.buses.reindex(net["bus"].index.rename("bus")), branches)
     drawing.colour_buses(Colouring("rocof_hz_per_s", label, high_is_bad=True), limit)
     return drawing.finish()
+
+
+def _need_map(need: Need, ax: Axes, branches: bool) -> Axes:
+    buses = need.buses.reindex(need._net["bus"].index.rename("bus"))
+    drawing = _Map(ax, need._net, buses, branches)
+    drawing.colour_buses(Colouring("effectiveness", "Effectiveness of inertia", high_is_bad=True))
+    drawing.ring_awards(buses["inertia_mws"].fillna(0.0), "Need")
+    drawing.mark_response(buses["response_mw"].to_numpy() > 0)
+    return drawing.finish(blank="No site")
 
 
 class _Map:
@@ -173,7 +187,7 @@ class _Map:
         self._scatter(over, s=self.dot_area, c="none", edgecolors=COLOURS["alert"], linewidths=width, zorder=21)
         self._add_to_legend("Over the limit", mfc="none", mec=COLOURS["alert"])
 
-    def ring_awards(self, procured_mws: pd.Series) -> None:
+    def ring_awards(self, procured_mws: pd.Series, title: str = "Award") -> None:
         """The area of a ring grows with the award."""
         award = procured_mws.to_numpy(dtype=float)
         rank = procured_mws.rank(method="first", ascending=False).to_numpy()
@@ -188,7 +202,7 @@ class _Map:
         self._scatter(ringed, s=areas, facecolors="none", edgecolors=COLOURS["alert"], linewidths=width, zorder=21)
 
         awards = (award > 0).sum()
-        shown = "Award" if awards <= MAX_RINGS else f"The {MAX_RINGS} largest of {awards:,} awards"
+        shown = title if awards <= MAX_RINGS else f"The {MAX_RINGS} largest of {awards:,} awards"
         label = f"{shown} (largest ring: {mws(award.max())})"
         self._add_to_legend(label, ms=10, mfc="none", mec=COLOURS["alert"], mew=1.6)
 
@@ -229,10 +243,10 @@ class _Map:
         centres = {1: (beside, above), -1: (-beside, above), 0: (0.0, np.sqrt(2) * above)}
         return max(centres, key=lambda side: np.hypot(*(others - centres[side]).T).min(initial=np.inf))
 
-    def finish(self, prices: Floats | None = None) -> Axes:
+    def finish(self, prices: Floats | None = None, blank: str = "Stiff or not energised") -> Axes:
         ax = self.ax
         if self.has_blank_buses:
-            self._add_to_legend("Stiff or not energised", mfc="white", mec=_BLANK_EDGE)
+            self._add_to_legend(blank, mfc="white", mec=_BLANK_EDGE)
         if self.legend:
             ax.legend(
                 handles=self.legend, loc="upper left", bbox_to_anchor=(0, 0), ncols=3, frameon=False, fontsize="small"

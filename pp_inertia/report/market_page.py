@@ -3,10 +3,13 @@
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
+
+from pp_inertia.adapter.offers.book import read_offers
 from pp_inertia.adapter.tables.columns import Net
-from pp_inertia.adapter.tables.numbering import case_numbers, numbered
+from pp_inertia.adapter.tables.numbering import bus_names, case_numbers, numbered
 from pp_inertia.analysis.check import Check
-from pp_inertia.errors import InputError, count, listing
+from pp_inertia.errors import Faults, InputError, count, listing
 from pp_inertia.report.assumptions import assumptions
 from pp_inertia.report.blocks import Block, Page, Section, Text, page_title, with_content
 from pp_inertia.report.contents import award_columns, records_its_inputs, with_award
@@ -19,15 +22,16 @@ from pp_inertia.report.frequency_sections import (
     simulated_events_section,
     swing_section,
 )
-from pp_inertia.report.limits import limits_section, power_section
+from pp_inertia.report.limits import limits_section, loads_section, power_section
+from pp_inertia.report.losers_section import losers_section
 from pp_inertia.report.map import plot_map
 from pp_inertia.report.market_plots import plot_awards, plot_inertia, plot_payments
 from pp_inertia.report.payment_section import payment_section
 from pp_inertia.report.pictures import map_height, picture
-from pp_inertia.report.products import product_sections
+from pp_inertia.report.products import bids_table, product_sections
 from pp_inertia.report.reformulation import Reformulation
 from pp_inertia.report.style import LABELS
-from pp_inertia.report.tables import BID_COLUMNS, EVENT_COLUMNS, Column, largest_first, table
+from pp_inertia.report.tables import EVENT_COLUMNS, Column, largest_first, table, with_bus_names
 from pp_inertia.results.read import Result, read_result
 from pp_inertia.results.verdict import headline
 from pp_inertia.results.wording import FRACTIONS, out_of_date
@@ -48,6 +52,8 @@ def market_page(net: Net) -> Page:
     dynamics = Dynamics.of(net, result, earlier_model=not reproduced)
     shown = _with_case_numbers(net, result)
     cleared = dynamics.cleared(result)
+    products = result.requirement.products
+    offers = [shown.offers, *shown.products.values()]
 
     sections = [
         set_aside_section(shown),
@@ -58,7 +64,9 @@ def market_page(net: Net) -> Page:
         _awards(net, shown),
         *product_sections(result.requirement, shown.products),
         None if result.changed else _payments(result, market, solves_again),
-        power_section(net, shown, cleared) if cleared else None,
+        None if result.changed else losers_section(products, offers),
+        power_section(read_offers(net, Faults(), [], products), offers, cleared) if cleared else None,
+        _loads(net, result) if cleared else None,
         simulated_events_section(dynamics, shown),
         _floors(shown),
         _binding_buses(shown),
@@ -77,15 +85,23 @@ def market_page(net: Net) -> Page:
 
 
 def _with_case_numbers(net: Net, result: Result) -> Result:
-    numbers = case_numbers(net)
+    numbers, names = case_numbers(net), bus_names(net)
+
+    def labelled(frame: pd.DataFrame) -> pd.DataFrame:
+        return with_bus_names(numbered(numbers, frame), names)
+
     return replace(
         result,
-        offers=numbered(numbers, result.offers),
+        offers=labelled(result.offers),
         buses=numbered(numbers, result.buses),
-        events=numbered(numbers, result.events),
+        events=labelled(result.events),
         units=numbered(numbers, result.units),
-        products={name: numbered(numbers, offers) for name, offers in result.products.items() if len(offers)},
+        products={name: labelled(offers) for name, offers in result.products.items()},
     )
+
+
+def _loads(net: Net, result: Result) -> Section:
+    return loads_section(net, result.requirement.grid_code, net["f_hz"], "in all events that the market cleared on")
 
 
 def _verdict(result: Result, dynamics: Dynamics) -> str:
@@ -154,11 +170,10 @@ def _awards(net: Net, result: Result) -> Section | None:
     caption = f"{len(owners):,} of {count(len(result.owners), 'owner')} won"
     blocks: list[Block] = [table(owners, caption, ["owner", *amounts, "profit"])]
 
-    offers = largest_first(with_award(result.offers), "inertia_mws")
-    if len(offers):
-        caption = f"{len(offers):,} of {count(len(result.offers), 'offer')} won"
+    if len(result.offers):
+        blocks.append(bids_table(result.offers))
+    if result.offers["inertia_mws"].any():
         blocks += [
-            table(offers, caption, [*BID_COLUMNS, *amounts]),
             picture(partial(plot_awards, net), "Awards by owner under each allocation"),
             picture(partial(plot_payments, net), "Average bid and payment of each winner"),
         ]

@@ -10,24 +10,31 @@ from pp_inertia.analysis.check import Check
 from pp_inertia.common.extras import require
 from pp_inertia.errors import InertiaWarning
 from pp_inertia.files.disk import PathLike, write_files
+from pp_inertia.planning.need import Need
 from pp_inertia.report.blocks import Page
 from pp_inertia.report.check_page import check_page
 from pp_inertia.report.market_page import market_page
+from pp_inertia.report.need_page import need_page
 from pp_inertia.report.schedule_page import schedule_page
 from pp_inertia.report.tender_page import tender_page
 from pp_inertia.schedule.results import Schedule
 from pp_inertia.tender.results import Tender
 
-_PAGES: dict[type, Callable[[Any], Page]] = {Check: check_page, Schedule: schedule_page, Tender: tender_page}
+_PAGES: dict[type, Callable[[Any], Page]] = {
+    Check: check_page,
+    Schedule: schedule_page,
+    Tender: tender_page,
+    Need: need_page,
+}
 
 
-def write_report(net: Net | Schedule | Check | Tender, path: PathLike) -> None:
+def write_report(net: Net | Schedule | Check | Tender | Need, path: PathLike) -> None:
     """Write a report as one HTML file, which works offline and prints.
 
     Parameters
     ----------
-    net : pandapowerNet, Schedule, Check or Tender
-        A net that `run_market` has cleared, or what `run_schedule`, `verify` or `run_tender` returns.
+    net : pandapowerNet, Schedule, Check, Tender or Need
+        A net that `run_market` has cleared, or what `run_schedule`, `verify`, `run_tender` or `assess_need` returns.
     path : str or os.PathLike
         The file to write. One that exists is replaced.
 

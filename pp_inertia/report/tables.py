@@ -27,12 +27,16 @@ HEADINGS = {
     "price_per_mws": "Price per MW·s",
     "binding": "Binds",
     "hhi": "HHI",
+    "price_to_win_per_mws": "Price to win",
+    "price_to_win_per_mw": "Price to win",
+    "time": "Period",
 }
 """Of the columns whose name is no heading as it stands."""
 BID_COLUMNS: list[Column] = [
     ("name", "Offer"),
     "owner",
     "bus",
+    "bus_name",
     "technology",
     "x_pu",
     "h_s",
@@ -40,7 +44,7 @@ BID_COLUMNS: list[Column] = [
     ("price_per_mws", "Bid per MW·s"),
     "fixed_price",
 ]
-EVENT_COLUMNS: list[Column] = [("name", "Event"), "bus", ("p_mw", "Size (MW)")]
+EVENT_COLUMNS: list[Column] = [("name", "Event"), "bus", "bus_name", ("p_mw", "Size (MW)")]
 FAILURE_COLUMNS: list[Column] = ["failure", ("failure_scope", "Of"), ("failure_mw", "Concerns (MW)")]
 MAX_ROWS = 1000
 """Of a table of results. More would make the file larger and slower to sort. Tables of assumptions are never cut."""
@@ -59,6 +63,11 @@ def table(frame: pd.DataFrame, caption: str, columns: Sequence[Column], max_rows
     headers = [(headings[name], frame[name].dtype.kind in "fiu") for name in shown]
     cells = [_cells(frame[name]) for name in shown]
     return Table(caption, headers, [list(row) for row in zip(*cells, strict=True)])
+
+
+def with_bus_names(frame: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
+    """Return a table with the name of each row's bus. `names` is by the index in net.bus."""
+    return frame.assign(bus_name=names.reindex(frame.get("bus_index", frame["bus"])).to_numpy())
 
 
 def largest_first(frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
@@ -90,7 +99,7 @@ def _decimals(column: pd.Series) -> int:
     name = str(column.name)
     if name.endswith(("hz_per_s", "_hz", "limit", "worst")) and "_per_hz" not in name:
         return 3
-    if name in ("room", "use"):
+    if name.endswith("room") or name == "use":
         return 1
     sizes = np.abs(column[np.isfinite(column) & (column != 0)])
     decimals = 3 - math.floor(math.log10(sizes.median())) if len(sizes) else 0

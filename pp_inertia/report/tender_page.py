@@ -8,15 +8,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.tables.numbering import numbered
+from pp_inertia.analysis.check import Check
 from pp_inertia.errors import count
+from pp_inertia.planning.loads import periods_to_compare
 from pp_inertia.report.assumptions import run_assumptions
-from pp_inertia.report.blocks import Block, Page, Section, with_content
-from pp_inertia.report.contents import with_award, worst_case_limit
+from pp_inertia.report.blocks import Block, Page, Section, Text, with_content
+from pp_inertia.report.check_page import rocof_map
+from pp_inertia.report.contents import award_columns, with_award, worst_case_limit
+from pp_inertia.report.limits import TITLE as LIMITS_TITLE, limit_plot, limits_table, loads_section, power_section
+from pp_inertia.report.losers_section import losers_section
 from pp_inertia.report.payment_section import payment_section
 from pp_inertia.report.pictures import picture
-from pp_inertia.report.products import product_sections
+from pp_inertia.report.products import bids_table, product_sections
 from pp_inertia.report.style import COLOURS, finish
-from pp_inertia.report.tables import BID_COLUMNS, Column, largest_first, table
+from pp_inertia.report.tables import largest_first, table, with_bus_names
+from pp_inertia.report.term_sections import events_section, periods_section
 from pp_inertia.results.verdict import headline
 from pp_inertia.tender.results import Tender
 
@@ -28,19 +35,75 @@ MAX_POINTS = 1000
 
 
 def tender_page(tender: Tender) -> Page:
+    tables = tender.tables()
+    products = tender.requirement.products
+    offers = [with_bus_names(tables[name], tender._bus_names) for name in ("offers", *tender.products)]
+    checks = _worst_periods(tender)
     sections = [
+        _limits(tender, checks),
         _duration_curves(tender),
-        _contracts(tender),
-        *product_sections(tender.requirement, tender.tables()),
+        _contracts(tender, offers[0]),
+        *product_sections(tender.requirement, dict(zip(tender.products, offers[1:], strict=True))),
         payment_section(tender.owners, tender.replacements, tender.run["payment"], trade_off=False),
+        losers_section(products, offers),
         _drivers(tender),
-        _periods(tender),
-        run_assumptions(tender.notes, tender.run, tender._models),
+        *(_tightest_period(tender, checks, offers) if checks else []),
+        events_section(tender.events, tender.run["events"], tender._numbers, tender._bus_names)
+        if len(tender.events)
+        else None,
+        periods_section(tender.periods, tender.requirement),
+        _assumptions(tender, checks),
     ]
     verdict = f"The requirement is {'met in every period' if tender.met else 'not met'}"
     return Page(
         "Inertia tender", headline(verdict, tender.run), tender.met, str(tender).splitlines(), with_content(sections)
     )
+
+
+def _worst_periods(tender: Tender) -> dict[object, Check]:
+    """Simulate the worst period of each limit again, for its traces. The tightest comes first."""
+    if tender.limits.empty:
+        return {}
+    times = tender.limits.sort_values("room", kind="stable")["time"].dropna().unique()
+    checks = {time: tender._cleared_check(time, tender.requirement.grid_code) for time in times}
+    return {time: check for time, check in checks.items() if check}
+
+
+def _limits(tender: Tender, checks: dict[object, Check]) -> Section | None:
+    if not checks:
+        return None
+    f_hz = next(iter(checks.values()))._runs.grid.f_hz
+    blocks: list[Block] = [limits_table(tender.requirement.grid_code, f_hz, tender.limits)]
+    for measure, time in enumerate(tender.limits["time"]):
+        blocks += [Text([f"In period {time}:"]), limit_plot(checks[time], measure)]
+    return Section(LIMITS_TITLE, blocks)
+
+
+def _tightest_period(tender: Tender, checks: dict[object, Check], offers: list[pd.DataFrame]) -> list[Section | None]:
+    assert tender._replay
+    time, check = next(iter(checks.items()))
+    compared, simulated = len(periods_to_compare(tender)), tender.periods["room"].count()
+    scope = "in all periods" if compared == simulated else f"in the {compared} tightest of {simulated:,} periods"
+    lead = Text([f"The worst RoCoF at each bus in period {time}, once the awards are built."])
+    return [
+        power_section(tender._replay.term.points.study.offers, offers, check, f" of period {time}"),
+        loads_section(tender, tender.requirement.grid_code, check._runs.grid.f_hz, scope),
+        Section("Map", [lead, rocof_map(check)]) if np.isfinite(check.buses["rocof_hz_per_s"]).any() else None,
+    ]
+
+
+def _assumptions(tender: Tender, checks: dict[object, Check]) -> Section:
+    """The table of units is the net's, and so is left out where every period is a snapshot with its own."""
+    lines = []
+    if checks:
+        time, check = next(iter(checks.items()))
+        lines = [
+            f"Rated frequency is {check._runs.grid.f_hz:g} Hz.",
+            f"The following is of period {time}.",
+            *check._basis,
+        ]
+    units = None if tender._units is None else numbered(tender._numbers, tender._units)
+    return run_assumptions(tender.notes, tender.run, lines, units)
 
 
 def _duration_curves(tender: Tender) -> Section | None:
@@ -71,23 +134,18 @@ def _plot_duration_curves(tender: Tender, ax: Axes) -> None:
     finish(ax, "Each period's worst case, from the highest down", "Share of the periods (%)", words.label(words.value))
 
 
-def _contracts(tender: Tender) -> Section | None:
+def _contracts(tender: Tender, offers: pd.DataFrame) -> Section | None:
+    blocks: list[Block] = [bids_table(offers)] if len(offers) else []
     owners = largest_first(with_award(tender.owners), "payment")
-    if owners.empty:
-        return None
-    offers = largest_first(with_award(tender.tables()["offers"]), "payment")
-    amounts = [*(product.total for product in tender.requirement.products), "cost", "payment"]
-    inertia = ["inertia_mws", "cost", "payment"]
-    bills = pd.DataFrame({"Auction": offers[inertia].sum(), "Posted price": tender.posted}).T
-    offers_won = f"{len(offers):,} of {count(len(tender.offers), 'offer')} of inertia won"
-    owners_won = f"{len(owners):,} of {count(len(tender.owners), 'owner')} won"
-    blocks: list[Block] = [table(owners, owners_won, ["owner", *amounts, "profit", "pivotal"])]
-    if tender.posted.notna().any():
-        columns = ["rule", "price_per_mws", *inertia]
-        blocks.append(table(bills.rename_axis("rule"), "Inertia beside a posted price", columns))
-    if len(offers):
-        blocks.insert(0, table(offers, offers_won, [*BID_COLUMNS, *amounts]))
-    return Section("Contracts", blocks)
+    if len(owners):
+        amounts = [*award_columns(), "cost", "payment"]
+        owners_won = f"{len(owners):,} of {count(len(tender.owners), 'owner')} won"
+        blocks.append(table(owners, owners_won, ["owner", *amounts, "profit", "pivotal"]))
+    if len(owners) and tender.posted.notna().any():
+        inertia = ["inertia_mws", "cost", "payment"]
+        bills = pd.DataFrame({"Auction": offers[inertia].sum(), "Posted price": tender.posted}).T.rename_axis("rule")
+        blocks.append(table(bills, "Inertia beside a posted price", ["rule", "price_per_mws", *inertia]))
+    return Section("Contracts", blocks) if blocks else None
 
 
 def _drivers(tender: Tender) -> Section | None:
@@ -96,25 +154,3 @@ def _drivers(tender: Tender) -> Section | None:
     caption = "With what one more MW·s for each is worth"
     drivers = table(tender.drivers, caption, ["time", "constraint", "price_per_mws"])
     return Section("What drives the purchase", [drivers])
-
-
-def _periods(tender: Tender) -> Section:
-    words = tender.requirement.words
-    columns: list[Column] = [
-        "time",
-        ("residual_mws", "Residual (MW·s)"),
-        ("inertia_mws", "Contracts available (MW·s)"),
-        ("worst_case_before", words.label(f"{words.value} before")),
-        ("worst_case", words.label(f"{words.value} after")),
-        "worst_event",
-        "shortfall_mws",
-        "set_aside",
-        ("room", "Room (%)"),
-        ("simulated_events", "Events simulated"),
-    ]
-    periods = largest_first(tender.periods, "worst_case")
-    if tender.requirement.simulated:
-        periods = periods.sort_values("room", kind="stable", na_position="first").assign(
-            room=lambda table: 100 * table["room"]
-        )
-    return Section("Periods", [table(periods, "Tightest first", columns)])

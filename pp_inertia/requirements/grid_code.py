@@ -1,12 +1,12 @@
 """The limits that grid codes set: RoCoF over a window, the nadir, the zenith and the steady state."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from pp_inertia.adapter.full_model import FullOptions
+from pp_inertia.adapter.network.loads import ZipOption
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import RESPONSE
@@ -54,7 +54,7 @@ class GridCode(Requirement):
         How far from rated frequency it may settle, in Hz, with the response that lasts.
     load_damping_percent_per_hz : float, optional
         The ``damping_percent_per_hz`` of every load, in place of that column.
-    zip_percent : sequence of three floats, optional
+    zip_percent : sequence of three floats or "typical", optional
         The shares of constant impedance, current and power in every load, in place of the loads' own columns. If
         neither gives any, loads are typical: a constant current for P, and a constant impedance for Q.
     linear : bool
@@ -86,7 +86,7 @@ class GridCode(Requirement):
     zenith_hz: float | None = None
     steady_state_deviation_hz: float | None = None
     load_damping_percent_per_hz: float | None = None
-    zip_percent: Sequence[float] | None = None
+    zip_percent: ZipOption = None
     linear: bool = False
     buy_stability: bool = True
 

@@ -7,15 +7,19 @@ from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 
 
+def bid_column(product: Product) -> str:
+    """Only inertia's bid is called a price, since the others' results have a price too."""
+    return product.price if product == INERTIA else product.bid
+
+
 def described(offers: Offers, product: Product, buses: pd.Index) -> pd.DataFrame:
-    """One product's offers. Only inertia's bid is called a price, since the others' results have a price too."""
-    bid = product.price if product == INERTIA else product.bid
+    """Return one product's offers."""
     columns = {
         "name": offers.name,
         "owner": offers.owners[offers.bids.owner],
         "bus": pd.array(buses.to_numpy(), dtype="Int64").take(offers.bus, allow_fill=True),
         product.capacity: offers.bids.capacity,
-        bid: offers.bids.price,
+        bid_column(product): offers.bids.price,
     }
     table = pd.DataFrame(columns, offers.index)[offers.rows(product)]
     return table.assign(**product.term_columns(offers.terms_of(product))).rename_axis("offer")

@@ -71,6 +71,10 @@ class Checks:
     def sites(self) -> int:
         return len(self.evaluator.sites.bus)
 
+    @property
+    def points(self) -> int:
+        return self.simulator.points
+
     @cached_property
     def per_mws(self) -> Floats:
         return per_mws(self.evaluator)

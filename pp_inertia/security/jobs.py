@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -68,6 +69,11 @@ class Compiled(NamedTuple):
         return np.asarray(self.cases.get_indexer(pd.MultiIndex.from_arrays([period, event])))
 
 
+SIMULATED = "every event was simulated"
+UNSOLVED = "not simulated: there is no power flow"
+UNSTABLE = "not simulated: the grid is unstable before any event"
+"""The grounds of a period's verdict."""
+
 Task = Callable[..., Any]
 """Takes what is `Compiled`, positions among its cases, and further arrays. Its result has a row for each case."""
 
@@ -83,15 +89,20 @@ class Job(NamedTuple):
     arguments: Sequence[Floats] = ()
 
 
+ROCOF, NADIR, MEASURES = 0, 1, slice(2, None)
+"""The columns of `figures`: the RoCoF that is reported, the lowest frequency in Hz, and each measure's figure."""
+
+
 def figures(compiled: Compiled, cases: Ints, plan: Floats) -> Floats:
-    """Return for each case the RoCoF that is reported, and then the figure of each measure."""
-    (seen,) = compiled.evaluator.measured(plan[None], cases)
-    return np.column_stack([compiled.evaluator.procedure.rocof(seen), *seen.figure])
+    """Return a row of figures for each case."""
+    evaluator = compiled.evaluator
+    (seen,) = evaluator.measured(plan[None], cases)
+    return np.column_stack([evaluator.procedure.rocof(seen), evaluator.simulator.f_hz + seen.lowest, *seen.figure])
 
 
 @dataclass(frozen=True, eq=False)
 class Worker:
-    """Does jobs. With `strict`, a period without a power flow is an error, and else it has no cases."""
+    """Does jobs. A period that is unstable or has no power flow has no cases. With `strict`, it is an error."""
 
     periods: Periods
     sites: OfferedSites
@@ -114,21 +125,45 @@ class Worker:
     def survey(self, periods: Ints, sites: Bools) -> tuple[dict[str, Any], Compiled | None]:
         """Return what each period has, and its cases with their figures when nothing is bought. Also the evaluator."""
         studies = self._studies(periods)
-        found: dict[str, Any] = {"periods": [self._described(study) for study in studies.values()], "cases": []}
+        described = {period: self._described(study) for period, study in studies.items()}
+        found: dict[str, Any] = {"periods": list(described.values()), "cases": []}
         eventful = {at: study for at, study in studies.items() if isinstance(study, Study) and study.happens.any()}
         if not eventful:
             return found, None
         compiled = self._compiled(eventful, sites)
-        evaluator = compiled.evaluator
         nothing = np.zeros(len(self.sites))
-        unaided = figures(compiled, np.arange(len(compiled.cases)), nothing)
-        for number, (period, study) in enumerate(eventful.items()):
-            with self._naming(period), refusals_with([], [] if self.periods.time(period) is None else study.suspects):
-                evaluator.check_stable(nothing, number)
-        names = np.concatenate([event_names(events) for events in evaluator.events])
-        columns = compiled.cases.tolist(), names, evaluator.disturbances.size_mw.tolist(), unaided.tolist()
-        found["cases"] = [[*case, *others] for case, *others in zip(*columns, strict=True)]
+        swinging = compiled.evaluator.swings(np.tile(nothing, (len(eventful), 1)), np.arange(len(eventful)))
+        for period in list(compress(eventful, swinging)):
+            if instability := self._instability(period, eventful[period], sites):
+                described[period] |= {"ground": UNSTABLE, "notes": [*described[period]["notes"], instability]}
+                del eventful[period]
+        if not eventful:
+            return found, None
+        if any(swinging):
+            compiled = self._compiled(eventful, sites)
+
+        evaluator = compiled.evaluator
+        buses = [full.model.buses[events.bus] for full, events in zip(evaluator.models, evaluator.events, strict=True)]
+        columns = (
+            np.concatenate([event_names(events) for events in evaluator.events]),
+            np.concatenate(buses).tolist(),
+            evaluator.disturbances.size_mw.tolist(),
+            figures(compiled, np.arange(len(compiled.cases)), nothing).tolist(),
+        )
+        found["cases"] = [[*case, *others] for case, *others in zip(compiled.cases.tolist(), *columns, strict=True)]
         return found, compiled
+
+    def _instability(self, period: int, study: Study, sites: Bools) -> str | None:
+        """Test a period alone, since a unit that is unstable by itself upsets all that are compiled with it."""
+        suspects = [] if self.periods.time(period) is None else study.suspects
+        try:
+            with self._naming(period), refusals_with([], suspects):
+                self._compiled({period: study}, sites).evaluator.check_stable(np.zeros(len(self.sites)))
+        except InputError as error:
+            if self.strict:
+                raise
+            return str(error.__cause__).splitlines()[-1]
+        return None
 
     def _studies(self, periods: Ints) -> dict[int, Study | InputError]:
         studies = dict(zip(periods.tolist(), self.periods.studies(periods), strict=True))
@@ -151,10 +186,15 @@ class Worker:
 
     def _described(self, study: Study | InputError) -> dict[str, Any]:
         if isinstance(study, InputError):
-            return {"solved": False, "notes": [str(study)], "suspects": [], "residual_mws": np.nan}
-        residual_mws = float(study.grid.machines.inertia @ study.grid.spinning)
-        notes = self.periods.notes_of(study)
-        return {"solved": True, "notes": notes, "suspects": study.suspects, "residual_mws": residual_mws}
+            return {"ground": UNSOLVED, "notes": [str(study)], "suspects": [], "residual_mws": np.nan, "listed": None}
+        assert study.contingencies
+        return {
+            "ground": SIMULATED,
+            "notes": self.periods.notes_of(study),
+            "suspects": study.suspects,
+            "residual_mws": float(study.grid.machines.inertia @ study.grid.spinning),
+            "listed": study.contingencies.listed,
+        }
 
     @contextmanager
     def _naming(self, period: int) -> Iterator[None]:

@@ -22,12 +22,15 @@ class OfferedSites:
     """The converters' headroom, as limits on the awards."""
 
     @classmethod
-    def of(cls, study: Study, usable: Bools, available: Floats, rocof_limit: float | None) -> "OfferedSites":
-        """`usable` is by offer, and `available` by offer and period. Fused buses count as one."""
+    def of(
+        cls, study: Study, usable: Bools, available: Floats, rocof_limit: float | None, *, fused: bool = True
+    ) -> "OfferedSites":
+        """`usable` is by offer, and `available` by offer and period. Buses count as one if they are always `fused`."""
         grid, offers = study.grid, study.offers
         usable = usable & offers.in_service
         rows = Purchase.of_offers(offers, np.zeros(len(usable))).take(usable)
-        _, first_bus, point = np.unique(grid.point, return_index=True, return_inverse=True)
+        labels = grid.point if fused else np.arange(len(grid.point))
+        _, first_bus, point = np.unique(labels, return_index=True, return_inverse=True)
         kinds: dict[bytes, int] = {}
         kind = np.array([kinds.setdefault(shares.tobytes(), len(kinds)) for shares in available[usable]], int)
         of_offer = np.full(len(usable), -1)

@@ -57,14 +57,18 @@ class Group(Point):
 
 
 def groups_of(points: OperatingPoints, inputs: Inputs) -> list[Group]:
-    series = {kind: found.values for kind, found in inputs.series.items()}
-    telling = [values for kind, values in series.items() if kind != "p_mw" or not points.shares_network]
+    return [group for own, periods in points.networks(inputs) for group in _of_one_network(own, inputs, periods)]
+
+
+def _of_one_network(points: OperatingPoints, inputs: Inputs, own: Ints) -> list[Group]:
+    series = {kind: found.values for kind, found in inputs.series.items() if own[0] < inputs.tabulated}
+    telling = [values[own] for kind, values in series.items() if kind != "p_mw" or not points.shares_network]
     if "p_mw" in series and points.shares_network:  # A machine that pumps has no droop.
-        pumping = points.study.model.units.pumping(points.infeeds(series))
+        pumping = points.study.model.units.pumping(points.infeeds(inputs.row(own)))
         telling.append(pumping[:, pumping.any(axis=0)].astype(float))
-    patterns = np.hstack([np.zeros((len(inputs.index), 1)), *telling])
+    patterns = np.hstack([np.zeros((len(own), 1)), *telling])
     label = pd.factorize(np.array([row.tobytes() for row in patterns], object))[0]
-    members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
+    members = np.split(own[np.argsort(label, kind="stable")], np.cumsum(np.bincount(label))[:-1])
     groups = []
     for periods in progress(members, len(members), "operating points"):
         rows = {kind: values[periods] for kind, values in series.items()}

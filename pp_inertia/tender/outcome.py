@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.losers import prices_to_win
 from pp_inertia.clearing.replacements import Replacement, replacements
 from pp_inertia.clearing.settlement import clear, posted_row
 from pp_inertia.clearing.tabulation import owner_columns
@@ -22,6 +23,8 @@ class Outcome(NamedTuple):
     run: dict[str, object]
     notes: list[str]
     replacements: list[Replacement]
+    price_to_win: list[float]
+    why_lost: list[str | None]
 
 
 def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
@@ -29,17 +32,24 @@ def settle(formulation: Formulation, rule: str, times: pd.Index) -> Outcome:
     market = formulation.market
     owners = owner_columns(settled) | {"payment_error": settled.payment_error, "pivotal": settled.pivotal}
     drivers = [
-        (int(times.get_indexer_for([place.point.time(place.constraint)])[0]), place.words, price)
+        (int(times.get_loc(place.point.time(place.constraint))), place.words, price)
         for place, price in formulation.join.drivers()
     ]
-    return Outcome(
+    run = settled.proof
+    if formulation.requirement.simulated:
+        run["stability_cost"] = formulation.stability_cost()
+    outcome = Outcome(
         award=settled.award.tolist(),
         cost=settled.cost.tolist(),
         payment=settled.payments.rows.tolist(),
         owners={name: np.asarray(values).tolist() for name, values in owners.items()},
         drivers=drivers,
         posted=posted_row(market, formulation.study.offers.inertial).to_dict(),
-        run=settled.proof,
+        run=run,
         notes=[*formulation.notes, *formulation.advice(settled.award), *settled.doubts],
         replacements=replacements(formulation, rule),
+        price_to_win=[],
+        why_lost=[],
     )
+    price, why = prices_to_win(formulation)
+    return outcome._replace(price_to_win=price.tolist(), why_lost=why.tolist())

@@ -10,14 +10,17 @@ from pp_inertia.adapter.offers.contracts import create_contracts, withdraw_sold
 from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.tables.numbering import numbered
+from pp_inertia.analysis.check import Check
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import Faults, InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
+from pp_inertia.requirements.grid_code import GridCode
 from pp_inertia.results.bids import described
-from pp_inertia.results.verdict import proof_in_words, set_aside_in_words, stability_cost_in_words
+from pp_inertia.results.verdict import proof_in_words, stability_cost_in_words
 from pp_inertia.results.wording import LOCAL, bought, money, posted_price, settings, worst
-from pp_inertia.tender.term import UNSOLVED
+from pp_inertia.tender.replay import Replay
+from pp_inertia.tender.verdict import unmet_periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +34,14 @@ class Tender:
     met : bool
         Whether it is met in every period.
     offers : DataFrame
-        Each bid for inertia, with its award `inertia_mws`, its cost and its payment.
+        Each bid for inertia, with its award `inertia_mws`, its cost and its payment. A loser has its
+        `price_to_win_per_mws`, or else `why_lost` says why no price would do.
     owners : DataFrame
         Each owner's totals and profit.
     periods : DataFrame
         The residual and the available inertia in MW·s, the worst case before and after, and the largest shortfall.
-        Under a `GridCode` also the `room`, the number of `simulated_events`, the `ground` of the verdict, and the
-        names of the events that are `set_aside` and not met. The other figures leave those events out.
+        Under a `GridCode` also the nadir, the `room`, the number of `simulated_events`, the `ground` of the verdict,
+        and the names of the events that are `set_aside` and not met. The other figures leave those out.
     drivers : DataFrame
         The periods and constraints that set how much is bought, with what one more MW·s for each is worth. For whole
         plants these are of the market in which they could be divided.
@@ -55,6 +59,10 @@ class Tender:
     replacements : DataFrame
         Under VCG and core payments: for a winning `owner`, each `rival` whose accepted bids would change without it,
         and that change in `cost`. A blank rival is the shortfall penalty. An owner's rows add up to its VCG payment.
+    events : DataFrame
+        Under a `GridCode`, each event's figures in the period in which it leaves least room.
+    limits : DataFrame
+        Under a `GridCode`, each limit with its worst figure, the event and the period that give it, and its room.
     """
 
     requirement: Requirement
@@ -69,8 +77,11 @@ class Tender:
     _numbers: pd.Series | None = field(repr=False)
     products: dict[str, pd.DataFrame] = field(default_factory=dict)
     replacements: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _models: list[str] = field(default_factory=list, repr=False)
-    """In words, how far the simulation had the units' own."""
+    events: pd.DataFrame = field(default_factory=pd.DataFrame)
+    limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _units: pd.DataFrame | None = field(default=None, repr=False)
+    _bus_names: pd.Series = field(default_factory=pd.Series, repr=False)
+    _replay: Replay | None = field(default=None, repr=False)
 
     @property
     def response(self) -> pd.DataFrame:
@@ -107,14 +118,9 @@ class Tender:
 
     def _verdict(self) -> str:
         periods, requirement = self.periods, self.requirement
-        set_aside = periods["set_aside"] if requirement.simulated else pd.Series("", periods.index)
-        unsolved = periods["ground"] == UNSOLVED if requirement.simulated else pd.Series(False, periods.index)
-        short = periods.index[(periods["shortfall_mws"] > 0) & (set_aside == "") & ~unsolved]
         sentences = [
             f"Requirement: {requirement}, in {count(len(periods), 'period')}.",
-            set_aside_in_words(set_aside, requirement),
-            _not_met(periods.index[unsolved], ", for want of a power flow"),
-            "It is met." if self.met else _not_met(short, ""),
+            *(["It is met."] if self.met else unmet_periods(periods, requirement)),
             self._worst_case(),
             requirement.words.proof,
         ]
@@ -140,6 +146,14 @@ class Tender:
             f"awards: after {listing(map(repr, events.unique()), 3)}."
         )
 
+    def _cleared_check(self, time: object, code: GridCode) -> Check | None:
+        """Simulate one period with the awards. The check leaves out the events that are set aside there."""
+        assert self._replay
+        check = self._replay.check(time, code)
+        set_aside = self.periods.at[time, "set_aside"]
+        is_aside = [f"; {name}; " in f"; {set_aside}; " for name in check.events["name"]]
+        return check._without(check.events.index[is_aside])
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Give everything as named tables, for `save_tables`.
 
@@ -156,6 +170,7 @@ class Tender:
             "drivers": self.drivers,
             "posted": self.posted.to_frame().T,
             "run": settings(self.run, self.notes),
+            **({"events": numbered(self._numbers, self.events), "limits": self.limits} if len(self.limits) else {}),
         }
 
     def add_to(self, net: Net) -> pd.Series:
@@ -200,7 +215,3 @@ class Tender:
             withdraw_sold(net, offers, award, 2 * ((code and code.rocof_hz_per_s) or 0.0) / net["f_hz"])
         added = added[offers.inertial[added.index.to_numpy(int)]]
         return added.set_axis(offers.index[added.index.to_numpy(int)]).rename_axis("offer")
-
-
-def _not_met(times: pd.Index, reason: str) -> str:
-    return f"It is not met in {count(len(times), 'period')} ({listing(times, 3)}){reason}." if len(times) else ""

@@ -1,5 +1,6 @@
 """run_tender: one set of contracts that meets the requirement in every period."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import timedelta
@@ -16,28 +17,31 @@ from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import TAU_S
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net, check_net
-from pp_inertia.adapter.units.coverage import coverage
+from pp_inertia.adapter.tables.numbering import bus_names
 from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.clearing.losers import WHY_LOST
 from pp_inertia.clearing.replacements import replacement_table
 from pp_inertia.common.time_limit import TimeLimit
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import InputError, refusals_with, warn
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets.sheet import Reading
-from pp_inertia.periods.calendar import ONE_HOUR
 from pp_inertia.periods.digests import of_inputs
 from pp_inertia.periods.executors import check_executor
-from pp_inertia.periods.inputs import Inputs, Source, read_inputs
+from pp_inertia.periods.inputs import Hours, Inputs, Source
 from pp_inertia.periods.operating_points import OperatingPoints
-from pp_inertia.periods.read import read_operating_points
+from pp_inertia.periods.read import read_operating_points, read_term
+from pp_inertia.periods.snapshots import Snapshots
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.bids import described
-from pp_inertia.results.record import Terms
+from pp_inertia.results.record import LOADS, Terms
+from pp_inertia.tender.findings import Findings, suspects, without_sizes
 from pp_inertia.tender.groups import groups_of
 from pp_inertia.tender.journal import Journal
 from pp_inertia.tender.outcome import Outcome, settle
+from pp_inertia.tender.replay import Replay
 from pp_inertia.tender.results import Tender
-from pp_inertia.tender.term import Term, clear_term, without_sizes
+from pp_inertia.tender.term import Term, over_the_term
 
 
 def run_tender(
@@ -47,6 +51,8 @@ def run_tender(
     in_service: Source | None = None,
     p_mw: Source | None = None,
     availability: Source | None = None,
+    snapshots: Snapshots | None = None,
+    hours: Hours | None = None,
     period: str | timedelta | None = None,
     timezone: str | None = None,
     dayfirst: bool | None = None,
@@ -69,7 +75,7 @@ def run_tender(
     Parameters
     ----------
     net : pandapowerNet
-        The net, with its offers. It is not changed. With no table over time, it is the only period.
+        The net, with its offers. It is not changed. With no table over time and no snapshot, it is the only period.
     requirement : GridCode, Rocof, InertiaFloor, PrimaryEffort or H2Bound
         A guarantee, and no trade-off.
     in_service, p_mw : DataFrame or path, optional
@@ -77,6 +83,12 @@ def run_tender(
     availability : DataFrame or path, optional
         A column for each offer of inertia that is not always there: the share of its award, from 0 to 1, that counts
         in each period.
+    snapshots : dict, optional
+        Further periods by name, each a whole net or a grid file with the buses of `net`. It has its own network, units
+        and events, and the offers and contracts of `net`. A raw file is read with the dyr file of `net`.
+    hours : float or dict, optional
+        The hours that each period stands for: one number for all, or one for each snapshot and for any other period.
+        They weigh what is paid by the hour. The default is a period's length, and one hour for a snapshot.
     period, timezone, dayfirst, decimal, encoding, columns
         How the tables are read, as for `run_schedule`.
     shortfall_price_per_mws : float, optional
@@ -121,9 +133,9 @@ def run_tender(
     plans = () if candidates is None else checked_candidates(candidates)
     check_executor(workers, scheduler)
     tables = {"in_service": in_service, "p_mw": p_mw, "availability": availability}
-    inputs = Inputs(pd.RangeIndex(1), np.ones(1), {}, [])
-    if any(table is not None for table in tables.values()):
-        inputs = read_inputs(net, tables, Reading(decimal, encoding, columns), period, timezone, dayfirst)
+    reading = Reading(decimal, encoding, columns)
+    net = copy.deepcopy(net) if requirement.simulated else net  # The tender keeps it, to simulate a period again.
+    inputs = read_term(net, tables, snapshots, hours, reading, (period, timezone, dayfirst))
     if terms.shortfall_price and not inputs.hours.all():
         raise InputError(
             f"Period {inputs.index[inputs.hours.argmin()]} stands for 0 hours, so its shortfall would cost nothing. "
@@ -133,36 +145,60 @@ def run_tender(
     study = points.study
     formulation = Formulation(study, requirement, [], terms.shortfall_price or np.inf, time_limit, plans)
 
+    term = Term.of(points, inputs) if requirement.simulated else None
+    events = limits = pd.DataFrame()
     with single_threaded_blas(), refusals_with(study.notes), time_limit.enforced():
-        if requirement.simulated:
+        if term:
             journal = Journal(None if folder is None else Path(folder), of_inputs(net, points, inputs))
-            outcome, periods, remarks = clear_term(Term.of(points, inputs), formulation, journal, workers, scheduler)
+            outcome, findings = _simulated(term, formulation, journal, workers, scheduler)
+            periods, remarks = findings.period_table(term), findings.notes
+            events, limits = findings.event_table(term), findings.limit_table(term)
         else:
             outcome, periods, remarks = _concave(points, inputs, formulation)
             if folder is not None:
                 remarks.append("The folder is not used, since only a GridCode has simulations to keep.")
 
-    periods = periods.set_axis(inputs.index).rename_axis("time")
     offers = study.offers
     drivers = _drivers(outcome, inputs.index)
-    on_inputs = [note for note in inputs.notes if terms.shortfall_price or note != ONE_HOUR]  # Hours weigh shortfalls.
-    notes = [*study.notes, *on_inputs, *remarks, *outcome.notes]
+    on_hours = inputs.notes_on_hours if terms.shortfall_price else []
+    notes = [*study.notes, *inputs.notes, *on_hours, *remarks, *outcome.notes]
     warn(notes)
     return Tender(
         requirement=requirement,
         met=not periods["shortfall_mws"].any(),
         offers=_contracts(net, study, outcome, INERTIA),
         owners=pd.DataFrame(outcome.owners, pd.Index(offers.owners, name="owner", dtype=object)),
-        periods=periods.assign(binding=periods.index.isin(drivers["time"])),
+        periods=periods.assign(binding=periods.index.isin(drivers["time"]), hours=inputs.hours),
         drivers=drivers,
         posted=pd.Series(outcome.posted),
         run=pd.Series(terms.columns() | outcome.run),
         notes=notes,
-        replacements=replacement_table(outcome.replacements),
-        _models=coverage(net, study.model.units).sentences() if requirement.simulated else [],
-        _numbers=study.model.numbers,
         products={product.name: _contracts(net, study, outcome, product) for product in offers.products[1:]},
+        replacements=replacement_table(outcome.replacements),
+        events=events,
+        limits=limits,
+        _units=study.model.units.frame(study.model.buses) if inputs.tabulated else None,
+        _numbers=study.model.numbers,
+        _bus_names=bus_names(net),
+        _replay=Replay(term, np.array(outcome.award)) if term else None,
     )
+
+
+def _simulated(
+    term: Term, formulation: Formulation, journal: Journal, workers: int | None, scheduler: Any
+) -> tuple[Outcome, Findings]:
+    def cleared() -> tuple[Outcome, Findings]:
+        with over_the_term(term, formulation, journal, workers, scheduler) as whole:
+            with refusals_with([], suspects(term, whole.simulated.cases)):
+                outcome = settle(whole, term.points.terms.payment, term.inputs.index)
+            findings = Findings.of(term, whole, np.array(outcome.award))
+        assert whole.study.full
+        outcome.run.update({LOADS: whole.study.full.load_model, "events": findings.kind_of_events})
+        return outcome, findings
+
+    is_final = np.isinf(formulation.time_limit.seconds)
+    outcome, findings = journal.remembered([formulation.candidates], cleared) if is_final else cleared()
+    return Outcome(*outcome), Findings(*findings)
 
 
 def _concave(
@@ -172,6 +208,7 @@ def _concave(
     groups = groups_of(points, inputs)
     outcome = settle(replace(formulation, points=groups), points.terms.payment, inputs.index)
     periods = pd.concat([group.figures(np.array(outcome.award)) for group in groups]).sort_index()
+    periods = periods.set_axis(inputs.index).rename_axis("time")
     notes = (note for group in groups for note in points.notes_of(group.constraints.study))
     return outcome, periods, list({without_sizes(note): note for note in notes}.values())
 
@@ -183,11 +220,13 @@ def _contracts(net: Net, study: Study, outcome: Outcome, product: Product) -> pd
     if product == INERTIA:
         table = table.join(net.get(product.table, pd.DataFrame()).filter([*BLOCK_AMOUNTS, *BLOCK_LABELS]))
     bought = {product.award: outcome.award, "cost": outcome.cost, "payment": outcome.payment}
-    return table.assign(**{column: np.array(values, float)[rows] for column, values in bought.items()})
+    bought[product.price_to_win] = outcome.price_to_win
+    table = table.assign(**{column: np.array(values, float)[rows] for column, values in bought.items()})
+    return table.assign(**{WHY_LOST: np.array(outcome.why_lost, object)[rows]})
 
 
 def _drivers(outcome: Outcome, times: pd.Index) -> pd.DataFrame:
-    rows = [(times[period], constraint, price) for period, constraint, price in outcome.drivers]
-    prices = pd.DataFrame(rows, columns=["time", "constraint", "price_per_mws"]).astype({"price_per_mws": float})
-    totals = prices.groupby(["time", "constraint"], as_index=False).sum()
+    prices = pd.DataFrame(outcome.drivers, columns=["time", "constraint", "price_per_mws"])
+    totals = prices.astype({"time": int, "price_per_mws": float}).groupby(["time", "constraint"], as_index=False).sum()
+    totals["time"] = times[totals["time"].to_numpy()]
     return totals.sort_values("price_per_mws", ascending=False, ignore_index=True)

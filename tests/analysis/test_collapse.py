@@ -86,8 +86,8 @@ def test_a_search_follows_the_edge_of_a_cure_though_the_grid_fails_with_all_offe
     """Without the edge it takes some 40 steps here, and on a large grid misses the cures without a winner."""
     screen = Limits.screen
 
-    def failing_in_bulk(limits, plans, constraints):
-        return screen(limits, plans, constraints) * (plans.sum(axis=1, keepdims=True) < 19_000)
+    def failing_in_bulk(limits, plans, *others):
+        return screen(limits, plans, *others) * (plans.sum(axis=1, keepdims=True) < 19_000)
 
     monkeypatch.setattr(Limits, "screen", failing_in_bulk)
     net = weak_end(km=230)
@@ -158,7 +158,8 @@ def test_a_tender_says_where_the_grid_still_fails():
     tender_page._plot_duration_curves(tender, ax)
     assert "The grid fails even so" in ax.get_legend_handles_labels()[1]
     assert np.isnan(ax.lines[1].get_ydata()).tolist() == [True, False]
-    assert not [note for note in tender.notes if "flat network" in note or "one hour" in note]
+    assert not [note for note in tender.notes if "flat network" in note]
+    assert [note for note in tender.notes if "one hour is assumed" in note]  # The hours weigh the shortfall.
 
 
 def test_the_trip_of_a_unit_without_power_is_cured_in_a_market_and_in_a_tender():

@@ -49,7 +49,7 @@ def test_help_answers_without_importing_pandapower():
     script += "for name in [[], *([name] for name in main.commands)]: main([*name, '--help'], standalone_mode=False)\n"
     script += "assert not {'pandapower', 'pandas', 'numpy', 'cvxpy'} & set(sys.modules)"
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert output.count("Example") == 11
+    assert output.count("Example") == 12
 
 
 def test_a_console_with_a_legacy_code_page():

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 import pp_inertia as ppi
 from pp_inertia.security.jobs import Worker
-from pp_inertia.tender.term import period_notes
+from pp_inertia.tender.findings import period_notes
 
 pytestmark = assumes
 CODE = ppi.GridCode(0.45, 49.55)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,8 @@ TYPICAL_NOTE = (
 )
 GIVEN, OWN, TYPICAL = "zip_percent", "own shares", "typical"
 """The load models, as a result names them."""
+ZipOption: TypeAlias = Sequence[float] | Literal["typical"] | None
+"""The shares of all loads. None leaves them to the loads' own columns."""
 
 
 class LoadParts(NamedTuple):
@@ -40,11 +42,11 @@ class LoadParts(NamedTuple):
         return totals[:, 0], totals[:, 1]
 
 
-def checked_zip(zip_percent: Sequence[float] | None) -> Zip | None:
-    if zip_percent is None:
-        return None
-    shares = list(zip_percent) if isinstance(zip_percent, Sequence | np.ndarray) else []
-    numbers = len(shares) == 3 and all(isinstance(share, Real) and share >= 0 for share in shares)
+def checked_zip(zip_percent: ZipOption) -> ZipOption:
+    if zip_percent is None or (isinstance(zip_percent, str) and zip_percent == TYPICAL):
+        return zip_percent
+    shares: list[Any] = list(zip_percent) if isinstance(zip_percent, Sequence | np.ndarray) else []
+    numbers = len(shares) == 3 and all(isinstance(share, Real) and float(share) >= 0 for share in shares)
     if not numbers or abs(sum(shares) - 100) > 0.11:
         raise InputError(
             "zip_percent (--zip) must be the shares of constant impedance, current and power, which add up to 100, "
@@ -53,16 +55,16 @@ def checked_zip(zip_percent: Sequence[float] | None) -> Zip | None:
     return float(shares[0]), float(shares[1]), float(shares[2])
 
 
-def load_model(net: Net, zip_percent: Sequence[float] | None) -> str:
+def load_model(net: Net, zip_percent: ZipOption) -> str:
     """Say where the loads' shares come from: GIVEN for all loads, their OWN columns, or TYPICAL ones."""
     if zip_percent:
-        return GIVEN
+        return TYPICAL if zip_percent == TYPICAL else GIVEN
     return OWN if Loads.read(net, Faults()).states_shares else TYPICAL
 
 
-def load_notes(net: Net, zip_percent: Sequence[float] | None) -> list[str]:
+def load_notes(net: Net, zip_percent: ZipOption) -> list[str]:
     """Return the note that typical loads are assumed, if they are."""
-    return [TYPICAL_NOTE] if len(net["load"]) and load_model(net, zip_percent) == TYPICAL else []
+    return [TYPICAL_NOTE] if len(net["load"]) and not zip_percent and load_model(net, None) == TYPICAL else []
 
 
 class Loads(NamedTuple):
@@ -86,7 +88,7 @@ class Loads(NamedTuple):
         """Return what each load draws at its voltage by its own shares, over what it draws at rated voltage."""
         return np.asarray(1 + 1j + self.impedance_share * (voltage**2 - 1) + self.current_share * (voltage - 1))
 
-    def parts(self, flow: PowerFlow, zip_percent: Sequence[float] | None) -> LoadParts:
+    def parts(self, flow: PowerFlow, zip_percent: ZipOption) -> LoadParts:
         """Split the power that each load draws in the power flow.
 
         A load's own shares hold at rated voltage, as in pandapower. Any others hold at the power flow's voltage, and
@@ -99,7 +101,8 @@ class Loads(NamedTuple):
             factor = self.factor(voltage)
             rated = ratio(drawn.real, factor.real) + 1j * ratio(drawn.imag, factor.imag)
             return LoadParts(point, by_part(rated, self.impedance_share), by_part(rated, self.current_share))
-        of_p, of_q = (np.array(zip_percent or TYPICAL_SHARES[kind]) / 100 for kind in "pq")
+        shares = TYPICAL_SHARES if zip_percent in (None, TYPICAL) else dict.fromkeys("pq", zip_percent)
+        of_p, of_q = (np.array(shares[kind]) / 100 for kind in "pq")
         impedance_share, current_share, _ = of_p + 1j * of_q
         drawn = np.where(drawn.real >= 0, drawn, 0.0)
         return LoadParts(point, by_part(drawn, impedance_share) / voltage**2, by_part(drawn, current_share) / voltage)

@@ -68,6 +68,34 @@ class Offers:
     def totals_by_owner(self, award: Floats) -> dict[str, Floats]:
         return {product.total: self.bids.by_owner(award * self.rows(product)) for product in self.products}
 
+    def with_rows(self, product: Product, bus: Ints, terms: Sequence[float] = ()) -> "Offers":
+        """Return the book with a row for each bus after the product's own. They have no capacity, and the owner 0."""
+        at = np.count_nonzero(self.product <= self.products.index(product))
+
+        def inserted(column: Any, value: Any) -> Any:
+            new = np.broadcast_to(value, (len(bus), *column.shape[1:])).astype(column.dtype)
+            return np.concatenate([column[:at], new, column[at:]])
+
+        bids, blocks = self.bids, self.bids.block_bids
+        if blocks:  # Only offers of inertia have parents, and those rows keep their positions.
+            amounts = inserted(blocks.minimum, 0.0), inserted(blocks.fixed, 0.0)
+            blocks = BlockBids(*amounts, inserted(blocks.group, -1), inserted(blocks.parent, -1))
+        capacity, price, slope = (inserted(column, 0.0) for column in (bids.capacity, bids.price, bids.slope))
+        first_index = self.index[self.rows(product)].to_numpy(int).max(initial=-1) + 1
+        return replace(
+            self,
+            product=inserted(self.product, self.products.index(product)),
+            index=pd.Index(inserted(self.index.to_numpy(int), first_index + np.arange(len(bus)))),
+            name=inserted(self.name, None),
+            owners=self.owners if len(self.owners) else np.array([""], object),
+            bus=inserted(self.bus, bus),
+            terms=inserted(self.terms, np.pad(np.array(terms, float), (0, self.terms.shape[1] - len(terms)))),
+            bids=Bids(capacity, price, slope, inserted(bids.owner, 0), max(bids.owners, 1), block_bids=blocks),
+            true_price=inserted(self.true_price, np.nan),
+            in_service=inserted(self.in_service, True),
+            converter=inserted(self.converter, -1),
+        )
+
     def truthful(self) -> Bids | None:
         """The bids at their true prices, or None if those are the bids."""
         price = np.where(np.isnan(self.true_price), self.bids.price, self.true_price)

@@ -112,6 +112,16 @@ class Product(ABC):
         return f"bid_per_{self.unit}"
 
     @property
+    def priced_unit(self) -> str:
+        """What a price is for, as in a sentence."""
+        return self.symbol
+
+    @property
+    def price_to_win(self) -> str:
+        """The column with the price below which a losing offer would have won something."""
+        return self.price.replace("price", "price_to_win")
+
+    @property
     def total(self) -> str:
         """The column of its awards in tables that have all products."""
         return f"{self.name}_{self.unit}"

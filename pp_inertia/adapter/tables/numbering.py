@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from pp_inertia.adapter.tables.columns import Net
+from pp_inertia.adapter.tables.columns import Net, Table
+from pp_inertia.errors import Faults
 
 COLUMN = "case_number"
 
@@ -15,6 +16,12 @@ def case_numbers(net: Net) -> pd.Series | None:
     if numbers.isna().all():
         return None
     return numbers.round().astype("Int64")
+
+
+def bus_names(net: Net) -> pd.Series:
+    """Return the name of each bus by its index, or None where it has no name but a number."""
+    names = [None if name is None or name.isdecimal() else name for name in Table(net, "bus", Faults()).texts("name")]
+    return pd.Series(names, net["bus"].index, object)
 
 
 def bus_label(numbers: pd.Series | None, index: int) -> str:

@@ -60,15 +60,15 @@ def append(
     if replace or not len(old):
         net[name] = rows
     else:
-        net[name] = _concatenated(old, rows)
+        net[name] = concatenated(old, rows)
 
 
-def _concatenated(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+def concatenated(*frames: pd.DataFrame) -> pd.DataFrame:
     """Column by column, so that pandas has no say in the type of a column that is blank on one side."""
 
     def cells(frame: pd.DataFrame, column: str) -> np.ndarray:
         return np.asarray(frame[column]) if column in frame else np.full(len(frame), np.nan)
 
-    columns = dict.fromkeys([*old.columns, *new.columns])
-    joined = {column: np.concatenate([cells(old, column), cells(new, column)]) for column in columns}
-    return pd.DataFrame(joined, index=old.index.append(new.index))
+    columns = dict.fromkeys(column for frame in frames for column in frame)
+    joined = {column: np.concatenate([cells(frame, column) for frame in frames]) for column in columns}
+    return pd.DataFrame(joined, index=frames[0].index.append([frame.index for frame in frames[1:]]))

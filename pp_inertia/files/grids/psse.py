@@ -23,6 +23,8 @@ from pp_inertia.files.grids.source import Source, converting, empty_net
 DEFAULT_F_HZ = 60.0
 FILE_DIGEST = "inertia_file_digest"
 """The entry by which a net knows the files that it was read from."""
+DYR_PATH = "_inertia_dyr"
+"""The entry that names its dyr file. pandapower saves no entry whose name starts so."""
 
 
 def digest_of(raw: bytes, dyr: bytes) -> str:
@@ -66,6 +68,8 @@ def read(source: Source) -> Net:
     warn(notes)
     net[FILE_NOTES] = "\n".join(notes) + "\n"
     net[FILE_DIGEST] = digest_of(source.data, dyr)
+    if source.dyr:
+        net[DYR_PATH] = source.dyr.resolve()
     return net
 
 

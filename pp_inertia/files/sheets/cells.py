@@ -31,11 +31,13 @@ _TAB_NAMES = {
 """What else a worksheet may be called."""
 
 
-def read_rows(path: Path, kind: str, score: Score, encoding: str | None) -> tuple[list[Row], str | None, Marks]:
+def read_rows(
+    path: Path, kind: str, score: Score, encoding: str | None, tab: str | None = None
+) -> tuple[list[Row], str | None, Marks]:
     """The rows that are not empty, and the delimiter if it is no workbook. The best header tells which, and where."""
     data = read_bytes(path)
     if is_workbook(data, path):
-        rows, marks = _worksheet_with_header(data, path, kind, score)
+        rows, marks = read_worksheets(data, path)[tab] if tab else _worksheet_with_header(data, path, kind, score)
         return rows, None, marks
     text = decode(data, path, encoding)
     check_row_count(max(text.count("\n"), text.count("\r")), path)
@@ -75,6 +77,10 @@ def _best_score(rows: Iterable[Row], score: Score) -> int:
     return max((score(cells) for _, cells in islice(rows, HEADER_WITHIN)), default=0)
 
 
+def is_named_after(title: str, kind: str) -> bool:
+    return title.strip().casefold() in (kind, *_TAB_NAMES.get(kind, [kind.rstrip("s")]))
+
+
 def _worksheet_with_header(data: bytes, path: Path, kind: str, score: Score) -> tuple[list[Row], Marks]:
     """Of several, the one that is named after the kind of table."""
     sheets = read_worksheets(data, path)
@@ -83,9 +89,7 @@ def _worksheet_with_header(data: bytes, path: Path, kind: str, score: Score) -> 
         return [], Marks()
     if len(with_header) == 1:
         return sheets[with_header[0]]
-    named = [
-        name for name in with_header if name.strip().casefold() in (kind, *_TAB_NAMES.get(kind, [kind.rstrip("s")]))
-    ]
+    named = [name for name in with_header if is_named_after(name, kind)]
     if len(named) != 1:
         raise InputError(
             f"{path}: the sheets {', '.join(with_header)} could each hold the {kind}. Name the right one '{kind}'."

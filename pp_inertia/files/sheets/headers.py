@@ -117,7 +117,7 @@ def name_columns(cells: Cells, columns: Sequence[Column], renames: Renames) -> t
     exported = set(words.RESULT_COLUMNS) <= set(cells.header)
     for at, header in enumerate(cells.header):
         ours = renamed(cells.column_name(at), renames)
-        if ours == IGNORE or (exported and header in (*words.RESULT_COLUMNS, "offer")):
+        if ours == IGNORE or (exported and header in (*words.RESULT_COLUMNS, *words.FURTHER_RESULT_COLUMNS)):
             settled.add(at)
         elif ours and (given := meaning(ours, columns)):
             found[at] = _as_renamed(cells, at, ours, given)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,12 +18,14 @@ from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.technologies import CONDENSER, technology_of
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.tables.names import Names
-from pp_inertia.adapter.tables.rows import append
+from pp_inertia.adapter.tables.rows import append, concatenated
 from pp_inertia.adapter.units.sheet import apply_unit_data, find_units, unit_names
 from pp_inertia.errors import Faults, listing, rows_of, warn
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.sheets import vocabulary
 from pp_inertia.files.sheets.buses import BUS_COLUMNS, resolve_buses
+from pp_inertia.files.sheets.layout import source_of
+from pp_inertia.files.sheets.lots import tabs_of
 from pp_inertia.files.sheets.sheet import Reading, Understood, read_sheet
 from pp_inertia.files.sheets.unit_rows import unit_rows
 
@@ -163,17 +166,32 @@ def _load_bids(
     product: Product,
     first_columns: Sequence[str],
 ) -> Understood:
-    source = Path(path).name
+    check_net(net)
+    tabs = tabs_of(Path(path), kind, reading.columns)
+    lots = [_read_lot(net, path, kind, needed, replace(reading, tab=tab), product) for tab in tabs]
+    rows, understood = lots[0]
+    if len(lots) > 1:
+        rows = concatenated(*(each for each, _ in lots)).reset_index(drop=True)
+        columns = pd.concat([each.columns for _, each in lots]).drop_duplicates(ignore_index=True)
+        understood = Understood(columns, pd.concat([each.left_out for _, each in lots]))
+    rows = rows[list(dict.fromkeys([*first_columns, *rows]))]
+    append(net, product.table, rows, partial(product.checked_columns, net["f_hz"]), replace=True)
+    return understood
+
+
+def _read_lot(
+    net: Net, path: PathLike, kind: str, needed: list[str], reading: Reading, product: Product
+) -> tuple[pd.DataFrame, Understood]:
+    source = source_of(Path(path), reading.tab)
     faults = Faults()
     sheet, understood = read_for_net(net, path, kind, needed, reading)
     if "technology" in sheet:
         sheet["technology"] = _technologies(sheet["technology"], source)
-    clean = partial(product.checked_columns, net["f_hz"])
     table = Table({"bus": net["bus"], source: sheet}, source, faults)
     bus = resolve_buses(net, sheet, source, faults, header_of(understood, "bus"))
     no_bus = sheet.filter(BUS_COLUMNS).isna().all(axis=1)
     table.refuse(no_bus.to_numpy(), "bus is missing", "Enter it")
-    typed = clean(table)
+    typed = product.checked_columns(net["f_hz"], table)
     if "parent" in typed:  # A sheet has no index, so its parents are names.
         orphans = pd.notna(typed["parent"]) & typed["in_service"] & ~np.isin(typed["parent"], typed["name"])
         table.refuse(orphans, "the parent is no offer's name", "Name an offer of this sheet")
@@ -181,10 +199,7 @@ def _load_bids(
         owners = owner_labels(sheet.index, typed["owner"], typed["name"])
         read_block_bids(table, typed, pd.factorize(owners)[0])
     faults.check()
-    column_order = list(dict.fromkeys([*first_columns, *typed]))
-    rows = pd.DataFrame({**typed, "bus": bus.astype(int)})[column_order]
-    append(net, product.table, rows, clean, replace=True)
-    return understood
+    return pd.DataFrame({**typed, "bus": bus.astype(int)}), understood
 
 
 def _technologies(texts: pd.Series, source: str) -> pd.Series:

@@ -73,9 +73,16 @@ class Cells:
         return {row: text for row, (why, text) in self.left_out.items() if why in ("title", "footnote")}
 
 
-def find_table(path: Path, kind: str, score: Score, expected: str, encoding: str | None) -> Cells:
+def source_of(path: Path, tab: str | None) -> str:
+    """Return what messages call a table."""
+    return f"{path.name} ({tab})" if tab else path.name
+
+
+def find_table(
+    path: Path, kind: str, score: Score, expected: str, encoding: str | None, tab: str | None = None
+) -> Cells:
     """The table below the row with the best score. `expected` describes its header, for the message if none has."""
-    rows, delimiter, marks = read_rows(path, kind, score, encoding)
+    rows, delimiter, marks = read_rows(path, kind, score, encoding, tab)
     scores = [score(cells) for _, cells in rows[:HEADER_WITHIN]]
     if not any(scores):
         raise InputError(
@@ -86,7 +93,7 @@ def find_table(path: Path, kind: str, score: Score, expected: str, encoding: str
     _, header = rows[at]
     above = rows[:at]
     below = rows[at + 1 :]
-    cells = Cells(path.name, header, [None] * len(header), [], delimiter, marks)
+    cells = Cells(source_of(path, tab), header, [None] * len(header), [], delimiter, marks)
     heading = [_trimmed(header)]
     if above and _take_units(cells, above[-1]):
         heading.append(_trimmed(above.pop()[1]))

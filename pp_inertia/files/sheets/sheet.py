@@ -1,5 +1,6 @@
 """Reads a sheet of offers, events or units through the three stages, and says what it understood."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +31,8 @@ class Reading:
     decimal: str | None
     encoding: str | None
     columns: Renames
+    tab: str | None = None
+    """The worksheet, where it has been chosen already."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ def read_sheet(
     """The columns that the file has, in our units, indexed by row number. `known` tells the net's own names."""
     score = scorer(columns, reading.columns)
     example = needed or _EXAMPLES[kind]
-    cells = find_table(path, kind, score, f"headers such as {', '.join(example)}", reading.encoding)
+    cells = find_table(path, kind, score, f"headers such as {', '.join(example)}", reading.encoding, reading.tab)
     found, unknown = name_columns(cells, columns, reading.columns)
     position = {meant.column.name: at for at, meant in found.items()}
     numeric = {at: meant for at, meant in found.items() if meant.column.numeric}
@@ -80,11 +83,17 @@ def read_sheet(
     present = set(position)
     if present.intersection(_KEYS):
         present.add("bus")
+    # A full activation time counts from the trigger, so it leaves no delay to be stated.
+    no_delay = "delay_s" not in position and "ramp_s" in position and _is_full_activation(cells, position["ramp_s"])
+    if no_delay:
+        present.add("delay_s")
     for column in columns:
         if column.name in needed and column.name not in present:
             raise missing_column(cells, column, unknown)
 
     data = _read(values, found, numeric)
+    if no_delay:
+        data["delay_s"] = 0.0
     if "owner" in position and "bus_key" not in position:
         values.check_owners(position["owner"], data["owner"].tolist())
     elif kind in ("offers", "response") and "owner" not in position:
@@ -93,6 +102,10 @@ def read_sheet(
     values.faults.check()
     _note_unused(cells, columns, unknown)
     return data, _understood(cells, found, values.unit_columns)
+
+
+def _is_full_activation(cells: Cells, at: int) -> bool:
+    return bool(re.match(words.FULL_ACTIVATION, squash(cells.header[at])))
 
 
 def _check_one_header(cells: Cells, score: Score) -> None:

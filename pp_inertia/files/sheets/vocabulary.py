@@ -111,6 +111,10 @@ _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3}
 _PER_UNIT = {"pu": 1.0, "percent": 0.01}
 _HERTZ = {"hz": 1.0}
 _FREQUENCY = "(frequency|level|threshold|point|frequenz|schwelle)"
+FULL_ACTIVATION = (
+    "(max(imum)?)?(full(activation|response|delivery)time(fat)?|fat|"
+    "timetofull(activation|response|delivery|output|power)|vollaktivierungszeit)"
+)
 _CONVERTER = (
     Column("converter", "text"),
     Column("headroom_mw", "number", "(converter|shared)?headroom", MW, "MW", bare=""),
@@ -178,7 +182,14 @@ RESPONSE = (
         "price_per_mw", "money", f"({_BID}|offered|unit|availability|leistungs)?{_PRICE}|bid|gebot", _per(MW), "per MW"
     ),
     Column("delay_s", "number", "(activation|response)?delay|deadtime|verzoegerung|totzeit", _SECONDS, "s", bare=""),
-    Column("ramp_s", "number", "ramp(up)?(time|duration)?|risetime|anstiegszeit|rampe", _SECONDS, "s", bare=""),
+    Column(
+        "ramp_s",
+        "number",
+        f"ramp(up)?(time|duration)?|risetime|anstiegszeit|rampe|{FULL_ACTIVATION}",
+        _SECONDS,
+        "s",
+        bare="",
+    ),
     Column(
         "trigger_hz",
         "number",
@@ -319,6 +330,7 @@ CONSUMPTION = Column("consumption", "number", "(actual)?consumption", MEAN_MW | 
 OWNER = re.compile(f"{_OWNER}.*")
 RESULT_COLUMNS = ("inertia_mws", "cost", "payment", "regulatory_mws", "regulatory_cost", "centralised_mws")
 """Of an exported result, which reads back as its offers."""
+FURTHER_RESULT_COLUMNS = ("offer", "price_to_win_per_mws", "why_lost")
 COUNT = re.compile(r"(no|number)of(units|machines|modules|blocks)|count|anzahl\w*|stueck(zahl)?")
 HARMLESS = re.compile(
     r"\w*(comment|remark|note|description|technolog|type|typ|category|fuel|region|zone|area|country|voltage|date|datum|"

@@ -24,7 +24,6 @@ from pp_inertia.market.search.settings import (
     ROUGH_TOLERANCE,
     SAME,
     SHRINK,
-    TOLERANCE,
     WORSE,
 )
 from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
@@ -85,7 +84,7 @@ class Descent:
         self.bound = -np.inf
         """An optimistic guess of the objective at which it will end."""
         self._steps = 0
-        self._tolerance = TOLERANCE
+        self._tolerance = self.master.tolerance
         self._patience = PATIENCE
         self._accepted: Iterate | None = None
         """The last iterate that lowered the merit function."""
@@ -95,7 +94,8 @@ class Descent:
     @property
     def tolerance(self) -> float:
         """The part of its cost that it may leave unsaved."""
-        return ROUGH_TOLERANCE if self._met_sudden_edge and self._binding.edge.any() else self._tolerance
+        on_edge = self._met_sudden_edge and self._binding.edge.any()
+        return max(self._tolerance, ROUGH_TOLERANCE if on_edge else 0.0)
 
     def lead(self, cuts: Cuts) -> Descent:
         """Take the first step on the cuts of another search."""
@@ -207,7 +207,7 @@ class Descent:
         furthest = max(master.distance(each, best.award) for each in visited)
         strayed = np.where(strayed > 0, strayed, master.amounts_worth(furthest))
         self.radius = SHRINK**2 * np.minimum(self.radius, strayed)
-        self._tolerance = min(self._tolerance / SHRINK**2, ROUGH_TOLERANCE)
+        self._tolerance = min(self._tolerance / SHRINK**2, max(ROUGH_TOLERANCE, self.master.tolerance))
         self._patience = max(self._patience // 2, 1)
         self._accepted = best
         self._rejected = []

@@ -13,11 +13,13 @@ from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.guarantee import Guarantee, shortfall
 from pp_inertia.market.problem import Market, Optimum
+from pp_inertia.market.search.bulk import in_bulk
 from pp_inertia.market.search.master import Master
 from pp_inertia.market.search.pool import Pool
+from pp_inertia.market.search.probes import better_valleys
 from pp_inertia.market.search.regulatory import smallest_fraction
 from pp_inertia.market.search.search import Search, solve
-from pp_inertia.market.search.settings import SLIVER, WORSE
+from pp_inertia.market.search.settings import SLIVER, TOLERANCE, WORSE
 from pp_inertia.market.simulated import Cuts, Simulated
 from pp_inertia.market.solvers.linear.programme import SharedLimits
 
@@ -35,6 +37,8 @@ class LocalMarket(Market):
     """After it, searches end with what they have, and the result is provisional."""
     parent: LocalMarket | None = None
     """The market whose rebid this is."""
+    tolerance: float | None = None
+    """The part of its cost that a descent may leave unsaved, if no payment or comparison rests on the optimum."""
 
     solver = "cutting planes"
     optimality = "local"
@@ -65,7 +69,16 @@ class LocalMarket(Market):
 
     def _master(self, bids: Bids) -> Master:
         pool = self.pool
-        return Master(bids, self.site, pool.constraints.sites, pool.required, pool.unaided, self.shared, pool.highs)
+        return Master(
+            bids,
+            self.site,
+            pool.constraints.sites,
+            pool.required,
+            pool.unaided,
+            self.shared,
+            pool.highs,
+            self.tolerance or TOLERANCE,
+        )
 
     def _new_search(self, bids: Bids, parent: Search | None, earlier: Search | None = None) -> Search:
         return Search(self.pool, self._master(bids), self.goal.shortfall_price, self.deadline, parent, earlier)
@@ -97,7 +110,7 @@ class LocalMarket(Market):
 
     def _alone(self, earlier: Search | None, *, in_full: bool) -> Search:
         """Search for the awards, add the constraints that they miss, and repeat."""
-        if earlier is None and self.pool.plans[0].shortfall:
+        if earlier is None and self.pool.plans[0].shortfall and not self.tolerance:
             self.pool.plans += self.pool.check(self.placed(self._near_regulatory)[None])
         while True:
             earlier = self._new_search(self.bids, None, earlier)
@@ -185,6 +198,26 @@ class LocalMarket(Market):
     @property
     def out_of_time(self) -> bool:
         return any(search.out_of_time for search in self._searches.values())
+
+    @property
+    def tied_rows(self) -> Bools:
+        return np.asarray(self.shared.matrix[self.shared.is_full(self.optimum.award)].any(axis=0))
+
+    def worth_more_in_bulk(self, price: Floats) -> Bools:
+        """A probe or a scan shows such a site, or the plan without some winner does."""
+        if self.bids.block_bids or not (optima := self._own.optima()):
+            return np.full(len(price), bool(self.pool.plans[0].shortfall))
+        award, objective = self.optimum.award, self.optimum.objective
+        master = self._master(replace(self.bids, price=np.where(award > 0, self.bids.price, price)))
+        losers = np.flatnonzero((award == 0) & (price > 0))
+        closest_first = losers[np.argsort(self.bids.price[losers] / price[losers], kind="stable")]
+        promising = better_valleys(self.pool, master, self.goal.shortfall_price, optima[0], closest_first)
+        for bulk in in_bulk(self.pool, master, optima[0], objective):
+            promising |= bulk.alone > 0
+        rows: Bools = promising[self.site] | self.tied_rows
+        for search in self._searches.values():
+            rows |= self._objective(search) - (self.bids.price - price) * search.best().award < objective * (1 - SLIVER)
+        return rows
 
     def unconverged(self) -> list[tuple[Ints, str]]:
         """Return the owners that are absent from each search that has not converged, and the reason in words."""

@@ -15,7 +15,7 @@ from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.planes import Planes
-from pp_inertia.market.search.settings import SLIVER
+from pp_inertia.market.search.settings import SLIVER, TOLERANCE
 from pp_inertia.market.simulated import Cuts
 from pp_inertia.market.solvers.linear.highs import solve_afresh
 from pp_inertia.market.solvers.linear.programme import SharedLimits
@@ -49,6 +49,7 @@ class Master:
     """Each constraint's inertia with nothing bought."""
     shared: SharedLimits
     highs: Any
+    tolerance: float = TOLERANCE
 
     def placed(self, award: Floats) -> Floats:
         return sum_by(self.site, award, self.sites)

@@ -60,4 +60,5 @@ def _explains_marginal_bids(master: Master, award: Floats, site_price: Floats) -
     step = 1e-6 * award
     asks = bids.cost(award) - bids.cost(award - step)
     worth = site_price[master.site] * step
-    return bool((np.abs(worth - asks) <= PRICE_TOLERANCE * asks)[marginal & (asks > 0)].all())
+    tolerance = max(PRICE_TOLERANCE, np.sqrt(master.tolerance))
+    return bool((np.abs(worth - asks) <= tolerance * asks)[marginal & (asks > 0)].all())

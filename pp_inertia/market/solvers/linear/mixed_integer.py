@@ -49,6 +49,15 @@ class MixedIntegerMarket(LinearMarket):
     def feasible(self) -> bool:
         return self.found.award is not None
 
+    @property
+    def is_settled(self) -> bool:
+        if time.monotonic() > self.deadline:
+            return False
+        try:
+            return self.feasible and self.found.gap <= 2 * GAP
+        except SolverError:
+            return False
+
     @cached_property
     def solution(self) -> Solution | None:
         """Of the relaxation."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pp_inertia.common.arrays import Floats, Ints, ratio, sum_by
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio, sum_by
 from pp_inertia.errors import SolverError
 from pp_inertia.market.bids import Bids
 from pp_inertia.market.couplings.joined import Joined, Member
@@ -45,6 +45,10 @@ class SharedLimits:
 
     matrix: Floats
     room: Floats
+
+    def is_full(self, award: Floats) -> Bools:
+        """Tell for each limit whether this award leaves next to no room."""
+        return np.asarray(self.matrix @ award >= 0.99 * self.room)
 
     def within(self, award: Floats) -> Floats:
         """Rows that exceed a limit together give way alike."""

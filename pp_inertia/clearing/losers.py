@@ -1,0 +1,47 @@
+"""What each losing offer would have had to ask, or why no price would have done."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from pp_inertia.clearing.formulation import Formulation
+from pp_inertia.common.arrays import Floats, Labels
+from pp_inertia.errors import SolverError
+from pp_inertia.market.thresholds import thresholds
+
+WHY_LOST = "why_lost"
+"""The column with the reason. It is blank for a winner, and where there is a price."""
+NOT_KNOWN = "its price to win was not worked out, for lack of time"
+
+
+def prices_to_win(formulation: Formulation) -> tuple[Floats, Labels]:
+    """Return each loser's price to win, and the reason for each one that has none.
+
+    Its searches may add to the plans of a grid code's market, so the payments must have been read before.
+    """
+    market, study = formulation.market, formulation.study
+    bids, offers = market.bids, study.offers
+    award = market.optimum.award
+    price = np.full(len(award), np.nan)
+    with suppress(SolverError):  # Time may run out, and the result still stands.
+        price = price if market.out_of_time else thresholds(market)
+
+    blocks = bids.with_block_bids().block_bids
+    assert blocks
+    other_plants = np.isin(blocks.group, blocks.group[(award > 0) & (blocks.group >= 0)])
+    reasons = {
+        "it is not in service": ~offers.in_service,
+        "its bus is not energised, or a stiff external grid holds it": ~study.usable_offers(),
+        "it offers nothing": bids.capacity == 0,
+        NOT_KNOWN: np.isnan(price),
+        "the requirement is met with nothing bought": np.full(len(price), not market.optimum.objective),
+        "its parent offer is too dear": (blocks.parent >= 0) & (award[blocks.parent] == 0),
+        "another offer of its exclusive group serves better": other_plants,
+        "its fixed price is more than it could save": blocks.fixed > 0,
+        "its converter's headroom serves better in the offers that won": market.tied_rows,
+        "it eases none of the limits that set the purchase": np.ones(len(price), bool),
+    }
+    why = np.array([*reasons, None], object)[
+        np.where((award > 0) | (price > 0), -1, np.argmax([*reasons.values()], axis=0))
+    ]
+    return np.where(price > 0, price, np.nan), why

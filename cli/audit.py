@@ -18,7 +18,7 @@ from .outputs import check_outputs
 
 @click.command()
 @requirements.requirement
-@shared.files("offers", "response", "events")
+@shared.files(*shared.BIDS, "events")
 @shared.options("shortfall", "linearise")
 @click.option(
     "--owner", "owners", multiple=True, metavar="NAME", help="Search misreports of this owner only. Repeatable."

@@ -59,7 +59,7 @@ def demo(example: str, **outputs: Any) -> None:
 
 @click.command()
 @requirements.requirement
-@shared.files("offers", "response", "events")
+@shared.files(*shared.BIDS, "events")
 @shared.candidates
 @shared.options("payment", "shortfall", "linearise")
 @shared.time_limit

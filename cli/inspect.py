@@ -15,7 +15,7 @@ from .outputs import check_outputs
 
 
 @click.command()
-@shared.files("offers", "response", "events")
+@shared.files(*shared.BIDS, "events")
 @shared.options("linearise")
 @click.option(
     "--write-units",

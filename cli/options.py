@@ -17,6 +17,8 @@ from .display import WIDE
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
+BIDS = ("offers", "response", "curtailment", "commitment")
+"""The sheets of each product's offers."""
 
 
 def group(argument: str, build: Callable[..., object], *options: Decorator) -> Decorator:
@@ -46,6 +48,8 @@ class Files:
     events: Path | None = None
     offers: Path | None = None
     response: Path | None = None
+    curtailment: Path | None = None
+    commitment: Path | None = None
     dyr: Path | None = None
     f_hz: float | None = None
     decimal: str | None = None
@@ -56,7 +60,7 @@ class Files:
 
     @property
     def sheets(self) -> list[Path | None]:
-        return [self.units, self.events, self.offers, self.response, self.dyr]
+        return [self.units, self.events, self.offers, self.response, self.curtailment, self.commitment, self.dyr]
 
     @property
     def paths(self) -> list[Path | None]:
@@ -76,6 +80,8 @@ class Files:
             ("events", self.events, ppi.load_events),
             ("offers", self.offers, ppi.load_offers),
             ("response", self.response, ppi.load_response_offers),
+            ("curtailment", self.curtailment, ppi.load_curtailment_offers),
+            ("commitment", self.commitment, ppi.load_commitment_offers),
         ]
         for kind, path, load in loaders:
             if path:
@@ -98,6 +104,8 @@ def files(*sheets: str) -> Decorator:
     helps = {
         "offers": "Sheet of offers (CSV or xlsx), in place of the net's own.",
         "response": "Sheet of offers of fast response, for a grid code.",
+        "curtailment": "Sheet of offers to lower an infeed, for a grid code.",
+        "commitment": "Sheet of offers to start a machine, for a grid code.",
         "events": "Sheet of events, in place of the net's own or N-1.",
         "units": "Sheet of corrected unit data, as from inspect --write-units.",
     }
@@ -267,7 +275,8 @@ class Snapshots:
         nets = {}
         for name, path in self.by_name.items():
             dyr = files.dyr if path.suffix.lower() in (".raw", ".rawx") else None
-            nets[name] = replace(files, grid=path, dyr=dyr, offers=None, response=None, understood={}).load()
+            no_bids: dict[str, Any] = dict.fromkeys(BIDS)
+            nets[name] = replace(files, grid=path, dyr=dyr, understood={}, **no_bids).load()
         return {"snapshots": nets or None, "hours": self.weights()}
 
     def weights(self) -> float | dict[str, float] | None:

@@ -19,7 +19,7 @@ NOT_MET = 3
 """The exit code of a check that finds a miss, and of a result with events that are set aside."""
 PROVISIONAL = 4
 """The exit code of a result whose time limit ran out."""
-AWARD_COLUMNS = ["inertia_mws", "response_mw"]
+AWARD_COLUMNS = ["inertia_mws", "response_mw", "curtailment_mwh", "commitment_h"]
 """One for each product."""
 _BUS_COLUMNS = ["residual_mws", "procured_mws", "effective_mws", "required_mws", "shortfall_mws", "price_per_mws"]
 _EVENT_COLUMNS = [
@@ -95,10 +95,14 @@ def _show_allocations(result: Any) -> None:
 
 def show_further_products(tables: dict[str, pd.DataFrame], rows: int) -> None:
     """The offers of what the market buys besides inertia."""
-    if "response" not in tables:
-        return
-    offers = tables["response"].sort_values("p_mw", ascending=False).rename(columns={"p_mw": "response_mw"})
-    show("Fast response", offers.filter(["name", "owner", "bus", "response_mw", "price_per_mw", "payment"]), rows=rows)
+    if "response" in tables:
+        offers = tables["response"].sort_values("p_mw", ascending=False).rename(columns={"p_mw": "response_mw"})
+        columns = ["name", "owner", "bus", "response_mw", "price_per_mw", "payment"]
+        show("Fast response", offers.filter(columns), rows=rows)
+    for name, award in (("curtailment", "p_mw"), ("commitment", "on")):
+        if name in tables:
+            columns = ["name", "owner", "et", "element", award, "hours", "cost", "payment"]
+            show(name.capitalize(), largest_first(tables[name], "cost").filter(columns), rows=rows)
 
 
 def show_losers(offers: pd.DataFrame, rows: int) -> None:

@@ -23,7 +23,7 @@ SHEETS_OVER_TIME = ("in_service", "p_mw", "capacity_mws", "price_per_mws")
 @click.option("--capacity-mws", type=FILE, metavar="FILE", help="Sheet of the offers' capacities, a column per offer.")
 @click.option("--price-per-mws", type=FILE, metavar="FILE", help="Sheet of the offers' prices.")
 @requirements.requirement
-@shared.files("offers", "response", "events")
+@shared.files(*shared.BIDS, "events")
 @shared.options("payment", "shortfall")
 @click.option(
     "-o",

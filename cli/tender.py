@@ -37,7 +37,7 @@ TIGHTEST_PERIODS = 5
 @click.option("--availability", type=FILE, metavar="FILE", help="Sheet of each offer's available share, from 0 to 1.")
 @shared.snapshots
 @requirements.requirement
-@shared.files("offers", "response", "events")
+@shared.files(*shared.BIDS, "events")
 @shared.candidates
 @shared.options("payment", "shortfall")
 @shared.time_limit
@@ -110,6 +110,7 @@ def tender(
         )
     else:
         say(result)
+        show("Contracts against redispatch", result.summary.drop(columns="set_aside_mws", errors="ignore"))
         contracts = largest_first(tables["offers"].query("inertia_mws > 0"), "payment")
         show("Contracts", contracts, ["name", "owner", "bus", "inertia_mws", "cost", "payment"], rows)
         show_further_products(tables, rows)

@@ -1,5 +1,7 @@
 from pp_inertia.adapter.events.n1 import create_n1_events as create_n1_events
 from pp_inertia.adapter.events.table import create_event as create_event, create_split as create_split
+from pp_inertia.adapter.offers.commitment import create_commitment_offer as create_commitment_offer
+from pp_inertia.adapter.offers.curtailment import create_curtailment_offer as create_curtailment_offer
 from pp_inertia.adapter.offers.inertia import create_offer as create_offer, create_offers as create_offers
 from pp_inertia.adapter.offers.response import create_response_offer as create_response_offer
 from pp_inertia.adapter.tables.numbering import with_case_numbers as with_case_numbers
@@ -33,6 +35,10 @@ from pp_inertia.files.sheets.inputs import (
     load_offers as load_offers,
     load_response_offers as load_response_offers,
     load_units as load_units,
+)
+from pp_inertia.files.sheets.measures import (
+    load_commitment_offers as load_commitment_offers,
+    load_curtailment_offers as load_curtailment_offers,
 )
 from pp_inertia.planning.assessment import assess_need as assess_need
 from pp_inertia.planning.loads import compare_loads as compare_loads

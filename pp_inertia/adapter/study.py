@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,31 @@ from pp_inertia.adapter.events.table import TABLE as EVENTS, Events, read_events
 from pp_inertia.adapter.full_model import AS_IN_THE_NET, FullModel, FullOptions
 from pp_inertia.adapter.full_reader import FullReader
 from pp_inertia.adapter.model import Model, read_model
+from pp_inertia.adapter.network.injections import DcLines
+from pp_inertia.adapter.network.nearby_flows import NearbyFlows, SetPoints
 from pp_inertia.adapter.offers.book import Offers, read_offers
+from pp_inertia.adapter.offers.commitment import COMMITMENT
+from pp_inertia.adapter.offers.curtailment import CURTAILMENT
 from pp_inertia.adapter.offers.inertia import TABLE
+from pp_inertia.adapter.offers.measures import MeasureOffer, measure_offers
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import TABLE as RESPONSE
 from pp_inertia.adapter.options import ModelOptions
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.units.data import SwitchedOn
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels, sum_by
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.grid import SwingGrid
 from pp_inertia.errors import Faults, InputError, rows_of
+
+
+class Origin(NamedTuple):
+    """What an operating point was made from, and so can be made again with other set points."""
+
+    studies: DynamicStudies
+    set_points: SetPoints
+    net: Callable[[], Net]
+    """Gives the operating point as a net of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +57,8 @@ class Study:
     """For the system and zone scopes, the floor that each bus belongs to."""
     full: FullModel | None = None
     """Where events are simulated."""
+    memo_origin: Origin | None = None
+    """Where operating measures are offered."""
 
     @property
     def grid(self) -> SwingGrid:
@@ -62,7 +80,7 @@ class Study:
     def usable_offers(self) -> Bools:
         """By offer, whether its bus is energised and no stiff external grid holds it."""
         bus = self.offers.bus
-        return np.asarray((bus >= 0) & self.grid.live[bus] & ~self.grid.stiff[bus])
+        return np.asarray((bus >= 0) & self.grid.live[bus] & (self.offers.hourly | ~self.grid.stiff[bus]))
 
     def placed(self, award: Floats) -> Floats:
         """MW·s at each bus."""
@@ -99,6 +117,8 @@ def read_study(
     notes += _stranded(offers, model)
     if len(net.get(RESPONSE, ())) or Table(net, TABLE, faults).numbers("headroom_mw", 0.0).any():
         notes.append("Response offers and converters' headroom are not used, since only a GridCode has any.")
+    if any(len(net.get(product.table, ())) for product in (CURTAILMENT, COMMITMENT)):
+        notes.append("The offers of curtailment and commitment are not used, since only a GridCode has any.")
     study = Study(model, offers, model.notes + notes)
     if not events:
         if len(net.get(EVENTS, ())):
@@ -134,15 +154,39 @@ class DynamicStudies:
         self._listed = read_events(net, faults, self._notes)
         faults.check()
         self.reader = FullReader(net, options, full_options, switched_on)
+        self.measures: list[MeasureOffer] = measure_offers(self._offers)
+
+    def of_net(self, net: Net, switched_on: SwitchedOn = None) -> DynamicStudies:
+        """Read another net with the same options, and without the offers of measures."""
+        contracts = [product for product in self._offers.products if not product.hourly]
+        return DynamicStudies(net, self.reader.swing.options, contracts, self.reader.options, switched_on)
+
+    @cached_property
+    def standby(self) -> DynamicStudies:
+        """The same net, read with the units that a measure may start."""
+        units = [measure.unit for measure in self.measures if measure.capacity]
+        switched_on = {et: pd.Index([element for table, element in units if table == et]) for et, _ in units}
+        return self.of_net(self.reader.net, switched_on)
+
+    @cached_property
+    def nearby_flows(self) -> NearbyFlows:
+        return NearbyFlows(self.reader.net, self.reader.swing.stated)
+
+    def as_it_stands(self) -> Study:
+        """Return the study at the net's own operating point."""
+        net, units = self.reader.net, self.reader.swing.stated
+        slack = units.is_slack & units.in_service
+        set_points = SetPoints(units.in_service, slack, units.p_mw, np.ones(len(slack)), DcLines.read(net, Faults()))
+        return self.of(self.reader.as_it_stands(), Origin(self, set_points, lambda: net))
 
     def template(self) -> Study:
         """Return what periods with power flows of their own have in common."""
         return self._study(self.reader.template())
 
-    def of(self, full: FullModel) -> Study:
+    def of(self, full: FullModel, origin: Origin | None = None) -> Study:
         """Return the study of one of the reader's models."""
         study = self._study(full)
-        return replace(study, notes=study.notes + study.event_notes())
+        return replace(study, notes=study.notes + study.event_notes(), memo_origin=origin if self.measures else None)
 
     def _study(self, full: FullModel) -> Study:
         model = full.model

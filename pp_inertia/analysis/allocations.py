@@ -11,6 +11,7 @@ from pp_inertia.adapter.full_reader import read_dynamic_model
 from pp_inertia.adapter.model import Model, read_model
 from pp_inertia.adapter.offers.book import read_offers
 from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.measures import measure_offers, with_measures
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.purchase import Purchase
 from pp_inertia.adapter.offers.response import RESPONSE
@@ -20,10 +21,13 @@ from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import one_of
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.errors import Faults, InputError, listing, warn
+from pp_inertia.requirements import all_products
+from pp_inertia.results.bids import book_of
 from pp_inertia.results.read import PLANS, Result, read_result
 from pp_inertia.results.record import has_result, inherited_options, stored_terms
+from pp_inertia.results.verdict import REDISPATCH
 
-COLUMNS = {name: INERTIA.allocation(name) for name in ("regulatory", "centralised", "market")}
+COLUMNS = {name: INERTIA.allocation(name) for name in ("regulatory", "centralised", REDISPATCH, "market")}
 WITHOUT = "without "
 """With an owner's name, it names the plan behind that owner's payment."""
 
@@ -73,8 +77,12 @@ def _awards_by_bus(result: Result, name: str) -> pd.Series:
 def _awards(result: Result, name: str, product: Product) -> pd.Series:
     """Return the amount of each offer of one product in a named allocation."""
     if name in COLUMNS:
-        offers = result.offers if product == INERTIA else result.products[product.name]
-        return offers[product.allocation(name)]
+        if name not in result.summary.index:
+            raise InputError(f"The result has no allocation {name!r}, since no operating measure is offered.")
+        offers = result._by_product[product]
+        if name == REDISPATCH and not product.hourly:
+            return pd.Series(0.0, offers.index)
+        return offers[product.allocation(name)].astype(float)
     if result.plans is None:
         raise InputError(f"The result has no plan {name}, since it lacks net.{PLANS}. Clear it under a GridCode.")
     plan = result.plans[result.plans["without"] == name.removeprefix(WITHOUT)]
@@ -84,10 +92,29 @@ def _awards(result: Result, name: str, product: Product) -> pd.Series:
     return plan[plan["product"] == product.name].set_index("offer")["amount"]
 
 
+def _named(net: Net, allocation: Allocation) -> tuple[Result | None, str]:
+    """Return the net's result if the allocation is one of its own, and the allocation's name."""
+    name = allocation if isinstance(allocation, str) else "market" if allocation is None else "given"
+    return read_result(net) if has_result(net) and (name in COLUMNS or name.startswith(WITHOUT)) else None, name
+
+
+def as_operated(net: Net, allocation: Allocation) -> Net:
+    """Return the net with the operating measures of an allocation carried out, or the net itself if there are none."""
+    if not any(len(net.get(product.result_table, ())) for product in all_products() if product.hourly):
+        return net
+    result, name = _named(net, allocation)
+    if result is None:
+        return net
+    offers = book_of(net, result._by_product, "result")
+    awards = [_awards(result, name, each).loc[offers.index[offers.rows(each)]] for each in offers.products]
+    amounts = np.concatenate(awards)[offers.hourly]
+    return with_measures(net, measure_offers(offers), amounts) if amounts.any() else net
+
+
 def purchase_of(
     net: Net, model: Model, allocation: Allocation, response_mw: Mapping[int, float] | None = None
 ) -> Purchase:
-    """All products, by site. `response_mw` replaces the allocation's own response."""
+    """All contracts, by site. `response_mw` replaces the allocation's own response."""
     return purchase_by_offer(net, model, allocation, response_mw)[0]
 
 
@@ -98,9 +125,8 @@ def purchase_by_offer(
 
     An allocation by name brings its awards of each product, within the headroom of their converters.
     """
-    name = allocation if isinstance(allocation, str) else "market" if allocation is None else "given"
-    result = read_result(net) if has_result(net) and (name in COLUMNS or name.startswith(WITHOUT)) else None
-    products = result.requirement.products if result else ()
+    result, name = _named(net, allocation)
+    products = [each for each in result._by_product if not each.hourly] if result else []
     amounts = {each: _awards(result, name, each) for each in products[1:] if result}
     if response_mw is not None:
         amounts[RESPONSE] = pd.to_numeric(pd.Series(dict(response_mw)), errors="coerce")

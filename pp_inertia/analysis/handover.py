@@ -9,10 +9,13 @@ import pandas as pd
 
 from pp_inertia.adapter.full_model import AS_IN_THE_NET
 from pp_inertia.adapter.full_reader import read_dynamic_model
-from pp_inertia.adapter.offers.book import read_offers
+from pp_inertia.adapter.offers.commitment import COMMITMENT
 from pp_inertia.adapter.offers.contracts import create_contracts
+from pp_inertia.adapter.offers.curtailment import CURTAILMENT
+from pp_inertia.adapter.offers.measures import carry_out, measure_offers
+from pp_inertia.adapter.offers.set_points import SetPoint, run_at
 from pp_inertia.adapter.options import TAU_S
-from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.units.contracts import RESPONSE_MW, read_contracts
 from pp_inertia.adapter.units.data import CONTROL_COLUMNS, DATA_COLUMNS, DYNAMIC_COLUMNS
 from pp_inertia.dynamics.blocks import Device
@@ -22,7 +25,9 @@ from pp_inertia.files.disk import PathLike, read_bytes, write_files
 from pp_inertia.files.export import csv_files
 from pp_inertia.files.grids import load_grid
 from pp_inertia.files.grids.psse import FILE_DIGEST, digest_of
+from pp_inertia.files.grids.psse_dispatch import WRITTEN, with_dispatch
 from pp_inertia.files.grids.psse_writer import NewUnit, with_units
+from pp_inertia.results.bids import awards_in, book_of
 from pp_inertia.results.read import read_result
 from pp_inertia.results.record import has_result
 
@@ -75,8 +80,10 @@ def export_psse(
 
     Notes
     -----
-    Every record of the inputs stays as it is, and so does the power flow. A table NAME_awards.csv beside the files
-    lists each award with its new bus, and with the terms that the models lack: fast response, and limits on power.
+    Without operating measures, every record of the inputs stays as it is, and so does the power flow. A generator or
+    a load that is curtailed or started gets its new set point, and the case gets the power flow with it. A table
+    NAME_awards.csv beside the files lists each contract with its new bus, and with the terms that the models lack:
+    fast response, and limits on power.
     """
     check_net(net)
     sources = [Path(raw), Path(dyr)]
@@ -90,9 +97,16 @@ def export_psse(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InertiaWarning)
         case = load_grid(raw, dyr=dyr, f_hz=net["f_hz"], encoding=encoding)
-    notes = _compare(net, case, same_files=net.get(FILE_DIGEST) == digest_of(raw_data, dyr_data))
+    same_files = net.get(FILE_DIGEST) == digest_of(raw_data, dyr_data)
+    _refuse_other_grid(net, case, same_files=same_files)
+    notes: list[str] = []
+    awarded = _with_contracts(net, case, notes)
+    if operated := _with_its_measures(case, awarded):
+        raw_data = with_dispatch(raw_data, sources[0], case, operated, encoding)
+        case = operated
+    notes = _edits(awarded, case) + notes
 
-    units, table = _awards(_with_contracts(net, case, notes), case)
+    units, table = _awards(awarded, case)
     *files, buses = with_units(raw_data, sources[0], dyr_data, sources[1], units, encoding)
     table.insert(2, "new_bus", pd.Series(buses, table.index[: len(buses)], "Int64"))
     try:
@@ -123,31 +137,57 @@ def _contract_rows(sgen: pd.DataFrame, case: Net) -> pd.Index:
     return sgen.index[marked].difference(case["sgen"].index)
 
 
-def _compare(net: Net, case: Net, *, same_files: bool) -> list[str]:
-    """Refuses files of another grid. Gives a note on what the net has otherwise than they."""
-    net = copy.copy(net)
-    net["sgen"] = net["sgen"].drop(_contract_rows(net["sgen"], case))
+def _differences(net: Net, case: Net, tables: dict[str, tuple[str, ...]]) -> list[str]:
+    """Return the rows in which the net differs from the case, apart from its contracts."""
+    net = {**net, "sgen": net["sgen"].drop(_contract_rows(net["sgen"], case))}
+    rows = {name: _differing(net[name], case[name], columns) for name, columns in tables.items()}
+    return [rows_of(name, index) for name, index in rows.items() if len(index)]
 
-    def differences(tables: dict[str, tuple[str, ...]]) -> list[str]:
-        rows = {name: _differing(net[name], case[name], columns) for name, columns in tables.items()}
-        return [rows_of(name, index) for name, index in rows.items() if len(index)]
 
-    of_grid = differences(_GRID)
+def _refuse_other_grid(net: Net, case: Net, *, same_files: bool) -> None:
+    of_grid = _differences(net, case, _GRID)
     if (of_grid and not same_files) or not net["bus"].index.sort_values().equals(case["bus"].index.sort_values()):
         raise InputError(
             f"These files do not belong to this net: they differ from it in {'; '.join(of_grid)}. "
             "Name the raw and dyr files that the net was read from, and leave its buses as they are."
         )
-    edited = list(dict.fromkeys(of_grid + differences(_OPERATION)))
+
+
+def _edits(net: Net, case: Net) -> list[str]:
+    """Return a note on what the net has otherwise than the files."""
+    edited = list(dict.fromkeys(_differences(net, case, _GRID) + _differences(net, case, _OPERATION)))
     if not edited:
         return []
     return [f"The net differs from the files in {'; '.join(edited)}. The files keep their own, so figures will differ."]
 
 
+def _with_its_measures(case: Net, net: Net) -> Net | None:
+    """Return the case, solved at the net's set points for the units that offer a measure; or None if they are equal."""
+    import pandapower as pp
+
+    operated = copy.deepcopy(case)
+    for product in (CURTAILMENT, COMMITMENT):
+        offers = Table(net, product.table, Faults())
+        for et, element in zip(offers.texts("et"), offers.numbers("element"), strict=True):
+            if et in WRITTEN and element in case[et].index and element in net[et].index:
+                unit = SetPoint.read(net, et, int(element))
+                if unit.in_service and unit[:2] != SetPoint.read(case, et, int(element))[:2]:
+                    run_at(operated, et, int(element), unit.infeed_mw)
+    if not _differences(operated, case, _OPERATION):
+        return None
+    try:
+        pp.runpp(operated, init="results")
+    except pp.LoadflowNotConverged as error:
+        raise InputError(
+            "The raw file has no power flow with the net's operating measures. Name the file that they were chosen for."
+        ) from error
+    return operated
+
+
 def _with_contracts(net: Net, case: Net, notes: list[str]) -> Net:
-    """A copy, in which the awards of a market are contracts too."""
+    """A copy, in which the awards of a market are contracts too, and its operating measures are carried out."""
     contracted = len(_contract_rows(net["sgen"], case)) > 0
-    if not has_result(net) and not contracted:
+    if not (has_result(net) or contracted or _with_its_measures(case, net)):
         raise InputError("The net has no awards. Clear a market on it, or add a tender's contracts with add_to.")
     net = copy.deepcopy(net)
     if not has_result(net):
@@ -159,12 +199,8 @@ def _with_contracts(net: Net, case: Net, notes: list[str]) -> Net:
             raise
         notes.append("The net's market result is from before its contracts, and is left out.")
         return net
-    products = result.requirement.products
-    faults = Faults()
-    offers = read_offers(net, faults, [], products, simulated=True)
-    faults.check()
-    tables = zip(products, [result.offers, *result.products.values()], strict=True)
-    award = np.concatenate([table[product.award].to_numpy(float) for product, table in tables])
+    offers, award = book_of(net, result._by_product, "result"), awards_in(result._by_product)
+    carry_out(net, measure_offers(offers), award[offers.hourly])
     code = result.requirement.grid_code
     create_contracts(net, offers, award, (code and code.device) or Device())
     return net

@@ -13,7 +13,7 @@ from pp_inertia.adapter.full_model import FullOptions
 from pp_inertia.adapter.full_reader import has_dynamic_data
 from pp_inertia.adapter.model import Model
 from pp_inertia.adapter.tables.columns import Net, check_net
-from pp_inertia.analysis.allocations import COLUMNS, as_last_run, purchase_by_offer, stable_model
+from pp_inertia.analysis.allocations import COLUMNS, as_last_run, as_operated, purchase_by_offer, stable_model
 from pp_inertia.analysis.event_run import EventRun, full_run, swing_run
 from pp_inertia.common.arrays import Floats, Ints, sum_by
 from pp_inertia.common.checks import positive
@@ -187,6 +187,8 @@ def simulate(
             raise InputError(
                 'The swing model has no fast response, which this result buys. Use model="full" (--model full).'
             )
+        if as_operated(net, "market") is not net:
+            raise InputError('The swing model has no operating measures. Use model="full" (--model full).')
         full = None
         notes = [*net_model.notes, BIAS]
 
@@ -195,10 +197,6 @@ def simulate(
         raise InputError(f"{len(times):,} samples at {buses:,} buses are too many. Raise step_s or lower duration_s.")
     rows = single_event(net, bus, p_mw, et, element, split) if group is None else group_event(net, group)
     event = _resolved(net, net_model, rows)
-    if full and event.side[0]:
-        full = full.parted(event.side[0].split)
-    elif full:
-        full = full.for_events(event)
     awards, offer_bus = _awards(net, net_model)
 
     runs = {}
@@ -207,8 +205,12 @@ def simulate(
             if full:
                 bought, site = purchase_by_offer(net, net_model, name)
                 offer_site = site.reindex(awards.index, fill_value=-1).to_numpy(int)
-                with refusals_with([], full.suspects):
-                    runs[name] = full_run(full, bought, device, event, offer_site, times)
+                operated = as_operated(net, name)
+                own = full if operated is net else as_last_run(operated, linearise, strict, tau_s, device, options)[0]
+                own_event = _resolved(operated, own.model, rows)
+                own = own.parted(own_event.side[0].split) if own_event.side[0] else own.for_events(own_event)
+                with refusals_with([], own.suspects):
+                    runs[name] = full_run(own, bought, device, own_event, offer_site, times)
             else:
                 placed = sum_by(offer_bus, award.to_numpy(), buses)
                 runs[name] = swing_run(net_model, event, placed, offer_bus, times, governor_s)

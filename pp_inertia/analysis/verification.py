@@ -1,6 +1,7 @@
 """verify: does frequency stay within the grid code, after every event and at every bus?"""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
@@ -14,7 +15,7 @@ from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.purchase import Purchase
 from pp_inertia.adapter.tables.columns import Net, check_net
 from pp_inertia.adapter.units.coverage import coverage
-from pp_inertia.analysis.allocations import Allocation, as_last_run, purchase_of
+from pp_inertia.analysis.allocations import Allocation, as_last_run, as_operated, purchase_of
 from pp_inertia.analysis.check import Check
 from pp_inertia.analysis.runs import Runs
 from pp_inertia.common.arrays import Bools, Ints, Labels, sum_by
@@ -33,6 +34,7 @@ EVENTS = {
     False: "The events are N-1: the trip of each infeed.",
 }
 """By whether the net lists any."""
+WITH_MEASURES = "The power flow and the events are those with the operating measures carried out."
 
 
 def verify(
@@ -60,8 +62,8 @@ def verify(
         The limits. The default is the code of the net's last market, or its `Rocof` limit over 500 ms.
     allocation : str, Series or mapping, optional
         The virtual inertia, in MW·s by bus or by name, as for `h2_norm_squared`. The default is the market's, if the
-        net holds a result. "without Elm" is the plan behind the payment to the owner Elm, under a `GridCode`. MW·s by
-        bus are built as the device, whatever is offered there.
+        net holds a result. "without Elm" is the plan behind the payment to the owner Elm, under a `GridCode`. An
+        allocation by name brings its operating measures. MW·s by bus are built as the device, whatever is offered.
     response_mw : mapping, optional
         Fast response in MW by the index in ``net.response_offer``, in place of the allocation's own.
     device : Device, optional
@@ -99,9 +101,11 @@ def verify(
     code = _checked_code(net, code)
     _check_extent(duration_s, worst)
     device = device or code.device
-    full, device = as_last_run(net, linearise, strict, tau_s, device, code._full_options)
+    operated = as_operated(net, allocation)
+    full, device = as_last_run(operated, linearise, strict, tau_s, device, code._full_options)
     purchase = purchase_of(net, full.model, allocation, response_mw)
-    return check_purchase(net, full, code, purchase, device, worst, duration_s)
+    check = check_purchase(operated, full, code, purchase, device, worst, duration_s)
+    return check if operated is net else replace(check, _basis=[*check._basis, WITH_MEASURES])
 
 
 def check_purchase(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_inertia.adapter.offers.book import Offers
 from pp_inertia.adapter.offers.candidates import Candidate
+from pp_inertia.adapter.redispatch import Redispatch
 from pp_inertia.adapter.study import Study
 from pp_inertia.clearing.candidates import admit, award_of
 from pp_inertia.clearing.points import Join, Point, join, simulated_constraints
@@ -120,6 +121,14 @@ class Formulation:
     def notes(self) -> list[str]:
         """On the candidates."""
         return self._without(self.aside)[1]
+
+    def operated(self, award: Floats) -> Study:
+        """Return the study of the only point, with the operating measures of an award carried out."""
+        dispatch = award[self.study.offers.hourly]
+        (study,) = Redispatch(self.study).studies([dispatch]) if dispatch.any() else [self.study]
+        if isinstance(study, Exception):
+            raise study
+        return study
 
     def pay(self, rule: str) -> Payments:
         """Return the payments under a rule. Without a time limit, those of a grid code depend on no clock."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from pp_inertia.clearing.formulation import Formulation
-from pp_inertia.common.arrays import Floats, Labels
+from pp_inertia.common.arrays import Floats, Labels, sum_by
 from pp_inertia.errors import SolverError
 from pp_inertia.market.thresholds import thresholds
 
@@ -22,9 +22,12 @@ def prices_to_win(formulation: Formulation) -> tuple[Floats, Labels]:
     market, study = formulation.market, formulation.study
     bids, offers = market.bids, study.offers
     award = market.optimum.award
-    price = np.full(len(award), np.nan)
+    price = np.full(len(np.unique(offers.offer)), np.nan)
     with suppress(SolverError):  # Time may run out, and the result still stands.
-        price = price if market.out_of_time else thresholds(market)
+        price = price if market.out_of_time else thresholds(market, offers.offer, offers.hours)
+    price = price[offers.offer]
+    offered = sum_by(offers.offer, bids.capacity, len(price))[offers.offer]
+    award = sum_by(offers.offer, award, len(price))[offers.offer]
 
     blocks = bids.with_block_bids().block_bids
     assert blocks
@@ -32,16 +35,19 @@ def prices_to_win(formulation: Formulation) -> tuple[Floats, Labels]:
     reasons = {
         "it is not in service": ~offers.in_service,
         "its bus is not energised, or a stiff external grid holds it": ~study.usable_offers(),
-        "it offers nothing": bids.capacity == 0,
+        "it cannot be carried out in any period that misses a limit": offers.hourly & (offered == 0),
+        "it offers nothing": offered == 0,
         NOT_KNOWN: np.isnan(price),
         "the requirement is met with nothing bought": np.full(len(price), not market.optimum.objective),
         "its parent offer is too dear": (blocks.parent >= 0) & (award[blocks.parent] == 0),
         "another offer of its exclusive group serves better": other_plants,
         "its fixed price is more than it could save": blocks.fixed > 0,
+        "the slack's room serves better in the measures that won": market.tied_rows & offers.hourly,
         "its converter's headroom serves better in the offers that won": market.tied_rows,
         "it eases none of the limits that set the purchase": np.ones(len(price), bool),
     }
     why = np.array([*reasons, None], object)[
         np.where((award > 0) | (price > 0), -1, np.argmax([*reasons.values()], axis=0))
     ]
-    return np.where(price > 0, price, np.nan), why
+    first_rows = np.unique(offers.offer, return_index=True)[1]
+    return np.where(price > 0, price, np.nan)[first_rows], why[first_rows]

@@ -187,7 +187,8 @@ class Local(Join):
         goal = Guarantee(screen.required, self.shortfall_price)
         site = np.maximum(sites.of_offer, 0)
         deadline = self.time_limit.end_of_searches(self.constraints.cases.first_check_s)
-        return LocalMarket(bids, site, Pool(screen), goal, sites.shared, deadline, tolerance=self.tolerance)
+        hourly = self.constraints.study.offers.hourly
+        return LocalMarket(bids, site, Pool(screen), goal, sites.shared, deadline, hourly, tolerance=self.tolerance)
 
     def nearest(self, capacity: Floats) -> Floats:
         return self.market.nearest(np.minimum(capacity, self.market.bids.capacity))

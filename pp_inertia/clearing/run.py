@@ -20,10 +20,9 @@ from pp_inertia.clearing.tabulation import market_tables
 from pp_inertia.common.time_limit import TimeLimit
 from pp_inertia.errors import refusals_with, warn
 from pp_inertia.market.bids import Curve
-from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import fingerprint, record
-from pp_inertia.results.read import OPTIONAL_TABLES, REPLACEMENTS
+from pp_inertia.results.read import REPLACEMENTS, remove_result
 
 
 def run_market(
@@ -95,7 +94,8 @@ def run_market(
     It replaces ``net.res_inertia_offer``, ``res_inertia_owner``, ``res_bus_inertia``, ``res_inertia_event``,
     ``res_inertia_summary``, ``res_inertia_unit`` and ``res_inertia_run``. An `InertiaFloor` adds
     ``res_inertia_floor``, and a `GridCode` adds ``res_response_offer``, ``res_inertia_limit`` and ``res_inertia_plan``.
-    The input tables are not changed, and after an error neither are the results.
+    Offers of operating measures add ``res_curtailment_offer`` and ``res_commitment_offer``. The input tables are not
+    changed, and after an error neither are the results.
 
     Examples
     --------
@@ -138,9 +138,7 @@ def run_market(
 
     warn(notes)  # first, since a caller may have turned warnings into errors
     wrap_merge_nets()
-    optional = [*OPTIONAL_TABLES, *(product.result_table for product in all_products())]
-    for name in set(optional) - set(tables):
-        net.pop(name, None)
+    remove_result(net)
     net.update(tables)
 
 

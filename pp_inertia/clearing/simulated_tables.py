@@ -53,7 +53,8 @@ def _limits(constraints: SimulatedConstraints, award: Floats, multiplier: Floats
 
 
 def _events(formulation: Formulation, award: Floats) -> pd.DataFrame:
-    study, every_case, cleared = formulation.study, formulation.simulated, formulation.constraints
+    """Return the events as they happen with the award's operating measures."""
+    study, every_case, cleared = formulation.operated(award), formulation.simulated, formulation.constraints
     assert study.events
     index = study.events.index
     simulated = every_case.events.index
@@ -98,6 +99,6 @@ def _figures(constraints: SimulatedConstraints, award: Floats) -> pd.DataFrame:
 
 def _failures(constraints: SimulatedConstraints, award: Floats) -> pd.DataFrame:
     seen = constraints.measured(award)
-    (full,) = constraints.limits.evaluator.models
+    (full,) = constraints.runs(award).evaluator.models
     notes = [full.failure(seen.failure(run)) if failed else None for run, failed in enumerate(seen.failed)]
     return constraints.failures(award).assign(note=np.array(notes, dtype=object))

@@ -8,9 +8,10 @@ from pp_inertia.clearing.concave_tables import concave_findings
 from pp_inertia.clearing.findings import Findings
 from pp_inertia.clearing.settlement import Settlement
 from pp_inertia.clearing.simulated_tables import simulated_findings
-from pp_inertia.common.arrays import Floats, sum_by
+from pp_inertia.common.arrays import Bools, Floats, sum_by
 from pp_inertia.dynamics.effective import Mass
 from pp_inertia.dynamics.grid import SwingGrid
+from pp_inertia.results.verdict import REDISPATCH
 
 
 def market_tables(settled: Settlement) -> tuple[dict[str, pd.DataFrame], Findings]:
@@ -23,8 +24,10 @@ def market_tables(settled: Settlement) -> tuple[dict[str, pd.DataFrame], Finding
         "none": (nothing, nothing, nothing),
         "regulatory": (settled.regulatory, settled.regulatory_cost, settled.regulatory_cost),
         "centralised": (centralised, centralised_cost, centralised_cost),
-        "market": (settled.award, settled.cost, settled.payments.rows),
     }
+    if (alone := formulation.market.redispatch) is not None:
+        allocations[REDISPATCH] = (alone, study.offers.bids.cost(alone), study.offers.bids.cost(alone))
+    allocations["market"] = (settled.award, settled.cost, settled.payments.rows)
     awards = [award for award, _, _ in allocations.values()]
     findings_of = concave_findings if formulation.constraints.concave else simulated_findings
     findings = findings_of(formulation, awards)
@@ -39,7 +42,7 @@ def market_tables(settled: Settlement) -> tuple[dict[str, pd.DataFrame], Finding
         "res_inertia_owner": _owner_table(settled),
         "res_inertia_summary": summary,
         "res_inertia_unit": study.model.units.frame(study.model.buses),
-        "res_bus_inertia": _bus_table(study, settled.award, findings),
+        "res_bus_inertia": _bus_table(study, formulation.operated(settled.award).grid, settled.award, findings),
         **findings.tables,
     }
     return tables, findings
@@ -58,7 +61,7 @@ def _offer_tables(settled: Settlement, centralised: Floats) -> dict[str, pd.Data
     """Inertia has its prices in the table of buses, and each other product in its own."""
     offers, tables = settled.formulation.study.offers, {}
     for product in offers.products:
-        columns = {
+        columns: dict[str, Floats | Bools] = {
             product.award: settled.award,
             "cost": settled.cost,
             "payment": settled.payments.rows,
@@ -69,6 +72,10 @@ def _offer_tables(settled: Settlement, centralised: Floats) -> dict[str, pd.Data
         if product is not offers.products[0]:
             usable = settled.formulation.study.usable_offers() & offers.in_service
             columns[product.price] = np.where(usable, settled.formulation.market.optimum.price, np.nan)
+        if product.hourly and (alone := settled.formulation.market.redispatch) is not None:
+            columns[product.allocation(REDISPATCH)] = alone
+        for name in ("market", "regulatory", "centralised", REDISPATCH) if product.indivisible else ():
+            columns[product.allocation(name)] = columns[product.allocation(name)] > 0
         tables[product.result_table] = pd.DataFrame(columns, offers.index.astype(int))[offers.rows(product)]
     return tables
 
@@ -103,14 +110,15 @@ def residual_columns(grid: SwingGrid) -> dict[str, Floats]:
     }
 
 
-def _bus_table(study: Study, award: Floats, findings: Findings) -> pd.DataFrame:
+def _bus_table(study: Study, operated: SwingGrid, award: Floats, findings: Findings) -> pd.DataFrame:
+    """`operated` is the grid with the machines that the award starts."""
     grid, placed = study.grid, study.placed(award)
     before = residual_columns(grid)
     columns = {
         "residual_mws": before["residual_mws"],
         "procured_mws": placed,
         "effective_before_mws": before["effective_before_mws"],
-        "effective_mws": Mass(grid, placed).at_buses() if placed.any() else before["effective_before_mws"],
+        "effective_mws": Mass(operated, placed).at_buses() if award.any() else before["effective_before_mws"],
         "required_mws": findings.required_mws,
         "shortfall_mws": findings.shortfall_mws,
         "damping_mw_per_hz": before["damping_mw_per_hz"],

@@ -20,9 +20,10 @@ from pp_inertia.market.simulated import Cuts, Query
 from pp_inertia.security.cases import Cases
 from pp_inertia.security.cures import prospects
 from pp_inertia.security.cuts import Limits
-from pp_inertia.security.evaluator import Evaluator, Procedure
+from pp_inertia.security.evaluator import Procedure, Runs
 from pp_inertia.security.failure_table import failure_table
 from pp_inertia.security.jobs import MEASURES, ROCOF, SIMULATED, OnePoint, Worker
+from pp_inertia.security.redispatching import evaluator_of
 from pp_inertia.security.screen import Screen
 from pp_inertia.security.sites import OfferedSites
 
@@ -176,7 +177,8 @@ class SimulatedConstraints(ConstraintSet):
     def miss(self, constraint: int, award: Floats, when: str, phrase: str) -> str:
         """Return in words how an award misses a constraint. `phrase` leads from the measure's title to its figure."""
         alone = self._alone(constraint)
-        full, event = alone.limits.evaluator.case(alone.limits.cases[0])
+        runs = alone.runs(award)
+        full, event = runs.evaluator.case(runs.cases[0])
         model, seen = full.model, alone.measured(award)
         after = f"after event {alone.names[0]!r} at bus {model.label(event.bus[0])}{when}"
         if seen.failed[0]:
@@ -191,7 +193,7 @@ class SimulatedConstraints(ConstraintSet):
         full, event = limits.evaluator.case(limits.cases[0])
         grid, offers = full.model.grid, self.study.offers
         measure = self.procedure.measures[constraint % len(self.procedure.measures)]
-        island = full.networks[limits.disturbances.network[0]].island[grid.point]
+        island = full.networks[limits.evaluator.disturbances.network[limits.cases[0]]].island[grid.point]
         offered = (self.sites.of_offer >= 0) & (offers.bids.capacity > 0) & (island[offers.bus] == island[event.bus[0]])
         kinds = []
         for product in offers.products:
@@ -228,6 +230,10 @@ class SimulatedConstraints(ConstraintSet):
         (events,) = self.limits.evaluator.events
         return events.take(self.limits.cases)
 
+    def runs(self, award: Floats) -> Runs:
+        """Return its cases with the measures of an award carried out, where there is one operating point."""
+        return self.limits.evaluator.under(self.limits.cases, self.sites.placed(award))
+
     def measured(self, award: Floats) -> Measured:
         return self.limits.evaluator.measured(self.sites.placed(award)[None], self.limits.cases)[0]
 
@@ -243,11 +249,10 @@ class SimulatedConstraints(ConstraintSet):
             return np.full(len(price), np.nan)
         if not weight.any():
             return price
-        assert self.study.full
         buses = np.flatnonzero(grid.live)
         sites = self.sites.purchase.with_inertia(buses, np.zeros(len(buses)))
         order = np.argsort(sites.product, kind="stable")
-        evaluator = Evaluator([(self.study.full, self.limits.evaluator.events[0])], sites.take(order), self.procedure)
+        evaluator = evaluator_of([self.study], sites.take(order), self.procedure, np.ones((len(order), 1)))
         everywhere = Limits(evaluator, self.limits.cases, self.limits.hours)
         origin = np.pad(binding.origin, ((0, 0), (0, len(buses))))[:, order]
         price[buses] += _worth(everywhere, replace(binding, origin=origin), weight)[order >= len(self.sites)]

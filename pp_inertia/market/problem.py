@@ -96,6 +96,11 @@ class Market(ABC):
     def missing(self, capacity: Floats) -> Floats:
         """The MW·s that each constraint would lack if all of `capacity` were bought."""
 
+    @property
+    def redispatch(self) -> Floats | None:
+        """The cheapest award of operating measures alone, or else the one that falls least short. None without any."""
+        return None
+
     @abstractmethod
     def regulatory(self) -> Floats:
         """The allocation in which offers that serve the same constraints give the same fraction of capacity."""

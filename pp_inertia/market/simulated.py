@@ -61,10 +61,11 @@ class Cuts:
             ((self.constraint[:, None] == others.constraint) & (self.peak[:, None] == others.peak)) @ weight
         )
 
-    def tilted(self, plans: Floats, inertia: Floats, scale: Floats) -> Cuts:
+    def tilted(self, plans: Floats, inertia: Floats, scale: Floats, acting: Bools) -> Cuts:
         """Each plane, turned about its origin until it understates no inertia that is known for these plans.
 
-        `inertia` is by plan and constraint, and NaN where it is not known. `scale` makes the sites' units alike.
+        `inertia` is by plan and constraint, and NaN where it is not known. `scale` makes the sites' units alike. A
+        plane turns only along the sites that are `acting` on it.
         """
         gradient, cuts = self.gradient.copy(), np.arange(len(self))
         known = np.nan_to_num(inertia[:, self.constraint].T, nan=-np.inf)
@@ -72,7 +73,7 @@ class Cuts:
             said = replace(self, gradient=gradient)
             understated = known - said.constant[:, None] - gradient @ plans.T
             worst = understated.argmax(axis=1)
-            way = (plans[worst] - self.origin) / scale
+            way = (plans[worst] - self.origin) * acting / scale
             length = np.einsum("cs,cs->c", way, way)
             turn = np.where(length > 1e-12, np.maximum(understated[cuts, worst], 0.0) / np.maximum(length, 1e-12), 0.0)
             if not turn.any():
@@ -139,6 +140,9 @@ class Simulated(Protocol):
     def per_mws(self) -> Floats:
         """About how much at each site acts like a MW·s."""
 
+    def acting(self, constraints: Ints) -> Bools:
+        """Tell by constraint and site whether an amount there can move it."""
+
     def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
         """Each plan's inertia in the full check, or in that of some constraints, with NaN for the others."""
 
@@ -152,7 +156,7 @@ class Simulated(Protocol):
         """From now on, follow these constraints as far as a check does."""
 
     def scan(self, constraint: int, capacity: Floats) -> Scan:
-        """Try each site up to its capacity. That depends on no price, and a site's entries depend on no other site."""
+        """Try each site of a contract up to its capacity. Its entries depend on no price, and on no other site."""
 
 
 class Screened(Protocol):

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_inertia.common.arrays import Floats
+from pp_inertia.common.arrays import Bools, Floats, Ints, ratio
 from pp_inertia.market.problem import Market
 
 STEP = 1.02
@@ -22,26 +22,37 @@ NEGLIGIBLE = 1e-6
 """A threshold below this part of the highest marginal value is the solver's rounding."""
 
 
-def thresholds(market: Market) -> Floats:
-    """Return each loser's threshold, which is 0 if no price would do. It is NaN for winners, and if it is not known."""
+def thresholds(market: Market, offer: Ints, hours: Floats) -> Floats:
+    """Return each loser's threshold, which is 0 if no price would do. It is NaN for winners, and if it is not known.
+
+    Rows with the same `offer` share one price, which each asks for its `hours`. The result is by offer.
+    """
     bids, optimum = market.bids, market.optimum
-    lost = (optimum.award == 0) & (bids.capacity > 0)
-    value = np.nan_to_num(optimum.price)
+
+    def largest(by_row: Floats | Bools) -> Floats:
+        found = np.zeros(offer.max(initial=-1) + 1)
+        np.maximum.at(found, offer, by_row)
+        return found
+
+    price = largest(ratio(bids.price, hours))
+    has_won = largest(optimum.award) > 0
+    lost = ~has_won & (largest(bids.capacity) > 0)
+    value = largest(ratio(np.nan_to_num(optimum.price) * (bids.capacity > 0), hours))
     threshold = np.where(lost & (value > NEGLIGIBLE * value.max(initial=0.0)), value, 0.0)
-    threshold[market.tied_rows] = 0.0
-    rows = np.flatnonzero(lost & market.worth_more_in_bulk(STEP * threshold))
-    rows = rows[np.argsort(bids.price[rows], kind="stable")]
-    threshold[rows[MOST_SEARCHED:]] = np.nan
-    pending = rows[:MOST_SEARCHED].tolist()
+    threshold[offer[market.tied_rows]] = 0.0
+    doubtful = np.flatnonzero(lost & (largest(market.worth_more_in_bulk(STEP * threshold[offer] * hours)) > 0))
+    doubtful = doubtful[np.argsort(price[doubtful], kind="stable")]
+    threshold[doubtful[MOST_SEARCHED:]] = np.nan
+    least = largest(bids.block_bids.minimum) if bids.block_bids else np.zeros(len(price))
+    pending = doubtful[:MOST_SEARCHED].tolist()
     while pending:
-        trial = np.minimum(STEP * threshold, bids.price)
-        repriced = [replace(bids, price=np.where(np.arange(len(bids)) == row, trial, bids.price)) for row in pending]
+        trial = np.minimum(STEP * threshold, price)
+        repriced = [replace(bids, price=np.where(offer == at, trial[at] * hours, bids.price)) for at in pending]
         searched, pending = pending, []
-        for row, other in zip(searched, market.rebids(repriced), strict=True):
+        for at, other in zip(searched, market.rebids(repriced), strict=True):
             if not other.is_settled:
-                threshold[row] = np.nan
-            elif won := other.optimum.award[row]:
-                threshold[row] = trial[row] + max(optimum.objective - other.optimum.objective, 0.0) / won
-                is_least = bids.block_bids and won <= bids.block_bids.minimum[row]
-                pending += [row] if 0 < threshold[row] < bids.price[row] and not is_least else []
-    return np.where(optimum.award > 0, np.nan, np.minimum(threshold, bids.price if not bids.curves else np.inf))
+                threshold[at] = np.nan
+            elif (won := other.optimum.award * (offer == at)) @ hours:
+                threshold[at] = trial[at] + max(optimum.objective - other.optimum.objective, 0.0) / (won @ hours)
+                pending += [at] if 0 < threshold[at] < price[at] and won.sum() > least[at] else []
+    return np.where(has_won, np.nan, np.minimum(threshold, price if not bids.curves else np.inf))

@@ -1,6 +1,6 @@
 """Joins a net and its tables over time into the operating points of all periods."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.events.contingencies import Contingencies
+from pp_inertia.adapter.redispatch_limits import check_measures
 from pp_inertia.adapter.study import Study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.data import UNIT_TABLES
@@ -23,6 +24,8 @@ from pp_inertia.periods.operating_points import OperatingPoints
 from pp_inertia.periods.snapshots import Snapshots, read_snapshots
 from pp_inertia.periods.solved_points import SolvedPoints
 from pp_inertia.results.record import Terms
+
+STUDIES_AT_ONCE = 16
 
 
 def read_term(
@@ -50,12 +53,22 @@ def read_operating_points(net: Net, terms: Terms, inputs: Inputs) -> OperatingPo
     series = {kind: found for kind, found in inputs.series.items() if kind != BRANCHES}
     read = partial(_of_one_network, terms=terms, inputs=replace(inputs, series=series, snapshots={}))
     points = read(net)
-    if not (inputs.snapshots or BRANCHES in inputs.series):
-        return points
-    read_snapshot = partial(_of_one_network, terms=terms, inputs=Inputs.without_tables(1))
-    branches = inputs.series[BRANCHES].keys if BRANCHES in inputs.series else []
-    snapshots = list(inputs.snapshots.values())
-    return Networks(points.study, terms, points.targets, net, branches, snapshots, read, read_snapshot)
+    if inputs.snapshots or BRANCHES in inputs.series:
+        read_snapshot = partial(_of_one_network, terms=terms, inputs=Inputs.without_tables(1))
+        branches = inputs.series[BRANCHES].keys if BRANCHES in inputs.series else []
+        snapshots = list(inputs.snapshots.values())
+        points = Networks(points.study, terms, points.targets, net, branches, snapshots, read, read_snapshot)
+    if points.study.offers.hourly.any():
+        where = "it can be carried out in no period. In the first, " if len(inputs.index) > 1 else ""
+        points.study.notes.extend(check_measures(_studies(points, inputs), where))
+    return points
+
+
+def _studies(points: OperatingPoints, inputs: Inputs) -> Iterator[Study]:
+    """Yield the study of each period that has one. They are made a few at a time, as they are needed."""
+    for first in range(0, len(inputs.index), STUDIES_AT_ONCE):
+        rows = [inputs.row(period) for period in range(len(inputs.index))[first : first + STUDIES_AT_ONCE]]
+        yield from (study for study in points.studies(rows) if isinstance(study, Study))
 
 
 def _of_one_network(net: Net, terms: Terms, inputs: Inputs) -> OperatingPoints:

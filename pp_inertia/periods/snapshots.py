@@ -4,21 +4,23 @@ import copy
 import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.tables.bus_keys import ROW_COLUMN, UNIT_COLUMN
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.tables.numbering import bus_label, case_numbers
 from pp_inertia.adapter.units.contracts import RESPONSE_MW
+from pp_inertia.adapter.units.references import TRIPPING, buses_of_units
 from pp_inertia.common.arrays import Bools
 from pp_inertia.errors import Faults, InputError, listing
 from pp_inertia.files.disk import PathLike
 from pp_inertia.files.grids import READERS, load_grid, psse
 from pp_inertia.requirements import all_products
 
-Snapshots: TypeAlias = Mapping[Hashable, Net | PathLike]
+Snapshots: TypeAlias = Mapping[Any, Net | PathLike]
 
 
 def read_snapshots(net: Net, snapshots: Snapshots, encoding: str | None) -> dict[Hashable, Net]:
@@ -86,7 +88,35 @@ def _aligned(net: Net, snapshot: Net) -> Net:
     first = aligned["sgen"].index.max() + 1 if len(aligned["sgen"]) else 0
     contracts = contracts.set_axis(first + np.arange(len(contracts))).dropna(axis=1, how="all")
     aligned["sgen"] = pd.concat([units, contracts]) if len(units) and len(contracts) else max(units, contracts, key=len)
+    for product in all_products():
+        if product.hourly and len(net.get(product.table, ())):
+            aligned[product.table] = _at_its_own_units(net, aligned, product.table)
     return aligned
+
+
+def _at_its_own_units(net: Net, snapshot: Net, table: str) -> pd.DataFrame:
+    """Return the net's offers of a measure with the snapshot's indices. Those of units that it lacks are withdrawn."""
+    offers = Table(net, table, Faults())
+    units = zip(offers.texts("et"), offers.numbers("element"), strict=True)
+    element = np.array([_same_unit(net, snapshot, et, index) for et, index in units])
+    found = offers.flags("in_service", absent=True) & ~np.isnan(element)
+    rows = offers.frame.drop(columns=[ROW_COLUMN, UNIT_COLUMN], errors="ignore")
+    rows = rows.assign(element=element, in_service=found)
+    bus = buses_of_units(snapshot, Table.of_rows(snapshot, rows, table, Faults()), found, np.full(len(rows), np.nan))
+    return rows.assign(bus=bus)
+
+
+def _same_unit(net: Net, snapshot: Net, et: str | None, index: float) -> float:
+    """Return the snapshot's index of a unit with the same buses and name, or NaN. Among several, the index decides."""
+    if et not in TRIPPING or index not in net[et].index:
+        return np.nan
+    ours, theirs = (Table(each, str(et), Faults()) for each in (net, snapshot))
+    at = ours.frame.index.get_loc(index)
+    columns = ("name", "bus", "from_bus", "to_bus")
+    alike = theirs.frame.index[np.all([theirs.texts(column) == ours.texts(column)[at] for column in columns], axis=0)]
+    if len(alike) == 1:
+        return float(alike[0])
+    return index if index in alike else np.nan
 
 
 def _is_contract(net: Net) -> Bools:

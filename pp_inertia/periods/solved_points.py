@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from pp_inertia.adapter.network.power_flow import PowerFlow
-from pp_inertia.adapter.study import DynamicStudies, Study
+from pp_inertia.adapter.study import DynamicStudies, Origin, Study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import InputError
@@ -48,11 +49,15 @@ class SolvedPoints(OperatingPoints):
 
     def _study(self, dispatch: Dispatch) -> Study:
         requirement = self.terms.requirement
-        if not (requirement.simulated and isinstance(dispatch.flow, PowerFlow)):
+        if not requirement.simulated:
             return requirement.study(self._dispatcher.net_of(dispatch), self.terms.options)
+        if not isinstance(dispatch.flow, PowerFlow):
+            return requirement.dynamic_studies(self._dispatcher.net_of(dispatch), self.terms.options).as_it_stands()
+        set_points = self._dispatcher.set_points(dispatch)
         reader = self._dynamic.reader
         if (reader.rated_by_output & (self.dispatched | dispatch.slack)).any():
             units = reader.units_in(self._dispatcher.net_of(dispatch))
         else:
-            units = reader.units_at(self._dispatcher.set_points(dispatch))
-        return self._dynamic.of(reader.at(units, dispatch.flow))
+            units = reader.units_at(set_points)
+        origin = Origin(self._dynamic, set_points, partial(self._dispatcher.net_of, dispatch))
+        return self._dynamic.of(reader.at(units, dispatch.flow), origin)

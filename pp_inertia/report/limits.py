@@ -1,12 +1,13 @@
 """The sections on each limit of a grid code, and on the power that the winners give to keep it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.offers.book import Offers
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.purchase import Purchase
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.analysis.check import Check
@@ -74,19 +75,21 @@ def loads_section(subject: Net | Tender, code: GridCode, f_hz: float, scope: str
     return Section("Under other loads", [Text([lead]), table(rooms, f"The room of each limit {scope}", columns)])
 
 
-def power_section(offers: Offers, tables: Sequence[pd.DataFrame], replay: Check, when: str = "") -> Section | None:
-    """`tables` have the awards of each product of the book. `when` names the period of the replay."""
+def power_section(
+    offers: Offers, tables: Mapping[Product, pd.DataFrame], replay: Check, when: str = ""
+) -> Section | None:
+    """`tables` have the awards of the book. Only contracts give power. `when` names the period of the replay."""
     runs = replay._runs
     rows = [
         own.filter(["name", "owner", "bus", "bus_name"]).assign(award=own[product.award], unit=product.symbol)
-        for product, own in zip(offers.products, tables, strict=True)
-        if len(own)
+        for product, own in tables.items()
+        if len(own) and not product.hourly
     ]
     if not sum(each["award"].sum() for each in rows):
         return None
     winners = pd.concat(rows, ignore_index=True)
     award = winners["award"].to_numpy(float)
-    bought = Purchase.of_offers(offers, award).take(award > 0)
+    bought = Purchase.of_offers(offers, np.pad(award, (0, offers.hourly.sum()))).take(np.flatnonzero(award))
     events = np.argsort(-runs.used, kind="stable")[:TIGHTEST_EVENTS]
     winners = winners[award > 0].assign(
         peak_mw=runs.peak_power_mw(bought, events),

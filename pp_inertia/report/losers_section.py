@@ -1,6 +1,6 @@
 """The section in which each owner can read why an offer of its own lost."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,11 @@ from pp_inertia.results.bids import bid_column
 LEAD = "An offer's price to win is that below which it would have won something, with all other bids as they are."
 
 
-def losers_section(products: Sequence[Product], tables: Sequence[pd.DataFrame]) -> Section | None:
-    """`tables` are the offers of these products. A result of an earlier version has no prices to win."""
+def losers_section(tables: Mapping[Product, pd.DataFrame]) -> Section | None:
+    """A result of an earlier version has no prices to win."""
     sentences: dict[str, list[str]] = {}
     losers = 0
-    for product, offers in zip(products, tables, strict=True):
+    for product, offers in tables.items():
         if product.price_to_win not in offers:
             continue
         lost = offers[offers[product.price_to_win].notna() | offers[WHY_LOST].notna()]

@@ -52,8 +52,7 @@ def market_page(net: Net) -> Page:
     dynamics = Dynamics.of(net, result, earlier_model=not reproduced)
     shown = _with_case_numbers(net, result)
     cleared = dynamics.cleared(result)
-    products = result.requirement.products
-    offers = [shown.offers, *shown.products.values()]
+    offers = shown._by_product
 
     sections = [
         set_aside_section(shown),
@@ -62,10 +61,10 @@ def market_page(net: Net) -> Page:
         check_section(dynamics, result),
         _inertia_maps(net, result),
         _awards(net, shown),
-        *product_sections(result.requirement, shown.products),
+        *product_sections(offers),
         None if result.changed else _payments(result, market, solves_again),
-        None if result.changed else losers_section(products, offers),
-        power_section(read_offers(net, Faults(), [], products), offers, cleared) if cleared else None,
+        None if result.changed else losers_section(offers),
+        power_section(read_offers(net, Faults(), [], list(offers)), offers, cleared) if cleared else None,
         _loads(net, result) if cleared else None,
         simulated_events_section(dynamics, shown),
         _floors(shown),

@@ -12,6 +12,7 @@ from pp_inertia.clearing.formulation import Formulation, formulate
 from pp_inertia.clearing.replacements import replacement_table, replacements
 from pp_inertia.common.lazy import cached_property
 from pp_inertia.errors import InputError
+from pp_inertia.results.bids import awards_in
 from pp_inertia.results.read import REPLACEMENTS, Result
 from pp_inertia.results.record import stored_terms
 
@@ -42,12 +43,9 @@ class Reformulation:
 
     def gives_stored_figures(self) -> bool:
         """Tell whether the net still has the result's events and its worst cases, with and without the awards."""
-        tables = [self._result.offers, *self._result.products.values()]
-        products = self.terms.requirement.products
-        awards = [offers[product.award].to_numpy(float) for product, offers in zip(products, tables, strict=True)]
-        award = np.concatenate(awards)
+        award = awards_in(self._result._by_product)
         try:
-            events = self._formulation.study.events
+            events = self._formulation.operated(award).events
             worst = np.array([self._formulation.worst_with(bought) for bought in (np.zeros_like(award), award)])
         except InputError:
             if self._result.changed:

@@ -23,7 +23,13 @@ COLOURS = {
     "centralised": "#56b4e9",
     "alert": "#d55e00",
 }
-LABELS = {"none": "Nothing bought", "regulatory": "Regulatory rule", "centralised": "Centralised", "market": "Market"}
+LABELS = {
+    "none": "Nothing bought",
+    "regulatory": "Regulatory rule",
+    "centralised": "Centralised",
+    "redispatch": "Redispatch alone",
+    "market": "Market",
+}
 SHADE = "#f6dccb"
 """Behind a stretch that needs attention."""
 

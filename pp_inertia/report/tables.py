@@ -28,7 +28,10 @@ HEADINGS = {
     "binding": "Binds",
     "hhi": "HHI",
     "price_to_win_per_mws": "Price to win",
-    "price_to_win_per_mw": "Price to win",
+    "curtailment_mwh": "Curtailment (MWh)",
+    "commitment_h": "Commitment (h)",
+    "et": "Table",
+    "p_mw": "Output (MW)",
     "time": "Period",
 }
 """Of the columns whose name is no heading as it stands."""

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.tables.numbering import numbered
 from pp_inertia.analysis.check import Check
 from pp_inertia.errors import count
@@ -20,10 +22,11 @@ from pp_inertia.report.limits import TITLE as LIMITS_TITLE, limit_plot, limits_t
 from pp_inertia.report.losers_section import losers_section
 from pp_inertia.report.payment_section import payment_section
 from pp_inertia.report.pictures import picture
-from pp_inertia.report.products import bids_table, product_sections
-from pp_inertia.report.style import COLOURS, finish
+from pp_inertia.report.products import bids_table, measures_section, product_sections
+from pp_inertia.report.style import COLOURS, LABELS, finish
 from pp_inertia.report.tables import largest_first, table, with_bus_names
 from pp_inertia.report.term_sections import events_section, periods_section
+from pp_inertia.results.bids import by_product
 from pp_inertia.results.verdict import headline
 from pp_inertia.tender.results import Tender
 
@@ -36,16 +39,18 @@ MAX_POINTS = 1000
 
 def tender_page(tender: Tender) -> Page:
     tables = tender.tables()
-    products = tender.requirement.products
-    offers = [with_bus_names(tables[name], tender._bus_names) for name in ("offers", *tender.products)]
+    named = {name: with_bus_names(tables[name], tender._bus_names) for name in ("offers", *tender.products)}
+    offers = by_product(named.pop("offers"), named)
     checks = _worst_periods(tender)
     sections = [
         _limits(tender, checks),
         _duration_curves(tender),
-        _contracts(tender, offers[0]),
-        *product_sections(tender.requirement, dict(zip(tender.products, offers[1:], strict=True))),
+        _against_redispatch(tender),
+        _contracts(tender, offers[INERTIA]),
+        *product_sections(offers),
+        measures_section(offers, tender._measures),
         payment_section(tender.owners, tender.replacements, tender.run["payment"], trade_off=False),
-        losers_section(products, offers),
+        losers_section(offers),
         _drivers(tender),
         *(_tightest_period(tender, checks, offers) if checks else []),
         events_section(tender.events, tender.run["events"], tender._numbers, tender._bus_names)
@@ -79,7 +84,9 @@ def _limits(tender: Tender, checks: dict[object, Check]) -> Section | None:
     return Section(LIMITS_TITLE, blocks)
 
 
-def _tightest_period(tender: Tender, checks: dict[object, Check], offers: list[pd.DataFrame]) -> list[Section | None]:
+def _tightest_period(
+    tender: Tender, checks: dict[object, Check], offers: dict[Product, pd.DataFrame]
+) -> list[Section | None]:
     assert tender._replay
     time, check = next(iter(checks.items()))
     compared, simulated = len(periods_to_compare(tender)), tender.periods["room"].count()
@@ -117,7 +124,7 @@ def _plot_duration_curves(tender: Tender, ax: Axes) -> None:
     percent = np.linspace(0, 100, min(len(tender.periods), MAX_POINTS))
     for column, colour, label in (
         ("worst_case_before", "none", "Nothing bought"),
-        ("worst_case", "market", "With the contracts"),
+        ("worst_case", "market", "With the awards"),
     ):
         figures = np.sort(tender.periods[column].dropna().to_numpy(float))[::-1]
         if not len(figures):
@@ -132,6 +139,14 @@ def _plot_duration_curves(tender: Tender, ax: Axes) -> None:
     ax.set_ylim(bottom=0)
     words = tender.requirement.words
     finish(ax, "Each period's worst case, from the highest down", "Share of the periods (%)", words.label(words.value))
+
+
+def _against_redispatch(tender: Tender) -> Section | None:
+    if tender.summary.empty:
+        return None
+    columns = ["allocation", *award_columns(), "cost", "payment", "shortfall_mws"]
+    caption = "Over the whole term. Redispatch has no contracts, and is paid its bids"
+    return Section("Contracts against redispatch", [table(tender.summary.rename(LABELS), caption, columns)])
 
 
 def _contracts(tender: Tender, offers: pd.DataFrame) -> Section | None:

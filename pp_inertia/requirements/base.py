@@ -12,6 +12,7 @@ import pandas as pd
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.options import ModelOptions
+from pp_inertia.adapter.redispatch_limits import check_measures
 from pp_inertia.adapter.study import DynamicStudies, Study, read_study
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.units.data import SwitchedOn
@@ -82,7 +83,10 @@ class Requirement(ABC):
         if not self.simulated:
             return read_study(net, options, switched_on)
         studies = self.dynamic_studies(net, options, switched_on)
-        return studies.of(studies.reader.as_it_stands()) if switched_on is None else studies.template()
+        if switched_on is not None:
+            return studies.template()
+        study = studies.as_it_stands()
+        return replace(study, notes=study.notes + check_measures([study])) if studies.measures else study
 
     def dynamic_studies(self, net: Net, options: ModelOptions, switched_on: SwitchedOn = None) -> DynamicStudies:
         """Read a net for a requirement that is `simulated`."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from pp_inertia.adapter.full_model import FullOptions
 from pp_inertia.adapter.network.loads import ZipOption
+from pp_inertia.adapter.offers.commitment import COMMITMENT
+from pp_inertia.adapter.offers.curtailment import CURTAILMENT
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import RESPONSE
@@ -94,7 +96,7 @@ class GridCode(Requirement):
     default_model: ClassVar[str] = "machine"
     default_linearise: ClassVar[str] = "ac"
     words: ClassVar[Words] = Words("worst RoCoF", "RoCoF", "Limit", "Hz/s")
-    products: ClassVar[tuple[Product, ...]] = (INERTIA, RESPONSE)
+    products: ClassVar[tuple[Product, ...]] = (INERTIA, RESPONSE, CURTAILMENT, COMMITMENT)
 
     def __post_init__(self) -> None:
         if not self._limited:

@@ -9,17 +9,19 @@ import pandas as pd
 from pp_inertia.adapter.offers.block_bids import BLOCK_AMOUNTS, BLOCK_LABELS
 from pp_inertia.adapter.offers.book import Offers, read_offers
 from pp_inertia.adapter.offers.inertia import INERTIA
+from pp_inertia.adapter.offers.measures import carry_out, measure_offers
 from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.adapter.tables.numbering import COLUMN, case_numbers, numbered
 from pp_inertia.common.arrays import sum_by
 from pp_inertia.errors import Faults, InputError, warn
+from pp_inertia.requirements import all_products
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results import fingerprint, record
-from pp_inertia.results.bids import described, result_columns
+from pp_inertia.results.bids import awards_in, book_of, by_product, described, result_columns, write_contracts
 from pp_inertia.results.digest import changed_tables
-from pp_inertia.results.verdict import purchase_in_words, simulated_verdict, swing_verdict
+from pp_inertia.results.verdict import purchase_in_words, redispatch_in_words, simulated_verdict, swing_verdict
 from pp_inertia.results.wording import FRACTIONS, out_of_date, settings, shortfall_rule
 
 TABLES = (
@@ -60,7 +62,8 @@ class Result:
     met : bool or None
         Whether the market meets the guarantee; None under a trade-off.
     summary : DataFrame
-        The allocations compared: none, regulatory, centralised and market.
+        The allocations compared: none, regulatory, centralised and market. Where operating measures are offered,
+        the row redispatch has the cheapest plan with those alone.
     offers : DataFrame
         Each offer of inertia with its bid, its award in MW·s and its payment.
     owners, buses, events, units : DataFrame
@@ -112,6 +115,10 @@ class Result:
         return self.products.get(RESPONSE.name, pd.DataFrame(columns=result_columns(RESPONSE), dtype=float))
 
     @property
+    def _by_product(self) -> dict[Product, pd.DataFrame]:
+        return by_product(self.offers, self.products)
+
+    @property
     def _whole_plants(self) -> bool:
         return bool(self.offers.columns.isin([*BLOCK_AMOUNTS, *BLOCK_LABELS]).any())
 
@@ -130,7 +137,7 @@ class Result:
             lines.append(shortfall_rule(price))
         if self._whole_plants and not self.simulated and self.owners["payment_error"].any():
             lines[-1] += " Time ran out, so the awards and payments are not proven."
-        products = self.requirement.products
+        products = list(self._by_product)
         if not self.summary.loc["market", [product.total for product in products]].any():
             return "\n".join([*lines, "Nothing needs to be bought." if self.met else "Nothing is bought."])
         purchase = purchase_in_words(
@@ -138,7 +145,35 @@ class Result:
         )
         if self._whole_plants:
             purchase += f" {FRACTIONS}"
-        return "\n".join([*lines, purchase])
+        return "\n".join(filter(None, [*lines, purchase, redispatch_in_words(self.summary)]))
+
+    def add_to(self, net: Net) -> pd.Series:
+        """Write the awards into the net: each contract as an sgen, and each operating measure as its unit's set point.
+
+        Parameters
+        ----------
+        net : pandapowerNet
+            The net that was cleared.
+
+        Returns
+        -------
+        Series
+            The index of the sgen of each contract for inertia, by offer. Those for response follow them.
+
+        Raises
+        ------
+        InputError
+            The net's offers are not those of this result.
+
+        Notes
+        -----
+        Afterwards, pandapower's power flow shows the dispatch with the measures, and `verify` checks the net as it
+        stands. What was sold is taken off the offers. The net's result tables no longer fit those, and are removed.
+        """
+        offers, award = book_of(net, self._by_product, "result"), awards_in(self._by_product)
+        carry_out(net, measure_offers(offers), award[offers.hourly])
+        remove_result(net)
+        return write_contracts(net, offers, award, self.requirement)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Give everything as named tables, for `save_tables`.
@@ -187,11 +222,12 @@ def read_result(net: Net) -> Result:
     True
     """
     terms = record.stored_terms(net)
-    run, products = net[record.TABLE].iloc[0], terms.requirement.products
-    expected = [*TABLES, *(product.result_table for product in products)]
+    run = net[record.TABLE].iloc[0]
     faults = Faults()
-    offers = read_offers(net, faults, [], products)
+    offers = read_offers(net, faults, [], terms.requirement.products)
     faults.check()
+    products = offers.products
+    expected = [*TABLES, *(product.result_table for product in products)]
     net = _with_empty_tables(net, terms.requirement, offers)
     for name in expected:
         if not isinstance(net.get(name), pd.DataFrame):
@@ -226,6 +262,12 @@ def read_result(net: Net) -> Result:
     )
 
 
+def remove_result(net: Net) -> None:
+    """Drop every table that a market has written."""
+    for name in (record.TABLE, *TABLES, *OPTIONAL_TABLES, *(product.result_table for product in all_products())):
+        net.pop(name, None)
+
+
 def no_events() -> pd.DataFrame:
     return pd.DataFrame(columns=list(EVENT_TYPES), index=pd.Index([], dtype=int)).astype(EVENT_TYPES)
 
@@ -245,6 +287,9 @@ def _with_empty_tables(net: Net, requirement: Requirement, offers: Offers) -> Ne
 def _fits(net: Net, offers: Offers, had_curves: bool) -> bool:
     """Whether the stored awards could be those of the net's present buses and offers."""
     indices = {product.result_table: offers.index[offers.rows(product)] for product in offers.products}
+    dropped = [each for each in all_products() if each.hourly and each not in offers.products]
+    if any(len(net.get(each.result_table, ())) for each in dropped):
+        return False
     indices["res_bus_inertia"] = net["bus"].index
     if not all(len(net[name]) == len(index) and net[name].index.isin(index).all() for name, index in indices.items()):
         return False

@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
+from pp_inertia.adapter.offers.response import RESPONSE
 from pp_inertia.adapter.tables.numbering import COLUMN, bus_label
 from pp_inertia.errors import count, listing
 from pp_inertia.market.payments import RULES
@@ -13,6 +15,8 @@ from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.wording import LOCAL, bought, money, mws, worst
 from pp_inertia.security.failure_table import GRID, LOCAL as LOCAL_FAILURE
 
+REDISPATCH = "redispatch"
+"""The row of a summary that has operating measures alone."""
 NO_ROOM = 5e-4
 """Less room would print as 0.0%."""
 
@@ -223,3 +227,22 @@ def _comparison(market: pd.Series, regulatory: pd.Series) -> str:
     if abs(difference) <= 1e-9 * market["payment"]:
         return "The market pays the same."
     return f"The market pays {money(abs(difference))} {'more' if difference > 0 else 'less'} than that."
+
+
+def redispatch_in_words(summary: pd.DataFrame) -> str:
+    """Say what the contracts save against operating measures alone, where those are offered."""
+    if REDISPATCH not in summary.index:
+        return ""
+    market, alone = summary.loc["market"], summary.loc[REDISPATCH]
+    if alone["shortfall_mws"] > alone["set_aside_mws"]:
+        return "Redispatch alone cannot meet the code: no plan was found that does so with the measures on offer."
+    lead = f"Redispatch alone would meet the code for {money(alone['cost'])}."
+    if market["shortfall_mws"] > market["set_aside_mws"]:
+        return f"{lead} The market falls short instead, since the shortfall price is lower."
+    if not market.filter([INERTIA.total, RESPONSE.total]).any():
+        return f"{lead} No contract is cheaper than that."
+    margin = alone["cost"] - market["payment"]
+    return (
+        f"{lead} Against that, the contracts save {money(alone['cost'] - market['cost'])} in accepted bids, and the "
+        f"market pays {money(abs(margin))} {'less' if margin >= 0 else 'more'}."
+    )

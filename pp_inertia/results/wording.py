@@ -41,10 +41,14 @@ def shortfall_rule(price: float) -> str:
 def bought(row: pd.Series, products: Sequence[Product]) -> str:
     """From a row with each product's total."""
     inertia, *others = products
-    amounts = [f"{row[each.total]:,.1f} {each.symbol} of {each.name}" for each in others if row.get(each.total)]
+    amounts = [
+        f"{row[each.total]:,.{0 if each.indivisible and row[each.total] % 1 == 0 else 1}f} {each.symbol} of {each.name}"
+        for each in others
+        if row.get(each.total)
+    ]
     if row[inertia.total] or not amounts:
         amounts.insert(0, mws(row[inertia.total]))
-    return " and ".join(amounts)
+    return " and ".join(filter(None, [", ".join(amounts[:-1]), amounts[-1]]))
 
 
 def settings(run: pd.Series, notes: Sequence[str]) -> pd.DataFrame:

@@ -47,6 +47,8 @@ class Cleared:
     stability_cost: float = np.nan
     set_aside: str = ""
     """The names of the events that are set aside and not met."""
+    redispatch_cost: float = np.nan
+    """It is blank if operating measures alone cannot meet the code."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +117,8 @@ class PeriodMarkets:
         notes += formulation.advice(settled.award) + settled.doubts
         cleared = Cleared("cleared", " ".join(notes), np.array(list(figures.values())), _by_offer(settled))
         set_aside = "; ".join(formulation.unmet_aside(settled.award))
-        return replace(cleared, stability_cost=formulation.stability_cost(), set_aside=set_aside)
+        cleared = replace(cleared, stability_cost=formulation.stability_cost(), set_aside=set_aside)
+        return replace(cleared, redispatch_cost=_redispatch_cost(formulation))
 
     def _failure(
         self,
@@ -167,6 +170,13 @@ def _regulatory_shortfall(settled: Settlement) -> float:
     capacity = formulation.market.bids.capacity
     takes_all = (award >= capacity)[capacity > 0].any() or formulation.requirement.simulated or not award.any()
     return formulation.shortfall(award) - formulation.uncharged(award) if takes_all else 0.0
+
+
+def _redispatch_cost(formulation: Formulation) -> float:
+    alone = formulation.market.redispatch
+    if alone is None or formulation.shortfall(alone) > formulation.uncharged(alone):
+        return np.nan
+    return float(formulation.market.bids.cost(alone).sum())
 
 
 def _by_offer(settled: Settlement) -> Floats:

@@ -15,7 +15,7 @@ from pp_inertia.files.export import csv_text, save_tables
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements import from_json
 from pp_inertia.requirements.base import Requirement
-from pp_inertia.results.verdict import set_aside_in_words, stability_cost_in_words
+from pp_inertia.results.verdict import REDISPATCH, redispatch_in_words, set_aside_in_words, stability_cost_in_words
 from pp_inertia.results.wording import bought, money
 from pp_inertia.schedule.store import FolderStore, Store
 
@@ -29,7 +29,8 @@ class Schedule:
     ----------
     periods : DataFrame
         Each period's summary, status and note. Under a `GridCode` also its `stability_cost`, and the names of the
-        events that are `set_aside` and not met.
+        events that are `set_aside` and not met. Where operating measures are offered, `redispatch_cost` is that of
+        meeting the code with those alone, and is blank where they cannot.
     offers : DataFrame
         Each offer's name, owner and bus.
     awards, payments, prices : DataFrame
@@ -222,4 +223,16 @@ def _decision(schedule: Schedule) -> list[str]:
     if rule_short := int((cleared.get("regulatory_shortfall_mws", cleared["shortfall_mws"]) > 0).sum()):
         purchase += f" It falls short in {count(rule_short, 'period')}, so that is no measure of what the market saves."
     stability = stability_cost_in_words(cleared.filter(["stability_cost"]).sum())
-    return [*lines, f"{purchase} {stability}".rstrip()]
+    return [*lines, f"{purchase} {stability}".rstrip(), *_redispatch(cleared)]
+
+
+def _redispatch(cleared: pd.DataFrame) -> list[str]:
+    if "redispatch_cost" not in cleared:
+        return []
+    if unmet := int(cleared["redispatch_cost"].isna().sum()):
+        return [f"Redispatch alone cannot meet the code in {count(unmet, 'period')}."]
+    totals = cleared.select_dtypes("number").sum()
+    short = cleared.loc[cleared["set_aside"] == "", "shortfall_mws"].sum()
+    rows = {"market": {**totals, "shortfall_mws": short}, REDISPATCH: {"cost": totals["redispatch_cost"]}}
+    summary = pd.DataFrame.from_dict(rows, orient="index")
+    return [redispatch_in_words(summary.assign(set_aside_mws=0.0).fillna(0.0))]

@@ -234,6 +234,8 @@ def _frames(
     if points.study.full:
         by_period["stability_cost"] = np.array([c.stability_cost for c in cleared]) * hours
         words["set_aside"] = [c.set_aside for c in cleared]
+    if points.study.offers.hourly.any():
+        by_period["redispatch_cost"] = np.array([c.redispatch_cost for c in cleared]) * hours
     return (
         pd.DataFrame({"time": times, **by_period, "hours": hours, **words}),
         pd.DataFrame({"time": times.repeat(len(index)), "offer": np.tile(index, len(times)), **by_offer}),

@@ -55,13 +55,15 @@ class Cases:
         self.periods = pd.DataFrame([row for survey in surveys for row in survey["periods"]])
         """Each one's `ground`, `notes`, `suspects` and `residual_mws`, and whether its events are `listed`."""
         rows = [row for survey in surveys for row in survey["cases"]]
-        table = pd.DataFrame(rows, columns=["period", "event", "name", "bus", "size_mw", "figures"])
+        table = pd.DataFrame(rows, columns=["period", "event", "name", "bus", "size_mw", "may_grow", "figures"])
         self.period: Ints = table["period"].to_numpy(int)
         self.event: Ints = table["event"].to_numpy(int)
         """The index of each case's event, which is the same in every period."""
         self.name: Labels = table["name"].to_numpy(object)
         self.bus: Ints = table["bus"].to_numpy(int)
         self.size_mw: Floats = table["size_mw"].to_numpy(float)
+        self.may_grow: Bools = table["may_grow"].to_numpy(bool)
+        """Whether an operating measure can bring the event about, or enlarge it."""
         self.required_mws = worker.procedure.required_mws(self.size_mw, f_hz)
         """By case and measure."""
         columns = MEASURES.start + len(worker.procedure.measures)

@@ -8,7 +8,6 @@ import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.lazy import cached_property
-from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.measures import Measure
 from pp_inertia.dynamics.simulator import Simulator
 from pp_inertia.dynamics.timeline import Precision, Timeline
@@ -79,9 +78,8 @@ class Checks:
     def per_mws(self) -> Floats:
         return per_mws(self.evaluator)
 
-    @cached_property
-    def disturbances(self) -> Disturbances:
-        return self.evaluator.disturbances.take(self.cases)
+    def acting(self, constraints: Ints) -> Bools:
+        return self.evaluator.acting(self.cases[self.case[constraints]])
 
     @cached_property
     def case(self) -> Ints:
@@ -99,7 +97,7 @@ class Checks:
 
     @cached_property
     def required(self) -> Floats:
-        required_mws = self.evaluator.procedure.required_mws(self.disturbances.size_mw, self.simulator.f_hz)
+        required_mws = self.evaluator.procedure.required_mws(self.evaluator.size_mw[self.cases], self.simulator.f_hz)
         return np.asarray((required_mws * self.hours[:, None]).ravel())
 
     def inertia(self, figure: Floats, constraint: Ints) -> Floats:
@@ -144,15 +142,14 @@ class Checks:
     def _figures(self, plans: Floats, constraints: Ints, timeline: Timeline) -> Floats:
         events, position = np.unique(self.case[constraints], return_inverse=True)
         asked, measure = np.unique(self.measure[constraints], return_inverse=True)
-        disturbances = self.disturbances.take(np.tile(events, len(plans)))
-        amount = np.repeat(plans, len(events), axis=0).T
+        cases = self.cases[np.tile(events, len(plans))]
 
         def reading(trajectory: Trajectory) -> Floats:
             return np.array(
                 [np.inf if trajectory.failure.fate else self.measures[at].figure(trajectory) for at in asked]
             )
 
-        figures = self.simulator.read(disturbances, amount, timeline, reading)
+        figures = self.evaluator.read(cases, np.repeat(plans, len(events), axis=0), timeline, reading)
         return np.reshape(figures, (len(plans), len(events), len(asked)))[:, position, measure]
 
     def scan(self, constraint: int, capacity: Floats) -> Scan:
@@ -173,7 +170,7 @@ class Checks:
             plans = Scan(site, size, size).plans(self.sites)
             return Scan(site, size, self.screen(plans, np.array([constraint]), Precision.ROUGH)[:, 0])
 
-        sites = np.flatnonzero(capacity)
+        sites = np.flatnonzero(capacity * self.evaluator.contracts)
         top = np.count_nonzero(sizes[sites, :-1] < capacity[sites, None], axis=1)
         probe = np.minimum(top, PROBE) if unaided else top  # Only bulk may keep a grid from failing.
         first = scanned(sites, probe)

@@ -65,8 +65,8 @@ def prospects(compiled: Compiled, cases: Ints, offered: Floats, *handed_in: Floa
         if not trials:
             continue
         tried = np.array([at for at, _ in trials])
-        amount = np.array([plan for _, plan in trials]).T
-        seen = Measured.joined(simulator.read(disturbances.take(tried), amount, timeline, reading))
+        plans = np.array([plan for _, plan in trials])
+        seen = Measured.joined(evaluator.read(cases[tried], plans, timeline, reading))
         meets = (seen.figure <= procedure.allowed[:, None]).all(axis=0)
         np.maximum.at(best, tried, np.select([meets, seen.failed], [Prospect.MEETS, Prospect.FAILS], Prospect.HOLDS))
     return best
@@ -76,7 +76,7 @@ def _single_sites(evaluator: Evaluator, case: int, sites: OfferedSites, offered:
     """Yield the awards at one site alone, for the sites nearest to a case's event or failure."""
     full, _ = evaluator.case(case)
     disturbance = evaluator.disturbances.take(np.array([case]))
-    capacity = sites.placed(offered)
+    capacity = sites.placed(offered) * (evaluator.contracts | evaluator.acting(np.array([case]))[0])
     sizes = SIZES[:, None] * evaluator.procedure.required_mws(disturbance.size_mw, full.network.f_hz).max()
     sizes = np.minimum(sizes * per_mws(evaluator), capacity)
     (unaided,) = evaluator.measured(np.zeros((1, len(sites))), np.array([case]))

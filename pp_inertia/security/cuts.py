@@ -23,6 +23,7 @@ from pp_inertia.security.edges import (
     misleads,
     sag_plane,
 )
+from pp_inertia.security.evaluator import Runs
 
 INSTANTS = 1 << 20
 """More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
@@ -48,8 +49,7 @@ class _Peak(NamedTuple):
 
 
 class _Run(NamedTuple):
-    query: int
-    event: int
+    position: int
     timeline: Timeline
     peaks: list[_Peak]
 
@@ -73,64 +73,69 @@ class _Tangents:
     queries: Sequence[Query]
 
     def evaluations(self) -> list[Evaluation]:
-        runs = self._runs()
-        gradients = self._gradients(runs)
+        limits = self.limits
+        asked = [
+            (at, event) for at, query in enumerate(self.queries) for event in np.unique(limits.case[query.constraints])
+        ]
+        queries, events = np.array(asked, int).reshape(-1, 2).T
+        plans = np.array([query.placed for query in self.queries])[queries]
         own: list[list[tuple[_Peak, Floats]]] = [[] for _ in self.queries]
-        for run, of_peaks in zip(runs, gradients, strict=True):
-            own[run.query] += zip(run.peaks, of_peaks, strict=True)
+        for part in limits.evaluator.runs(limits.cases[events], plans):
+            runs = self._runs(part, queries[part.position], events[part.position])
+            gradients = self._gradients(part, runs)
+            self._add_slopes(gradients, runs, events[part.position], plans[part.position])
+            for run, of_peaks in zip(runs, gradients, strict=True):
+                own[queries[part.position[run.position]]] += zip(run.peaks, of_peaks, strict=True)
         return [self._evaluation(query, found) for query, found in zip(self.queries, own, strict=True)]
 
-    def _amount(self, queries: Sequence[int]) -> Floats:
-        return np.array([self.queries[at].placed for at in queries]).T
-
-    def _runs(self) -> list[_Run]:
-        limits = self.limits
-        simulator = limits.simulator
-        system = simulator.system_of(limits.disturbances)
-        alike: dict[tuple[Timeline, int], list[tuple[int, int]]] = {}
-        for at, query in enumerate(self.queries):
-            events = limits.case[query.constraints]
-            for event in np.unique(events).tolist():
-                timeline = limits.timeline(query.constraints[events == event])
-                timeline = simulator.lengthened(timeline, query.placed, limits.disturbances.operating_point[event])
-                alike.setdefault((timeline, system[event]), []).append((at, event))
+    def _runs(self, part: Runs, queries: Ints, events: Ints) -> list[_Run]:
+        limits, simulator = self.limits, part.simulator
+        alike: dict[tuple[Timeline, int], list[int]] = {}
+        for at, system in enumerate(simulator.system_of(part.disturbances).tolist()):
+            constraints = self.queries[queries[at]].constraints
+            timeline = limits.timeline(constraints[limits.case[constraints] == events[at]])
+            alike.setdefault((part.lengthened(timeline, at), system), []).append(at)
 
         def work(kind: tuple[Timeline, int], batch: Ints) -> list[_Run]:
-            queries, events = np.array(alike[kind])[batch].T
-            trajectories = simulator.follow(limits.disturbances.take(events), self._amount(queries), kind[0])
+            own = np.array(alike[kind])[batch]
+            trajectories = simulator.follow(part.take(own).disturbances, part.amount[:, own], kind[0])
             return [
-                _Run(at, event, trajectory.timeline, self._peaks(trajectory, self.queries[at], event))
-                for at, event, trajectory in zip(queries.tolist(), events.tolist(), trajectories, strict=True)
+                _Run(at, trajectory.timeline, self._peaks(trajectory, self.queries[queries[at]], events[at]))
+                for at, trajectory in zip(own.tolist(), trajectories, strict=True)
             ]
 
         return [run for kind in alike for run in simulator.in_batches(len(alike[kind]), partial(work, kind))]
 
-    def _gradients(self, runs: list[_Run]) -> list[Floats]:
-        """For each run, by peak and site. Runs of like length share a batch."""
-        limits = self.limits
-        gradients: list[Floats] = [np.zeros((len(run.peaks), limits.sites)) for run in runs]
-        steps = np.array([run.steps for run in runs], int)
-        system = limits.simulator.system_of(limits.disturbances)[[run.event for run in runs]]
+    def _gradients(self, part: Runs, runs: list[_Run]) -> list[Floats]:
+        """For each run, by peak and site, of the contracts. Runs of like length share a batch."""
+        simulator, contracts = part.simulator, self.limits.evaluator.contracts
+        gradients: list[Floats] = [np.zeros((len(run.peaks), len(contracts))) for run in runs]
+        steps = np.array([run.steps for run in runs], int) * contracts.any()
+        part = part.take(np.array([run.position for run in runs], int))
+        system = simulator.system_of(part.disturbances)
 
         def fill(numbers: Ints, batch: Ints) -> list[None]:
-            own = [runs[at] for at in numbers[batch]]
-            functionals, rows = [], []
-            for lane, (at, run) in enumerate(zip(numbers[batch], own, strict=True)):
-                for row, peak in zip(gradients[at], run.peaks, strict=True):
-                    if peak.weights is not None:
-                        functionals.append(Functional(lane, peak.place, peak.weights))
-                        rows.append(row)
-            disturbances = limits.disturbances.take(np.array([run.event for run in own]))
-            amount = self._amount([run.query for run in own])
-            found = limits.simulator.gradients(disturbances, amount, [run.timeline for run in own], functionals)
+            own = numbers[batch]
+            functionals, rows = _functionals([runs[at] for at in own], [gradients[at] for at in own])
+            timelines = [runs[at].timeline for at in own]
+            found = simulator.gradients(part.take(own).disturbances, part.amount[:, own], timelines, functionals)
             for row, gradient in zip(rows, found, strict=True):
-                row[:] = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)
+                row[contracts] = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)
             return []
 
         for each in np.unique(system).tolist():
             numbers = np.flatnonzero((system == each) & (steps > 0))
-            limits.simulator.in_batches(len(numbers), partial(fill, numbers[np.argsort(steps[numbers], kind="stable")]))
+            simulator.in_batches(len(numbers), partial(fill, numbers[np.argsort(steps[numbers], kind="stable")]))
         return gradients
+
+    def _add_slopes(self, gradients: list[Floats], runs: list[_Run], events: Ints, plans: Floats) -> None:
+        """Fill in the gradients by the operating measures."""
+        evaluator = self.limits.evaluator
+        position = [run.position for run in runs]
+        functionals, rows = _functionals(runs, gradients)
+        cases, timelines = self.limits.cases[events[position]], [run.timeline for run in runs]
+        for row, slope in zip(rows, evaluator.slopes(cases, plans[position], timelines, functionals), strict=True):
+            row[~evaluator.contracts] = slope
 
     def _peaks(self, trajectory: Trajectory, query: Query, event: int) -> list[_Peak]:
         """For each constraint that is asked of one run. A failure is an infinite figure."""
@@ -203,10 +208,10 @@ class _Tangents:
         limits = self.limits
         cuts = Cuts.none(limits.sites)
         checked = np.array(sorted(limits.late.intersection(query.constraints.tolist())), int)
-        points = limits.disturbances.operating_point[limits.case[checked]]
+        points = limits.evaluator.disturbances.operating_point[limits.cases[limits.case[checked]]]
         least = 0.0 if GROWTH in query.tracked.peak else NEAR_COLLAPSE
         for point in filter(limits.evaluator.has_swung, np.unique(points).tolist()):
-            if found := growth_and_gradient(limits.simulator, query.placed, point, limits.per_mws, least):
+            if found := growth_and_gradient(limits.evaluator, query.placed, point, limits.per_mws, least):
                 own = checked[points == point]
                 value, slope = np.outer(sag_plane(np.array(found[0])), limits.required[own])
                 origin = np.tile(query.placed, (len(own), 1))
@@ -244,16 +249,26 @@ class _Tangents:
         """Of the event that holds last on the way to the refuge. Any other that still fails will have its turn."""
         limits = self.limits
         events = np.unique(limits.case[constraints])
-        disturbances = limits.disturbances.take(events)
+        cases = limits.cases[events]
         timeline = limits.whole_run.with_precision(Precision.ROUGH)  # The plane keeps clear of the edge by more.
-        last, low, high = last_to_hold(limits.simulator, disturbances, timeline, failing, refuge)
-        disturbance = disturbances.take(np.array([last]))
-        edge = edge_between(limits.simulator, disturbance, timeline, (failing, low, high), limits.per_mws)
+        last, low, high = last_to_hold(limits.evaluator, cases, timeline, failing, refuge)
+        edge = edge_between(limits.evaluator, cases[last], timeline, (failing, low, high), limits.per_mws)
         own = constraints[limits.case[constraints] == events[last]]
         required = limits.required[own]
         origin = np.tile(edge.plan, (len(own), 1))
         gradient = np.outer(required, edge.normal)
         return Cuts(own, np.full(len(own), SOUGHT_EDGE), origin, required, gradient, np.ones(len(own), bool))
+
+
+def _functionals(runs: list[_Run], gradients: list[Floats]) -> tuple[list[Functional], list[Floats]]:
+    """Return the functional of each peak that gets a gradient, and the row for that gradient."""
+    functionals, rows = [], []
+    for lane, (run, of_peaks) in enumerate(zip(runs, gradients, strict=True)):
+        for row, peak in zip(of_peaks, run.peaks, strict=True):
+            if peak.weights is not None:
+                functionals.append(Functional(lane, peak.place, peak.weights))
+                rows.append(row)
+    return functionals, rows
 
 
 def _summits(course: Floats) -> Ints:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_inertia.common.arrays import Bools, Floats
-from pp_inertia.dynamics.disturbances import Disturbances
-from pp_inertia.dynamics.simulator import Functional, Simulator
+from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.dynamics.simulator import Functional
 from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import SAG
 from pp_inertia.market.simulated import Cuts
+from pp_inertia.security.evaluator import Evaluator
 
 NEAR_COLLAPSE = 0.8
 """From this lasting sag on, a run that holds gets a plane too."""
@@ -48,14 +48,14 @@ def sag_plane(level: Floats) -> Floats:
 
 
 def growth_and_gradient(
-    simulator: Simulator, plan: Floats, operating_point: int, per_mws: Floats, least: float
+    evaluator: Evaluator, plan: Floats, operating_point: int, per_mws: Floats, least: float
 ) -> tuple[float, Floats] | None:
     """Return how fast the grid swings up by itself under a plan, and its differences by site; or None below `least`."""
-    (swing,) = simulator.swings(plan[:, None], np.array([operating_point]))
+    (swing,) = evaluator.kicked(plan[None], np.array([operating_point]))
     if swing.growth <= least or not plan.any():
         return None
     step = CLEARANCE * (plan / per_mws).sum() * per_mws
-    beside = simulator.swings(plan[:, None] + np.diag(step), np.full(len(plan), operating_point))
+    beside = evaluator.kicked(plan + np.diag(step), np.full(len(plan), operating_point))
     return swing.growth, (np.array([each.growth for each in beside]) - swing.growth) / step
 
 
@@ -77,28 +77,27 @@ class Edge(NamedTuple):
 
 
 def last_to_hold(
-    simulator: Simulator, events: Disturbances, timeline: Timeline, failing: Floats, holding: Floats
+    evaluator: Evaluator, cases: Ints, timeline: Timeline, failing: Floats, holding: Floats
 ) -> tuple[int, Floats, Floats]:
-    """Of events that fail under the first plan, the one that holds last on the way, and the plans around its edge."""
+    """Of cases that fail under the first plan, the one that holds last on the way, and the plans around its edge."""
     plans = failing + WAY[:, None] * (holding - failing)
     last, first = 0, 0
-    for event in np.argsort(-np.abs(events.power), kind="stable").tolist():
-        if first and _holds(simulator, events.take(np.array([event])), timeline, plans[[first]])[0]:
+    for event in np.argsort(-np.abs(evaluator.disturbances.power[cases]), kind="stable").tolist():
+        if first and _holds(evaluator, cases[event], timeline, plans[[first]])[0]:
             continue
-        holds = _holds(simulator, events.take(np.array([event])), timeline, plans[first + 1 : -1])
+        holds = _holds(evaluator, cases[event], timeline, plans[first + 1 : -1])
         last, first = event, first + 1 + [*holds, True].index(True)
         if first == len(plans) - 1:
             break
     return last, plans[first - 1], plans[first]
 
 
-def _holds(simulator: Simulator, event: Disturbances, timeline: Timeline, plans: Floats) -> list[bool]:
-    events = event.take(np.zeros(len(plans), int))
-    return simulator.read(events, plans.T, timeline, lambda trajectory: not trajectory.failure.fate)
+def _holds(evaluator: Evaluator, case: int, timeline: Timeline, plans: Floats) -> list[bool]:
+    return evaluator.read(np.full(len(plans), case), plans, timeline, lambda trajectory: not trajectory.failure.fate)
 
 
 def edge_between(
-    simulator: Simulator, event: Disturbances, timeline: Timeline, way: tuple[Floats, Floats, Floats], per_mws: Floats
+    evaluator: Evaluator, case: int, timeline: Timeline, way: tuple[Floats, Floats, Floats], per_mws: Floats
 ) -> Edge:
     """`way` is the plan that failed, and two on either side of the edge. `per_mws` makes the sites' units alike."""
     failing, low, high = way
@@ -107,16 +106,17 @@ def edge_between(
         if np.abs((high - low) / per_mws).sum() <= enough:
             break
         plans = np.linspace(low, high, SECTIONS + 2)
-        first = [*_holds(simulator, event, timeline, plans[1:-1]), True].index(True)
+        first = [*_holds(evaluator, case, timeline, plans[1:-1]), True].index(True)
         low, high = plans[first], plans[first + 1]
 
-    (trajectory,) = simulator.follow(
-        event, high[:, None], simulator.lengthened(timeline, high, event.operating_point[0])
-    )
+    cases = np.array([case])
+    run = evaluator.under(cases, high)
+    (trajectory,) = run.simulator.follow(run.disturbances, run.amount, run.lengthened(timeline, 0))
     lasting = trajectory.lasting_sag
     weights = lasting.weights if lasting.level > AT_THE_EDGE else np.append(np.zeros(trajectory.sag.argmax()), 1.0)
-    deepest = Functional(0, SAG, -weights)
-    (normal,) = simulator.gradients(event, high[:, None], [trajectory.timeline], [deepest])
+    deepest, timelines = [Functional(0, SAG, -weights)], [trajectory.timeline]
+    by_contracts = run.simulator.gradients(run.disturbances, run.amount, timelines, deepest)
+    normal = np.append(by_contracts, evaluator.slopes(cases, high[None], timelines, deepest))
     if not normal @ (high - failing) > 0:
         normal = (high - failing) / per_mws**2
     inward = np.sign(normal) * high * CLEARANCE

@@ -3,21 +3,27 @@
 A *case* is an operating point and one of its events. A *plan* is an amount at each site.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pp_inertia.adapter.events.table import Events
 from pp_inertia.adapter.full_model import FullModel
 from pp_inertia.adapter.offers.purchase import Purchase, simulator_for
-from pp_inertia.common.arrays import Floats, Ints
+from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.measures import Measure
-from pp_inertia.dynamics.simulator import Measured
+from pp_inertia.dynamics.simulator import Functional, Measured, Simulator
+from pp_inertia.dynamics.stability import Swing
 from pp_inertia.dynamics.timeline import DURATION_S, Timeline
-from pp_inertia.dynamics.trajectory import Fate
+from pp_inertia.dynamics.trajectory import Fate, Trajectory
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +55,40 @@ class Procedure:
         return np.column_stack([measure.required_mws(size_mw, f_hz) for measure in self.measures])
 
 
+class Runs(NamedTuple):
+    """Some of the runs that were asked for, in an evaluator whose operating points have their measures."""
+
+    position: Ints
+    """Among those that were asked for."""
+    evaluator: Evaluator
+    cases: Ints
+    amount: Floats
+    """By site of a contract, and by run."""
+
+    @property
+    def simulator(self) -> Simulator:
+        return self.evaluator.simulator
+
+    @property
+    def disturbances(self) -> Disturbances:
+        return self.evaluator.disturbances.take(self.cases)
+
+    def take(self, runs: Ints) -> Runs:
+        return Runs(self.position[runs], self.evaluator, self.cases[runs], self.amount[:, runs])
+
+    def lengthened(self, timeline: Timeline, run: int) -> Timeline:
+        operating_point = self.evaluator.disturbances.operating_point[self.cases[run]]
+        return self.simulator.lengthened(timeline, self.amount[:, run], operating_point)
+
+    def swings(self) -> list[Swing]:
+        return self.simulator.swings(self.amount, self.disturbances.operating_point)
+
+
 class Evaluator:
     """The cases of some operating points, on equations that are compiled once. It simulates nothing twice.
 
-    `available` is the share of each site's amount that counts, by site and operating point.
+    `available` is the share of each site's amount that counts, by site and operating point. Where a method takes
+    `cases` and `plans` of the same length, each pair is a run.
     """
 
     def __init__(
@@ -64,12 +100,21 @@ class Evaluator:
     ) -> None:
         self.procedure = procedure
         self.sites = sites
+        self.available = np.ones((len(sites.bus), len(points))) if available is None else available
+        self.contracts = ~sites.hourly
+        """The sites that are in the equations."""
         self.events = [events for _, events in points]
         self.models = [full.for_events(events) for full, events in points]
-        self.simulator = simulator_for(self.models, sites, procedure.device, available)
+        self.simulator = simulator_for(
+            self.models, sites.take(self.contracts), procedure.device, self.available[self.contracts]
+        )
         own = [full.disturbances(events) for full, events in zip(self.models, self.events, strict=True)]
         self.disturbances = Disturbances.joined(own, self.simulator.points)
         """One for each case, in the order of the operating points."""
+        self.size_mw = self.disturbances.size_mw
+        """The scale of each case's shortfall."""
+        self.may_grow = np.zeros(len(self.size_mw), bool)
+        """The cases whose events an operating measure can bring about or enlarge."""
         self._measured: dict[bytes, tuple[Ints, Measured]] = {}
         self._swings: dict[tuple[bytes, int], bool] = {}
 
@@ -78,6 +123,41 @@ class Evaluator:
         operating_point = self.disturbances.operating_point
         own = int(operating_point[case])
         return self.models[own], self.events[own].take(np.array([case - operating_point.searchsorted(own)]))
+
+    def acting(self, cases: Ints) -> Bools:
+        """Tell by case and site whether an amount there counts."""
+        return np.asarray(self.available[:, self.disturbances.operating_point[cases]].T > 0)
+
+    def runs(self, cases: Ints, plans: Floats) -> Iterator[Runs]:
+        """Yield the runs, in as many parts as their operating points need."""
+        yield Runs(np.arange(len(cases)), self, cases, plans[:, self.contracts].T)
+
+    def under(self, cases: Ints, plan: Floats) -> Runs:
+        """Return the runs of one plan in some cases of one operating point."""
+        (runs,) = self.runs(cases, np.tile(plan, (len(cases), 1)))
+        return runs
+
+    def slopes(
+        self, cases: Ints, plans: Floats, timelines: Sequence[Timeline], functionals: Sequence[Functional]
+    ) -> Floats:
+        """Return the slope of each functional by the sites of operating measures."""
+        return np.zeros((len(functionals), np.count_nonzero(~self.contracts)))
+
+    def read(self, cases: Ints, plans: Floats, timeline: Timeline, reading: Callable[[Trajectory], T]) -> list[T]:
+        """Return the reading of each run."""
+        return self._each(
+            cases, plans, lambda runs: runs.simulator.read(runs.disturbances, runs.amount, timeline, reading)
+        )
+
+    def kicked(self, plans: Floats, operating_point: Ints) -> list[Swing]:
+        """Return for each plan how the machines swing at its operating point after a small kick."""
+        return self._each(self.disturbances.operating_point.searchsorted(operating_point), plans, Runs.swings)
+
+    def _each(self, cases: Ints, plans: Floats, work: Callable[[Runs], list[T]]) -> list[T]:
+        found: dict[int, T] = {}
+        for runs in self.runs(cases, plans):
+            found.update(zip(runs.position.tolist(), work(runs), strict=True))
+        return [found[run] for run in range(len(cases))]
 
     def measured(self, plans: Floats, cases: Ints) -> list[Measured]:
         """Return the figures of each plan in these cases. Where the grid swings by itself, every event fails."""
@@ -95,9 +175,12 @@ class Evaluator:
 
     def swings(self, plans: Floats, operating_point: Ints) -> list[bool]:
         """Tell for each plan whether the grid swings ever further at its operating point, without any event."""
+        return self._swinging(plans, operating_point, lambda new: self.kicked(plans[new], operating_point[new]))
+
+    def _swinging(self, plans: Floats, operating_point: Ints, kicked: Callable[[Ints], list[Swing]]) -> list[bool]:
         keys = list(zip(map(plan_key, plans), operating_point.tolist(), strict=True))
         new = list({key: at for at, key in enumerate(keys) if key not in self._swings}.values())
-        swings = self.simulator.swings(plans[new].T, operating_point[new])
+        swings = kicked(np.array(new, int))
         self._swings.update((keys[at], len(swing.blocks) > 0) for at, swing in zip(new, swings, strict=True))
         return [self._swings[key] for key in keys]
 
@@ -109,7 +192,8 @@ class Evaluator:
         """Refuse an operating point at which the grid swings by itself."""
         if self.swings(plan[None], np.array([operating_point]))[0]:
             full = self.models[operating_point]
-            full.check_stable(simulator_for([full], self.sites, self.procedure.device), plan)
+            simulator = simulator_for([full], self.sites.take(self.contracts), self.procedure.device)
+            full.check_stable(simulator, plan[self.contracts])
 
     def _simulated(self, runs: list[tuple[Floats, Ints]]) -> list[Measured]:
         """Run each plan in its own cases. All share the same batches."""
@@ -117,12 +201,21 @@ class Evaluator:
             return []
         counts = [len(cases) for _, cases in runs]
         plans = np.repeat([plan for plan, _ in runs], counts, axis=0)
-        disturbances = self.disturbances.take(np.concatenate([cases for _, cases in runs]))
-        seen = self.simulator.measure(disturbances, plans.T, self.procedure.measures, self.procedure.timeline)
-        swinging = np.array(self.swings(plans, disturbances.operating_point))
+        cases = np.concatenate([cases for _, cases in runs])
+        positions, parts = [], []
+        for part in self.runs(cases, plans):
+            positions.append(part.position)
+            parts.append(self._measure(part, cases[part.position], plans[part.position]))
+        seen = Measured.joined(parts).take(np.argsort(np.concatenate(positions)))
+        return [seen.take(own) for own in np.split(np.arange(len(plans)), np.cumsum(counts)[:-1])]
+
+    def _measure(self, runs: Runs, cases: Ints, plans: Floats) -> Measured:
+        seen = runs.simulator.measure(runs.disturbances, runs.amount, self.procedure.measures, self.procedure.timeline)
+        operating_point = self.disturbances.operating_point[cases]
+        swinging = np.array(self._swinging(plans, operating_point, lambda new: runs.take(new).swings()))
         seen.figure[:, swinging] = np.inf
         seen.fate[swinging & ~seen.failed] = Fate.GROWING_SWINGS
-        return [seen.take(own) for own in np.split(np.arange(len(plans)), np.cumsum(counts)[:-1])]
+        return seen
 
 
 def plan_key(plan: Floats) -> bytes:

@@ -23,15 +23,16 @@ LOCAL_BUSES, LOCAL_SHARE = 3, 0.05
 
 def failure_table(evaluator: Evaluator, cases: Ints, plan: Floats) -> pd.DataFrame:
     """Return `failure`, `failure_scope` and `failure_mw` for cases of one operating point, blank where it holds."""
-    (full,) = evaluator.models
-    events = evaluator.events[0].take(cases)
+    runs = evaluator.under(cases, plan)
+    (full,) = runs.evaluator.models
+    events = runs.evaluator.events[0].take(runs.cases)
     (seen,) = evaluator.measured(plan[None], cases)
     kind = np.full(len(cases), None, dtype=object)
     scope = kind.copy()
     concerned_mw = np.full(len(kind), np.nan)
     failed = np.flatnonzero(seen.failed)
-    disturbances = evaluator.disturbances.take(cases[failed])
-    found = extents(evaluator.simulator, disturbances, plan, evaluator.procedure.timeline, seen.take(failed))
+    amount, timeline = plan[evaluator.contracts], evaluator.procedure.timeline
+    found = extents(runs.simulator, runs.take(failed).disturbances, amount, timeline, seen.take(failed))
     for run, extent in zip(failed.tolist(), found, strict=True):
         island = _island(full, events, run)
         buses, concerned_mw[run] = _concerned(full, extent, island)

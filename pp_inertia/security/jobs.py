@@ -16,6 +16,7 @@ from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import InputError, refusals_with
 from pp_inertia.security.evaluator import Evaluator, Procedure
+from pp_inertia.security.redispatching import evaluator_of
 from pp_inertia.security.sites import OfferedSites
 
 
@@ -147,7 +148,8 @@ class Worker:
         columns = (
             np.concatenate([event_names(events) for events in evaluator.events]),
             np.concatenate(buses).tolist(),
-            evaluator.disturbances.size_mw.tolist(),
+            evaluator.size_mw.tolist(),
+            evaluator.may_grow.tolist(),
             figures(compiled, np.arange(len(compiled.cases)), nothing).tolist(),
         )
         found["cases"] = [[*case, *others] for case, *others in zip(compiled.cases.tolist(), *columns, strict=True)]
@@ -174,15 +176,11 @@ class Worker:
         return studies
 
     def _compiled(self, studies: dict[int, Study], sites: Bools) -> Compiled:
-        points = []
-        for study in studies.values():
-            assert study.full
-            assert study.events
-            points.append((study.full, study.events.take(study.happens)))
         available = self.sites.available[:, list(studies)] * sites[:, None]
-        period = np.repeat(list(studies), [len(events.index) for _, events in points])
-        cases = pd.MultiIndex.from_arrays([period, np.concatenate([events.index for _, events in points])])
-        return Compiled(Evaluator(points, self.sites.purchase, self.procedure, available), self.sites, cases)
+        evaluator = evaluator_of(list(studies.values()), self.sites.purchase, self.procedure, available)
+        period = np.repeat(list(studies), [len(events.index) for events in evaluator.events])
+        cases = pd.MultiIndex.from_arrays([period, np.concatenate([events.index for events in evaluator.events])])
+        return Compiled(evaluator, self.sites, cases)
 
     def _described(self, study: Study | InputError) -> dict[str, Any]:
         if isinstance(study, InputError):

@@ -3,7 +3,8 @@
 The awards are simulated in every case. Any other plan, such as one behind a payment, cannot endanger the grid, and is
 simulated in the cases that come *near* a limit. These use a good part of one, with nothing bought or under a plan that
 was checked in full. Of many periods, only the tightest are taken for each event, and for each site those among the
-periods in which it is less available than on average.
+periods in which it is less available than on average. A period in which operating measures may be used pays for its own
+plan. So it is always taken, and with it the events that a measure can enlarge.
 """
 
 from collections.abc import Iterator
@@ -66,6 +67,8 @@ class Screen:
                 tight = rivals[each[rivals] >= NEAR]
                 order = np.lexsort([-size[tight], -each[tight]])  # Failures are ranked by the size of their event.
                 near[tight[order[:number]]] = True
+        with_measures = np.isin(self._cases.period[self._counted], self._cases.worker.sites.periods_with_measures)
+        near |= with_measures & ((np.fmax.reduce(used) >= NEAR) | self._cases.may_grow[self._counted])
         self._near = np.append(self._near, np.setdiff1d(np.flatnonzero(near), self._near))
 
     def _rivals(self) -> Iterator[Ints]:
@@ -73,5 +76,6 @@ class Screen:
         event = self._cases.event[self._counted]
         by_event = np.argsort(event, kind="stable")
         yield from np.split(by_event, np.flatnonzero(np.diff(event[by_event])) + 1)
-        for available in np.unique(self._cases.worker.sites.available, axis=0):
+        sites = self._cases.worker.sites
+        for available in np.unique(sites.available[~sites.purchase.hourly], axis=0):
             yield np.flatnonzero((available < available.mean() * (1 - 1e-9))[self._cases.period[self._counted]])

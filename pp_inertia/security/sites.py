@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pp_inertia.adapter.offers.purchase import Purchase
+from pp_inertia.adapter.redispatch_limits import MeasureLimits
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Bools, Floats, Ints, sum_by
 from pp_inertia.market.solvers.linear.programme import SharedLimits
@@ -19,7 +20,7 @@ class OfferedSites:
     available: Floats
     """The share of a site's amount that counts, by site and period."""
     shared: SharedLimits
-    """The converters' headroom, as limits on the awards."""
+    """The converters' headroom and the room for operating measures, as limits on the awards."""
 
     @classmethod
     def of(
@@ -28,6 +29,13 @@ class OfferedSites:
         """`usable` is by offer, and `available` by offer and period. Buses count as one if they are always `fused`."""
         grid, offers = study.grid, study.offers
         usable = usable & offers.in_service
+        of_measures = SharedLimits(np.zeros((0, offers.hourly.sum())), np.zeros(0))
+        if study.memo_origin:
+            limits = MeasureLimits(study)
+            usable[offers.hourly] &= limits.most > 0
+            of_measures = limits.shared
+        elif offers.by_period:
+            of_measures = offers.by_period.limits
         rows = Purchase.of_offers(offers, np.zeros(len(usable))).take(usable)
         labels = grid.point if fused else np.arange(len(grid.point))
         _, first_bus, point = np.unique(labels, return_index=True, return_inverse=True)
@@ -39,7 +47,13 @@ class OfferedSites:
             purchase = purchase.with_inertia(np.zeros(1, int), np.zeros(1))
         by_site = np.zeros((len(purchase.bus), available.shape[1]))
         by_site[of_offer[usable]] = available[usable]
-        return cls(purchase, of_offer, by_site, _headroom(study, rocof_limit))
+        headroom = _headroom(study, rocof_limit)
+        matrix = np.vstack([headroom.matrix, np.pad(of_measures.matrix, ((0, 0), ((~offers.hourly).sum(), 0)))])
+        return cls(purchase, of_offer, by_site, SharedLimits(matrix, np.append(headroom.room, of_measures.room)))
+
+    @property
+    def periods_with_measures(self) -> Ints:
+        return np.flatnonzero(self.available[self.purchase.hourly].any(axis=0))
 
     def __len__(self) -> int:
         return len(self.purchase.bus)

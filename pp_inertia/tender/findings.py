@@ -12,7 +12,11 @@ from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import count, listing
 from pp_inertia.security.cases import Cases
 from pp_inertia.security.jobs import MEASURES, NADIR, ROCOF, SIMULATED
+from pp_inertia.tender.measures import dispatches
 from pp_inertia.tender.term import Term
+
+AT_REST_HZ_PER_S = 1e-7
+"""A lower RoCoF is that of an event which only an operating measure would bring about."""
 
 
 class Findings(NamedTuple):
@@ -24,6 +28,8 @@ class Findings(NamedTuple):
     listed: list[bool]
     """For each period that has a power flow, whether the user has listed its events."""
     notes: list[str]
+    dispatches: list[list[float]]
+    """For each period that differs from the others, the amount of each operating measure."""
 
     @classmethod
     def of(cls, term: Term, formulation: Formulation, award: Floats) -> "Findings":
@@ -34,7 +40,8 @@ class Findings(NamedTuple):
         limits = _limits(formulation, award, by_case).to_dict("list")
         by_period = cases.periods["notes"].iloc[term.number].tolist()
         notes = by_period[0] if term.is_the_net else period_notes(term.inputs.index.tolist(), by_period)
-        return cls(periods, events, limits, cases.periods["listed"].dropna().tolist(), notes)
+        amounts = dispatches(formulation.study.offers, award, len(term.first)).tolist()
+        return cls(periods, events, limits, cases.periods["listed"].dropna().tolist(), notes, amounts)
 
     def period_table(self, term: Term) -> pd.DataFrame:
         return pd.DataFrame(self.periods).iloc[term.number].set_axis(term.inputs.index).rename_axis("time")
@@ -81,7 +88,8 @@ def _by_case(term: Term, formulation: Formulation, award: Floats) -> pd.DataFram
         "shortfall_mws": constraints.shortfalls(award).max(axis=1),
         "set_aside": formulation.aside & constraints.misses(award),
     }
-    return pd.DataFrame(columns, pd.Index(cases.period, name="period"))
+    happens = ~cases.may_grow | (figures[:, ROCOF] > AT_REST_HZ_PER_S)
+    return pd.DataFrame(columns | {"happens": happens}, pd.Index(cases.period, name="period"))
 
 
 def _periods(term: Term, formulation: Formulation, award: Floats, by_case: pd.DataFrame) -> pd.DataFrame:
@@ -97,7 +105,7 @@ def _periods(term: Term, formulation: Formulation, award: Floats, by_case: pd.Da
         "shortfall_mws": every["shortfall_mws"].max(),
         "worst_event": counted["name"].first(),
         "room": counted["room"].min(),
-        "simulated_events": every.size().reindex(described.index, fill_value=0),
+        "simulated_events": every["happens"].sum().reindex(described.index, fill_value=0),
         "ground": described["ground"],
         "set_aside": by_case[by_case["set_aside"]].groupby("period")["name"].agg("; ".join),
         "nadir_before_hz": counted["nadir_before_hz"].min(),
@@ -113,7 +121,7 @@ def _periods(term: Term, formulation: Formulation, award: Floats, by_case: pd.Da
 
 def _events(by_case: pd.DataFrame) -> pd.DataFrame:
     """Return each event in the period in which it leaves least room, and again where it is set aside."""
-    tightest = by_case.sort_values("room", kind="stable")
+    tightest = by_case[by_case["happens"]].drop(columns="happens").sort_values("room", kind="stable")
     groups = tightest.groupby(["name", "bus", "set_aside"], sort=False)
     return groups.head(1).assign(periods=groups.size().to_numpy())
 

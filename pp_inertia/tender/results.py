@@ -5,19 +5,19 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pp_inertia.adapter.offers.book import read_offers
-from pp_inertia.adapter.offers.contracts import create_contracts, withdraw_sold
+from pp_inertia.adapter.offers.commitment import COMMITMENT
+from pp_inertia.adapter.offers.curtailment import CURTAILMENT
+from pp_inertia.adapter.offers.product import Product
 from pp_inertia.adapter.offers.response import RESPONSE
-from pp_inertia.adapter.tables.columns import Net, check_net
+from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.adapter.tables.numbering import numbered
 from pp_inertia.analysis.check import Check
-from pp_inertia.dynamics.blocks import Device
-from pp_inertia.errors import Faults, InputError, count, listing
+from pp_inertia.errors import InputError, count, listing
 from pp_inertia.market.payments import RULES
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.requirements.grid_code import GridCode
-from pp_inertia.results.bids import described
-from pp_inertia.results.verdict import proof_in_words, stability_cost_in_words
+from pp_inertia.results.bids import awards_in, book_of, by_product, write_contracts
+from pp_inertia.results.verdict import proof_in_words, redispatch_in_words, stability_cost_in_words
 from pp_inertia.results.wording import LOCAL, bought, money, posted_price, settings, worst
 from pp_inertia.tender.replay import Replay
 from pp_inertia.tender.verdict import unmet_periods
@@ -63,6 +63,11 @@ class Tender:
         Under a `GridCode`, each event's figures in the period in which it leaves least room.
     limits : DataFrame
         Under a `GridCode`, each limit with its worst figure, the event and the period that give it, and its room.
+    curtailment, commitment : DataFrame
+        The operating measures, with a row for each period and a column for each offer: the MW that are curtailed, and
+        whether a machine is started. In `products`, each such offer has the `hours` in which it is used, and its cost.
+    summary : DataFrame
+        Where operating measures are offered, the market beside the cheapest redispatch without contracts.
     """
 
     requirement: Requirement
@@ -79,6 +84,8 @@ class Tender:
     replacements: pd.DataFrame = field(default_factory=pd.DataFrame)
     events: pd.DataFrame = field(default_factory=pd.DataFrame)
     limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    summary: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _measures: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     _units: pd.DataFrame | None = field(default=None, repr=False)
     _bus_names: pd.Series = field(default_factory=pd.Series, repr=False)
     _replay: Replay | None = field(default=None, repr=False)
@@ -88,22 +95,58 @@ class Tender:
         """The offers of fast response; empty if the requirement buys none."""
         return self.products.get(RESPONSE.name, pd.DataFrame(columns=[RESPONSE.award, "cost", "payment"], dtype=float))
 
-    def _won(self) -> pd.DataFrame:
-        """The owner, cost and payment of each contract, of any product."""
-        tables = zip(self.requirement.products, [self.offers, *self.products.values()], strict=True)
-        return pd.concat([table.loc[table[each.award] > 0, ["owner", "cost", "payment"]] for each, table in tables])
+    @property
+    def curtailment(self) -> pd.DataFrame:
+        """The MW by which each offer's unit is curtailed in each period."""
+        return self._measures.get(CURTAILMENT.name, pd.DataFrame(index=self.periods.index))
+
+    @property
+    def commitment(self) -> pd.DataFrame:
+        """Whether each offer's machine is started in each period."""
+        return self._measures.get(COMMITMENT.name, pd.DataFrame(index=self.periods.index))
+
+    @property
+    def _by_product(self) -> dict[Product, pd.DataFrame]:
+        return by_product(self.offers, self.products)
+
+    def _won(self, *, hourly: bool) -> pd.DataFrame:
+        """Return the owner, cost and payment of each contract, or of each operating measure that is used."""
+        columns = ["owner", "cost", "payment"]
+        won = [
+            table.loc[(table[each.award] > 0) & (each.hourly == hourly), columns]
+            for each, table in self._by_product.items()
+        ]
+        return pd.concat(won)
+
+    def _purchase(self) -> str:
+        contracts, measures = self._won(hourly=False), self._won(hourly=True)
+        products = list(self._by_product)
+        totals = self.owners[[product.total for product in products]].sum()
+        of_contracts = totals.where([not product.hourly for product in products], 0.0)
+        sentences = [
+            f"The tender awards {count(len(contracts), 'contract')} for {bought(of_contracts, products)} to "
+            f"{count(contracts['owner'].nunique(), 'owner')}."
+            if len(contracts)
+            else "The tender awards no contract."
+        ]
+        if len(measures):
+            hours = self.periods["hours"]
+            in_use = pd.concat(self._measures.values(), axis=1).any(axis=1)
+            sentences.append(
+                f"In {hours[in_use].sum():,.6g} of {hours.sum():,.6g} hours it uses operating measures: "
+                f"{bought(totals - of_contracts, products)}, whose bids come to {money(measures['cost'].sum())}."
+            )
+        sentences.append(
+            f"{'All' if len(measures) else 'The'} accepted bids come to {money(self.owners['cost'].sum())}, and the "
+            f"{RULES[self.run['payment']].title} payments to {money(self.owners['payment'].sum())}."
+        )
+        return " ".join(sentences)
 
     def __str__(self) -> str:
-        won = self._won()
-        if won.empty:
+        won = self._won(hourly=False)
+        if won.empty and self._won(hourly=True).empty:
             return f"{self._verdict()}\nNothing is bought."
-        products = self.requirement.products
-        totals = self.owners[[product.total for product in products]].sum()
-        purchase = (
-            f"The tender awards {count(len(won), 'contract')} for {bought(totals, products)} to "
-            f"{count(won['owner'].nunique(), 'owner')}. The accepted bids come to {money(won['cost'].sum())}, and the "
-            f"{RULES[self.run['payment']].title} payments to {money(won['payment'].sum())}."
-        )
+        purchase = self._purchase()
         if len(self.drivers):
             drivers = (f"{row.constraint} in period {row.time}" for row in self.drivers.itertuples())
             purchase += f" The purchase is set by {listing(drivers, 3)}."
@@ -114,7 +157,8 @@ class Tender:
             posted += " That covers the cases that come near a limit; others may ask more."
         if self.posted.notna().any() and len(won) > (self.offers["inertia_mws"] > 0).sum():
             posted += " That is for inertia alone: the other contracts would be needed too."
-        return "\n".join([self._verdict(), purchase, posted])
+        posted = posted if len(won) else ""
+        return "\n".join(filter(None, [self._verdict(), purchase, redispatch_in_words(self.summary), posted]))
 
     def _verdict(self) -> str:
         periods, requirement = self.periods, self.requirement
@@ -168,6 +212,8 @@ class Tender:
             "owners": self.owners,
             "periods": self.periods,
             "drivers": self.drivers,
+            **{f"{name}_by_period": table for name, table in self._measures.items()},
+            **({"summary": self.summary} if len(self.summary) else {}),
             "posted": self.posted.to_frame().T,
             "run": settings(self.run, self.notes),
             **({"events": numbered(self._numbers, self.events), "limits": self.limits} if len(self.limits) else {}),
@@ -194,24 +240,32 @@ class Tender:
         Notes
         -----
         It adds rows to ``net.sgen``, and takes what was sold off the offers, so that a later market or schedule buys
-        only the rest. The full model simulates these units as the tender did.
+        only the rest. The full model simulates these units as the tender did. Operating measures differ by period, so
+        they stay on offer; `period_net` has them.
         """
-        check_net(net)
-        products = self.requirement.products
-        faults = Faults()
-        offers = read_offers(net, faults, [], products)
-        faults.check()
-        tables = dict(zip(products, [self.offers, *self.products.values()], strict=True))
-        for product, table in tables.items():
-            now = described(offers, product, net["bus"].index).drop(
-                columns=["name", "owner", product.price, product.bid], errors="ignore"
-            )
-            if not now.equals(table.reindex(columns=now.columns)):
-                raise InputError("The net's offers are not those of this tender, or its contracts were added before.")
-        award = np.concatenate([table[product.award].to_numpy(float) for product, table in tables.items()])
+        contracts = {product: table for product, table in self._by_product.items() if not product.hourly}
+        return write_contracts(net, book_of(net, contracts, "tender"), awards_in(contracts), self.requirement)
+
+    def period_net(self, time: object) -> Net:
+        """Return one period of a `GridCode` tender as a net, for pandapower's power flow or for `verify`.
+
+        Parameters
+        ----------
+        time : object
+            The period, as in the index of `periods`.
+
+        Returns
+        -------
+        pandapowerNet
+            A new net at that period's dispatch, with its operating measures carried out. Each contract is an sgen of
+            the size that is available then. The offers are out of service.
+
+        Raises
+        ------
+        InputError
+            There is no such period, or the requirement is no `GridCode`.
+        """
         code = self.requirement.grid_code
-        added = create_contracts(net, offers, award, (code and code.device) or Device())
-        if len(added):
-            withdraw_sold(net, offers, award, 2 * ((code and code.rocof_hz_per_s) or 0.0) / net["f_hz"])
-        added = added[offers.inertial[added.index.to_numpy(int)]]
-        return added.set_axis(offers.index[added.index.to_numpy(int)]).rename_axis("offer")
+        if not (self._replay and code):
+            raise InputError("Only under a GridCode has each period a power flow of its own. Use add_to instead.")
+        return self._replay.net(time, code.device)

@@ -38,6 +38,7 @@ from pp_inertia.results.record import LOADS, Terms
 from pp_inertia.tender.findings import Findings, suspects, without_sizes
 from pp_inertia.tender.groups import groups_of
 from pp_inertia.tender.journal import Journal
+from pp_inertia.tender.measures import period_table
 from pp_inertia.tender.outcome import Outcome, settle
 from pp_inertia.tender.replay import Replay
 from pp_inertia.tender.results import Tender
@@ -70,7 +71,9 @@ def run_tender(
     workers: int | None = None,
     scheduler: Any = None,
 ) -> Tender:
-    """Award one set of contracts that meets the requirement in every period. Prices are for the whole term.
+    """Award one set of contracts that meets the requirement in every period.
+
+    The prices of contracts are for the whole term. Operating measures are chosen period by period, at hourly prices.
 
     Parameters
     ----------
@@ -147,12 +150,14 @@ def run_tender(
 
     term = Term.of(points, inputs) if requirement.simulated else None
     events = limits = pd.DataFrame()
+    amounts = np.zeros((len(inputs.index), 0))
     with single_threaded_blas(), refusals_with(study.notes), time_limit.enforced():
         if term:
             journal = Journal(None if folder is None else Path(folder), of_inputs(net, points, inputs))
             outcome, findings = _simulated(term, formulation, journal, workers, scheduler)
             periods, remarks = findings.period_table(term), findings.notes
             events, limits = findings.event_table(term), findings.limit_table(term)
+            amounts = np.array(findings.dispatches)[term.number]
         else:
             outcome, periods, remarks = _concave(points, inputs, formulation)
             if folder is not None:
@@ -162,25 +167,32 @@ def run_tender(
     drivers = _drivers(outcome, inputs.index)
     on_hours = inputs.notes_on_hours if terms.shortfall_price else []
     notes = [*study.notes, *inputs.notes, *on_hours, *remarks, *outcome.notes]
+    measures = {each: period_table(offers, each, amounts, inputs.index) for each in offers.products if each.hourly}
+    tables_of_offers = {product: _contracts(net, study, outcome, product) for product in offers.products}
+    for product, by_period in measures.items():
+        use = {product.award: by_period.max(), "hours": inputs.hours @ (by_period > 0).to_numpy()}
+        tables_of_offers[product] = tables_of_offers[product].assign(**use)
     warn(notes)
     return Tender(
         requirement=requirement,
         met=not periods["shortfall_mws"].any(),
-        offers=_contracts(net, study, outcome, INERTIA),
+        offers=tables_of_offers.pop(INERTIA),
         owners=pd.DataFrame(outcome.owners, pd.Index(offers.owners, name="owner", dtype=object)),
         periods=periods.assign(binding=periods.index.isin(drivers["time"]), hours=inputs.hours),
         drivers=drivers,
         posted=pd.Series(outcome.posted),
         run=pd.Series(terms.columns() | outcome.run),
         notes=notes,
-        products={product.name: _contracts(net, study, outcome, product) for product in offers.products[1:]},
+        products={product.name: table for product, table in tables_of_offers.items()},
         replacements=replacement_table(outcome.replacements),
         events=events,
         limits=limits,
+        summary=pd.DataFrame.from_dict(outcome.summary, orient="index").rename_axis("allocation"),
+        _measures={product.name: by_period for product, by_period in measures.items()},
         _units=study.model.units.frame(study.model.buses) if inputs.tabulated else None,
         _numbers=study.model.numbers,
         _bus_names=bus_names(net),
-        _replay=Replay(term, np.array(outcome.award)) if term else None,
+        _replay=Replay(term, np.array(outcome.award), amounts) if term else None,
     )
 
 
@@ -190,8 +202,8 @@ def _simulated(
     def cleared() -> tuple[Outcome, Findings]:
         with over_the_term(term, formulation, journal, workers, scheduler) as whole:
             with refusals_with([], suspects(term, whole.simulated.cases)):
-                outcome = settle(whole, term.points.terms.payment, term.inputs.index)
-            findings = Findings.of(term, whole, np.array(outcome.award))
+                outcome, award = settle(whole, term.points.terms.payment, term.inputs.index)
+            findings = Findings.of(term, whole, award)
         assert whole.study.full
         outcome.run.update({LOADS: whole.study.full.load_model, "events": findings.kind_of_events})
         return outcome, findings
@@ -206,8 +218,8 @@ def _concave(
 ) -> tuple[Outcome, pd.DataFrame, list[str]]:
     """All periods are in the market at once. Also gives their table and their notes."""
     groups = groups_of(points, inputs)
-    outcome = settle(replace(formulation, points=groups), points.terms.payment, inputs.index)
-    periods = pd.concat([group.figures(np.array(outcome.award)) for group in groups]).sort_index()
+    outcome, award = settle(replace(formulation, points=groups), points.terms.payment, inputs.index)
+    periods = pd.concat([group.figures(award) for group in groups]).sort_index()
     periods = periods.set_axis(inputs.index).rename_axis("time")
     notes = (note for group in groups for note in points.notes_of(group.constraints.study))
     return outcome, periods, list({without_sizes(note): note for note in notes}.values())
@@ -219,7 +231,11 @@ def _contracts(net: Net, study: Study, outcome: Outcome, product: Product) -> pd
     table = described(study.offers, product, study.model.buses)
     if product == INERTIA:
         table = table.join(net.get(product.table, pd.DataFrame()).filter([*BLOCK_AMOUNTS, *BLOCK_LABELS]))
-    bought = {product.award: outcome.award, "cost": outcome.cost, "payment": outcome.payment}
+    bought = {
+        product.total if product.hourly else product.award: outcome.award,
+        "cost": outcome.cost,
+        "payment": outcome.payment,
+    }
     bought[product.price_to_win] = outcome.price_to_win
     table = table.assign(**{column: np.array(values, float)[rows] for column, values in bought.items()})
     return table.assign(**{WHY_LOST: np.array(outcome.why_lost, object)[rows]})

@@ -22,6 +22,7 @@ from pp_inertia.security.cases import Cases, periods_a_job
 from pp_inertia.security.jobs import Job, Worker
 from pp_inertia.security.sites import OfferedSites
 from pp_inertia.tender.journal import Journal
+from pp_inertia.tender.measures import in_periods
 
 WORKER_START_S = 5.0
 """About how long a worker takes to import pandapower and to load the compiled kernels."""
@@ -45,8 +46,11 @@ class Term:
 
     @property
     def hours(self) -> Floats:
-        if not self.points.terms.shortfall_price:
-            return np.ones(len(self.first))
+        return self.lengths if self.points.terms.shortfall_price else np.ones(len(self.first))
+
+    @property
+    def lengths(self) -> Floats:
+        """The hours of all the periods that equal each one."""
         return np.asarray(np.bincount(self.number, self.inputs.hours))
 
     @property
@@ -58,7 +62,10 @@ class Term:
         """Return the share of each offer's award that counts, by offer and period."""
         whole = np.ones(len(offers.bids))
         rows = map(self.inputs.row, self.first.tolist())
-        return np.column_stack([self.points.set(row, "availability", whole) for row in rows])
+        available = np.column_stack([self.points.set(row, "availability", whole) for row in rows])
+        if offers.by_period:
+            available[offers.hourly] = offers.by_period.period[:, None] == np.arange(len(self.first))
+        return available
 
     def studies(self, periods: Ints) -> list[Study | InputError]:
         return self.points.studies([self.inputs.row(period) for period in self.first[periods].tolist()])
@@ -83,15 +90,41 @@ class AllPeriods(Point):
 def over_the_term(
     term: Term, formulation: Formulation, journal: Journal, workers: int | None, scheduler: Any
 ) -> Iterator[Formulation]:
-    """Within this, the formulation has the cases of all periods, and its workers stay alive."""
-    study = term.points.study
+    """Within this, the formulation has the cases of all periods, and its workers stay alive.
+
+    Operating measures may be used in the periods that miss a limit with nothing bought.
+    """
+    surveys: dict[bytes, Any] = {}
+    offers = term.points.study.offers
+    if offers.hourly.any():
+        unused = in_periods(offers, np.arange(0), term.lengths, term.studies)
+        with _with_cases(term, unused, formulation, journal, surveys, workers, scheduler) as surveyed:
+            cases = surveyed.simulated.cases
+        missing = np.unique(cases.period[(cases.used(cases.unaided) > 1).any(axis=1)])
+        offers = in_periods(offers, missing, term.lengths, term.studies)
+    with _with_cases(term, offers, formulation, journal, surveys, workers, scheduler) as whole:
+        yield whole
+
+
+@contextmanager
+def _with_cases(
+    term: Term,
+    offers: Offers,
+    formulation: Formulation,
+    journal: Journal,
+    surveys: dict[bytes, Any],
+    workers: int | None,
+    scheduler: Any,
+) -> Iterator[Formulation]:
+    """`surveys` keeps what each job has found with nothing bought, which is the same whatever is offered."""
+    study = replace(term.points.study, offers=offers)
     assert study.contingencies
     job_size = periods_a_job(len(study.model.buses), len(study.contingencies.candidates.index))
 
     def tabulate(constraints: SimulatedConstraints) -> Cases:
         offers = constraints.study.offers
         # A stiff external grid makes an offer useless only for as long as it is in service.
-        usable = study.grid.live[offers.bus]
+        usable = np.where(offers.hourly, offers.bids.capacity > 0, study.grid.live[offers.bus])
         fused = not term.inputs.snapshots
         sites = OfferedSites.of(constraints.study, usable, term.available(offers), constraints.rocof_limit, fused=fused)
         worker = Worker(term, sites, constraints.procedure, term.points.terms.options.strict or term.is_the_net)
@@ -100,7 +133,14 @@ def over_the_term(
             executor.warm_up()
 
         def run(jobs: Sequence[Job]) -> Generator[Any, None, None]:
-            return executor.results(iter(jobs), len(jobs))
+            if any(job.task for job in jobs):
+                yield from executor.results(iter(jobs), len(jobs))
+                return
+            new = [job for job in jobs if job.period.tobytes() not in surveys]
+            with closing(executor.results(iter(new), len(new))) as found:
+                for key in (job.period.tobytes() for job in jobs):
+                    surveys[key] = surveys.get(key) or next(found)
+                    yield surveys[key]
 
         searched = sites.placed(offers.bids.capacity) > 0
         return Cases(worker, study.grid.f_hz, searched, job_size, journal.resuming(run))
@@ -108,4 +148,4 @@ def over_the_term(
     constraints = formulation.requirement.constraints(study, formulation.shortfall_price)
     assert isinstance(constraints, SimulatedConstraints)
     with ExitStack() as resources:
-        yield replace(formulation, points=[AllPeriods(replace(constraints, tabulate=tabulate))])
+        yield replace(formulation, study=study, points=[AllPeriods(replace(constraints, tabulate=tabulate))])

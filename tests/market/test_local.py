@@ -83,7 +83,7 @@ def market_of(weight, price, capacity, shortfall_price=np.inf):
     formulas, rows = Formulas(weight), np.arange(len(price))
     bids = Bids(np.array(capacity, float), np.array(price, float), np.zeros(len(rows)), rows, len(rows))
     goal, shared = Guarantee(formulas.required, shortfall_price), SharedLimits(np.zeros((0, len(rows))), np.zeros(0))
-    return LocalMarket(bids, rows, pool.Pool(Screened(formulas)), goal, shared, np.inf)
+    return LocalMarket(bids, rows, pool.Pool(Screened(formulas)), goal, shared, np.inf, np.zeros(len(bids), bool))
 
 
 def on_a_grid(market, absent=()):

@@ -118,7 +118,7 @@ class Contingencies:
         for island in np.unique(unit_island[slack]):
             members = unit_island == island
             surplus = output[..., members].sum(axis=-1, keepdims=True) + self.fixed[grid.island == island].sum()
-            output[..., slack & members] -= surplus * _slack_shares(self.units.slack_weight[slack & members])
+            output[..., slack & members] -= surplus * slack_shares(self.units.slack_weight[slack & members])
         return output
 
     def sizes(self, grid: SwingGrid, p_mw: Floats, known: Bools | None = None) -> Floats:
@@ -263,7 +263,7 @@ def _trips_idle_unit(grid: SwingGrid, events: Events) -> Bools:
     return (events.unit >= 0) & ~grid.running[events.unit]
 
 
-def _slack_shares(slack_weight: Floats) -> Floats:
+def slack_shares(slack_weight: Floats) -> Floats:
     """In proportion to the weights, or equal if none is positive."""
     weight = np.maximum(slack_weight, 0.0)
     return weight / weight.sum() if weight.sum() else np.full(len(weight), 1 / len(weight))

@@ -10,19 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.events.splits import SPLIT_COLUMNS, is_split, parted_buses, split_keys, with_splits
-from pp_inertia.adapter.network.injections import TERMINAL_TABLES
-from pp_inertia.adapter.tables.bus_keys import displaced_units, locate
+from pp_inertia.adapter.tables.bus_keys import locate
 from pp_inertia.adapter.tables.columns import Net, Table, as_text
 from pp_inertia.adapter.tables.names import spelling_variants
 from pp_inertia.adapter.tables.rows import append, new_rows
-from pp_inertia.adapter.units.data import UNIT_TABLES
+from pp_inertia.adapter.units.references import buses_of_units, refuse_moved_units
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.common.checks import as_float
 from pp_inertia.errors import Faults, InputError, listing, rows_of
 
 TABLE = "inertia_event"
-TRIPPING = (*UNIT_TABLES, *TERMINAL_TABLES)
-"""The tables whose elements can trip."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,7 +233,7 @@ def with_buses(net: Net, rows: pd.DataFrame, source: str) -> pd.DataFrame:
     """The rows, checked, with the bus of a trip taken from its unit where none is given."""
     faults = Faults()
     table = Table.of_rows(net, rows, source, faults)
-    unit_bus = _buses_of_trips(net, table, np.ones(len(rows), dtype=bool), table.quiet().numbers("bus"))
+    unit_bus = buses_of_units(net, table, np.ones(len(rows), dtype=bool), table.quiet().numbers("bus"))
     bus = rows["bus"].astype(object).where(rows["bus"].notna(), unit_bus)
     elsewhere = ~np.isnan(unit_bus) & (bus != unit_bus).to_numpy()
     table.refuse(elsewhere, "the unit that trips is at another bus", "Leave bus out")
@@ -265,35 +262,6 @@ def event_columns(table: Table) -> dict[str, Any]:
     return columns | {column: table.texts(column) for column in (*SPLIT_COLUMNS, "group") if column in table.frame}
 
 
-def _buses_of_trips(net: Net, table: Table, matters: Bools, stated_bus: Floats) -> Floats:
-    """The bus of each unit that trips; NaN for a step. A unit that does not exist is a fault."""
-    et = table.texts("et")
-    element = table.numbers("element")
-    incomplete = matters & (pd.isna(et) != np.isnan(element))
-    table.refuse(incomplete, "only one of et and element is given", "Enter both for a trip, or neither")
-    unknown = matters & ~pd.isna(et) & ~np.isin(et, TRIPPING)
-    cause = f"et {listing(map(repr, set(et[unknown])))} is no unit table"
-    table.refuse(unknown, cause, f"Use one of {', '.join(TRIPPING)}")
-
-    unit_bus = np.full(len(table), np.nan)
-    for name in TRIPPING:
-        trips = (et == name) & ~np.isnan(element)
-        if trips.any():
-            frame = Table(net, name, Faults()).frame
-            rows = Table.of_rows(net, frame[~frame.index.duplicated()].reindex(element[trips]), name, Faults())
-            unit_bus[trips] = _link_ends(rows, stated_bus[trips]) if name == "dcline" else rows.numbers("bus")
-            missing = matters & trips & np.isnan(unit_bus)
-            table.refuse(missing, f"its element is not in net.{name}", "Name a unit that exists")
-    return unit_bus
-
-
-def _link_ends(links: Table, stated_bus: Floats) -> Floats:
-    """Return the end of each dcline that is stated, or else the one that receives its power."""
-    start, end = links.numbers("from_bus"), links.numbers("to_bus")
-    receiving = np.where(links.numbers("p_mw") > 0, end, start)
-    return np.where((stated_bus == start) | (stated_bus == end), stated_bus, receiving)
-
-
 def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
     """The rows in service, with `unit` still unset; None if the net lists no events at all."""
     table = Table(net, TABLE, faults)
@@ -302,7 +270,7 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
     columns = event_columns(table)
     active = columns["in_service"]
     bus = locate(net, table, active, notes)
-    _refuse_moved_units(net, table, bus, active)
+    refuse_moved_units(net, table, bus, active, "event")
     if not active.any():
         remedy = "Put one in service, or drop the rows to get the trip of every unit"
         table.refuse(~active, "no event is in service", remedy)
@@ -329,18 +297,3 @@ def read_events(net: Net, faults: Faults, notes: list[str]) -> Events | None:
         parts=np.full(len(table), None),
     )
     return events.take(active)
-
-
-def _refuse_moved_units(net: Net, table: Table, bus: Ints, active: Bools) -> None:
-    unit_bus = _buses_of_trips(net, table, active, net["bus"].index.to_numpy(float)[bus])
-    elsewhere = (bus >= 0) & ~np.isnan(unit_bus) & (net["bus"].index.get_indexer(unit_bus) != bus)
-    table.refuse(
-        active & elsewhere,
-        "the unit that trips is not at the event's bus, so it was moved or the units were renumbered",
-        "Create the event again",
-    )
-    table.refuse(
-        active & ~elsewhere & displaced_units(net, table),
-        "its element is now the index of another unit, so the units were renumbered or replaced",
-        "Create the event again",
-    )

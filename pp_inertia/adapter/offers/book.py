@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,27 @@ from pp_inertia.adapter.offers.block_bids import read_block_bids
 from pp_inertia.adapter.offers.columns import check_spellings, owner_labels
 from pp_inertia.adapter.offers.inertia import INERTIA
 from pp_inertia.adapter.offers.product import Product
-from pp_inertia.adapter.tables.bus_keys import locate
 from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.common.arrays import Bools, Floats, Ints, Labels
 from pp_inertia.errors import Faults
 from pp_inertia.market.bids import Bids, BlockBids
+from pp_inertia.market.solvers.linear.programme import SharedLimits
 
 TERM_DIGITS = 10
 """Terms are rounded to the digits that a site's name has, so that equal ones stay equal when a net is saved."""
+
+
+class ByPeriod(NamedTuple):
+    """The rows of the operating measures in a tender, where an offer has one for each period in which it may be used.
+
+    They are the last rows of the book. An offer's first row is in no period, and has no capacity.
+    """
+
+    measure: Ints
+    """The position of each row's offer among those of operating measures."""
+    period: Ints
+    hours: Floats
+    limits: SharedLimits
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +56,7 @@ class Offers:
     converter: Ints
     """Position in `headroom_mw`, or −1."""
     headroom_mw: Floats
+    by_period: ByPeriod | None = None
 
     def rows(self, product: Product) -> Bools:
         return np.asarray(self.product == self.products.index(product))
@@ -61,12 +75,49 @@ class Offers:
     def inertial(self) -> Bools:
         return self.rows(INERTIA)
 
+    @property
+    def hourly(self) -> Bools:
+        """The rows of operating measures. They are the last ones."""
+        return np.array([product.hourly for product in self.products])[self.product]
+
+    @property
+    def measure(self) -> Ints:
+        """By row, the position of its offer among those of operating measures, or −1 for a contract."""
+        hourly = self.hourly
+        own = self.by_period.measure if self.by_period else np.arange(hourly.sum())
+        return np.append(np.full((~hourly).sum(), -1), own)
+
+    @property
+    def offer(self) -> Ints:
+        """By row, the position of its offer among all."""
+        return np.where(self.hourly, (~self.hourly).sum() + self.measure, np.arange(len(self.bids)))
+
+    @property
+    def hours(self) -> Floats:
+        """By row, how many times its award is paid for."""
+        hours = np.ones(len(self.bids))
+        if self.by_period:
+            hours[self.hourly] = self.by_period.hours
+        return hours
+
     def totals(self, award: Floats) -> dict[str, float]:
         """By each product's column."""
-        return {product.total: float(award[self.rows(product)].sum()) for product in self.products}
+        return {product.total: float((award * self.hours)[self.rows(product)].sum()) for product in self.products}
 
     def totals_by_owner(self, award: Floats) -> dict[str, Floats]:
-        return {product.total: self.bids.by_owner(award * self.rows(product)) for product in self.products}
+        return {each.total: self.bids.by_owner(award * self.hours * self.rows(each)) for each in self.products}
+
+    def in_periods(self, by_period: ByPeriod, most: Floats) -> "Offers":
+        """Return the book with these rows for its operating measures, and with these capacities in them."""
+        contracts = np.flatnonzero(~self.hourly)
+        rows = np.append(contracts, len(contracts) + by_period.measure)
+        hours = np.append(np.ones(len(contracts)), by_period.hours)
+        bids, blocks = self.bids, self.bids.block_bids
+        blocks = blocks and BlockBids(blocks.minimum[rows], blocks.fixed[rows], blocks.group[rows], blocks.parent[rows])
+        capacity = np.append(bids.capacity[contracts], most)
+        bids = replace(bids.take(rows), capacity=capacity, price=bids.price[rows] * hours, block_bids=blocks)
+        columns = ("product", "index", "name", "bus", "terms", "true_price", "in_service", "converter")
+        return replace(self, bids=bids, by_period=by_period, **{name: getattr(self, name)[rows] for name in columns})
 
     def with_rows(self, product: Product, bus: Ints, terms: Sequence[float] = ()) -> "Offers":
         """Return the book with a row for each bus after the product's own. They have no capacity, and the owner 0."""
@@ -105,13 +156,14 @@ class Offers:
 def read_offers(
     net: Net, faults: Faults, notes: list[str], products: Sequence[Product] = (INERTIA,), *, simulated: bool = False
 ) -> Offers:
-    """Terms are checked only if the offers are to be `simulated`."""
+    """Terms are checked only if the offers are to be `simulated`. A measure that nobody offers is left out."""
+    products = [product for product in products if not product.hourly or len(Table(net, product.table, faults))]
     tables = [Table(net, product.table, faults) for product in products]
     columns, buses = [], []
     for product, table in zip(products, tables, strict=True):
         columns.append(product.checked_columns(net["f_hz"], table) if simulated else product.columns(table))
         table.refuse(table.frame.index.duplicated(), "the index occurs twice", "Give every row its own index")
-        buses.append(locate(net, table, columns[-1]["in_service"], notes))
+        buses.append(product.locate(net, table, columns[-1]["in_service"], notes))
     product_of_row = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     index = tables[0].frame.index
     name, owner, active = (np.concatenate([each[key] for each in columns]) for key in ("name", "owner", "in_service"))
@@ -130,13 +182,14 @@ def read_offers(
     owners, code = np.unique(owner_labels(index, owner, name, kinds.tolist()), return_inverse=True)
     if len(products) > 1:
         converter, headroom_mw = _converters(tables, code, active)
+    indivisible = np.array([product.indivisible for product in products])[product_of_row] & active
     bids = Bids(
-        capacity=amounts([product.capacity for product in products], 0.0),
+        capacity=np.where(indivisible, 1.0, amounts([product.capacity for product in products], 0.0)),
         price=amounts([product.price for product in products], 0.0),
         slope=amounts([f"price_slope_per_{product.unit}2" for product in products], 0.0),
         owner=code,
         owners=len(owners),
-        block_bids=_padded(read_block_bids(tables[0], columns[0], code[: len(tables[0])]), len(code)),
+        block_bids=_padded(read_block_bids(tables[0], columns[0], code[: len(tables[0])]), indivisible),
     )
     return Offers(
         products=tuple(products),
@@ -164,13 +217,14 @@ def _terms(products: Sequence[Product], columns: Sequence[dict[str, Any]]) -> Fl
     return np.vstack(parts)
 
 
-def _padded(block_bids: BlockBids | None, rows: int) -> BlockBids | None:
-    """The offers of the other products are divisible."""
-    if block_bids is None:
+def _padded(block_bids: BlockBids | None, indivisible: Bools) -> BlockBids | None:
+    """Extend the block bids of inertia over the other products, whose `indivisible` offers have a minimum of one."""
+    if block_bids is None and not indivisible.any():
         return None
-    more = (0, rows - len(block_bids.minimum))
+    block_bids = block_bids or BlockBids(np.zeros(0), np.zeros(0), np.arange(0), np.arange(0))
+    more = (0, len(indivisible) - len(block_bids.minimum))
     return BlockBids(
-        minimum=np.pad(block_bids.minimum, more),
+        minimum=np.pad(block_bids.minimum, more) + indivisible,
         fixed=np.pad(block_bids.fixed, more),
         group=np.pad(block_bids.group, more, constant_values=-1),
         parent=np.pad(block_bids.parent, more, constant_values=-1),

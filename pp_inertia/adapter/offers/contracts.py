@@ -13,12 +13,12 @@ from pp_inertia.dynamics.blocks import Device
 
 
 def create_contracts(net: Net, offers: Offers, award: Floats, device: Device) -> pd.Series:
-    """Adds an sgen for each award. Gives their indices, by the position of the offer."""
+    """Adds an sgen for each contract. Gives their indices, by the position of the offer."""
     import pandapower as pp
 
     first_sgen = net["sgen"].index.max() + 1 if len(net["sgen"]) else 0
     rows = {}
-    for at in np.flatnonzero(award > 0).tolist():
+    for at in np.flatnonzero((award > 0) & ~offers.hourly).tolist():
         product = offers.products[offers.product[at]]
         terms = offers.terms[at, : len(product.terms)].tolist()
         row: dict[str, Any] = {"name": _name(product, offers.name[at], offers.index[at])}
@@ -57,7 +57,8 @@ def withdraw_sold(net: Net, offers: Offers, award: Floats, mw_per_mws: float) ->
         table = net[product.table].copy()
         if "sn_mva" in table:
             table["sn_mva"] *= np.where(sold & (left > 0), left / np.where(sold, offers.bids.capacity, 1), 1.0)[own]
-        table[product.capacity] = np.where(sold[own], left[own], table[product.capacity])
+        if not product.indivisible:
+            table[product.capacity] = np.where(sold[own], left[own], table[product.capacity])
         table[product.price] += (offers.bids.slope * award)[own]
         if shared[own].any():
             table["headroom_mw"] = np.where(shared, headroom_mw[offers.converter], np.nan)[own]

@@ -8,7 +8,8 @@ import numpy as np
 
 from pp_inertia.adapter.full_model import FullModel
 from pp_inertia.adapter.offers.columns import bid_columns
-from pp_inertia.adapter.tables.columns import Table
+from pp_inertia.adapter.tables.bus_keys import locate
+from pp_inertia.adapter.tables.columns import Net, Table
 from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.equipment import Equipment
@@ -28,6 +29,10 @@ class Product(ABC):
     """As in a sentence."""
     terms: ClassVar[tuple[str, ...]] = ()
     """What an offer does, besides its bus. Offers that agree in all of them are one site. A blank is zero."""
+    hourly: ClassVar[bool] = False
+    """Whether it is an operating measure, which is chosen and paid by the hour. Any other product is a contract."""
+    indivisible: ClassVar[bool] = False
+    """Whether an offer of it is taken or left. It then has a capacity of one, and no column for that."""
 
     def __eq__(self, other: object) -> bool:
         """By kind, since a worker process gets copies."""
@@ -55,6 +60,10 @@ class Product(ABC):
     def term_columns(self, terms: Floats) -> dict[str, Any]:
         """The terms as a result lists them."""
         return dict(zip(self.terms, terms.T, strict=False))
+
+    def locate(self, net: Net, table: Table, active: Bools, notes: list[str]) -> Ints:
+        """Return the position in net.bus of each offer's bus."""
+        return locate(net, table, active, notes)
 
     def check_terms(self, table: Table, f_hz: float) -> None:  # noqa: B027
         """Record the rows in service that cannot be simulated on a net of this rated frequency."""
@@ -110,6 +119,11 @@ class Product(ABC):
     def bid(self) -> str:
         """The column of its bids in a result, where `price` is what one more unit is worth."""
         return f"bid_per_{self.unit}"
+
+    @property
+    def award_unit(self) -> str:
+        """That of its capacity and its award, as in a heading."""
+        return self.symbol
 
     @property
     def priced_unit(self) -> str:

@@ -29,18 +29,21 @@ class Purchase:
     terms: Floats
     converter: Ints
     headroom_mw: Floats
+    measure: Ints
     amount: Floats
 
     @classmethod
     def of_offers(cls, offers: Offers, award: Floats) -> Purchase:
         headroom_mw = np.append(offers.headroom_mw, np.inf)[offers.converter]
-        return cls(offers.products, offers.product, offers.bus, offers.terms, offers.converter, headroom_mw, award)
+        described = offers.product, offers.bus, offers.terms, offers.converter
+        return cls(offers.products, *described, headroom_mw, offers.measure, award)
 
     @classmethod
     def of_inertia(cls, bus: Ints, mws: Floats) -> Purchase:
         """With no limit on its power."""
         blank = np.zeros(len(bus), int)
-        return cls((INERTIA,), blank, bus, np.zeros((len(bus), len(INERTIA.terms))), blank - 1, blank + np.inf, mws)
+        terms = np.zeros((len(bus), len(INERTIA.terms)))
+        return cls((INERTIA,), blank, bus, terms, blank - 1, blank + np.inf, blank - 1, mws)
 
     def with_inertia(self, bus: Ints, mws: Floats) -> Purchase:
         added = replace(Purchase.of_inertia(bus, mws), terms=np.zeros((len(bus), self.terms.shape[1])))
@@ -52,6 +55,11 @@ class Purchase:
 
     def entries(self, product: Product) -> Bools:
         return np.asarray(self.product == self.products.index(product))
+
+    @property
+    def hourly(self) -> Bools:
+        """The entries of operating measures, which add no equipment."""
+        return np.asarray(self.measure >= 0)
 
     def take(self, entries: Bools | Ints) -> Purchase:
         return Purchase(self.products, *(array[entries] for array in self._arrays))
@@ -69,7 +77,7 @@ class Purchase:
 
         Entries of another `kind` stay apart.
         """
-        columns = self.product, np.nan_to_num(self.terms), self.bus, self.headroom_mw, self.converter
+        columns = self.product, np.nan_to_num(self.terms), self.bus, self.headroom_mw, self.converter, self.measure
         keys = np.column_stack([*columns, np.broadcast_to(kind, self.bus.shape)])
         _, first, entry = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         entry = entry.ravel()

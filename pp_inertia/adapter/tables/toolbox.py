@@ -16,8 +16,8 @@ import pandas as pd
 from pp_inertia.adapter.tables.columns import Net
 from pp_inertia.errors import InputError
 
-_INPUT_TABLES = ("inertia_offer", "inertia_event", "response_offer")
-_RESULT_PREFIXES = ("res_inertia_", "res_bus_inertia", "res_response_")
+_INPUT_TABLES = ("inertia_offer", "inertia_event", "response_offer", "curtailment_offer", "commitment_offer")
+_RESULT_PREFIXES = ("res_inertia_", "res_bus_inertia", "res_response_", "res_curtailment_", "res_commitment_")
 _WRAPPER_MARK = "_wrapped_by_pp_inertia"
 
 

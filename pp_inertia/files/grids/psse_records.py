@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -125,6 +125,17 @@ def split_fields(line: str) -> tuple[list[str], bool]:
         if ended:
             return fields, True
     return fields, False
+
+
+def with_fields(line: str, values: Mapping[int, str]) -> str:
+    """Return a line with other values in these fields. Everything else in it stays, and fields are added if need be."""
+    spans = [match.span("bare") for match in _FIELD.finditer(line)][: len(split_fields(line)[0])]
+    ends = [match.start("end") for match in _FIELD.finditer(line)]
+    added = "".join(f",{values.get(field, '')}" for field in range(len(spans), max(values) + 1))
+    line = line[: ends[len(spans) - 1]].rstrip() + added + line[ends[len(spans) - 1] :] if added else line
+    for field in sorted(filter(len(spans).__gt__, values), reverse=True):
+        line = line[: spans[field][0]] + values[field] + line[spans[field][1] :]
+    return line
 
 
 def read_case(text: str, path: Path) -> Case:

@@ -37,6 +37,10 @@ def read_units(sections: Sections, network: Network) -> Units:
     return units
 
 
+def unit_name(bus: int, unit_id: str) -> str:
+    return f"unit {unit_id} at {bus}"
+
+
 def _unit(record: Record, bus: int, unit_id: str, network: Network) -> Unit:
     shift = 1 if network.version >= 35 else 0  # NREG comes before MBASE
     renewable = record.number(26 + 2 * shift) > 0  # WMOD, after BASLOD too
@@ -44,7 +48,7 @@ def _unit(record: Record, bus: int, unit_id: str, network: Network) -> Unit:
     if record.number(8 + shift) < 0:
         raise InputError(f"{record.where}: MBASE is negative. Enter the unit's rating.")
     return {
-        "name": f"unit {unit_id} at {bus}",
+        "name": unit_name(bus, unit_id),
         "bus": bus,
         "max_q_mvar": record.number(4, _UNLIMITED),
         "min_q_mvar": record.number(5, -_UNLIMITED),

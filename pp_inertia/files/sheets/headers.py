@@ -139,7 +139,7 @@ def names_of(columns: Sequence[Column]) -> str:
 
 def _may_be_for_another_sheet(ours: str, columns: Sequence[Column]) -> bool:
     """One set of renames serves all sheets of a command."""
-    every_column = (*words.OFFERS, *words.RESPONSE, *words.EVENTS, *words.UNITS)
+    every_column = (*words.OFFERS, *words.RESPONSE, *words.CURTAILMENT, *words.COMMITMENT, *words.EVENTS, *words.UNITS)
     return columns is words.UNITS or meaning(ours, every_column) is not None
 
 

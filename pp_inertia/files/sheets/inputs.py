@@ -1,7 +1,7 @@
 """Loads sheets of offers, events and unit data into a net."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from pp_inertia.adapter.offers.technologies import CONDENSER, technology_of
 from pp_inertia.adapter.tables.columns import Net, Table, check_net
 from pp_inertia.adapter.tables.names import Names
 from pp_inertia.adapter.tables.rows import append, concatenated
+from pp_inertia.adapter.units.references import TRIPPING
 from pp_inertia.adapter.units.sheet import apply_unit_data, find_units, unit_names
 from pp_inertia.errors import Faults, listing, rows_of, warn
 from pp_inertia.files.disk import PathLike
@@ -166,21 +167,27 @@ def _load_bids(
     product: Product,
     first_columns: Sequence[str],
 ) -> Understood:
-    check_net(net)
-    tabs = tabs_of(Path(path), kind, reading.columns)
-    lots = [_read_lot(net, path, kind, needed, replace(reading, tab=tab), product) for tab in tabs]
-    rows, understood = lots[0]
-    if len(lots) > 1:
-        rows = concatenated(*(each for each, _ in lots)).reset_index(drop=True)
-        columns = pd.concat([each.columns for _, each in lots]).drop_duplicates(ignore_index=True)
-        understood = Understood(columns, pd.concat([each.left_out for _, each in lots]))
+    rows, understood = read_lots(net, path, kind, reading, partial(_read_lot, net, path, kind, needed, product))
     rows = rows[list(dict.fromkeys([*first_columns, *rows]))]
     append(net, product.table, rows, partial(product.checked_columns, net["f_hz"]), replace=True)
     return understood
 
 
+def read_lots(
+    net: Net, path: PathLike, kind: str, reading: Reading, read: Callable[[Reading], tuple[pd.DataFrame, Understood]]
+) -> tuple[pd.DataFrame, Understood]:
+    """Return the rows of every tab that holds this kind of bids, each as `read` gives it."""
+    check_net(net)
+    lots = [read(replace(reading, tab=tab)) for tab in tabs_of(Path(path), kind, reading.columns)]
+    if len(lots) == 1:
+        return lots[0]
+    rows = concatenated(*(each for each, _ in lots)).reset_index(drop=True)
+    columns = pd.concat([each.columns for _, each in lots]).drop_duplicates(ignore_index=True)
+    return rows, Understood(columns, pd.concat([each.left_out for _, each in lots]))
+
+
 def _read_lot(
-    net: Net, path: PathLike, kind: str, needed: list[str], reading: Reading, product: Product
+    net: Net, path: PathLike, kind: str, needed: list[str], product: Product, reading: Reading
 ) -> tuple[pd.DataFrame, Understood]:
     source = source_of(Path(path), reading.tab)
     faults = Faults()
@@ -266,7 +273,7 @@ def load_events(
     if "group" in sheet:
         rows["group"] = sheet["group"]
     trips = sheet.reindex(columns=["et", "element", "unit"]).dropna(how="all").rename(columns={"unit": "name"})
-    found = find_units(net, trips, source, faults, events.TRIPPING)
+    found = find_units(net, trips, source, faults, TRIPPING)
     faults.check()
     rows["et"] = pd.Series([et for et, _ in found.values()], list(found), dtype=object)
     rows["element"] = pd.Series([element for _, element in found.values()], list(found), dtype=np.float64)

@@ -13,7 +13,7 @@ from pp_inertia.files.sheets.headers import Renames, scorer
 from pp_inertia.files.sheets.rows import Row
 from pp_inertia.files.sheets.workbook import read_worksheets
 
-BIDS = ("offers", "response")
+BIDS = ("offers", "response", "curtailment", "commitment")
 """The kinds of sheets that may be lots. Where headers suit two alike, the first is meant."""
 LEAST_COLUMNS = 3
 """A tab whose header has fewer of our columns holds no bids."""

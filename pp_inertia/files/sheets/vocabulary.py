@@ -219,6 +219,44 @@ RESPONSE = (
     *_STATUS,
     Column("bus_key", "ignored"),
 )
+_MEASURE = (
+    *_BID_IDENTITY,
+    *_ELEMENT,
+    Column("unit", "text", f"({_UNIT}|infeed|link|asset)n?(name|{_ID})?"),
+    *_STATUS,
+    Column("bus_key", "ignored"),
+    Column("unit_key", "ignored"),
+)
+_HOURS = ("perh", "perhr", "perhour", "perstunde")
+CURTAILMENT = (
+    *_MEASURE,
+    Column(
+        "capacity_mw",
+        "number",
+        f"({_BID}|offered|available|max|maximum)?((curtailment|reduction){_AMOUNT}?|abregelung|{_AMOUNT})",
+        MW,
+        "MW",
+        additive=True,
+    ),
+    Column(
+        "price_per_mwh",
+        "money",
+        f"({_BID}|offered|curtailment|energy|arbeits)?({_PRICE}|cost)|bid|gebot",
+        {unit: factor for unit, factor in _per(MW).items() if unit.endswith(("h", *_HOURS))},
+        "per MWh",
+    ),
+)
+COMMITMENT = (
+    *_MEASURE,
+    Column(
+        "price_per_h",
+        "money",
+        f"({_BID}|offered|hourly|running|commitment)?({_PRICE}|cost)|bid|gebot",
+        {f"{money}{hour}": scale for money, scale in (("", 1.0), ("k", 1e3)) for hour in _HOURS},
+        "per hour",
+    ),
+    Column("p_mw", "number", "p|(active)?power|output|setpoint|(wirk)?leistung", MW, "MW"),
+)
 CANDIDATES = (
     Column("candidate", "text", f"(candidate|plan|proposal|kandidat|vorschlag)(name|{_ID})?", weak=f"name|{_ID}"),
     *BUSES,
@@ -306,7 +344,15 @@ UNITS = (
     Column("max_p_mw", "number", "pmax|maxp", MW, "MW"),
     *(Column(name, "ignored") for name in ("type", "sn_origin", "inertia_origin", "damping_origin", "xds_origin")),
 )
-SHEETS = {"offers": OFFERS, "response": RESPONSE, "candidates": CANDIDATES, "events": EVENTS, "units": UNITS}
+SHEETS = {
+    "offers": OFFERS,
+    "response": RESPONSE,
+    "curtailment": CURTAILMENT,
+    "commitment": COMMITMENT,
+    "candidates": CANDIDATES,
+    "events": EVENTS,
+    "units": UNITS,
+}
 SERIES = {
     "in_service": Column("in_service", "flag", "value|status|commitment|committed|on(line)?|running|active|wert"),
     "p_mw": Column(

@@ -37,7 +37,7 @@ def in_bulk(pool: Pool, master: Master, optimum: Iterate, objective: float) -> l
     worth = np.where(pool.unaided[binding] == 0, site_price @ placed, worth)  # A failure has no slope to go by.
     scans = [pool.constraints.scan(constraint, master.capacity) for constraint in binding.tolist()]
     found = []
-    for site in np.flatnonzero(master.capacity).tolist():
+    for site in np.unique(scans[0].site).tolist():
         size, inertia = _curves(scans, site, pool.unaided[binding], master.capacity[site])
         gain = np.minimum((inertia - pool.unaided[binding]) / lacking[binding], 1.0)
         bulk = size[:, None] * (np.arange(master.sites) == site)

@@ -19,7 +19,7 @@ from pp_inertia.market.search.pool import Pool
 from pp_inertia.market.search.probes import better_valleys
 from pp_inertia.market.search.regulatory import smallest_fraction
 from pp_inertia.market.search.search import Search, solve
-from pp_inertia.market.search.settings import SLIVER, TOLERANCE, WORSE
+from pp_inertia.market.search.settings import REDISPATCH_TOLERANCE, SLIVER, TOLERANCE, WORSE
 from pp_inertia.market.simulated import Cuts, Simulated
 from pp_inertia.market.solvers.linear.programme import SharedLimits
 
@@ -35,6 +35,8 @@ class LocalMarket(Market):
     shared: SharedLimits
     deadline: float
     """After it, searches end with what they have, and the result is provisional."""
+    hourly: Bools
+    """The rows of operating measures. No obligation applies to them."""
     parent: LocalMarket | None = None
     """The market whose rebid this is."""
     tolerance: float | None = None
@@ -95,6 +97,7 @@ class LocalMarket(Market):
         if self.parent:
             solve(self.pool, [self._first])
             return {self.bids.capacity.tobytes(): self._first}
+        self.redispatch  # noqa: B018  Its plan joins the pool, so the awards never cost more.
         own = None
         absences: dict[bytes, Search] = {}
         while True:
@@ -103,6 +106,15 @@ class LocalMarket(Market):
             absences = self._without_each_winner(own, absences)
             if own.best().plan is awards and self._confirm([own, *absences.values()], in_full=True):
                 return {self.bids.capacity.tobytes(): own} | absences
+
+    @cached_property
+    def redispatch(self) -> Floats | None:
+        capacity = self.bids.capacity * self.hourly
+        if not self.hourly.any():
+            return None
+        goal = replace(self.goal, shortfall_price=np.inf)
+        alone = replace(self, bids=replace(self.bids, capacity=capacity), goal=goal, tolerance=REDISPATCH_TOLERANCE)
+        return alone._alone(None, in_full=True).best().award
 
     def least_cost(self) -> float:
         """Return the accepted bids of a search for the awards alone, on the constraints that come near a limit."""
@@ -271,7 +283,7 @@ class LocalMarket(Market):
     def _regulatory(self) -> Floats:
         """A rule that meets the near constraints seldom misses another."""
         award = self._near_regulatory
-        if not np.array_equal(award, self.shared.within(self.bids.capacity)) and not self.meets_all(award):
+        if not np.array_equal(award, self._obliged(1.0)) and not self.meets_all(award):
             return self._smallest_fraction(self.pool.screen.all_limits())
         return award
 
@@ -279,11 +291,11 @@ class LocalMarket(Market):
     def _near_regulatory(self) -> Floats:
         return self._smallest_fraction(self.pool.constraints)
 
-    def _smallest_fraction(self, constraints: Simulated) -> Floats:
-        def award(fraction: float) -> Floats:
-            return self.shared.within(fraction * self.bids.capacity)
+    def _obliged(self, fraction: float) -> Floats:
+        return self.shared.within(fraction * self.bids.capacity * ~self.hourly)
 
-        return award(smallest_fraction(constraints, lambda fraction: self.placed(award(fraction))))
+    def _smallest_fraction(self, constraints: Simulated) -> Floats:
+        return self._obliged(smallest_fraction(constraints, lambda fraction: self.placed(self._obliged(fraction))))
 
     def hand_in(self, placed: Floats) -> Floats | None:
         """Before the first solve. Gives the plan's award, or None if the bids do not allow it.

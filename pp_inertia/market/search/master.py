@@ -155,8 +155,11 @@ class Master:
         if (placed > self.capacity * (1 + 1e-12)).any():
             return None
         placed = np.minimum(placed, self.capacity)
-        if not self.bids.block_bids:
-            found = self.solve(Cuts.none(self.sites), self.required, np.inf, self.filled(placed), placed, placed)
+        if not self._chooses_among_blocks:
+            filled = self.filled(placed)
+            if not np.array_equal(filled, self.bids.allowed(filled)):
+                return None
+            found = self.solve(Cuts.none(self.sites), self.required, np.inf, filled, placed, placed)
             return found.award if found else None
         unit = placed.max() or 1.0
         pinned = Planes(
@@ -168,6 +171,15 @@ class Master:
         search = Search(bids, self.site, pinned, np.array([unit]), self.shared)
         award = search.best(bids, np.array([np.inf]), deadline).award
         return None if award is None else self._shared_among_ties(award, np.eye(self.sites))
+
+    @cached_property
+    def _chooses_among_blocks(self) -> bool:
+        """Whether a plan leaves open which block bids win, since one shares its site with another row."""
+        if not self.bids.block_bids:
+            return False
+        offered = self.bids.capacity > 0
+        rows = self.bids.block_bids.rows
+        return bool((self.placed(1.0 * offered)[self.site[rows[offered[rows]]]] > 1).any())
 
     def commit(self, cuts: Cuts, shortfall_price: float, deadline: float, fee: Floats | None = None) -> Floats:
         """The cheapest award by these cuts, with block bids free; or else the one with the least shortfall."""

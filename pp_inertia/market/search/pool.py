@@ -69,7 +69,8 @@ class Pool:
                 inertia += list(np.where(np.arange(len(self.required)) == constraint, scan.inertia[:, None], np.nan))
             known = np.minimum(inertia, RELEVANT * self.required)
             near = self._cuts.take(self._cuts.value < RELEVANT * self.required[self._cuts.constraint])
-            self._outer = near.tilted(np.array(plans), known, self.constraints.per_mws)
+            acting = self.constraints.acting(near.constraint)
+            self._outer = near.tilted(np.array(plans), known, self.constraints.per_mws, acting)
         return self._outer
 
     def step(self, descents: Sequence[Descent]) -> None:

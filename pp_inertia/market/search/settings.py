@@ -2,6 +2,8 @@
 
 TOLERANCE = 1e-7
 """What a descent may leave unsaved. Awards err by about the root of this."""
+REDISPATCH_TOLERANCE = 1e-5
+"""The same for the plan with operating measures alone, on which no payment rests."""
 ROUGH_TOLERANCE = 5e-4
 """The same where the limits jump, as at the edge of a sudden failure."""
 RESOLUTION = 2e-8

@@ -55,7 +55,7 @@ def rts(folder: str, *zip_percent: str) -> tuple[Any, ppi.GridCode, dict[str, An
     return net, ppi.GridCode(1.0, 59.3, zip_percent=list(map(float, zip_percent)) or None), tables
 
 
-def _memory_gb() -> float:
+def memory_gb() -> float:
     return sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)) / 2**20
 
 
@@ -63,7 +63,7 @@ def measure(net: Any, code: ppi.GridCode, tables: dict[str, Any], *, every_hour:
     start = time.perf_counter()
     tender = ppi.run_tender(net, code, **tables, shortfall_price_per_mws=100)
     seconds = time.perf_counter() - start
-    print(tender, tender.drivers, f"{seconds:.0f} s, {_memory_gb():.2f} GB with the workers", sep="\n", flush=True)
+    print(tender, tender.drivers, f"{seconds:.0f} s, {memory_gb():.2f} GB with the workers", sep="\n", flush=True)
 
     contracted = copy.deepcopy(net)
     tender.add_to(contracted)

@@ -10,7 +10,7 @@ from pp_inertia.adapter.network.nearby_flows import SetPoints
 from pp_inertia.adapter.network.power_flow import NoPowerFlow, PowerFlow
 from pp_inertia.adapter.offers.measures import with_measures
 from pp_inertia.adapter.study import Study
-from pp_inertia.common.arrays import Bools, Floats
+from pp_inertia.common.arrays import Bools, Floats, ratio
 from pp_inertia.common.lazy import cached_property
 
 SLOPE_STEP = 2e-3
@@ -36,6 +36,9 @@ class Redispatch:
         """Return the change of each measure over which its slope is taken."""
         step = np.where(self._indivisible, 1.0, SLOPE_STEP * self._capacity)
         return np.where(dispatch >= step, -step, step)
+
+    def parts_of_capacity(self, dispatch: Floats) -> Floats:
+        return ratio(dispatch, self._capacity)
 
     def studies(self, dispatches: Sequence[Floats]) -> list[Study | NoPowerFlow]:
         """Return the study of each dispatch, as if its set points had been entered into the net."""
@@ -90,38 +93,30 @@ class Redispatch:
 
     @cached_property
     def events(self) -> Events:
-        """The events that happen, and those that a measure would add.
-
-        A slack's trip has at least the size of all that may be curtailed, since that is the scale of its shortfall.
-        """
+        """The events that happen and those that a measure would add, each at about its largest."""
         study, slack = self.study, self.origin.set_points.slack
         assert study.contingencies
-        assert study.events
         started = self._units & ~study.grid.running
         p_mw = np.where(started, self._set_points(1.0 * self._indivisible).p_mw, study.model.units.p_mw)
-        curtailed_mw = self._capacity[~self._indivisible].sum()
-        p_mw = np.where(slack & (np.abs(p_mw) < curtailed_mw), curtailed_mw, p_mw)
+        moved_mw = sum(abs(each.infeed_mw(0.0, each.capacity)) for each in self.measures if each.capacity)
+        p_mw = np.where(slack, np.abs(p_mw) + moved_mw, p_mw)
         grid = study.grid.with_running(study.grid.running | started)
         events, left_out = study.contingencies.events(grid, p_mw, with_blackouts=True)
-        possible = events.take(replace(study, events=events, left_out=left_out).happens)
-        present = study.events.take(study.happens)
+        possible = replace(study, events=events, left_out=left_out).happening
+        present = study.happening
         return _joined(possible, present.take(~np.isin(present.index, possible.index)))
 
     def may_grow(self, events: Events) -> Bools:
         """Tell which of these events a measure can bring about or enlarge."""
-        study = self.study
-        assert study.events
-        new = ~np.isin(events.index, study.events.index[study.happens])
+        new = ~np.isin(events.index, self.study.happening.index)
         return np.asarray(new | ((events.unit >= 0) & self.origin.set_points.slack[events.unit]))
 
 
 def as_they_happen(events: Events, study: Study) -> Events:
     """Return these events as they are in a study. One that does not happen there is a step of 0 MW."""
-    assert study.events
-    own = study.events.take(study.happens)
     nothing, blank = np.zeros(len(events.index)), np.full(len(events.index), None)
     idle = replace(events, p_mw=nothing, et=blank, unit=np.full(len(blank), -1), side=blank, parts=blank)
-    both = _joined(own, idle)
+    both = _joined(study.happening, idle)
     return both.take(np.argmax(both.index == events.index[:, None], axis=1))
 
 

@@ -77,6 +77,12 @@ class Study:
         disturbs = (events.p_mw != 0) | pd.notna(events.et) | events.splits | pd.notna(events.parts)
         return np.asarray(pd.isna(self.left_out) & disturbs)
 
+    @cached_property
+    def happening(self) -> Events:
+        """The events that are to be simulated."""
+        assert self.events
+        return self.events.take(self.happens)
+
     def usable_offers(self) -> Bools:
         """By offer, whether its bus is energised and no stiff external grid holds it."""
         bus = self.offers.bus

@@ -44,6 +44,15 @@ class Settlement:
     def regulatory_cost(self) -> Floats:
         return self.formulation.market.bids.divisible().cost(self.regulatory)
 
+    @cached_property
+    def redispatch_cost(self) -> Floats:
+        """By offer, that of the plan with operating measures alone. It is blank unless that meets the requirement."""
+        formulation = self.formulation
+        alone = formulation.market.redispatch
+        if alone is None or formulation.shortfall(alone) > formulation.uncharged(alone):
+            return np.full(len(self.cost), np.nan)
+        return formulation.market.bids.cost(alone)
+
     @property
     def doubts(self) -> list[str]:
         """Why the payments are not proven."""

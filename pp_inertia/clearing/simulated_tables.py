@@ -49,7 +49,8 @@ def _limits(constraints: SimulatedConstraints, award: Floats, multiplier: Floats
     """Inertia is in proportion to the limit, so a limit is worth Σ multiplier · required / limit."""
     limits = constraints.limits
     table = limit_table(limits.measures, constraints.events, constraints.measured(award), constraints.study.grid.f_hz)
-    return table.assign(price=sum_by(limits.measure, multiplier * limits.required / limits.allowed, len(table)))
+    required = constraints.required_mws(award).ravel()
+    return table.assign(price=sum_by(limits.measure, multiplier * required / limits.allowed, len(table)))
 
 
 def _events(formulation: Formulation, award: Floats) -> pd.DataFrame:
@@ -77,10 +78,10 @@ def _figures(constraints: SimulatedConstraints, award: Floats) -> pd.DataFrame:
     before, after = constraints.measured(nothing), constraints.measured(award)
     used = constraints.used(award)
     tightest = np.arange(len(used)), used.argmax(axis=1)
-    required = constraints.required_mws[tightest]
+    required = constraints.required_mws(award)[tightest]
     figures = {
         "required_mws": required,
-        "inertia_before_mws": ratio(required, constraints.used(nothing)[tightest], np.nan),
+        "inertia_before_mws": ratio(constraints.required_mws(nothing), constraints.used(nothing), np.nan)[tightest],
         "inertia_after_mws": ratio(required, used[tightest], np.nan),
         "rocof_before_hz_per_s": procedure.rocof(before),
         "rocof_after_hz_per_s": procedure.rocof(after),

@@ -26,7 +26,7 @@ def market_tables(settled: Settlement) -> tuple[dict[str, pd.DataFrame], Finding
         "centralised": (centralised, centralised_cost, centralised_cost),
     }
     if (alone := formulation.market.redispatch) is not None:
-        allocations[REDISPATCH] = (alone, study.offers.bids.cost(alone), study.offers.bids.cost(alone))
+        allocations[REDISPATCH] = (alone, settled.redispatch_cost, settled.redispatch_cost)
     allocations["market"] = (settled.award, settled.cost, settled.payments.rows)
     awards = [award for award, _, _ in allocations.values()]
     findings_of = concave_findings if formulation.constraints.concave else simulated_findings

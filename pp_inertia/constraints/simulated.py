@@ -18,11 +18,12 @@ from pp_inertia.dynamics.simulator import Measured
 from pp_inertia.errors import InputError, listing
 from pp_inertia.market.simulated import Cuts, Query
 from pp_inertia.security.cases import Cases
+from pp_inertia.security.checks import LEAST_SHARE
 from pp_inertia.security.cures import prospects
 from pp_inertia.security.cuts import Limits
 from pp_inertia.security.evaluator import Procedure, Runs
 from pp_inertia.security.failure_table import failure_table
-from pp_inertia.security.jobs import MEASURES, ROCOF, SIMULATED, OnePoint, Worker
+from pp_inertia.security.jobs import MEASURES, ROCOF, SHARE, SIMULATED, OnePoint, Worker
 from pp_inertia.security.redispatching import evaluator_of
 from pp_inertia.security.screen import Screen
 from pp_inertia.security.sites import OfferedSites
@@ -108,10 +109,11 @@ class SimulatedConstraints(ConstraintSet):
         """The name of each case's event."""
         return self.cases.name[self.counted]
 
-    @property
-    def required_mws(self) -> Floats:
-        """By case and measure."""
-        return self.cases.required_mws[self.counted]
+    def required_mws(self, award: Floats) -> Floats:
+        """By case and measure, for the events as they happen under this award. A failure counts at its largest."""
+        figures = self.figures(award)
+        share = np.where(np.isfinite(figures[:, MEASURES]), np.maximum(figures[:, [SHARE]], LEAST_SHARE), 1.0)
+        return np.asarray(self.cases.required_mws[self.counted] * share)
 
     def period(self, constraint: int) -> int:
         return int(self.cases.period[self.counted[constraint // len(self.procedure.measures)]])
@@ -131,7 +133,7 @@ class SimulatedConstraints(ConstraintSet):
 
     def shortfalls(self, award: Floats) -> Floats:
         """Return the MW·s that are lacking, by case and measure."""
-        return self.required_mws * (1 - 1 / np.maximum(self.used(award), 1.0))
+        return self.required_mws(award) * (1 - 1 / np.maximum(self.used(award), 1.0))
 
     def misses(self, award: Floats) -> Bools:
         """Tell for each case whether this award misses a limit."""

@@ -98,7 +98,7 @@ class Market(ABC):
 
     @property
     def redispatch(self) -> Floats | None:
-        """The cheapest award of operating measures alone, or else the one that falls least short. None without any."""
+        """The cheapest award of operating measures alone, or one that falls short if all do. None without any."""
         return None
 
     @abstractmethod

@@ -140,6 +140,9 @@ class Simulated(Protocol):
     def per_mws(self) -> Floats:
         """About how much at each site acts like a MW·s."""
 
+    def redispatched(self, plan: Floats) -> Bools:
+        """Tell for each constraint whether the plan uses an operating measure in its period."""
+
     def acting(self, constraints: Ints) -> Bools:
         """Tell by constraint and site whether an amount there can move it."""
 
@@ -169,6 +172,9 @@ class Screened(Protocol):
     def near(self) -> Ints:
         """The constraints that searches see. Later ones are added at the end."""
 
+    def afresh(self) -> Screened:
+        """Return the same constraints for other searches, which will take their own near ones."""
+
     def near_limits(self) -> Simulated:
         """Return those constraints."""
 
@@ -181,5 +187,5 @@ class Screened(Protocol):
     def widen(self, awards: Floats | None, missed: Bools) -> bool:
         """Check the awards against every constraint, and tell whether further ones have come near.
 
-        `missed` marks the near constraints that some optimum misses.
+        `missed` marks the near constraints that some optimum misses, or meets only with operating measures.
         """

@@ -234,7 +234,7 @@ def redispatch_in_words(summary: pd.DataFrame) -> str:
     if REDISPATCH not in summary.index:
         return ""
     market, alone = summary.loc["market"], summary.loc[REDISPATCH]
-    if alone["shortfall_mws"] > alone["set_aside_mws"]:
+    if pd.isna(alone["cost"]):
         return "Redispatch alone cannot meet the code: no plan was found that does so with the measures on offer."
     lead = f"Redispatch alone would meet the code for {money(alone['cost'])}."
     if market["shortfall_mws"] > market["set_aside_mws"]:

@@ -118,7 +118,7 @@ class PeriodMarkets:
         cleared = Cleared("cleared", " ".join(notes), np.array(list(figures.values())), _by_offer(settled))
         set_aside = "; ".join(formulation.unmet_aside(settled.award))
         cleared = replace(cleared, stability_cost=formulation.stability_cost(), set_aside=set_aside)
-        return replace(cleared, redispatch_cost=_redispatch_cost(formulation))
+        return replace(cleared, redispatch_cost=float(settled.redispatch_cost.sum()))
 
     def _failure(
         self,
@@ -170,13 +170,6 @@ def _regulatory_shortfall(settled: Settlement) -> float:
     capacity = formulation.market.bids.capacity
     takes_all = (award >= capacity)[capacity > 0].any() or formulation.requirement.simulated or not award.any()
     return formulation.shortfall(award) - formulation.uncharged(award) if takes_all else 0.0
-
-
-def _redispatch_cost(formulation: Formulation) -> float:
-    alone = formulation.market.redispatch
-    if alone is None or formulation.shortfall(alone) > formulation.uncharged(alone):
-        return np.nan
-    return float(formulation.market.bids.cost(alone).sum())
 
 
 def _by_offer(settled: Settlement) -> Floats:

@@ -17,6 +17,8 @@ from pp_inertia.security.evaluator import Evaluator, plan_key
 
 LEAST_USE = 1e-3
 """A figure counts as at least this part of its limit, which keeps its inertia finite."""
+LEAST_SHARE = 0.05
+"""An event counts as at least this part of its largest size, so that its constraint can have room to spare."""
 LADDER = 1.6 ** np.arange(-4.0, 4.0)
 """The sizes of a scan, in multiples of what is lacking. A finer ladder finds narrower valleys, and takes longer."""
 PROBE = 4
@@ -27,9 +29,15 @@ WITHIN_REACH = 0.05
 Kind = TypeVar("Kind", bound="Checks")
 
 
-def inertia_of(required: Floats, used: Floats) -> Floats:
-    """Return the inertia of constraints that use these parts of their limits. That of a failure is zero."""
-    return np.asarray(required / np.maximum(np.nan_to_num(used, nan=np.inf, posinf=np.inf), LEAST_USE))
+def inertia_of(required: Floats, used: Floats, share: Floats | float = 1.0) -> Floats:
+    """Return the inertia of constraints that use these parts of their limits. That of a failure is zero.
+
+    An event that operating measures leave at a `share` of its largest size needs only that share of what is required.
+    The rest counts as supplied, so that the shortfall is that of the event as it happens.
+    """
+    used = np.maximum(np.nan_to_num(used, nan=np.inf, posinf=np.inf), LEAST_USE)
+    share = np.maximum(share, LEAST_SHARE)
+    return np.asarray(required * share / used + required * (1 - share) * np.isfinite(used))
 
 
 def per_mws(evaluator: Evaluator) -> Floats:
@@ -78,6 +86,10 @@ class Checks:
     def per_mws(self) -> Floats:
         return per_mws(self.evaluator)
 
+    def redispatched(self, plan: Floats) -> Bools:
+        measures = ~self.evaluator.contracts & (plan > 0)
+        return np.asarray(self.evaluator.acting(self.cases)[:, measures].any(axis=1))[self.case]
+
     def acting(self, constraints: Ints) -> Bools:
         return self.evaluator.acting(self.cases[self.case[constraints]])
 
@@ -100,15 +112,22 @@ class Checks:
         required_mws = self.evaluator.procedure.required_mws(self.evaluator.size_mw[self.cases], self.simulator.f_hz)
         return np.asarray((required_mws * self.hours[:, None]).ravel())
 
-    def inertia(self, figure: Floats, constraint: Ints) -> Floats:
-        return inertia_of(self.required[constraint], figure / self.allowed[constraint])
+    def inertia(self, figure: Floats, constraint: Ints, share: Floats | float = 1.0) -> Floats:
+        return inertia_of(self.required[constraint], figure / self.allowed[constraint], share)
+
+    def _shares(self, plans: Floats, constraints: Ints) -> Floats:
+        """By plan and constraint."""
+        events, position = np.unique(self.case[constraints], return_inverse=True)
+        shares = self.evaluator.shares(self.cases[np.tile(events, len(plans))], np.repeat(plans, len(events), axis=0))
+        return shares.reshape(len(plans), len(events))[:, position]
 
     def check(self, plans: Floats, constraints: Bools | None = None) -> Floats:
         cases = np.unique(self.case if constraints is None else self.case[constraints])
         run = np.flatnonzero(np.isin(self.case, cases))
         inertia = np.full((len(plans), len(self.required)), np.nan)
-        for row, seen in zip(inertia, self.evaluator.measured(plans, self.cases[cases]), strict=True):
-            row[run] = self.inertia(seen.figure.T.ravel(), run)
+        measured = self.evaluator.measured(plans, self.cases[cases])
+        for row, seen, share in zip(inertia, measured, self._shares(plans, run), strict=True):
+            row[run] = self.inertia(seen.figure.T.ravel(), run, share)
         return inertia
 
     @property
@@ -134,10 +153,10 @@ class Checks:
         keys = [(plan_key(plan), constraints.tobytes(), timeline) for plan in plans]
         new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self._screened}
         if new:
-            found = self._figures(np.array(list(new.values())), constraints, timeline)
+            own = np.array(list(new.values()))
+            found = self.inertia(self._figures(own, constraints, timeline), constraints, self._shares(own, constraints))
             self._screened.update(zip(new, found, strict=True))
-        figures = np.array([self._screened[key] for key in keys]).reshape(len(plans), len(constraints))
-        return self.inertia(figures, constraints)
+        return np.array([self._screened[key] for key in keys]).reshape(len(plans), len(constraints))
 
     def _figures(self, plans: Floats, constraints: Ints, timeline: Timeline) -> Floats:
         events, position = np.unique(self.case[constraints], return_inverse=True)

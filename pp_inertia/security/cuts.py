@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_inertia.common.arrays import Bools, Floats, Ints
+from pp_inertia.common.lazy import cached_property
 from pp_inertia.dynamics.simulator import Functional
 from pp_inertia.dynamics.timeline import Precision, Timeline
 from pp_inertia.dynamics.trajectory import CENTRE, SAG, Trajectory
 from pp_inertia.market.simulated import Cuts, Evaluation, Query, Refuge
-from pp_inertia.security.checks import Checks
+from pp_inertia.security.checks import LEAST_SHARE, Checks
 from pp_inertia.security.edges import (
     NEAR_COLLAPSE,
     edge_between,
@@ -24,6 +25,7 @@ from pp_inertia.security.edges import (
     sag_plane,
 )
 from pp_inertia.security.evaluator import Runs
+from pp_inertia.security.slopes import Slopes
 
 INSTANTS = 1 << 20
 """More than any course has. A peak's number is INSTANTS times its place, plus its instant."""
@@ -63,13 +65,17 @@ class _Run(NamedTuple):
 class Limits(Checks):
     """All that a local market asks of simulated constraints."""
 
+    @cached_property
+    def slopes(self) -> Slopes:
+        return Slopes(self.evaluator, self.per_mws)
+
     def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
         return _Tangents(self, queries).evaluations()
 
 
 @dataclass(frozen=True, eq=False)
 class _Tangents:
-    limits: Checks
+    limits: Limits
     queries: Sequence[Query]
 
     def evaluations(self) -> list[Evaluation]:
@@ -130,12 +136,12 @@ class _Tangents:
 
     def _add_slopes(self, gradients: list[Floats], runs: list[_Run], events: Ints, plans: Floats) -> None:
         """Fill in the gradients by the operating measures."""
-        evaluator = self.limits.evaluator
         position = [run.position for run in runs]
         functionals, rows = _functionals(runs, gradients)
         cases, timelines = self.limits.cases[events[position]], [run.timeline for run in runs]
-        for row, slope in zip(rows, evaluator.slopes(cases, plans[position], timelines, functionals), strict=True):
-            row[~evaluator.contracts] = slope
+        slopes = self.limits.slopes.of_figures(cases, plans[position], timelines, functionals)
+        for row, slope in zip(rows, slopes, strict=True):
+            row[~self.limits.evaluator.contracts] = slope
 
     def _peaks(self, trajectory: Trajectory, query: Query, event: int) -> list[_Peak]:
         """For each constraint that is asked of one run. A failure is an infinite figure."""
@@ -197,11 +203,17 @@ class _Tangents:
         figure = np.array([peak.figure for peak, _ in found])
         by_figure = np.reshape([gradient for _, gradient in found], (len(found), limits.sites))
         edge = number == LASTING_SAG
-        value = limits.inertia(figure, constraint)
-        slope = value**2 / (limits.required * limits.allowed)[constraint]
-        value[edge], slope[edge] = limits.required[constraint[edge]] * sag_plane(figure[edge])
         origin = np.tile(query.placed, (len(found), 1))
-        return Cuts(constraint, number, origin, value, -by_figure * slope[:, None], edge)
+        cases, position = np.unique(limits.cases[limits.case[constraint]], return_inverse=True)
+        share = limits.evaluator.shares(cases, origin[: len(cases)])[position]
+        at_largest, value = limits.inertia(figure, constraint), limits.inertia(figure, constraint, share)
+        slope = np.maximum(share, LEAST_SHARE) * at_largest**2 / (limits.required * limits.allowed)[constraint]
+        value[edge], slope[edge] = limits.required[constraint[edge]] * sag_plane(figure[edge])
+        gradient = -by_figure * slope[:, None]
+        by_share = np.where(edge | (value == 0), 0.0, at_largest - limits.required[constraint])
+        share_slopes = limits.slopes.of_shares(cases, query.placed)[position]
+        gradient[:, ~limits.evaluator.contracts] += by_share[:, None] * share_slopes
+        return Cuts(constraint, number, origin, value, gradient, edge)
 
     def _stability(self, query: Query) -> Cuts:
         """Return planes against swings that grow without any event, once a check has found such a plan."""

@@ -15,6 +15,7 @@ from pp_inertia.dynamics.timeline import Timeline
 from pp_inertia.dynamics.trajectory import SAG
 from pp_inertia.market.simulated import Cuts
 from pp_inertia.security.evaluator import Evaluator
+from pp_inertia.security.slopes import Slopes
 
 NEAR_COLLAPSE = 0.8
 """From this lasting sag on, a run that holds gets a plane too."""
@@ -116,7 +117,7 @@ def edge_between(
     weights = lasting.weights if lasting.level > AT_THE_EDGE else np.append(np.zeros(trajectory.sag.argmax()), 1.0)
     deepest, timelines = [Functional(0, SAG, -weights)], [trajectory.timeline]
     by_contracts = run.simulator.gradients(run.disturbances, run.amount, timelines, deepest)
-    normal = np.append(by_contracts, evaluator.slopes(cases, high[None], timelines, deepest))
+    normal = np.append(by_contracts, Slopes(evaluator, per_mws).of_figures(cases, high[None], timelines, deepest))
     if not normal @ (high - failing) > 0:
         normal = (high - failing) / per_mws**2
     inward = np.sign(normal) * high * CLEARANCE

@@ -18,7 +18,7 @@ from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.dynamics.blocks import Device
 from pp_inertia.dynamics.disturbances import Disturbances
 from pp_inertia.dynamics.measures import Measure
-from pp_inertia.dynamics.simulator import Functional, Measured, Simulator
+from pp_inertia.dynamics.simulator import Measured, Simulator
 from pp_inertia.dynamics.stability import Swing
 from pp_inertia.dynamics.timeline import DURATION_S, Timeline
 from pp_inertia.dynamics.trajectory import Fate, Trajectory
@@ -84,6 +84,15 @@ class Runs(NamedTuple):
         return self.simulator.swings(self.amount, self.disturbances.operating_point)
 
 
+class Neighbours(NamedTuple):
+    sites: Ints
+    """Among those of operating measures."""
+    steps: Floats
+    plans: Floats
+    dispatch: Floats
+    """The part of each measure's capacity that the plan itself takes."""
+
+
 class Evaluator:
     """The cases of some operating points, on equations that are compiled once. It simulates nothing twice.
 
@@ -112,7 +121,7 @@ class Evaluator:
         self.disturbances = Disturbances.joined(own, self.simulator.points)
         """One for each case, in the order of the operating points."""
         self.size_mw = self.disturbances.size_mw
-        """The scale of each case's shortfall."""
+        """The size of each case's event, or about the largest that operating measures can give it."""
         self.may_grow = np.zeros(len(self.size_mw), bool)
         """The cases whose events an operating measure can bring about or enlarge."""
         self._measured: dict[bytes, tuple[Ints, Measured]] = {}
@@ -137,11 +146,13 @@ class Evaluator:
         (runs,) = self.runs(cases, np.tile(plan, (len(cases), 1)))
         return runs
 
-    def slopes(
-        self, cases: Ints, plans: Floats, timelines: Sequence[Timeline], functionals: Sequence[Functional]
-    ) -> Floats:
-        """Return the slope of each functional by the sites of operating measures."""
-        return np.zeros((len(functionals), np.count_nonzero(~self.contracts)))
+    def shares(self, cases: Ints, plans: Floats) -> Floats:
+        """Return the size of each run's event, as a part of its `size_mw`."""
+        return np.ones(len(cases))
+
+    def neighbours(self, case: int, plan: Floats) -> Neighbours:
+        """Return the plan with one operating measure varied, for each that acts on the case."""
+        return Neighbours(np.arange(0), np.zeros(0), np.zeros((0, len(plan))), np.zeros(0))
 
     def read(self, cases: Ints, plans: Floats, timeline: Timeline, reading: Callable[[Trajectory], T]) -> list[T]:
         """Return the reading of each run."""

@@ -90,15 +90,18 @@ class Job(NamedTuple):
     arguments: Sequence[Floats] = ()
 
 
-ROCOF, NADIR, MEASURES = 0, 1, slice(2, None)
-"""The columns of `figures`: the RoCoF that is reported, the lowest frequency in Hz, and each measure's figure."""
+ROCOF, NADIR, SHARE, MEASURES = 0, 1, 2, slice(3, None)
+"""The columns of `figures`: the RoCoF that is reported, the lowest frequency in Hz, the event's size as a part of its
+largest, and each measure's figure."""
 
 
 def figures(compiled: Compiled, cases: Ints, plan: Floats) -> Floats:
     """Return a row of figures for each case."""
     evaluator = compiled.evaluator
     (seen,) = evaluator.measured(plan[None], cases)
-    return np.column_stack([evaluator.procedure.rocof(seen), evaluator.simulator.f_hz + seen.lowest, *seen.figure])
+    lowest_hz = evaluator.simulator.f_hz + seen.lowest
+    share = evaluator.shares(cases, np.broadcast_to(plan, (len(cases), len(plan))))
+    return np.column_stack([evaluator.procedure.rocof(seen), lowest_hz, share, *seen.figure])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,6 @@
-"""Simulates plans that have operating measures, each at the operating point that its power flow gives.
+"""Simulates plans that have operating measures, each at the operating point that its power flow gives."""
 
-No adjoint runs through a power flow, so the slope by a measure is the difference between two runs.
-"""
-
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,15 +9,12 @@ from pp_inertia.adapter.redispatch import Redispatch, as_they_happen
 from pp_inertia.adapter.study import Study
 from pp_inertia.common.arrays import Floats, Ints
 from pp_inertia.common.time_limit import check_time
-from pp_inertia.dynamics.simulator import Functional
 from pp_inertia.dynamics.timeline import Timeline
-from pp_inertia.dynamics.trajectory import SAG, Trajectory
-from pp_inertia.security.evaluator import Evaluator, Procedure, Runs
+from pp_inertia.dynamics.trajectory import Trajectory
+from pp_inertia.security.evaluator import Evaluator, Neighbours, Procedure, Runs, T
 
 BUSES_AT_ONCE, BUSES_KEPT = 20_000, 100_000
 """The operating points that are compiled together, and those that are kept, have about so many buses in all."""
-MOST_GAIN = 10.0
-"""A slope lets a measure divide a figure by at most this, even where it removes the event."""
 
 Move = tuple[int, bytes]
 """An operating point, and the amount of each measure there."""
@@ -31,7 +24,7 @@ def evaluator_of(studies: Sequence[Study], sites: Purchase, procedure: Procedure
     """Return the evaluator of all events that can happen in these studies."""
     if studies[0].memo_origin:
         return Redispatching(studies, sites, procedure, available)
-    points = [(study.full, study.events.take(study.happens)) for study in studies if study.full and study.events]
+    points = [(study.full, study.happening) for study in studies if study.full]
     return Evaluator(points, sites, procedure, available)
 
 
@@ -46,30 +39,40 @@ class Redispatching(Evaluator):
         super().__init__(points, sites, procedure, available)
         self.size_mw = np.maximum(self.size_mw, np.abs(np.concatenate([events.p_mw for events in possible])))
         self.may_grow = np.concatenate([each.may_grow(each.events) for each in self._redispatch])
+        self._event = np.concatenate([events.index for events in possible])
+        happens = np.concatenate([np.isin(events.index, study.happening.index) for study, events in pairs])
+        self._unmoved_mw = self.disturbances.size_mw * happens
         self._measure_of_site = sites.measure[sites.hourly]
         self._moved: dict[Move, Study | None] = {}
 
-    def _dispatches(self, cases: Ints, plans: Floats) -> Floats:
+    def dispatches(self, cases: Ints, plans: Floats) -> Floats:
         """Return the amount of each measure in each run."""
         counted = (plans * self.acting(cases))[:, ~self.contracts]
         of_measure = self._measure_of_site[:, None] == np.arange(len(self._redispatch[0].measures))
         return self._redispatch[0].whole(counted @ of_measure)
 
-    def runs(self, cases: Ints, plans: Floats) -> Iterator[Runs]:
-        dispatches = self._dispatches(cases, plans)
-        amount = plans[:, self.contracts].T
-        unmoved = np.flatnonzero(~dispatches.any(axis=1))
-        if len(unmoved) or not len(cases):
-            yield Runs(unmoved, self, cases[unmoved], amount[:, unmoved])
+    def _moves(self, cases: Ints, plans: Floats) -> dict[Move, list[int]]:
+        """Return the runs of each move, by operating point. Runs without any measure are left out."""
+        dispatches = self.dispatches(cases, plans)
         alike: dict[Move, list[int]] = {}
         for run in np.flatnonzero(dispatches.any(axis=1)).tolist():
             move = int(self.disturbances.operating_point[cases[run]]), dispatches[run].tobytes()
             alike.setdefault(move, []).append(run)
-        moves = sorted(alike)
+        return dict(sorted(alike.items()))
+
+    def _in_parts(self, alike: dict[Move, list[int]]) -> Iterator[dict[Move, list[int]]]:
+        moves = list(alike.items())
         at_once = max(BUSES_AT_ONCE // self.simulator.points, 1)
         for first in range(0, len(moves), at_once):
             check_time()
-            yield self._runs_after({move: alike[move] for move in moves[first : first + at_once]}, cases, amount)
+            yield dict(moves[first : first + at_once])
+
+    def runs(self, cases: Ints, plans: Floats) -> Iterator[Runs]:
+        alike, amount = self._moves(cases, plans), plans[:, self.contracts].T
+        unmoved = np.setdiff1d(np.arange(len(cases)), [run for runs in alike.values() for run in runs])
+        if len(unmoved) or not alike:
+            yield Runs(unmoved, self, cases[unmoved], amount[:, unmoved])
+        yield from (self._runs_after(part, cases, amount) for part in self._in_parts(alike))
 
     def _runs_after(self, alike: dict[Move, list[int]], cases: Ints, amount: Floats) -> Runs:
         """Compile the operating points of these moves. Where there is no power flow, every event fails at once."""
@@ -98,62 +101,29 @@ class Redispatching(Evaluator):
         self._moved = dict(kept[-max(BUSES_KEPT // self.simulator.points, 1) :])
         return [found[move] for move in moves]
 
-    def slopes(
-        self, cases: Ints, plans: Floats, timelines: Sequence[Timeline], functionals: Sequence[Functional]
-    ) -> Floats:
+    def shares(self, cases: Ints, plans: Floats) -> Floats:
+        size_mw = self._unmoved_mw[cases]
+        for part in self._in_parts(self._moves(cases, plans)):
+            for runs, study in zip(part.values(), self._studies(list(part)), strict=True):
+                if study:
+                    of_event = dict(zip(study.happening.index.tolist(), np.abs(study.happening.p_mw), strict=True))
+                    size_mw[runs] = [of_event.get(event, 0.0) for event in self._event[cases[runs]].tolist()]
+        return np.asarray(np.clip(size_mw / self.size_mw[cases], 0.0, 1.0))
+
+    def read(self, cases: Ints, plans: Floats, timeline: Timeline, reading: Callable[[Trajectory], T]) -> list[T]:
+        """Plans that differ only in other periods are run once."""
+        runs = np.column_stack([cases, plans[:, self.contracts], self.dispatches(cases, plans)])
+        _, first, alike = np.unique(runs, axis=0, return_index=True, return_inverse=True)
+        found = super().read(cases[first], plans[first], timeline, reading)
+        return [found[at] for at in alike.ravel().tolist()]
+
+    def neighbours(self, case: int, plan: Floats) -> Neighbours:
         hourly = np.flatnonzero(~self.contracts)
-        slopes = np.zeros((len(functionals), len(hourly)))
-        acting = self.acting(cases)[:, hourly]
-        dispatches = self._dispatches(cases, plans)
-        places = sorted({each.place for each in functionals})
-        for timeline in {timelines[each.run] for each in functionals}:
-            runs = {each.run for each in functionals if timelines[each.run] == timeline and acting[each.run].any()}
-            steps, varied = {}, {}
-            for run in sorted(runs):
-                redispatch = self._redispatch[self.disturbances.operating_point[cases[run]]]
-                own = self._measure_of_site[acting[run]]
-                steps[run] = redispatch.steps(dispatches[run])[own]
-                varied[run] = np.tile(plans[run], (1 + len(own), 1))
-                varied[run][1 + np.arange(len(own)), hourly[acting[run]]] = dispatches[run, own] + steps[run]
-            signals = self._signals(cases, varied, timeline, places)
-            for slope, (run, place, weights) in zip(slopes, functionals, strict=True):
-                if run in runs:
-                    before, *after = (_functional(each, place, weights) for each in signals[run])
-                    slope[acting[run]] = _change(before, np.array(after)) / steps[run]
-        return slopes
-
-    def _signals(
-        self, cases: Ints, plans: dict[int, Floats], timeline: Timeline, places: list[int]
-    ) -> dict[int, list[dict[int, Floats]]]:
-        """Return the signals at these places, by run and for each of its plans."""
-        if not plans:
-            return {}
-        repeated = np.repeat(cases[list(plans)], [len(each) for each in plans.values()])
-        watched = Timeline(timeline.window_s, timeline.fine_s, timeline.fine, timeline.coarse)
-        reading = partial(_signals_of, places=places)
-        found = iter(self.read(repeated, np.vstack(list(plans.values())), watched, reading))
-        return {run: [next(found) for _ in each] for run, each in plans.items()}
-
-
-def _signals_of(trajectory: Trajectory, places: list[int]) -> dict[int, Floats]:
-    """A failed run has only its sag."""
-    signals = {SAG: trajectory.sag}
-    if not trajectory.failure.fate:
-        signals |= {place: trajectory.signals(np.array([place]))[:, 0].copy() for place in places if place != SAG}
-    return signals
-
-
-def _functional(signals: dict[int, Floats], place: int, weights: Floats) -> float:
-    """A run that has settled sooner keeps its last value. A signal that is lacking is infinite."""
-    if not len(signal := signals.get(place, ())):
-        return np.inf
-    return float(weights @ np.take(signal, np.arange(len(weights)), mode="clip"))
-
-
-def _change(before: float, after: Floats) -> Floats:
-    """Return the change of the tangent whose reciprocal meets both figures. Inertia is such a reciprocal."""
-    if not np.isfinite(before):
-        return np.zeros(len(after))
-    if before <= 0:
-        return np.where(np.isfinite(after), after - before, 0.0)
-    return np.asarray(before * (1 - before / np.maximum(after, before / MOST_GAIN)))
+        sites = np.flatnonzero(self.acting(np.array([case]))[0, hourly])
+        measure = self._measure_of_site[sites]
+        (dispatch,) = self.dispatches(np.array([case]), plan[None])
+        redispatch = self._redispatch[self.disturbances.operating_point[case]]
+        steps = redispatch.steps(dispatch)[measure]
+        plans = np.tile(plan, (len(sites), 1))
+        plans[np.arange(len(sites)), hourly[sites]] = dispatch[measure] + steps
+        return Neighbours(sites, steps, plans, redispatch.parts_of_capacity(dispatch))

@@ -3,8 +3,8 @@
 The awards are simulated in every case. Any other plan, such as one behind a payment, cannot endanger the grid, and is
 simulated in the cases that come *near* a limit. These use a good part of one, with nothing bought or under a plan that
 was checked in full. Of many periods, only the tightest are taken for each event, and for each site those among the
-periods in which it is less available than on average. A period in which operating measures may be used pays for its own
-plan. So it is always taken, and with it the events that a measure can enlarge.
+periods in which it is less available than on average. An event that an operating measure can enlarge is taken with
+every period that is.
 """
 
 from collections.abc import Iterator
@@ -15,11 +15,12 @@ from pp_inertia.common.arrays import Bools, Floats, Ints
 from pp_inertia.security.cases import Cases
 from pp_inertia.security.checks import inertia_of
 from pp_inertia.security.cuts import Limits
+from pp_inertia.security.jobs import SHARE
 
 NEAR = 0.6
 """The part of a limit from which a case is near it."""
 TIGHTEST = 16
-"""So many periods are taken, and two more for each one in which an optimum falls short at the shortfall price."""
+"""So many periods are taken, and two more for each one in which an optimum falls short or uses a measure."""
 
 
 class Screen:
@@ -39,6 +40,9 @@ class Screen:
     def near(self) -> Ints:
         return np.ravel(self._near[:, None] * self._measures + np.arange(self._measures))
 
+    def afresh(self) -> "Screen":
+        return Screen(self._cases, self._counted)
+
     def near_limits(self) -> Limits:
         return self._cases.limits(self._counted[self._near]).with_late(self._late)
 
@@ -46,7 +50,8 @@ class Screen:
         return self._cases.limits(self._counted)
 
     def check(self, plan: Floats) -> Floats:
-        return inertia_of(self.required, self._cases.used(self._cases.figures(plan, self._counted)).ravel())
+        figures = self._cases.figures(plan, self._counted)
+        return inertia_of(self.required, self._cases.used(figures).ravel(), figures[:, SHARE].repeat(self._measures))
 
     def widen(self, awards: Floats | None, missed: Bools) -> bool:
         if awards is not None:
@@ -67,8 +72,8 @@ class Screen:
                 tight = rivals[each[rivals] >= NEAR]
                 order = np.lexsort([-size[tight], -each[tight]])  # Failures are ranked by the size of their event.
                 near[tight[order[:number]]] = True
-        with_measures = np.isin(self._cases.period[self._counted], self._cases.worker.sites.periods_with_measures)
-        near |= with_measures & ((np.fmax.reduce(used) >= NEAR) | self._cases.may_grow[self._counted])
+        period = self._cases.period[self._counted]
+        near |= self._cases.may_grow[self._counted] & np.isin(period, period[near])
         self._near = np.append(self._near, np.setdiff1d(np.flatnonzero(near), self._near))
 
     def _rivals(self) -> Iterator[Ints]:

@@ -51,10 +51,6 @@ class OfferedSites:
         matrix = np.vstack([headroom.matrix, np.pad(of_measures.matrix, ((0, 0), ((~offers.hourly).sum(), 0)))])
         return cls(purchase, of_offer, by_site, SharedLimits(matrix, np.append(headroom.room, of_measures.room)))
 
-    @property
-    def periods_with_measures(self) -> Ints:
-        return np.flatnonzero(self.available[self.purchase.hourly].any(axis=0))
-
     def __len__(self) -> int:
         return len(self.purchase.bus)
 

@@ -11,12 +11,9 @@ from pp_inertia.clearing.formulation import Formulation
 from pp_inertia.common.arrays import Floats
 from pp_inertia.errors import count, listing
 from pp_inertia.security.cases import Cases
-from pp_inertia.security.jobs import MEASURES, NADIR, ROCOF, SIMULATED
+from pp_inertia.security.jobs import MEASURES, NADIR, ROCOF, SHARE, SIMULATED
 from pp_inertia.tender.measures import dispatches
 from pp_inertia.tender.term import Term
-
-AT_REST_HZ_PER_S = 1e-7
-"""A lower RoCoF is that of an event which only an operating measure would bring about."""
 
 
 class Findings(NamedTuple):
@@ -78,7 +75,7 @@ def _by_case(term: Term, formulation: Formulation, award: Floats) -> pd.DataFram
     columns = {
         "name": cases.name,
         "bus": cases.bus,
-        "p_mw": cases.size_mw,
+        "p_mw": cases.size_mw * figures[:, SHARE],
         "time": term.first[cases.period],
         "rocof_before_hz_per_s": cases.unaided[:, ROCOF],
         "rocof_after_hz_per_s": figures[:, ROCOF],
@@ -88,7 +85,7 @@ def _by_case(term: Term, formulation: Formulation, award: Floats) -> pd.DataFram
         "shortfall_mws": constraints.shortfalls(award).max(axis=1),
         "set_aside": formulation.aside & constraints.misses(award),
     }
-    happens = ~cases.may_grow | (figures[:, ROCOF] > AT_REST_HZ_PER_S)
+    happens = ~cases.may_grow | (figures[:, SHARE] > 0)
     return pd.DataFrame(columns | {"happens": happens}, pd.Index(cases.period, name="period"))
 
 

@@ -69,7 +69,7 @@ def _summary(settled: Settlement) -> dict[str, dict[str, float]]:
     if alone is None:
         return {}
     allocations = {
-        REDISPATCH: (alone, offers.bids.cost(alone), offers.bids.cost(alone)),
+        REDISPATCH: (alone, settled.redispatch_cost, settled.redispatch_cost),
         "market": (settled.award, settled.cost, settled.payments.rows),
     }
     return {

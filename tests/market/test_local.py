@@ -32,6 +32,12 @@ class Formulas:
     def check(self, plans, constraints=None):
         return np.where(True if constraints is None else constraints, self.inertia(plans), np.nan)
 
+    def acting(self, constraints):
+        return np.ones((len(constraints), self.sites), bool)
+
+    def redispatched(self, plan):
+        return np.zeros(len(self.required), bool)
+
     def extend(self, constraints):
         assert not constraints.any(), "a formula gives the same in every check"
 

@@ -16,7 +16,7 @@ ELEMENTS = re.compile(
 )
 """pandapower's tables that are modelled, or refused by name."""
 _NO_ELEMENTS = re.compile(
-    r"(_|res_).*|inertia_(offer|event)|response_offer|measurement|controller|protection|output_writer"
+    r"(_|res_).*|inertia_(offer|event)|(response|curtailment|commitment)_offer|measurement|controller|protection|output_writer"
 )
 _ELEMENT_COLUMN = re.compile(r"in_service|(\w+_)?bus")
 """A table with such a column seems to hold elements of the grid."""

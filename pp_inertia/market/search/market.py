@@ -97,7 +97,8 @@ class LocalMarket(Market):
         if self.parent:
             solve(self.pool, [self._first])
             return {self.bids.capacity.tobytes(): self._first}
-        self.redispatch  # noqa: B018  Its plan joins the pool, so the awards never cost more.
+        if self.redispatch is not None and self.redispatch.any():  # So the awards never cost more than that.
+            self.pool.plans += self.pool.check(self.placed(self.redispatch)[None])
         own = None
         absences: dict[bytes, Search] = {}
         while True:
@@ -109,12 +110,22 @@ class LocalMarket(Market):
 
     @cached_property
     def redispatch(self) -> Floats | None:
-        capacity = self.bids.capacity * self.hourly
-        if not self.hourly.any():
+        """Its search has a pool of its own, since it needs far more constraints than the awards do."""
+        if not self.hourly.any() or self.tolerance:
             return None
-        goal = replace(self.goal, shortfall_price=np.inf)
-        alone = replace(self, bids=replace(self.bids, capacity=capacity), goal=goal, tolerance=REDISPATCH_TOLERANCE)
-        return alone._alone(None, in_full=True).best().award
+        alone = replace(
+            self,
+            bids=replace(self.bids, capacity=self.bids.capacity * self.hourly),
+            pool=Pool(self.pool.screen.afresh()),
+            goal=replace(self.goal, shortfall_price=np.inf),
+            tolerance=REDISPATCH_TOLERANCE,
+        )
+        search = None
+        while True:
+            search = alone._new_search(alone.bids, None, search)
+            solve(alone.pool, [search])
+            if search.best().plan.shortfall or alone._confirm([search], in_full=True):
+                return search.best().award
 
     def least_cost(self) -> float:
         """Return the accepted bids of a search for the awards alone, on the constraints that come near a limit."""

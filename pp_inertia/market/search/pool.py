@@ -118,7 +118,9 @@ class Pool:
 
     def confirm(self, awards: Plan | None, optima: Sequence[Plan]) -> bool:
         """Check the awards in every case, and take in what has come near a limit. Tell whether the optima stand."""
-        missed = np.any([each.inertia < self.required for each in optima], axis=0)
+        missed = np.any(
+            [(each.inertia < self.required) | self.constraints.redispatched(each.placed) for each in optima], axis=0
+        )
         if not self.screen.widen(awards.placed if awards else None, missed):
             return True
         known = len(self.required)

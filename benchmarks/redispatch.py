@@ -15,7 +15,7 @@ from benchmarks.year import memory_gb
 CURTAILED = ("317_WIND_1", "122_WIND_1", "303_WIND_1", "309_WIND_1", "107_CC_1")
 STARTED = ("218_CC_1", "318_CC_1", "213_CC_3", "323_CC_1", "321_CC_1")
 SLACK_MW = 400.0
-"""The published slack is a turbine of 55 MW, which could make up next to nothing. Here it is larger, and always runs."""
+"""The published slack is a turbine of 55 MW, which could make up little. Here it is larger, and always runs."""
 
 
 def case(folder: Path, hours: slice) -> tuple[Any, dict[str, Any]]:

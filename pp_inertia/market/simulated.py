@@ -6,7 +6,7 @@ highest of many smooth *peaks*, such as the RoCoF at one bus in one window.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Protocol
 
@@ -172,8 +172,11 @@ class Screened(Protocol):
     def near(self) -> Ints:
         """The constraints that searches see. Later ones are added at the end."""
 
-    def afresh(self) -> Screened:
-        """Return the same constraints for other searches, which will take their own near ones."""
+    def periods_that_miss(self) -> Iterator[tuple[Screened, Bools]]:
+        """Yield the constraints of each period that misses one with nothing bought, and the sites that act there.
+
+        The tightest period comes first.
+        """
 
     def near_limits(self) -> Simulated:
         """Return those constraints."""

@@ -189,7 +189,7 @@ class Checks:
             plans = Scan(site, size, size).plans(self.sites)
             return Scan(site, size, self.screen(plans, np.array([constraint]), Precision.ROUGH)[:, 0])
 
-        sites = np.flatnonzero(capacity * self.evaluator.contracts)
+        sites = np.flatnonzero((capacity > 0) & self.evaluator.contracts)
         top = np.count_nonzero(sizes[sites, :-1] < capacity[sites, None], axis=1)
         probe = np.minimum(top, PROBE) if unaided else top  # Only bulk may keep a grid from failing.
         first = scanned(sites, probe)

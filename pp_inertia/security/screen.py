@@ -40,8 +40,11 @@ class Screen:
     def near(self) -> Ints:
         return np.ravel(self._near[:, None] * self._measures + np.arange(self._measures))
 
-    def afresh(self) -> "Screen":
-        return Screen(self._cases, self._counted)
+    def periods_that_miss(self) -> Iterator[tuple["Screen", Bools]]:
+        used = self._cases.used(self._cases.unaided[self._counted]).max(axis=1)
+        period = self._cases.period[self._counted]
+        for own in dict.fromkeys(period[np.argsort(-used, kind="stable")[: np.count_nonzero(used > 1)]].tolist()):
+            yield Screen(self._cases, self._counted[period == own]), self._cases.worker.sites.available[:, own] > 0
 
     def near_limits(self) -> Limits:
         return self._cases.limits(self._counted[self._near]).with_late(self._late)

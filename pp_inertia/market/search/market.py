@@ -19,7 +19,7 @@ from pp_inertia.market.search.pool import Pool
 from pp_inertia.market.search.probes import better_valleys
 from pp_inertia.market.search.regulatory import smallest_fraction
 from pp_inertia.market.search.search import Search, solve
-from pp_inertia.market.search.settings import REDISPATCH_TOLERANCE, SLIVER, TOLERANCE, WORSE
+from pp_inertia.market.search.settings import FEW_MEASURES, REDISPATCH_TOLERANCE, SLIVER, TOLERANCE, WORSE
 from pp_inertia.market.simulated import Cuts, Simulated
 from pp_inertia.market.solvers.linear.programme import SharedLimits
 
@@ -80,6 +80,7 @@ class LocalMarket(Market):
             self.shared,
             pool.highs,
             self.tolerance or TOLERANCE,
+            sparse=np.count_nonzero(bids.capacity[self.hourly]) > FEW_MEASURES,
         )
 
     def _new_search(self, bids: Bids, parent: Search | None, earlier: Search | None = None) -> Search:
@@ -110,22 +111,23 @@ class LocalMarket(Market):
 
     @cached_property
     def redispatch(self) -> Floats | None:
-        """Its search has a pool of its own, since it needs far more constraints than the awards do."""
+        """Without contracts each period is a market of its own. They are cleared until one falls short."""
         if not self.hourly.any() or self.tolerance:
             return None
-        alone = replace(
-            self,
-            bids=replace(self.bids, capacity=self.bids.capacity * self.hourly),
-            pool=Pool(self.pool.screen.afresh()),
-            goal=replace(self.goal, shortfall_price=np.inf),
-            tolerance=REDISPATCH_TOLERANCE,
-        )
-        search = None
-        while True:
-            search = alone._new_search(alone.bids, None, search)
-            solve(alone.pool, [search])
-            if search.best().plan.shortfall or alone._confirm([search], in_full=True):
-                return search.best().award
+        award = np.zeros(len(self.bids))
+        for screen, acting in self.pool.screen.periods_that_miss():
+            alone = replace(
+                self,
+                bids=replace(self.bids, capacity=self.bids.capacity * (self.hourly & acting[self.site])),
+                pool=Pool(screen, scans=False),
+                goal=replace(self.goal, shortfall_price=np.inf),
+                tolerance=REDISPATCH_TOLERANCE,
+            )
+            best = alone._alone(None, in_full=True).best()
+            award += best.award
+            if best.plan.shortfall:
+                break
+        return award
 
     def least_cost(self) -> float:
         """Return the accepted bids of a search for the awards alone, on the constraints that come near a limit."""

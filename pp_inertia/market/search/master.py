@@ -50,6 +50,8 @@ class Master:
     shared: SharedLimits
     highs: Any
     tolerance: float = TOLERANCE
+    sparse: bool = False
+    """Whether most block bids act on a few constraints only. Branch and cut exploits that, and a tree does not."""
 
     def placed(self, award: Floats) -> Floats:
         return sum_by(self.site, award, self.sites)
@@ -185,7 +187,9 @@ class Master:
         """The cheapest award by these cuts, with block bids free; or else the one with the least shortfall."""
         held, constraint = np.unique(cuts.constraint, return_inverse=True)
         bids, planes = self.bids.with_block_bids(), Planes(constraint, cuts.constant, cuts.gradient)
-        search = Search(bids, self.site, planes, self.required[held], self.shared)
+        if self.sparse:
+            bids = replace(bids, capacity=bids.capacity * (cuts.gradient > 0).any(axis=0)[self.site])
+        search = Search(bids, self.site, planes, self.required[held], self.shared, with_tree=not self.sparse)
         award = search.best(bids, np.full(len(held), shortfall_price), deadline, fee).award
         if award is None:
             award = search.best(bids.free(), np.ones(len(held)), deadline).award

@@ -27,8 +27,10 @@ class Plan:
 class Pool:
     """Its arrays are by the constraints that come near their limits. The first plan buys nothing."""
 
-    def __init__(self, screen: Screened) -> None:
+    def __init__(self, screen: Screened, *, scans: bool = True) -> None:
         self.screen = screen
+        self._scans = scans
+        """Whether any search may buy contracts, whose sites are then scanned."""
         self.constraints = screen.near_limits()
         self.plans = self.check(np.zeros((1, self.constraints.sites)))
         self.watched = np.zeros(len(self.required), bool)
@@ -63,7 +65,7 @@ class Pool:
         """The cuts from where descents have ended, turned to agree with all those plans and with the scans."""
         if self._outer is None:
             plans, inertia = [placed for placed, _ in self._seen], [each for _, each in self._seen]
-            for constraint in np.flatnonzero(self.watched).tolist():
+            for constraint in np.flatnonzero(self.watched & self._scans).tolist():
                 scan = self.constraints.scan(constraint, np.full(self.constraints.sites, np.inf))
                 plans += list(scan.plans(self.constraints.sites))
                 inertia += list(np.where(np.arange(len(self.required)) == constraint, scan.inertia[:, None], np.nan))

@@ -44,3 +44,5 @@ REMEMBERED = 1000
 """The cuts and plans that are kept for the choice among whole plants. More make each choice slower."""
 PRICING_RADIUS, PRICING_ROUNDS, PRICE_TOLERANCE = 0.01, 8, 2e-3
 """Prices come from cuts within this part of the awards. Cuts are added until the marginal bids are matched so well."""
+FEW_MEASURES = 24
+"""With more rows of operating measures, a choice among block bids has many periods that hardly touch each other."""

@@ -69,11 +69,19 @@ class Search(BlockProgramme):
     """Finds the winners of one market and of its rebids, and keeps what each search has learnt."""
 
     def __init__(
-        self, bids: Bids, site: Ints, coupling: Coupling, required: Floats, shared: SharedLimits | None
+        self,
+        bids: Bids,
+        site: Ints,
+        coupling: Coupling,
+        required: Floats,
+        shared: SharedLimits | None,
+        *,
+        with_tree: bool = True,
     ) -> None:
         super().__init__(bids, site, coupling, required, shared)
         self.bounds: dict[bytes, Bounds] = {}
         """By shortfall price."""
+        self.with_tree = with_tree
         self.tree_credit = TREE_CREDIT
         self.allocations: list[tuple[Floats, Floats]] = []
         """Every award found so far, with its shortfalls."""
@@ -92,7 +100,7 @@ class Search(BlockProgramme):
         lower = objective * self.set_bids(bids, shortfall_price)
         self._drop_slack_planes(relaxed)
 
-        if not self.has_owner_binaries and len(self.block_rows) <= MAX_TREE_DEPTH:
+        if self.with_tree and not self.has_owner_binaries and len(self.block_rows) <= MAX_TREE_DEPTH:
             halfway = (time.monotonic() + deadline) / 2
             lower = max(lower, self._search_trees(bids, shortfall_price, relaxed, halfway))
         if lower < self._cutoff(bids, shortfall_price):

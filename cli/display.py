@@ -32,6 +32,11 @@ LABELS = {
     "damping_mw_per_hz": "damping\nMW/Hz",
     "price_per_mws": "price\nper MW·s",
     "price_to_win_per_mws": "would win\nbelow",
+    "price_to_win_per_mw": "would win\nbelow",
+    "price_to_win_per_mwh": "would win\nbelow",
+    "price_to_win_per_h": "would win\nbelow",
+    "curtailment_mwh": "curtailed\nMWh",
+    "commitment_h": "started\nh",
     "alone_mws": "alone\nMW·s",
     "sn_mva": "rating\nMVA",
     "p_mw": "size\nMW",
@@ -74,7 +79,7 @@ WIDE = "pp_inertia.wide"
 MAX_DECIMALS = 8
 """More would show smaller figures, in wider columns."""
 
-_ESSENTIAL = ("payment", "met", "status", "shortfall_mws", "shortfall_sum", "room")
+_ESSENTIAL = ("cost", "payment", "met", "status", "shortfall_mws", "shortfall_sum", "room")
 _CONTROL_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
 _MONEY_ENDINGS = ("cost", "payment", "profit", "gain")
 _PAYMENT_RULES = ("vcg", "core", "nodal", "pay_as_bid")

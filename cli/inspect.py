@@ -81,7 +81,8 @@ def inspect(
     if as_json:
         sheets = {kind: {"columns": read.columns, "left_out": read.left_out} for kind, read in files.understood.items()}
         models = {"own_models": inspection.own_models, "replaced_models": inspection.replaced_models}
-        show_json({"f_hz": net.f_hz, **tables, "sheets": sheets, **models, "notes": inspection.notes})
+        figures = {"f_hz": net.f_hz, "primary_effort": inspection.primary_effort}
+        show_json({**figures, **tables, "sheets": sheets, **models, "notes": inspection.notes})
         return
     _say_totals(net, inspection)
     for kind, read in files.understood.items():
@@ -90,6 +91,7 @@ def inspect(
     columns = ["name", "residual_mws", "effective_mws"]
     show("Weakest buses, by the inertia that a disturbance there meets", tables["buses"], columns, rows)
     show("Weakest nodes, which --pi-tot lifts to one level", tables["nodes"], list(inspection.nodes), rows)
+    say(f"With --pi-tot 1, the effort Γ is now {inspection.primary_effort:.3g}. A lower --limit buys inertia.")
     _show_models(inspection, rows)
     notes = "\n".join(f"Note: {note}" for note in inspection.notes)
     say("\n" + (notes or "Every unit's rating, inertia, droop and reactance were given."))

@@ -97,11 +97,11 @@ def show_further_products(tables: dict[str, pd.DataFrame], rows: int) -> None:
     """The offers of what the market buys besides inertia."""
     if "response" in tables:
         offers = tables["response"].sort_values("p_mw", ascending=False).rename(columns={"p_mw": "response_mw"})
-        columns = ["name", "owner", "bus", "response_mw", "price_per_mw", "payment"]
+        columns = ["name", "owner", "bus", "response_mw", "price_per_mw", "payment", "price_to_win_per_mw"]
         show("Fast response", offers.filter(columns), rows=rows)
-    for name, award in (("curtailment", "p_mw"), ("commitment", "on")):
+    for name, award, unit in (("curtailment", "p_mw", "mwh"), ("commitment", "on", "h")):
         if name in tables:
-            columns = ["name", "owner", "et", "element", award, "hours", "cost", "payment"]
+            columns = ["name", "owner", award, "hours", "cost", "payment", f"price_to_win_per_{unit}"]
             show(name.capitalize(), largest_first(tables[name], "cost").filter(columns), rows=rows)
 
 

@@ -11,7 +11,7 @@ import click
 import pp_inertia as ppi
 
 from . import options as shared, requirements
-from .display import largest_first, say, show, show_json, wrote
+from .display import largest_first, say, show, show_json, tell, wrote
 from .export import check_psse, psse, write_psse
 from .options import FILE
 from .outputs import check_outputs
@@ -84,6 +84,9 @@ def tender(
         net, requirement, candidates=plans, **snapshots.load(files), **files.reading, **arguments, **options
     )
     tables = result.tables()
+    if psse and not result.owners.filter(["inertia_mws", "response_mw"]).any(axis=None):
+        tell(f"Note: The tender awards no contracts, so nothing is written to {psse}.")
+        psse = None
     if output or psse:
         result.add_to(net)
 

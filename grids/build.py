@@ -205,12 +205,16 @@ def ring_bids() -> dict[str, pd.DataFrame]:
         ("reserve 14", "Elm", 14, 120, 10_500, 0.2, 0.7, 49.8),
         ("reserve 15", "Birch", 15, 120, 8500, 0.3, 1.0, 49.7),
     ]
-    first = ["Offer name", "Bidder", "Bus"]
+    curtailment = [("less at 2", "Fir", "unit 1 at 2", 200, 25), ("less at 3", "Hazel", "unit 1 at 3", 100, 30)]
+    commitment = [("start 4", "Oak", "unit 1 at 4", 40, 900), ("start 5", "Rowan", "unit A at 5", 0, 700)]
+    first, of_unit = ["Offer name", "Bidder", "Bus"], ["Offer name", "Bidder", "Unit"]
     of_inertia = ["Technology", "Inertia (MWs)", "Price per MWs", "Minimum (MWs)", "Fixed price"]
     of_response = ["Response (MW)", "Price per MW", "Delay (s)", "Ramp (s)", "Trigger (Hz)"]
     return {
         "Inertia": pd.DataFrame(inertia, columns=first + of_inertia),
         "Response": pd.DataFrame(response, columns=first + of_response),
+        "Curtailment": pd.DataFrame(curtailment, columns=[*of_unit, "Capacity (MW)", "Price per MWh"]),
+        "Commitment": pd.DataFrame(commitment, columns=[*of_unit, "Output (MW)", "Price per hour"]),
     }
 
 

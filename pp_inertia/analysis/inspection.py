@@ -125,6 +125,9 @@ class Inspection:
     replaced_models : pandas.DataFrame
         What stands in for the rest, largest first: the `part`, its `model`, what it is `simulated_as`, and the number
         of such `units`, their `sn_mva` and its `share`.
+    primary_effort : float
+        The worst-case primary control effort Γ of the net as it stands, for a `pi_tot` of 1. Γ grows in proportion to
+        `pi_tot`, so this is the scale for the `limit` and the `weight` of a `PrimaryEffort`.
     """
 
     nodes: pd.DataFrame
@@ -134,6 +137,7 @@ class Inspection:
     notes: list[str]
     own_models: dict[str, float] = field(default_factory=dict)
     replaced_models: pd.DataFrame = field(default_factory=pd.DataFrame)
+    primary_effort: float = np.nan
 
 
 def inspect_net(
@@ -191,6 +195,7 @@ def inspect_net(
         notes=study.notes + notes,
         own_models=covered.shares,
         replaced_models=covered.replaced,
+        primary_effort=_primary_effort(nodes, study.grid.f_hz),
     )
 
 
@@ -216,6 +221,11 @@ def _bus_inertias(net: Net, study: Study) -> pd.DataFrame:
     names = Table(net, "bus", Faults()).texts("name")
     buses = pd.DataFrame({"name": names, **residual_columns(study.grid)}, study.model.buses)
     return buses[study.grid.live].rename(columns={"effective_before_mws": "effective_mws"})
+
+
+def _primary_effort(nodes: pd.DataFrame, f_hz: float) -> float:
+    """(21): Γ = pi_tot / min m, with m = h / (π·f0) in swing units. With no node, no frequency moves."""
+    return float((np.pi * f_hz / nodes["inertia_mws"].to_numpy()).max(initial=0.0))
 
 
 def _as_bus_model(study: Study, options: ModelOptions) -> Model:

@@ -17,6 +17,8 @@ DYNAMIC_DATA = "dynamic data"
 VERSION = "version"
 OF_THE_MODEL = (VERSION, DYNAMIC_DATA, "events", "units")
 """The digests that another release's dynamic model changes, even for the same inputs."""
+FIRST_VERSION = {"pp_inertia_version": "0.1.0"}
+"""Format 1 digests the options with this version in them, whichever release writes the folder."""
 
 
 def digest(*parts: object) -> str:
@@ -79,7 +81,7 @@ def _input_digests(points: OperatingPoints, inputs: Inputs) -> dict[str, str]:
         "units": digest(*machines, grid.running, units.p_mw, units.p_factor, units.slack_weight),
         "events": _of_events(contingencies) if contingencies else "",
         "offers": digest(*bids, offers.bus, offers.owners, offers.name, offers.index.to_numpy()),
-        "requirement or options": digest(points.terms.columns()),
+        "requirement or options": digest(points.terms.columns() | FIRST_VERSION),
     }
     if study.full:
         digests[DYNAMIC_DATA] = digest(study.full.blocks, *offers.terms.T, offers.converter, offers.headroom_mw)

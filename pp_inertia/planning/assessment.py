@@ -19,6 +19,7 @@ from pp_inertia.common.arrays import Floats, Ints, ratio
 from pp_inertia.common.checks import positive
 from pp_inertia.common.workers import single_threaded_blas
 from pp_inertia.errors import ClearingError, InputError, listing, refusals_with, warn
+from pp_inertia.files.grids.psse_network import STAR_POINT
 from pp_inertia.files.sheets.sheet import Reading
 from pp_inertia.periods.executors import check_executor
 from pp_inertia.periods.inputs import Hours, Source
@@ -67,7 +68,8 @@ def assess_need(
     code : GridCode
         The limits. Response is considered only if it limits the nadir, the zenith or the steady state.
     buses : list of int, optional
-        The indices of the buses at which anything may be built. The default is all that are energised.
+        The indices of the buses at which anything may be built. The default is all that are energised, but for the
+        star points of a raw file's transformers.
     delay_s, ramp_s : float, default 0.5
         The response starts so many seconds after the event, and then rises to its full power in so many.
     in_service, p_mw, snapshots, hours
@@ -111,7 +113,7 @@ def assess_need(
     inputs = read_term(net, tables, snapshots, hours, reading, (period, timezone, dayfirst))
     term = Term.of(read_operating_points(net, terms, inputs), inputs)
     study = term.points.study
-    positions = _sites(study, buses)
+    positions = _sites(net, study, buses)
 
     over_periods = over_the_term(term, Formulation(study, code, []), Journal(None, {}), workers, scheduler)
     with single_threaded_blas(), refusals_with(study.notes), over_periods as formulation:
@@ -151,10 +153,11 @@ def assess_need(
     )
 
 
-def _sites(study: Study, buses: Iterable[int] | None) -> Ints:
+def _sites(net: Net, study: Study, buses: Iterable[int] | None) -> Ints:
     """Return the positions in net.bus at which anything may be built."""
     if buses is None:
-        return np.flatnonzero(study.grid.live)
+        star_point = bus_names(net).astype(str).str.startswith(STAR_POINT).to_numpy()
+        return np.flatnonzero(study.grid.live & ~star_point)
     if not isinstance(buses, Iterable) or isinstance(buses, str) or not len(index := pd.Index(list(buses))):
         raise InputError(f"buses must list the indices of one or more buses, not {buses!r}.")
     positions = study.model.positions(index.unique(), "buses")

@@ -95,7 +95,7 @@ class Need:
 
         def where(column: str) -> str:
             buses = self.buses.loc[self.buses[column] > 0, column].sort_values(ascending=False, kind="stable").index
-            return f"at bus {listing((bus_label(numbers, bus) for bus in buses), 5)}"
+            return f"at {'buses' if len(buses) > 1 else 'bus'} {listing((bus_label(numbers, bus) for bus in buses), 5)}"
 
         amounts = [f"{mws(self.inertia_mws)} of inertia {where('inertia_mws')}"] if self.inertia_mws else []
         if self.response_mw:

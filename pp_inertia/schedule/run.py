@@ -145,6 +145,8 @@ def _others(points: OperatingPoints) -> list[Product]:
 def _manifest(net: Net, points: OperatingPoints, inputs: Inputs) -> dict[str, Any]:
     offers, buses, numbers = points.study.offers, points.study.model.buses, points.study.model.numbers
     terms = {name: None if pd.isna(value) else value for name, value in points.terms.columns().items()}
+    if points.study.full:
+        terms[LOADS] = points.study.full.load_model
     described = {
         "offer": offers.index.tolist(),
         "name": offers.name.tolist(),
@@ -160,7 +162,6 @@ def _manifest(net: Net, points: OperatingPoints, inputs: Inputs) -> dict[str, An
         "periods": len(inputs.index),
         "batch_size": int(np.clip(len(inputs.index) // FEWEST_BATCHES, 1, largest_batch)),
         "terms": terms,
-        **({LOADS: points.study.full.load_model} if points.study.full else {}),
         **of_inputs(net, points, inputs),
         "notes": notes,
         **{

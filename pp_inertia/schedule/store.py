@@ -14,13 +14,11 @@ from typing import Any
 import pandas as pd
 
 from pp_inertia.common.extras import require
+from pp_inertia.common.identity import VERSION
 from pp_inertia.errors import InputError, warn
 from pp_inertia.files.disk import write_files
 from pp_inertia.periods.digests import DYNAMIC_DATA
 from pp_inertia.periods.folder import Folder, Manifest
-from pp_inertia.results.record import LOADS
-
-EARLIER_MODEL = "in the dynamic model of that time"
 
 
 class Store:
@@ -68,15 +66,20 @@ class FolderStore(Store):
         require("pyarrow", "parquet", "Keeping a schedule in a folder")
         folder = Folder(path, "schedule")
         store = cls(folder, folder.begin(manifest))
-        earlier_model = DYNAMIC_DATA in manifest["inputs"] and LOADS not in store.manifest
-        folder.refuse_other_inputs(store.manifest, manifest, same_model=not earlier_model)
-        if earlier_model and not all(store.done(batch) for batch in range(store.batches)):
+        if DYNAMIC_DATA not in manifest["inputs"]:
+            folder.refuse_other_inputs(store.manifest, manifest, same_model=True)
+            return store
+        with folder.reading_manifest():
+            version = store.manifest["terms"]["pp_inertia_version"]
+        folder.refuse_other_inputs(store.manifest, manifest, same_model=version == VERSION)
+        if version == VERSION:
+            return store
+        if not all(store.done(batch) for batch in range(store.batches)):
             raise InputError(
-                f"{path} holds an unfinished grid-code run of an earlier pp_inertia, whose dynamic model "
-                "differs from this one's. So it cannot be resumed. Use a new folder, or delete this one."
+                f"{path} holds an unfinished grid-code run of pp_inertia {version}, whose dynamic model may differ "
+                "from this one's. So it cannot be resumed. Use a new folder, or delete this one."
             )
-        if earlier_model:
-            warn([f"{path} is returned as an earlier pp_inertia cleared it, {EARLIER_MODEL}. Use a new folder."])
+        warn([f"{path} is returned as pp_inertia {version} cleared it. To clear it again, use a new folder."])
         return store
 
     def _path(self, table: str, batch: int) -> Path:

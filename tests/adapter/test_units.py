@@ -215,3 +215,12 @@ def test_the_headroom_of_a_storage_is_set_by_its_limit_for_discharging(min_p_mw,
     pp.create_storage(net, 1, -10, 50, sn_mva=40.0, h_s=3.0, min_p_mw=min_p_mw, max_p_mw=max_p_mw)
     notes = read_dynamic_model(net, "flat", False, 0.1, FullOptions(linear=True)).notes
     assert any("No headroom" in note for note in notes) != has_headroom
+
+
+@pytest.mark.filterwarnings("ignore::pp_inertia.InertiaWarning")
+@pytest.mark.parametrize("grid", [ppi.three_region, ppi.windy_case39, pn.case30])
+def test_the_inspection_gives_the_effort_that_a_market_starts_from(grid):
+    net = grid()
+    ppi.create_offer(net, net.gen.bus.iloc[0], 100, 1.0)
+    ppi.run_market(net, ppi.PrimaryEffort(7, weight=1))
+    assert 7 * ppi.inspect_net(net).primary_effort == pytest.approx(net.res_inertia_summary.worst_case["none"])

@@ -97,3 +97,13 @@ def test_both_commands_write_the_same(tmp_path, monkeypatch):
         assert result.exit_code == 0, result.output
     first, second, given = ((tmp_path / folder / "ring.dyr").read_text() for folder in ("first", "second", "."))
     assert first == second != given
+
+
+def test_a_tender_without_contracts_still_writes_its_other_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = [str(RING.with_name(name)) for name in ("ring.raw", "ring.dyr", "ring_bids.xlsx")]
+    options = "--rocof 5 --scope system --psse out --export tender.xlsx".split()
+    result = CliRunner().invoke(main, ["tender", files[0], "--dyr", files[1], "--offers", files[2], *options])
+    assert result.exit_code == 0, result.output
+    assert "nothing is written to out" in result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["tender.xlsx"]

@@ -48,6 +48,10 @@ def test_the_need_meets_the_code_and_three_percent_less_does_not(need, with_resp
         assert not meets(each, ring(), response=0.97) or not each.response_mw
 
 
+def test_nothing_is_built_inside_a_transformer(need):
+    assert need.buses.index.tolist() == [1, 2, 3, 4, 5, 11, 12, 13, 14, 15, 21]
+
+
 def test_it_is_the_market_with_one_price_at_every_bus(need):
     net = ring()
     ppi.create_offers(net, net.bus.index, 1e5, 1.0, owner="anyone")

@@ -108,7 +108,7 @@ def test_an_unfinished_schedule_on_the_flat_network_resumes(net, tmp_path):
 
 def test_a_finished_grid_code_schedule_is_served_as_it_was_cleared(net, tmp_path):
     folder = shutil.copytree(STORED / "grid_code_schedule_1", tmp_path / "day")
-    with pytest.warns(ppi.InertiaWarning, match="as an earlier pp_inertia cleared it"):
+    with pytest.warns(ppi.InertiaWarning, match="as pp_inertia 0.1.0 cleared it"):
         schedule = ppi.run_schedule(net, CODE, p_mw=DISPATCH, folder=folder, workers=1)
     assert schedule.settlement["payment"]["Ash"] == pytest.approx(2248.118315)
 

@@ -121,12 +121,13 @@ def test_a_grid_code_folder_without_a_fingerprint_serves_only_if_it_is_finished(
     code = ppi.GridCode(5)
     ppi.run_schedule(net, code, folder=tmp_path, **HOUR)
     manifest = json.loads((tmp_path / "schedule.json").read_text())
-    del manifest["fingerprint"], manifest["loads"]
+    del manifest["fingerprint"]
+    manifest["terms"]["pp_inertia_version"] = "0.1.0"
     (tmp_path / "schedule.json").write_text(json.dumps(manifest))
-    with pytest.warns(ppi.InertiaWarning, match="as an earlier pp_inertia cleared it"):
+    with pytest.warns(ppi.InertiaWarning, match="as pp_inertia 0.1.0 cleared it"):
         assert resumes(net, code, tmp_path)
     (tmp_path / "periods" / "000000.parquet").unlink()
-    with pytest.raises(ppi.InputError, match="unfinished grid-code run of an earlier pp_inertia"):
+    with pytest.raises(ppi.InputError, match="unfinished grid-code run of pp_inertia 0.1.0"):
         ppi.run_schedule(net, code, folder=tmp_path, **HOUR)
 
 

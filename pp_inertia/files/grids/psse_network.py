@@ -23,6 +23,8 @@ _TYPES = (PQ, PV, SWING, ISOLATED)
 BYPASSED = 2
 FIXED_IMPEDANCE = 3
 
+STAR_POINT = "star of "
+"""The start of the name of the bus that is made up for a three-winding transformer."""
 _STAR_KV = 1.0
 """Per-unit data give the same results at any base voltage."""
 _JUMPER_PU = 5e-4
@@ -229,7 +231,7 @@ class Network:
         self._star_points.append(
             {
                 "number": number,
-                "name": f"star of {'-'.join(map(str, buses))} {transformer.circuit}",
+                "name": f"{STAR_POINT}{'-'.join(map(str, buses))} {transformer.circuit}",
                 "kv": _STAR_KV,
                 "type": PQ if transformer.status else ISOLATED,
                 "zone": self.buses.at[buses[0], "zone"],

@@ -80,7 +80,7 @@ class LocalMarket(Market):
             self.shared,
             pool.highs,
             self.tolerance or TOLERANCE,
-            sparse=np.count_nonzero(bids.capacity[self.hourly]) > FEW_MEASURES,
+            sparse=int(np.count_nonzero(bids.capacity[self.hourly])) > FEW_MEASURES,
         )
 
     def _new_search(self, bids: Bids, parent: Search | None, earlier: Search | None = None) -> Search:

@@ -188,7 +188,8 @@ class Master:
         held, constraint = np.unique(cuts.constraint, return_inverse=True)
         bids, planes = self.bids.with_block_bids(), Planes(constraint, cuts.constant, cuts.gradient)
         if self.sparse:
-            bids = replace(bids, capacity=bids.capacity * (cuts.gradient > 0).any(axis=0)[self.site])
+            helps = cuts.gradient.max(axis=0, initial=0.0) > 0
+            bids = replace(bids, capacity=bids.capacity * helps[self.site])
         search = Search(bids, self.site, planes, self.required[held], self.shared, with_tree=not self.sparse)
         award = search.best(bids, np.full(len(held), shortfall_price), deadline, fee).award
         if award is None:

@@ -44,17 +44,21 @@ nav:
       - tutorial.md
       - studies/check.md
       - studies/tender.md
+      - studies/redispatch.md
       - studies/designs.md
   - How-to guides:
       - Choose a requirement: requirements.md
       - Check a grid code: dynamics.md
+      - Find the need: need.md
       - Buy what meets it: grid-code.md
       - Describe the products: products.md
+      - Weigh bids against redispatch: redispatch.md
       - Run a tender: tenders.md
       - Clear period after period: schedules.md
       - Work from Python: api.md
       - Work from the command line: cli.md
   - Explanation:
+      - method.md
       - payments.md
       - model.md
       - paper.md

@@ -19,7 +19,7 @@ from pp_inertia.schedule.results import Schedule
 from pp_inertia.tender.results import Tender
 
 RETURNED = (Result, Check, Need, Tender, Schedule, Audit, Inspection, ReducedNetwork, Understood)
-PUBLIC_METHODS = ("tables", "add_to", "export")
+PUBLIC_METHODS = ("tables", "add_to", "export", "period_net")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 

@@ -174,6 +174,10 @@ class Market(ABC):
         """The rows whose award could displace another of their owner's, as in a converter's headroom."""
         return np.zeros(len(self.bids), bool)
 
+    def first_unit_values(self) -> Floats:
+        """Return what the first further unit of each row would save at least."""
+        return np.nan_to_num(self.optimum.price)
+
     def worth_more_in_bulk(self, price: Floats) -> Bools:
         """Return the rows that might win at these prices, though their first unit is worth less."""
         return np.full(len(self.bids), not self.convex)

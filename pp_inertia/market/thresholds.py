@@ -37,7 +37,7 @@ def thresholds(market: Market, offer: Ints, hours: Floats) -> Floats:
     price = largest(ratio(bids.price, hours))
     has_won = largest(optimum.award) > 0
     lost = ~has_won & (largest(bids.capacity) > 0)
-    value = largest(ratio(np.nan_to_num(optimum.price) * (bids.capacity > 0), hours))
+    value = largest(ratio(market.first_unit_values() * (bids.capacity > 0), hours))
     threshold = np.where(lost & (value > NEGLIGIBLE * value.max(initial=0.0)), value, 0.0)
     threshold[offer[market.tied_rows]] = 0.0
     doubtful = np.flatnonzero(lost & (largest(market.worth_more_in_bulk(STEP * threshold[offer] * hours)) > 0))

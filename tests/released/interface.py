@@ -21,6 +21,7 @@ from pp_inertia.analysis.audit import Audit
 from pp_inertia.analysis.check import Check
 from pp_inertia.analysis.inspection import Inspection, ReducedNetwork
 from pp_inertia.cli.main import main
+from pp_inertia.planning.need import Need
 from pp_inertia.requirements.base import Requirement
 from pp_inertia.results.read import Result
 from pp_inertia.schedule.results import Schedule
@@ -60,6 +61,7 @@ COMMANDS = [
     f"verify {RING} --rocof 0.01 --duration 5 --json",
     f"clear {RING} {CODE} --offers offers.csv --response response.csv --json -o code.json --export code.xlsx",
     "verify code.json --duration 5 --json",
+    f"need {RING} --rocof 0.4 --buses 13 --json --export need.xlsx --report need.html",
     f"clear {RING} --floor 15000 --offers plants.csv --json --export floor.xlsx",
     f"tender {RING} --rocof 0.35 --scope system --offers plants.csv --p-mw dispatch.csv --json -o contracted.json "
     "--export tender.xlsx --report tender.html",
@@ -117,7 +119,7 @@ def documented(record):
     """Without the attributes, labels and columns that neither the manual nor a docstring of its reference names."""
     root = CASES.parent
     texts = [page.read_text() for page in [root / "README.md", *(root / "docs").rglob("*.md")]]
-    classes = Result, Check, Tender, Schedule, Audit, Inspection, ReducedNetwork
+    classes = Result, Check, Need, Tender, Schedule, Audit, Inspection, ReducedNetwork
     texts += [each.__doc__ for each in (*classes, *(getattr(ppi, name) for name in ppi.__all__))]
     words = set(re.findall(r"\w+", " ".join(texts)))
 
@@ -233,6 +235,24 @@ def whole_plant_values():
     yield from shape("run_tender().tables()", tender.tables())
 
 
+def planning_values():
+    net, bus = ring()
+    code = ppi.GridCode(0.4)
+    need = ppi.assess_need(net, code, buses=[bus])
+    yield from shape("assess_need()", need)
+    yield from shape("assess_need().tables()", need.tables())
+    net.gen.loc[3, "in_service"] = False
+    yield from shape("create_curtailment_offer()", ppi.create_curtailment_offer(net, "gen", 0, 50, 20.0))
+    yield from shape("create_commitment_offer()", ppi.create_commitment_offer(net, "gen", 3, 10.0))
+    ppi.run_market(net, code, payment="pay_as_bid")
+    for table in ("curtailment_offer", "commitment_offer", "res_curtailment_offer", "res_commitment_offer"):
+        yield from shape(f"net.{table}", net[table])
+    yield "rows of the summary with measures", net.res_inertia_summary.index.tolist()
+    yield from shape("compare_loads()", ppi.compare_loads(net))
+    tender = ppi.run_tender(net, code, snapshots={"winter": net}, hours=2, payment="pay_as_bid")
+    yield from shape("run_tender() with measures", tender)
+
+
 def flags():
     yield "commands", list(main.commands)
     for name, command in main.commands.items():
@@ -277,9 +297,8 @@ def runs():
 def describe():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)
-        return dict(
-            [*public_names(), *returned_values(), *grid_code_values(), *whole_plant_values(), *flags(), *runs()]
-        )
+        parts = public_names, returned_values, grid_code_values, whole_plant_values, planning_values, flags, runs
+        return {subject: facts for part in parts for subject, facts in part()}
 
 
 if __name__ == "__main__":

@@ -199,7 +199,7 @@ class LocalMarket(Market):
     @cached_property
     def binding(self) -> tuple[Cuts, Floats]:
         """The cuts that bind at the awards, and their multipliers."""
-        cuts, weight = self._own.binding()
+        cuts, weight = self._own.binding_if_divisible() if self.bids.block_bids else self._own.binding()
         return replace(cuts, constraint=self.pool.screen.near[cuts.constraint]), weight
 
     @cached_property
@@ -227,6 +227,15 @@ class LocalMarket(Market):
     @property
     def tied_rows(self) -> Bools:
         return np.asarray(self.shared.matrix[self.shared.is_full(self.optimum.award)].any(axis=0))
+
+    def first_unit_values(self) -> Floats:
+        """With block bids, a divisible row's first unit saves at least what it does while those stay as they are."""
+        if not self.bids.block_bids:
+            return self.optimum.price
+        cuts, weight = self._own.binding()
+        values: Floats = (weight @ cuts.gradient)[self.site]
+        values[self.bids.block_bids.rows] = 0.0
+        return values
 
     def worth_more_in_bulk(self, price: Floats) -> Bools:
         """A probe or a scan shows such a site, or the plan without some winner does."""

@@ -173,16 +173,21 @@ class Search:
         return max((each.tolerance for each in self._priced()[:1]), default=0.0)
 
     def binding(self) -> tuple[Cuts, Floats]:
-        """Return the cuts that hold the best plan, and their multipliers. Block bids are taken as divisible."""
+        """Return the cuts that hold the best plan, and their multipliers. Block bids stay as they are."""
         optima, best = self.optima(), self.best()
         if not optima:
             return Cuts.none(self.master.sites), np.zeros(0)
         master = replace(self.master, required=self.pool.required)
-        if not master.bids.block_bids:
-            # Beside a rough edge, the trust region may hold the best descent in place of a cut.
-            held = next((each for each in optima if each.weight.any()), optima[0])
-            cuts = held.cuts.take(held.weight > 0)
-            return multipliers(self.pool, master, self.shortfall_price, best.plan, best.award, cuts)
+        # Beside a rough edge, the trust region may hold the best descent in place of a cut.
+        held = next((each for each in optima if each.weight.any()), optima[0])
+        cuts = held.cuts.take(held.weight > 0)
+        return multipliers(self.pool, master, self.shortfall_price, best.plan, best.award, cuts)
+
+    def binding_if_divisible(self) -> tuple[Cuts, Floats]:
+        """The same for the market in which block bids could be divided."""
+        best, master = self.best(), replace(self.master, required=self.pool.required)
+        if not self.optima():
+            return Cuts.none(master.sites), np.zeros(0)
         cuts = self.pool.outer_cuts()
         box = best.award, np.zeros(master.sites), master.capacity
         relaxed = replace(master, bids=master.bids.divisible()).solve(cuts, master.required, self.shortfall_price, *box)

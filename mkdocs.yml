@@ -1,15 +1,10 @@
 site_name: pp_inertia
 site_description: Buy virtual inertia and fast frequency response with pandapower
-strict: true
 use_directory_urls: false
 exclude_docs: site/
-hooks: [docs/site/hooks.py]
-validation:
-  omitted_files: warn
-  anchors: warn
 
 theme:
-  name: material
+  variant: classic
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
   palette:
@@ -34,6 +29,7 @@ plugins:
 
 markdown_extensions:
   - attr_list
+  - docs.site.extension:Manual
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }

@@ -38,10 +38,10 @@ def draw_method() -> None:
     axes.contourf(sizes, sizes, rocof, [0, code.rocof_hz_per_s], colors="#d5e8d4")
     axes.contour(sizes, sizes, rocof, [code.rocof_hz_per_s], colors="#3b7d3b")
     plans = net.res_inertia_plan.fillna({"without": ""}).pivot(index="without", columns="offer", values="amount")
-    for without, label, colour in (("", "the awards", "C0"), ("Ash", "the plan without Ash", "C1")):
+    for without, label, colour in (("", "The awards", "C0"), ("Ash", "The plan without Ash", "C1")):
         plan = plans.fillna(0).loc[without].to_numpy()
-        axes.plot(*plan, "o", color=colour, clip_on=False, zorder=3, label=label.capitalize())
-        axes.plot(*np.diag(plan @ prices / prices), "--", color=colour, linewidth=1, label=f"The cost of {label}")
+        axes.plot(*plan, "o", color=colour, clip_on=False, zorder=3, label=label)
+        axes.plot(*np.diag(plan @ prices / prices), "--", color=colour, linewidth=1, label="Plans that cost the same")
     axes.text(2600, 2600, "The code is met")
     axes.text(500, 900, "The RoCoF is too high")
     axes.set(xlabel="Ash's inertia at bus 1 (MW·s)", ylabel="Box's inertia at bus 3 (MW·s)")

@@ -84,7 +84,7 @@ def test_events_follow_their_bus_and_notice_a_renumbered_unit(net):
     toolbox.create_continuous_bus_index(net, start=100)
     assert ppi.inspect_net(net).events.sort_index()["bus"].tolist() == [107, 101]
     toolbox.reindex_elements(net, "gen", lookup={1: 2, 2: 1})
-    with pytest.raises(ppi.InputError, match="inertia_event row 1: the unit that trips is not at the event's bus"):
+    with pytest.raises(ppi.InputError, match="inertia_event row 1: its unit is not at the event's bus"):
         ppi.inspect_net(net)
 
 

@@ -102,7 +102,7 @@ def test_both_commands_write_the_same(tmp_path, monkeypatch):
 def test_a_tender_without_contracts_still_writes_its_other_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = [str(RING.with_name(name)) for name in ("ring.raw", "ring.dyr", "ring_bids.xlsx")]
-    options = "--rocof 5 --scope system --psse out --export tender.xlsx".split()
+    options = ["--rocof", "5", "--scope", "system", "--psse", "out", "--export", "tender.xlsx"]
     result = CliRunner().invoke(main, ["tender", files[0], "--dyr", files[1], "--offers", files[2], *options])
     assert result.exit_code == 0, result.output
     assert "nothing is written to out" in result.stderr

@@ -102,7 +102,8 @@ def enumerated(net, requirement):
             price=np.r_[zeros, bids.price + bids.slope * floor],
             slope=np.r_[zeros, bids.slope],
         )
-        doubled = replace(study, offers=replace(study.offers, bids=split, bus=study.offers.bus[both]))
+        book = replace(study.offers, bids=split, bus=study.offers.bus[both], product=study.offers.product[both])
+        doubled = replace(study, offers=book)
         return formulate(doubled, requirement, PENALTY).market.value()[0] + bids.cost(floor).sum() + fixed @ on
 
     choices = sorted(map(relaxed, allowed_choices(offers)), key=lambda choice: choice.bound)

@@ -54,10 +54,10 @@ def test_nothing_is_built_inside_a_transformer(need):
 
 def test_it_is_the_market_with_one_price_at_every_bus(need):
     net = ring()
-    ppi.create_offers(net, net.bus.index, 1e5, 1.0, owner="anyone")
+    ppi.create_offers(net, need.buses.index, 1e5, 1.0, owner="anyone")
     ppi.run_market(net, ROCOF, payment="pay_as_bid")
     assert need.inertia_mws == pytest.approx(net.res_inertia_offer["inertia_mws"].sum(), rel=1e-3)
-    price = net.res_bus_inertia["price_per_mws"]
+    price = net.res_bus_inertia.loc[need.buses.index, "price_per_mws"]
     np.testing.assert_allclose(need.buses["effectiveness"], price / price.max(), atol=0.02)
 
 

@@ -1,4 +1,4 @@
-"""What MkDocs adds to the pages: the reference from the docstrings and from click, and equations as MathML."""
+"""A Markdown extension for the site: the reference from the docstrings and from click, and equations as MathML."""
 
 import html
 import re
@@ -6,6 +6,9 @@ from typing import Any
 
 import click
 from latex2mathml.converter import convert
+from markdown import Extension, Markdown
+from markdown.postprocessors import Postprocessor
+from markdown.preprocessors import Preprocessor
 
 import pp_inertia as ppi
 from pp_inertia.analysis.audit import Audit
@@ -33,18 +36,28 @@ def _help(command: click.Command) -> str:
     return f"## {name}\n\n```text\n{command.get_help(click.Context(command, info_name=name, terminal_width=80))}\n```\n"
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
-    generated = {
-        "<!-- public names -->": "\n".join(_entry(getattr(ppi, name)) for name in sorted(ppi.__all__, key=str.lower)),
-        "<!-- results -->": "\n".join(map(_entry, RETURNED)),
-        "<!-- commands -->": "\n".join(map(_help, [main, *main.commands.values()])),
-    }
-    for mark, text in generated.items():
-        markdown = markdown.replace(mark, text)
-    return markdown
+class Reference(Preprocessor):
+    """Replaces the marks in the reference pages."""
+
+    def run(self, lines: list[str]) -> list[str]:
+        public = [getattr(ppi, name) for name in sorted(ppi.__all__, key=str.lower)]
+        generated = {
+            "<!-- public names -->": map(_entry, public),
+            "<!-- results -->": map(_entry, RETURNED),
+            "<!-- commands -->": map(_help, [main, *main.commands.values()]),
+        }
+        return "\n".join("\n".join(generated.get(line, [line])) for line in lines).split("\n")
 
 
-def on_page_content(content: str, **_: Any) -> str:
+class Equations(Postprocessor):
     """Browsers typeset MathML themselves, so the site needs no script from elsewhere."""
-    display = {"span": "inline", "div": "block"}
-    return _EQUATION.sub(lambda found: convert(html.unescape(found[2]), display=display[found[1]]), content)
+
+    def run(self, text: str) -> str:
+        display = {"span": "inline", "div": "block"}
+        return _EQUATION.sub(lambda found: convert(html.unescape(found[2]), display=display[found[1]]), text)
+
+
+class Manual(Extension):
+    def extendMarkdown(self, md: Markdown) -> None:
+        md.preprocessors.register(Reference(md), "reference", priority=100)
+        md.postprocessors.register(Equations(md), "equations", priority=0)

@@ -10,8 +10,9 @@ from pp_inertia.errors import SolverError
 from pp_inertia.market.thresholds import thresholds
 
 WHY_LOST = "why_lost"
-"""The column with the reason. It is blank for a winner, and where there is a price."""
-NOT_KNOWN = "its price to win was not worked out, for lack of time"
+"""The column with the reason. It is blank for a winner, and beside a price that was searched to its end."""
+NOT_KNOWN = "its price to win was not worked out, since that would take too long"
+AT_LEAST = "a higher price might have won too, but finding out would take too long"
 
 
 def prices_to_win(formulation: Formulation) -> tuple[Floats, Labels]:
@@ -23,9 +24,11 @@ def prices_to_win(formulation: Formulation) -> tuple[Floats, Labels]:
     bids, offers = market.bids, study.offers
     award = market.optimum.award
     price = np.full(len(np.unique(offers.offer)), np.nan)
-    with suppress(SolverError):  # Time may run out, and the result still stands.
-        price = price if market.out_of_time else thresholds(market, offers.offer, offers.hours)
-    price = price[offers.offer]
+    unfinished = np.ones(len(price), bool)
+    if not market.out_of_time:
+        with suppress(SolverError):  # Time may run out, and the result still stands.
+            price, unfinished = thresholds(market, offers.offer, offers.hours)
+    price, unfinished = price[offers.offer], unfinished[offers.offer]
     offered = sum_by(offers.offer, bids.capacity, len(price))[offers.offer]
     award = sum_by(offers.offer, award, len(price))[offers.offer]
 
@@ -37,7 +40,7 @@ def prices_to_win(formulation: Formulation) -> tuple[Floats, Labels]:
         "its bus is not energised, or a stiff external grid holds it": ~study.usable_offers(),
         "it cannot be carried out in any period that misses a limit": offers.hourly & (offered == 0),
         "it offers nothing": offered == 0,
-        NOT_KNOWN: np.isnan(price),
+        NOT_KNOWN: unfinished,
         "the requirement is met with nothing bought": np.full(len(price), not market.optimum.objective),
         "its parent offer is too dear": (blocks.parent >= 0) & (award[blocks.parent] == 0),
         "another offer of its exclusive group serves better": other_plants,
@@ -49,5 +52,6 @@ def prices_to_win(formulation: Formulation) -> tuple[Floats, Labels]:
     why = np.array([*reasons, None], object)[
         np.where((award > 0) | (price > 0), -1, np.argmax([*reasons.values()], axis=0))
     ]
+    why[unfinished & (price > 0)] = AT_LEAST
     first_rows = np.unique(offers.offer, return_index=True)[1]
     return np.where(price > 0, price, np.nan)[first_rows], why[first_rows]

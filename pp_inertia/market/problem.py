@@ -182,6 +182,11 @@ class Market(ABC):
         """Return the rows that might win at these prices, though their first unit is worth less."""
         return np.full(len(self.bids), not self.convex)
 
+    @property
+    def most_rebids(self) -> int:
+        """For how many losers it may be cleared again, to find their prices to win."""
+        return 200
+
     def errors(self) -> Floats:
         """How far a time limit may have left each owner's payment from the exact one."""
         return np.zeros(self.bids.owners)

@@ -16,16 +16,15 @@ from pp_inertia.market.problem import Market
 
 STEP = 1.02
 """An offer that loses at this multiple of the threshold so far ends its search."""
-MOST_SEARCHED = 200
-"""The market is cleared again for at most so many offers, the cheapest first."""
 NEGLIGIBLE = 1e-6
 """A threshold below this part of the highest marginal value is the solver's rounding."""
 
 
-def thresholds(market: Market, offer: Ints, hours: Floats) -> Floats:
-    """Return each loser's threshold, which is 0 if no price would do. It is NaN for winners, and if it is not known.
+def thresholds(market: Market, offer: Ints, hours: Floats) -> tuple[Floats, Bools]:
+    """Return each loser's threshold, which is 0 if no price would do, and whether that is only a lower bound.
 
-    Rows with the same `offer` share one price, which each asks for its `hours`. The result is by offer.
+    Rows with the same `offer` share one price, which each asks for its `hours`. The result is by offer, and the
+    threshold of a winner is NaN.
     """
     bids, optimum = market.bids, market.optimum
 
@@ -42,17 +41,18 @@ def thresholds(market: Market, offer: Ints, hours: Floats) -> Floats:
     threshold[offer[market.tied_rows]] = 0.0
     doubtful = np.flatnonzero(lost & (largest(market.worth_more_in_bulk(STEP * threshold[offer] * hours)) > 0))
     doubtful = doubtful[np.argsort(price[doubtful], kind="stable")]
-    threshold[doubtful[MOST_SEARCHED:]] = np.nan
+    unfinished = np.zeros(len(price), bool)
+    unfinished[doubtful[market.most_rebids :]] = True
     least = largest(bids.block_bids.minimum) if bids.block_bids else np.zeros(len(price))
-    pending = doubtful[:MOST_SEARCHED].tolist()
+    pending = doubtful[: market.most_rebids].tolist()
     while pending:
         trial = np.minimum(STEP * threshold, price)
         repriced = [replace(bids, price=np.where(offer == at, trial[at] * hours, bids.price)) for at in pending]
         searched, pending = pending, []
         for at, other in zip(searched, market.rebids(repriced), strict=True):
             if not other.is_settled:
-                threshold[at] = np.nan
+                unfinished[at] = True
             elif (won := other.optimum.award * (offer == at)) @ hours:
                 threshold[at] = trial[at] + max(optimum.objective - other.optimum.objective, 0.0) / (won @ hours)
                 pending += [at] if 0 < threshold[at] < price[at] and won.sum() > least[at] else []
-    return np.where(has_won, np.nan, np.minimum(threshold, price if not bids.curves else np.inf))
+    return np.where(has_won, np.nan, np.minimum(threshold, price if not bids.curves else np.inf)), unfinished

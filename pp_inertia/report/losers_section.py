@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_inertia.adapter.offers.product import Product
-from pp_inertia.clearing.losers import NOT_KNOWN, WHY_LOST
+from pp_inertia.clearing.losers import AT_LEAST, NOT_KNOWN, WHY_LOST
 from pp_inertia.report.blocks import Section, Text
 from pp_inertia.report.tables import MAX_ROWS
 from pp_inertia.results.bids import bid_column
@@ -40,7 +40,8 @@ def _sentence(product: Product, index: object, offer: pd.Series) -> str:
     if pd.isna(offer[product.price_to_win]):
         return f"{name} would have won at no price, since {offer[WHY_LOST]}."
     asked, to_win = _price(offer[bid_column(product)]), _price(offer[product.price_to_win])
-    return f"{name} asked {asked} per {product.priced_unit}, and would have won something below {to_win}."
+    caveat = f"; {AT_LEAST}" if offer[WHY_LOST] == AT_LEAST else ""
+    return f"{name} asked {asked} per {product.priced_unit}, and would have won something below {to_win}{caveat}."
 
 
 def _price(price: float) -> str:

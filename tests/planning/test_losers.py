@@ -101,3 +101,19 @@ def test_each_owner_reads_why(tmp_path):
     pd.testing.assert_frame_equal(
         ppi.read_result(ppi.load_grid(tmp_path / "result.json")).offers, ppi.read_result(net).offers
     )
+
+
+def test_a_job_that_is_too_large_to_clear_again_gives_a_price_that_wins_and_says_so(monkeypatch, tmp_path):
+    exact = offers_of(bid_ring(), CODE, ppi.run_market)["inertia"]
+    monkeypatch.setattr("pp_inertia.market.search.market.REBIDS_TIMES_SIZE", 0)
+    net = bid_ring()
+    offers = offers_of(net, CODE, ppi.run_market)["inertia"]
+    pd.testing.assert_series_equal(offers["payment"], exact["payment"])
+
+    losers = offers[offers["inertia_mws"] == 0]
+    assert losers["why_lost"].str.endswith("would take too long").all()
+    bounds = losers["price_to_win_per_mws"].dropna()
+    assert len(bounds)
+    assert (bounds <= exact.loc[bounds.index, "price_to_win_per_mws"] * (1 + 1e-9)).all()
+    ppi.write_report(net, tmp_path / "report.html")
+    assert "; a higher price might have won too" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -19,7 +19,14 @@ from pp_inertia.market.search.pool import Pool
 from pp_inertia.market.search.probes import better_valleys
 from pp_inertia.market.search.regulatory import smallest_fraction
 from pp_inertia.market.search.search import Search, solve
-from pp_inertia.market.search.settings import FEW_MEASURES, REDISPATCH_TOLERANCE, SLIVER, TOLERANCE, WORSE
+from pp_inertia.market.search.settings import (
+    FEW_MEASURES,
+    REBIDS_TIMES_SIZE,
+    REDISPATCH_TOLERANCE,
+    SLIVER,
+    TOLERANCE,
+    WORSE,
+)
 from pp_inertia.market.simulated import Cuts, Simulated
 from pp_inertia.market.solvers.linear.programme import SharedLimits
 
@@ -252,6 +259,11 @@ class LocalMarket(Market):
         for search in self._searches.values():
             rows |= self._objective(search) - (self.bids.price - price) * search.best().award < objective * (1 - SLIVER)
         return rows
+
+    @property
+    def most_rebids(self) -> int:
+        size = self.pool.constraints.points * max(int(self.pool.watched.sum()), 1)
+        return min(super().most_rebids, REBIDS_TIMES_SIZE // size)
 
     def unconverged(self) -> list[tuple[Ints, str]]:
         """Return the owners that are absent from each search that has not converged, and the reason in words."""

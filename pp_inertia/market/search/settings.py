@@ -46,3 +46,8 @@ PRICING_RADIUS, PRICING_ROUNDS, PRICE_TOLERANCE = 0.01, 8, 2e-3
 """Prices come from cuts within this part of the awards. Cuts are added until the marginal bids are matched so well."""
 FEW_MEASURES = 24
 """With more rows of operating measures, a choice among block bids has many periods that hardly touch each other."""
+REBIDS_TIMES_SIZE = 20_000
+"""The losers for which a market is cleared again, times the network's points and the constraints that are simulated.
+
+Each takes as long as a winner's payment, so on a large job they would outlast the market several times.
+"""

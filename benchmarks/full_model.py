@@ -51,10 +51,11 @@ def accuracy(*names: str) -> None:
             continue
         paths = case_files(*files)
         net = load(*paths, h_scale)
+        duration_s = 30.0 if files == RING_FILES else 15.0
         for event in events:
-            true = np.array(theirs(*paths, event, 30.0 if files == RING_FILES else 15.0, h_scale))
-            ratios["full"].append(ours(net, event) / true)
-            ratios["linear"].append(ours(net, event, linear=True) / true)
+            true = np.array(theirs(*paths, event, duration_s, h_scale))
+            ratios["full"].append(ours(net, event, duration_s) / true)
+            ratios["linear"].append(ours(net, event, duration_s, linear=True) / true)
             what = f"{event.p_mw:,} MW at {event.bus}" if event.p_mw else f"trip at {event.bus}"
             bought = ", ".join(f"{mws:,} at {bus}" for bus, mws in (event.bought or {}).items())
             cells = [f"{value:.3f}" for value in (true[0], *ratios["full"][-1])]

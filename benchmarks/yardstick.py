@@ -46,7 +46,7 @@ def load(raw: str, dyr: str, h_scale: float = 1.0) -> Any:
     return net
 
 
-def ours(net: Any, event: Event, **options: Any) -> list[float]:
+def ours(net: Any, event: Event, duration_s: float = 15.0, **options: Any) -> list[float]:
     """The worst bus's RoCoF, the centre's RoCoF, and the depth of the nadir or the height of the zenith."""
     net = copy.deepcopy(net)
     add_event(net, event)
@@ -56,7 +56,7 @@ def ours(net: Any, event: Event, **options: Any) -> list[float]:
     side = int(bool(event.split) and event.bus not in event.split)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppi.InertiaWarning)
-        row = ppi.verify(net, ppi.GridCode(1, **options), event.bought).events.iloc[side]
+        row = ppi.verify(net, ppi.GridCode(1, **options), event.bought, duration_s=duration_s).events.iloc[side]
     deviation = max(net.f_hz - row["nadir_hz"], row["peak_hz"] - net.f_hz)
     return [row["rocof_hz_per_s"], row["centre_rocof_hz_per_s"], deviation]
 

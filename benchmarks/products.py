@@ -13,6 +13,7 @@ import pp_inertia as ppi
 from benchmarks.full_model import IEEE14, KUNDUR, NPCC, RING_FILES, WECC
 from benchmarks.timing import seconds
 from benchmarks.yardstick import CONSTANT_POWER, Event, add_event, case_files, load, ours, theirs
+from pp_inertia.clearing.formulation import formulate
 from pp_inertia.results.record import Terms
 
 AREA_1 = (1, 2, 5, 6, 7)
@@ -78,14 +79,13 @@ def _three_levels(prices: Any, steady_state_hz: float | None) -> tuple[Any, ppi.
 
 def _plans_that_meet(net: Any, code: ppi.GridCode, steps: int) -> Any:
     """For each of a grid of amounts of the first two offers, the least of the third, by bisection."""
-    constraints: Any = code.constraints(code.study(net, Terms.of(code).options), np.inf)
-    capacity = constraints.study.offers.bids.capacity
+    market: Any = formulate(code.study(net, Terms.of(code).options), code).market
+    capacity, limits = market.bids.capacity, market.pool.screen.all_limits()
     shares = np.linspace(0, 1, steps) ** 1.5
     awards = np.array([[first, second, 1.0] for first in shares for second in shares]) * capacity
 
     def meets(third: Any) -> Any:
-        plans = np.array([constraints.placed(award) for award in np.column_stack([awards[:, :2], third])])
-        limits = constraints.limits
+        plans = np.array([market.placed(award) for award in np.column_stack([awards[:, :2], third])])
         return (limits.screen(plans, np.arange(len(limits.required))) >= limits.required).all(axis=1)
 
     awards = awards[meets(awards[:, 2])]

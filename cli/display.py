@@ -35,6 +35,7 @@ LABELS = {
     "price_to_win_per_mw": "would win\nbelow",
     "price_to_win_per_mwh": "would win\nbelow",
     "price_to_win_per_h": "would win\nbelow",
+    "why_lost": "why it lost",
     "curtailment_mwh": "curtailed\nMWh",
     "commitment_h": "started\nh",
     "alone_mws": "alone\nMW·s",

@@ -106,12 +106,13 @@ def show_further_products(tables: dict[str, pd.DataFrame], rows: int) -> None:
 
 
 def show_losers(offers: pd.DataFrame, rows: int) -> None:
-    """The losing offers of inertia that have a price to win, those that came closest first."""
+    """The losing offers of inertia, those that came closest first."""
     if "price_to_win_per_mws" not in offers:
         return
-    lost = offers.dropna(subset="price_to_win_per_mws")
+    lost = offers.dropna(subset=["price_to_win_per_mws", "why_lost"], how="all")
     lost = largest_first(lost.assign(closeness=lost["price_to_win_per_mws"] / lost["price_per_mws"]), "closeness")
-    show("Offers that lost", lost, ["name", "owner", "bus", "price_per_mws", "price_to_win_per_mws"], rows)
+    columns = ["name", "owner", "bus", "price_per_mws", "price_to_win_per_mws", "why_lost"]
+    show("Offers that lost", lost, columns, rows)
 
 
 def show_check(check: Any, rows: int) -> None:

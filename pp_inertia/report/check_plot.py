@@ -38,7 +38,7 @@ def plot_check(check: Check, ax: Axes) -> Axes:
 
 
 def plot_limit(check: Check, measure: int, ax: Axes) -> Axes:
-    """The worst event for one limit, also with nothing bought."""
+    """The worst event for one limit, also without the contracts. Any operating measures stay."""
     runs = check._runs
     event = int(runs.measured.figure[measure].argmax())
     traces = _draw(ax, runs, event, runs.frequency_hz(event), [runs.measures[measure]])
@@ -46,7 +46,7 @@ def plot_limit(check: Check, measure: int, ax: Axes) -> Axes:
         f_hz = runs.grid.f_hz
         before = runs.frequency_hz(event, unaided=True)["centre"].loc[: traces.index[-1]]
         before = before[(before - f_hz).abs().cummax() <= UNAIDED_DEPTH * (traces - f_hz).abs().max(axis=None)]
-        ax.plot(before, color=COLOURS["none"], linewidth=2, label="Centre, with nothing bought", zorder=1.5)
+        ax.plot(before, color=COLOURS["none"], linewidth=2, label="Centre, without the contracts", zorder=1.5)
     return _finish(ax, runs, event, f"Worst for the {runs.measures[measure].title}")
 
 

@@ -61,4 +61,4 @@ def measures_section(tables: Mapping[Product, pd.DataFrame], by_period: Mapping[
     if used.empty:
         return None
     headings: list[Column] = ["time", *((name, name) for name in used)]
-    return Section("Operating measures by period", [table(used, f"{count(len(used), 'period')} use any", headings)])
+    return Section("Operating measures by period", [table(used, f"Used in {count(len(used), 'period')}", headings)])

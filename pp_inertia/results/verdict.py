@@ -240,7 +240,7 @@ def redispatch_in_words(summary: pd.DataFrame) -> str:
     if market["shortfall_mws"] > market["set_aside_mws"]:
         return f"{lead} The market falls short instead, since the shortfall price is lower."
     if not market.filter([INERTIA.total, RESPONSE.total]).any():
-        return f"{lead} No contract is cheaper than that."
+        return f"{lead} The searches found no cheaper plan with a contract."
     margin = alone["cost"] - market["payment"]
     return (
         f"{lead} Against that, the contracts save {money(alone['cost'] - market['cost'])} in accepted bids, and the "

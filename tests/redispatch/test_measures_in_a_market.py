@@ -104,7 +104,7 @@ def test_the_headline_says_what_the_contracts_save():
     cost = net.res_inertia_summary["cost"]
     assert cost["redispatch"] == pytest.approx(alone.res_inertia_summary.at["market", "cost"], rel=1e-3)
     assert f"the contracts save {cost['redispatch'] - cost['market']:,.2f}" in str(ppi.read_result(net))
-    assert "No contract is cheaper" in str(ppi.read_result(alone))
+    assert "no cheaper plan with a contract" in str(ppi.read_result(alone))
     assert ppi.verify(net, allocation="redispatch").met
     assert not net.res_curtailment_offer.regulatory_mw.any()
 
